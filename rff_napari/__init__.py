@@ -1,0 +1,42 @@
+"""Robust face frontalization. The names below are the public API; see docs/python.md.
+
+They are imported when first used, so that importing the package costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .api import frontalize
+    from .errors import NoFaceError, RffError
+    from .evaluate.zncc import zncc
+    from .facemodel.load import build_model, load_model
+    from .facemodel.native import save_model
+    from .io.images import read_image
+
+__all__ = [
+    "NoFaceError",
+    "RffError",
+    "build_model",
+    "frontalize",
+    "load_model",
+    "read_image",
+    "save_model",
+    "zncc",
+]
+_HOMES = {
+    "NoFaceError": "errors",
+    "RffError": "errors",
+    "build_model": "facemodel.load",
+    "frontalize": "api",
+    "load_model": "facemodel.load",
+    "read_image": "io.images",
+    "save_model": "facemodel.native",
+    "zncc": "evaluate.zncc",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)

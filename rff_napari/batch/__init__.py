@@ -1,0 +1,1 @@
+"""Many inputs: planning, resuming, workers and the manifest."""

@@ -1,0 +1,117 @@
+"""From the inputs that were named to tasks whose outputs cannot collide."""
+
+from __future__ import annotations
+
+import os
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain, count
+from pathlib import Path
+
+from ..errors import RffError
+from ..export.kinds import Export
+from ..io import landmark_files
+from ..project.records import Entry
+from ..project.sources import media_files
+from ..project.storage import normal_path
+from .receipts import all_receipts
+from .tasks import Task
+
+
+def tasks_for_paths(paths: list[Path], folder: Path, *, frames: bool, number: int) -> list[Task]:
+    """A task for each file, and for each photo and clip in each folder, whose tree is mirrored."""
+    made = {  # earlier results are no inputs, even if they lie among them
+        folder / Path(receipt.stem).parent / name
+        for receipt in all_receipts(folder)
+        for name in receipt.files
+    }
+    tasks = []
+    for path in map(normal_path, paths):
+        found = [path]
+        if path.is_dir():
+            everything = media_files(path, frames=frames, skip=folder)
+            found = [f for f in everything if f not in made and f.parent not in made] or found
+        for source in found:
+            inner = Path() if source == path else source.parent.relative_to(path)
+            tasks.append(Task(source, inner / _stem(source, number), number))
+    return tasks
+
+
+def tasks_for_entries(entries: list[Entry]) -> list[Task]:
+    """A task for each entry's chosen face, and for each other face that was edited."""
+    root = Path(os.path.commonpath([entry.path.parent for entry in entries])) if entries else Path()
+    tasks = []
+    for entry in entries:
+        inner = entry.path.parent.relative_to(root)
+        tasks.append(Task(entry.path, inner / _stem(entry.path, 1), record=entry.face))
+        others = [(k, face) for k, face in enumerate(entry.faces or ()) if k != entry.chosen]
+        tasks += [
+            # Number 1 is the chosen face here, so the first face takes the chosen one's number.
+            Task(entry.path, inner / _stem(entry.path, number), number, face)
+            for index, face in others
+            if face.is_edited and (number := (index or entry.chosen) + 1)
+        ]
+    return tasks
+
+
+def _stem(source: Path, number: int) -> str:
+    name = source.name if source.is_dir() else source.stem
+    return name if number == 1 else f"{name}_face{number}"
+
+
+def with_landmark_files(tasks: list[Task], given: Path) -> list[Task]:
+    """Give the one task its file, or each task the file of its name in a folder."""
+    if not given.is_dir():
+        if len(tasks) > 1:
+            raise RffError(f"{given} is one landmark file, for {len(tasks)} inputs; name a folder")
+        return [replace(task, record=None, landmark_file=given.absolute()) for task in tasks]
+
+    def candidates(task: Task) -> Iterator[Path]:
+        for name in (task.source.stem, *Export("landmarks").file_names(task.source.stem)):
+            base = name.removesuffix(".csv")
+            for suffix in landmark_files.SUFFIXES:
+                yield given.absolute() / task.stem.parent / f"{base}{suffix}"
+
+    return [
+        replace(task, record=None, landmark_file=next(filter(Path.exists, found), found[0]))
+        for task in tasks
+        if (found := list(candidates(task)))
+    ]
+
+
+def with_distinct_stems(tasks: list[Task], folder: Path) -> list[Task]:
+    """Rename outputs that would collide, with each other or with an earlier run's from other inputs.
+
+    An input keeps the name that an earlier run gave it.
+    """
+    receipts = list(all_receipts(folder))
+    earlier = {(r.source_path(folder), r.number): Path(r.stem) for r in receipts}
+    taken = {_folded(stem) for (source, _), stem in earlier.items() if source.exists()}
+    unique = {(task.source, task.number): task for task in tasks}
+    wanted = Counter(_folded(task.stem) for task in unique.values())
+    named = []
+    for identity, task in unique.items():
+        stem = earlier.get(identity)
+        if stem is None:
+            longer = f"{task.stem.name}_{task.source.suffix[1:].lower()}".rstrip("_")
+            names = chain(
+                [task.stem.name] * (wanted[_folded(task.stem)] == 1),
+                [longer],
+                (f"{longer}_{n}" for n in count(2)),
+            )
+            stems = (task.stem.with_name(name) for name in names)
+            stem = next(
+                s
+                for s in stems
+                if _folded(s) not in taken and (s == task.stem or _folded(s) not in wanted)
+            )
+            taken.add(_folded(stem))
+        named.append(replace(task, stem=stem))
+    return named
+
+
+def _folded(stem: Path) -> str:
+    """Some file systems tell neither case nor Unicode's forms apart."""
+    return unicodedata.normalize("NFC", stem.as_posix()).casefold()

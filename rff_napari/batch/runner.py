@@ -1,0 +1,136 @@
+"""Running tasks here, in local processes, or on a dask.distributed cluster."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import threading
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
+
+import cv2
+
+from ..detect.faces import prepare
+from ..errors import RffError, explain
+from ..io.atomic import remove_abandoned
+from .manifest import write_manifest
+from .receipts import read_receipt
+from .tasks import Outcome, Recipe, Task
+from .worker import Progress, outstanding, perform, receipt_for, record_failure
+
+Results = Iterator[tuple[Task, Outcome]]
+
+
+def run_tasks(
+    tasks: list[Task],
+    recipe: Recipe,
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress = lambda _: None,
+) -> Results:
+    """Each task with its outcome, as they finish. The manifest is written before and after."""
+    finished = {task for task in tasks if _is_finished(task, recipe)}
+    todo = [task for task in tasks if task not in finished]
+    if not scheduler and any(t.source.exists() and not (t.record or t.landmark_file) for t in todo):
+        prepare(recipe.settings.detector)
+    pending = [receipt_for(task, recipe) for task in todo]
+    write_manifest(recipe.folder, pending)
+    try:
+        yield from ((task, Outcome("kept")) for task in tasks if task in finished)
+        if scheduler:
+            yield from _on_cluster(todo, recipe, scheduler)
+        elif min(jobs, len(todo)) > 1:
+            yield from _in_processes(todo, recipe, jobs)
+        else:
+            yield from ((task, perform(task, recipe, progress)) for task in todo)
+    finally:
+        remove_abandoned(recipe.folder)
+        stored = (read_receipt(recipe.folder, task.stem) for task in todo)
+        write_manifest(
+            recipe.folder, [new for new, old in zip(pending, stored, strict=True) if not old]
+        )
+
+
+def _is_finished(task: Task, recipe: Recipe) -> bool:
+    receipt = receipt_for(task, recipe)
+    with suppress(OSError):
+        return receipt.state == "done" and not outstanding(task, recipe, receipt)
+    return False
+
+
+def _start_worker() -> None:
+    """Use one core, and end when the parent does, even if it was killed."""
+    cv2.setNumThreads(1)
+    if parent := multiprocessing.parent_process():
+
+        def follow() -> None:
+            parent.join()
+            os._exit(1)
+
+        threading.Thread(target=follow, daemon=True).start()
+
+
+def _in_processes(tasks: list[Task], recipe: Recipe, jobs: int) -> Results:
+    """Each worker is a pool of its own, so that a crash is laid on the one input that caused it."""
+
+    def new_pool() -> ProcessPoolExecutor:
+        return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
+
+    waiting, idle = deque(tasks), [new_pool() for _ in range(min(jobs, len(tasks)))]
+    running: dict[Future[Outcome], tuple[Task, ProcessPoolExecutor]] = {}
+    try:
+        while waiting or running:
+            while waiting and idle:
+                task, pool = waiting.popleft(), idle.pop()
+                running[pool.submit(perform, task, recipe)] = task, pool
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                task, pool = running.pop(future)
+                try:
+                    outcome = future.result()
+                except BrokenProcessPool:
+                    reason = "its worker process died; was it out of memory?"
+                    outcome, pool = (
+                        record_failure(receipt_for(task, recipe), recipe, reason),
+                        new_pool(),
+                    )
+                idle.append(pool)
+                yield task, outcome
+    finally:
+        for pool in idle + [pool for _, pool in running.values()]:
+            pool.shutdown(wait=not running, cancel_futures=True)
+
+
+def _on_cluster(tasks: list[Task], recipe: Recipe, address: str) -> Results:
+    """The workers read and write the same paths, so they need a shared file system."""
+    try:
+        from distributed import Client, as_completed
+    except ImportError as error:
+        raise RffError(
+            "--scheduler needs the extra [cluster]: run `pip install '.[cluster]'` "
+            "in the rff-napari folder"
+        ) from error
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise RffError(f"no dask scheduler answers at {address}") from error
+    with client:
+        futures = {
+            client.submit(_perform_remotely, task, recipe, pure=False): task for task in tasks
+        }
+        for future in as_completed(futures, loop=client.loop):
+            task = futures[future]
+            try:
+                outcome = future.result()
+            except Exception as error:  # it killed several workers, or they lack this package
+                outcome = record_failure(receipt_for(task, recipe), recipe, explain(error))
+            yield task, outcome
+
+
+def _perform_remotely(task: Task, recipe: Recipe) -> Outcome:
+    if not recipe.folder.is_dir():
+        raise RffError(f"a worker cannot see {recipe.folder}; all need the same file system")
+    return perform(task, recipe)

@@ -1,0 +1,71 @@
+"""What a run is asked to do, and what came of it."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from ..export.kinds import Export
+from ..io.video import frame_files
+from ..project.records import FaceRecord
+from ..project.storage import ModelChoice
+from ..settings import Settings
+
+RESULTS = 1  # raise it when the same settings start to give other results, so that runs redo them
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What applies to every input of a run."""
+
+    folder: Path
+    exports: tuple[Export, ...] = (Export("frontal"),)
+    settings: Settings = field(default_factory=Settings)
+    model: ModelChoice = field(default_factory=ModelChoice)
+    fps: float | None = None
+    overwrite: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One face of one input.
+
+    Its files are named after `stem`, which is relative to the output folder. Its landmarks come
+    from `record`, or else from `landmark_file`, or else from detecting the face with this `number`.
+    """
+
+    source: Path
+    stem: Path
+    number: int = 1
+    record: FaceRecord | None = None
+    landmark_file: Path | None = None
+
+    def key(self, recipe: Recipe) -> str:
+        """Changes whenever the results would."""
+        files = frame_files(self.source) if self.source.is_dir() else [self.source]
+        files += [self.landmark_file] if self.landmark_file else []
+        stamps = [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files]
+        facts = [
+            RESULTS,
+            asdict(recipe.settings),
+            recipe.model.fingerprint,
+            recipe.fps,
+            self.number,
+        ]
+        digest = hashlib.sha256(ascii([facts, stamps]).encode())
+        if self.record:
+            edits = [
+                (t, sorted(e.pins.items()), sorted(e.hidden)) for t, e in self.record.edits.items()
+            ]
+            digest.update(self.record.track.points.tobytes() + ascii(sorted(edits)).encode())
+        return digest.hexdigest()[:24]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`state` is "done", "kept" (already up to date) or "failed"; `reason` is the cause or a warning."""
+
+    state: str
+    reason: str = ""
+    files: tuple[str, ...] = ()

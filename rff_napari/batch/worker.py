@@ -1,0 +1,154 @@
+"""Carrying out one task, in whichever process it lands."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from .. import pipeline
+from ..detect.faces import detect_face
+from ..errors import RffError, explain
+from ..export.clips import ClipJob, write_clip
+from ..export.kinds import Export
+from ..export.stills import write_still
+from ..io.images import read_image
+from ..io.video import frame_files, is_clip
+from ..photo import Photo
+from ..project.records import FaceRecord
+from ..project.sources import face_from_file, find_faces, first_picture
+from ..project.storage import relative_path
+from ..video.steady import steady_track
+from .receipts import UNFINISHED, Receipt, digest_of, members, read_receipt
+from .tasks import Outcome, Recipe, Task
+
+Progress = Callable[[str], None]
+
+
+def receipt_for(task: Task, recipe: Recipe) -> Receipt:
+    """The task's receipt so far, or a new one."""
+    receipt = read_receipt(recipe.folder, task.stem) or Receipt("", task.stem.as_posix())
+    receipt.source, receipt.number = relative_path(task.source, recipe.folder), task.number
+    return receipt
+
+
+def outstanding(task: Task, recipe: Recipe, receipt: Receipt) -> dict[Export, list[str]]:
+    """The exports that are missing or were made otherwise, with their file names."""
+    key, folder = task.key(recipe), (recipe.folder / task.stem).parent
+    names = {e: e.file_names(task.stem.name, clip=is_clip(task.source)) for e in recipe.exports}
+
+    def is_current(name: str) -> bool:
+        made = receipt.files.get(name, {})
+        return made.get("key") == key and made.get("count") == len(members(folder / name))
+
+    return {e: own for e, own in names.items() if recipe.overwrite or not all(map(is_current, own))}
+
+
+def perform(task: Task, recipe: Recipe, progress: Progress = lambda _: None) -> Outcome:
+    """Write what is outstanding. Whatever goes wrong becomes the outcome."""
+    receipt = receipt_for(task, recipe)
+    try:
+        return _perform(task, recipe, receipt, progress)
+    except Exception as error:  # one bad input must never stop the rest
+        return record_failure(receipt, recipe, explain(error))
+
+
+def record_failure(receipt: Receipt, recipe: Recipe, reason: str) -> Outcome:
+    """Note the failure for the manifest, if the disk allows."""
+    receipt.state, receipt.reason, receipt.measures = "failed", reason, {}
+    with suppress(RffError):
+        receipt.write(recipe.folder)
+    return Outcome("failed", reason)
+
+
+def _perform(task: Task, recipe: Recipe, receipt: Receipt, progress: Progress) -> Outcome:
+    if task.source.is_dir() and not frame_files(task.source):
+        raise RffError(f"the folder {task.source} holds no photos or videos")
+    key, stem = task.key(recipe), recipe.folder / task.stem
+    wanted = outstanding(task, recipe, receipt)
+    names = [name for own in wanted.values() for name in own]
+    for name in names:
+        path, digest = stem.parent / name, receipt.files.get(name, {}).get("digest")
+        if members(path) and not recipe.overwrite and digest not in (UNFINISHED, digest_of(path)):
+            raise RffError(
+                f"{path} exists and is not an earlier run's; move it, or allow --overwrite"
+            )
+
+    def claim() -> None:
+        receipt.state = "pending"
+        receipt.files |= {name: {"digest": UNFINISHED} for name in names}
+        receipt.write(recipe.folder)
+        for name in names:  # a shorter run of frames must not leave the end of a longer one
+            for old in (stem.parent / name).glob("[0-9]" * 6 + "*") if name.endswith("/") else ():
+                old.unlink()
+
+    frontalize = _frontalize_clip if is_clip(task.source) else _frontalize_photo
+    receipt.reason, receipt.measures = frontalize(task, recipe, list(wanted), claim, progress)
+    for name in names:
+        path = stem.parent / name
+        receipt.files[name] = {"key": key, "digest": digest_of(path), "count": len(members(path))}
+    model = recipe.model.path and relative_path(recipe.model.path, recipe.folder)
+    receipt.state, receipt.recipe = "done", {"settings": asdict(recipe.settings), "model": model}
+    receipt.write(recipe.folder)
+    return Outcome("done", receipt.reason, tuple(str(stem.parent / name) for name in names))
+
+
+def _given_face(
+    task: Task, recipe: Recipe, size: Callable[[], tuple[int, int]]
+) -> FaceRecord | None:
+    if task.landmark_file is None:
+        return task.record
+    detector = recipe.settings.detector
+    return face_from_file(task.landmark_file, task.source, size(), detector, task.number)
+
+
+def _frontalize_photo(
+    task: Task, recipe: Recipe, exports: list[Export], claim: Callable[[], None], _: Progress
+) -> tuple[str, dict[str, Any]]:
+    photo = Photo(read_image(task.source))
+    face = _given_face(task, recipe, lambda: (photo.width, photo.height))
+    face = face or FaceRecord.of_photo(detect_face(photo, recipe.settings.detector, task.number))
+    marks = face.edits_at(0).applied_to(face.detected())
+    result = pipeline.run(pipeline.Job(photo, marks, recipe.model.load(), recipe.settings))
+    claim()
+    stem: Path = recipe.folder / task.stem
+    for export in exports:
+        write_still(result, export, stem.parent / export.file_names(stem.name)[0])
+    return "; ".join(result.warnings), {"quality": result.quality, "yaw": result.pose.yaw}
+
+
+def _frontalize_clip(
+    task: Task, recipe: Recipe, exports: list[Export], claim: Callable[[], None], progress: Progress
+) -> tuple[str, dict[str, Any]]:
+    def size() -> tuple[int, int]:
+        height, width, _ = first_picture(task.source).shape
+        return width, height
+
+    face = (
+        _given_face(task, recipe, size)
+        or find_faces(
+            task.source,
+            recipe.settings.detector,
+            lambda n: progress(f"tracking frame {n}"),
+            task.number,
+        )[0]
+    )
+    steady = steady_track(face.track, recipe.model.load(), recipe.settings)
+    clip = ClipJob(
+        task.source,
+        steady,
+        lambda frame: face.edits_at(frame).applied_to(steady.landmarks(frame)),
+        recipe.settings,
+        recipe.fps,
+    )
+    claim()
+    total = len(clip.schedule[0])
+    write_clip(
+        clip, exports, recipe.folder / task.stem, lambda n: progress(f"frame {n} of {total}")
+    )
+    frames, bridged = len(face.track.times), int((~face.track.found).sum())
+    measures = {"quality": float(steady.quality.mean()), "yaw": float(steady.yaw.mean())}
+    warning = f"{bridged} of {frames} frames had no face and were bridged" if bridged else ""
+    return warning, measures | {"frames": frames, "bridged": bridged}

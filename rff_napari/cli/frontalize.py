@@ -1,0 +1,79 @@
+"""`rff frontalize`."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections import Counter
+from dataclasses import replace
+
+import cv2
+from tqdm import tqdm
+
+from ..batch import manifest, plan
+from ..batch.runner import run_tasks
+from ..batch.tasks import Recipe, Task
+from ..errors import RffError
+from ..export.kinds import Export
+from ..project.storage import SUFFIX, Contents, ModelChoice, read_project
+from .main import given_settings
+
+LISTED = 20  # the files of larger runs are in the manifest only
+
+
+def run(options: argparse.Namespace) -> int:
+    """Work through the inputs, and report each failure in one line."""
+    cv2.setNumThreads(1)  # its threads cost more than they save on small images; --jobs uses cores
+    tasks, recipe = _plan(options)
+    counts: Counter[str] = Counter()
+    with tqdm(total=len(tasks), unit="input", disable=None, leave=False, miniters=0) as bar:
+
+        def progress(text: str) -> None:
+            bar.set_postfix_str(text, refresh=False)
+            bar.update(0)
+
+        results = run_tasks(
+            tasks, recipe, jobs=options.jobs, scheduler=options.scheduler, progress=progress
+        )
+        for task, outcome in results:
+            counts[outcome.state] += 1
+            bar.update()
+            if outcome.state == "failed":
+                where = "" if str(task.source) in outcome.reason else f"{task.source}: "
+                bar.write(f"rff: {where}{outcome.reason}", sys.stderr)
+            elif outcome.reason:
+                bar.write(f"warning: {task.source}: {outcome.reason}", sys.stderr)
+            for file in outcome.files if len(tasks) <= LISTED else ():
+                bar.write(file)
+    if len(tasks) > 1 or counts["kept"]:
+        print(
+            f"{counts['done']} done, {counts['kept']} already up to date, {counts['failed']} failed; "
+            f"see {recipe.folder / manifest.NAME}"
+        )
+    return int(counts["failed"] > 0)
+
+
+def _plan(options: argparse.Namespace) -> tuple[list[Task], Recipe]:
+    folder = options.output.resolve()
+    if folder.exists() and not folder.is_dir():
+        raise RffError(f"the output folder {options.output} is a file")
+    if options.fps is not None and not 1 <= options.fps <= 1000:
+        raise RffError(f"--fps must be from 1 to 1000, not {options.fps:g}")
+    exports = tuple(dict.fromkeys(map(Export.parse, options.export.split(","))))
+    if any(path.suffix.lower() == SUFFIX for path in options.inputs):
+        if len(options.inputs) > 1:
+            raise RffError("a project has its own settings, so name it alone")
+        project = read_project(options.inputs[0])
+        tasks = plan.tasks_for_entries(list(project.entries.values()))
+    else:
+        project = Contents()
+        tasks = plan.tasks_for_paths(
+            options.inputs, folder, frames=options.frames, number=options.face
+        )
+    if options.landmarks:
+        tasks = plan.with_landmark_files(tasks, options.landmarks)
+    settings = replace(project.settings, **given_settings(options))
+    model = ModelChoice(options.model.resolve()) if options.model else project.model
+    model = ModelChoice.of(model.path, model.load())
+    recipe = Recipe(folder, exports, settings, model, options.fps, options.overwrite)
+    return plan.with_distinct_stems(tasks, folder), recipe

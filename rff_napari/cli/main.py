@@ -1,0 +1,172 @@
+"""The `rff` command. Only the chosen command's module is imported, so `--help` is instant."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import sys
+from dataclasses import fields
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from ..errors import RffError, explain
+from ..settings import CHOICES, Settings
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Run a command; the exit status is 0 only if all of it succeeded."""
+    options = _parser().parse_args(arguments)
+    handler, log = logging.StreamHandler(), logging.getLogger("rff_napari")
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # any file name can be printed
+    try:
+        return int(import_module(f".{options.command}", __package__).run(options))
+    except (RffError, OSError) as error:
+        print(f"rff: {explain(error)}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("rff: interrupted", file=sys.stderr)
+        return 130
+    finally:
+        log.removeHandler(handler)
+
+
+def given_settings(options: argparse.Namespace) -> dict[str, Any]:
+    """The settings that were named on the command line."""
+    values = {field.name: getattr(options, field.name, None) for field in fields(Settings)}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"rff-napari {version('rff-napari')}")
+        parser.exit()
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"expected a whole number from 1, not {text!r}")
+    return int(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "rff", description="Turn faces to the front without changing their expression."
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    gui = command("gui", "open napari to inspect and correct a fit")
+    gui.add_argument(
+        "file",
+        nargs="?",
+        type=Path,
+        help="photo, video, folder, project or manifest (default: a sample)",
+    )
+    _add_components(gui)
+    _add_frontalize(command("frontalize", "frontalize photos, videos, folders or a project"))
+
+    evaluate = command("evaluate", "score methods against true frontal views")
+    add = evaluate.add_argument
+    add("pairs", type=Path, help="CSV with the columns view, frontal and optionally person, group")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("evaluation"),
+        metavar="DIR",
+        help="default: evaluation",
+    )
+    add("--every", type=_count, default=1, metavar="N", help="score every Nth frame of videos")
+    add("--overwrite", action="store_true", help="replace an earlier report")
+    _add_components(evaluate)
+
+    actions = command("model", "describe or build a face model").add_subparsers(
+        dest="action", required=True
+    )
+    info = actions.add_parser("info", help="describe a model and check that it is plausible")
+    info.add_argument("path", nargs="?", type=Path, help="default: the built-in model")
+    add = actions.add_parser(
+        "build", help="build a model by PCA from registered scans"
+    ).add_argument
+    add("scans", type=Path, help="folder with neutral/ and optionally expressive/ OBJ or PLY files")
+    add("-o", "--output", type=Path, required=True, metavar="FILE", help="the .npz file to write")
+    add(
+        "--variance", type=float, default=0.95, help="share of the variance to keep (default: 0.95)"
+    )
+    add("--overwrite", action="store_true", help="replace FILE if it exists")
+    return parser
+
+
+def _add_components(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--model",
+        type=Path,
+        metavar="PATH",
+        help="Basel, ICT-FaceKit or own model (default: built-in)",
+    )
+    add("--detector", choices=CHOICES["detector"], help="default: mediapipe")
+
+
+def _add_frontalize(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="INPUT",
+        help="photos, videos, folders, or one project",
+    )
+    add("-o", "--output", type=Path, required=True, metavar="DIR", help="folder for the results")
+    add(
+        "--export",
+        default="frontal",
+        metavar="KIND[:FORMAT],...",
+        help="frontal (the default), depth, depth-preview, mesh, posed-mesh, occlusion, measured, "
+        "landmarks, fit, mouth; for example frontal:jpg,mesh:obj",
+    )
+    add(
+        "--landmarks",
+        type=Path,
+        metavar="FILE",
+        help="use these points; a folder is matched by name",
+    )
+    add("--face", type=_count, default=1, metavar="N", help="which face; 1 is the largest")
+    _add_components(parser)
+
+    add = parser.add_argument_group("fit and picture").add_argument
+    add("--method", choices=CHOICES["method"], help="paper keeps to the paper's steps")
+    add("--fill", choices=CHOICES["fill"], help="for unseen pixels (default: auto; mask for paper)")
+    add(
+        "--background", metavar="KIND", help="photo (default), transparent, black, white or #rrggbb"
+    )
+    add("--size", type=int, metavar="PIXELS", help="side of the frontal image (default: 384)")
+    add("--extent", type=float, metavar="MM", help="how much it spans (default: 220)")
+    add(
+        "--even-light",
+        action=argparse.BooleanOptionalAction,
+        help="take out side light (default: on)",
+    )
+    add("--estimator", choices=CHOICES["estimator"], help="default: student")
+    add("--noise-floor", type=float, metavar="MM", help="least landmark noise (default: 1)")
+    add("--stiffness", type=float, metavar="X", help="weight of the shape prior (default: 1)")
+
+    add = parser.add_argument_group("video").add_argument
+    add("--frames", action="store_true", help="take each folder of images as one clip")
+    add("--fps", type=float, metavar="RATE", help="resample to this frame rate")
+    add("--smoothing", type=float, metavar="X", help="over time; 0 is off (default: 1)")
+
+    add = parser.add_argument_group("data sets").add_argument
+    add("--jobs", type=_count, default=1, metavar="N", help="inputs to work on at once")
+    add("--scheduler", metavar="ADDRESS", help="run on this dask.distributed cluster")
+    add("--overwrite", action="store_true", help="redo everything, and replace any file in the way")

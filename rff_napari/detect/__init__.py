@@ -1,0 +1,1 @@
+"""From a photo to 68 3D landmarks."""

@@ -1,0 +1,57 @@
+"""Landmarks for the faces in a photo, by either detector. MediaPipe finds the faces for both."""
+
+from __future__ import annotations
+
+from itertools import islice
+
+import numpy as np
+
+from ..errors import NoFaceError
+from ..landmarks import Landmarks
+from ..photo import Photo
+from .fan import fan_network, measure_with_fan
+from .networks import CROP_MARGIN, Region, networks, propose_faces
+from .search import PRESENT, QUARTER_TURNS, measure_face, search_faces, settle
+
+SCHEMES = {"mediapipe": "mediapipe", "fan": "ibug"}
+DECIMALS = 3  # what project files keep, so that a stored detection gives the same pixels
+
+
+def prepare(detector: str) -> None:
+    """Load a detector now, so that missing weights are reported once and not for every photo."""
+    if detector == "fan":
+        fan_network()
+    networks()
+
+
+def _measure(photo: Photo, region: Region, detector: str) -> Landmarks:
+    points = (measure_with_fan if detector == "fan" else measure_face)(photo, region)
+    return Landmarks(points.round(DECIMALS), SCHEMES[detector])
+
+
+def detect_faces(photo: Photo, detector: str) -> list[Landmarks]:
+    """Every face, roughly from the largest to the smallest."""
+    return [_measure(photo, region, detector) for region in search_faces(photo)]
+
+
+def detect_face(photo: Photo, detector: str, number: int = 1) -> Landmarks:
+    """The face with this number, counted from 1, without searching for the ones after it."""
+    regions = list(islice(search_faces(photo), max(number, 1)))
+    if not regions:
+        raise NoFaceError("no face was found; place one by hand in `rff gui`, or give landmarks")
+    if len(regions) != number:
+        raise NoFaceError(f"there is no face {number}: {len(regions)} found, counted from 1")
+    return _measure(photo, regions[-1], detector)
+
+
+def detect_in_box(photo: Photo, corners: np.ndarray, detector: str) -> Landmarks | None:
+    """The face in the box with these (n, 2) corners, if the networks can see one there."""
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    (x, y), side = (low + high) / 2, CROP_MARGIN * float((high - low).max())
+    boxes = [Region(x, y, side, angle) for angle in QUARTER_TURNS]
+    proposals = [found for box in boxes for found in propose_faces(photo, box, 0.3)]
+    for start in [region for _, region in sorted(proposals, key=lambda p: -p[0])] + boxes[:1]:
+        region, presence = settle(photo, start)
+        if presence > PRESENT and region.holds_same_face(boxes[0]):
+            return _measure(photo, region, detector)
+    return None

@@ -1,0 +1,154 @@
+"""MediaPipe's two networks, each run on one square region of a photo."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+import threading
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ..photo import Photo
+from .weights import load_weights
+
+FINDER_SIZE, MESH_SIZE = 128, 256
+CROP_MARGIN = 1.5
+
+
+@dataclass(frozen=True)
+class Region:
+    """A square in the photo: centre and side in pixels, clockwise angle in radians."""
+
+    x: float
+    y: float
+    side: float
+    angle: float = 0.0
+
+    @classmethod
+    def around(cls, mesh: np.ndarray) -> Region:
+        """The crop that the landmark network expects for a face with these 478 points."""
+        dx, dy = mesh[263, :2] - mesh[33, :2]
+        angle = float(np.arctan2(dy, dx))
+        turn = _turn(angle)
+        upright = mesh[:, :2] @ turn
+        low, high = upright.min(axis=0), upright.max(axis=0)
+        x, y = turn @ (low + high) / 2
+        return cls(x, y, CROP_MARGIN * float((high - low).max()), angle)
+
+    def to_photo(self, size: int, *, mirrored: bool = False) -> np.ndarray:
+        """(2, 3): from the pixels of a crop of this size to the photo's."""
+        linear = _turn(self.angle) * [-1 if mirrored else 1, 1] * self.side / size
+        return np.c_[linear, [self.x, self.y] - linear.sum(axis=1) * (size - 1) / 2]
+
+    def holds_same_face(self, other: Region) -> bool:
+        """Whether two face crops are too close to be different faces."""
+        apart = np.hypot(self.x - other.x, self.y - other.y)
+        return bool(apart < 0.25 * max(self.side, other.side))
+
+
+def _turn(angle: float) -> np.ndarray:
+    return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+
+
+def _sigmoid(logits: np.ndarray) -> np.ndarray:
+    return 1 / (1 + np.exp(-np.clip(logits, -60, 60)))
+
+
+@contextmanager
+def _without_banner() -> Iterator[None]:
+    """LiteRT's native code announces its delegate on stderr, and has no switch for that."""
+    if sys.__stderr__ is None:
+        yield
+        return
+    saved = os.dup(2)
+    with open(os.devnull, "w") as sink:  # noqa: PTH123
+        os.dup2(sink.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(saved, 2)
+            os.close(saved)
+
+
+class Network:
+    """One TFLite network on one thread, safe to call from any."""
+
+    def __init__(self, content: bytes) -> None:
+        from ai_edge_litert.interpreter import Interpreter
+
+        with _without_banner():
+            self._interpreter = Interpreter(model_content=content, num_threads=1)
+            self._interpreter.allocate_tensors()
+        self._input = self._interpreter.get_input_details()[0]["index"]
+        self._outputs = [entry["index"] for entry in self._interpreter.get_output_details()[:2]]
+        self._lock = threading.Lock()
+
+    def __call__(self, pixels: np.ndarray) -> list[np.ndarray]:
+        """The first two outputs for one (H, W, 3) float32 input."""
+        with self._lock:
+            self._interpreter.set_tensor(self._input, pixels[None])
+            self._interpreter.invoke()
+            return [self._interpreter.get_tensor(index) for index in self._outputs]
+
+
+@cache
+def networks() -> tuple[Network, Network]:
+    """The face finder and the landmark network."""
+    with zipfile.ZipFile(io.BytesIO(load_weights())) as task:
+        finder, mesh = (
+            task.read("face_detector.tflite"),
+            task.read("face_landmarks_detector.tflite"),
+        )
+    return Network(finder), Network(mesh)
+
+
+def _anchor_centres(grid: int, per_cell: int) -> np.ndarray:
+    rows, columns = np.mgrid[:grid, :grid].reshape(2, -1)
+    return np.repeat((np.c_[columns, rows] + 0.5) * FINDER_SIZE / grid, per_cell, axis=0)
+
+
+_ANCHORS = np.vstack([_anchor_centres(16, 2), _anchor_centres(8, 6)])
+
+
+def propose_faces(photo: Photo, tile: Region, threshold: float) -> list[tuple[float, Region]]:
+    """The score and landmark crop of each face that the finder sees in `tile`."""
+    to_photo = tile.to_photo(FINDER_SIZE)
+    crop = photo.crop(to_photo, FINDER_SIZE, replicate=False)
+    raw, logits = networks()[0](crop.astype(np.float32) / 127.5 - 1)
+    scores = _sigmoid(logits.ravel())
+    keep = scores > threshold
+    raw, scores, centres = raw[0, keep], scores[keep], raw[0, keep, :2] + _ANCHORS[keep]
+    faces = []
+    while scores.size:
+        best = scores.argmax()
+        near = np.linalg.norm(centres - centres[best], axis=1) <= 0.3 * abs(raw[best, 2])
+        box = np.average(raw[near], axis=0, weights=scores[near])
+        x, y = to_photo @ [*np.average(centres[near], axis=0, weights=scores[near]) - 0.5, 1]
+        side = CROP_MARGIN * box[2:4].max() * tile.side / FINDER_SIZE
+        angle = tile.angle + np.arctan2(box[7] - box[5], box[6] - box[4])
+        faces.append((float(scores[best]), Region(x, y, float(side), float(angle))))
+        raw, scores, centres = raw[~near], scores[~near], centres[~near]
+    return faces
+
+
+def locate_mesh(
+    photo: Photo, region: Region, *, mirrored: bool = False
+) -> tuple[np.ndarray, float]:
+    """(478, 3) points in photo pixels, and the probability that `region` holds a face.
+
+    From a mirrored crop, the points lie where they should but have swapped sides' numbers.
+    """
+    to_photo = region.to_photo(MESH_SIZE, mirrored=mirrored)
+    crop = photo.crop(to_photo, MESH_SIZE).astype(np.float32)
+    crop *= 1 / 255
+    raw, logit = networks()[1](crop)
+    mesh = raw.reshape(-1, 3).astype(float)
+    mesh[:, :2] = (mesh[:, :2] - 0.5) @ to_photo[:, :2].T + to_photo[:, 2]
+    mesh[:, 2] *= region.side / MESH_SIZE
+    return mesh, float(_sigmoid(logit.ravel())[0])

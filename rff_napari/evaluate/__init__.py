@@ -1,0 +1,1 @@
+"""Scoring frontalized faces against true frontal views."""

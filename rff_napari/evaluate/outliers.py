@@ -1,0 +1,71 @@
+"""The outlier experiment: throw landmarks, and see how far each estimator's pose moves."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..geometry import angle_between
+from ..landmarks import COUNT, Landmarks, eye_distance
+from ..pipeline import estimate_pose
+from ..settings import CHOICES, Settings
+from ..shapemodel import FaceModel
+
+SHARES = np.array([0.0, 0.1, 0.2, 0.3, 0.4, 0.5])
+
+
+@dataclass(frozen=True)
+class Throw:
+    """`count` random points, each moved by 0.5 to 1.5 times `size` outer-eye distances."""
+
+    count: int = 20
+    size: float = 0.5
+    seed: int = 0
+
+    def targets(self, marks: Landmarks) -> dict[int, tuple[float, float]]:
+        """Where each thrown point lands. Pinned and hidden points are left alone."""
+        rng = np.random.default_rng(self.seed)
+        chosen = rng.permutation(np.flatnonzero(~marks.pinned & ~marks.hidden))[: self.count]
+        reach = (
+            rng.uniform(0.5, 1.5, len(chosen))
+            * self.size
+            * eye_distance(np.nan_to_num(marks.points))
+        )
+        angles = rng.uniform(0, 2 * np.pi, len(chosen))
+        landed = marks.points[chosen, :2] + reach[:, None] * np.c_[np.cos(angles), np.sin(angles)]
+        return {int(j): (x, y) for j, (x, y) in zip(chosen, landed.tolist(), strict=True)}
+
+
+def displaced(marks: Landmarks, targets: dict[int, tuple[float, float]]) -> Landmarks:
+    """The landmarks with these points moved, and no word to the fit that they were."""
+    points, moved = marks.points.copy(), np.isin(np.arange(COUNT), list(targets))
+    for index, place in targets.items():
+        points[index, :2] = place
+    return Landmarks(points, marks.scheme, marks.pinned & ~moved, marks.hidden & ~moved)
+
+
+def pose_errors(
+    marks: Landmarks, model: FaceModel, settings: Settings, throws: list[Throw]
+) -> dict[str, np.ndarray]:
+    """By estimator, the degrees by which each throw turns the pose from its own clean estimate."""
+    errors = {}
+    for estimator in CHOICES["estimator"]:
+        chosen = replace(settings, estimator=estimator)
+        sets = [marks, *(displaced(marks, throw.targets(marks)) for throw in throws)]
+        clean, *others = (estimate_pose(points, model, chosen).final.pose for points in sets)
+        errors[estimator] = np.array([angle_between(clean, pose) for pose in others])
+    return errors
+
+
+def error_curves(
+    marks: Landmarks, model: FaceModel, settings: Settings, throw: Throw, repeats: int = 15
+) -> dict[str, np.ndarray]:
+    """By estimator, the median pose error at each of `SHARES`."""
+    throws = [
+        Throw(round(share * COUNT), throw.size, throw.seed + repeat)
+        for share in SHARES
+        for repeat in range(repeats)
+    ]
+    errors = pose_errors(marks, model, settings, throws)
+    return {name: np.median(values.reshape(-1, repeats), axis=1) for name, values in errors.items()}

@@ -1,0 +1,123 @@
+"""Running every method on a pair and scoring its mouth."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import pipeline
+from ..detect.faces import detect_face
+from ..errors import NoFaceError, RffError
+from ..fit.lift import rigid_pose
+from ..io.images import read_image
+from ..io.movie import frame_period
+from ..io.video import is_clip, read_frames
+from ..landmarks import Landmarks
+from ..photo import Photo
+from ..render.depth import Canvas, Mesh, depth_map
+from ..render.fill import paint
+from ..render.warp import Scene
+from ..settings import Settings
+from ..shapemodel import FaceModel
+from ..video.steady import steady_track
+from ..video.tracking import track_face
+from .pairs import Pair
+from .zncc import match_mouths
+
+PHOTO, RIGID_HEAD = "untouched photo", "rigid head on 2D points (our version)"
+BEST = ("default", "auto")
+# The method and fill of each row of the first table.
+VARIANTS = [
+    (PHOTO, "none"),
+    *((method, fill) for method in (RIGID_HEAD, "least squares", "paper") for fill in ("none", "soft", "hard")),
+    ("default", "none"),
+    ("default", "soft"),
+    ("default", "hard"),
+    BEST,
+]  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    """One photo's or frame's score by variant, with the view, the default's result and the truth."""
+
+    pair: Pair
+    frame: int
+    yaw: float
+    scores: dict[tuple[str, str], float]
+    pictures: list[tuple[Photo, np.ndarray]]  # each with its landmarks
+
+
+def score_pair(
+    pair: Pair, model: FaceModel, settings: Settings, every: int = 1
+) -> Iterator[Scored]:
+    """The scores of two photos, or of every so-manyth frame that has a face in both clips."""
+    if is_clip(pair.view) != is_clip(pair.frontal):
+        raise RffError("a pair is two photos or two clips, not one of each")
+    if not is_clip(pair.view):
+        view, truth = Photo(read_image(pair.view)), Photo(read_image(pair.frontal))
+        marks, true_marks = (detect_face(photo, settings.detector) for photo in (view, truth))
+        job = pipeline.Job(view, marks, model, settings)
+        yield _score(pair, 0, job, job, truth, true_marks.points)
+        return
+    track, true_track = (track_face(path, settings.detector) for path in (pair.view, pair.frontal))
+    steady, true_times = (
+        steady_track(track, model, settings),
+        true_track.times - true_track.times[0],
+    )
+    true_frames, at = read_frames(pair.frontal), -1
+    for frame, (time, pixels) in enumerate(read_frames(pair.view)):
+        gaps = np.abs(true_times - (time - track.times[0]))
+        nearest = int(gaps.argmin())
+        usable = track.found[frame] and true_track.found[nearest]
+        if frame % every or not usable or gaps[nearest] > 0.75 * frame_period(true_times):
+            continue
+        while at < nearest:
+            at, truth = at + 1, Photo(next(true_frames)[1])
+        alone = pipeline.Job(
+            Photo(pixels), Landmarks(track.points[frame], track.scheme), model, settings
+        )
+        steadied = replace(alone, landmarks=steady.landmarks(frame), model=steady.model)
+        yield _score(pair, frame, alone, steadied, truth, true_track.points[nearest])
+
+
+def _score(
+    pair: Pair,
+    frame: int,
+    alone: pipeline.Job,
+    default: pipeline.Job,
+    truth: Photo,
+    true_points: np.ndarray,
+) -> Scored:
+    paper = replace(alone.settings, method="paper")
+    plain = replace(paper, estimator="least-squares")
+    faces = {
+        "least squares": pipeline.fit(replace(alone, settings=plain)).face,
+        "paper": pipeline.fit(replace(alone, settings=paper)).face,
+        "default": pipeline.fit(default).face,
+    }
+    scenes = {name: Scene(alone.photo, face.mesh, face.pose) for name, face in faces.items()}
+    scenes[RIGID_HEAD] = _rigid_head(alone, plain)
+    canvas = Canvas(alone.settings.size, alone.settings.extent)
+    scores = {
+        VARIANTS[0]: match_mouths(alone.photo, alone.landmarks.points, truth, true_points).score
+    }
+    for method, fill in VARIANTS[1:]:
+        scene, settings = scenes[method], replace(alone.settings, fill=fill, background="photo")
+        picture = Photo(paint(scene, canvas, depth_map(scene.mesh, canvas), settings).image)
+        try:  # located afresh, as in the paper, so that no method is scored by its own landmarks
+            points = detect_face(picture, settings.detector).points
+            scores[method, fill] = match_mouths(picture, points, truth, true_points).score
+        except NoFaceError:
+            points, scores[method, fill] = canvas.to_pixels(faces["default"].frontal_landmarks), 0.0
+    pictures = [(alone.photo, alone.landmarks.points), (picture, points), (truth, true_points)]
+    return Scored(pair, frame, faces["default"].pose.yaw, scores, pictures)
+
+
+def _rigid_head(job: pipeline.Job, least_squares: Settings) -> Scene:
+    """The idea of Hassner's and Banerjee's methods: one generic head, posed by 2D points."""
+    flat = replace(job.landmarks, points=job.landmarks.points * [1, 1, np.nan])
+    pose = rigid_pose(flat, job.model.at_landmarks(flat.scheme), least_squares)
+    return Scene(job.photo, Mesh(job.model.mean, job.model.faces), pose)

@@ -1,0 +1,71 @@
+"""What can be exported, in which formats, and under which names."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..errors import RffError
+
+_MESH_FORMATS = ("glb", "obj", "ply", "stl")
+# The first format of a kind is its default.
+FORMATS = {
+    "frontal": ("png", "jpg"),
+    "depth": ("tif", "npy", "png"),
+    "depth-preview": ("png",),
+    "mesh": _MESH_FORMATS,
+    "posed-mesh": _MESH_FORMATS,
+    "occlusion": ("png",),
+    "measured": ("png",),
+    "landmarks": ("csv", "json", "pts", "npy"),
+    "fit": ("json",),
+    "mouth": ("npz",),
+}
+# What a kind's default format becomes for a clip. Any other export is written frame by frame.
+CLIP_FORMATS = {"frontal": ("mp4",), "mouth": ("npz", "mp4"), "fit": ("csv",)}
+
+
+@dataclass(frozen=True)
+class Export:
+    """A kind, and a format if one was chosen. It is written `kind` or `kind:format`."""
+
+    kind: str
+    chosen: str | None = None
+
+    @classmethod
+    def parse(cls, text: str) -> Export:
+        """Check and read `kind[:format]`."""
+        kind, _, chosen = text.strip().lower().partition(":")
+        chosen = {"jpeg": "jpg", "tiff": "tif"}.get(chosen, chosen)
+        if kind not in FORMATS:
+            raise RffError(f"cannot export {kind!r}; choose from {', '.join(FORMATS)}")
+        if chosen and chosen not in FORMATS[kind]:
+            raise RffError(f"{kind} is exported as {', '.join(FORMATS[kind])}, not {chosen!r}")
+        return cls(kind, chosen or None)
+
+    def __str__(self) -> str:
+        return f"{self.kind}:{self.chosen}" if self.chosen else self.kind
+
+    @property
+    def format(self) -> str:
+        """The format for a photo or a single frame."""
+        return self.chosen or FORMATS[self.kind][0]
+
+    @property
+    def spans_clip(self) -> bool:
+        """Whether a clip gives whole files of this export, rather than one for each frame."""
+        return self.kind in CLIP_FORMATS and (self.chosen is None or self.kind == "mouth")
+
+    def file_names(self, stem: str, *, clip: bool = False) -> list[str]:
+        """The names written, the main one first. A name that ends in / is a folder of frames."""
+        base = f"{stem}_{self.kind.replace('-', '_')}"
+        if not clip:
+            return with_companions(f"{base}.{self.format}")
+        if self.spans_clip:
+            return [f"{base}.{suffix}" for suffix in CLIP_FORMATS[self.kind]]
+        return [f"{base}_{self.format}/"]
+
+
+def with_companions(name: str) -> list[str]:
+    """A file's name and, for an OBJ, those of its material and texture."""
+    base, _, suffix = name.rpartition(".")
+    return [name, f"{base}.mtl", f"{base}_texture.png"] if suffix.lower() == "obj" else [name]

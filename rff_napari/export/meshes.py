@@ -1,0 +1,62 @@
+"""The fitted mesh as a file: y up, facing +z, with outward normals."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from PIL import Image
+
+from ..geometry import Y_UP
+from ..io.images import encode_image
+from ..render.depth import Canvas, depth_map
+from ..render.fill import paint
+from ..result import Frontalization
+from .kinds import with_companions
+
+
+def texture_of(result: Frontalization) -> tuple[np.ndarray, np.ndarray]:
+    """A frontal picture that covers the whole mesh, and each vertex's (x, y) pixel in it."""
+    low, high = result.vertices.min(axis=0), result.vertices.max(axis=0)
+    extent = 1.02 * float(max(high[1] - low[1], 2 * result.scene.half_width))
+    size = min(round(extent / result.mm_per_pixel), 4096)
+    canvas = Canvas(size, extent, y=float(low[1] + high[1]) / 2)
+    settings = replace(result.settings, fill=result.settings.fill_mode, background="photo")
+    picture = paint(result.scene, canvas, depth_map(result.scene.mesh, canvas), settings)
+    return picture.image, canvas.to_pixels(result.vertices)[:, :2]
+
+
+def encode_mesh(result: Frontalization, suffix: str, name: str, *, posed: bool) -> dict[str, bytes]:
+    """The content of each file by its name. GLB is in metres, as glTF demands; the rest in mm."""
+    import trimesh
+
+    vertices = result.vertices @ result.pose.rotation.T if posed else result.vertices
+    unit = 0.001 if suffix == "glb" else 1.0
+    mesh = trimesh.Trimesh(vertices * Y_UP * unit, result.faces, process=False)
+    if suffix == "stl":
+        return {name: b"rff-napari face; unit: mm".ljust(80) + mesh.export(file_type="stl")[80:]}
+    texture, pixels = texture_of(result)
+    if suffix == "ply":
+        columns, rows = np.rint(pixels).astype(int).clip(0, len(texture) - 1).T
+        mesh.visual.vertex_colors = texture[rows, columns]
+        content = mesh.export(file_type="ply", vertex_normal=True)
+        return {name: content.replace(b"\nelement", b"\ncomment unit: mm\nelement", 1)}
+    uv = (pixels + 0.5) / len(texture) * [1, -1] + [0, 1]
+    if suffix == "glb":
+        material = trimesh.visual.material.PBRMaterial(
+            baseColorTexture=Image.fromarray(texture), metallicFactor=0.0, roughnessFactor=1.0
+        )
+        mesh.visual = trimesh.visual.TextureVisuals(uv, material)
+        return {name: mesh.export(file_type="glb", include_normals=True)}
+    _, material_name, texture_name = with_companions(name)
+    material = trimesh.visual.material.SimpleMaterial(Image.fromarray(texture), name="skin")
+    mesh.visual = trimesh.visual.TextureVisuals(uv, material)
+    text = trimesh.exchange.obj.export_obj(
+        mesh, include_normals=True, mtl_name=material_name, header="unit: mm", digits=5
+    )
+    library = f"newmtl skin\nKd 1 1 1\nKs 0 0 0\nmap_Kd {texture_name}\n"
+    return {
+        name: text.encode(errors="surrogateescape"),
+        material_name: library.encode(errors="surrogateescape"),
+        texture_name: encode_image(texture, "png"),
+    }

@@ -1,0 +1,157 @@
+"""The files of one frontalized face."""
+
+from __future__ import annotations
+
+import io
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from ..io.atomic import write_bytes
+from ..io.images import encode_image
+from ..io.landmark_files import VERSION
+from ..io.tables import csv_line
+from ..landmarks import NAMES
+from ..render.mouth import mouth_crop
+from ..result import Frontalization
+from .kinds import Export
+from .meshes import encode_mesh
+
+DEPTH_STEP, DEPTH_ZERO = 0.01, -300.0  # 16-bit PNG: mm = value * step + zero; 0 is "no depth"
+
+
+def write_still(result: Frontalization, export: Export, path: Path) -> None:
+    """Write one export to `path`, atomically; an OBJ's material and texture go beside it."""
+    if export.kind in ("mesh", "posed-mesh"):
+        files = encode_mesh(result, export.format, path.name, posed=export.kind == "posed-mesh")
+    else:
+        files = {path.name: _encode(result, export)}
+    for name, content in reversed(files.items()):  # the main file last, once it is usable
+        write_bytes(path.with_name(name), content)
+
+
+def _encode(result: Frontalization, export: Export) -> bytes:
+    match export.kind:
+        case "frontal":
+            return encode_image(result.image, export.format)
+        case "depth":
+            return _encode_depth(result, export.format)
+        case "depth-preview":
+            return encode_image(depth_preview(result.depth), "png")
+        case "occlusion":
+            return encode_image(result.occluded * np.uint8(255), "png")
+        case "measured":
+            return encode_image(result.measured * np.uint8(255), "png")
+        case "landmarks":
+            return _encode_landmarks(result, export.format)
+        case "fit":
+            return _json(_landmark_record(result) | _fit_record(result))
+    buffer = io.BytesIO()
+    np.savez_compressed(
+        buffer, data=mouth_crop(result.scene, result.fit.mouth, result.settings)[None]
+    )
+    return buffer.getvalue()
+
+
+def _npy(array: np.ndarray) -> bytes:
+    buffer = io.BytesIO()
+    np.save(buffer, array)
+    return buffer.getvalue()
+
+
+def _json(record: dict[str, object]) -> bytes:
+    lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in record.items())
+    return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
+
+
+def _encode_depth(result: Frontalization, suffix: str) -> bytes:
+    if suffix == "npy":
+        return _npy(result.depth)
+    if suffix == "png":
+        steps = np.rint((result.depth - DEPTH_ZERO) / DEPTH_STEP).clip(1, 65535)
+        notes = {
+            "depth_scale_mm": str(DEPTH_STEP),
+            "depth_offset_mm": str(DEPTH_ZERO),
+            "mm_per_pixel": str(result.mm_per_pixel),
+            "Description": "depth in mm = value * depth_scale_mm + depth_offset_mm; 0 is no depth",
+        }
+        return encode_image(np.nan_to_num(steps).astype(np.uint16), "png", notes)
+    import tifffile
+
+    buffer = io.BytesIO()
+    per_cm = 10 / result.mm_per_pixel
+    notes = {"unit": "mm", "mm_per_pixel": str(result.mm_per_pixel)}
+    tifffile.imwrite(
+        buffer,
+        result.depth,
+        resolution=(per_cm, per_cm),
+        resolutionunit="CENTIMETER",
+        metadata=notes,
+    )
+    return buffer.getvalue()
+
+
+def depth_preview(depth: np.ndarray) -> np.ndarray:
+    """(H, W, 4) uint8: near is yellow, far is violet, and outside the face is transparent."""
+    face = np.isfinite(depth)
+    near, far = (depth[face].min(), depth[face].max()) if face.any() else (0, 1)
+    level = np.nan_to_num(255 * (far - depth) / (far - near + 1e-9)).astype(np.uint8)
+    colours = cv2.applyColorMap(level, cv2.COLORMAP_VIRIDIS)[..., ::-1]
+    return np.dstack([colours, face * np.uint8(255)])
+
+
+def _encode_landmarks(result: Frontalization, suffix: str) -> bytes:
+    points, given = result.landmarks, result.fit.face.given
+    if suffix == "npy":
+        return _npy(points)
+    if suffix == "json":
+        return _json(_landmark_record(result))
+    if suffix == "pts":
+        rows = "".join(f"{x + 1:.4f} {y + 1:.4f}\n" for x, y, _ in points)  # 1-based
+        return f"version: 1\nn_points: {len(points)}\n{{\n{rows}}}\n".encode()
+    states = np.where(given.hidden, "hidden", np.where(given.pinned, "pinned", "detected"))
+    lines = [csv_line(["index", "name", "x", "y", "z", "state", "scheme"])]
+    lines += [
+        csv_line([index, name, *points[index].tolist(), states[index], given.scheme])
+        for index, name in enumerate(NAMES)
+    ]
+    return "".join(lines).encode()
+
+
+def _landmark_record(result: Frontalization) -> dict[str, object]:
+    given = result.fit.face.given
+    return {
+        "format": "rff-landmarks",
+        "version": VERSION,
+        "scheme": given.scheme,
+        "landmarks": result.landmarks.tolist(),
+        "pinned": np.flatnonzero(given.pinned).tolist(),
+        "hidden": np.flatnonzero(given.hidden).tolist(),
+    }
+
+
+def _fit_record(result: Frontalization) -> dict[str, object]:
+    pose, shape = result.pose, result.fit.shape.final
+    return {
+        "format": "rff-fit",
+        "yaw": pose.yaw,
+        "pitch": pose.pitch,
+        "roll": pose.roll,
+        "scale": pose.scale,
+        "rotation": pose.rotation.tolist(),
+        "translation": pose.translation.tolist(),
+        "pose_weights": result.pose_weights.tolist(),
+        "shape_weights": result.shape_weights.tolist(),
+        "coefficients": shape.coefficients.tolist(),
+        "frontal_landmarks": result.frontal_landmarks.tolist(),
+        "mm_per_pixel": result.mm_per_pixel,
+        "noise_mm": shape.noise,
+        "mu": shape.mu,
+        "residual_mm": result.fit.face.residual,
+        "quality": result.quality,
+        "warnings": result.warnings,
+        "settings": asdict(result.settings),
+    }

@@ -1,0 +1,1 @@
+"""Making face models: PCA, the built-in one, and readers for Basel and others."""

@@ -1,0 +1,112 @@
+"""Finding where MediaPipe's landmarks sit on a model: render, detect, cast back."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..detect.search import measure_face, search_faces
+from ..errors import RffError
+from ..geometry import FLIP_X, Pose
+from ..landmarks import MIRROR
+from ..photo import Photo
+from ..render.raster import rasterize
+from ..render.synthetic import SKIN, render_mesh, shading
+from ..shapemodel import Anchors, FaceModel
+
+SIZE = 448
+VIEWS = [(0, 0)] + [(side * yaw, pitch) for side in (1, -1) for yaw, pitch in
+                    [(20, 8), (20, -8), (35, 0), (45, 0)]]  # fmt: skip
+INNER_LIPS = np.r_[61:64, 65:68]
+LIP_OPENING = 9.0  # mm
+IRIS_RADIUS = 5.8  # mm
+
+
+def calibrate_anchors(model: FaceModel) -> Anchors:
+    """Anchors for a model that is upright, in mm and symmetric about x = 0."""
+    rough = _detect_on(model.mean, model.faces, None, VIEWS[:3])
+    anchors = _nearest_on_surface(
+        model.mean, model.faces, _detect_on(model.mean, model.faces, rough, VIEWS)
+    )
+    opened = _with_parted_lips(model, anchors)
+    if opened is not None:
+        # Shut lips touch, so only parted ones tell which lip an inner point belongs to.
+        seen = _detect_on(opened, model.faces, rough, VIEWS[:3])
+        parted = _nearest_on_surface(opened, model.faces, seen)
+        anchors.vertices[INNER_LIPS] = parted.vertices[INNER_LIPS]
+        anchors.weights[INNER_LIPS] = parted.weights[INNER_LIPS]
+    return anchors
+
+
+def _detect_on(
+    vertices: np.ndarray, faces: np.ndarray, rough: np.ndarray | None, views: list[tuple[int, int]]
+) -> np.ndarray:
+    """(68, 3) mm: the symmetric points that best explain x and y of the detections in all views."""
+    centre = (vertices.min(axis=0) + vertices.max(axis=0)) / 2
+    scale = 0.7 * SIZE / np.ptp(vertices[:, 1])
+    colours = SKIN * shading(vertices, faces)
+    if rough is not None:
+        vertices, faces, colours = _with_irises(vertices, faces, colours, rough)
+    normal, right = np.zeros((68, 3, 3)), np.zeros((68, 3))
+    sides = np.zeros(68) if rough is None else np.clip(rough[:, 0] / 25, -1, 1)
+    for yaw, pitch in views:
+        turn = Pose.from_angles(yaw, pitch, scale=scale)
+        pose = Pose(scale, turn.rotation, SIZE / 2 - turn.apply(centre))
+        photo = Photo(render_mesh(vertices, faces, colours, pose, SIZE))
+        region = next(search_faces(photo), None)
+        if region is None or abs(region.angle) > 0.5:
+            if yaw:
+                continue
+            raise RffError("the detector finds no upright face in a render of the model's mean")
+        points = pose.inverse().apply(measure_face(photo, region))
+        across_view = pose.rotation[:2].T @ pose.rotation[:2] + 1e-4 * np.eye(3)
+        weights = np.where(sides * yaw < -20, 0.1, 1.0) * (1 if yaw else 3)
+        normal += weights[:, None, None] * across_view
+        right += weights[:, None] * (points @ across_view)
+    points = np.linalg.solve(normal, right[..., None])[..., 0]
+    return (points + points[MIRROR] * FLIP_X) / 2
+
+
+def _with_irises(
+    vertices: np.ndarray, faces: np.ndarray, colours: np.ndarray, marks: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Add a dark disc just in front of each eye's cover. The detector reads blank eyes as shut."""
+    angles = np.linspace(0, 2 * np.pi, 16, endpoint=False)
+    ring = IRIS_RADIUS * np.c_[np.cos(angles), np.sin(angles), np.zeros(16)]
+    fan = np.c_[np.zeros(16), 1 + np.arange(16), 1 + (np.arange(16) + 1) % 16]
+    for corners in ([36, 39], [42, 45]):
+        centre = marks[corners].mean(axis=0) - [0, 1, 0]
+        centre[2] = rasterize(vertices - centre * [1, 1, 0], faces, (1, 1)).depth[0, 0] - 0.3
+        faces = np.vstack([faces, fan + len(vertices)]).astype(np.int32)
+        vertices = np.vstack([vertices, centre, centre + ring])
+        colours = np.vstack([colours, [10, 10, 10], np.tile([70, 45, 30], (16, 1))])
+    return vertices, faces, colours
+
+
+def _nearest_on_surface(vertices: np.ndarray, faces: np.ndarray, points: np.ndarray) -> Anchors:
+    """The nearest point seen from the front; depth counts less, since the detector guesses it."""
+    scale = 3.0
+    corner = vertices.min(axis=0)
+    width, height = (np.ptp(vertices, axis=0)[:2] * scale + 2).astype(int)
+    raster = rasterize((vertices - corner) * scale, faces, (height, width))
+    drawn = raster.face >= 0
+    drawn[drawn] = ~_is_stretched(vertices, faces)[raster.face[drawn]]
+    metric = np.array([1, 1, 0.4])
+    samples = raster.interpolate(vertices)[drawn] * metric
+    nearest = KDTree(samples, balanced_tree=False).query(points * metric)[1]
+    rows, columns = np.argwhere(drawn)[nearest].T
+    return Anchors.at_pixels(raster, rows, columns)
+
+
+def _is_stretched(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    """(F,) bool: the tall, thin triangles that cover an open mouth or eye."""
+    width, height, _ = np.ptp(vertices[faces], axis=1).T
+    return (height > 3) & (height > 2.5 * width) & (np.abs(vertices[faces[:, 0], 0]) < 20)
+
+
+def _with_parted_lips(model: FaceModel, anchors: Anchors) -> np.ndarray | None:
+    """The mean face with the likeliest expression that parts its lips, if it has one."""
+    expressions = model.modes[model.identity_count :]
+    moves = anchors.pick(expressions)
+    gain = moves[:, 57, 1] - moves[:, 51, 1]
+    if np.linalg.norm(gain) < 1:
+        return None
+    return model.mean + np.tensordot(LIP_OPENING * gain / (gain @ gain), expressions, 1)

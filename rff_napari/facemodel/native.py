@@ -1,0 +1,69 @@
+"""The project's own model file: an NPZ of plain arrays with a JSON header."""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import RffError
+from ..io.atomic import atomic_path
+from ..io.limits import load_npz
+from ..shapemodel import Anchors, FaceModel
+
+FORMAT, VERSION = "rff-model", 1
+BUILT_IN = Path(__file__).with_name("builtin.npz")
+MAX_BYTES = 4 << 30
+_ANCHOR_FIELDS = ("vertices", "weights")
+
+
+def save_model(model: FaceModel, path: Path, *, compact: bool = False) -> None:
+    """Write a model. `compact` stores the modes as compressed float16, good to 0.01 mm."""
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "name": model.name,
+        "credit": model.credit,
+        "identity_count": model.identity_count,
+        "schemes": list(model.anchors),
+    }
+    arrays = {
+        "header": np.array(json.dumps(header)),
+        "mean": model.mean,
+        "expression_mean": model.expression_mean,
+        "modes": model.modes.astype(np.float16) if compact else model.modes,
+        "faces": model.faces,
+    }
+    for scheme, anchors in model.anchors.items():
+        arrays |= {f"{scheme}_{name}": getattr(anchors, name) for name in _ANCHOR_FIELDS}
+    with atomic_path(path) as partial, partial.open("wb") as file:
+        (np.savez_compressed if compact else np.savez)(file, allow_pickle=False, **arrays)
+
+
+def read_native(path: Path) -> FaceModel:
+    """Read a model as it was stored."""
+    arrays = load_npz(path, MAX_BYTES)
+    header = json.loads(str(arrays.get("header", "{}")))
+    if header.get("format") != FORMAT:
+        raise RffError("it is an NPZ file, but not a face model of this program")
+    if header["version"] > VERSION:
+        raise RffError(f"its format version {header['version']} needs a newer rff-napari")
+    return FaceModel(
+        name=str(header["name"]),
+        mean=arrays["mean"].astype(np.float32),
+        expression_mean=arrays["expression_mean"].astype(np.float32),
+        modes=arrays["modes"].astype(np.float32, copy=False),
+        identity_count=int(header["identity_count"]),
+        faces=arrays["faces"].astype(np.int32),
+        anchors={
+            scheme: Anchors(*(arrays[f"{scheme}_{name}"] for name in _ANCHOR_FIELDS))
+            for scheme in header["schemes"]
+        },
+        credit=str(header["credit"]),
+    )
+
+
+@cache
+def built_in_model() -> FaceModel:
+    """The model that ships with the package."""
+    return read_native(BUILT_IN)

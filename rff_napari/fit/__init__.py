@@ -1,0 +1,1 @@
+"""Robust fits of a pose and a shape to landmarks."""

@@ -1,0 +1,88 @@
+"""A fitted face: the mesh, its pose, and how well it explains the landmarks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..geometry import Pose
+from ..landmarks import Landmarks
+from ..render.depth import Mesh
+from ..shapemodel import Anchors
+
+PIN_REACH = 6.0  # mm
+MAX_YAW, MAX_PITCH, MAX_RESIDUAL = 58.0, 35.0, 4.0  # degrees as estimated, and mm
+
+
+@dataclass(frozen=True, eq=False)
+class Face:
+    """The frontal `mesh` in mm, the `pose` that puts it into the photo, and its `anchors`."""
+
+    mesh: Mesh
+    pose: Pose
+    anchors: Anchors
+    given: Landmarks
+
+    @cached_property
+    def fitted(self) -> np.ndarray:
+        """(68, 3): the mesh's landmarks in the photo."""
+        return self.pose.apply(self.anchors.pick(self.mesh.vertices))
+
+    @cached_property
+    def landmarks(self) -> np.ndarray:
+        """(68, 3): the given landmarks, with the mesh's depth where they had none."""
+        return np.where(np.isnan(self.given.points), self.fitted, self.given.points)
+
+    @property
+    def frontal_landmarks(self) -> np.ndarray:
+        """(68, 3) mm: the given x and y at the mesh's depth, turned to the front."""
+        points = np.c_[self.given.points[:, :2], self.fitted[:, 2]]
+        return self.pose.inverse().apply(np.where(self.given.hidden[:, None], self.fitted, points))
+
+    @property
+    def residual(self) -> float:
+        """See `residual_mm`."""
+        return residual_mm(self.given, self.fitted, self.pose)
+
+
+def residual_mm(given: Landmarks, fitted: np.ndarray, pose: Pose) -> float:
+    """The root-mean-square distance, in the photo's plane, of the landmarks in use from the fit."""
+    gaps = (given.points - fitted)[~given.hidden, :2] / pose.scale
+    return float(np.sqrt((gaps**2).sum(axis=1).mean()))
+
+
+def quality(pose: Pose, residual: float) -> float:
+    """From 1 down to 0; about a half or less where `warnings` has something to say."""
+    return float(
+        1
+        / (1 + (residual / MAX_RESIDUAL) ** 2)
+        / (1 + (pose.yaw / MAX_YAW) ** 6 + (pose.pitch / MAX_PITCH) ** 6)
+    )
+
+
+def warnings(pose: Pose, residual: float) -> list[str]:
+    """The reasons not to trust a result."""
+    found = []
+    if abs(pose.yaw) > MAX_YAW:
+        found.append(f"the face is turned by {abs(pose.yaw):.0f}°, so half of it is guessed")
+    if abs(pose.pitch) > MAX_PITCH:
+        found.append(f"the face is tilted by {abs(pose.pitch):.0f}°, so parts of it are hidden")
+    if residual > MAX_RESIDUAL:
+        found.append(f"the landmarks lie {residual:.1f} mm from the model; some are likely wrong")
+    return found
+
+
+def meet_pins(vertices: np.ndarray, pose: Pose, anchors: Anchors, marks: Landmarks) -> np.ndarray:
+    """Bend the mesh locally, by what the model could not reach, so that it meets every pin."""
+    pins = np.flatnonzero(marks.pinned & ~marks.hidden)
+    if not pins.size:
+        return vertices
+    at_pins = Anchors(anchors.vertices[pins], anchors.weights[pins])
+    centres = at_pins.pick(vertices).astype(np.float32)
+    gaps = (marks.points[pins, :2] - pose.apply(centres)[:, :2]) @ pose.rotation[:2] / pose.scale
+    squares = np.einsum("nd,nd->n", vertices, vertices)[:, None] - vertices @ (2 * centres.T)
+    influence = np.exp(np.sqrt(np.abs(squares + (centres**2).sum(axis=1)) + 0.01) / -PIN_REACH)
+    pulls = np.linalg.solve(at_pins.pick(influence) + 1e-3 * np.eye(len(pins)), gaps)
+    return vertices + influence @ pulls.astype(np.float32)

@@ -1,0 +1,141 @@
+"""The default shape fit: pose and shape together, in the camera's frame.
+
+It keeps the paper's Student-t weights, and differs from Algorithm 3 in what it knows about
+detectors: depth is less sure than position, and points on the jaw or on the far side of the face
+are less sure than the others. A missing depth simply has no weight.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..geometry import Pose, rotation_by
+from ..landmarks import COUNT, Landmarks
+from ..settings import Settings
+from ..shapemodel import PointModel
+from .estimate import Estimate, Step
+from .linear import solve_positive
+from .outline import Outline, outermost
+
+MU = 2.0
+RIGID = 7  # unknowns before the coefficients: a turn, a log scale and a shift
+PIN_NOISE = 0.3  # mm
+OUTLINE_NOISE, OUTLINE_OUTLIER = 1.0, 3.0  # mm
+DEPTH_NOISE = 3.0  # as a multiple of the noise in x and y
+PART_NOISE = np.repeat([2.5, 1.6, 1.1, 1.0], [17, 10, 21, 20])  # jaw, brows, nose and eyes, lips
+PRIOR_WEIGHT = 0.5  # at stiffness 1; real faces vary more than a model's training faces
+MAX_STEP = 0.4  # radians
+
+_IDENTITY = np.eye(3)
+# (p @ _CROSS).reshape(3, 3) @ ω is ω × p.
+_CROSS = np.cross(_IDENTITY[None, :], _IDENTITY[:, None]).transpose(0, 2, 1).reshape(3, 9)
+
+
+class JointFit:
+    """One face's fit, advanced a step at a time. Residuals are in mm along the camera's axes."""
+
+    def __init__(
+        self, landmarks: Landmarks, model: PointModel, settings: Settings, start: Pose
+    ) -> None:
+        self.model, self.pose = model, start
+        self.coefficients = np.zeros(model.modes.shape[2])
+        self.outline: Outline | None = None
+        self.trace: list[Step] = []
+        self._pixels_per_mm = start.scale
+        self._target = np.nan_to_num(landmarks.points) / start.scale
+        self._sureness = _sureness(landmarks, model, start)
+        self._used = ~landmarks.hidden
+        self._pinned = landmarks.pinned & self._used
+        self._doubted = ~landmarks.pinned & (settings.estimator == "student")
+        self._floor, self._noise = settings.noise_floor / 2, 0.0
+        # The further the face is turned, the less the far side's points can show an asymmetry.
+        turned = 1 - start.rotation[2, 2] ** 2
+        self.prior = (0.01 + 0.3 * turned**2) * model.asymmetry
+        self.prior.flat[:: len(self.prior) + 1] += PRIOR_WEIGHT * settings.stiffness
+        self._weigh()
+
+    def run(self, tolerance: float = 0.05, iterations: int = 25) -> Estimate:
+        """Iterate until no fitted point moves by more than `tolerance` mm."""
+        for _ in range(iterations):
+            previous = self._residuals
+            normal, gradient = self.equations()
+            normal[RIGID:, RIGID:] += self.prior
+            gradient[RIGID:] -= self.prior @ self.coefficients
+            self.advance(solve_positive(normal, gradient))
+            if np.abs(self._residuals - previous).max() < tolerance:
+                break
+        return Estimate(list(self.trace))
+
+    def equations(self) -> tuple[np.ndarray, np.ndarray]:
+        """The normal matrix and gradient of a Gauss-Newton step, without the prior."""
+        root = self._sureness * (np.sqrt(self.trace[-1].weights / MU) / self._noise)[:, None]
+        root[self._pinned] = (1 / PIN_NOISE, 1 / PIN_NOISE, 0)
+        design = self._design(self._arm, self.model.modes)
+        design *= root[..., None]
+        rows, gaps = design.reshape(3 * COUNT, -1), (self._residuals * root).ravel()
+        if self.outline is not None:
+            more_rows, more_gaps = self._outline_rows(self.outline)
+            rows, gaps = np.concatenate([rows, more_rows]), np.concatenate([gaps, more_gaps])
+        normal = rows.T @ rows
+        normal.flat[:: len(normal) + 1] += 1e-6  # 2D points leave the shift in depth open
+        return normal, gaps @ rows
+
+    def advance(self, step: np.ndarray) -> None:
+        """Take a step in the unknowns (the M-step), and weigh the points again (the E-step)."""
+        step = step / max(1.0, np.abs(step[:4]).max() / MAX_STEP)
+        self.coefficients = self.coefficients + step[RIGID:]
+        self.pose = Pose(
+            self.pose.scale * math.exp(step[3]),
+            rotation_by(step[:3]) @ self.pose.rotation,
+            self.pose.translation + step[4:RIGID] * self._pixels_per_mm,
+        )
+        self._weigh()
+
+    def _weigh(self) -> None:
+        self._linear = self.pose.rotation * (self.pose.scale / self._pixels_per_mm)
+        self._arm = self.model.points(self.coefficients) @ self._linear.T
+        self._residuals = self._target - self._arm - self.pose.translation / self._pixels_per_mm
+        squares = ((self._residuals * self._sureness) ** 2).sum(axis=1)
+        # The median of χ² with 3 degrees of freedom is 2.37. Letting the noise fall only slowly
+        # keeps a wide-open mouth from being rejected before the shape has had time to follow it.
+        counted = np.sort(squares[self._used])
+        measured = math.sqrt(counted[len(counted) // 2] / 2.37)
+        self._noise = max(measured, self._floor, 0.6 * self._noise)
+        b = 1 + squares / (2 * MU * self._noise**2)
+        weights = (MU + 1.5) / np.where(self._doubted, b, 1) * self._used
+        cost = (MU + 1.5) * np.log(b).sum() + 3 * len(counted) * math.log(self._noise)
+        cost += self.coefficients @ self.prior @ self.coefficients / 2
+        self.trace.append(Step(self.pose, self.coefficients, weights, self._noise, MU, float(cost)))
+
+    def _design(self, arm: np.ndarray, modes: np.ndarray) -> np.ndarray:
+        """(J, 3, unknowns): how points move with the unknowns. `arm` is from the model's origin."""
+        design = np.empty((len(arm), 3, RIGID + len(self.coefficients)))
+        design[..., :3] = (arm @ _CROSS).reshape(-1, 3, 3)
+        design[..., 3] = arm
+        design[..., 4:RIGID] = _IDENTITY
+        np.matmul(self._linear, modes, out=design[..., RIGID:])
+        return design
+
+    def _outline_rows(self, outline: Outline) -> tuple[np.ndarray, np.ndarray]:
+        """One robustly weighted equation per grid row: its outermost point lies on the outline."""
+        arm = outline.grid.points(self.coefficients) @ self._linear.T
+        chosen = outermost(arm, outline.axes[0])
+        out, down = outline.axes @ (arm[chosen] * self._pixels_per_mm + self.pose.translation).T
+        gaps = (np.interp(down, outline.down, outline.out) - out) / self._pixels_per_mm
+        root = np.interp(down, outline.down, outline.sureness) / OUTLINE_NOISE
+        root /= np.sqrt(1 + (gaps / OUTLINE_OUTLIER) ** 2)
+        rows = outline.axes[0] @ self._design(arm[chosen], outline.grid.modes[chosen])
+        return rows * root[:, None], gaps * root
+
+
+def _sureness(landmarks: Landmarks, model: PointModel, pose: Pose) -> np.ndarray:
+    """(68, 3): the inverse of each coordinate's noise, relative to that of a well-seen lip."""
+    far = np.clip(model.neutral[:, 0] * pose.rotation[2, 0] / 25, 0, 1.5)
+    noise = PART_NOISE * (1 + far)
+    if landmarks.scheme == "ibug":
+        # Jaw points of 2D detectors leave the jaw and follow the outline on the far side.
+        noise[:17] *= 1 + 20 * far[:17] * ~landmarks.has_depth[:17]
+    sureness = np.stack([1 / noise, 1 / noise, landmarks.has_depth / (DEPTH_NOISE * noise)], axis=1)
+    return sureness * ~landmarks.hidden[:, None]

@@ -1,0 +1,1 @@
+"""Reading and writing files: images, video, landmarks, meshes and depth maps."""

@@ -1,0 +1,49 @@
+"""Writing a file so that it is either whole or untouched."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from uuid import uuid4
+
+from ..errors import RffError
+
+PARTIAL_PREFIX = ".rff-partial-"
+
+
+@contextmanager
+def atomic_path(path: Path) -> Iterator[Path]:
+    """A temporary path with the same ending, which replaces `path` if the block succeeds."""
+    partial = path.with_name(f"{PARTIAL_PREFIX}{os.getpid()}-{uuid4().hex[:8]}{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield partial
+        with partial.open("rb+") as file:
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise RffError(f"cannot write {path}: {error.strerror or error}") from error
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def remove_abandoned(folder: Path) -> None:
+    """Delete the partial files under `folder` whose writer was killed."""
+    from psutil import pid_exists
+
+    for partial in folder.rglob(f"{PARTIAL_PREFIX}*"):
+        writer = partial.name.removeprefix(PARTIAL_PREFIX).partition("-")[0]
+        if writer.isdigit() and not pid_exists(int(writer)):
+            partial.unlink(missing_ok=True)
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    """Write `content` atomically."""
+    with atomic_path(path) as partial:
+        partial.write_bytes(content)
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 atomically. Bytes of a file name that are not UTF-8 are kept as they are."""
+    write_bytes(path, text.encode(errors="surrogateescape"))

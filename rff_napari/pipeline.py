@@ -1,0 +1,119 @@
+"""The paper's Algorithm 1, stage by stage: landmarks → pose → shape → depth → warp."""
+
+from __future__ import annotations
+
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from .fit.em import fit_deformable, fit_rigid
+from .fit.estimate import Estimate
+from .fit.face import Face, meet_pins
+from .fit.joint import JointFit
+from .fit.lift import with_depth
+from .fit.outline import find_outline
+from .landmarks import Landmarks, eye_distance, require_spread
+from .photo import Photo
+from .render.depth import Canvas, Mesh, depth_map
+from .render.fill import paint
+from .render.warp import Scene
+from .result import Fit, Frontalization
+from .settings import Settings
+from .shapemodel import FaceModel
+
+STAGES = ("pose", "shape", "depth", "warp")
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """Everything that a result depends on."""
+
+    photo: Photo
+    landmarks: Landmarks
+    model: FaceModel
+    settings: Settings
+
+
+def run(job: Job, previous: Frontalization | None = None, start: str = "pose") -> Frontalization:
+    """Frontalize. The stages before `start` are taken from `previous`."""
+    redo = STAGES[STAGES.index(start) :]
+    if previous is None or "pose" in redo:
+        return render(job, fit(job))
+    if "shape" in redo:
+        return render(job, fit(job, previous.fit.rigid))
+    return render(job, previous.fit, None if "depth" in redo else previous.depth)
+
+
+def fit(job: Job, rigid: Estimate | None = None) -> Fit:
+    """The pose stage, unless its result is given, and the shape stage."""
+    with one_thread():
+        rigid = rigid or estimate_pose(job.landmarks, job.model, job.settings)
+        return assemble(job, rigid, estimate_shape(job, rigid))
+
+
+def render(job: Job, fitted: Fit, depth: np.ndarray | None = None) -> Frontalization:
+    """The depth stage, unless its result is given, and the warp."""
+    canvas = Canvas(job.settings.size, job.settings.extent)
+    scene = Scene(job.photo, fitted.face.mesh, fitted.face.pose)
+    with one_thread():
+        depth = depth_map(scene.mesh, canvas) if depth is None else depth
+        picture = paint(scene, canvas, depth, job.settings)
+    return Frontalization(fitted, scene, canvas, depth, picture, job.settings)
+
+
+def estimate_pose(marks: Landmarks, model: FaceModel, settings: Settings) -> Estimate:
+    """Algorithm 2. Its poses map the photo's landmarks onto the frontal face."""
+    require_spread(marks.points[~marks.hidden])
+    points = model.at_landmarks(marks.scheme)
+    return fit_rigid(with_depth(marks, points, settings), points, settings)
+
+
+def estimate_shape(job: Job, rigid: Estimate) -> Estimate:
+    """Algorithm 3 on the frontalized landmarks, or the default's fit in the camera's frame."""
+    points, to_front = job.model.at_landmarks(job.landmarks.scheme), rigid.final.pose
+    if job.settings.method == "paper":
+        marks = with_depth(job.landmarks, points, job.settings)
+        frontalized = replace(marks, points=to_front.apply(marks.points))
+        return fit_deformable(frontalized, points, job.settings)
+    joint = JointFit(job.landmarks, points, job.settings, to_front.inverse())
+    if job.model.identity_count:  # a face whose identity is fixed cannot yield to the outline
+        joint.run(tolerance=0.5)
+        joint.outline = find_outline(job.photo, job.model, joint.pose, joint.coefficients)
+    return joint.run(iterations=25 if joint.outline is None else 8)
+
+
+def assemble(job: Job, rigid: Estimate, shape: Estimate) -> Fit:
+    """The mesh and its pose at the last step of each estimate."""
+    vertices, pose = job.model.vertices(shape.final.coefficients), shape.final.pose
+    if job.settings.method == "paper":
+        vertices, pose = pose.apply(vertices).astype(np.float32), rigid.final.pose.inverse()
+    anchors = job.model.anchors_for(job.landmarks.scheme)
+    mesh = Mesh(meet_pins(vertices, pose, anchors, job.landmarks), job.model.faces)
+    points, known = job.model.at_landmarks(job.landmarks.scheme), job.model.identity_count
+    person = points.neutral + points.modes[..., :known] @ shape.final.coefficients[:known]
+    return Fit(rigid, shape, Face(mesh, pose, anchors, job.landmarks), eye_distance(person))
+
+
+def replay(job: Job, done: Fit, iteration: int) -> Frontalization:
+    """The result as it stood at an iteration, counted through the pose fit and on into the shape's."""
+    in_pose = len(done.rigid.trace)
+    rigid = Estimate(done.rigid.trace[: iteration + 1])
+    shape = Estimate(done.shape.trace[: max(iteration - in_pose, 0) + 1])
+    if iteration >= in_pose:
+        return render(job, assemble(job, rigid, shape))
+    mesh, anchors = Mesh(job.model.mean, job.model.faces), done.face.anchors
+    face = Face(mesh, rigid.final.pose.inverse(), anchors, job.landmarks)
+    return render(job, Fit(rigid, shape, face, done.eye_distance))
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Keep BLAS on one thread: faster on matrices this small, and the same bits in every process."""
+    return _thread_pools().limit(limits=1, user_api="blas")

@@ -1,0 +1,161 @@
+"""The immutable records that a project consists of. An edit makes new ones, which is how undo works."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..landmarks import COUNT, Landmarks, require_spread
+from ..video.tracking import Track
+
+Point = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Edits:
+    """What the user said about one face in one frame: where pins are, and which points are hidden."""
+
+    pins: Mapping[int, Point] = field(default_factory=dict)
+    hidden: frozenset[int] = frozenset()
+
+    def __bool__(self) -> bool:
+        return bool(self.pins or self.hidden)
+
+    def pin(self, points: Mapping[int, Point]) -> Edits:
+        """Pin these points, which shows them again if they were hidden."""
+        rounded = {int(j): (round(float(x), 3), round(float(y), 3)) for j, (x, y) in points.items()}
+        return Edits({**self.pins, **rounded}, self.hidden - rounded.keys())
+
+    def hide(self, indices: Iterable[int]) -> Edits:
+        """Hide these points, or show them again if all of them are hidden."""
+        chosen = frozenset(map(int, indices))
+        return Edits(
+            self.pins, self.hidden - chosen if chosen <= self.hidden else self.hidden | chosen
+        )
+
+    def reset(self, indices: Iterable[int]) -> Edits:
+        """Forget what was said about these points."""
+        chosen = frozenset(indices)
+        return Edits({j: p for j, p in self.pins.items() if j not in chosen}, self.hidden - chosen)
+
+    def applied_to(self, marks: Landmarks) -> Landmarks:
+        """A pin has no depth: a drag in the photo says nothing of z, so the fit estimates it."""
+        if not self:
+            return marks
+        points, (pinned, hidden) = marks.points.copy(), np.zeros((2, COUNT), bool)
+        for index, (x, y) in self.pins.items():
+            points[index], pinned[index] = (x, y, np.nan), True
+        hidden[list(self.hidden)] = True
+        require_spread(points[~hidden])
+        return Landmarks(points, marks.scheme, pinned, hidden)
+
+
+@dataclass(frozen=True, eq=False)
+class FaceRecord:
+    """One face: its `track` as detected (a single frame for a photo), and its edits by frame.
+
+    `origin` is "detected", or "given" for points that were loaded or placed by hand.
+    """
+
+    track: Track
+    edits: Mapping[int, Edits] = field(default_factory=dict)
+    origin: str = "detected"
+
+    @classmethod
+    def of_photo(cls, marks: Landmarks, origin: str = "detected") -> FaceRecord:
+        """A record that keeps the landmarks' pinned and hidden points as edits."""
+        pins = {j: tuple(marks.points[j, :2]) for j in np.flatnonzero(marks.pinned).tolist()}
+        edits = Edits().pin(pins).hide(np.flatnonzero(marks.hidden))
+        track = Track(marks.points[None], np.zeros(1), marks.scheme)
+        return cls(track, origin=origin).with_edits({0: edits})
+
+    @property
+    def is_edited(self) -> bool:
+        """Whether it holds work that detecting again would not bring back."""
+        return bool(self.edits) or self.origin != "detected"
+
+    def edits_at(self, frame: int) -> Edits:
+        """A frame's edits, possibly none."""
+        return self.edits.get(frame, Edits())
+
+    def with_edits(self, changed: Mapping[int, Edits]) -> FaceRecord:
+        """The record with these frames' edits replaced."""
+        merged = {**self.edits, **changed}
+        return replace(self, edits={frame: edits for frame, edits in merged.items() if edits})
+
+    def detected(self) -> Landmarks:
+        """A photo's landmarks without edits."""
+        return Landmarks(self.track.points[0], self.track.scheme)
+
+    def bounds(self) -> np.ndarray:
+        """(2, 2): the low and high corner of the face in the first frame that has it."""
+        points = self.track.points[self.track.found.argmax(), :, :2]
+        return np.array([points.min(axis=0), points.max(axis=0)])
+
+    def overlaps(self, other: FaceRecord) -> bool:
+        """Whether both records are of the same face."""
+        ours, theirs = self.bounds(), other.bounds()
+        reach = 0.4 * max(np.ptp(ours, axis=0).max(), np.ptp(theirs, axis=0).max())
+        return bool(np.linalg.norm(ours.mean(axis=0) - theirs.mean(axis=0)) < reach)
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A photo or clip. `faces` is None until it has been searched; `note` says what went wrong."""
+
+    path: Path
+    faces: tuple[FaceRecord, ...] | None = None
+    chosen: int = 0
+    approved: bool = False
+    quality: float | None = None
+    note: str = ""
+
+    @property
+    def face(self) -> FaceRecord | None:
+        """The chosen face."""
+        return self.faces[self.chosen] if self.faces else None
+
+    @property
+    def state(self) -> str:
+        """One of untouched, edited and approved."""
+        if self.approved:
+            return "approved"
+        return "edited" if any(face.is_edited for face in self.faces or ()) else "untouched"
+
+    @property
+    def holds_work(self) -> bool:
+        """Whether losing it would lose something that the user did."""
+        return self.state != "untouched" or self.chosen > 0
+
+    def with_face(self, face: FaceRecord) -> Entry:
+        """The entry with its chosen face replaced. A change withdraws an approval."""
+        faces = list(self.faces or [face])
+        faces[self.chosen] = face
+        return replace(self, faces=tuple(faces), approved=False)
+
+    def with_new_face(self, face: FaceRecord) -> Entry:
+        """Add and choose a face. It replaces one in the same place, and inherits its edits."""
+        faces = list(self.faces or ())
+        place = next((k for k, old in enumerate(faces) if old.overlaps(face)), len(faces))
+        if place < len(faces) and not face.edits:
+            face = face.with_edits(faces[place].edits)
+        faces[place : place + 1] = [face]
+        return replace(self, faces=tuple(faces), chosen=place, approved=False, note="")
+
+    def with_detections(self, found: list[FaceRecord]) -> Entry:
+        """New detections. Edits stay with their faces, and edited faces are never dropped."""
+        faces, chosen, rest = [], 0, list(found)
+        for index, old in enumerate(self.faces or ()):
+            match = next((new for new in rest if new.overlaps(old)), None)
+            if match is not None:
+                rest.remove(match)
+            if match is not None or old.is_edited:
+                chosen = len(faces) if index == self.chosen else chosen
+                faces.append(old if match is None else match.with_edits(old.edits))
+        faces += rest
+        return replace(
+            self, faces=tuple(faces), chosen=chosen, note="" if faces else "no face found"
+        )

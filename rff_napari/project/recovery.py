@@ -1,0 +1,108 @@
+"""Autosaves in the state folder, which the next start offers back.
+
+A project without a file is kept there whole (`*.rff`). One with a file is autosaved to that file,
+and only a pointer to it (`*.txt`) is kept until the dock is closed.
+"""
+
+from __future__ import annotations
+
+import os
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from uuid import uuid4
+
+import psutil
+
+from ..errors import RffError
+from ..folders import state_folder
+from ..io.atomic import write_text
+from .storage import SUFFIX, Contents, write_project
+
+_in_use: set[str] = set()
+
+
+def _folder() -> Path:
+    return state_folder() / "autosave"
+
+
+def _owner(pid: int) -> str:
+    """A name for a process that no later one with the same number shares."""
+    return f"{pid}-{int(psutil.Process(pid).create_time())}"
+
+
+class Recovery:
+    """One open project's place in the state folder."""
+
+    def __init__(self) -> None:
+        self._name = f"{_owner(os.getpid())}-{uuid4().hex[:8]}"
+        self._copy = _folder() / f"{self._name}{SUFFIX}"
+        self._pointer = self._copy.with_suffix(".txt")
+        self._target: Path | None = None
+        _in_use.add(self._name)
+
+    def keep(self, contents: Contents | None) -> None:
+        """Store the whole project, or with None nothing."""
+        if contents is None:
+            self._copy.unlink(missing_ok=True)
+        else:
+            write_project(self._copy, contents)
+
+    def point_to(self, path: Path) -> None:
+        """Note that everything is in the project's own file."""
+        with suppress(RffError, OSError):  # the work is safe even if this note cannot be written
+            if path != self._target:
+                write_text(self._pointer, str(path))
+                self._target = path
+            self.keep(None)
+
+    def release(self) -> None:
+        """The project was closed. Work that has no file stays on offer."""
+        with suppress(OSError):
+            self._pointer.unlink()
+        self._target = None
+        _in_use.discard(self._name)
+
+
+@dataclass(frozen=True)
+class Offer:
+    """Work left behind: the `record` in the state folder, and the `project` file that holds it."""
+
+    record: Path
+    project: Path
+    time: datetime
+
+    @property
+    def is_unnamed(self) -> bool:
+        """Whether the state folder has the only copy."""
+        return self.record == self.project
+
+    def withdraw(self) -> None:
+        """Stop offering it."""
+        self.record.unlink(missing_ok=True)
+
+
+def offers() -> list[Offer]:
+    """What no running dock is using, newest first."""
+    found = []
+    for record in _folder().glob("[0-9]*"):
+        with suppress(OSError):
+            if not _is_running(record.stem):
+                whole = record.suffix == SUFFIX
+                project = record if whole else Path(record.read_text("utf-8", "surrogateescape"))
+                found.append(
+                    Offer(record, project, datetime.fromtimestamp(project.stat().st_mtime))
+                )
+    return sorted(found, key=lambda offer: offer.time, reverse=True)
+
+
+def _is_running(name: str) -> bool:
+    try:
+        pid = int(name.partition("-")[0])
+        if not name.startswith(f"{_owner(pid)}-"):
+            return False
+        alive = psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except (psutil.Error, ValueError):
+        return False
+    return name in _in_use if pid == os.getpid() else alive

@@ -1,0 +1,63 @@
+"""Finding the inputs in a folder, and the faces in an input."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ..detect.faces import SCHEMES, detect_faces
+from ..errors import RffError
+from ..io import images, video
+from ..io.landmark_files import read_landmarks
+from ..landmarks import COUNT
+from ..photo import Photo
+from ..video.tracking import Track, track_face
+from .records import FaceRecord
+
+
+def media_files(folder: Path, *, frames: bool = False, skip: Path | None = None) -> Iterator[Path]:
+    """The photos and videos in a tree. With `frames`, a folder that holds images is one clip."""
+    for root, folders, names in os.walk(folder):
+        here = Path(root)
+        visible = (name for name in folders if name[0] != "." and here / name != skip)
+        folders[:] = sorted(visible, key=lambda name: video.natural_order(Path(name)))
+        files = sorted((here / name for name in names if name[0] != "."), key=video.natural_order)
+        if frames and any(file.suffix.lower() in images.SUFFIXES for file in files):
+            yield here
+        wanted = video.SUFFIXES if frames else images.SUFFIXES + video.SUFFIXES
+        yield from (file for file in files if file.suffix.lower() in wanted)
+
+
+def first_picture(path: Path) -> np.ndarray:
+    """A photo, or a clip's first frame."""
+    return next(video.read_frames(path))[1] if video.is_clip(path) else images.read_image(path)
+
+
+def find_faces(
+    path: Path, detector: str, progress: Callable[[int], None] = lambda _: None, number: int = 1
+) -> list[FaceRecord]:
+    """Every face of a photo, or the face with this number followed through a clip."""
+    if video.is_clip(path):
+        return [FaceRecord(track_face(path, detector, number, progress))]
+    found = detect_faces(Photo(images.read_image(path)), detector)
+    return [FaceRecord.of_photo(marks) for marks in found]
+
+
+def face_from_file(
+    file: Path, source: Path, size: tuple[int, int], detector: str, number: int = 1
+) -> FaceRecord:
+    """The face in a landmark file: one of its sets for a photo, or a set per frame for a clip."""
+    sets = read_landmarks(file, size, SCHEMES[detector])
+    if not video.is_clip(source):
+        marks = sets[number - 1] if number <= len(sets) else None
+        if marks is None:
+            raise RffError(f"{file} has no landmarks for face {number}")
+        return FaceRecord.of_photo(marks, "given")
+    times = np.array([time for time, _ in video.read_frames(source)])
+    if len(sets) != len(times):
+        raise RffError(f"{file} has landmarks for {len(sets)} frames, the clip has {len(times)}")
+    points = np.array([np.full((COUNT, 3), np.nan) if s is None else s.points for s in sets])
+    return FaceRecord(Track(points, times, next(s.scheme for s in sets if s)), origin="given")

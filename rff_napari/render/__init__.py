@@ -1,0 +1,1 @@
+"""Rasterizing, depth maps, visibility, the pixel warp and its fills."""

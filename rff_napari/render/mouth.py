@@ -1,0 +1,28 @@
+"""The mouth crop that pretrained lip readers expect."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from ..settings import Settings
+from .depth import Canvas, depth_map
+from .fill import paint
+from .warp import Scene
+
+SIZE = 96
+EYE_DISTANCE = 74.2  # pixels between the outer eye corners of the mean face that they align to
+
+
+def mouth_canvas(frontal_landmarks: np.ndarray, eye_distance: float) -> Canvas:
+    """Centred on the mean of the lips' points. Both arguments are in mm."""
+    x, y, _ = frontal_landmarks[48:].mean(axis=0).tolist()
+    return Canvas(SIZE, SIZE * eye_distance / EYE_DISTANCE, x, y)
+
+
+def mouth_crop(scene: Scene, canvas: Canvas, settings: Settings) -> np.ndarray:
+    """(96, 96) uint8 grey. The photo goes on beyond the jaw, and nothing is left white."""
+    fill = "soft" if settings.fill_mode == "mask" else settings.fill_mode
+    whole = replace(settings, fill=fill, background="photo")
+    picture = paint(scene, canvas, depth_map(scene.mesh, canvas), whole)
+    return cv2.cvtColor(picture.image, cv2.COLOR_RGB2GRAY)

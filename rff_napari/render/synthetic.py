@@ -1,0 +1,38 @@
+"""Pictures of a mesh, for calibrating anchors, for the samples and for tests."""
+
+import cv2
+import numpy as np
+
+from ..geometry import Pose
+from .raster import rasterize, vertex_normals
+
+SKIN = np.array([224.0, 172.0, 148.0])
+BACKDROP = (96, 118, 140)
+OVERSAMPLING = 2
+
+
+def shading(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    """(N, 1) brightness under a soft light from the front and above, fixed to the head."""
+    toward_light = np.array([0, -0.45, -0.89])
+    return 0.3 + 0.7 * np.clip(vertex_normals(vertices, faces) @ toward_light, 0, 1)[:, None]
+
+
+def render_mesh(
+    vertices: np.ndarray,
+    faces: np.ndarray,
+    colours: np.ndarray,
+    pose: Pose,
+    size: int,
+    *,
+    texture: np.ndarray | None = None,
+    backdrop: tuple[int, int, int] = BACKDROP,
+) -> np.ndarray:
+    """(size, size, 3) uint8. `colours` are (N, 3) RGB, or (N, 2) pixel positions in `texture`."""
+    posed = (pose.apply(vertices) + 0.5) * OVERSAMPLING - 0.5
+    raster = rasterize(posed, faces, (size * OVERSAMPLING,) * 2)
+    image = raster.interpolate(colours)
+    if texture is not None:
+        image = cv2.remap(texture, image, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
+    image[raster.face < 0] = backdrop
+    image = cv2.resize(image, (size, size), interpolation=cv2.INTER_AREA)
+    return np.rint(image.clip(0, 255)).astype(np.uint8)

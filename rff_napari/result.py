@@ -1,0 +1,138 @@
+"""What frontalizing one face returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .fit import face as assessment
+from .fit.estimate import Estimate, Step
+from .fit.face import Face
+from .geometry import Pose
+from .render.depth import Canvas
+from .render.fill import Picture
+from .render.mouth import mouth_canvas
+from .render.warp import Scene
+from .settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The two estimates, the face that follows from them, and its neutral eye distance in mm."""
+
+    rigid: Estimate
+    shape: Estimate
+    face: Face
+    eye_distance: float
+
+    @property
+    def quality(self) -> float:
+        """From 1 down to 0, by the residual and the head's angles."""
+        return assessment.quality(self.face.pose, self.face.residual)
+
+    @property
+    def warnings(self) -> list[str]:
+        """The reasons not to trust the fit, if any."""
+        return assessment.warnings(self.face.pose, self.face.residual)
+
+    @property
+    def mouth(self) -> Canvas:
+        """Where the mouth crop lies."""
+        return mouth_canvas(self.face.frontal_landmarks, self.eye_distance)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Frontalization:
+    """One frontalized face. `depth` and the properties are public; the other fields are not.
+
+    `depth` is (size, size) float32 in mm, growing away from the viewer, NaN outside the face.
+    """
+
+    fit: Fit
+    scene: Scene
+    canvas: Canvas
+    depth: np.ndarray
+    picture: Picture
+    settings: Settings
+
+    def __repr__(self) -> str:
+        pose = self.pose
+        return f"<Frontalization yaw={pose.yaw:.1f} pitch={pose.pitch:.1f} roll={pose.roll:.1f}>"
+
+    @property
+    def image(self) -> np.ndarray:
+        """(size, size, 3) uint8 RGB; RGBA if the background is transparent."""
+        if self.settings.background_mode != "transparent":
+            return self.picture.image
+        return np.dstack([self.picture.image, np.isfinite(self.depth) * np.uint8(255)])
+
+    @property
+    def measured(self) -> np.ndarray:
+        """(size, size) bool: face pixels that come from their own place in the photo."""
+        return self.picture.measured
+
+    @property
+    def occluded(self) -> np.ndarray:
+        """(size, size) bool: face pixels that the camera could not see."""
+        return self.picture.occluded
+
+    @property
+    def mm_per_pixel(self) -> float:
+        """The scale of `image` and `depth`."""
+        return self.canvas.mm_per_pixel
+
+    @property
+    def landmarks(self) -> np.ndarray:
+        """(68, 3) x, y, z in the photo's pixels."""
+        return self.fit.face.landmarks
+
+    @property
+    def frontal_landmarks(self) -> np.ndarray:
+        """(68, 3): x and y in the pixels of `image`, z in mm as in `depth`."""
+        return self.canvas.to_pixels(self.fit.face.frontal_landmarks)
+
+    @property
+    def pose(self) -> Pose:
+        """Takes `vertices` into the photo."""
+        return self.fit.face.pose
+
+    @property
+    def vertices(self) -> np.ndarray:
+        """(N, 3) mm: the fitted mesh, frontal."""
+        return self.fit.face.mesh.vertices
+
+    @property
+    def faces(self) -> np.ndarray:
+        """(F, 3): its triangles."""
+        return self.fit.face.mesh.faces
+
+    @property
+    def pose_weights(self) -> np.ndarray:
+        """(68,) w̄ of the pose fit."""
+        return self.fit.rigid.final.weights
+
+    @property
+    def shape_weights(self) -> np.ndarray:
+        """(68,) w̄ of the shape fit."""
+        return self.fit.shape.final.weights
+
+    @property
+    def pose_trace(self) -> list[Step]:
+        """The pose fit at each iteration."""
+        return self.fit.rigid.trace
+
+    @property
+    def shape_trace(self) -> list[Step]:
+        """The shape fit at each iteration."""
+        return self.fit.shape.trace
+
+    @property
+    def quality(self) -> float:
+        """From 1 down to 0, by the residual and the head's angles."""
+        return self.fit.quality
+
+    @property
+    def warnings(self) -> list[str]:
+        """The reasons not to trust this result, if any."""
+        return self.fit.warnings

@@ -1,0 +1,28 @@
+"""The sample faces, which open without the detector."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parent
+# A wheel has the folder inside the package; a checkout has it beside.
+FOLDER = next(f for f in (_PACKAGE / "sample_data", _PACKAGE.parent / "sample_data") if f.is_dir())
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A photo, its stored landmarks, and the name of the sample that is its true frontal view."""
+
+    photo: Path
+    landmarks: Path
+    truth: str | None = None
+
+
+def sample(name: str) -> Sample:
+    """The sample "turned", "frontal" or "astronaut"."""
+    landmarks = FOLDER / f"{name}_landmarks.json"
+    if name == "astronaut":
+        return Sample(Path(str(files("skimage") / "data" / "astronaut.png")), landmarks)
+    return Sample(FOLDER / f"{name}.png", landmarks, "frontal" if name == "turned" else None)

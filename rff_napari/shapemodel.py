@@ -1,0 +1,144 @@
+"""The linear face model: a mean mesh, modes that deform it, and where the landmarks sit on it."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from .geometry import FLIP_X
+from .landmarks import MIRROR
+from .render.raster import Raster, rasterize
+
+GRID_ROWS = np.linspace(-85, 68, 22)  # mm
+GRID_COLUMNS = 24  # on each side of the midline
+
+
+@dataclass(frozen=True, eq=False)
+class Anchors:
+    """J points on a mesh, each a blend of three vertices: (J, 3) `vertices` and `weights`."""
+
+    vertices: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def at_vertices(cls, indices: np.ndarray) -> Anchors:
+        """Anchors that lie on these vertices."""
+        corners = np.repeat(np.asarray(indices)[:, None], 3, axis=1)
+        return cls(corners, np.tile([1.0, 0, 0], (len(corners), 1)))
+
+    @classmethod
+    def at_pixels(cls, raster: Raster, rows: np.ndarray, columns: np.ndarray) -> Anchors:
+        """Anchors at the surface points that these pixels show."""
+        u, v = raster.weights[rows, columns].astype(float).T
+        return cls(raster.faces[raster.face[rows, columns]], np.c_[1 - u - v, u, v])
+
+    def pick(self, values: np.ndarray) -> np.ndarray:
+        """(..., J, 3) from (..., N, 3) values at the vertices."""
+        return np.einsum("...jcd,jc->...jd", values[..., self.vertices, :], self.weights)
+
+
+@dataclass(frozen=True, eq=False)
+class PointModel:
+    """A model at J of its points, usually the 68 landmarks: all that the fits need.
+
+    `neutral` (Z in the paper) and `mean` (V̄, with the mean expression) are (J, 3) mm. `modes`
+    (W) is (J, 3, K), scaled so that the coefficients (s) are standard normal.
+    """
+
+    neutral: np.ndarray
+    mean: np.ndarray
+    modes: np.ndarray
+
+    def points(self, coefficients: np.ndarray) -> np.ndarray:
+        """(J, 3) mm."""
+        shift = self.modes.reshape(self.mean.size, len(coefficients)) @ coefficients
+        return self.mean + shift.reshape(-1, 3)
+
+    def rigid(self) -> PointModel:
+        """The neutral face, without modes."""
+        return PointModel(self.neutral, self.neutral, self.modes[..., :0])
+
+    @cached_property
+    def asymmetry(self) -> np.ndarray:
+        """(K, K): `s @ asymmetry @ s` is the squared mm by which s unbalances the 68 landmarks."""
+        odd = (self.modes - self.modes[MIRROR] * FLIP_X[:, None]) / 2
+        rows = odd.reshape(self.mean.size, self.modes.shape[2])
+        return rows.T @ rows
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FaceModel:
+    """A linear model of identity and expression (the paper's Appendix B), in mm.
+
+    `mean` and `expression_mean` are (N, 3) float32. `modes` is (K, N, 3) float32, each the
+    displacement at one standard deviation; the first `identity_count` are identity, the rest
+    expression. `faces` is (F, 3) int32 with outward normals.
+    """
+
+    name: str
+    mean: np.ndarray
+    expression_mean: np.ndarray
+    modes: np.ndarray
+    identity_count: int
+    faces: np.ndarray
+    anchors: dict[str, Anchors] = field(default_factory=dict)
+    credit: str = ""
+    _at_landmarks: dict[str, PointModel] = field(default_factory=dict, init=False)
+
+    def __repr__(self) -> str:
+        return f"<FaceModel {self.name!r}: {len(self.mean)} vertices, {len(self.modes)} modes>"
+
+    def vertices(self, coefficients: np.ndarray) -> np.ndarray:
+        """(N, 3) float32: the face with these K standard-normal coefficients."""
+        rows = self.modes.reshape(len(self.modes), self.mean.size)
+        shift = np.asarray(coefficients, np.float32) @ rows
+        return self.mean + self.expression_mean + shift.reshape(-1, 3)
+
+    def with_identity(self, coefficients: np.ndarray) -> FaceModel:
+        """One person's model: this identity, and the expression modes."""
+        shift = np.tensordot(coefficients.astype(np.float32), self.modes[: self.identity_count], 1)
+        expressions = self.modes[self.identity_count :]
+        return replace(self, mean=self.mean + shift, modes=expressions, identity_count=0)
+
+    def anchors_for(self, scheme: str) -> Anchors:
+        """The scheme's own anchors, or else the calibrated ones."""
+        return self.anchors.get(scheme) or self.anchors["mediapipe"]
+
+    def at_landmarks(self, scheme: str) -> PointModel:
+        """The model at the landmarks of a scheme."""
+        if scheme not in self._at_landmarks:
+            self._at_landmarks[scheme] = self._at(self.anchors_for(scheme))
+        return self._at_landmarks[scheme]
+
+    @cached_property
+    def half_grids(self) -> dict[int, PointModel]:
+        """Rows of points from the midline to the rim, toward -x and +x: where the outline runs."""
+        scale, size = 2, 600
+        raster = rasterize(self.mean * scale + size / 2, self.faces, (size, size))
+        drawn = (raster.face >= 0).any(axis=1).nonzero()[0]
+        rows = (GRID_ROWS * scale + size / 2).astype(int).clip(drawn[0] + 4, drawn[-1] - 4)
+        shares = np.sin(np.linspace(0, np.pi / 2, GRID_COLUMNS))
+        grids = {}
+        for side in (-1, 1):
+            columns = []
+            for row in rows:
+                half = np.array_split(np.flatnonzero(raster.face[row] >= 0)[::side], 2)[1]
+                columns += list(half[np.rint(shares * (len(half) - 1)).astype(int)])
+            anchors = Anchors.at_pixels(raster, np.repeat(rows, GRID_COLUMNS), np.array(columns))
+            grids[side] = self._at(anchors)
+        return grids
+
+    def _at(self, anchors: Anchors) -> PointModel:
+        neutral = anchors.pick(self.mean)
+        modes = np.ascontiguousarray(anchors.pick(self.modes).transpose(1, 2, 0))
+        return PointModel(neutral, neutral + anchors.pick(self.expression_mean), modes)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Tells one model from another in projects and manifests."""
+        digest = hashlib.sha256(self.faces.tobytes() + self.mean.tobytes())
+        digest.update(self.modes[:, ::50].tobytes())
+        return digest.hexdigest()[:16]

@@ -1,0 +1,102 @@
+"""From a track to one identity and steady landmarks, ready to be frontalized frame by frame."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..fit.face import quality, residual_mm
+from ..fit.identity import fit_identity
+from ..fit.joint import JointFit
+from ..fit.lift import rigid_pose
+from ..fit.smoothing import smooth
+from ..geometry import align
+from ..landmarks import COUNT, Landmarks
+from ..pipeline import one_thread
+from ..settings import Settings
+from ..shapemodel import FaceModel, PointModel
+from .tracking import Track
+
+IDENTITY_FRAMES = 24
+ARM = 50.0  # mm: turns and zooms are smoothed as the movements that they cause this far out
+# Parts that move together are smoothed together, so that speech does not unsettle the eyes.
+GROUPS = (np.r_[48:68], np.r_[4:13], np.r_[36:48], np.r_[17:27], np.r_[0:4, 13:17, 27:36])
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyTrack:
+    """A person's `model`, and for each frame steady (68, 3) `points`, `yaw` and fit `quality`.
+
+    Frames without the face are bridged from their neighbours, and have a quality of 0.
+    """
+
+    track: Track
+    model: FaceModel
+    points: np.ndarray
+    yaw: np.ndarray
+    quality: np.ndarray
+
+    def landmarks(self, frame: int) -> Landmarks:
+        """What the fits are given for a frame."""
+        return Landmarks(self.points[frame].astype(float), self.track.scheme)
+
+
+def steady_track(track: Track, model: FaceModel, settings: Settings) -> SteadyTrack:
+    """Fit every frame with one identity, then smooth pose and expression apart."""
+    found = np.flatnonzero(track.found)
+    count = len(track.times)
+    poses, shapes = np.empty((count, 12)), np.empty((count, COUNT, 3), np.float32)
+    trust, scores = np.zeros((count, COUNT), np.float32), np.zeros(count)
+    with one_thread():
+        chosen = np.unique(found[np.linspace(0, len(found) - 1, IDENTITY_FRAMES).astype(int)])
+        views = [_start(track, t, model.at_landmarks(track.scheme), settings) for t in chosen]
+        person = model.with_identity(fit_identity(views, model.identity_count))
+        points = person.at_landmarks(track.scheme)
+        for t in found:
+            step = _start(track, t, points, settings).run(tolerance=0.2).final
+            pose, seen = step.pose, track.points[t]
+            fitted = pose.apply(points.points(step.coefficients))
+            poses[t] = [*pose.rotation.ravel(), np.log(pose.scale), *pose.translation[:2]]
+            shapes[t] = pose.inverse().apply(np.where(np.isnan(seen), fitted, seen))
+            trust[t], scores[t] = (
+                step.trust,
+                quality(pose, residual_mm(Landmarks(seen), fitted, pose)),
+            )
+
+    for series in (poses, shapes.reshape(count, -1)):
+        for column in series.T:
+            column[:] = np.interp(track.times, track.times[found], column[found])
+    for group in GROUPS:
+        part, weights = shapes[:, group].reshape(count, -1), np.repeat(trust[:, group], 3, axis=1)
+        shapes[:, group] = smooth(part, weights, track.times, settings.smoothing).reshape(
+            count, -1, 3
+        )
+    rotations, scales, shifts = _smooth_poses(poses, trust.mean(axis=1), track.times, settings)
+    for t, shape in enumerate(shapes):
+        shape[:] = scales[t] * shape @ rotations[t].T + [*shifts[t], 0]
+    if np.isnan(track.points[found[0], :, 2]).all():
+        shapes[..., 2] = np.nan
+    yaw = np.degrees(np.arctan2(-rotations[:, 2, 0], rotations[:, 2, 2]))
+    return SteadyTrack(track, person, shapes, yaw, scores)
+
+
+def _start(track: Track, frame: int, points: PointModel, settings: Settings) -> JointFit:
+    marks = Landmarks(track.points[frame], track.scheme)
+    if marks.has_depth.all():
+        return JointFit(marks, points, settings, align(points.neutral, marks.points))
+    return JointFit(marks, points, settings, rigid_pose(marks, points, settings))
+
+
+def _smooth_poses(
+    poses: np.ndarray, weights: np.ndarray, times: np.ndarray, settings: Settings
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(T, 3, 3) rotations, (T,) scales and (T, 2) shifts."""
+    to_mm = np.r_[np.full(10, ARM), np.full(2, np.exp(-np.median(poses[:, 9])))]
+    parts = [
+        smooth(poses[:, part] * to_mm[part], weights, times, settings.smoothing) / to_mm[part]
+        for part in (slice(0, 9), slice(9, 12))
+    ]
+    u, _, vt = np.linalg.svd(parts[0].reshape(-1, 3, 3))
+    u[..., 2] *= np.sign(np.linalg.det(u @ vt))[:, None]
+    return u @ vt, np.exp(parts[1][:, 0]), parts[1][:, 1:]
