@@ -95,6 +95,12 @@ class Landmarks:
         checked = validate_points(points)
         return cls(checked, "ibug" if np.isnan(checked[0, 2]) else scheme)
 
+    def equals(self, other: Landmarks) -> bool:
+        """Whether a fit would see no difference."""
+        same_flags = (self.pinned == other.pinned).all() and (self.hidden == other.hidden).all()
+        same_points = np.array_equal(self.points, other.points, equal_nan=True)
+        return bool(self.scheme == other.scheme and same_flags and same_points)
+
     @property
     def has_depth(self) -> np.ndarray:
         """(68,) bool: whose z is known."""

@@ -24,7 +24,13 @@ from .result import Fit, Frontalization
 from .settings import Settings
 from .shapemodel import FaceModel
 
-STAGES = ("pose", "shape", "depth", "warp")
+# Each stage, with the settings that it is the first to use.
+STAGES = {
+    "pose": ("estimator", "noise_floor"),
+    "shape": ("method", "stiffness"),
+    "depth": ("size", "extent"),
+    "warp": ("fill", "background", "even_light"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +43,25 @@ class Job:
     settings: Settings
 
 
-def run(job: Job, previous: Frontalization | None = None, start: str = "pose") -> Frontalization:
-    """Frontalize. The stages before `start` are taken from `previous`."""
-    redo = STAGES[STAGES.index(start) :]
-    if previous is None or "pose" in redo:
-        return render(job, fit(job))
-    if "shape" in redo:
-        return render(job, fit(job, previous.fit.rigid))
-    return render(job, previous.fit, None if "depth" in redo else previous.depth)
+def run(job: Job) -> Frontalization:
+    """Frontalize."""
+    return render(job, fit(job))
+
+
+def rerun(job: Job, old_job: Job, old: Frontalization, force: str = "warp") -> Frontalization:
+    """Frontalize, keeping the stages of `old` that come before any change and before `force`."""
+    changed = [
+        stage
+        for stage, names in STAGES.items()
+        if stage == force
+        or any(getattr(job.settings, n) != getattr(old_job.settings, n) for n in names)
+    ]
+    same_input = job.photo is old_job.photo and job.model is old_job.model
+    if not (same_input and job.landmarks.equals(old_job.landmarks)) or changed[0] == "pose":
+        return run(job)
+    if changed[0] == "shape":
+        return render(job, fit(job, old.fit.rigid))
+    return render(job, old.fit, None if changed[0] == "depth" else old.depth)
 
 
 def fit(job: Job, rigid: Estimate | None = None) -> Fit:

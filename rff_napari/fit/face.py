@@ -13,6 +13,7 @@ from ..render.depth import Mesh
 from ..shapemodel import Anchors
 
 PIN_REACH = 6.0  # mm
+OUTLIER = 10.0  # mm; no landmark counts for more in the residual, since the fit rejects it
 MAX_YAW, MAX_PITCH, MAX_RESIDUAL = 58.0, 35.0, 4.0  # degrees as estimated, and mm
 
 
@@ -50,7 +51,7 @@ class Face:
 def residual_mm(given: Landmarks, fitted: np.ndarray, pose: Pose) -> float:
     """The root-mean-square distance, in the photo's plane, of the landmarks in use from the fit."""
     gaps = (given.points - fitted)[~given.hidden, :2] / pose.scale
-    return float(np.sqrt((gaps**2).sum(axis=1).mean()))
+    return float(np.sqrt(np.minimum((gaps**2).sum(axis=1), OUTLIER**2).mean()))
 
 
 def quality(pose: Pose, residual: float) -> float:

@@ -33,7 +33,7 @@ def find_backdrop(scene: Scene, canvas: Canvas, warp: Warp, inset: np.ndarray) -
     chin = vertices[:, 1].max()
     # The near side's eye and mouth are left out: teeth and eyes can be as white as a wall.
     exposed = (x * scene.far_side > 4) | (y > chin - 22) | (y < -60) | ((np.abs(x) < 8) & (y < 12))
-    throat = (np.abs(x) < 30) & (y > 40)
+    throat = (np.abs(x) < 30) & (y > 40) & (y < chin + 35)
     at_risk = np.where(warp.face, exposed & (inset < REACH), throat)
     verdict[at_risk] = judge(warp.colours[at_risk])
 

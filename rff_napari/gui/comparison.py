@@ -1,0 +1,65 @@
+"""Comparing the result with a true frontal photo, live."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+from qtpy.QtCore import QObject, Signal
+
+from ..detect.faces import detect_face
+from ..evaluate.zncc import MouthMatch, match_mouths
+from ..io.images import read_image
+from ..io.landmark_files import read_landmarks
+from ..photo import Photo
+from .session import Session
+
+
+class Comparison(QObject):
+    """The true view given for each input, and the mouth's match with the one on show."""
+
+    changed = Signal()
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session, self._lane = session, session.new_lane()
+        self._truths: dict[Path, tuple[Photo, np.ndarray]] = {}
+        self.match: MouthMatch | None = None
+        session.fitted.connect(self._score)
+        session.opened.connect(self._score)
+
+    @property
+    def truth(self) -> tuple[Photo, np.ndarray] | None:
+        """The true view of the input on show, and its landmarks."""
+        return self._truths.get(self._session.loaded.path) if self._session.loaded else None
+
+    def use(self, path: Path | None, landmarks: Path | None = None) -> None:
+        """Compare the current input with this photo, or with none."""
+        current, detector = self._session.project.current, self._session.project.settings.detector
+        if current is None:
+            return
+        if path is None:
+            self._truths.pop(current, None)
+            self._score()
+            return
+
+        def work() -> tuple[Photo, np.ndarray]:
+            photo = Photo(read_image(path))
+            stored = (
+                landmarks and read_landmarks(landmarks, (photo.width, photo.height), "mediapipe")[0]
+            )
+            return photo, (stored or detect_face(photo, detector)).points
+
+        def store(truth: tuple[Photo, np.ndarray]) -> None:
+            self._truths[current] = truth
+            self._score()
+
+        self._lane.submit(work, store)
+
+    def _score(self) -> None:
+        result, truth, before = self._session.shown, self.truth, self.match
+        self.match = None
+        if result and truth:
+            self.match = match_mouths(Photo(result.picture.image), result.frontal_landmarks, *truth)
+        if before or self.match:
+            self.changed.emit()

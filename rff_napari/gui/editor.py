@@ -1,0 +1,235 @@
+"""Everything that a user can do to the landmarks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+from qtpy.QtCore import QObject, Signal
+
+from ..detect.faces import DECIMALS, detect_in_box
+from ..errors import RffError
+from ..evaluate.outliers import displaced
+from ..fit.lift import from_box, from_five_points
+from ..landmarks import COUNT, NAMES, Landmarks
+from ..project.records import Edits, FaceRecord, Point
+from ..project.sources import find_faces
+from .session import Session
+
+
+class Editor(QObject):
+    """Holds the selection, and whether a drag corrects or probes."""
+
+    mode_changed = Signal()
+    selection_changed = Signal()
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self.session = session
+        self.probing = False
+        self.selection: set[int] = set()
+        self.carry_frames = 5
+        self._visited_points: set[int] = set()
+        self._visited_frames: set[int] = set()
+        session.opened.connect(self._on_opened)
+
+    def _on_opened(self) -> None:
+        self._visited_points, self._visited_frames = set(), set()
+        self.select([])
+
+    def set_probing(self, probing: bool) -> None:
+        """Choose what a drag does."""
+        self.probing = probing
+        self.mode_changed.emit()
+
+    def select(self, indices: Iterable[int]) -> None:
+        """Select these landmarks."""
+        self.selection = set(map(int, indices))
+        self.selection_changed.emit()
+
+    def describe(self, index: int) -> str:
+        """A landmark's name, state and weights."""
+        session, text = self.session, f"{index}: {NAMES[index]}"
+        if index in session.probes:
+            text += " (probe)"
+        elif index in session.edits.hidden:
+            text += " (hidden)"
+        elif index in session.edits.pins:
+            text += " (pinned)"
+        if result := session.shown:
+            pose, shape = result.fit.rigid.final.trust, result.fit.shape.final.trust
+            text += f"\nweight: {pose[index]:.0%} in the pose, {shape[index]:.0%} in the shape"
+        return text
+
+    def move(self, points: Mapping[int, Point], *, probe: bool, finished: bool = True) -> None:
+        """Points are dragged here. Only the finished drag of a correction is a step of undo."""
+        session = self.session
+        session.dragging = not finished
+        if probe:
+            session.probes = {**session.probes, **points}
+        else:
+            session.probes = {j: place for j, place in session.probes.items() if j not in points}
+            session.held = {} if finished else dict(points)
+        if finished and not probe:
+            self._change({session.frame: session.edits.pin(points)})
+        else:
+            session.marks_changed()
+
+    def nudge(self, dx: float, dy: float) -> None:
+        """Move the selection by so many pixels."""
+        marks = self.session.annotations()
+        if marks and self._has_selection():
+            points = displaced(marks, self.session.probes if self.probing else {}).points
+            moved = {j: (points[j, 0] + dx, points[j, 1] + dy) for j in self.selection}
+            self.move(moved, probe=self.probing)
+
+    def set_probes(self, probes: dict[int, Point]) -> None:
+        """Replace all probes."""
+        self.session.probes = probes
+        self.session.marks_changed()
+
+    def hide(self) -> None:
+        """Make the fit ignore the selection, or use it again."""
+        if self._has_selection():
+            self._change({self.session.frame: self.session.edits.hide(self.selection)})
+
+    def reset(self) -> None:
+        """Put the selection back where it was detected; with none, every point."""
+        self._change({self.session.frame: self.session.edits.reset(self.selection or range(COUNT))})
+
+    def snap(self) -> None:
+        """Pin the selection where the fitted model has it."""
+        if (result := self.session.shown) and self._has_selection():
+            fitted = result.fit.face.fitted
+            self.move({j: (fitted[j, 0], fitted[j, 1]) for j in self.selection}, probe=False)
+
+    def carry(self) -> None:
+        """Repeat this frame's corrections on its neighbours, as offsets from their own points."""
+        session, loaded, face = self.session, self.session.loaded, self.session.face
+        if not (loaded and loaded.steady and face and session.edits):
+            session.informed.emit("Correct a frame of a clip first.")
+            return
+        points, here = loaded.steady.points[..., :2], session.frame
+        chosen = self.selection & {*session.edits.pins, *session.edits.hidden}
+        source = session.edits.reset(set(range(COUNT)) - chosen if chosen else ())
+        changed = {}
+        for frame in range(
+            max(here - self.carry_frames, 0), min(here + self.carry_frames + 1, len(points))
+        ):
+            own = face.edits_at(frame)
+            moved = {j: points[frame, j] - points[here, j] + pin for j, pin in source.pins.items()}
+            carried = Edits().pin(moved).pins
+            # A neighbour's own pin is the better one.
+            changed[frame] = Edits(
+                {**carried, **own.pins}, own.hidden | (source.hidden - own.pins.keys())
+            )
+        self._change(changed)
+        session.informed.emit(f"Carried to {len(changed) - 1} frames.")
+
+    def _has_selection(self) -> bool:
+        if not self.selection:
+            self.session.informed.emit("Select a landmark first.")
+        return bool(self.selection)
+
+    def _change(self, edits: Mapping[int, Edits]) -> None:
+        session = self.session
+        if not (session.loaded and session.entry and session.face):
+            return
+        try:
+            for frame, new in edits.items():
+                new.applied_to(session.loaded.base_landmarks(session.face, frame))
+        except RffError as error:
+            session.complained.emit(f"Not changed: {error}.")
+            edits = {}
+        if any(new != session.face.edits_at(frame) for frame, new in edits.items()):
+            session.commit(session.entry.with_face(session.face.with_edits(edits)))
+        else:
+            session.marks_changed()
+
+    def undo(self) -> None:
+        """Take back the last change to this photo or clip."""
+        if (entry := self.session.entry) and self.session.project.undo(entry.path):
+            self.session.after_change(entry)
+
+    def redo(self) -> None:
+        """Make it again."""
+        if (entry := self.session.entry) and self.session.project.redo(entry.path):
+            self.session.after_change(entry)
+
+    def next_suspect(self) -> None:
+        """Select the landmark with the lowest weight that has not been visited or edited."""
+        if result := self.session.shown:
+            given = result.fit.face.given
+            ranked = [
+                j for j in result.shape_weights.argsort() if not given.pinned[j] | given.hidden[j]
+            ]
+            if (index := _next_unvisited(ranked, self._visited_points)) is not None:
+                self.select([index])
+
+    def next_suspect_frame(self) -> None:
+        """Go to the worst frame that has not been visited or edited."""
+        loaded, face = self.session.loaded, self.session.face
+        if loaded and loaded.steady and face:
+            ranked = [
+                t for t in loaded.steady.quality.argsort(kind="stable") if t not in face.edits
+            ]
+            if (frame := _next_unvisited(ranked, self._visited_frames)) is not None:
+                self.session.show_frame(frame)
+
+    def toggle_approved(self) -> None:
+        """Mark the input as checked, or withdraw that."""
+        if entry := self.session.entry:
+            self.session.commit(replace(entry, approved=not entry.approved))
+
+    def choose_face(self, index: int) -> None:
+        """Work on another face. In a clip, the index after the last follows one more person."""
+        session, entry = self.session, self.session.entry
+        if entry is None or index == entry.chosen:
+            return
+        if index < len(entry.faces or ()):
+            session.commit(replace(entry, chosen=index))
+            return
+        detector = session.project.settings.detector
+
+        def progress(frame: int) -> None:
+            session.loading.report(f"Following face {index + 1}: frame {frame}")
+
+        session.loading.submit(
+            lambda: find_faces(entry.path, detector, progress, index + 1)[0], self.add_face
+        )
+
+    def add_face(self, face: FaceRecord) -> None:
+        """Add a face to the input on show, and choose it."""
+        if self.session.entry:
+            self.session.informed.emit("")
+            self.session.commit(self.session.entry.with_new_face(face))
+
+    def place_face(self, points: np.ndarray, *, box: bool) -> None:
+        """Add a face from a box's corners, or from five clicked points."""
+        loaded, detector = self.session.loaded, self.session.project.settings.detector
+        if not (loaded and loaded.model):
+            return
+        photo, model = loaded.photo, loaded.model.at_landmarks("mediapipe")
+
+        def work() -> FaceRecord:
+            if not box:
+                marks = from_five_points(points, model)
+            elif np.ptp(points, axis=0).min() < 8:
+                raise RffError("The box is too small to hold a face.")
+            else:
+                marks = detect_in_box(photo, points, detector) or from_box(points, model)
+            rounded = Landmarks(marks.points.round(DECIMALS), marks.scheme, marks.pinned)
+            return FaceRecord.of_photo(rounded, "given")
+
+        self.session.loading.submit(work, self.add_face)
+
+
+def _next_unvisited(ranked: list[int], visited: set[int]) -> int | None:
+    """The first that is not in `visited`, which it joins. After the last, it starts again."""
+    if visited.issuperset(ranked):
+        visited.clear()
+    found = next((int(item) for item in ranked if item not in visited), None)
+    if found is not None:
+        visited.add(found)
+    return found

@@ -1,0 +1,96 @@
+"""Exporting from the window. It takes the command line's path, so the pixels are the same."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+from .. import pipeline
+from ..batch import plan
+from ..batch.runner import run_tasks
+from ..batch.tasks import Recipe, Task
+from ..errors import RffError
+from ..export.kinds import Export, with_companions
+from ..export.stills import write_still
+from ..io.video import is_clip
+from ..project.records import Entry
+from .session import Session
+
+# What napari's Save Layer writes for each of the plugin's layers.
+KINDS = {
+    "frontal": "frontal",
+    "depth map": "depth",
+    "occlusion": "occlusion",
+    "fitted mesh": "mesh",
+    "textured mesh": "posed-mesh",
+    "landmarks": "landmarks",
+    "probes": "landmarks",
+    "3D landmarks": "landmarks",
+}
+
+
+class Exporter:
+    """Exports are computed afresh from the annotations, so no probe or preview gets into a file."""
+
+    def __init__(self, session: Session) -> None:
+        self._session, self.lane = session, session.new_lane()
+
+    def plan(
+        self, entries: list[Entry], exports: list[Export], folder: Path, fps: float | None = None
+    ) -> tuple[list[Task], Recipe, list[Path]]:
+        """The tasks, their recipe, and the files that they would replace."""
+        project, folder = self._session.project, folder.resolve()
+        wanted = {entry.path for entry in entries}
+        everything = plan.tasks_for_entries(list(project.entries.values()))
+        if len(entries) == 1:  # no sub-folders for a single photo
+            everything = plan.tasks_for_entries(entries)
+        tasks = plan.with_distinct_stems(
+            [task for task in everything if task.source in wanted], folder
+        )
+        paths = [
+            (folder / task.stem).parent / name
+            for task in tasks
+            for export in exports
+            for name in export.file_names(task.stem.name, clip=is_clip(task.source))
+        ]
+        recipe = Recipe(folder, tuple(exports), project.settings, project.model, fps)
+        return tasks, recipe, [path for path in paths if path.exists()]
+
+    def start(self, tasks: list[Task], recipe: Recipe, *, overwrite: bool) -> None:
+        """Write in the background, and say how it went."""
+
+        def work() -> tuple[Counter[str], str]:
+            counts: Counter[str] = Counter()
+            problem = ""
+            chosen = replace(recipe, overwrite=overwrite)
+            for task, outcome in run_tasks(tasks, chosen, progress=self.lane.report):
+                counts[outcome.state] += 1
+                if outcome.state == "failed":
+                    problem = f"{task.source.name}: {outcome.reason}"
+                self.lane.report(f"Exporting: {counts.total()} of {len(tasks)}")
+            return counts, problem
+
+        def finish(summary: tuple[Counter[str], str]) -> None:
+            counts, problem = summary
+            if problem:
+                self._session.complained.emit(
+                    f"{counts['failed']} of {len(tasks)} failed. {problem}"
+                )
+            else:
+                self._session.informed.emit(f"Exported {len(tasks)} to {recipe.folder}")
+
+        self.lane.submit(work, finish)
+
+    def save_layer(self, role: str, path: Path) -> list[str]:
+        """Write one layer's content. napari has asked about replacing `path`, but about no other."""
+        session, marks = self._session, self._session.annotations()
+        if marks is None or session.loaded is None:
+            raise RffError("there is no fitted face to save")
+        export = Export.parse(f"{KINDS[role]}:{path.suffix[1:]}")
+        files = [path.with_name(name) for name in with_companions(path.name)]
+        if not path.exists() and (taken := [file.name for file in files if file.exists()]):
+            raise RffError(f"{taken[0]} would be replaced; choose another name")
+        result = pipeline.run(session.loaded.job(marks, session.frame, session.project.settings))
+        write_still(result, export, path)
+        return [str(file) for file in files]

@@ -1,0 +1,85 @@
+"""Work off the GUI thread, where the newest request wins."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from typing import Any
+
+from qtpy.QtCore import QObject, Qt, Signal
+
+from ..errors import RffError, explain
+
+log = logging.getLogger(__name__)
+
+
+class Cancelled(BaseException):
+    """Ends work whose result nobody wants. It is no Exception, so that nothing reports it."""
+
+
+class Lane(QObject):
+    """One thread. While it works, only the latest request waits; earlier ones are dropped."""
+
+    failed = Signal(str)
+    idle = Signal()
+    progressed = Signal(str)
+    _finished = Signal(object)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._pool = ThreadPoolExecutor(1, "rff")
+        self._waiting: tuple[Callable[[], Any], Callable[[Any], None]] | None = None
+        self._deliver: Callable[[Any], None] | None = None
+        self._running = self._closed = False
+        self._finished.connect(self._on_finished, Qt.ConnectionType.QueuedConnection)
+
+    @property
+    def busy(self) -> bool:
+        """Whether anything is running or waiting."""
+        return self._running or self._waiting is not None
+
+    def submit(self, work: Callable[[], Any], done: Callable[[Any], None]) -> None:
+        """Run `work` on the lane's thread, then `done` with its result on the GUI thread."""
+        if not self._closed:
+            self._waiting = work, done
+            self._start_next()
+
+    def cancel(self) -> None:
+        """Forget what is waiting, and the result of what is running."""
+        self._waiting = self._deliver = None
+
+    def report(self, text: str) -> None:
+        """For long work to call now and then: it shows progress, and stops cancelled work."""
+        if self._deliver is None:
+            raise Cancelled
+        self.progressed.emit(text)
+
+    def close(self) -> None:
+        """Cancel, and take no more work."""
+        self.cancel()
+        self._closed = True
+        self._pool.shutdown(wait=False)
+
+    def _start_next(self) -> None:
+        if not self._running and self._waiting:
+            (work, self._deliver), self._waiting, self._running = self._waiting, None, True
+            self._pool.submit(work).add_done_callback(self._announce)
+
+    def _announce(self, future: Future[Any]) -> None:
+        with suppress(RuntimeError):  # Qt has deleted the lane
+            self._finished.emit(future)
+
+    def _on_finished(self, future: Future[Any]) -> None:
+        deliver, self._running = self._deliver, False
+        self._start_next()
+        if deliver is not None and not self._closed:
+            if (error := future.exception()) is None:
+                deliver(future.result())
+            else:
+                if not isinstance(error, RffError | OSError):
+                    log.error("A background task failed", exc_info=error)
+                self.failed.emit(explain(error))
+        if not self.busy:
+            self.idle.emit()

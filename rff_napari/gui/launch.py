@@ -1,0 +1,30 @@
+"""Opening napari with the dock."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+import napari
+
+from .dock import dock_of
+
+
+def launch(file: Path | None, model: Path | None, detector: str | None) -> None:
+    """Show `file`, or else the sample, and run until the window is closed."""
+    # opencv-python, which face-alignment installs, points Qt at plugins for another Qt.
+    if "cv2" in Path(os.environ.get("QT_QPA_PLATFORM_PLUGIN_PATH", "")).parts:
+        del os.environ["QT_QPA_PLATFORM_PLUGIN_PATH"]
+        os.environ.pop("QT_QPA_FONTDIR", None)
+    dock = dock_of(napari.Viewer(title="rff: robust face frontalization", show=False))
+    dock.window().showMaximized()
+    if file:
+        dock.library.open([file])
+    else:
+        dock.editor.set_probing(True)
+        dock.library.open_sample("turned")
+    if detector:
+        dock.session.configure(detector=detector)
+    if model:
+        dock.library.use_model(model, remember=False)
+    napari.run()

@@ -1,0 +1,108 @@
+"""Small Qt building blocks. Each control must be given a tooltip."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pyqtgraph as pg
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import (
+    QFileDialog,
+    QHBoxLayout,
+    QLabel,
+    QPushButton,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ..actions import ACTIONS
+from ..library import Library
+
+
+def button(label: str, tip: str, clicked: Callable[[], object]) -> QPushButton:
+    """A button that leaves the keyboard to the canvas."""
+    made = QPushButton(label, toolTip=tip, focusPolicy=Qt.FocusPolicy.NoFocus)
+    made.clicked.connect(lambda *_: clicked())
+    return made
+
+
+def action_button(label: str, library: Library) -> QPushButton:
+    """The button of a command in the table."""
+    action = ACTIONS[label]
+    tip = f"{action.purpose} ({action.shown_key})"
+    return button(label, tip, lambda: action.run(library.editor, library))
+
+
+def note(text: str = "", *, wrap: bool = True) -> QLabel:
+    """Plain text, which never widens the dock and never takes a file name for markup."""
+    label = QLabel(text, wordWrap=wrap, textFormat=Qt.TextFormat.PlainText)
+    label.setSizePolicy(QSizePolicy.Policy.Ignored, label.sizePolicy().verticalPolicy())
+    return label
+
+
+def row(*widgets: QWidget) -> QWidget:
+    """Side by side. Plain labels take only the room they need."""
+    holder = QWidget()
+    layout = QHBoxLayout(holder, spacing=4)
+    layout.setContentsMargins(0, 0, 0, 0)
+    for widget in widgets:
+        snug = isinstance(widget, QLabel) and widget.textFormat() != Qt.TextFormat.PlainText
+        layout.addWidget(widget, 0 if snug else 1)
+    return holder
+
+
+def stack(holder: QWidget, *widgets: QWidget, grow: tuple[QWidget, ...] = ()) -> QWidget:
+    """Lay `holder` out top to bottom. Spare room goes to `grow`, or else to the bottom."""
+    layout = QVBoxLayout(holder, spacing=4)
+    layout.setContentsMargins(2, 2, 2, 2)
+    for widget in widgets:
+        layout.addWidget(widget, int(widget in grow))
+    if not grow:
+        layout.addStretch()
+    return holder
+
+
+def plot(tip: str, height: int, **labels: str) -> Any:
+    """A small plot that the mouse does not pan or zoom."""
+    made = pg.PlotWidget(background="#1b1d23", labels=labels, enableMenu=False)
+    made.setToolTip(tip)
+    made.setMinimumHeight(height)
+    made.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+    made.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    made.setMouseEnabled(False, False)
+    made.hideButtons()
+    return made
+
+
+def on_plot_click(widget: Any, clicked: Callable[[int], None]) -> None:
+    """Call back with the whole number nearest to the x of a click."""
+    box = widget.getPlotItem().vb
+    widget.scene().sigMouseClicked.connect(
+        lambda event: clicked(round(box.mapSceneToView(event.scenePos()).x()))
+    )
+
+
+def patterns(suffixes: tuple[str, ...]) -> str:
+    """A file dialog's filter."""
+    both = " ".join(f"*{suffix} *{suffix.upper()}" for suffix in suffixes)
+    return f"Supported files ({both});;All files (*)"
+
+
+def ask_file(
+    parent: QWidget, title: str, suffixes: tuple[str, ...], then: Callable[[Path], object]
+) -> None:
+    """Let the user pick a file."""
+    hidden = QFileDialog.Option.HideNameFilterDetails
+    if name := QFileDialog.getOpenFileName(parent, title, "", patterns(suffixes), options=hidden)[
+        0
+    ]:
+        then(Path(name))
+
+
+def ask_folder(parent: QWidget, title: str, then: Callable[[Path], object]) -> None:
+    """Let the user pick a folder."""
+    if name := QFileDialog.getExistingDirectory(parent, title):
+        then(Path(name))

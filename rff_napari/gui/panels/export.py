@@ -1,0 +1,111 @@
+"""The Export tab."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from qtpy.QtWidgets import QCheckBox, QComboBox, QLabel, QMessageBox, QSpinBox, QWidget
+
+from ...export.kinds import FORMATS, Export
+from ...settings import RANGES
+from ..exporter import Exporter
+from ..session import Session
+from .controls import ask_folder, button, row, stack
+
+TIPS = {
+    "frontal": "The frontal image; for a clip, an mp4. For PNG with alpha, tick Transparent",
+    "depth": "Depth in mm: float TIFF, NPY, or 16-bit PNG with its scale recorded",
+    "depth-preview": "The depth map in colour",
+    "mesh": "The textured mesh, frontal, y up. GLB is in metres, the others in mm",
+    "posed-mesh": "The same, turned as in the photo",
+    "occlusion": "White where the camera could not see the face",
+    "measured": "White where the image shows the photo's own pixel, not a filled one",
+    "landmarks": "The 68 points with your corrections, never with probes",
+    "fit": "Pose, weights and quality; for a clip, a table with a row per frame",
+    "mouth": "96×96 grey crops for lip readers",
+}
+SCOPES = ("this photo or clip", "approved ones", "the whole list")
+
+
+class ExportPanel(QWidget):
+    """What to write, in which format, and for which inputs."""
+
+    def __init__(self, session: Session, exporter: Exporter) -> None:
+        super().__init__()
+        self._session, self._exporter = session, exporter
+        self.kinds, self.formats, rows = {}, {}, []
+        for kind, formats in FORMATS.items():
+            label = kind.replace("-", " ").capitalize()
+            self.kinds[kind] = QCheckBox(label, checked=kind == "frontal", toolTip=TIPS[kind])
+            if len(formats) > 1:
+                self.formats[kind] = QComboBox(toolTip=f"The file format. {TIPS[kind]}")
+                self.formats[kind].addItems(formats)
+                rows.append(row(self.kinds[kind], self.formats[kind]))
+        plain = [box for kind, box in self.kinds.items() if kind not in self.formats]
+        self.resample = QCheckBox(
+            "Clips at 25 fps", toolTip="Resample clips to the rate of lip readers"
+        )
+        plain.append(self.resample)
+        rows += [row(*plain[k : k + 2]) for k in range(0, len(plain), 2)]
+        self.side = QSpinBox(
+            toolTip="The side of images and depth maps", suffix=" px", singleStep=64
+        )
+        self.side.setRange(*RANGES["size"])
+        self.side.setKeyboardTracking(False)
+        self.transparent = QCheckBox("Transparent", toolTip="Leave out what is around the face")
+        self.scope = QComboBox(toolTip="Which inputs to export")
+        self.scope.addItems(SCOPES)
+        go = button(
+            "Export…",
+            "Choose a folder and write the files",
+            lambda: ask_folder(self, "Export to", self.export_to),
+        )
+        stack(self, row(self.scope, go), row(QLabel("Size"), self.side, self.transparent), *rows)
+        self._show_settings()
+        session.configured.connect(self._show_settings)
+        self.side.valueChanged.connect(self._set_size)
+        self.transparent.clicked.connect(
+            lambda on: session.configure(background="transparent" if on else None)
+        )
+
+    def _show_settings(self) -> None:
+        self.side.setValue(self._session.project.settings.size)
+        self.transparent.setChecked(self._session.project.settings.background == "transparent")
+
+    def _set_size(self, size: int) -> None:
+        if size != self._session.project.settings.size:
+            self._session.configure(size=size)
+
+    def export_to(self, folder: Path) -> None:
+        """Export what is ticked, after asking about any file that is in the way."""
+        project, scope = self._session.project, self.scope.currentIndex()
+        entries = [
+            entry
+            for entry in project.entries.values()
+            if (entry.path == project.current, entry.approved, True)[scope]
+        ]
+        exports = [
+            Export(
+                kind,
+                choice.currentText()
+                if (choice := self.formats.get(kind)) is not None and choice.currentIndex()
+                else None,
+            )
+            for kind, box in self.kinds.items()
+            if box.isChecked()
+        ]
+        if self._exporter.lane.busy or not (entries and exports):
+            reason = "an export is still running" if entries and exports else "nothing is chosen"
+            self._session.complained.emit(f"Not exported: {reason}.")
+            return
+        tasks, recipe, taken = self._exporter.plan(
+            entries, exports, folder, 25 if self.resample.isChecked() else None
+        )
+        if taken:
+            others = f" and {len(taken) - 1} more" if len(taken) > 1 else ""
+            answer = QMessageBox.question(
+                self, "Replace files?", f"Replace {taken[0].name}{others}?"
+            )
+            if answer != QMessageBox.StandardButton.Yes:
+                return
+        self._exporter.start(tasks, recipe, overwrite=bool(taken))

@@ -1,0 +1,108 @@
+"""The Outliers tab: throwing landmarks, with Student-t beside least squares."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from magicgui import widgets
+from qtpy.QtCore import Qt
+from qtpy.QtGui import QImage, QPixmap
+from qtpy.QtWidgets import QLabel, QWidget
+
+from ... import pipeline
+from ...evaluate.outliers import SHARES, Throw, displaced, error_curves, pose_errors
+from ..library import Library
+from .controls import action_button, button, note, plot, row, stack
+
+ESTIMATORS = {"student": ("Student-t", "#19bfff"), "least-squares": ("Least squares", "#ff6a4d")}
+THUMBNAIL = 128
+
+Findings = tuple[dict[str, np.ndarray], dict[str, np.ndarray], dict[str, np.ndarray]]
+
+
+class OutliersPanel(QWidget):
+    """The thrown points become probes, so they show on the layers and are never saved."""
+
+    def __init__(self, library: Library) -> None:
+        super().__init__()
+        self._editor, self._session = library.editor, library.session
+        self._lane = self._session.new_lane()
+        self.count = widgets.SpinBox(
+            value=20, min=0, max=60, label="points", tooltip="How many landmarks to throw"
+        )
+        self.reach = widgets.FloatSpinBox(
+            value=0.5, min=0.02, max=3, step=0.05, label="size",
+            tooltip="How far, in outer-eye distances; each throw is 0.5 to 1.5 times this",
+        )  # fmt: skip
+        self.seed = widgets.SpinBox(
+            value=0, max=99999, label="seed", tooltip="The same seed gives the same throw"
+        )
+        self._inputs = widgets.Container(widgets=[self.count, self.reach, self.seed])
+        self._inputs.margins = (0, 0, 0, 0)
+        self.pictures = {
+            name: QLabel(alignment=Qt.AlignmentFlag.AlignCenter) for name in ESTIMATORS
+        }
+        self.captions = {name: note(wrap=False) for name in ESTIMATORS}
+        tip = (
+            "The median turn of the pose over 15 throws of this size, by the share of points thrown"
+        )
+        self.plot = plot(tip, 100, left="error (°)", bottom="outliers (%)")
+        self.curves = {}
+        for name, (_, colour) in ESTIMATORS.items():
+            self.curves[name] = self.plot.plot(
+                pen=colour, symbol="o", symbolSize=5, symbolBrush=colour
+            )
+            self.captions[name].setStyleSheet(f"color: {colour}")
+            self.captions[name].setAlignment(Qt.AlignmentFlag.AlignCenter)
+        throw = button(
+            "Throw", "Throw these points as probes, and compare the estimators", self.throw
+        )
+        columns = [
+            stack(QWidget(), self.pictures[name], self.captions[name]) for name in ESTIMATORS
+        ]
+        controls = row(
+            self._inputs.native, stack(QWidget(), throw, action_button("Clear probes", library))
+        )
+        stack(self, controls, row(*columns), self.plot, grow=(self.plot,))
+        self._session.opened.connect(self._clear)
+
+    def _clear(self) -> None:
+        self._lane.cancel()
+        for name in ESTIMATORS:
+            for item in (self.pictures[name], self.captions[name], self.curves[name]):
+                item.clear()
+
+    def throw(self) -> None:
+        """Run the experiment on the face on show."""
+        session, marks = self._session, self._session.annotations()
+        if marks is None or session.computed is None:
+            return
+        throw, job = (
+            Throw(self.count.value, self.reach.value, self.seed.value),
+            session.computed.job,
+        )
+        self._editor.set_probes(throw.targets(marks))
+        thrown = replace(job, landmarks=displaced(marks, session.probes))
+
+        def work() -> Findings:
+            small = {n: replace(job.settings, estimator=n, size=THUMBNAIL) for n in ESTIMATORS}
+            return (
+                {
+                    n: pipeline.run(replace(thrown, settings=s)).picture.image
+                    for n, s in small.items()
+                },
+                pose_errors(marks, job.model, job.settings, [throw]),
+                error_curves(marks, job.model, job.settings, throw),
+            )
+
+        self._lane.submit(work, self._show)
+
+    def _show(self, findings: Findings) -> None:
+        pictures, errors, curves = findings
+        for name, (label, _) in ESTIMATORS.items():
+            pixels = pictures[name].tobytes()
+            image = QImage(pixels, THUMBNAIL, THUMBNAIL, 3 * THUMBNAIL, QImage.Format.Format_RGB888)
+            self.pictures[name].setPixmap(QPixmap.fromImage(image))
+            self.captions[name].setText(f"{label}: {errors[name][0]:.1f}° off")
+            self.curves[name].setData(100 * SHARES, curves[name])
