@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from .fit.em import fit_deformable, fit_rigid
-from .fit.estimate import Estimate
+from .fit.estimate import Estimate, Step
 from .fit.face import Face, meet_pins
 from .fit.joint import JointFit
 from .fit.lift import with_depth
@@ -24,6 +24,7 @@ from .result import Fit, Frontalization
 from .settings import Settings
 from .shapemodel import FaceModel
 
+PREVIEW_SIZE = 192
 # Each stage, with the settings that it is the first to use.
 STAGES = {
     "pose": ("estimator", "noise_floor"),
@@ -48,6 +49,12 @@ def run(job: Job) -> Frontalization:
     return render(job, fit(job))
 
 
+def preview(job: Job, recent: Frontalization | None = None) -> Frontalization:
+    """A small result for one step of a drag. The shape fit starts from `recent`, a step before."""
+    small = replace(job, settings=replace(job.settings, size=min(job.settings.size, PREVIEW_SIZE)))
+    return render(small, fit(small, warm=recent and recent.fit.shape.final))
+
+
 def rerun(job: Job, old_job: Job, old: Frontalization, force: str = "warp") -> Frontalization:
     """Frontalize, keeping the stages of `old` that come before any change and before `force`."""
     changed = [
@@ -64,11 +71,11 @@ def rerun(job: Job, old_job: Job, old: Frontalization, force: str = "warp") -> F
     return render(job, old.fit, None if changed[0] == "depth" else old.depth)
 
 
-def fit(job: Job, rigid: Estimate | None = None) -> Fit:
+def fit(job: Job, rigid: Estimate | None = None, warm: Step | None = None) -> Fit:
     """The pose stage, unless its result is given, and the shape stage."""
     with one_thread():
         rigid = rigid or estimate_pose(job.landmarks, job.model, job.settings)
-        return assemble(job, rigid, estimate_shape(job, rigid))
+        return assemble(job, rigid, estimate_shape(job, rigid, warm))
 
 
 def render(job: Job, fitted: Fit, depth: np.ndarray | None = None) -> Frontalization:
@@ -88,18 +95,19 @@ def estimate_pose(marks: Landmarks, model: FaceModel, settings: Settings) -> Est
     return fit_rigid(with_depth(marks, points, settings), points, settings)
 
 
-def estimate_shape(job: Job, rigid: Estimate) -> Estimate:
+def estimate_shape(job: Job, rigid: Estimate, warm: Step | None = None) -> Estimate:
     """Algorithm 3 on the frontalized landmarks, or the default's fit in the camera's frame."""
     points, to_front = job.model.at_landmarks(job.landmarks.scheme), rigid.final.pose
     if job.settings.method == "paper":
         marks = with_depth(job.landmarks, points, job.settings)
         frontalized = replace(marks, points=to_front.apply(marks.points))
         return fit_deformable(frontalized, points, job.settings)
-    joint = JointFit(job.landmarks, points, job.settings, to_front.inverse())
+    start = (warm.pose, warm.coefficients) if warm else (to_front.inverse(), None)
+    joint = JointFit(job.landmarks, points, job.settings, *start)
     if job.model.identity_count:  # a face whose identity is fixed cannot yield to the outline
-        joint.run(tolerance=0.5)
+        joint.run(tolerance=0.5, iterations=0 if warm else 25)
         joint.outline = find_outline(job.photo, job.model, joint.pose, joint.coefficients)
-    return joint.run(iterations=25 if joint.outline is None else 8)
+    return joint.run(iterations=3 if warm else 25 if joint.outline is None else 8)
 
 
 def assemble(job: Job, rigid: Estimate, shape: Estimate) -> Fit:

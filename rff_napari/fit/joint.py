@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numba import njit
 
 from ..geometry import Pose, rotation_by
 from ..landmarks import COUNT, Landmarks
@@ -28,19 +29,23 @@ PART_NOISE = np.repeat([2.5, 1.6, 1.1, 1.0], [17, 10, 21, 20])  # jaw, brows, no
 PRIOR_WEIGHT = 0.5  # at stiffness 1; real faces vary more than a model's training faces
 MAX_STEP = 0.4  # radians
 
-_IDENTITY = np.eye(3)
-# (p @ _CROSS).reshape(3, 3) @ ω is ω × p.
-_CROSS = np.cross(_IDENTITY[None, :], _IDENTITY[:, None]).transpose(0, 2, 1).reshape(3, 9)
+# The landmark and the axis of each of the 3 × 68 equations.
+_POINTS, _AXES = np.repeat(np.arange(COUNT), 3), np.tile(np.eye(3), (COUNT, 1))
 
 
 class JointFit:
     """One face's fit, advanced a step at a time. Residuals are in mm along the camera's axes."""
 
     def __init__(
-        self, landmarks: Landmarks, model: PointModel, settings: Settings, start: Pose
+        self,
+        landmarks: Landmarks,
+        model: PointModel,
+        settings: Settings,
+        start: Pose,
+        coefficients: np.ndarray | None = None,
     ) -> None:
         self.model, self.pose = model, start
-        self.coefficients = np.zeros(model.modes.shape[2])
+        self.coefficients = np.zeros(model.modes.shape[2]) if coefficients is None else coefficients
         self.outline: Outline | None = None
         self.trace: list[Step] = []
         self._pixels_per_mm = start.scale
@@ -49,7 +54,7 @@ class JointFit:
         self._used = ~landmarks.hidden
         self._pinned = landmarks.pinned & self._used
         self._doubted = ~landmarks.pinned & (settings.estimator == "student")
-        self._floor, self._noise = settings.noise_floor / 2, 0.0
+        self._floor, self._noise = 0.65 * settings.noise_floor, 0.0
         # The further the face is turned, the less the far side's points can show an asymmetry.
         turned = 1 - start.rotation[2, 2] ** 2
         self.prior = (0.01 + 0.3 * turned**2) * model.asymmetry
@@ -72,9 +77,9 @@ class JointFit:
         """The normal matrix and gradient of a Gauss-Newton step, without the prior."""
         root = self._sureness * (np.sqrt(self.trace[-1].weights / MU) / self._noise)[:, None]
         root[self._pinned] = (1 / PIN_NOISE, 1 / PIN_NOISE, 0)
-        design = self._design(self._arm, self.model.modes)
-        design *= root[..., None]
-        rows, gaps = design.reshape(3 * COUNT, -1), (self._residuals * root).ravel()
+        pulls = root.reshape(-1, 1) * _AXES
+        rows = _design(self._arm, self.model.modes, self._linear, _POINTS, pulls)
+        gaps = (self._residuals * root).ravel()
         if self.outline is not None:
             more_rows, more_gaps = self._outline_rows(self.outline)
             rows, gaps = np.concatenate([rows, more_rows]), np.concatenate([gaps, more_gaps])
@@ -97,26 +102,14 @@ class JointFit:
         self._linear = self.pose.rotation * (self.pose.scale / self._pixels_per_mm)
         self._arm = self.model.points(self.coefficients) @ self._linear.T
         self._residuals = self._target - self._arm - self.pose.translation / self._pixels_per_mm
-        squares = ((self._residuals * self._sureness) ** 2).sum(axis=1)
-        # The median of χ² with 3 degrees of freedom is 2.37. Letting the noise fall only slowly
-        # keeps a wide-open mouth from being rejected before the shape has had time to follow it.
-        counted = np.sort(squares[self._used])
-        measured = math.sqrt(counted[len(counted) // 2] / 2.37)
-        self._noise = max(measured, self._floor, 0.6 * self._noise)
-        b = 1 + squares / (2 * MU * self._noise**2)
-        weights = (MU + 1.5) / np.where(self._doubted, b, 1) * self._used
-        cost = (MU + 1.5) * np.log(b).sum() + 3 * len(counted) * math.log(self._noise)
+        # Letting the noise fall only slowly keeps a wide-open mouth from being rejected before
+        # the shape has had time to follow it.
+        least = max(self._floor, 0.6 * self._noise)
+        weights, self._noise, cost = _weights(
+            self._residuals * self._sureness, self._used, self._doubted, least
+        )
         cost += self.coefficients @ self.prior @ self.coefficients / 2
         self.trace.append(Step(self.pose, self.coefficients, weights, self._noise, MU, float(cost)))
-
-    def _design(self, arm: np.ndarray, modes: np.ndarray) -> np.ndarray:
-        """(J, 3, unknowns): how points move with the unknowns. `arm` is from the model's origin."""
-        design = np.empty((len(arm), 3, RIGID + len(self.coefficients)))
-        design[..., :3] = (arm @ _CROSS).reshape(-1, 3, 3)
-        design[..., 3] = arm
-        design[..., 4:RIGID] = _IDENTITY
-        np.matmul(self._linear, modes, out=design[..., RIGID:])
-        return design
 
     def _outline_rows(self, outline: Outline) -> tuple[np.ndarray, np.ndarray]:
         """One robustly weighted equation per grid row: its outermost point lies on the outline."""
@@ -126,8 +119,48 @@ class JointFit:
         gaps = (np.interp(down, outline.down, outline.out) - out) / self._pixels_per_mm
         root = np.interp(down, outline.down, outline.sureness) / OUTLINE_NOISE
         root /= np.sqrt(1 + (gaps / OUTLINE_OUTLIER) ** 2)
-        rows = outline.axes[0] @ self._design(arm[chosen], outline.grid.modes[chosen])
-        return rows * root[:, None], gaps * root
+        pulls = root[:, None] * outline.axes[0]
+        return _design(arm, outline.grid.modes, self._linear, chosen, pulls), gaps * root
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _design(
+    arm: np.ndarray, modes: np.ndarray, linear: np.ndarray, points: np.ndarray, pulls: np.ndarray
+) -> np.ndarray:
+    """A row for each of `points`: how far it moves along its vector in `pulls`, by each unknown.
+
+    `arm` holds the turned points, from the model's origin; `linear` turns the model's `modes`.
+    """
+    rows = np.empty((len(points), RIGID + modes.shape[2]))
+    for row, point in enumerate(points):
+        (x, y, z), (a, b, c) = arm[point], pulls[row]
+        rows[row, 0], rows[row, 1], rows[row, 2] = y * c - z * b, z * a - x * c, x * b - y * a
+        rows[row, 3], rows[row, 4], rows[row, 5], rows[row, 6] = x * a + y * b + z * c, a, b, c
+        u = a * linear[0, 0] + b * linear[1, 0] + c * linear[2, 0]
+        v = a * linear[0, 1] + b * linear[1, 1] + c * linear[2, 1]
+        w = a * linear[0, 2] + b * linear[1, 2] + c * linear[2, 2]
+        out, own = rows[row, RIGID:], modes[point]
+        for k in range(len(out)):
+            out[k] = u * own[0, k] + v * own[1, k] + w * own[2, k]
+    return rows
+
+
+@njit(cache=True, nogil=True)
+def _weights(
+    residuals: np.ndarray, used: np.ndarray, doubted: np.ndarray, least_noise: float
+) -> tuple[np.ndarray, float, float]:
+    """The Student-t weights, the noise scale, and the negative log-likelihood."""
+    squares = np.empty(len(residuals))
+    for j in range(len(squares)):
+        squares[j] = residuals[j, 0] ** 2 + residuals[j, 1] ** 2 + residuals[j, 2] ** 2
+    noise = max(math.sqrt(np.median(squares[used]) / 2.37), least_noise)  # the median of χ²(3)
+    weights, cost = np.zeros(len(squares)), 0.0
+    for j in range(len(squares)):
+        if used[j]:
+            b = 1 + squares[j] / (2 * MU * noise**2)
+            weights[j] = (MU + 1.5) / (b if doubted[j] else 1.0)
+            cost += (MU + 1.5) * math.log(b) + 3 * math.log(noise)
+    return weights, noise, cost
 
 
 def _sureness(landmarks: Landmarks, model: PointModel, pose: Pose) -> np.ndarray:

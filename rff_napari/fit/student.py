@@ -25,7 +25,7 @@ def update_mu(mu: float, mean_log_b: float) -> float:
     """μ = Ψ⁻¹(Ψ(a) - mean log b), kept within `MU_RANGE`."""
     wanted = digamma(mu + 1.5) - mean_log_b
     low, high = MU_RANGE
-    for _ in range(30):
+    for _ in range(24):
         middle = (low + high) / 2
         if digamma(middle) < wanted:
             low = middle
@@ -34,24 +34,79 @@ def update_mu(mu: float, mean_log_b: float) -> float:
     return low
 
 
-@njit(cache=True)
-def rates(residuals: np.ndarray, precision: np.ndarray) -> np.ndarray:
-    """(J,) b = 1 + ‖e‖²_Σ / 2. A point's weight is (μ + 3/2) / b."""
-    b = np.ones(len(residuals))
-    for j in range(len(residuals)):
+@njit(cache=True, nogil=True)
+def weigh(
+    residuals: np.ndarray, weights: np.ndarray, doubted: np.ndarray, mu: float, floor: float
+) -> tuple[np.ndarray, np.ndarray, float, float]:
+    """The covariance step with the old `weights`, then the E-step.
+
+    Returns the new weights w̄ = (μ + 3/2) / b with b = 1 + ‖e‖²_Σ / 2, Σ⁻¹, log |Σ| and Σ log b.
+    No eigenvalue of Σ falls below `floor`². A point that is not `doubted` is weighed with b = 1.
+    """
+    values, vectors = np.linalg.eigh(_moment(residuals, residuals, weights) / len(weights))
+    precision, log_det = np.zeros((3, 3)), 0.0
+    for k in range(3):
+        variance = max(values[k], floor * floor)
+        log_det += math.log(variance)
         for m in range(3):
             for n in range(3):
-                b[j] += residuals[j, m] * precision[m, n] * residuals[j, n] / 2
-    return b
+                precision[m, n] += vectors[m, k] * vectors[n, k] / variance
+    new_weights, log_b = np.empty(len(weights)), 0.0
+    for j in range(len(weights)):
+        b = 1.0
+        for m in range(3):
+            for n in range(3):
+                b += residuals[j, m] * precision[m, n] * residuals[j, n] / 2
+        log_b += math.log(b)
+        new_weights[j] = (mu + 1.5) / (b if doubted[j] else 1.0)
+    return new_weights, precision, log_det, log_b
 
 
-def floored_covariance(
-    residuals: np.ndarray, weights: np.ndarray, floor: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """The eigenvalues of the weighted covariance Σ, none below `floor`², and Σ⁻¹."""
-    values, vectors = np.linalg.eigh((residuals.T * weights) @ residuals / len(residuals))
-    values = np.maximum(values, floor**2)
-    return values, (vectors / values) @ vectors.T
+@njit(cache=True, nogil=True)
+def similarity_step(
+    source: np.ndarray,
+    target: np.ndarray,
+    weights: np.ndarray,
+    precision: np.ndarray,
+    scale: float,
+    rotation: np.ndarray,
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """The scale, rotation and translation steps.
+
+    The scale is the minimizer of Q. The paper prints Horn's symmetric ratio, which is not.
+    """
+    x, source_centre = _centred(source, weights)
+    y, translation = _centred(target, weights)
+    spread, cross = _moment(x, x, weights), _moment(y, x, weights)
+    pulled = _product(precision, rotation)
+    scale = max(_inner(pulled, cross) / _inner(pulled, _product(rotation, spread)), scale / 2)
+    rotation = best_rotation(spread * scale**2, cross * scale, precision, rotation)
+    for m in range(3):
+        for n in range(3):
+            translation[m] -= scale * rotation[m, n] * source_centre[n]
+    return scale, rotation, translation
+
+
+@njit(cache=True)
+def _centred(points: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    centre, out, total = np.zeros(3), np.empty(points.shape), weights.sum()
+    for m in range(3):
+        for j in range(len(points)):
+            centre[m] += weights[j] * points[j, m] / total
+        for j in range(len(points)):
+            out[j, m] = points[j, m] - centre[m]
+    return out, centre
+
+
+@njit(cache=True)
+def _moment(a: np.ndarray, b: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Σ w a bᵀ."""
+    out = np.zeros((3, 3))
+    for j in range(len(a)):
+        for m in range(3):
+            for n in range(3):
+                out[m, n] += weights[j] * a[j, m] * b[j, n]
+    return out
 
 
 @njit(cache=True)
@@ -78,7 +133,7 @@ def best_rotation(
                 hessian[k, m] = _inner(axes[m], curve)
         x, y, z = _solve(hessian, gradient)
         angle = math.sqrt(x * x + y * y + z * z)
-        if angle < 1e-7:
+        if angle < 1e-6:
             break
         turn = (x * axes[0] + y * axes[1] + z * axes[2]) / angle
         once = _product(turn, rotation)

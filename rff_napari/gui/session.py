@@ -21,16 +21,16 @@ from ..project.storage import Contents, ModelChoice
 from ..result import Frontalization
 from .lane import Lane
 
-PREVIEW_SIZE = 192  # while the mouse is down; the exact result follows on release
 _TRACK_SETTINGS = {"estimator", "noise_floor", "stiffness", "smoothing"}
 
 
 @dataclass(frozen=True, eq=False)
 class Computed:
-    """A result with the job that gave it."""
+    """A result with the job that gave it. While the mouse is down it is only a preview."""
 
     job: pipeline.Job
     result: Frontalization
+    is_exact: bool = True
 
 
 class Session(QObject):
@@ -224,14 +224,15 @@ class Session(QObject):
         if marks is None or loaded is None or loaded.model is None:
             return
         marks, settings = displaced(marks, self.probes), self.project.settings
-        if self.dragging:
-            settings = replace(settings, size=min(settings.size, PREVIEW_SIZE))
-        is_clean = not (self.probes or self.dragging)
+        dragging, is_clean = self.dragging, not (self.probes or self.dragging)
 
         def work() -> Computed:
             job = loaded.job(marks, frame, settings)
-            result = pipeline.rerun(job, old.job, old.result, force) if old else pipeline.run(job)
-            return Computed(job, result)
+            if dragging:
+                return Computed(job, pipeline.preview(job, old and old.result), is_exact=False)
+            if old and old.is_exact:
+                return Computed(job, pipeline.rerun(job, old.job, old.result, force))
+            return Computed(job, pipeline.run(job))
 
         self.fitting.submit(work, lambda computed: self._on_fitted(computed, is_clean))
 

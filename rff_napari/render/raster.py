@@ -42,7 +42,7 @@ def vertex_normals(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
     return _normals(_floats(vertices), faces)
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, error_model="numpy")
 def _draw(
     vertices: np.ndarray,
     faces: np.ndarray,

@@ -65,6 +65,7 @@ def survey_scene(scene: Scene, extent: float) -> Survey:
     usable = np.where(warp.face, np.isfinite(warp.behind), visible)
     if turned:
         usable = usable * (1 - turned * find_backdrop(scene, canvas, warp, inset))
+        usable = usable * np.where(~warp.face & (far > 0), 1 - turned, 1)
     usable = usable.astype(np.float32)
 
     seen = np.where(warp.face, off_outline * visible, 1 - turned)

@@ -1,0 +1,1 @@
+"""Commands that print the figures quoted in docs/. Run `python -m benchmarks --help`."""

@@ -1,0 +1,51 @@
+"""Timing and printing."""
+
+import subprocess
+import sys
+import time
+
+import numpy as np
+
+from rff_napari.detect.networks import MESH_SIZE, networks
+
+RFF = [sys.executable, "-m", "rff_napari"]
+
+
+def seconds(work, repeats=30):
+    """The time of each call, after one to warm up."""
+    work()
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return np.array(times)
+
+
+def one_pass():
+    """The unit: the median time of the landmark network on one thread, now."""
+    pixels = np.zeros((MESH_SIZE, MESH_SIZE, 3), np.float32)
+    return float(np.median(seconds(lambda: networks()[1](pixels), 60)))
+
+
+def command_cost(*arguments):
+    """The seconds and peak megabytes of one `rff` command."""
+    # A small go-between starts it, because a child's peak counts its parent's memory at the fork.
+    watcher = (
+        "import resource, subprocess, sys, time; start = time.perf_counter(); "
+        "subprocess.run(sys.argv[1:], check=True, capture_output=True); "
+        "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", watcher, *RFF, *map(str, arguments)])
+    elapsed, peak = map(float, printed.split())
+    return elapsed, peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def report(what, value, unit="", *, at_most=None, at_least=None):
+    """One figure, with its target and whether it is met."""
+    verdict = ""
+    if at_most is not None:
+        verdict = f"target ≤ {at_most:g}: {'met' if value <= at_most else 'MISSED'}"
+    if at_least is not None:
+        verdict = f"target ≥ {at_least:g}: {'met' if value >= at_least else 'MISSED'}"
+    print(f"{what:62} {value:8.3f} {unit:7} {verdict}", flush=True)

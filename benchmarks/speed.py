@@ -1,0 +1,117 @@
+"""Times as multiples of one pass of the landmark network, measured in the same run."""
+
+import tempfile
+import time
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+
+import cv2
+import numpy as np
+import psutil
+
+from rff_napari import frontalize, load_model, pipeline
+from rff_napari.batch.tasks import Recipe, Task
+from rff_napari.batch.worker import perform
+from rff_napari.export.kinds import Export
+from rff_napari.geometry import angle_between
+from rff_napari.landmarks import Landmarks
+from rff_napari.photo import Photo
+from rff_napari.project.records import Edits
+from rff_napari.samples import sample
+from rff_napari.settings import Settings
+
+from .literal import literal_fits
+from .material import basel_sized_model, sample_face, write_video
+from .measure import command_cost, one_pass, report, seconds
+
+
+def drag_steps(model, steps):
+    """The times of a drag as the plugin computes it: probes and pins by turns, on many points."""
+    image, points = sample_face()
+    photo, clock, state = Photo(image), count(), [None, None]
+
+    def step():
+        turn, phase = divmod(next(clock), 50)
+        index = 13 * turn % 68
+        moved = points.copy()
+        moved[index, :2] += phase * np.array([np.cos(turn), np.sin(turn)]) * (0.2 if turn % 2 else 1)
+        marks = Landmarks(moved)
+        if turn % 2:
+            marks = Edits().pin({index: moved[index, :2]}).applied_to(marks)
+        job = pipeline.Job(photo, marks, model, Settings())
+        state[:] = job, pipeline.preview(job, state[1])
+
+    return seconds(step, steps)
+
+
+def dragging():
+    model, process = load_model(), psutil.Process()
+    drag_steps(model, 200)
+    before, unit = process.memory_info().rss, one_pass()
+    times = drag_steps(model, 2000) / unit
+    report("Drag step, median", np.median(times), "passes", at_most=2.5)
+    report("Drag step, 99th percentile", np.quantile(times, 0.99), "passes", at_most=5)
+    report("Memory gained in 2,000 drag steps", (process.memory_info().rss - before) / 2**20, "MB")
+    times = drag_steps(basel_sized_model(), 300) / one_pass()
+    report("Drag step with a model of BFM's size, median", np.median(times), "passes", at_most=6)
+
+
+def photos():
+    image, points = sample_face()
+    cold = np.median(seconds(lambda: frontalize(image, points)))
+    report("frontalize(image, landmarks)", cold / one_pass(), "passes", at_most=6)
+    small, large = (cv2.resize(image, (side, side)) for side in (1000, 4900))
+    times = [np.median(seconds(lambda p=photo: frontalize(p), 15)) for photo in (small, large)]
+    report("24 megapixels against 1, detection included", times[1] / times[0], "×", at_most=2)
+
+
+def against_literal_form():
+    (image, points), model = sample_face(), load_model()
+    at_landmarks = model.at_landmarks("mediapipe")
+    slow = np.median(seconds(lambda: literal_fits(points, at_landmarks), 9))
+    literal = literal_fits(points, at_landmarks)[0]
+    for method in ("default", "paper"):
+        job = pipeline.Job(Photo(image), Landmarks(points), model, Settings(method=method))
+
+        def both_fits(job=job):
+            rigid = pipeline.estimate_pose(job.landmarks, job.model, job.settings)
+            pipeline.estimate_shape(job, rigid)
+            return rigid.final.pose
+
+        ratio = slow / np.median(seconds(both_fits))
+        report(f"Both fits, method {method}, against the literal form", ratio, "×", at_least=20)
+        report("  the pose fit's difference", angle_between(both_fits(), literal), "°", at_most=0.5)
+
+
+def video(folder):
+    still, rng = sample_face()[0], np.random.default_rng(0)
+    frames = (
+        cv2.warpAffine(still, np.array([[0.6, 0, 30 + 10 * np.sin(t / 9)], [0, 0.6, -10]]), (360, 288))
+        + rng.integers(0, 3, (288, 360, 3), np.uint8) * (still[0, 0] < 250)
+        for t in range(500)
+    )
+    clip = write_video(folder / "clip.mp4", frames)
+    recipe, unit = Recipe(folder, (Export("mouth"),), overwrite=True), one_pass()
+    start = time.perf_counter()
+    assert perform(Task(clip, Path("clip")), recipe).state == "done"
+    passes = (time.perf_counter() - start) / 500 / unit
+    report("Video frame of 360×288, decode to mouth crop on disk", passes, "passes", at_most=3)
+
+
+def commands(folder):
+    report("rff --help", np.median([command_cost("--help")[0] for _ in range(5)]), "s", at_most=0.3)
+    arguments = ("frontalize", sample("turned").photo, "-o", folder, "--overwrite")
+    elapsed, peak = np.median([command_cost(*arguments) for _ in range(5)], axis=0)
+    report("One photo end to end", elapsed, "s", at_most=2)
+    report("  its peak memory", peak, "MB", at_most=500)
+
+
+def main():
+    report("One pass of the landmark network", 1000 * one_pass(), "ms")
+    dragging()
+    photos()
+    against_literal_form()
+    with tempfile.TemporaryDirectory() as folder:
+        video(Path(folder))
+        commands(Path(folder))
