@@ -5,6 +5,7 @@ x points right, y down and z away from the camera. Pixel centres lie at whole nu
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,17 +43,17 @@ class Pose:
     @property
     def yaw(self) -> float:
         """Positive when the nose points to the image's left."""
-        return float(np.degrees(np.arctan2(-self.rotation[2, 0], self.rotation[2, 2])))
+        return math.degrees(math.atan2(-self.rotation[2, 0], self.rotation[2, 2]))
 
     @property
     def pitch(self) -> float:
         """Positive when the face looks up."""
-        return float(-np.degrees(np.arcsin(np.clip(self.rotation[2, 1], -1, 1))))
+        return -math.degrees(math.asin(min(max(self.rotation[2, 1], -1), 1)))
 
     @property
     def roll(self) -> float:
         """Positive when the head leans clockwise in the image."""
-        return float(np.degrees(np.arctan2(-self.rotation[0, 1], self.rotation[1, 1])))
+        return math.degrees(math.atan2(-self.rotation[0, 1], self.rotation[1, 1]))
 
     def apply(self, points: np.ndarray) -> np.ndarray:
         """Move (..., 3) points."""
@@ -64,20 +65,20 @@ class Pose:
         return Pose(1 / self.scale, back, -back @ self.translation / self.scale)
 
 
-def compose(second: Pose, first: Pose) -> Pose:
-    """The pose that applies `first`, then `second`."""
-    rotation = second.rotation @ first.rotation
-    return Pose(second.scale * first.scale, rotation, second.apply(first.translation))
-
-
 def rotation_by(vector: np.ndarray) -> np.ndarray:
     """The matrix that turns about `vector` by its length in radians (Rodrigues)."""
-    x, y, z = vector
-    angle = float(np.sqrt(x * x + y * y + z * z))
+    x, y, z = vector.tolist()
+    angle = math.sqrt(x * x + y * y + z * z)
     if angle < 1e-12:
         return np.eye(3)
-    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]]) / angle
-    return np.eye(3) + np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross
+    c, s, k = math.cos(angle), math.sin(angle) / angle, (1 - math.cos(angle)) / angle**2
+    return np.array(
+        [
+            [c + k * x * x, k * x * y - s * z, k * x * z + s * y],
+            [k * x * y + s * z, c + k * y * y, k * y * z - s * x],
+            [k * x * z - s * y, k * y * z + s * x, c + k * z * z],
+        ]
+    )
 
 
 def angle_between(a: Pose, b: Pose) -> float:

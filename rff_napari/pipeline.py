@@ -13,12 +13,13 @@ from .fit.em import fit_deformable, fit_rigid
 from .fit.estimate import Estimate, Step
 from .fit.face import Face, meet_pins
 from .fit.joint import JointFit
-from .fit.lift import with_depth
+from .fit.lift import quick_start, with_depth
 from .fit.outline import find_outline
 from .landmarks import Landmarks, eye_distance, require_spread
 from .photo import Photo
 from .render.depth import Canvas, Mesh, depth_map
 from .render.fill import paint
+from .render.mouth import mouth_crop
 from .render.warp import Scene
 from .result import Fit, Frontalization
 from .settings import Settings
@@ -51,8 +52,22 @@ def run(job: Job) -> Frontalization:
 
 def preview(job: Job, recent: Frontalization | None = None) -> Frontalization:
     """A small result for one step of a drag. The shape fit starts from `recent`, a step before."""
-    small = replace(job, settings=replace(job.settings, size=min(job.settings.size, PREVIEW_SIZE)))
+    settings = replace(job.settings, size=min(job.settings.size, PREVIEW_SIZE))
+    small = replace(job, model=job.model.coarse, settings=settings)
     return render(small, fit(small, warm=recent and recent.fit.shape.final))
+
+
+def mouth(job: Job) -> np.ndarray:
+    """The (96, 96) uint8 mouth crop of a clip's frame, without the work that it has no use for."""
+    small = replace(job, model=job.model.coarse)
+    if job.settings.method == "paper":
+        fitted = fit(small)
+    else:
+        points = small.model.at_landmarks(job.landmarks.scheme)
+        shape = quick_start(job.landmarks, points, job.settings).run(tolerance=0.3)
+        fitted = assemble(small, Estimate(trace=[]), shape)
+    scene = Scene(job.photo, fitted.face.mesh, fitted.face.pose)
+    return mouth_crop(scene, fitted.mouth, job.settings)
 
 
 def rerun(job: Job, old_job: Job, old: Frontalization, force: str = "warp") -> Frontalization:

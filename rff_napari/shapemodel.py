@@ -14,6 +14,7 @@ from .render.raster import Raster, rasterize
 
 GRID_ROWS = np.linspace(-85, 68, 22)  # mm
 GRID_COLUMNS = 24  # on each side of the midline
+COARSE_CELL, MOUTH_CELL = 4.0, 2.0  # mm
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +103,30 @@ class FaceModel:
         shift = np.tensordot(coefficients.astype(np.float32), self.modes[: self.identity_count], 1)
         expressions = self.modes[self.identity_count :]
         return replace(self, mean=self.mean + shift, modes=expressions, identity_count=0)
+
+    @cached_property
+    def coarse(self) -> FaceModel:
+        """The same model on fewer vertices, for small pictures. Its landmarks are unchanged.
+
+        Vertices that share a cell, both at rest and in the strongest expression, become one.
+        """
+        moved = self.mean + 2 * self.modes[self.identity_count :][:1].sum(axis=0)
+        x, y, _ = self.mean.T
+        cell = np.where((np.abs(x) < 32) & (y > -5) & (y < 55), MOUTH_CELL, COARSE_CELL)[:, None]
+        cells = np.rint(np.c_[self.mean, moved[:, 1] - y] / cell)
+        cells = np.c_[cells, cell]
+        for anchors in self.anchors.values():
+            cells[anchors.vertices.ravel(), -1] = -anchors.vertices.ravel()
+        _, kept, new = np.unique(cells, axis=0, return_index=True, return_inverse=True)
+        faces = new[self.faces].astype(np.int32)
+        return replace(
+            self,
+            mean=self.mean[kept],
+            expression_mean=self.expression_mean[kept],
+            modes=np.ascontiguousarray(self.modes[:, kept]),
+            faces=faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)],
+            anchors={name: Anchors(new[a.vertices], a.weights) for name, a in self.anchors.items()},
+        )
 
     def anchors_for(self, scheme: str) -> Anchors:
         """The scheme's own anchors, or else the calibrated ones."""

@@ -145,8 +145,7 @@ def locate_mesh(
     From a mirrored crop, the points lie where they should but have swapped sides' numbers.
     """
     to_photo = region.to_photo(MESH_SIZE, mirrored=mirrored)
-    crop = photo.crop(to_photo, MESH_SIZE).astype(np.float32)
-    crop *= 1 / 255
+    crop = np.multiply(photo.crop(to_photo, MESH_SIZE), np.float32(1 / 255))
     raw, logit = networks()[1](crop)
     mesh = raw.reshape(-1, 3).astype(float)
     mesh[:, :2] = (mesh[:, :2] - 0.5) @ to_photo[:, :2].T + to_photo[:, 2]

@@ -14,7 +14,6 @@ from ..fit.lift import rigid_pose
 from ..io.images import read_image
 from ..io.movie import frame_period
 from ..io.video import is_clip, read_frames
-from ..landmarks import Landmarks
 from ..photo import Photo
 from ..render.depth import Canvas, Mesh, depth_map
 from ..render.fill import paint
@@ -76,9 +75,7 @@ def score_pair(
             continue
         while at < nearest:
             at, truth = at + 1, Photo(next(true_frames)[1])
-        alone = pipeline.Job(
-            Photo(pixels), Landmarks(track.points[frame], track.scheme), model, settings
-        )
+        alone = pipeline.Job(Photo(pixels), track.landmarks(frame), model, settings)
         steadied = replace(alone, landmarks=steady.landmarks(frame), model=steady.model)
         yield _score(pair, frame, alone, steadied, truth, true_track.points[nearest])
 

@@ -20,7 +20,6 @@ from ..io.video import read_frames
 from ..landmarks import COUNT, Landmarks
 from ..photo import Photo, to_rgb8
 from ..render import mouth
-from ..render.warp import Scene
 from ..result import Fit, Frontalization
 from ..settings import Settings
 from ..video.steady import SteadyTrack
@@ -66,8 +65,7 @@ class _Frame:
 
     @cached_property
     def mouth(self) -> np.ndarray:
-        scene = Scene(self.job.photo, self.fit.face.mesh, self.fit.face.pose)
-        return mouth.mouth_crop(scene, self.fit.mouth, self.job.settings)
+        return pipeline.mouth(self.job)
 
 
 _Writer = Callable[[int, _Frame], None]

@@ -23,10 +23,10 @@ from .outline import Outline, outermost
 MU = 2.0
 RIGID = 7  # unknowns before the coefficients: a turn, a log scale and a shift
 PIN_NOISE = 0.3  # mm
-OUTLINE_NOISE, OUTLINE_OUTLIER = 1.0, 3.0  # mm
-DEPTH_NOISE = 3.0  # as a multiple of the noise in x and y
-PART_NOISE = np.repeat([2.5, 1.6, 1.1, 1.0], [17, 10, 21, 20])  # jaw, brows, nose and eyes, lips
-PRIOR_WEIGHT = 0.5  # at stiffness 1; real faces vary more than a model's training faces
+OUTLINE_NOISE, OUTLINE_OUTLIER = 0.8, 3.0  # mm
+DEPTH_NOISE = 2.0  # as a multiple of the noise in x and y
+PART_NOISE = np.repeat([2.5, 1.6, 1.1, 0.8], [17, 10, 21, 20])  # jaw, brows, nose and eyes, lips
+PRIOR_WEIGHT = 0.3  # at stiffness 1; real faces vary more than a model's training faces
 MAX_STEP = 0.4  # radians
 
 # The landmark and the axis of each of the 3 × 68 equations.

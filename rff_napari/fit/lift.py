@@ -1,11 +1,11 @@
-"""Giving a depth to landmarks that have none."""
+"""First guesses: a pose to start from, a depth for points without one, a face from few points."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from ..errors import RffError
-from ..geometry import Pose
+from ..geometry import Pose, align
 from ..landmarks import COUNT, FIVE_POINTS, Landmarks, require_spread
 from ..settings import Settings
 from ..shapemodel import PointModel
@@ -30,6 +30,13 @@ def rigid_pose(landmarks: Landmarks, model: PointModel, settings: Settings) -> P
     unpinned = replace(landmarks, pinned=np.zeros(COUNT, bool))
     start = replace(turned, translation=np.array(shift))
     return JointFit(unpinned, model.rigid(), settings, start).run(0.2).final.pose
+
+
+def quick_start(landmarks: Landmarks, model: PointModel, settings: Settings) -> JointFit:
+    """A joint fit that starts without Algorithm 2, for the frames of a clip."""
+    if landmarks.has_depth.all() and not landmarks.hidden.any():
+        return JointFit(landmarks, model, settings, align(model.neutral, landmarks.points))
+    return JointFit(landmarks, model, settings, rigid_pose(landmarks, model, settings))
 
 
 def with_depth(landmarks: Landmarks, model: PointModel, settings: Settings) -> Landmarks:

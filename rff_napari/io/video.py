@@ -103,7 +103,8 @@ def _upright(frame: Any, aspect: Fraction | None) -> np.ndarray:
     pixels = frame.to_ndarray(format="rgb24", threads=1)
     if aspect and abs(aspect - 1) > 0.01 and 0.25 <= aspect <= 4:
         pixels = cv2.resize(pixels, (round(frame.width * aspect), frame.height))
-    return np.ascontiguousarray(np.rot90(pixels, round(frame.rotation / 90)))
+    turns = round(frame.rotation / 90)
+    return np.ascontiguousarray(np.rot90(pixels, turns) if turns else pixels)
 
 
 class FrameSeeker:

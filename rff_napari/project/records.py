@@ -88,7 +88,7 @@ class FaceRecord:
 
     def detected(self) -> Landmarks:
         """A photo's landmarks without edits."""
-        return Landmarks(self.track.points[0], self.track.scheme)
+        return self.track.landmarks(0)
 
     def bounds(self) -> np.ndarray:
         """(2, 2): the low and high corner of the face in the first frame that has it."""

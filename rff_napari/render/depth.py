@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .raster import Raster, rasterize
+from .raster import Raster, rasterize, transformed
+
+_UNTURNED = np.eye(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,19 +38,20 @@ class Canvas:
         steps = (np.arange(self.size, dtype=np.float32) - (self.size - 1) / 2) * self.mm_per_pixel
         return steps + np.float32(self.x), steps + np.float32(self.y)
 
-    def to_pixels(self, points: np.ndarray) -> np.ndarray:
-        """(..., 3) points with x and y in pixels; z stays in mm."""
+    def to_pixels(self, points: np.ndarray, turn: np.ndarray = _UNTURNED) -> np.ndarray:
+        """(N, 3) points, after a rotation `turn`, with x and y in pixels; z stays in mm."""
         scale, middle = 1 / self.mm_per_pixel, (self.size - 1) / 2
-        shift = np.array([middle - scale * self.x, middle - scale * self.y, 0], np.float32)
-        return points * np.array([scale, scale, 1], np.float32) + shift
+        shift = np.array([middle - scale * self.x, middle - scale * self.y, 0])
+        linear = np.ascontiguousarray(turn * [[scale], [scale], [1]])
+        return transformed(np.ascontiguousarray(points), linear, shift)
 
-    def draw(self, vertices: np.ndarray, faces: np.ndarray) -> Raster:
-        """Rasterize a mesh given in mm."""
-        return rasterize(self.to_pixels(vertices), faces, (self.size, self.size))
+    def draw(self, mesh: Mesh, turn: np.ndarray = _UNTURNED) -> Raster:
+        """Rasterize the mesh, after a rotation `turn`."""
+        return rasterize(self.to_pixels(mesh.vertices, turn), mesh.faces, (self.size, self.size))
 
 
 def depth_map(mesh: Mesh, canvas: Canvas) -> np.ndarray:
     """(size, size) float32 mm by barycentric interpolation, NaN outside the face."""
-    depth = canvas.draw(mesh.vertices, mesh.faces).depth
+    depth = canvas.draw(mesh).depth
     depth[np.isinf(depth)] = np.nan
     return depth

@@ -4,8 +4,11 @@ from typing import Any
 
 import cv2
 import numpy as np
+from numba import njit
+from numba.extending import register_jitable
 
 
+@register_jitable
 def ramp(values: Any, low: float, high: float) -> Any:
     """0 up to `low`, 1 from `high`, and a smooth step between."""
     t = np.minimum(np.maximum((values - low) / (high - low), 0), 1)
@@ -28,8 +31,20 @@ def spread(values: np.ndarray, known: np.ndarray, fade: float = 0.0) -> np.ndarr
         levels.append(cv2.pyrDown(levels[-1]))
     filled = np.zeros((1, 1, 3), np.float32)
     for depth, level in reversed(list(enumerate(levels))):
-        weight = level[..., 3:]
-        own = np.minimum(weight * (2.0**depth if filled.size > 3 else 1e6), 1)
-        coarser = cv2.resize(filled, level.shape[1::-1]) * (1 - fade)
-        filled = level[..., :3] * (own / (weight + 1e-9)) + coarser * (1 - own)
+        filled = cv2.resize(filled, level.shape[1::-1])
+        _lay_over(filled, level, 2.0**depth if depth + 1 < len(levels) else 1e6, 1.0 - fade)
     return filled
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _lay_over(coarser: np.ndarray, level: np.ndarray, boost: float, kept: float) -> None:
+    """Blend a level's weighted colours, whose fourth channel is the weight, into `coarser`."""
+    for row in range(level.shape[0]):
+        for column in range(level.shape[1]):
+            weight = level[row, column, 3]
+            own = min(weight * boost, 1.0)
+            near, far = own / (weight + 1e-9), kept * (1 - own)
+            for k in range(3):
+                coarser[row, column, k] = (
+                    level[row, column, k] * near + coarser[row, column, k] * far
+                )

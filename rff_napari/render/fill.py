@@ -8,6 +8,7 @@ import numpy as np
 from numba import njit
 
 from ..settings import Settings
+from .chin import tuck_chin
 from .depth import Canvas, depth_map
 from .fields import spread
 from .light import SideLight
@@ -29,8 +30,13 @@ class Picture:
     measured: np.ndarray
 
 
-def paint(scene: Scene, canvas: Canvas, depth: np.ndarray, settings: Settings) -> Picture:
+def paint(
+    scene: Scene, canvas: Canvas, depth: np.ndarray, settings: Settings, *, tuck: bool = True
+) -> Picture:
     """The frontal image on `canvas`, whose depth map is `depth`."""
+    face = np.isfinite(depth)
+    if tuck and settings.fill_mode == "auto" and (tucked := tuck_chin(scene)) is not scene:
+        scene, depth = tucked, depth_map(tucked.mesh, canvas)
     own = opposite = scene.warp(canvas, depth)
     if canvas.x:
         mirrored = replace(canvas, x=-canvas.x)
@@ -40,9 +46,9 @@ def paint(scene: Scene, canvas: Canvas, depth: np.ndarray, settings: Settings) -
     else:
         image, kept = _plain_fill(scene, canvas, own, opposite, settings.fill_mode)
     if settings.background_colour is not None:
-        image[~own.face] = settings.background_colour
+        image[~face] = settings.background_colour
     hidden = own.hidden
-    return Picture(image, own.face & hidden, own.face & kept & ~hidden)
+    return Picture(image, face & hidden, face & kept & ~hidden)
 
 
 def _plain_fill(
@@ -67,8 +73,7 @@ def _blend(
 
     The shares and gains are smooth, so they are worked out on the survey's grid.
     """
-    reach = canvas.extent + 2 * max(abs(canvas.x), abs(canvas.y))
-    survey = survey_scene(scene, max(reach, 220))
+    survey = survey_scene(scene, canvas)
     side_light = SideLight(survey, scene.pose.yaw, even_out=even_light)
     light = side_light.frontal_gain()
     lit = survey.colours * light[..., None]

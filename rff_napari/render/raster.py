@@ -37,6 +37,17 @@ def rasterize(vertices: np.ndarray, faces: np.ndarray, shape: tuple[int, int]) -
     return Raster(depth, face, weights, faces)
 
 
+@njit(cache=True, nogil=True)
+def transformed(points: np.ndarray, linear: np.ndarray, shift: np.ndarray) -> np.ndarray:
+    """`points @ linear.T + shift` for (N, 3) points; NumPy is ten times slower on rows so short."""
+    out = np.empty(points.shape, points.dtype)
+    for n in range(len(points)):
+        x, y, z = points[n, 0], points[n, 1], points[n, 2]
+        for k in range(3):
+            out[n, k] = linear[k, 0] * x + linear[k, 1] * y + linear[k, 2] * z + shift[k]
+    return out
+
+
 def vertex_normals(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
     """(N, 3) float32 unit normals, weighted by area."""
     return _normals(_floats(vertices), faces)
@@ -50,26 +61,28 @@ def _draw(
     face: np.ndarray,
     weights: np.ndarray,
 ) -> None:
-    height, width = depth.shape
+    zero, last_row, last = np.float32(0), np.float32(len(depth) - 1), np.float32(len(depth[0]) - 1)
     for index in range(len(faces)):
-        a, b, c = faces[index, 0], faces[index, 1], faces[index, 2]
+        # Unsigned indices spare numba its check for negative ones.
+        a, b, c = np.uint32(faces[index, 0]), np.uint32(faces[index, 1]), np.uint32(faces[index, 2])
         ay, by, cy = vertices[a, 1], vertices[b, 1], vertices[c, 1]
-        top, bottom = max(np.ceil(min(ay, by, cy)), 0), min(np.floor(max(ay, by, cy)), height - 1)
+        top, bottom = max(np.ceil(min(ay, by, cy)), zero), min(np.floor(max(ay, by, cy)), last_row)
         if not top <= bottom:
             continue
         ax, bx, cx = vertices[a, 0], vertices[b, 0], vertices[c, 0]
-        left, right = max(np.ceil(min(ax, bx, cx)), 0), min(np.floor(max(ax, bx, cx)), width - 1)
+        left, right = max(np.ceil(min(ax, bx, cx)), zero), min(np.floor(max(ax, bx, cx)), last)
         area = (bx - ax) * (cy - ay) - (cx - ax) * (by - ay)
         if not (left <= right and abs(area) > 1e-9):
             continue
-        ux, uy, vx, vy = (cy - ay) / area, (ax - cx) / area, (ay - by) / area, (bx - ax) / area
+        per = np.float32(1) / area
+        ux, uy, vx, vy = (cy - ay) * per, (ax - cx) * per, (ay - by) * per, (bx - ax) * per
         az = vertices[a, 2]
         to_b, to_c = vertices[b, 2] - az, vertices[c, 2] - az
-        for y in range(int(top), int(bottom) + 1):
-            for x in range(int(left), int(right) + 1):
-                u = ux * (x - ax) + uy * (y - ay)
-                v = vx * (x - ax) + vy * (y - ay)
-                if min(u, v, 1 - u - v) >= -1e-5:  # no cracks along shared edges
+        for y in range(np.uint64(top), np.uint64(bottom + 1)):
+            for x in range(np.uint64(left), np.uint64(right + 1)):
+                dx, dy = np.float32(x) - ax, np.float32(y) - ay
+                u, v = ux * dx + uy * dy, vx * dx + vy * dy
+                if min(u, v, np.float32(1) - u - v) >= np.float32(-1e-5):  # no cracks at edges
                     z = az + u * to_b + v * to_c
                     if z < depth[y, x]:
                         depth[y, x], face[y, x] = z, index

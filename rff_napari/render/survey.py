@@ -13,7 +13,7 @@ from .fields import blur, ramp
 from .raster import vertex_normals
 from .warp import CAMERA_VIEW, Scene
 
-CELL = 2.5  # mm
+CELL, MIN_EXTENT = 2.5, 155.0  # mm
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +34,11 @@ class Survey:
     clear: np.ndarray
 
 
-def survey_scene(scene: Scene, extent: float) -> Survey:
-    """Survey a square of at least `extent` mm."""
-    cells = 2 * int(np.ceil(extent / CELL / 2))
-    canvas = Canvas(cells, cells * CELL)
-    raster = canvas.draw(scene.mesh.vertices, scene.mesh.faces)
+def survey_scene(scene: Scene, wanted: Canvas) -> Survey:
+    """Survey a square that holds `wanted`, its mirror image, and the face's whole width."""
+    cells = 2 * int(np.ceil(max(wanted.extent + 2 * abs(wanted.x), MIN_EXTENT) / CELL / 2))
+    canvas = Canvas(cells, cells * CELL, y=CELL * round(wanted.y / CELL))
+    raster = canvas.draw(scene.mesh)
     warp = scene.warp(canvas, raster.depth)
     face = warp.face.astype(np.float32)
     normals = raster.interpolate(vertex_normals(scene.mesh.vertices, scene.mesh.faces))
@@ -59,16 +59,18 @@ def survey_scene(scene: Scene, extent: float) -> Survey:
         cv2.distanceTransform(silhouette, cv2.DIST_L2, 3), warp.posed, None, cv2.INTER_LINEAR
     ) * np.float32(CAMERA_VIEW.mm_per_pixel)
     turned = float(ramp(yaw, 9, 15))
+    # Hair and collars do not line up with their mirror images, so those two are hardly mixed.
+    own_surroundings = 1 - float(ramp(yaw, 13, 15))
     off_outline = 1 - turned * ramp(far, 0, 10) * (1 - ramp(inset, 1, 6))
     visible = 1 - ramp(warp.behind, 3, 8)
 
     usable = np.where(warp.face, np.isfinite(warp.behind), visible)
     if turned:
         usable = usable * (1 - turned * find_backdrop(scene, canvas, warp, inset))
-        usable = usable * np.where(~warp.face & (far > 0), 1 - turned, 1)
+        usable = usable * np.where(~warp.face & (far > 0), own_surroundings, 1)
     usable = usable.astype(np.float32)
 
-    seen = np.where(warp.face, off_outline * visible, 1 - turned)
+    seen = np.where(warp.face, off_outline * visible, own_surroundings)
     trust = np.where(far > 0, np.where(warp.face, sharp, 1) * seen, 1).astype(np.float32)
     trust = np.where(far > 0, _shrunk(trust, 1.3), 1)
     usable = _shrunk(usable, 0.8)

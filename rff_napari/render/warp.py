@@ -13,7 +13,7 @@ from ..photo import Photo
 from .depth import Canvas, Mesh
 from .fields import ramp
 
-CAMERA_VIEW = Canvas(300, 360.0)  # holds a head at any angle
+CAMERA_VIEW = Canvas(240, 340.0)  # holds a head at any angle
 HIDDEN_GAP = 2.0  # mm behind the nearest surface
 
 
@@ -48,8 +48,7 @@ class Scene:
     @cached_property
     def camera_depth(self) -> np.ndarray:
         """The depth map from the photo's direction, on `CAMERA_VIEW`."""
-        turned = self.mesh.vertices @ self.pose.rotation.T.astype(np.float32)
-        return CAMERA_VIEW.draw(turned, self.mesh.faces).depth
+        return CAMERA_VIEW.draw(self.mesh, self.pose.rotation).depth
 
     @cached_property
     def half_width(self) -> float:
@@ -65,29 +64,34 @@ class Scene:
         """Pull the photo onto `canvas` through its `depth` map, which is not finite off the face."""
         x, y = canvas.axes()
         face = np.isfinite(depth)
-        full_depth = np.where(face, depth, self._surroundings(x, y))
+        full_depth = _with_surroundings(x, y, depth, self.half_width, abs(self.pose.yaw))
         bounds = np.array([self.photo.width, self.photo.height]) - 0.5
+        rotation = np.ascontiguousarray(self.pose.rotation)
+        pose = float(self.pose.scale), rotation, self.pose.translation
         source, posed, behind = _project(
-            (x, y, full_depth),
-            (
-                float(self.pose.scale),
-                np.ascontiguousarray(self.pose.rotation),
-                self.pose.translation,
-            ),
-            self.camera_depth,
-            CAMERA_VIEW.mm_per_pixel,
-            bounds,
+            (x, y, full_depth), pose, self.camera_depth, CAMERA_VIEW.mm_per_pixel, bounds
         )
         colours = self.photo.sample(source, self.pose.scale * canvas.mm_per_pixel)
         return Warp(colours, face, behind, posed)
 
-    def _surroundings(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """A stand-in depth around the face: ears and skull that recede, above a round neck."""
-        beside = np.maximum(np.abs(x) - 0.97 * self.half_width, 0)
-        skull = 62 + 70 * (1 - np.exp(-beside / 30))
-        neck = 50 + 60 * ramp(np.abs(x), 0, 100)
-        low = ramp(y, 5, 60)[:, None]
-        return skull + low * (neck - skull)
+
+@njit(cache=True, nogil=True)
+def _with_surroundings(
+    x: np.ndarray, y: np.ndarray, depth: np.ndarray, half_width: float, yaw: float
+) -> np.ndarray:
+    """A stand-in depth around the face: ears and skull that recede, above a round neck."""
+    reach = 70 + 35 * ramp(yaw, 42.0, 58.0)  # a head turned that far shows more of its skull
+    skull, neck = np.empty(len(x)), np.empty(len(x))
+    for column, across in enumerate(np.abs(x)):
+        skull[column] = 62 + reach * (1 - np.exp(-max(across - 0.97 * half_width, 0) / 30))
+        neck[column] = 50 + 60 * ramp(across, 0.0, 100.0)
+    out = depth.copy()
+    for row in range(len(y)):
+        low = ramp(y[row], 5.0, 60.0)
+        for column in range(len(x)):
+            if not np.isfinite(out[row, column]):
+                out[row, column] = skull[column] + low * (neck[column] - skull[column])
+    return out
 
 
 @njit(cache=True, nogil=True)

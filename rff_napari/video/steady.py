@@ -8,14 +8,12 @@ import numpy as np
 
 from ..fit.face import quality, residual_mm
 from ..fit.identity import fit_identity
-from ..fit.joint import JointFit
-from ..fit.lift import rigid_pose
+from ..fit.lift import quick_start
 from ..fit.smoothing import smooth
-from ..geometry import align
 from ..landmarks import COUNT, Landmarks
 from ..pipeline import one_thread
 from ..settings import Settings
-from ..shapemodel import FaceModel, PointModel
+from ..shapemodel import FaceModel
 from .tracking import Track
 
 IDENTITY_FRAMES = 24
@@ -50,19 +48,18 @@ def steady_track(track: Track, model: FaceModel, settings: Settings) -> SteadyTr
     trust, scores = np.zeros((count, COUNT), np.float32), np.zeros(count)
     with one_thread():
         chosen = np.unique(found[np.linspace(0, len(found) - 1, IDENTITY_FRAMES).astype(int)])
-        views = [_start(track, t, model.at_landmarks(track.scheme), settings) for t in chosen]
+        points = model.at_landmarks(track.scheme)
+        views = [quick_start(track.landmarks(t), points, settings) for t in chosen]
         person = model.with_identity(fit_identity(views, model.identity_count))
         points = person.at_landmarks(track.scheme)
         for t in found:
-            step = _start(track, t, points, settings).run(tolerance=0.2).final
+            step = quick_start(track.landmarks(t), points, settings).run(tolerance=0.5).final
             pose, seen = step.pose, track.points[t]
             fitted = pose.apply(points.points(step.coefficients))
             poses[t] = [*pose.rotation.ravel(), np.log(pose.scale), *pose.translation[:2]]
             shapes[t] = pose.inverse().apply(np.where(np.isnan(seen), fitted, seen))
-            trust[t], scores[t] = (
-                step.trust,
-                quality(pose, residual_mm(Landmarks(seen), fitted, pose)),
-            )
+            trust[t] = step.trust
+            scores[t] = quality(pose, residual_mm(Landmarks(seen), fitted, pose))
 
     for series in (poses, shapes.reshape(count, -1)):
         for column in series.T:
@@ -79,13 +76,6 @@ def steady_track(track: Track, model: FaceModel, settings: Settings) -> SteadyTr
         shapes[..., 2] = np.nan
     yaw = np.degrees(np.arctan2(-rotations[:, 2, 0], rotations[:, 2, 2]))
     return SteadyTrack(track, person, shapes, yaw, scores)
-
-
-def _start(track: Track, frame: int, points: PointModel, settings: Settings) -> JointFit:
-    marks = Landmarks(track.points[frame], track.scheme)
-    if marks.has_depth.all():
-        return JointFit(marks, points, settings, align(points.neutral, marks.points))
-    return JointFit(marks, points, settings, rigid_pose(marks, points, settings))
 
 
 def _smooth_poses(

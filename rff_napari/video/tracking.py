@@ -16,7 +16,7 @@ from ..detect.networks import Region, locate_mesh
 from ..detect.search import MAX_LEVELS, PRESENT, search_faces
 from ..errors import NoFaceError
 from ..io.video import read_frames
-from ..landmarks import COUNT, from_face_mesh
+from ..landmarks import COUNT, Landmarks, from_face_mesh
 from ..photo import Photo
 
 THOROUGH_EVERY = 12  # while the face is lost, small faces are searched for in one frame of so many
@@ -36,6 +36,10 @@ class Track:
     def found(self) -> np.ndarray:
         """(T,) bool."""
         return ~np.isnan(self.points[:, 0, 0])
+
+    def landmarks(self, frame: int) -> Landmarks:
+        """A frame's points as they were detected."""
+        return Landmarks(self.points[frame], self.scheme)
 
 
 class Tracker:
