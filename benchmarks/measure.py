@@ -25,7 +25,17 @@ def seconds(work, repeats=30):
 def one_pass():
     """The unit: the median time of the landmark network on one thread, now."""
     pixels = np.zeros((MESH_SIZE, MESH_SIZE, 3), np.float32)
-    return float(np.median(seconds(lambda: networks()[1](pixels), 60)))
+    return float(np.median(seconds(lambda: networks()[1](pixels), 15)))
+
+
+def in_passes(work, rounds, repeats=1):
+    """Each call's time in passes. The unit is taken anew around each round, as the machine drifts."""
+    found, before = [], one_pass()
+    for _ in range(rounds):
+        times, after = seconds(work, repeats), one_pass()
+        found.append(times / ((before + after) / 2))
+        before = after
+    return np.concatenate(found)
 
 
 def command_cost(*arguments):

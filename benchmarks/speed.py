@@ -1,7 +1,6 @@
 """Times as multiples of one pass of the landmark network, measured in the same run."""
 
 import tempfile
-import time
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -23,13 +22,15 @@ from rff_napari.settings import Settings
 
 from .literal import literal_fits
 from .material import basel_sized_model, sample_face, write_video
-from .measure import command_cost, one_pass, report, seconds
+from .measure import command_cost, in_passes, one_pass, report, seconds
+
+FRAMES = 250
 
 
-def drag_steps(model, steps):
-    """The times of a drag as the plugin computes it: probes and pins by turns, on many points."""
+def drag_step(model):
+    """A function that computes one step as the plugin does: probes and pins by turns."""
     image, points = sample_face()
-    photo, clock, state = Photo(image), count(), [None, None]
+    photo, clock, recent = Photo(image), count(), [None]
 
     def step():
         turn, phase = divmod(next(clock), 50)
@@ -40,27 +41,27 @@ def drag_steps(model, steps):
         if turn % 2:
             marks = Edits().pin({index: moved[index, :2]}).applied_to(marks)
         job = pipeline.Job(photo, marks, model, Settings())
-        state[:] = job, pipeline.preview(job, state[1])
+        recent[0] = pipeline.preview(job, recent[0]).fit
 
-    return seconds(step, steps)
+    return step
 
 
 def dragging():
-    model, process = load_model(), psutil.Process()
-    drag_steps(model, 200)
-    before, unit = process.memory_info().rss, one_pass()
-    times = drag_steps(model, 2000) / unit
+    step, process = drag_step(load_model()), psutil.Process()
+    in_passes(step, 2, 100)
+    before = process.memory_info().rss
+    times = in_passes(step, 40, 50)
     report("Drag step, median", np.median(times), "passes", at_most=2.5)
     report("Drag step, 99th percentile", np.quantile(times, 0.99), "passes", at_most=5)
     report("Memory gained in 2,000 drag steps", (process.memory_info().rss - before) / 2**20, "MB")
-    times = drag_steps(basel_sized_model(), 300) / one_pass()
+    times = in_passes(drag_step(basel_sized_model()), 6, 50)
     report("Drag step with a model of BFM's size, median", np.median(times), "passes", at_most=6)
 
 
 def photos():
     image, points = sample_face()
-    cold = np.median(seconds(lambda: frontalize(image, points)))
-    report("frontalize(image, landmarks)", cold / one_pass(), "passes", at_most=6)
+    cold = np.median(in_passes(lambda: frontalize(image, points), 5, 10))
+    report("frontalize(image, landmarks)", cold, "passes", at_most=6)
     small, large = (cv2.resize(image, (side, side)) for side in (1000, 4900))
     times = [np.median(seconds(lambda p=photo: frontalize(p), 15)) for photo in (small, large)]
     report("24 megapixels against 1, detection included", times[1] / times[0], "×", at_most=2)
@@ -69,7 +70,7 @@ def photos():
 def against_literal_form():
     (image, points), model = sample_face(), load_model()
     at_landmarks = model.at_landmarks("mediapipe")
-    slow = np.median(seconds(lambda: literal_fits(points, at_landmarks), 9))
+    slow = np.median(in_passes(lambda: literal_fits(points, at_landmarks), 5, 2))
     literal = literal_fits(points, at_landmarks)[0]
     for method in ("default", "paper"):
         job = pipeline.Job(Photo(image), Landmarks(points), model, Settings(method=method))
@@ -79,7 +80,7 @@ def against_literal_form():
             pipeline.estimate_shape(job, rigid)
             return rigid.final.pose
 
-        ratio = slow / np.median(seconds(both_fits))
+        ratio = slow / np.median(in_passes(both_fits, 5, 15))
         report(f"Both fits, method {method}, against the literal form", ratio, "×", at_least=20)
         report("  the pose fit's difference", angle_between(both_fits(), literal), "°", at_most=0.5)
 
@@ -89,13 +90,15 @@ def video(folder):
     frames = (
         cv2.warpAffine(still, np.array([[0.6, 0, 30 + 10 * np.sin(t / 9)], [0, 0.6, -10]]), (360, 288))
         + rng.integers(0, 3, (288, 360, 3), np.uint8) * (still[0, 0] < 250)
-        for t in range(500)
+        for t in range(FRAMES)
     )
     clip = write_video(folder / "clip.mp4", frames)
-    recipe, unit = Recipe(folder, (Export("mouth"),), overwrite=True), one_pass()
-    start = time.perf_counter()
-    assert perform(Task(clip, Path("clip")), recipe).state == "done"
-    passes = (time.perf_counter() - start) / 500 / unit
+    recipe = Recipe(folder, (Export("mouth"),), overwrite=True)
+
+    def whole_clip():
+        assert perform(Task(clip, Path("clip")), recipe).state == "done"
+
+    passes = np.median(in_passes(whole_clip, 3)) / FRAMES
     report("Video frame of 360×288, decode to mouth crop on disk", passes, "passes", at_most=3)
 
 

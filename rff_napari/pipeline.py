@@ -13,8 +13,9 @@ from .fit.em import fit_deformable, fit_rigid
 from .fit.estimate import Estimate, Step
 from .fit.face import Face, meet_pins
 from .fit.joint import JointFit
-from .fit.lift import quick_start, with_depth
+from .fit.lift import with_depth
 from .fit.outline import find_outline
+from .geometry import Pose
 from .landmarks import Landmarks, eye_distance, require_spread
 from .photo import Photo
 from .render.depth import Canvas, Mesh, depth_map
@@ -50,22 +51,25 @@ def run(job: Job) -> Frontalization:
     return render(job, fit(job))
 
 
-def preview(job: Job, recent: Frontalization | None = None) -> Frontalization:
-    """A small result for one step of a drag. The shape fit starts from `recent`, a step before."""
+def preview(job: Job, recent: Fit | None = None) -> Frontalization:
+    """A small result for one step of a drag. Both fits start from `recent`, a step before."""
     settings = replace(job.settings, size=min(job.settings.size, PREVIEW_SIZE))
     small = replace(job, model=job.model.coarse, settings=settings)
-    return render(small, fit(small, warm=recent and recent.fit.shape.final))
+    with one_thread():
+        rigid = estimate_pose(job.landmarks, job.model, settings, recent and recent.rigid.final)
+        fitted = assemble(small, rigid, estimate_shape(job, rigid, recent and recent.shape.final))
+    return render(small, fitted)
 
 
-def mouth(job: Job) -> np.ndarray:
-    """The (96, 96) uint8 mouth crop of a clip's frame, without the work that it has no use for."""
+def mouth(job: Job, pose: Pose, coefficients: np.ndarray) -> np.ndarray:
+    """The (96, 96) uint8 mouth crop of a clip's frame, whose fit is known to lie near this one."""
     small = replace(job, model=job.model.coarse)
     if job.settings.method == "paper":
         fitted = fit(small)
     else:
-        points = small.model.at_landmarks(job.landmarks.scheme)
-        shape = quick_start(job.landmarks, points, job.settings).run(tolerance=0.3)
-        fitted = assemble(small, Estimate(trace=[]), shape)
+        points = job.model.at_landmarks(job.landmarks.scheme)
+        shape = JointFit(job.landmarks, points, job.settings, pose, coefficients).run(0.3)
+        fitted = assemble(small, Estimate(trace=[]), shape)  # the pose stage is not needed
     scene = Scene(job.photo, fitted.face.mesh, fitted.face.pose)
     return mouth_crop(scene, fitted.mouth, job.settings)
 
@@ -86,11 +90,11 @@ def rerun(job: Job, old_job: Job, old: Frontalization, force: str = "warp") -> F
     return render(job, old.fit, None if changed[0] == "depth" else old.depth)
 
 
-def fit(job: Job, rigid: Estimate | None = None, warm: Step | None = None) -> Fit:
+def fit(job: Job, rigid: Estimate | None = None) -> Fit:
     """The pose stage, unless its result is given, and the shape stage."""
     with one_thread():
         rigid = rigid or estimate_pose(job.landmarks, job.model, job.settings)
-        return assemble(job, rigid, estimate_shape(job, rigid, warm))
+        return assemble(job, rigid, estimate_shape(job, rigid))
 
 
 def render(job: Job, fitted: Fit, depth: np.ndarray | None = None) -> Frontalization:
@@ -103,11 +107,13 @@ def render(job: Job, fitted: Fit, depth: np.ndarray | None = None) -> Frontaliza
     return Frontalization(fitted, scene, canvas, depth, picture, job.settings)
 
 
-def estimate_pose(marks: Landmarks, model: FaceModel, settings: Settings) -> Estimate:
+def estimate_pose(
+    marks: Landmarks, model: FaceModel, settings: Settings, warm: Step | None = None
+) -> Estimate:
     """Algorithm 2. Its poses map the photo's landmarks onto the frontal face."""
     require_spread(marks.points[~marks.hidden])
     points = model.at_landmarks(marks.scheme)
-    return fit_rigid(with_depth(marks, points, settings), points, settings)
+    return fit_rigid(with_depth(marks, points, settings), points, settings, warm)
 
 
 def estimate_shape(job: Job, rigid: Estimate, warm: Step | None = None) -> Estimate:
@@ -116,7 +122,7 @@ def estimate_shape(job: Job, rigid: Estimate, warm: Step | None = None) -> Estim
     if job.settings.method == "paper":
         marks = with_depth(job.landmarks, points, job.settings)
         frontalized = replace(marks, points=to_front.apply(marks.points))
-        return fit_deformable(frontalized, points, job.settings)
+        return fit_deformable(frontalized, points, job.settings, warm)
     start = (warm.pose, warm.coefficients) if warm else (to_front.inverse(), None)
     joint = JointFit(job.landmarks, points, job.settings, *start)
     if job.model.identity_count:  # a face whose identity is fixed cannot yield to the outline

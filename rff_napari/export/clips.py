@@ -53,6 +53,7 @@ class _Frame:
     """One source frame, fitted and rendered only as far as the exports ask."""
 
     index: int
+    steady: SteadyTrack
     job: pipeline.Job
 
     @cached_property
@@ -65,7 +66,7 @@ class _Frame:
 
     @cached_property
     def mouth(self) -> np.ndarray:
-        return pipeline.mouth(self.job)
+        return pipeline.mouth(self.job, *self.steady.rough_fit(self.index))
 
 
 _Writer = Callable[[int, _Frame], None]
@@ -90,7 +91,7 @@ def write_clip(
             if frame is None:
                 marks = clip.landmarks(index)
                 job = pipeline.Job(Photo(decoded[1]), marks, clip.steady.model, clip.settings)
-                frame = _Frame(index, job)
+                frame = _Frame(index, clip.steady, job)
             for write in writers:
                 write(number, frame)
             progress(number + 1)

@@ -8,6 +8,8 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numba import njit
+from scipy.linalg.lapack import dpotrf
 
 from ..geometry import Pose, align
 from ..landmarks import COUNT, Landmarks
@@ -17,36 +19,42 @@ from .estimate import Estimate, Step
 from .linear import solve_positive
 from .student import MU_START, similarity_step, update_mu, weigh
 
-MAX_ITERATIONS = 100
+MAX_ITERATIONS, WARM_ITERATIONS = 100, 6
 TOLERANCE = 0.02  # mm: the loop ends when no fitted point moves further in an iteration
 
 
-def fit_rigid(landmarks: Landmarks, model: PointModel, settings: Settings) -> Estimate:
+def fit_rigid(
+    landmarks: Landmarks, model: PointModel, settings: Settings, warm: Step | None = None
+) -> Estimate:
     """Algorithm 2: the similarity (ρ, R, t) from the landmarks X to the neutral face's Z."""
-    return _run_em(landmarks.points, np.empty((COUNT, 3, 0)), model.neutral, landmarks, settings)
+    source = PointModel(landmarks.points, landmarks.points, np.empty((COUNT, 3, 0)))
+    return _run_em(source, model.neutral, landmarks, settings, warm)
 
 
-def fit_deformable(frontalized: Landmarks, model: PointModel, settings: Settings) -> Estimate:
+def fit_deformable(
+    frontalized: Landmarks, model: PointModel, settings: Settings, warm: Step | None = None
+) -> Estimate:
     """Algorithm 3: the shape s and similarity (σ, Q, d) from the model to the landmarks Y."""
-    return _run_em(model.mean, model.modes, frontalized.points, frontalized, settings)
+    return _run_em(model, frontalized.points, frontalized, settings, warm)
 
 
 def _run_em(
-    mean: np.ndarray,
-    modes: np.ndarray,
-    target: np.ndarray,
-    marks: Landmarks,
-    settings: Settings,
+    model: PointModel, target: np.ndarray, marks: Landmarks, settings: Settings, warm: Step | None
 ) -> Estimate:
     used = ~marks.hidden
-    mean, modes, target = mean[used], modes[used], target[used]
+    model, target = PointModel(model.neutral[used], model.mean[used], model.modes[used]), target[used]
+    mean, modes = model.mean, model.modes
     # A pinned point, and every point in least squares, has the weight of a perfect one.
     doubted = ~marks.pinned[used] & (settings.estimator == "student")
-    coefficients, source, mu = np.zeros(modes.shape[2]), mean, MU_START
-    pose, weights = align(source, target), np.full(len(target), MU_START)
+    if warm:
+        pose, coefficients, mu = warm.pose, warm.coefficients, warm.mu
+        source, weights = model.points(coefficients), warm.weights[used]
+    else:
+        pose, coefficients, mu = align(mean, target), np.zeros(modes.shape[2]), MU_START
+        source, weights = mean, np.full(len(target), MU_START)
     trace: list[Step] = []
     count, floor, previous = len(target), float(settings.noise_floor), np.full_like(target, np.inf)
-    for _ in range(MAX_ITERATIONS):
+    for _ in range(WARM_ITERATIONS if warm else MAX_ITERATIONS):
         residuals = target - pose.apply(source)
         weights, precision, log_det, log_b = weigh(residuals, weights, doubted, mu, floor)
         cost = (mu + 1.5) * log_b + count * (log_det / 2 + math.lgamma(mu) - math.lgamma(mu + 1.5))
@@ -64,7 +72,7 @@ def _run_em(
             coefficients = _shape_step(
                 modes, target - pose.apply(mean), weights, precision, pose, settings.stiffness
             )
-            source = mean + modes @ coefficients
+            source = model.points(coefficients)
         if settings.estimator == "student":
             mu = update_mu(mu, log_b / count)
     return Estimate(trace)
@@ -79,10 +87,21 @@ def _shape_step(
     stiffness: float,
 ) -> np.ndarray:
     """s = (Σ w AᵀΣ⁻¹A + η I)⁻¹ Σ w AᵀΣ⁻¹b, with A = σQW and b the (J, 3) `gaps`."""
-    whiten, root = np.linalg.cholesky(precision).T, np.sqrt(weights)
-    design = (whiten @ pose.rotation * pose.scale) @ modes
-    design *= root[:, None, None]
-    rows = design.reshape(-1, modes.shape[2])
+    whiten, root = dpotrf(precision)[0], np.sqrt(weights)
+    rows = _turned_rows(modes, whiten @ pose.rotation * pose.scale, root)
     normal = rows.T @ rows
     normal.flat[:: len(normal) + 1] += stiffness
     return solve_positive(normal, (gaps @ whiten.T * root[:, None]).ravel() @ rows)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _turned_rows(modes: np.ndarray, linear: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    """(3 J, K): `linear @ modes[j] * factors[j]` for each point j."""
+    rows = np.empty((3 * len(modes), modes.shape[2]))
+    for j, own in enumerate(modes):
+        for axis in range(3):
+            u, v, w = linear[axis, 0], linear[axis, 1], linear[axis, 2]
+            out, factor = rows[3 * j + axis], factors[j]
+            for k in range(len(out)):
+                out[k] = factor * (u * own[0, k] + v * own[1, k] + w * own[2, k])
+    return rows

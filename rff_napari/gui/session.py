@@ -229,7 +229,9 @@ class Session(QObject):
         def work() -> Computed:
             job = loaded.job(marks, frame, settings)
             if dragging:
-                return Computed(job, pipeline.preview(job, old and old.result), is_exact=False)
+                alike = old and old.job.model is job.model and old.job.settings == settings
+                recent = old.result.fit if old and alike else None
+                return Computed(job, pipeline.preview(job, recent), is_exact=False)
             if old and old.is_exact:
                 return Computed(job, pipeline.rerun(job, old.job, old.result, force))
             return Computed(job, pipeline.run(job))

@@ -11,7 +11,7 @@ from .warp import Scene, Warp
 
 REACH = 12.0  # mm inside the mesh's outline, beyond which no backdrop is looked for
 _AROUND = np.float32([[[0, 0, 0]], [[0, 0.7, -3]]])  # at a vertex, and just outside
-_NOSE = np.float32([[0, -10, -15]])  # so that there is skin to compare with, however odd the fit
+RAYS = 16
 
 
 class BackdropJudge:
@@ -19,17 +19,15 @@ class BackdropJudge:
 
     def __init__(self, scene: Scene) -> None:
         self._scene = scene
-        vertices = scene.mesh.vertices[:: len(scene.mesh.vertices) // 1000 + 1]
-        near, y = -scene.far_side * vertices[:, 0], vertices[:, 1]
-        inner = np.r_[vertices[(near > 5) & (near < 58) & (y > -65) & (y < 58)], _NOSE]
-        # One from each cell of a grid, since a mesh is densest at the eyes and lips.
-        cells = (inner[:, 0] // 14 * 100 + inner[:, 1] // 11).astype(int)
-        self._skin = self._colours(inner[np.unique(cells, return_index=True)[1]][None])
-        self._backdrop = _beyond_far_cheek(scene, vertices)
+        turn = np.ascontiguousarray(scene.pose.rotation[:2])
+        places = _palette_places(scene.mesh.vertices, turn, scene.far_side)
+        self._backdrop, self._skin = np.split(self._read(places), [2 * RAYS])
 
-    def _colours(self, points: np.ndarray) -> np.ndarray:
-        where = self._scene.pose.apply(points)[..., :2].astype(np.float32)
-        return self._scene.photo.sample(where, 2 * self._scene.pose.scale).reshape(-1, 3)
+    def _read(self, turned: np.ndarray) -> np.ndarray:
+        """The colours at (n, 2) mm in the photo's plane."""
+        pose = self._scene.pose
+        where = (turned * pose.scale + pose.translation[:2]).astype(np.float32)
+        return self._scene.photo.sample(where[None], 2 * pose.scale)[0]
 
     def of_colours(self, colours: np.ndarray) -> np.ndarray:
         """(n,) from 0 for skin to 1 for backdrop, for (n, 3) uint8 colours."""
@@ -38,7 +36,8 @@ class BackdropJudge:
 
     def of_points(self, points: np.ndarray) -> np.ndarray:
         """The same for what the photo shows at (m, n, 3) frontal points."""
-        return self.of_colours(self._colours(points)).reshape(points.shape[:2])
+        turned = points.reshape(-1, 3) @ self._scene.pose.rotation[:2].T
+        return self.of_colours(self._read(turned)).reshape(points.shape[:2])
 
 
 def find_backdrop(scene: Scene, canvas: Canvas, warp: Warp, inset: np.ndarray) -> np.ndarray:
@@ -66,17 +65,33 @@ def find_backdrop(scene: Scene, canvas: Canvas, warp: Warp, inset: np.ndarray) -
     return verdict
 
 
-def _beyond_far_cheek(scene: Scene, vertices: np.ndarray) -> np.ndarray:
-    """(32, 3) colours from just outside the mesh, from the forehead round to the chin."""
-    turned = vertices @ scene.pose.rotation[:2].T
-    down = scene.pose.rotation[:2, 1]
-    outward = down[::-1] * [scene.far_side, -scene.far_side]
-    angles = np.radians(np.linspace(-50, 65, 16))[:, None]
-    directions = np.cos(angles) * outward + np.sin(angles) * down
-    tips = turned[(directions @ turned.T).argmax(axis=1)]
-    where = scene.pose.scale * np.stack([tips + 5 * outward, tips + 12 * outward])
-    where += scene.pose.translation[:2]
-    return scene.photo.sample(where.astype(np.float32), 2 * scene.pose.scale).reshape(-1, 3)
+@njit(cache=True, nogil=True)
+def _palette_places(vertices: np.ndarray, turn: np.ndarray, far_side: int) -> np.ndarray:
+    """(n, 2) mm in the photo's plane: 2 × `RAYS` places on the backdrop, then those on skin.
+
+    The first lie just outside the mesh, from the forehead round to the chin. The others are one
+    from each cell of a grid on the near side, since a mesh is densest at the eyes and lips.
+    """
+    places, taken = np.zeros((2 * RAYS + 49, 2)), np.zeros((4, 12), np.bool_)
+    count, reach = 2 * RAYS + 1, np.full(RAYS, -np.inf)  # the origin is on skin in any fit
+    out_u, out_v = far_side * turn[1, 1], -far_side * turn[0, 1]
+    angles = np.radians(np.linspace(-50, 65, RAYS))
+    rays_u = np.cos(angles) * out_u + np.sin(angles) * turn[0, 1]
+    rays_v = np.cos(angles) * out_v + np.sin(angles) * turn[1, 1]
+    for x, y, z in vertices[:: len(vertices) // 1000 + 1]:
+        u = turn[0, 0] * x + turn[0, 1] * y + turn[0, 2] * z
+        v = turn[1, 0] * x + turn[1, 1] * y + turn[1, 2] * z
+        for k in range(RAYS):
+            if u * rays_u[k] + v * rays_v[k] > reach[k]:
+                reach[k] = u * rays_u[k] + v * rays_v[k]
+                places[k, 0], places[k, 1] = u + 5 * out_u, v + 5 * out_v
+                places[RAYS + k, 0], places[RAYS + k, 1] = u + 12 * out_u, v + 12 * out_v
+        column, row = (-far_side * x - 5) / 13.5, (y + 65) / 10.3
+        if 0 <= column < 4 and 0 <= row < 12 and not taken[int(column), int(row)]:
+            taken[int(column), int(row)] = True
+            places[count, 0], places[count, 1] = u, v
+            count += 1
+    return places[:count]
 
 
 @njit(cache=True, nogil=True, fastmath=True)

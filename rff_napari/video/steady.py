@@ -10,6 +10,7 @@ from ..fit.face import quality, residual_mm
 from ..fit.identity import fit_identity
 from ..fit.lift import quick_start
 from ..fit.smoothing import smooth
+from ..geometry import Pose
 from ..landmarks import COUNT, Landmarks
 from ..pipeline import one_thread
 from ..settings import Settings
@@ -34,10 +35,17 @@ class SteadyTrack:
     points: np.ndarray
     yaw: np.ndarray
     quality: np.ndarray
+    _poses: tuple[np.ndarray, np.ndarray, np.ndarray]
+    _expressions: np.ndarray
 
     def landmarks(self, frame: int) -> Landmarks:
         """What the fits are given for a frame."""
         return Landmarks(self.points[frame].astype(float), self.track.scheme)
+
+    def rough_fit(self, frame: int) -> tuple[Pose, np.ndarray]:
+        """A frame's steady pose and its unsmoothed expression, for a fit to start from."""
+        rotation, scale, shift = (values[frame] for values in self._poses)
+        return Pose(float(scale), rotation, np.array([*shift, 0])), self._expressions[frame]
 
 
 def steady_track(track: Track, model: FaceModel, settings: Settings) -> SteadyTrack:
@@ -52,16 +60,17 @@ def steady_track(track: Track, model: FaceModel, settings: Settings) -> SteadyTr
         views = [quick_start(track.landmarks(t), points, settings) for t in chosen]
         person = model.with_identity(fit_identity(views, model.identity_count))
         points = person.at_landmarks(track.scheme)
+        expressions = np.empty((count, len(person.modes)))
         for t in found:
             step = quick_start(track.landmarks(t), points, settings).run(tolerance=0.5).final
             pose, seen = step.pose, track.points[t]
             fitted = pose.apply(points.points(step.coefficients))
             poses[t] = [*pose.rotation.ravel(), np.log(pose.scale), *pose.translation[:2]]
             shapes[t] = pose.inverse().apply(np.where(np.isnan(seen), fitted, seen))
-            trust[t] = step.trust
+            trust[t], expressions[t] = step.trust, step.coefficients
             scores[t] = quality(pose, residual_mm(Landmarks(seen), fitted, pose))
 
-    for series in (poses, shapes.reshape(count, -1)):
+    for series in (poses, expressions, shapes.reshape(count, -1)):
         for column in series.T:
             column[:] = np.interp(track.times, track.times[found], column[found])
     for group in GROUPS:
@@ -75,7 +84,7 @@ def steady_track(track: Track, model: FaceModel, settings: Settings) -> SteadyTr
     if np.isnan(track.points[found[0], :, 2]).all():
         shapes[..., 2] = np.nan
     yaw = np.degrees(np.arctan2(-rotations[:, 2, 0], rotations[:, 2, 2]))
-    return SteadyTrack(track, person, shapes, yaw, scores)
+    return SteadyTrack(track, person, shapes, yaw, scores, (rotations, scales, shifts), expressions)
 
 
 def _smooth_poses(
