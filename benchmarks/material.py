@@ -6,6 +6,7 @@ from fractions import Fraction
 from pathlib import Path
 
 import av
+import cv2
 import numpy as np
 
 from rff_napari import load_model, read_image
@@ -22,6 +23,13 @@ def evaluation_data():
     """The folder that RFF_EVAL_DATA names, or None."""
     named = os.environ.get("RFF_EVAL_DATA")
     return Path(named) if named and Path(named).is_dir() else None
+
+
+def require_evaluation_data():
+    """The same, for a benchmark that cannot run without it."""
+    if data := evaluation_data():
+        return data
+    raise SystemExit("Set RFF_EVAL_DATA to the evaluation data; see docs/evaluation.md.")
 
 
 def sample_face(name="turned"):
@@ -73,6 +81,15 @@ def basel_sized_model():
             "ibug": Anchors.at_vertices(listed),
         },
     )
+
+
+def swaying_frames(count):
+    """360×288 frames of the turned sample, moving from side to side under sensor noise."""
+    still, rng = sample_face()[0], np.random.default_rng(0)
+    for frame in range(count):
+        matrix = np.array([[0.6, 0, 30 + 10 * np.sin(frame / 9)], [0, 0.6, -10]])
+        pixels = cv2.warpAffine(still, matrix, (360, 288), borderMode=cv2.BORDER_REPLICATE)
+        yield cv2.add(pixels, rng.integers(0, 3, pixels.shape, np.uint8))
 
 
 def write_video(path, frames, *, rate=25, times=None, codec="libx264", sound=None, rotation=0):

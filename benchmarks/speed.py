@@ -21,7 +21,7 @@ from rff_napari.samples import sample
 from rff_napari.settings import Settings
 
 from .literal import literal_fits
-from .material import basel_sized_model, sample_face, write_video
+from .material import basel_sized_model, sample_face, swaying_frames, write_video
 from .measure import command_cost, in_passes, one_pass, report, seconds
 
 FRAMES = 250
@@ -69,9 +69,8 @@ def photos():
 
 def against_literal_form():
     (image, points), model = sample_face(), load_model()
-    at_landmarks = model.at_landmarks("mediapipe")
-    slow = np.median(in_passes(lambda: literal_fits(points, at_landmarks), 5, 2))
-    literal = literal_fits(points, at_landmarks)[0]
+    slow = np.median(in_passes(lambda: literal_fits(points, model), 5, 2))
+    literal = literal_fits(points, model)[0]
     for method in ("default", "paper"):
         job = pipeline.Job(Photo(image), Landmarks(points), model, Settings(method=method))
 
@@ -86,13 +85,7 @@ def against_literal_form():
 
 
 def video(folder):
-    still, rng = sample_face()[0], np.random.default_rng(0)
-    frames = (
-        cv2.warpAffine(still, np.array([[0.6, 0, 30 + 10 * np.sin(t / 9)], [0, 0.6, -10]]), (360, 288))
-        + rng.integers(0, 3, (288, 360, 3), np.uint8) * (still[0, 0] < 250)
-        for t in range(FRAMES)
-    )
-    clip = write_video(folder / "clip.mp4", frames)
+    clip = write_video(folder / "clip.mp4", swaying_frames(FRAMES))
     recipe = Recipe(folder, (Export("mouth"),), overwrite=True)
 
     def whole_clip():

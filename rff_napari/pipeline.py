@@ -112,7 +112,7 @@ def estimate_pose(
 ) -> Estimate:
     """Algorithm 2. Its poses map the photo's landmarks onto the frontal face."""
     require_spread(marks.points[~marks.hidden])
-    points = model.at_landmarks(marks.scheme)
+    points = model.as_detected(marks.scheme)
     return fit_rigid(with_depth(marks, points, settings), points, settings, warm)
 
 

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from .geometry import FLIP_X
-from .landmarks import MIRROR
+from .landmarks import COUNT, MIRROR
 from .render.raster import Raster, rasterize
 
 GRID_ROWS = np.linspace(-85, 68, 22)  # mm
@@ -76,7 +76,8 @@ class FaceModel:
 
     `mean` and `expression_mean` are (N, 3) float32. `modes` is (K, N, 3) float32, each the
     displacement at one standard deviation; the first `identity_count` are identity, the rest
-    expression. `faces` is (F, 3) int32 with outward normals.
+    expression. `faces` is (F, 3) int32 with outward normals. `detector_bias` is (68, 3): how far
+    from their anchors MediaPipe puts the landmarks of the mean face, mostly in depth.
     """
 
     name: str
@@ -87,6 +88,7 @@ class FaceModel:
     faces: np.ndarray
     anchors: dict[str, Anchors] = field(default_factory=dict)
     credit: str = ""
+    detector_bias: np.ndarray = field(default_factory=lambda: np.zeros((COUNT, 3)))
     _at_landmarks: dict[str, PointModel] = field(default_factory=dict, init=False)
 
     def __repr__(self) -> str:
@@ -137,6 +139,12 @@ class FaceModel:
         if scheme not in self._at_landmarks:
             self._at_landmarks[scheme] = self._at(self.anchors_for(scheme))
         return self._at_landmarks[scheme]
+
+    def as_detected(self, scheme: str) -> PointModel:
+        """The neutral face's landmarks as the scheme's detector reports them, without modes."""
+        points = self.at_landmarks(scheme).rigid()
+        neutral = points.neutral + self.detector_bias * (scheme == "mediapipe")
+        return replace(points, neutral=neutral, mean=neutral)
 
     @cached_property
     def half_grids(self) -> dict[int, PointModel]:

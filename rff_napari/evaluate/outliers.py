@@ -8,9 +8,8 @@ import numpy as np
 
 from ..geometry import angle_between
 from ..landmarks import COUNT, Landmarks, eye_distance
-from ..pipeline import estimate_pose
-from ..settings import CHOICES, Settings
-from ..shapemodel import FaceModel
+from ..pipeline import Job, fit
+from ..settings import CHOICES
 
 SHARES = np.array([0.0, 0.1, 0.2, 0.3, 0.4, 0.5])
 
@@ -45,27 +44,23 @@ def displaced(marks: Landmarks, targets: dict[int, tuple[float, float]]) -> Land
     return Landmarks(points, marks.scheme, marks.pinned & ~moved, marks.hidden & ~moved)
 
 
-def pose_errors(
-    marks: Landmarks, model: FaceModel, settings: Settings, throws: list[Throw]
-) -> dict[str, np.ndarray]:
+def pose_errors(job: Job, throws: list[Throw]) -> dict[str, np.ndarray]:
     """By estimator, the degrees by which each throw turns the pose from its own clean estimate."""
-    errors = {}
+    errors, marks = {}, job.landmarks
+    sets = [marks, *(displaced(marks, throw.targets(marks)) for throw in throws)]
     for estimator in CHOICES["estimator"]:
-        chosen = replace(settings, estimator=estimator)
-        sets = [marks, *(displaced(marks, throw.targets(marks)) for throw in throws)]
-        clean, *others = (estimate_pose(points, model, chosen).final.pose for points in sets)
+        chosen = replace(job, settings=replace(job.settings, estimator=estimator))
+        clean, *others = (fit(replace(chosen, landmarks=points)).face.pose for points in sets)
         errors[estimator] = np.array([angle_between(clean, pose) for pose in others])
     return errors
 
 
-def error_curves(
-    marks: Landmarks, model: FaceModel, settings: Settings, throw: Throw, repeats: int = 15
-) -> dict[str, np.ndarray]:
+def error_curves(job: Job, throw: Throw, repeats: int = 9) -> dict[str, np.ndarray]:
     """By estimator, the median pose error at each of `SHARES`."""
     throws = [
         Throw(round(share * COUNT), throw.size, throw.seed + repeat)
         for share in SHARES
         for repeat in range(repeats)
     ]
-    errors = pose_errors(marks, model, settings, throws)
+    errors = pose_errors(job, throws)
     return {name: np.median(values.reshape(-1, repeats), axis=1) for name, values in errors.items()}

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from ..detect.search import measure_face, search_faces
 from ..errors import RffError
-from ..geometry import FLIP_X, Pose
+from ..geometry import FLIP_X, Pose, align
 from ..landmarks import MIRROR
 from ..photo import Photo
 from ..render.raster import rasterize
@@ -19,49 +19,62 @@ INNER_LIPS = np.r_[61:64, 65:68]
 LIP_OPENING = 9.0  # mm
 IRIS_RADIUS = 5.8  # mm
 
+_Sighting = tuple[Pose, np.ndarray]  # a view's pose, and its detection in the model's frame
 
-def calibrate_anchors(model: FaceModel) -> Anchors:
-    """Anchors for a model that is upright, in mm and symmetric about x = 0."""
-    rough = _detect_on(model.mean, model.faces, None, VIEWS[:3])
-    anchors = _nearest_on_surface(
-        model.mean, model.faces, _detect_on(model.mean, model.faces, rough, VIEWS)
-    )
+
+def calibrate(model: FaceModel) -> tuple[Anchors, np.ndarray]:
+    """Anchors and the detector's bias, for a model that is upright, in mm and symmetric in x."""
+    rough = _triangulate(_detect_on(model.mean, model.faces, None, VIEWS[:3]), None)
+    sightings = _detect_on(model.mean, model.faces, rough, VIEWS)
+    anchors = _nearest_on_surface(model.mean, model.faces, _triangulate(sightings, rough))
     opened = _with_parted_lips(model, anchors)
     if opened is not None:
         # Shut lips touch, so only parted ones tell which lip an inner point belongs to.
-        seen = _detect_on(opened, model.faces, rough, VIEWS[:3])
+        seen = _triangulate(_detect_on(opened, model.faces, rough, VIEWS[:3]), rough)
         parted = _nearest_on_surface(opened, model.faces, seen)
         anchors.vertices[INNER_LIPS] = parted.vertices[INNER_LIPS]
         anchors.weights[INNER_LIPS] = parted.weights[INNER_LIPS]
-    return anchors
+    marks = anchors.pick(model.mean)
+    detected = np.mean([align(points, marks).apply(points) for _, points in sightings], axis=0)
+    return anchors, _symmetric(detected - marks)
 
 
 def _detect_on(
     vertices: np.ndarray, faces: np.ndarray, rough: np.ndarray | None, views: list[tuple[int, int]]
-) -> np.ndarray:
-    """(68, 3) mm: the symmetric points that best explain x and y of the detections in all views."""
+) -> list[_Sighting]:
+    """Render and detect. A turned view in which no face is found is left out."""
     centre = (vertices.min(axis=0) + vertices.max(axis=0)) / 2
     scale = 0.7 * SIZE / np.ptp(vertices[:, 1])
     colours = SKIN * shading(vertices, faces)
     if rough is not None:
         vertices, faces, colours = _with_irises(vertices, faces, colours, rough)
-    normal, right = np.zeros((68, 3, 3)), np.zeros((68, 3))
-    sides = np.zeros(68) if rough is None else np.clip(rough[:, 0] / 25, -1, 1)
+    sightings = []
     for yaw, pitch in views:
         turn = Pose.from_angles(yaw, pitch, scale=scale)
         pose = Pose(scale, turn.rotation, SIZE / 2 - turn.apply(centre))
         photo = Photo(render_mesh(vertices, faces, colours, pose, SIZE))
         region = next(search_faces(photo), None)
-        if region is None or abs(region.angle) > 0.5:
-            if yaw:
-                continue
+        if region is not None and abs(region.angle) <= 0.5:
+            sightings.append((pose, pose.inverse().apply(measure_face(photo, region))))
+        elif not yaw:
             raise RffError("the detector finds no upright face in a render of the model's mean")
-        points = pose.inverse().apply(measure_face(photo, region))
+    return sightings
+
+
+def _triangulate(sightings: list[_Sighting], rough: np.ndarray | None) -> np.ndarray:
+    """(68, 3) mm: the symmetric points that best explain x and y in all views."""
+    normal, right = np.zeros((68, 3, 3)), np.zeros((68, 3))
+    sides = np.zeros(68) if rough is None else np.clip(rough[:, 0] / 25, -1, 1)
+    for pose, points in sightings:
+        yaw = round(pose.yaw)
         across_view = pose.rotation[:2].T @ pose.rotation[:2] + 1e-4 * np.eye(3)
         weights = np.where(sides * yaw < -20, 0.1, 1.0) * (1 if yaw else 3)
         normal += weights[:, None, None] * across_view
         right += weights[:, None] * (points @ across_view)
-    points = np.linalg.solve(normal, right[..., None])[..., 0]
+    return _symmetric(np.linalg.solve(normal, right[..., None])[..., 0])
+
+
+def _symmetric(points: np.ndarray) -> np.ndarray:
     return (points + points[MIRROR] * FLIP_X) / 2
 
 

@@ -2,6 +2,7 @@
 
 import json
 from functools import cache
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ..errors import RffError
 from ..io.atomic import atomic_path
 from ..io.limits import load_npz
+from ..landmarks import COUNT
 from ..shapemodel import Anchors, FaceModel
 
 FORMAT, VERSION = "rff-model", 1
@@ -17,7 +19,7 @@ MAX_BYTES = 4 << 30
 _ANCHOR_FIELDS = ("vertices", "weights")
 
 
-def save_model(model: FaceModel, path: Path, *, compact: bool = False) -> None:
+def save_model(model: FaceModel, path: str | PathLike[str], *, compact: bool = False) -> None:
     """Write a model. `compact` stores the modes as compressed float16, good to 0.01 mm."""
     header = {
         "format": FORMAT,
@@ -33,10 +35,11 @@ def save_model(model: FaceModel, path: Path, *, compact: bool = False) -> None:
         "expression_mean": model.expression_mean,
         "modes": model.modes.astype(np.float16) if compact else model.modes,
         "faces": model.faces,
+        "detector_bias": model.detector_bias,
     }
     for scheme, anchors in model.anchors.items():
         arrays |= {f"{scheme}_{name}": getattr(anchors, name) for name in _ANCHOR_FIELDS}
-    with atomic_path(path) as partial, partial.open("wb") as file:
+    with atomic_path(Path(path)) as partial, partial.open("wb") as file:
         (np.savez_compressed if compact else np.savez)(file, allow_pickle=False, **arrays)
 
 
@@ -60,6 +63,7 @@ def read_native(path: Path) -> FaceModel:
             for scheme in header["schemes"]
         },
         credit=str(header["credit"]),
+        detector_bias=arrays["detector_bias"].astype(float).reshape(COUNT, 3),
     )
 
 

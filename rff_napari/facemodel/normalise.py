@@ -11,7 +11,7 @@ from ..errors import RffError
 from ..geometry import Y_UP
 from ..render.raster import rasterize, vertex_normals
 from ..shapemodel import FaceModel
-from .calibration import calibrate_anchors
+from .calibration import calibrate
 from .topology import hole_covers
 
 MAX_VERTICES, MAX_MODES = 300_000, 1000
@@ -76,9 +76,9 @@ def finish_model(model: FaceModel) -> FaceModel:
         modes=np.ascontiguousarray(model.modes, np.float32),
         faces=np.vstack([faces, hole_covers(mean, faces)]),
     )
-    anchors = calibrate_anchors(model)
+    anchors, bias = calibrate(model)
     marks = anchors.pick(mean)
-    model = replace(model, anchors={**model.anchors, "mediapipe": anchors})
+    model = replace(model, anchors={**model.anchors, "mediapipe": anchors}, detector_bias=bias)
     if "ibug" in model.anchors:
         gap = np.median(np.linalg.norm(model.anchors["ibug"].pick(mean) - marks, axis=1))
         if gap > 12:  # a published list for another vertex order
@@ -118,7 +118,8 @@ def check_arrays(model: FaceModel) -> None:
     for indices in [model.faces, *(anchors.vertices for anchors in model.anchors.values())]:
         if indices.dtype.kind not in "iu" or indices.min() < 0 or indices.max() >= count:
             raise RffError(f"its triangles or landmarks name vertices beyond its {count}")
-    if not all(np.isfinite(a).all() for a in (model.mean, model.expression_mean, model.modes)):
+    numbers = (model.mean, model.expression_mean, model.modes, model.detector_bias)
+    if not all(np.isfinite(array).all() for array in numbers):
         raise RffError("it holds NaN or infinite values")
     if not np.ptp(model.mean, axis=0).all():
         raise RffError("its mean shape is flat")

@@ -45,7 +45,7 @@ class OutliersPanel(QWidget):
         }
         self.captions = {name: note(wrap=False) for name in ESTIMATORS}
         tip = (
-            "The median turn of the pose over 15 throws of this size, by the share of points thrown"
+            "The median turn of the pose over nine throws of this size, by the share of points thrown"
         )
         self.plot = plot(tip, 100, left="error (°)", bottom="outliers (%)")
         self.curves = {}
@@ -78,23 +78,18 @@ class OutliersPanel(QWidget):
         session, marks = self._session, self._session.annotations()
         if marks is None or session.computed is None:
             return
-        throw, job = (
-            Throw(self.count.value, self.reach.value, self.seed.value),
-            session.computed.job,
-        )
+        throw = Throw(self.count.value, self.reach.value, self.seed.value)
+        job = replace(session.computed.job, landmarks=marks)
         self._editor.set_probes(throw.targets(marks))
         thrown = replace(job, landmarks=displaced(marks, session.probes))
 
+        def thumbnail(estimator: str) -> np.ndarray:
+            small = replace(job.settings, estimator=estimator, size=THUMBNAIL)
+            return pipeline.run(replace(thrown, settings=small)).picture.image
+
         def work() -> Findings:
-            small = {n: replace(job.settings, estimator=n, size=THUMBNAIL) for n in ESTIMATORS}
-            return (
-                {
-                    n: pipeline.run(replace(thrown, settings=s)).picture.image
-                    for n, s in small.items()
-                },
-                pose_errors(marks, job.model, job.settings, [throw]),
-                error_curves(marks, job.model, job.settings, throw),
-            )
+            pictures = {name: thumbnail(name) for name in ESTIMATORS}
+            return pictures, pose_errors(job, [throw]), error_curves(job, throw)
 
         self._lane.submit(work, self._show)
 

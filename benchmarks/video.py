@@ -1,0 +1,110 @@
+"""Steadiness of clips, and how memory and time grow with their length and with jobs."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from rff_napari import load_model, pipeline, read_image
+from rff_napari.io.video import read_frames
+from rff_napari.photo import Photo
+from rff_napari.render import mouth
+from rff_napari.settings import Settings
+from rff_napari.video.steady import steady_track
+from rff_napari.video.tracking import track_face
+
+from .heads import scanned_head, view
+from .material import require_evaluation_data, swaying_frames, write_video
+from .measure import command_cost, report
+
+
+def frontal_landmarks(clip):
+    """(T, 68, 2) mm, twice: with each frame fitted alone, and as a clip."""
+    model, settings, track = load_model(), Settings(), track_face(clip, "mediapipe")
+    steady, alone, together = steady_track(track, model, settings), [], []
+    for frame, (_, pixels) in enumerate(read_frames(clip)):
+        for found, marks, chosen in [(alone, track, model), (together, steady, steady.model)]:
+            job = pipeline.Job(Photo(pixels), marks.landmarks(frame), chosen, settings)
+            found.append(pipeline.fit(job).face.frontal_landmarks[:, :2])
+    return np.array(alone), np.array(together)
+
+
+def jitter_ratio(still, folder, frames=100):
+    """The frame-to-frame movement of a still face's landmarks, as a clip against fitted alone."""
+    rng = np.random.default_rng(0)
+    noisy = (still + rng.normal(0, 4, still.shape) for _ in range(frames))
+    clip = write_video(folder / "still.mp4", (f.clip(0, 255).astype(np.uint8) for f in noisy))
+    alone, together = (np.sqrt(np.mean(np.diff(p, axis=0) ** 2)) for p in frontal_landmarks(clip))
+    return together / alone
+
+
+def lip_opening(clip):
+    """The smoothed against the unsmoothed opening: correlation, best lag, and share of the range."""
+    alone, together = (p[:, 66, 1] - p[:, 62, 1] for p in frontal_landmarks(clip))
+    by_lag = {lag: np.corrcoef(alone, np.roll(together, lag))[0, 1] for lag in range(-3, 4)}
+    return by_lag[0], max(by_lag, key=by_lag.get), np.ptp(together) / np.ptp(alone)
+
+
+def mouth_movement(head, folder):
+    """For our crop and a 2D-aligned one: the mean optical flow, in pixels, from the frontal frame."""
+    yaws = 40 * np.sin(np.linspace(0, 2 * np.pi, 100))
+    clip = write_video(folder / "turn.mp4", (head.render(view(yaw, scale=1.5)) for yaw in yaws))
+    command_cost("frontalize", clip, "-o", folder, "--export", "mouth", "--overwrite")
+    ours, aligned = np.load(folder / "turn_mouth.npz")["data"], []
+    # As lip readers' own scripts do it: a similarity from the eyes, nose and mouth corners.
+    anchors = [28, 33, 36, 39, 42, 45, 48, 54]
+    points = track_face(clip, "mediapipe").points[..., :2]
+    target = points[0] * mouth.EYE_DISTANCE / np.linalg.norm(points[0, 45] - points[0, 36])
+    for marks, (_, pixels) in zip(points, read_frames(clip), strict=True):
+        matrix = cv2.estimateAffinePartial2D(marks[anchors], target[anchors], method=cv2.LMEDS)[0]
+        matrix[:, 2] = (mouth.SIZE - 1) / 2 - matrix[:, :2] @ marks[48:].mean(axis=0)
+        crop = Photo(pixels).crop(cv2.invertAffineTransform(matrix), mouth.SIZE)
+        aligned.append(cv2.cvtColor(crop, cv2.COLOR_RGB2GRAY))
+    flow = cv2.DISOpticalFlow_create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
+    flow.setFinestScale(0)
+    inner = np.s_[16:80, 16:80]
+    return [
+        np.mean([np.linalg.norm(flow.calc(crops[0], c, None)[inner], axis=2) for c in crops[1:]])
+        for crops in (ours, aligned)
+    ]
+
+
+def steadiness(data, folder):
+    grid = sorted((data / "video").glob("*.mpg"))
+    turned = read_image(data / "pairs" / "pointing" / "person01144+0-30.jpg")
+    for name, still in {"frontal": next(read_frames(grid[0]))[1], "turned": turned}.items():
+        ratio = jitter_ratio(still, folder)
+        report(f"Jitter of a still {name} face, against frames alone", ratio, "×", at_most=1 / 3)
+    correlation, lag, kept = np.transpose([lip_opening(clip) for clip in grid])
+    report("Lip opening, worst of four clips: correlation", correlation.min(), at_least=0.97)
+    report("  lag", np.abs(lag).max(), "frames", at_most=0)
+    report("  range kept", 100 * kept.min(), "%", at_least=90)
+    ours, aligned = mouth_movement(scanned_head(data), folder)
+    report("Movement in the mouth crop of the scan turning ±40°", ours, "px", at_most=aligned)
+    report("  in a 2D-aligned crop", aligned, "px")
+
+
+def scaling(folder):
+    def run(source, *more):
+        output = ("-o", folder / "out", "--export", "mouth", "--overwrite")
+        return command_cost("frontalize", source, *output, *more)
+
+    clips = [write_video(folder / f"{n}.mp4", swaying_frames(1500 * n)) for n in (1, 10)]
+    (short_time, short_memory), (long_time, long_memory) = map(run, clips)
+    report("Peak memory, 1-minute clip", short_memory, "MB")
+    report("  10 minutes against 1", long_memory / short_memory, "×", at_most=1.5)
+    report("Time, 10 minutes against 1", long_time / short_time, "×", at_most=11)
+    (folder / "set").mkdir()
+    for number in range(4):
+        shutil.copy(clips[0], folder / "set" / f"{number}.mp4")
+    one, two = (run(folder / "set", "--jobs", jobs)[0] for jobs in (1, 2))
+    report("Four 1-minute clips, two jobs against one", one / two, "×", at_least=1.7)
+
+
+def main():
+    data = require_evaluation_data()
+    with tempfile.TemporaryDirectory() as folder:
+        steadiness(data, Path(folder))
+        scaling(Path(folder))
