@@ -8,6 +8,7 @@ import numpy as np
 from rff_napari import frontalize, read_image
 from rff_napari.export.meshes import texture_of
 from rff_napari.geometry import Y_UP, Pose
+from rff_napari.render.fields import ramp
 from rff_napari.render.synthetic import BACKDROP, SKIN, render_mesh, shading
 from rff_napari.samples import sample
 
@@ -29,33 +30,53 @@ class Head:
         return render_mesh(*mesh, pose, SIZE, texture=self.texture, backdrop=backdrop)
 
 
-def view(yaw=0.0, pitch=0.0, roll=0.0, scale=2.1):
+def view(yaw=0.0, pitch=0.0, roll=0.0, scale=1.9):
     """A pose that keeps a head in the picture."""
-    return Pose.from_angles(yaw, pitch, roll, scale, (256 - yaw * scale / 2.1, 295, 0))
+    return Pose.from_angles(yaw, pitch, roll, scale, (256 - 0.5 * yaw * scale, 295, 0))
+
+
+def _ellipsoid(centre, radii, steps=40):
+    around, down = np.meshgrid(np.linspace(0, 2 * np.pi, steps), np.linspace(0, np.pi, steps))
+    unit = np.stack([np.sin(down) * np.sin(around), -np.cos(down), np.sin(down) * np.cos(around)])
+    corner = np.arange(steps**2).reshape(steps, steps)[:-1, :-1].reshape(-1, 1)
+    faces = np.r_[corner + np.array([0, 1, steps]), corner + np.array([1, steps + 1, steps])]
+    return unit.reshape(3, -1).T * radii + centre, faces
 
 
 @cache
 def astronaut_head():
-    """The built-in model, fitted to scikit-image's astronaut photo and wearing it, on a neck."""
+    """The built-in model, fitted to scikit-image's astronaut photo and wearing it.
+
+    It has a skull, ears and a neck, without which the detector misjudges a turned head.
+    """
     head = frontalize(read_image(sample("astronaut").photo))
     texture, pixels = texture_of(head)
-
-    # The neck is a cylinder, coloured by a patch that is added below the texture.
-    angle, drop = np.meshgrid(np.linspace(0, 2 * np.pi, 49), np.linspace(0, 1, 12))
-    neck = np.stack([50 * np.sin(angle), 20 + 130 * drop, 76 - 50 * np.cos(angle)], axis=-1)
-    corner = np.arange(angle.size).reshape(angle.shape)[:-1, :-1].ravel() + len(head.vertices)
-    neck_faces = np.r_[corner[:, None] + [0, 1, 49], corner[:, None] + [1, 50, 49]]
-    skin = head.image[head.measured].mean(axis=0) * [1.12, 1.1, 1.1]
-    around = 0.85 + 0.15 * np.cos(np.linspace(0, 2 * np.pi, len(texture)))
-    light = np.outer(np.linspace(0.68, 1, 40), around)
-    patch = np.stack([angle / (2 * np.pi) * (len(texture) - 1), len(texture) + 3 + 34 * drop], -1)
-    return Head(
-        np.vstack([head.vertices, neck.reshape(-1, 3)]),
-        np.vstack([head.faces, neck_faces]).astype(np.int32),
-        np.vstack([pixels, patch.reshape(-1, 2)]),
-        np.vstack([texture, (light[..., None] * skin).astype(np.uint8)]),
-        head.fit.face.anchors.pick(head.vertices),
-    )
+    vertices, faces, side = head.vertices, head.faces, len(texture)
+    per_mm = np.ptp(pixels[:, 0]) / np.ptp(vertices[:, 0])
+    origin = pixels[0] - per_mm * vertices[0, :2]
+    x, y = (np.mgrid[:side, :side][::-1] - origin[:, None, None]) / per_mm
+    skin = texture[(np.abs(np.abs(x) - 42) < 8) & (np.abs(y - 15) < 8)].mean(axis=0)
+    collar = (ramp(np.abs(x) + 0.45 * np.maximum(y, 0), 62, 72) * ramp(y, -15, 5))[..., None]
+    texture = texture + collar * (0.85 * skin - texture)
+    # Plain skin takes its colour from a ramp of brightness that is added below the texture.
+    shades = np.tile(np.linspace(0, 1, side)[:, None] * skin, (8, 1, 1))
+    for centre, radii in [
+        ((0, -44, 88), (69, 84, 84)),
+        ((0, 70, 82), (50, 170, 52)),
+        ((-70, -8, 70), (7, 25, 14)),
+        ((70, -8, 70), (7, 25, 14)),
+    ]:
+        more, triangles = _ellipsoid(centre, radii)
+        if radii[0] > 60:  # the skull wears the fringe, over and over
+            folded = np.abs((more[:, [1, 2]] * [0.5, 0.3] + 1000) % [90, 50] - [45, 25])
+            places = origin + per_mm * (folded + np.array([5, -100]))
+        else:
+            brightness = 0.6 + 0.4 * shading(more, triangles.astype(np.int32))[:, 0]
+            places = np.c_[(side - 1) * brightness, np.full(len(more), side + 4)]
+        faces = np.vstack([faces, triangles + len(vertices)]).astype(np.int32)
+        vertices, pixels = np.vstack([vertices, more]), np.vstack([pixels, places])
+    texture = np.vstack([texture, shades]).astype(np.uint8)
+    return Head(vertices, faces, pixels, texture, head.fit.face.anchors.pick(head.vertices))
 
 
 def scanned_head(data):

@@ -9,7 +9,7 @@ from scipy.optimize import brentq, minimize
 from scipy.spatial.transform import Rotation
 from scipy.special import digamma
 
-from rff_napari.fit.em import MAX_ITERATIONS, TOLERANCE
+from rff_napari.fit.em import MAX_ITERATIONS, SPREAD_TOLERANCE, TOLERANCE
 from rff_napari.fit.student import MU_RANGE, MU_START
 from rff_napari.geometry import Pose, align
 
@@ -42,14 +42,15 @@ def slsqp_rotation(x, y, weights, precision, start):
 def literal_em(mean, modes, target):
     """The pose from `mean + modes @ s` to `target`, the coefficients s, and the weights."""
     s, source, mu, previous = np.zeros(modes.shape[2]), mean, MU_START, np.inf
-    pose, w = align(source, target), np.full(len(target), mu)
+    pose, w, spreads = align(source, target), np.full(len(target), mu), []
     for _ in range(MAX_ITERATIONS):
         e = target - pose.apply(source)
         values, vectors = np.linalg.eigh((e.T * w) @ e / len(e))
         precision = (vectors / np.maximum(values, 1)) @ vectors.T
         b = 1 + np.sum((e @ precision) * e, axis=1) / 2
         w = (mu + 1.5) / b
-        if np.abs(e - previous).max() < TOLERANCE:
+        spreads.append(np.log(np.maximum(values, 1)).sum())
+        if np.abs(e - previous).max() < TOLERANCE and np.ptp(spreads[-2:]) < SPREAD_TOLERANCE:
             break
         previous = e
         x_mean, y_mean = w @ source / w.sum(), w @ target / w.sum()

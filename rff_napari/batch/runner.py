@@ -48,7 +48,8 @@ def run_tasks(
         else:
             yield from ((task, perform(task, recipe, progress)) for task in todo)
     finally:
-        remove_abandoned(recipe.folder)
+        for inner in {task.stem.parent for task in todo}:
+            remove_abandoned(recipe.folder / inner)
         stored = (read_receipt(recipe.folder, task.stem) for task in todo)
         write_manifest(
             recipe.folder, [new for new, old in zip(pending, stored, strict=True) if not old]

@@ -20,7 +20,8 @@ from .linear import solve_positive
 from .student import MU_START, similarity_step, update_mu, weigh
 
 MAX_ITERATIONS, WARM_ITERATIONS = 100, 6
-TOLERANCE = 0.02  # mm: the loop ends when no fitted point moves further in an iteration
+# The loop ends when no fitted point moves by so many mm, and log |Σ| by so much, in an iteration.
+TOLERANCE, SPREAD_TOLERANCE = 0.02, 0.02
 
 
 def fit_rigid(
@@ -54,6 +55,7 @@ def _run_em(
         source, weights = mean, np.full(len(target), MU_START)
     trace: list[Step] = []
     count, floor, previous = len(target), float(settings.noise_floor), np.full_like(target, np.inf)
+    old_log_det = math.inf
     for _ in range(WARM_ITERATIONS if warm else MAX_ITERATIONS):
         residuals = target - pose.apply(source)
         weights, precision, log_det, log_b = weigh(residuals, weights, doubted, mu, floor)
@@ -63,9 +65,11 @@ def _run_em(
         all_weights[used] = weights
         noise = math.sqrt(math.exp(log_det / 3) / mu)
         trace.append(Step(pose, coefficients, all_weights, noise, mu, cost))
-        if np.abs(residuals - previous).max() < TOLERANCE:
+        if abs(log_det - old_log_det) < SPREAD_TOLERANCE and (
+            np.abs(residuals - previous).max() < TOLERANCE
+        ):
             break
-        previous = residuals
+        previous, old_log_det = residuals, log_det
 
         pose = Pose(*similarity_step(source, target, weights, precision, pose.scale, pose.rotation))
         if coefficients.size:

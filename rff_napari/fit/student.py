@@ -6,7 +6,8 @@ import numpy as np
 from numba import njit
 
 MU_START = 2.0
-MU_RANGE = (1.0, 4.0)  # unbounded, μ runs toward 0 and the weights lose their meaning
+# Toward 0 the weights lose their meaning. Above 2, a third of the points as outliers can pass for noise.
+MU_RANGE = (0.7, 2.0)
 
 
 @njit(cache=True)

@@ -13,8 +13,9 @@ from ..facemodel.native import built_in_model
 from ..io import images, video
 from ..io.landmark_files import read_landmarks
 from ..photo import Photo
+from ..project.records import Edits
 from ..samples import sample
-from ..settings import Settings
+from ..settings import CHOICES, Settings
 from .actions import ACTIONS
 from .comparison import Comparison
 from .editor import Editor
@@ -161,7 +162,10 @@ def _compile() -> None:
     marks = read_landmarks(turned.landmarks, (1, 1), "mediapipe")[0]
     if marks is not None:
         photo = Photo(images.read_image(turned.photo))
-        pipeline.run(pipeline.Job(photo, marks, built_in_model(), Settings(size=64)))
+        pinned = Edits().pin({30: tuple(marks.points[30, :2])}).applied_to(marks)
+        for method in CHOICES["method"]:
+            job = pipeline.Job(photo, pinned, built_in_model(), Settings(method=method))
+            pipeline.preview(job, pipeline.run(job).fit)
 
 
 def dock_of(viewer: Any) -> Dock:

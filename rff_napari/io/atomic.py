@@ -29,13 +29,23 @@ def atomic_path(path: Path) -> Iterator[Path]:
 
 
 def remove_abandoned(folder: Path) -> None:
-    """Delete the partial files under `folder` whose writer was killed."""
-    from psutil import pid_exists
-
-    for partial in folder.rglob(f"{PARTIAL_PREFIX}*"):
+    """Delete the partial files whose writer was killed, in `folder` and one level below."""
+    for partial in [*folder.glob(f"{PARTIAL_PREFIX}*"), *folder.glob(f"*/{PARTIAL_PREFIX}*")]:
         writer = partial.name.removeprefix(PARTIAL_PREFIX).partition("-")[0]
-        if writer.isdigit() and not pid_exists(int(writer)):
+        if writer.isdigit() and not is_running(int(writer)):
             partial.unlink(missing_ok=True)
+
+
+def is_running(pid: int) -> bool:
+    """Whether a process with this number is alive on this machine."""
+    import psutil
+
+    try:
+        return bool(psutil.Process(pid).status() != psutil.STATUS_ZOMBIE)
+    except psutil.NoSuchProcess:
+        return False
+    except psutil.AccessDenied:
+        return True
 
 
 def write_bytes(path: Path, content: bytes) -> None:

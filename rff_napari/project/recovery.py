@@ -17,7 +17,7 @@ import psutil
 
 from ..errors import RffError
 from ..folders import state_folder
-from ..io.atomic import write_text
+from ..io.atomic import is_running, write_text
 from .storage import SUFFIX, Contents, write_project
 
 _in_use: set[str] = set()
@@ -88,7 +88,7 @@ def offers() -> list[Offer]:
     found = []
     for record in _folder().glob("[0-9]*"):
         with suppress(OSError):
-            if not _is_running(record.stem):
+            if not _is_in_use(record.stem):
                 whole = record.suffix == SUFFIX
                 project = record if whole else Path(record.read_text("utf-8", "surrogateescape"))
                 found.append(
@@ -97,12 +97,11 @@ def offers() -> list[Offer]:
     return sorted(found, key=lambda offer: offer.time, reverse=True)
 
 
-def _is_running(name: str) -> bool:
+def _is_in_use(name: str) -> bool:
     try:
         pid = int(name.partition("-")[0])
         if not name.startswith(f"{_owner(pid)}-"):
             return False
-        alive = psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
     except (psutil.Error, ValueError):
         return False
-    return name in _in_use if pid == os.getpid() else alive
+    return name in _in_use if pid == os.getpid() else is_running(pid)

@@ -72,6 +72,9 @@ def survey_scene(scene: Scene, wanted: Canvas) -> Survey:
 
     seen = np.where(warp.face, off_outline * visible, own_surroundings)
     trust = np.where(far > 0, np.where(warp.face, sharp, 1) * seen, 1).astype(np.float32)
+    # Far turned, a patch that seems well seen beyond a badly seen one would double the eye.
+    outward = trust[:, :: scene.far_side]
+    outward += float(ramp(yaw, 32, 38)) * (np.minimum.accumulate(outward, axis=1) - outward)
     trust = np.where(far > 0, _shrunk(trust, 1.3), 1)
     usable = _shrunk(usable, 0.8)
     clear = face * seen * usable * ramp(density, 0.15, 0.35)

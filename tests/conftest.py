@@ -1,0 +1,56 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+from benchmarks.material import evaluation_data, sample_face
+from rff_napari import frontalize, load_model
+from rff_napari.cli.main import main
+from rff_napari.detect.weights import load_weights
+
+settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    """Only the weights come from the user's cache, and nothing else goes there."""
+    folder = tmp_path_factory.mktemp("cache")
+    (folder / "face_landmarker.task").write_bytes(load_weights())
+    os.environ["RFF_CACHE_DIR"] = str(folder)
+
+
+@pytest.fixture(autouse=True)
+def own_state(tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("RFF_STATE_DIR", str(tmp_path_factory.mktemp("state")))
+
+
+@pytest.fixture(scope="session")
+def data():
+    return evaluation_data() or pytest.skip("RFF_EVAL_DATA does not name the evaluation data")
+
+
+@pytest.fixture(scope="session")
+def model():
+    return load_model()
+
+
+@pytest.fixture(scope="session")
+def turned():
+    """The result for the turned sample with its stored landmarks."""
+    return frontalize(*sample_face())
+
+
+@pytest.fixture
+def rff(capsys):
+    """Runs the command line, checks its exit status, and gives all that it printed."""
+
+    def run(*arguments, status=0):
+        code = main([str(argument) for argument in arguments])
+        printed = "".join(capsys.readouterr())
+        assert code == status, printed
+        assert "Traceback" not in printed
+        assert "unexpected" not in printed
+        return printed
+
+    return run

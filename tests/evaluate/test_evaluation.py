@@ -1,0 +1,66 @@
+import csv
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from benchmarks.heads import astronaut_head, view
+from benchmarks.material import write_video
+from rff_napari import RffError, zncc
+from rff_napari.evaluate.pairs import read_pairs
+from rff_napari.evaluate.scoring import VARIANTS
+from rff_napari.evaluate.zncc import match_mouths
+from rff_napari.photo import Photo
+from tests.helpers import save
+
+
+def test_zncc_is_the_correlation_at_the_best_shift():
+    window, other = np.random.default_rng(0).uniform(0, 255, (2, 30, 40))
+    assert zncc(window, other) == pytest.approx(np.corrcoef(window.ravel(), other.ravel())[0, 1], abs=1e-5)
+    assert zncc(0.3 * window[7:20, 11:30] + 40, window) == pytest.approx(1, abs=1e-4)
+    assert zncc(np.ones((5, 5)), window) == 0
+    with pytest.raises(RffError, match="does not fit"):
+        zncc(window, window[:9])
+
+
+def test_mouths_are_matched_across_scale_and_roll():
+    head = astronaut_head()
+    truth, same, turned = (
+        (Photo(head.render(pose)), pose.apply(head.landmarks))
+        for pose in (view(), view(roll=25, scale=1.2), view(45))
+    )
+    assert match_mouths(*same, *truth).score > 0.98
+    assert match_mouths(*turned, *truth).score < 0.8
+
+
+def test_photos_and_clips_are_evaluated(tmp_path, rff):
+    head = astronaut_head()
+    for name, yaw in {"front": 0, "<b>": 40}.items():
+        save(head.render(view(yaw)), tmp_path / f"{name}.png")
+    for name, yaw in {"front": 0, "side": -30}.items():
+        write_video(tmp_path / f"{name}.mp4", (head.render(view(yaw + k)) for k in range(6)))
+    lines = ["View;Frontal;Person", "<b>.png;front.png;=A1", "side.mp4;front.mp4;B", "no.png;front.png;C"]
+    (tmp_path / "pairs.csv").write_text("\n".join(lines), "utf-16")
+    printed = rff("evaluate", tmp_path / "pairs.csv", "-o", tmp_path / "out", "--every", 3, status=1)
+    for fact in ("by method", "by person", "Mean ± deviation", "our version", "no.png"):
+        assert fact in printed
+    with (tmp_path / "out" / "scores.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert len(rows) == 3 * len(VARIANTS)
+    photo = {(r["method"], r["symmetry"]): float(r["zncc"]) for r in rows if r["person"] == "'=A1"}
+    assert photo["default", "auto"] > photo["untouched photo", "none"] + 0.05
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert (page.count("<img"), "<svg" in page, "<b>" in page) == (2, True, False)
+
+
+def test_every_real_view_gives_a_result_of_the_documented_quality(data, tmp_path, rff):
+    pairs, scorer = data / "pairs" / "pairs.csv", data.parent / "tools" / "score_pairs.py"
+    rff("frontalize", *(pair.view for pair in read_pairs(pairs)), "-o", tmp_path, "--jobs", 2)
+    assert len(list(tmp_path.glob("*_frontal.png"))) == len(read_pairs(pairs))
+    pytest.importorskip("dlib")
+    printed = subprocess.check_output([sys.executable, scorer, pairs, tmp_path], text=True)
+    scores = {line.split()[0]: float(line.split()[2][5:]) for line in printed.splitlines()}
+    least = {"london-neutral": 0.72, "london-smiling": 0.67, "pointing-30": 0.77, "scan-15": 0.97,
+             "scan-30": 0.965, "scan-45": 0.93, "scan-60": 0.885}  # fmt: skip
+    assert {group: scores[group] for group in least if scores[group] < least[group]} == {}

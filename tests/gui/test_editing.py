@@ -1,0 +1,231 @@
+import cv2
+import numpy as np
+import pytest
+from napari.utils.shortcuts import default_shortcuts
+from qtpy.QtCore import QPointF, Qt
+from qtpy.QtGui import QAction, QKeySequence
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QAbstractButton, QAbstractSlider, QAbstractSpinBox, QComboBox, QScrollBar
+
+from benchmarks.material import sample_face, swaying_frames, write_video
+from rff_napari.gui.actions import ACTIONS
+from rff_napari.landmarks import FIVE_POINTS
+from tests.helpers import ASTRONAUT, TURNED, copy, difference, save
+
+IMAGE, POINTS = sample_face()
+STAGE_LAYERS = ("photo", "landmarks", "fitted mesh", "depth map", "frontal")
+
+
+def test_a_probe_loses_its_weight_while_the_mouse_is_down(user, photo):
+    user.press("Probe")
+    before, start = user.session.shown, user.at(54)
+    drawn = {role: user.layer(role).data for role in ("fitted mesh", "depth map", "frontal")}
+    user.hold(start, start + np.array([45, 45]))
+    during = user.session.shown
+    assert during.landmarks[54, :2] == pytest.approx(start + 45, abs=4)
+    assert during.pose_weights[54] < 0.1 * before.pose_weights[54]
+    assert during.shape_weights[54] < 0.1 * before.shape_weights[54]
+    assert user.layer("probes").face_color[54, 1] < 0.3 < user.layer("probes").face_color[57, 1]
+    assert all(user.layer(role).data is not old for role, old in drawn.items())
+    assert np.array_equal(user.layer("frontal").data[..., :3], during.image)
+    assert difference(cv2.resize(before.image, during.image.shape[:2]), during.image) < 6
+    user.release(start + 45)
+    assert user.session.shown.image.shape == before.image.shape
+    assert user.session.entry.state == "untouched"
+    user.press("Clear probes")
+    assert np.array_equal(user.session.shown.image, before.image)
+
+
+def test_a_correction_is_one_step_of_undo(user, photo):
+    before, start = user.session.shown, user.at(54)
+    user.drag(start, np.array([12, 12]))
+    after = user.session.shown
+    assert user.session.edits.pins[54] == pytest.approx(start + 12, abs=3)
+    assert after.fit.face.fitted[54, :2] == pytest.approx(user.session.edits.pins[54], abs=1)
+    user.key("Z", "Control")
+    assert np.array_equal(user.session.shown.image, before.image)
+    assert user.layer("landmarks").data[54, ::-1] == pytest.approx(start)
+    user.key("Z", "Control", "Shift")
+    assert np.array_equal(user.session.shown.image, after.image)
+    user.tab("Stages")
+    user.press("Run all")
+    assert np.array_equal(user.session.shown.image, after.image)
+
+
+def test_keys_hide_nudge_snap_and_reset(user, photo):
+    start = user.at(8)
+    user.hover(start)
+    assert "chin" in user.dock.readout.hint.text()
+    assert "weight" in user.dock.readout.hint.text()
+    user.click(start)
+    assert not user.session.edits
+    user.key("Delete")
+    assert user.session.edits.hidden == {8}
+    assert len(user.layer("landmarks").data) == 68
+    assert user.session.shown.shape_weights[8] == 0
+    user.key("H")
+    user.key("Right", "Control", "Shift")
+    assert user.session.edits.pins[8] == pytest.approx(start + np.array([1, 0]))
+    user.key("U")
+    assert not user.session.edits
+    suspect = user.session.shown.shape_weights.argmin()
+    fitted = user.session.shown.fit.face.fitted[suspect, :2]
+    user.key("N")
+    user.key("G")
+    assert dict(user.session.edits.pins) == {suspect: pytest.approx(fitted, abs=0.001)}
+
+
+def test_a_selection_moves_together(user, photo):
+    eye = POINTS[42:48, :2]
+    user.drag(eye.min(axis=0) - 9, np.ptp(eye, axis=0) + 18)
+    assert user.dock.editor.selection == set(range(42, 48))
+    user.drag(user.at(45), np.array([0, 10]))
+    moves = np.array([user.session.edits.pins[j] for j in range(42, 48)]) - eye
+    assert np.ptp(moves, axis=0).max() < 0.5 < moves[:, 1].min()
+
+
+def test_a_face_that_is_not_found_is_placed_by_hand(user, tmp_path):
+    user.drop(save(np.full((512, 512, 3), 128, np.uint8), tmp_path / "blank.png"))
+    assert "No face was found" in user.message
+    user.press("Click five points")
+    for place in POINTS[FIVE_POINTS, :2]:
+        user.click(place)
+    assert user.session.shown.pose.yaw == pytest.approx(30, abs=10)
+    assert set(user.session.edits.pins) == set(FIVE_POINTS)
+    user.key("Z", "Control")
+    assert user.session.shown is None
+    user.press("Draw a box")
+    user.drag(np.array([100, 120]), np.array([200, 220]))
+    assert user.session.shown.landmarks[:, :2].mean(axis=0) == pytest.approx([200, 225], abs=20)
+
+
+def test_each_face_keeps_its_own_edits(user, tmp_path):
+    user.drop(save(np.hstack([IMAGE, sample_face("frontal")[0]]), tmp_path / "two.png"))
+    faces, sides = user.dock.panels["Edit"].faces, set()
+    for index, landmark in ((0, 8), (1, 30)):
+        faces.activated.emit(index)
+        user.wait()
+        sides.add(user.at(30)[0] > 512)
+        user.drag(user.at(landmark), np.array([0, 14]))
+    assert sides == {True, False}
+    assert [set(face.edits[0].pins) for face in user.session.entry.faces] == [{8}, {30}]
+
+
+def test_a_folder_is_rated_sorted_and_stepped_through(user, tmp_path):
+    copy(ASTRONAUT, tmp_path / "set" / "1.png")
+    copy(TURNED, tmp_path / "set" / "2.png")
+    (tmp_path / "set" / "3.png").write_text("no picture")
+    user.drop(tmp_path / "set")
+    table = user.dock.panels["Edit"].files
+
+    def column(number):
+        return [table.item(row, number).text() for row in range(3)]
+
+    user.qtbot.waitUntil(lambda: "…" not in column(1), timeout=60_000)
+    user.key("W")
+    user.drag(user.at(8), np.array([0, 14]))
+    assert column(2) == ["approved", "edited", "untouched"]
+    user.key("PageDown")
+    assert "no JPEG" in user.message
+    table.horizontalHeader().sectionClicked.emit(1)
+    assert column(1)[0] == "failed"
+    assert float(column(1)[1]) <= float(column(1)[2])
+
+
+def test_inspecting(user, photo):
+    panel, final = user.tab("Inspect"), user.session.shown
+    assert panel.shape.bars.opts["height"] == pytest.approx(final.fit.shape.final.trust)
+    plot = panel.pose.widget
+    bar = plot.mapFromScene(plot.getPlotItem().vb.mapViewToScene(QPointF(48, 0.5)))
+    QTest.mouseClick(plot.viewport(), Qt.MouseButton.LeftButton, pos=bar)
+    assert set(user.layer("landmarks").selected_data) == {48}
+    panel.slider.setValue(0)
+    user.wait()
+    assert user.session.shown.pose.yaw == pytest.approx(final.pose_trace[0].pose.inverse().yaw)
+    assert difference(user.layer("frontal").data[..., :3], final.image) > 1
+    panel.slider.setValue(panel.slider.maximum())
+    user.dock.comparison.use(TURNED.with_name("frontal.png"))
+    user.wait()
+    assert np.array_equal(user.session.shown.image, final.image)
+    assert float(panel.score.text().split()[-1]) > 0.85
+    assert len(user.layer("mouth boxes").data) == 8
+    assert np.array_equal(user.layer("occlusion").data, final.occluded)
+
+
+def test_the_outlier_experiment_and_the_warning(user, photo):
+    panel = user.tab("Outliers")
+    assert not user.dock.readout.warning.isVisible()
+    user.press("Throw")
+    robust, plain = (panel.curves[name].yData for name in ("student", "least-squares"))
+    assert len(user.session.probes) == 20
+    assert robust[3] < 1.5 < plain[3]
+    assert "some are likely wrong" in user.dock.readout.warning.text()
+
+
+def test_a_stage_s_setting_keeps_the_stages_before_it(user, photo):
+    panel, before = user.tab("Stages"), user.session.shown
+    panel.inputs["fill"].value = "mask"
+    user.wait()
+    assert user.session.shown.depth is before.depth
+    assert (user.layer("frontal").data[before.occluded & user.session.shown.occluded] == 255).all()
+    user.press("Shape")
+    assert user.session.shown.fit.rigid is before.fit.rigid
+    assert user.session.shown.fit.shape is not before.fit.shape
+
+
+def test_layers_lie_side_by_side_and_the_3d_view_comes_and_goes(user, photo):
+    boxes = [user.layer(role).extent.world for role in ("photo", "fitted mesh", "depth map", "frontal")]
+    assert all((box[0] >= boxes[0][1]).any() for box in boxes[1:])
+    user.press("2D/3D")
+    assert user.layer("3D landmarks").data.shape == (68, 3)
+    assert user.layer("textured mesh").texture is not None
+    user.press("2D/3D")
+    assert all(user.layer(role).visible for role in STAGE_LAYERS)
+    user.drag(user.at(8), np.array([0, 14]))
+    assert set(user.session.edits.pins) == {8}
+
+
+def test_a_clip_follows_the_slider_and_carries_a_correction(user, tmp_path):
+    frames = list(swaying_frames(20))
+    frames[15] = np.zeros_like(frames[0])
+    user.drop(write_video(tmp_path / "clip.mp4", frames))
+    first = {role: user.layer(role).data for role in STAGE_LAYERS[1:]}
+    user.viewer.dims.set_point(0, 8)
+    user.wait()
+    assert user.layer("landmarks").data[30, 1] - first["landmarks"][30, 1] == pytest.approx(7.8, abs=1)
+    assert all(user.layer(role).data is not old for role, old in first.items())
+    assert difference(user.layer("photo").data[8], frames[8]) < 3
+    user.drag(user.at(8), np.array([0, 8]))
+    user.key("K")
+    edits = user.session.face.edits
+    assert sorted(edits) == list(range(3, 14))
+    assert edits[3].pins[8][0] < edits[8].pins[8][0] - 3
+    user.key("Z", "Control")
+    assert list(user.session.face.edits) == [8]
+    user.key("J")
+    assert user.viewer.dims.current_step[0] == user.session.frame == 15
+    user.drop(TURNED)
+    assert user.viewer.dims.ndim == 2
+
+
+def test_the_dock_fits_a_small_screen_and_explains_itself(user, photo):
+    assert (user.window.width(), user.window.height()) == (1366, 768)
+    for name in user.dock.panels:
+        panel = user.tab(name)
+        area = user.dock.tabs.currentWidget()
+        assert area.verticalScrollBar().maximum() == 0, name
+        assert panel.width() <= area.width(), name
+        for kind in (QAbstractButton, QAbstractSlider, QAbstractSpinBox, QComboBox):
+            shown = [w for w in user.dock.findChildren(kind) if w.isVisible()]
+            assert [w for w in shown if not w.toolTip() and not isinstance(w, QScrollBar)] == []
+
+
+def test_no_shortcut_is_one_of_napari_s(user):
+    taken = {str(key).lower() for keys in default_shortcuts.values() for key in keys}
+    menus = (key for action in user.window.findChildren(QAction) for key in action.shortcuts())
+    taken |= {key.toString().lower() for key in menus}
+    assert {"delete", "ctrl+o"} <= taken
+    ours = [action.shown_key for action in ACTIONS.values()]
+    spellings = {form.lower() for key in ours for form in (key, QKeySequence(key).toString())}
+    assert len(set(ours)) == len(ours)
+    assert not spellings & taken

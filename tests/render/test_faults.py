@@ -1,0 +1,178 @@
+"""Each fault that the default must not have, on heads that the tests render."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+
+from benchmarks.heads import astronaut_head, view
+from benchmarks.material import sample_face
+from rff_napari import frontalize, zncc
+from rff_napari.geometry import Pose
+from rff_napari.photo import Photo
+from rff_napari.render.fields import blur
+from rff_napari.render.synthetic import BACKDROP
+from tests.helpers import difference
+
+GREEN = (20, 230, 30)
+TURNS = pytest.mark.parametrize("yaw", [-60, -45, 30, 45])
+
+
+def seen(head, yaw, backdrop=BACKDROP, **settings):
+    """The result for a view. The detector loses this head beyond 45°, so there the true points
+    stand in, with their depths as MediaPipe reads them: for a head that is turned less."""
+    pose, points = view(yaw), None
+    if abs(yaw) > 45:
+        points = pose.apply(head.landmarks)
+        points[:, 2] = view(0.88 * yaw).apply(head.landmarks)[:, 2]
+    return frontalize(head.render(pose, backdrop), points, **settings)
+
+
+def green(image):
+    return image[..., 1].astype(int) - image[..., 0] > 25
+
+
+def true_view(head, result):
+    """The head from the front, on the result's canvas."""
+    source, target = head.landmarks[17:, :2], result.frontal_landmarks[17:, :2]
+    scale = np.sqrt(target.var(axis=0).sum() / source.var(axis=0).sum())
+    shift = target.mean(axis=0) - scale * source.mean(axis=0)
+    return head.render(Pose.from_angles(scale=scale, translation=(*shift, 0)))[:384, :384]
+
+
+def around(image, points, margin):
+    (left, top), (right, bottom) = points[:, :2].min(0) - margin, points[:, :2].max(0) + margin
+    return image[int(top) : int(bottom), int(left) : int(right)]
+
+
+def in_texture(head, point):
+    nearest = np.linalg.norm(head.vertices - point, axis=1).argmin()
+    return np.rint(head.colours[nearest]).astype(int)
+
+
+@TURNS
+def test_no_backdrop_and_no_holes_on_the_face(yaw):
+    result = seen(astronaut_head(), yaw, GREEN)
+    face = np.isfinite(result.depth)
+    assert (green(result.image) & face).sum() < 10
+    assert cv2.connectedComponents((~face).astype(np.uint8))[0] == 2
+    assert (result.image[face].max(axis=1) > 0).all()
+
+
+def test_the_plain_warp_does_paint_the_backdrop():
+    result = seen(astronaut_head(), -45, GREEN, method="paper", fill="none")
+    assert green(result.image).sum() > 500
+
+
+@pytest.mark.parametrize("yaw", [-45, 45])
+def test_no_bright_patch_under_a_receding_chin(yaw):
+    head = astronaut_head()
+    vertices, low = head.vertices.copy(), np.clip(head.vertices[:, 1] - 58, 0, 20)
+    vertices[:, 2] += 1.2 * low * (vertices[:, 2] < 30)
+    result = seen(replace(head, vertices=vertices), yaw, GREEN)
+    assert not green(around(result.image, result.frontal_landmarks[7:10], 12)).any()
+
+
+@TURNS
+def test_nose_and_teeth_are_not_doubled(yaw):
+    head = astronaut_head()
+    result = seen(head, yaw)
+    truth, points = true_view(head, result), result.frontal_landmarks
+    for part, least in ((points[28:36], 0.7), (points[48:], 0.8)):
+        assert zncc(around(result.image, part, 8), around(truth, part, 16)) > least
+
+
+@TURNS
+def test_no_seam_or_step_under_side_light(yaw):
+    head = astronaut_head()
+    gain = np.linspace(0.6, 1.0, head.texture.shape[1])[:, None]
+    result = seen(replace(head, texture=(head.texture * gain).astype(np.uint8)), yaw)
+    x, y, _ = result.frontal_landmarks[[57, 57, 8]].mean(axis=0).astype(int)
+    chin = np.s_[y : y + 12, x - 26 : x + 26]  # even skin, which the fill's edge crosses
+    assert 0 < result.measured[chin].mean() < 1
+    profile = result.image[chin].mean(axis=(0, 2))
+    assert np.abs(profile[2:] - profile[:-2]).max() < 7
+
+
+@pytest.mark.parametrize("yaw", [-20, 20])
+@pytest.mark.parametrize("mark", ["mole", "wink", "smile"])
+def test_what_is_on_one_side_stays_there(yaw, mark):
+    head = astronaut_head()
+    texture = head.texture.copy()
+    point = {
+        "mole": head.landmarks[[35, 46, 54]].mean(axis=0),
+        "wink": head.landmarks[42:48].mean(axis=0),
+        "smile": head.landmarks[54] + [2, -3, 0],
+    }[mark]
+    colour, axes = ((205, 165, 140), (24, 9)) if mark == "wink" else ((60, 20, 20), (7, 5))
+    cv2.ellipse(texture, in_texture(head, point), axes, 0, 0, 360, colour, -1)
+    plain, marked = (h.render(view(yaw)) for h in (head, replace(head, texture=texture)))
+    points = frontalize(plain).landmarks
+    a, b = (frontalize(photo, points).image.astype(int) for photo in (plain, marked))
+    changed = np.abs(a - b)[80:].max(axis=2) > 40  # below the fringe
+    assert changed[:, 192:].sum() > 60
+    assert not changed[:, :192].any()
+
+
+@TURNS
+def test_shut_lips_stay_shut_and_teeth_stay(yaw):
+    head = astronaut_head()
+    texture = head.texture.copy()
+    lips = np.array([in_texture(head, point) for point in head.landmarks[48:60]], np.int32)
+    cv2.fillPoly(texture, [lips], (185, 105, 105))
+
+    def teeth(chosen):
+        result = seen(chosen, yaw)
+        return (around(result.image, result.frontal_landmarks[60:], 0)[..., 2] > 175).sum()
+
+    frontal = frontalize(head.render(view()))
+    expected = (around(frontal.image, frontal.frontal_landmarks[60:], 0)[..., 2] > 175).sum()
+    assert 0.6 * expected < teeth(head) < 1.5 * expected
+    assert teeth(replace(head, texture=texture)) < 0.05 * expected
+
+
+def test_a_frontal_photo_comes_back_nearly_unchanged():
+    image, points = sample_face("frontal")
+    result = frontalize(image, points)
+    to_photo = cv2.estimateAffine2D(result.frontal_landmarks[17:, :2].copy(), points[17:, :2].copy())
+    face = np.isfinite(result.depth)
+    assert difference(result.image[face], Photo(image).crop(to_photo[0], 384)[face]) < 5
+    assert result.measured[face].mean() > 0.97
+
+
+def test_measured_pixels_are_the_photo_s_own_and_sharp():
+    photo = astronaut_head().render(view(40))
+    auto, plain = frontalize(photo, even_light=False), frontalize(photo, fill="none")
+    assert 0.4 < auto.measured.sum() / np.isfinite(auto.depth).sum() < 0.85
+    assert difference(auto.image[auto.measured], plain.image[auto.measured]) < 0.3
+    assert not (auto.measured & auto.occluded).any()
+    assert difference(blur(plain.image, 1)[auto.measured], plain.image[auto.measured]) > 1
+
+
+def test_the_paper_s_fills():
+    photo = astronaut_head().render(view(45))
+    none, mask, soft, hard = (
+        frontalize(photo, method="paper", fill=fill) for fill in ("none", "mask", "soft", "hard")
+    )
+    hidden, face = mask.occluded, np.isfinite(mask.depth)
+    assert hidden[:, :192].sum() > 20 * hidden[:, 192:].sum()
+    assert (mask.image[hidden] == 255).all()
+    for result in (mask, soft):
+        assert np.array_equal(result.image[~hidden], none.image[~hidden])
+    both = face & face[:, ::-1]
+    mirrored = hidden & both & ~hidden[:, ::-1]
+    assert np.array_equal(soft.image[mirrored], none.image[:, ::-1][mirrored])
+    assert np.array_equal(hard.image[both], hard.image[:, ::-1][both])
+    for part in (np.r_[42:48], np.r_[62:67]):  # the near eye and teeth keep their pixels
+        assert around(mask.measured, mask.frontal_landmarks[part], 0).mean() > 0.9
+
+
+def test_backgrounds(turned):
+    face = np.isfinite(turned.depth)
+    clear = frontalize(*sample_face(), background="transparent").image
+    assert np.array_equal(clear[..., 3] == 255, face)
+    coloured = frontalize(*sample_face(), background="#102030").image
+    assert (coloured[~face] == (16, 32, 48)).all()
+    assert np.array_equal(coloured[face], turned.image[face])
+    assert turned.image[5, 5] == pytest.approx(sample_face()[0][5, 5], abs=12)
