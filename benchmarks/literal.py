@@ -71,7 +71,7 @@ def literal_em(mean, modes, target):
 
 
 def literal_fits(points, face_model):
-    """Both fits: the pose to the frontal face, and the shape fit's pose, coefficients and weights."""
+    """The pose to the frontal face, and the shape fit's pose, coefficients and weights."""
     model, neutral = face_model.at_landmarks("mediapipe"), face_model.as_detected("mediapipe")
     to_front = literal_em(points, neutral.modes, neutral.neutral)[0]
     return to_front, *literal_em(model.mean, model.modes, to_front.apply(points))

@@ -107,7 +107,10 @@ def write_video(path, frames, *, rate=25, times=None, codec="libx264", sound=Non
             if not index:
                 stream.height, stream.width = pixels.shape[:2]
             frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(pixels), "rgb24")
-            frame.pts, frame.time_base = index if times is None else round(1000 * times[index]), tick
+            frame.pts, frame.time_base = (
+                index if times is None else round(1000 * times[index]),
+                tick,
+            )
             output.mux(stream.encode(frame))
         output.mux(stream.encode())
         if audio:

@@ -29,7 +29,7 @@ def one_pass():
 
 
 def in_passes(work, rounds, repeats=1):
-    """Each call's time in passes. The unit is taken anew around each round, as the machine drifts."""
+    """Each call's time in passes. The unit is taken around each round, as machines drift."""
     found, before = [], one_pass()
     for _ in range(rounds):
         times, after = seconds(work, repeats), one_pass()

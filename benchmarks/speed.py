@@ -1,7 +1,6 @@
 """Times as multiples of one pass of the landmark network, measured in the same run."""
 
 import tempfile
-from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
@@ -36,7 +35,9 @@ def drag_step(model):
         turn, phase = divmod(next(clock), 50)
         index = 13 * turn % 68
         moved = points.copy()
-        moved[index, :2] += phase * np.array([np.cos(turn), np.sin(turn)]) * (0.2 if turn % 2 else 1)
+        moved[index, :2] += (
+            phase * np.array([np.cos(turn), np.sin(turn)]) * (0.2 if turn % 2 else 1)
+        )
         marks = Landmarks(moved)
         if turn % 2:
             marks = Edits().pin({index: moved[index, :2]}).applied_to(marks)

@@ -41,14 +41,14 @@ def jitter_ratio(still, folder, frames=100):
 
 
 def lip_opening(clip):
-    """The smoothed against the unsmoothed opening: correlation, best lag, and share of the range."""
+    """Smoothed against unsmoothed: correlation, best lag, and share of the range."""
     alone, together = (p[:, 66, 1] - p[:, 62, 1] for p in frontal_landmarks(clip))
     by_lag = {lag: np.corrcoef(alone, np.roll(together, lag))[0, 1] for lag in range(-3, 4)}
     return by_lag[0], max(by_lag, key=by_lag.get), np.ptp(together) / np.ptp(alone)
 
 
 def mouth_movement(head, folder):
-    """For our crop and a 2D-aligned one: the mean optical flow, in pixels, from the frontal frame."""
+    """For our crop and a 2D-aligned one: the mean flow in pixels from the frontal frame."""
     yaws = 40 * np.sin(np.linspace(0, 2 * np.pi, 100))
     clip = write_video(folder / "turn.mp4", (head.render(view(yaw, scale=1.5)) for yaw in yaws))
     command_cost("frontalize", clip, "-o", folder, "--export", "mouth", "--overwrite")

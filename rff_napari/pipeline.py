@@ -55,9 +55,10 @@ def preview(job: Job, recent: Fit | None = None) -> Frontalization:
     """A small result for one step of a drag. Both fits start from `recent`, a step before."""
     settings = replace(job.settings, size=min(job.settings.size, PREVIEW_SIZE))
     small = replace(job, model=job.model.coarse, settings=settings)
+    warm_pose, warm_shape = (recent.rigid.final, recent.shape.final) if recent else (None, None)
     with one_thread():
-        rigid = estimate_pose(job.landmarks, job.model, settings, recent and recent.rigid.final)
-        fitted = assemble(small, rigid, estimate_shape(job, rigid, recent and recent.shape.final))
+        rigid = estimate_pose(job.landmarks, job.model, settings, warm_pose)
+        fitted = assemble(small, rigid, estimate_shape(job, rigid, warm_shape))
     return render(small, fitted)
 
 
@@ -144,7 +145,7 @@ def assemble(job: Job, rigid: Estimate, shape: Estimate) -> Fit:
 
 
 def replay(job: Job, done: Fit, iteration: int) -> Frontalization:
-    """The result as it stood at an iteration, counted through the pose fit and on into the shape's."""
+    """The result as it stood at an iteration, counted on through both fits."""
     in_pose = len(done.rigid.trace)
     rigid = Estimate(done.rigid.trace[: iteration + 1])
     shape = Estimate(done.shape.trace[: max(iteration - in_pose, 0) + 1])
@@ -161,5 +162,5 @@ def _thread_pools() -> ThreadpoolController:
 
 
 def one_thread() -> AbstractContextManager[object]:
-    """Keep BLAS on one thread: faster on matrices this small, and the same bits in every process."""
+    """Keep BLAS on one thread: faster on small matrices, and the same bits in any process."""
     return _thread_pools().limit(limits=1, user_api="blas")

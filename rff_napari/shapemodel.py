@@ -151,7 +151,7 @@ class FaceModel:
         """Rows of points from the midline to the rim, toward -x and +x: where the outline runs."""
         scale, size = 2, 600
         raster = rasterize(self.mean * scale + size / 2, self.faces, (size, size))
-        drawn = (raster.face >= 0).any(axis=1).nonzero()[0]
+        drawn = np.flatnonzero((raster.face >= 0).any(axis=1))
         rows = (GRID_ROWS * scale + size / 2).astype(int).clip(drawn[0] + 4, drawn[-1] - 4)
         shares = np.sin(np.linspace(0, np.pi / 2, GRID_COLUMNS))
         grids = {}

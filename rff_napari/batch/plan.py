@@ -82,7 +82,7 @@ def with_landmark_files(tasks: list[Task], given: Path) -> list[Task]:
 
 
 def with_distinct_stems(tasks: list[Task], folder: Path) -> list[Task]:
-    """Rename outputs that would collide, with each other or with an earlier run's from other inputs.
+    """Rename outputs that would collide, with each other or with those of an earlier run.
 
     An input keeps the name that an earlier run gave it.
     """

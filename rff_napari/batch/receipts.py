@@ -18,7 +18,7 @@ UNFINISHED = "unfinished"  # in place of a digest: ours to replace, whatever it 
 
 @dataclass
 class Receipt:
-    """`files` maps each output's name to the key that it was made with, and its digest and count."""
+    """`files` maps each output's name to the key it was made with, its digest and its count."""
 
     source: str
     stem: str

@@ -64,7 +64,7 @@ class Task:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`state` is "done", "kept" (already up to date) or "failed"; `reason` is the cause or a warning."""
+    """`state` is "done", "kept" (up to date) or "failed"; `reason` is the cause or a warning."""
 
     state: str
     reason: str = ""

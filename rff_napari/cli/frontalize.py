@@ -10,6 +10,7 @@ from dataclasses import replace
 import cv2
 from tqdm import tqdm
 
+from .. import compiling
 from ..batch import manifest, plan
 from ..batch.runner import run_tasks
 from ..batch.tasks import Recipe, Task
@@ -24,6 +25,7 @@ LISTED = 20  # the files of larger runs are in the manifest only
 def run(options: argparse.Namespace) -> int:
     """Work through the inputs, and report each failure in one line."""
     cv2.setNumThreads(1)  # its threads cost more than they save on small images; --jobs uses cores
+    compiling.announce()
     tasks, recipe = _plan(options)
     counts: Counter[str] = Counter()
     with tqdm(total=len(tasks), unit="input", disable=None, leave=False, miniters=0) as bar:
@@ -47,8 +49,8 @@ def run(options: argparse.Namespace) -> int:
                 bar.write(file)
     if len(tasks) > 1 or counts["kept"]:
         print(
-            f"{counts['done']} done, {counts['kept']} already up to date, {counts['failed']} failed; "
-            f"see {recipe.folder / manifest.NAME}"
+            f"{counts['done']} done, {counts['kept']} already up to date, "
+            f"{counts['failed']} failed; see {recipe.folder / manifest.NAME}"
         )
     return int(counts["failed"] > 0)
 

@@ -19,8 +19,9 @@ def run(options: argparse.Namespace) -> int:
         from ..gui.launch import launch
     except ImportError as error:
         raise RffError(
-            f"Qt cannot be loaded ({str(error).partition(chr(10))[0]}). Run `pip install '.[qt]'` in "
-            "the rff-napari folder; on Linux, scripts/run also names the system libraries it needs"
+            f"Qt cannot be loaded ({str(error).partition(chr(10))[0]}). "
+            "Run `pip install '.[qt]'` in the rff-napari folder; "
+            "on Linux, scripts/run also names the system libraries it needs"
         ) from error
     launch(options.file, options.model, options.detector)
     return 0

@@ -35,7 +35,8 @@ def _describe(model: FaceModel) -> None:
     rows = {
         "Model": model.name,
         "Mesh": f"{len(model.mean)} vertices, {len(model.faces)} triangles",
-        "Size": f"{width:.0f} × {height:.0f} × {depth:.0f} mm; outer eye corners {eyes:.0f} mm apart",
+        "Size": f"{width:.0f} × {height:.0f} × {depth:.0f} mm",
+        "Eyes": f"outer corners {eyes:.0f} mm apart",
         **{
             kind.capitalize(): f"{modes.size} modes"
             + (f"; the strongest moves the face by {modes.max():.1f} mm" if modes.size else "")

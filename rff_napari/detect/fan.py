@@ -41,8 +41,9 @@ def fan_network() -> Any:
     except (OSError, RuntimeError, AssertionError, EOFError, pickle.UnpicklingError) as error:
         urls = face_alignment.api.models_urls
         raise RffError(
-            f"FAN could not be loaded ({str(error).partition(chr(10))[0]}). Its weights are fetched "
-            f"on first use; without internet, put {urls['3DFAN-4']} and {urls['depth']} "
+            f"FAN could not be loaded ({str(error).partition(chr(10))[0]}). "
+            "Its weights are fetched on first use; "
+            f"without internet, put {urls['3DFAN-4']} and {urls['depth']} "
             f"into {Path(torch.hub.get_dir()) / 'checkpoints'}"
         ) from error
 

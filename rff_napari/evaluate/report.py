@@ -145,7 +145,8 @@ class Results:
             )
             parts += [f'<circle cx="{x}" cy="{y}" r="4" fill="{colour}"/>' for x, y in points]
             parts.append(f'<text x="605" y="{30 + 22 * line}" fill="{colour}">{name}</text>')
-        return f'<svg width="740" height="350" role="img" aria-label="ZNCC by yaw">{"".join(parts)}</svg>'
+        start = '<svg width="740" height="350" role="img" aria-label="ZNCC by yaw">'
+        return f"{start}{''.join(parts)}</svg>"
 
 
 def _scores(rows: list[Scored], variant: tuple[str, str]) -> np.ndarray:

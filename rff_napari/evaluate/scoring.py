@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -30,17 +31,14 @@ BEST = ("default", "auto")
 # The method and fill of each row of the first table.
 VARIANTS = [
     (PHOTO, "none"),
-    *((method, fill) for method in (RIGID_HEAD, "least squares", "paper") for fill in ("none", "soft", "hard")),
-    ("default", "none"),
-    ("default", "soft"),
-    ("default", "hard"),
+    *product((RIGID_HEAD, "least squares", "paper", "default"), ("none", "soft", "hard")),
     BEST,
-]  # fmt: skip
+]
 
 
 @dataclass(frozen=True, eq=False)
 class Scored:
-    """One photo's or frame's score by variant, with the view, the default's result and the truth."""
+    """One picture's score by variant, with the view, the default's result and the truth."""
 
     pair: Pair
     frame: int

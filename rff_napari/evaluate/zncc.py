@@ -48,7 +48,7 @@ class MouthMatch:
 def match_mouths(
     image: Photo, points: np.ndarray, truth: Photo, true_points: np.ndarray
 ) -> MouthMatch:
-    """Cut the mouth out of `image`, at the true view's scale and roll, and search the view for it."""
+    """Cut the mouth out of `image`, at the true view's scale and roll, and search that view."""
     lengths = [
         np.linalg.norm(np.diff(p[SCALE_PAIRS, :2], axis=1), axis=2) for p in (points, true_points)
     ]

@@ -61,8 +61,8 @@ def read_ict(folder: Path) -> FaceModel:
 def read_scans(folder: Path) -> tuple[list[np.ndarray], np.ndarray, list[list[np.ndarray]]]:
     """The neutral scans, their triangles, and each person's expressive scans.
 
-    They are `neutral/NAME.obj` and `expressive/NAME.obj` or `expressive/NAME_anything.obj`. A folder
-    without `neutral` holds neutral scans only. PLY files work too.
+    They are `neutral/NAME.obj` and `expressive/NAME.obj` or `expressive/NAME_anything.obj`.
+    A folder without `neutral` holds neutral scans only. PLY files work too.
     """
     people = _mesh_files(folder / "neutral") or _mesh_files(folder)
     if not people:

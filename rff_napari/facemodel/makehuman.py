@@ -1,4 +1,4 @@
-"""Builds the built-in model from MakeHuman's CC0 assets: `python -m rff_napari.facemodel.makehuman`.
+"""`python -m rff_napari.facemodel.makehuman` builds the built-in model from CC0 assets.
 
 Random people and expressions are mixed from the assets' offsets and given to the same PCA that
 users run on their scans.

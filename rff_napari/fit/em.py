@@ -43,7 +43,10 @@ def _run_em(
     model: PointModel, target: np.ndarray, marks: Landmarks, settings: Settings, warm: Step | None
 ) -> Estimate:
     used = ~marks.hidden
-    model, target = PointModel(model.neutral[used], model.mean[used], model.modes[used]), target[used]
+    model, target = (
+        PointModel(model.neutral[used], model.mean[used], model.modes[used]),
+        target[used],
+    )
     mean, modes = model.mean, model.modes
     # A pinned point, and every point in least squares, has the weight of a perfect one.
     doubted = ~marks.pinned[used] & (settings.estimator == "student")

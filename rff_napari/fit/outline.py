@@ -20,6 +20,7 @@ MIN_YAW = 12.0  # degrees; the search fades in over the next ten
 OFFSETS = np.arange(-26.0, 13.0)  # mm outward from the mesh's outline, where the photo is read
 INNER, OUTER = 8, 7  # how many of those are taken to be face, and backdrop
 ROWS = 52
+LAB_WEIGHTS = np.array([0.5, 1, 1], np.float32)  # shading changes brightness more than hue
 BENDING = 0.15  # the cost of a step of 1 mm from one row to the next
 
 
@@ -64,7 +65,7 @@ def find_outline(
     across = out[:, None] + OFFSETS * pose.scale
     where = across[..., None] * axes[0, :2] + down[:, None, None] * axes[1, :2]
     strip = photo.sample(where.astype(np.float32), pose.scale)
-    lab = cv2.cvtColor(strip, cv2.COLOR_RGB2Lab).astype(np.float32) * np.float32([0.5, 1, 1])
+    lab = cv2.cvtColor(strip, cv2.COLOR_RGB2Lab).astype(np.float32) * LAB_WEIGHTS
     edge, contrast = _best_cut(_face_likeness(lab, INNER, OUTER), INNER, OUTER)
     found = out + (OFFSETS[edge] - 0.5) * pose.scale
     slope = np.gradient(found) / (down[1] - down[0] + 1e-9)
@@ -123,7 +124,7 @@ def _best_cut(likeness: np.ndarray, inner: int, outer: int) -> tuple[np.ndarray,
             score[row, column] = best + inside
             inside += likeness[row, column]
     edge, contrast = np.empty(rows, np.int64), np.zeros(rows)
-    column = np.argmax(score[rows - 1])
+    column = int(np.argmax(score[rows - 1]))
     for row in range(rows - 1, -1, -1):
         edge[row] = column
         for k in range(4):

@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 
 MU_START = 2.0
-# Toward 0 the weights lose their meaning. Above 2, a third of the points as outliers can pass for noise.
+# Toward 0 the weights lose their meaning. Above 2, many outliers can pass for noise.
 MU_RANGE = (0.7, 2.0)
 
 

@@ -37,25 +37,32 @@ def _nudge(way: str, dx: int, dy: int) -> Action:
     )
 
 
-ACTIONS = {
-    action.label: action
-    for action in [
-        Action("Switch drag", "Q", "Switch between Correct and Probe", lambda e, _: e.set_probing(not e.probing)),
-        Action("Clear probes", "Shift-Q", "Remove every probe", lambda e, _: e.set_probes({})),
-        Action("Undo", "Control-Z", "Take back the last change to this photo", lambda e, _: e.undo()),
-        Action("Redo", "Control-Shift-Z", "Make that change again", lambda e, _: e.redo()),
-        Action("Next suspect", "N", "Select the next landmark that the fit doubts most", lambda e, _: e.next_suspect()),
-        Action("Snap", "G", "Pin the selection where the fitted model has it", lambda e, _: e.snap()),
-        Action("Hide", "H", "Make the fit ignore the selection, or use it again; Delete does this too", lambda e, _: e.hide()),
-        Action("Reset", "U", "Put the selection back as detected; with none, every point", lambda e, _: e.reset()),
-        _nudge("Left", -1, 0),
-        _nudge("Right", 1, 0),
-        _nudge("Up", 0, -1),
-        _nudge("Down", 0, 1),
-        Action("Previous", "PageUp", "Show the previous photo of the list", lambda _, files: files.step(-1)),
-        Action("Next", "PageDown", "Show the next photo of the list", lambda _, files: files.step(1)),
-        Action("Approve", "W", "Mark this photo as checked and go on, or withdraw that", _approve),
-        Action("Suspect frame", "J", "Go to the next frame that fits worst", lambda e, _: e.next_suspect_frame()),
-        Action("Carry", "K", "Repeat this frame's corrections on its neighbours", lambda e, _: e.carry()),
-    ]
-}  # fmt: skip
+_TABLE = [
+    Action("Switch drag", "Q", "Switch between Correct and Probe",
+           lambda editor, _: editor.set_probing(not editor.probing)),
+    Action("Clear probes", "Shift-Q", "Remove every probe",
+           lambda editor, _: editor.set_probes({})),
+    Action("Undo", "Control-Z", "Take back the last change to this photo",
+           lambda editor, _: editor.undo()),
+    Action("Redo", "Control-Shift-Z", "Make that change again",
+           lambda editor, _: editor.redo()),
+    Action("Next suspect", "N", "Select the next landmark that the fit doubts most",
+           lambda editor, _: editor.next_suspect()),
+    Action("Snap", "G", "Pin the selection where the fitted model has it",
+           lambda editor, _: editor.snap()),
+    Action("Hide", "H", "Make the fit ignore the selection, or use it again; Delete does this too",
+           lambda editor, _: editor.hide()),
+    Action("Reset", "U", "Put the selection back as detected; with none, every point",
+           lambda editor, _: editor.reset()),
+    _nudge("Left", -1, 0), _nudge("Right", 1, 0), _nudge("Up", 0, -1), _nudge("Down", 0, 1),
+    Action("Previous", "PageUp", "Show the previous photo of the list",
+           lambda _, library: library.step(-1)),
+    Action("Next", "PageDown", "Show the next photo of the list",
+           lambda _, library: library.step(1)),
+    Action("Approve", "W", "Mark this photo as checked and go on, or withdraw that", _approve),
+    Action("Suspect frame", "J", "Go to the next frame that fits worst",
+           lambda editor, _: editor.next_suspect_frame()),
+    Action("Carry", "K", "Repeat this frame's corrections on its neighbours",
+           lambda editor, _: editor.carry()),
+]  # fmt: skip
+ACTIONS = {action.label: action for action in _TABLE}

@@ -32,7 +32,7 @@ def to_world_3d(points: np.ndarray) -> np.ndarray:
 
 
 def weight_colours(trust: np.ndarray | None) -> np.ndarray:
-    """(68, 4): red for weight 0, through yellow, to green for full weight; grey if hidden or unknown."""
+    """(68, 4): from red for no weight to green for full weight; grey if hidden or unknown."""
     if trust is None:
         return np.tile(GREY, (COUNT, 1))
     channels = [np.interp(trust, [0.05, 0.4, 0.8], channel) for channel in WEIGHT_COLOURS.T]

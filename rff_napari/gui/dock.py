@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from qtpy.QtCore import QEvent, QSize, Qt, QTimer
+from qtpy.QtOpenGLWidgets import QOpenGLWidget
 from qtpy.QtWidgets import QApplication, QFrame, QScrollArea, QTabWidget, QWidget
 
-from .. import pipeline
+from .. import compiling, pipeline
 from ..facemodel.native import built_in_model
 from ..io import images, video
 from ..io.landmark_files import read_landmarks
@@ -41,7 +42,7 @@ class Dock(QWidget):
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__()
-        # napari hands plugins a proxy that wraps every layer anew; the layers' identity matters here.
+        # napari hands plugins a proxy that wraps every layer anew; their identity matters here.
         self.viewer = viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
         self.session = Session()
         self.editor = Editor(self.session)
@@ -59,11 +60,13 @@ class Dock(QWidget):
         self._adopt.start()
         self.library.sample_opened.connect(self._compare_sample)
         viewer.layers.events.inserted.connect(self._on_inserted)
+        viewer.layers.events.removing.connect(self._on_removing)
         for action in ACTIONS.values():
             viewer.bind_key(action.key, lambda _, a=action: self._run(a.label), overwrite=True)
         QApplication.instance().aboutToQuit.connect(self.shut_down)
         self.setAcceptDrops(True)
-        self.session.new_lane().submit(_compile, lambda _: None)
+        compiling.announce()
+        self.session.new_lane().submit(_compile, self._on_compiled)
 
     def _lay_out(self) -> None:
         self.file_bar, self.readout = FileBar(self.library, self.viewer), Readout(self.library)
@@ -97,6 +100,10 @@ class Dock(QWidget):
         if not self.session.dragging:
             ACTIONS[label].run(self.editor, self.library)
 
+    def _on_compiled(self, _: None) -> None:
+        if self.readout.message.text() == compiling.NOTICE:
+            self.readout.inform("")
+
     def _compare_sample(self, name: str) -> None:
         if truth := sample(name).truth:
             self.comparison.use(sample(truth).photo, sample(truth).landmarks)
@@ -106,8 +113,15 @@ class Dock(QWidget):
             self._candidate = event.value
             self._adopt.start()
 
+    def _on_removing(self) -> None:
+        """napari 0.9 runs its queued OpenGL commands when a layer goes, in whichever context is
+        current. If that is the one Qt composes the window in, the next repaint crashes."""
+        for canvas in self.window().findChildren(QOpenGLWidget):
+            canvas.makeCurrent()
+
     def _adopt_layer(self) -> None:
-        """Take over a photo that napari opened. It is read again, so that EXIF turns it the same."""
+        """Take over a photo that napari opened. It is read again, to honour its EXIF rotation."""
+        self.layers.remove_leftovers()
         layer, self._candidate = self._candidate, None
         if layer is None or layer not in self.viewer.layers:
             return
@@ -152,6 +166,7 @@ class Dock(QWidget):
             for part in (self.session, self.view, self.pointer):
                 part.close()
             self.viewer.layers.events.inserted.disconnect(self._on_inserted)
+            self.viewer.layers.events.removing.disconnect(self._on_removing)
             for action in ACTIONS.values():
                 self.viewer.bind_key(action.key, None, overwrite=True)
 

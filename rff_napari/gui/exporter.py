@@ -83,7 +83,7 @@ class Exporter:
         self.lane.submit(work, finish)
 
     def save_layer(self, role: str, path: Path) -> list[str]:
-        """Write one layer's content. napari has asked about replacing `path`, but about no other."""
+        """Write one layer's content. napari has asked about replacing `path`, but no other file."""
         session, marks = self._session, self._session.annotations()
         if marks is None or session.loaded is None:
             raise RffError("there is no fitted face to save")

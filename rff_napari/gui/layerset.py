@@ -13,9 +13,9 @@ ROLE = "rff_role"
 EXPORTER = "rff_exporter"
 # The roles from the bottom up, as new layers are placed.
 STACK = (
-    "photo", "true frontal", "fitted mesh", "depth map", "frontal", "occlusion", "frontal landmarks",
-    "mouth boxes", "face numbers", "residuals", "landmarks", "probes", "new face", "textured mesh",
-    "3D landmarks",
+    "photo", "true frontal", "fitted mesh", "depth map", "frontal", "occlusion",
+    "frontal landmarks", "mouth boxes", "face numbers", "residuals", "landmarks", "probes",
+    "new face", "textured mesh", "3D landmarks",
 )  # fmt: skip
 
 
@@ -30,8 +30,13 @@ class LayerSet(QObject):
         self.exporter: Callable[..., list[str]] | None = None
         self._layers: dict[str, Any] = {}
         self._writing = 0
-        for leftover in [layer for layer in viewer.layers if ROLE in layer.metadata]:
-            viewer.layers.remove(leftover)  # of a dock that was closed
+
+    def remove_leftovers(self) -> None:
+        """Take out the layers of a dock that was closed."""
+        with self.writing():
+            for layer in list(self.viewer.layers):
+                if ROLE in layer.metadata and layer is not self.get(layer.metadata[ROLE]):
+                    self.viewer.layers.remove(layer)
 
     def get(self, role: str) -> Any:
         """The layer, or None if it is not in the viewer."""

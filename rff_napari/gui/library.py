@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from qtpy.QtCore import QObject, QTimer, Signal
 
@@ -52,11 +53,11 @@ class Library(QObject):
         return True
 
     def open(self, paths: list[Path]) -> None:
-        """Open photos, clips, folders, a project, a manifest, or landmarks for the photo on show."""
+        """Open photos, clips, folders, a project, a manifest, or the shown photo's landmarks."""
         self.attempt(lambda: self._open(paths))
 
     def _open(self, paths: list[Path]) -> None:
-        media, marks = [], []
+        media, marks = list[Path](), list[Path]()
         for path in paths:
             suffix = path.suffix.lower()
             if not path.exists():
@@ -159,7 +160,7 @@ class Library(QObject):
     def sort(self, column: str) -> None:
         """Order the list by "name", "state" or "quality", the last with the worst first."""
         project = self.session.project
-        keys = {
+        keys: dict[str, Callable[[Entry], Any]] = {
             "name": lambda entry: video.natural_order(entry.path),
             "state": lambda entry: ["untouched", "edited", "approved"].index(entry.state),
             "quality": lambda entry: (

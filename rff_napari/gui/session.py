@@ -1,7 +1,10 @@
-"""What the dock is working on. Layers and panels are views of it, and hold no state of their own."""
+"""What the dock is working on. Layers and panels are only views of it."""
 
 from __future__ import annotations
 
+import logging
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -22,6 +25,19 @@ from ..result import Frontalization
 from .lane import Lane
 
 _TRACK_SETTINGS = {"estimator", "noise_floor", "stiffness", "smoothing"}
+_LOG = logging.getLogger("rff_napari")
+
+
+class _Notices(logging.Handler):
+    """Passes on what the package logs about one-time waits: fetching, converting, compiling."""
+
+    def __init__(self, show: Callable[[str], None]) -> None:
+        super().__init__(logging.INFO)
+        self._show = show
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(RuntimeError):  # Qt has deleted the session
+            self._show(record.getMessage())
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +73,9 @@ class Session(QObject):
         self.shown: Frontalization | None = None  # the computed result, or an iteration of it
         self.lanes: list[Lane] = []
         self.loading, self.fitting = self.new_lane(), self.new_lane()
+        self._notices = _Notices(self.informed.emit)
+        _LOG.addHandler(self._notices)
+        _LOG.setLevel(min(_LOG.getEffectiveLevel(), logging.INFO))
 
     def new_lane(self) -> Lane:
         """A lane that reports to the dock and closes with it."""
@@ -196,7 +215,7 @@ class Session(QObject):
         self.refit()
 
     def autosave(self) -> None:
-        """Write the project. If that fails the edits stay in memory, and the next write has them."""
+        """Write the project. If that fails the edits stay in memory for the next write."""
         known = len(self.project.entries)
         try:
             self.project.autosave()
@@ -262,4 +281,5 @@ class Session(QObject):
         """Stop all work. Every finished edit is on disk already."""
         for lane in self.lanes:
             lane.close()
+        _LOG.removeHandler(self._notices)
         self.project.recovery.release()

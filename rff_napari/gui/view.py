@@ -9,7 +9,7 @@ from qtpy.QtCore import QObject, QTimer
 
 from ..evaluate.outliers import displaced
 from ..export.meshes import texture_of
-from ..landmarks import COUNT, NAMES
+from ..landmarks import COUNT, NAMES, PARTS
 from ..project.loading import Loaded
 from ..result import Frontalization
 from .board import Board, flat_mesh, to_world, to_world_3d, weight_colours
@@ -181,6 +181,7 @@ class View(QObject):
         probed = np.isin(np.arange(COUNT), list(session.probes))
         colours = weight_colours(session.shown.fit.shape.final.trust if session.shown else None)
         size = np.full(COUNT, np.ptp(session.face.bounds(), axis=0).max() / 30)
+        size[PARTS["inner lips"]] *= 0.6  # they lie on top, and would cover the outer ones
         symbol = np.where(marks.hidden, "x", np.where(marks.pinned, "square", "disc"))
         border = np.where(marks.pinned[:, None], [1.0, 1, 1, 1], [0, 0, 0, 0.35])
         style = DOTS | {"features": {"name": NAMES}}
@@ -209,7 +210,7 @@ class View(QObject):
         show, size, face = self.layers.show, result.canvas.size, result.fit.face
         tiles = board.tiles()
         frontal = tiles["frontal"].placing(size)
-        style = {"colormap": "gray", "contrast_limits": (0, 1), "shading": "none"}
+        style: dict[str, Any] = {"colormap": "gray", "contrast_limits": (0, 1), "shading": "none"}
         flat = style | {"blending": "translucent_no_depth"}
         show("fitted mesh", "surface", flat_mesh(result, tiles["mesh"]), flat)
         style = {"colormap": "Spectral", "contrast_limits": (-45, 75)}

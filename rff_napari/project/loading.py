@@ -1,4 +1,4 @@
-"""Making an entry ready to be shown and fitted. This is slow, so the plugin runs it off its thread."""
+"""Making an entry ready to be shown and fitted. It is slow, so the plugin runs it in a lane."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The immutable records that a project consists of. An edit makes new ones, which is how undo works."""
+"""The immutable records of a project. An edit makes new ones, which is how undo works."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ Point = tuple[float, float]
 
 @dataclass(frozen=True)
 class Edits:
-    """What the user said about one face in one frame: where pins are, and which points are hidden."""
+    """What the user said about one face in one frame: its pins and hidden points."""
 
     pins: Mapping[int, Point] = field(default_factory=dict)
     hidden: frozenset[int] = frozenset()
@@ -147,7 +147,7 @@ class Entry:
 
     def with_detections(self, found: list[FaceRecord]) -> Entry:
         """New detections. Edits stay with their faces, and edited faces are never dropped."""
-        faces, chosen, rest = [], 0, list(found)
+        faces, chosen, rest = list[FaceRecord](), 0, list(found)
         for index, old in enumerate(self.faces or ()):
             match = next((new for new in rest if new.overlaps(old)), None)
             if match is not None:

@@ -61,7 +61,7 @@ class Contents:
 
 
 def normal_path(path: Path) -> Path:
-    """The one spelling under which an input is known: absolute, with its folder's links followed."""
+    """The one spelling of an input: absolute, with its folder's links followed."""
     return path.resolve() if path.is_dir() else path.parent.resolve() / path.name
 
 
@@ -77,7 +77,7 @@ def write_project(path: Path, contents: Contents) -> None:
     """Write atomically."""
 
     def relative(other: Path | None) -> str | None:
-        return other and relative_path(other, path.parent)
+        return relative_path(other, path.parent) if other else None
 
     head = {
         "format": FORMAT,

@@ -10,7 +10,7 @@ from .fields import ramp
 from .warp import Scene, Warp
 
 REACH = 12.0  # mm inside the mesh's outline, beyond which no backdrop is looked for
-_AROUND = np.float32([[[0, 0, 0]], [[0, 0.7, -3]]])  # at a vertex, and just outside
+_AROUND = np.array([[[0, 0, 0]], [[0, 0.7, -3]]])  # at a vertex, and just outside
 RAYS = 16
 
 

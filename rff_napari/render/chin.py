@@ -14,8 +14,8 @@ from .warp import Scene
 
 MIN_YAW = 20.0  # degrees
 PUSHES = np.arange(0, 25, 3, dtype=np.float32)  # mm
-DIRECTION = np.float32([0, -0.2, 1])  # back, and a little up
-MARGIN = np.float32([0, 0.7, -3])  # mm: the photo is read this far outside the surface
+DIRECTION = np.array([0, -0.2, 1])  # back, and a little up
+MARGIN = np.array([0, 0.7, -3])  # mm: the photo is read this far outside the surface
 HEIGHT, HALF_WIDTH = 20.0, 45.0  # mm: the part that gives way
 
 

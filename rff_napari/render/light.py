@@ -60,7 +60,7 @@ class SideLight:
         return np.exp(gain * np.minimum(2 * blur(face, 15 / CELL), 1))
 
     def mirror_gain(self, colours: np.ndarray) -> np.ndarray:
-        """(G, G, 3) gain for mirrored `colours`: the side light that is left, and no step at seams."""
+        """(G, G, 3) gain for mirrored `colours`: the remaining side light, and no seam."""
         survey = self._survey
         expected = ((self._slope - self._removed) * self._run)[..., None]
         level = np.log(colours + BLACK)

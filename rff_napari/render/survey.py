@@ -50,7 +50,7 @@ def survey_scene(scene: Scene, wanted: Canvas) -> Survey:
     view = scene.pose.rotation[2].astype(np.float32)
     density = normals @ view / np.minimum(normals[..., 2], -1e-3)
     against_mirror = density / np.clip(density[:, ::-1], 1e-3, 1)
-    # Up to 30° both sides are seen and keep their pixels. From 40° the far side is mostly guesswork.
+    # Up to 30° both sides are seen and keep their pixels. From 40° the far side is guesswork.
     needed = 0.38 + 0.2 * float(ramp(yaw, 31, 40))
     sharp = ramp(against_mirror, needed - 0.05, needed + 0.05)
 

@@ -61,7 +61,7 @@ class Scene:
         return 1 if self.pose.rotation[2, 0] > 0 else -1
 
     def warp(self, canvas: Canvas, depth: np.ndarray) -> Warp:
-        """Pull the photo onto `canvas` through its `depth` map, which is not finite off the face."""
+        """Pull the photo onto `canvas` through its `depth` map, not finite off the face."""
         x, y = canvas.axes()
         face = np.isfinite(depth)
         full_depth = _with_surroundings(x, y, depth, self.half_width, abs(self.pose.yaw))

@@ -61,7 +61,7 @@ def steady_track(track: Track, model: FaceModel, settings: Settings) -> SteadyTr
         person = model.with_identity(fit_identity(views, model.identity_count))
         points = person.at_landmarks(track.scheme)
         expressions = np.empty((count, len(person.modes)))
-        for t in found:
+        for t in found.tolist():
             step = quick_start(track.landmarks(t), points, settings).run(tolerance=0.5).final
             pose, seen = step.pose, track.points[t]
             fitted = pose.apply(points.points(step.coefficients))

@@ -57,7 +57,9 @@ def test_a_tree_is_mirrored_and_bad_files_stop_nothing(jobs, tmp_path, rff):
     assert "no face" in rows["./a/wall"]["reason"]
     assert [row["state"] for row in rows.values()].count("failed") == 3
     assert not any(cell.startswith("=") for row in rows.values() for cell in row.values())
-    qualities = [entry.quality for entry in read_manifest(out / "rff_manifest.csv").entries.values()]
+    qualities = [
+        entry.quality for entry in read_manifest(out / "rff_manifest.csv").entries.values()
+    ]
     assert qualities == sorted(qualities)
     assert qualities[-1] > 0.7
 
@@ -98,10 +100,17 @@ def test_a_killed_run_resumes(clips, tmp_path, rff):
     source, expected = clips
     command = ["frontalize", source, "-o", tmp_path, *EXPORTS]
     with subprocess.Popen([*RFF, *command, "--jobs", "2"]) as run:
-        wait_for(lambda: len(list(tmp_path.rglob("*_fit.csv"))) >= 3 and any(tmp_path.rglob(".rff-partial*.npz")))
+        wait_for(
+            lambda: (
+                len(list(tmp_path.rglob("*_fit.csv"))) >= 3
+                and any(tmp_path.rglob(".rff-partial*.npz"))
+            )
+        )
         workers = psutil.Process(run.pid).children()
         run.kill()
-    assert not psutil.wait_procs(workers, 30)[1] or all(w.status() == "zombie" for w in workers if w.is_running())
+    assert not psutil.wait_procs(workers, 30)[1] or all(
+        w.status() == "zombie" for w in workers if w.is_running()
+    )
     left = {name: content for name, content in outputs(tmp_path).items() if "partial" not in name}
     assert left.items() < expected.items()
     assert " 0 already" not in rff(*command)

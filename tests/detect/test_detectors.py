@@ -28,9 +28,13 @@ def test_stored_landmarks_are_the_detector_s(name):
 def test_small_faces_in_a_group_photo():
     group, places = np.full((1500, 2000, 3), 120, np.uint8), [(90, 100), (1700, 200), (900, 1250)]
     for (x, y), side in zip(places, (240, 170, 130), strict=True):
-        group[y : y + side, x : x + side] = cv2.resize(IMAGE, (side, side), interpolation=cv2.INTER_AREA)
+        group[y : y + side, x : x + side] = cv2.resize(
+            IMAGE, (side, side), interpolation=cv2.INTER_AREA
+        )
     noses = [marks.points[30, :2] for marks in detect_faces(Photo(group), "mediapipe")]
-    assert np.array(noses) == pytest.approx(places + np.outer([240, 170, 130], POINTS[30, :2] / 512), abs=4)
+    assert np.array(noses) == pytest.approx(
+        places + np.outer([240, 170, 130], POINTS[30, :2] / 512), abs=4
+    )
     assert frontalize(group, face=3).landmarks[30, 1] > 1250
     with pytest.raises(NoFaceError, match="no face 4: 3 found"):
         frontalize(group, face=4)
@@ -123,7 +127,10 @@ def torch_cache(fresh_fan, tmp_path, monkeypatch):
     for name, url in urls.items():
         monkeypatch.setitem(urls, name, (tmp_path / "absent" / url.rpartition("/")[2]).as_uri())
     (tmp_path / "hub" / "checkpoints").mkdir(parents=True)
-    return {name: tmp_path / "hub" / "checkpoints" / url.rpartition("/")[2] for name, url in urls.items()}
+    return {
+        name: tmp_path / "hub" / "checkpoints" / url.rpartition("/")[2]
+        for name, url in urls.items()
+    }
 
 
 def test_fan_without_weights(torch_cache):
@@ -132,7 +139,7 @@ def test_fan_without_weights(torch_cache):
 
 
 def test_fan_s_wiring_with_stand_in_weights(torch_cache):
-    """The real library loads and runs both networks; hooks then put known answers in their place."""
+    """The real library runs both networks; hooks then put known answers in their place."""
     import torch
     from face_alignment.models import FAN, ResNetDepth
 

@@ -17,7 +17,9 @@ from tests.helpers import save
 
 def test_zncc_is_the_correlation_at_the_best_shift():
     window, other = np.random.default_rng(0).uniform(0, 255, (2, 30, 40))
-    assert zncc(window, other) == pytest.approx(np.corrcoef(window.ravel(), other.ravel())[0, 1], abs=1e-5)
+    assert zncc(window, other) == pytest.approx(
+        np.corrcoef(window.ravel(), other.ravel())[0, 1], abs=1e-5
+    )
     assert zncc(0.3 * window[7:20, 11:30] + 40, window) == pytest.approx(1, abs=1e-4)
     assert zncc(np.ones((5, 5)), window) == 0
     with pytest.raises(RffError, match="does not fit"):
@@ -40,9 +42,16 @@ def test_photos_and_clips_are_evaluated(tmp_path, rff):
         save(head.render(view(yaw)), tmp_path / f"{name}.png")
     for name, yaw in {"front": 0, "side": -30}.items():
         write_video(tmp_path / f"{name}.mp4", (head.render(view(yaw + k)) for k in range(6)))
-    lines = ["View;Frontal;Person", "<b>.png;front.png;=A1", "side.mp4;front.mp4;B", "no.png;front.png;C"]
+    lines = [
+        "View;Frontal;Person",
+        "<b>.png;front.png;=A1",
+        "side.mp4;front.mp4;B",
+        "no.png;front.png;C",
+    ]
     (tmp_path / "pairs.csv").write_text("\n".join(lines), "utf-16")
-    printed = rff("evaluate", tmp_path / "pairs.csv", "-o", tmp_path / "out", "--every", 3, status=1)
+    printed = rff(
+        "evaluate", tmp_path / "pairs.csv", "-o", tmp_path / "out", "--every", 3, status=1
+    )
     for fact in ("by method", "by person", "Mean ± deviation", "our version", "no.png"):
         assert fact in printed
     with (tmp_path / "out" / "scores.csv").open() as file:

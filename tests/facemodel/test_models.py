@@ -36,7 +36,9 @@ def parts(model):
 def open_faces(model):
     """Without the covers of the mouth and eyes, which the loader adds last."""
     for count in range(len(model.faces) - 300, len(model.faces)):
-        if np.array_equal(topology.hole_covers(model.mean, model.faces[:count]), model.faces[count:]):
+        if np.array_equal(
+            topology.hole_covers(model.mean, model.faces[:count]), model.faces[count:]
+        ):
             return model.faces[:count]
     raise AssertionError("the model has no covers")
 
@@ -51,7 +53,9 @@ def write_2009(folder, model, faces):
     columns, deviations = basis(identity, 1000)
     path = folder / "01_MorphableModel.mat"
     mean = column(model.mean, 1000)
-    savemat(path, {"shapeMU": mean, "shapePC": columns, "shapeEV": deviations, "tl": faces[:, ::-1] + 1})
+    savemat(
+        path, {"shapeMU": mean, "shapePC": columns, "shapeEV": deviations, "tl": faces[:, ::-1] + 1}
+    )
     kept = np.setdiff1d(np.arange(len(model.mean)), np.arange(5, len(model.mean), 195))
     columns, deviations = basis(expression[:, kept], 1000)
     header = np.int32(len(expression)).tobytes() + bytes(12 * len(kept))
@@ -196,7 +200,9 @@ def test_implausible_models_are_named(source, tmp_path):
 
 
 def test_bad_model_files_are_named(source, tmp_path, rff):
-    whole = [write(tmp_path, *source[:2]).read_bytes() for write in (write_front, write_h5, write_native)]
+    whole = [
+        write(tmp_path, *source[:2]).read_bytes() for write in (write_front, write_h5, write_native)
+    ]
     cases = [(content[: len(content) // 2], "damaged") for content in whole]
     cases += [(b"", "empty"), (pickle.dumps({}), "pickle"), (TURNED.read_bytes(), "no Basel")]
     for number, (content, cause) in enumerate(cases):
@@ -223,7 +229,9 @@ def test_pca_finds_planted_modes():
     shapes = (rng.normal(size=(600, 3)) * [9, 4, 0.1]) @ directions + 5
     mean, modes = principal_modes(shapes.reshape(600, 30, 3), 0.95)
     assert mean.ravel() == pytest.approx(shapes.mean(axis=0))
-    assert np.abs(modes.reshape(-1, 90) @ directions[:2].T) == pytest.approx(np.diag([9, 4]), abs=0.5)
+    assert np.abs(modes.reshape(-1, 90) @ directions[:2].T) == pytest.approx(
+        np.diag([9, 4]), abs=0.5
+    )
 
 
 def test_a_model_built_from_scans_frontalizes(model, tmp_path, rff, turned):
@@ -235,7 +243,8 @@ def test_a_model_built_from_scans_frontalizes(model, tmp_path, rff, turned):
         pose = Pose.from_angles(*(rng.normal(0, 4, 3) * bool(person)), 0.001, rng.normal(0, 0.1, 3))
         coefficients = rng.normal(size=len(model.modes))
         shapes = {
-            f"neutral/p{person}.obj": model.vertices(coefficients * is_identity) - model.expression_mean,
+            f"neutral/p{person}.obj": model.vertices(coefficients * is_identity)
+            - model.expression_mean,
             f"expressive/p{person}_talk.ply": model.vertices(coefficients),
         }
         for name, vertices in shapes.items():

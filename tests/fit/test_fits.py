@@ -156,14 +156,18 @@ def test_five_points_give_all_68_in_either_order(model):
     clicked = POINTS[FIVE_POINTS, :2]
     for order in ([0, 1, 2, 3, 4], [1, 0, 2, 4, 3]):
         placed = from_five_points(clicked[order], model.at_landmarks("mediapipe")).points
-        assert np.linalg.norm((placed - POINTS)[17:, :2], axis=1).mean() < 0.05 * eye_distance(POINTS)
+        assert np.linalg.norm((placed - POINTS)[17:, :2], axis=1).mean() < 0.05 * eye_distance(
+            POINTS
+        )
 
 
 @given(st.sampled_from(["default", "paper"]), st.integers(0, 60), st.integers(0, 60))
 def test_results_follow_a_shift(method, dx, dy):
     padded = np.pad(IMAGE, [(dy, 0), (dx, 0), (0, 0)], "edge")
     a = frontalize(IMAGE, POINTS, method=method, size=96, background="black")
-    b = frontalize(padded, POINTS + np.array([dx, dy, 7]), method=method, size=96, background="black")
+    b = frontalize(
+        padded, POINTS + np.array([dx, dy, 7]), method=method, size=96, background="black"
+    )
     assert angle_between(a.pose, b.pose) < 0.3  # the outline is read from a halved copy
     assert np.abs(a.image.astype(int) - b.image).mean() < 1.5
 

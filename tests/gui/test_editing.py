@@ -1,13 +1,15 @@
 import cv2
 import numpy as np
 import pytest
+from napari._app_model import get_app_model
 from napari.utils.shortcuts import default_shortcuts
 from qtpy.QtCore import QPointF, Qt
-from qtpy.QtGui import QAction, QKeySequence
+from qtpy.QtGui import QKeySequence
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QAbstractButton, QAbstractSlider, QAbstractSpinBox, QComboBox, QScrollBar
 
 from benchmarks.material import sample_face, swaying_frames, write_video
+from benchmarks.user import until
 from rff_napari.gui.actions import ACTIONS
 from rff_napari.landmarks import FIVE_POINTS
 from tests.helpers import ASTRONAUT, TURNED, copy, difference, save
@@ -18,14 +20,14 @@ STAGE_LAYERS = ("photo", "landmarks", "fitted mesh", "depth map", "frontal")
 
 def test_a_probe_loses_its_weight_while_the_mouse_is_down(user, photo):
     user.press("Probe")
-    before, start = user.session.shown, user.at(54)
+    before, start = user.session.shown, user.at(45)
     drawn = {role: user.layer(role).data for role in ("fitted mesh", "depth map", "frontal")}
     user.hold(start, start + np.array([45, 45]))
     during = user.session.shown
-    assert during.landmarks[54, :2] == pytest.approx(start + 45, abs=4)
-    assert during.pose_weights[54] < 0.1 * before.pose_weights[54]
-    assert during.shape_weights[54] < 0.1 * before.shape_weights[54]
-    assert user.layer("probes").face_color[54, 1] < 0.3 < user.layer("probes").face_color[57, 1]
+    assert during.landmarks[45, :2] == pytest.approx(start + 45, abs=4)
+    assert during.pose_weights[45] < 0.1 * before.pose_weights[45]
+    assert during.shape_weights[45] < 0.1 * before.shape_weights[45]
+    assert user.layer("probes").face_color[45, 1] < 0.3 < user.layer("probes").face_color[57, 1]
     assert all(user.layer(role).data is not old for role, old in drawn.items())
     assert np.array_equal(user.layer("frontal").data[..., :3], during.image)
     assert difference(cv2.resize(before.image, during.image.shape[:2]), during.image) < 6
@@ -121,7 +123,7 @@ def test_a_folder_is_rated_sorted_and_stepped_through(user, tmp_path):
     def column(number):
         return [table.item(row, number).text() for row in range(3)]
 
-    user.qtbot.waitUntil(lambda: "…" not in column(1), timeout=60_000)
+    until(lambda: "…" not in column(1))
     user.key("W")
     user.drag(user.at(8), np.array([0, 14]))
     assert column(2) == ["approved", "edited", "untouched"]
@@ -174,7 +176,9 @@ def test_a_stage_s_setting_keeps_the_stages_before_it(user, photo):
 
 
 def test_layers_lie_side_by_side_and_the_3d_view_comes_and_goes(user, photo):
-    boxes = [user.layer(role).extent.world for role in ("photo", "fitted mesh", "depth map", "frontal")]
+    boxes = [
+        user.layer(role).extent.world for role in ("photo", "fitted mesh", "depth map", "frontal")
+    ]
     assert all((box[0] >= boxes[0][1]).any() for box in boxes[1:])
     user.press("2D/3D")
     assert user.layer("3D landmarks").data.shape == (68, 3)
@@ -192,7 +196,9 @@ def test_a_clip_follows_the_slider_and_carries_a_correction(user, tmp_path):
     first = {role: user.layer(role).data for role in STAGE_LAYERS[1:]}
     user.viewer.dims.set_point(0, 8)
     user.wait()
-    assert user.layer("landmarks").data[30, 1] - first["landmarks"][30, 1] == pytest.approx(7.8, abs=1)
+    assert user.layer("landmarks").data[30, 1] - first["landmarks"][30, 1] == pytest.approx(
+        7.8, abs=1
+    )
     assert all(user.layer(role).data is not old for role, old in first.items())
     assert difference(user.layer("photo").data[8], frames[8]) < 3
     user.drag(user.at(8), np.array([0, 8]))
@@ -222,8 +228,7 @@ def test_the_dock_fits_a_small_screen_and_explains_itself(user, photo):
 
 def test_no_shortcut_is_one_of_napari_s(user):
     taken = {str(key).lower() for keys in default_shortcuts.values() for key in keys}
-    menus = (key for action in user.window.findChildren(QAction) for key in action.shortcuts())
-    taken |= {key.toString().lower() for key in menus}
+    taken |= {str(rule.keybinding).lower() for rule in get_app_model().keybindings}
     assert {"delete", "ctrl+o"} <= taken
     ours = [action.shown_key for action in ACTIONS.values()]
     spellings = {form.lower() for key in ours for form in (key, QKeySequence(key).toString())}

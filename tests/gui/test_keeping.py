@@ -13,6 +13,7 @@ from PIL import Image
 from qtpy.QtWidgets import QMessageBox
 
 from benchmarks.material import sample_face, swaying_frames, write_video
+from benchmarks.user import pause
 from rff_napari import read_image, save_model
 from rff_napari.io.landmark_files import read_landmarks
 from rff_napari.project.project import Project
@@ -28,7 +29,7 @@ def stored_pins(path):
 
 def reopen_dock(user):
     user.viewer.window.remove_dock_widget(user.dock)
-    user.qtbot.wait(50)
+    pause(50)
     user.open_dock()
     user.wait()
 
@@ -62,7 +63,10 @@ def test_edit_save_reopen_export(user, photo, tmp_path, rff):
 def test_an_export_asks_before_it_replaces(user, photo, tmp_path, monkeypatch):
     panel, target = user.tab("Export"), tmp_path / "a_frontal.png"
     target.write_text("mine")
-    for answer, kept in ((QMessageBox.StandardButton.No, True), (QMessageBox.StandardButton.Yes, False)):
+    for answer, kept in (
+        (QMessageBox.StandardButton.No, True),
+        (QMessageBox.StandardButton.Yes, False),
+    ):
         monkeypatch.setattr(QMessageBox, "question", lambda *_, answer=answer: answer)
         panel.export_to(tmp_path)
         user.wait()
@@ -72,9 +76,8 @@ def test_an_export_asks_before_it_replaces(user, photo, tmp_path, monkeypatch):
 def test_after_a_kill_the_last_finished_drag_is_offered(make_napari_viewer, request, tmp_path):
     code = """
 import os, signal, sys, napari
-from pytestqt.qtbot import QtBot
-from tests.gui.conftest import User
-user = User(napari.Viewer(), QtBot(None))
+from benchmarks.user import User
+user = User(napari.Viewer())
 user.drop(sys.argv[1])
 user.drag(user.at(8), 14)
 user.hold(user.at(30), user.at(30) + 14)

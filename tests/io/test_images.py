@@ -71,7 +71,9 @@ def test_a_head_cut_by_the_border(turned):
 def test_a_face_40_pixels_wide(turned):
     side = round(512 * 40 / np.ptp(POINTS[:, 0]))
     photo = np.full((600, 800, 3), IMAGE[0, 0])
-    photo[300 : 300 + side, 500 : 500 + side] = cv2.resize(IMAGE, (side, side), interpolation=cv2.INTER_AREA)
+    photo[300 : 300 + side, 500 : 500 + side] = cv2.resize(
+        IMAGE, (side, side), interpolation=cv2.INTER_AREA
+    )
     result = frontalize(photo)
     assert result.pose.yaw == pytest.approx(turned.pose.yaw, abs=4)
     assert difference(result.image, turned.image) < 10
@@ -104,7 +106,11 @@ def test_bad_photos_are_named(tmp_path):
     assert np.array_equal(read_image(tmp_path / "a.jpg"), IMAGE)
 
 
-@given(st.sampled_from(["png", "jpg", "tif", "webp", "bmp"]), st.integers(0, 200), st.binary(max_size=4))
+@given(
+    st.sampled_from(["png", "jpg", "tif", "webp", "bmp"]),
+    st.integers(0, 200),
+    st.binary(max_size=4),
+)
 def test_damage_gives_pixels_or_a_message(tmp_path_factory, suffix, place, junk):
     path = save(IMAGE[::16, ::16], tmp_path_factory.mktemp("i") / f"a.{suffix}")
     content = path.read_bytes()

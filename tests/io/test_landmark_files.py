@@ -133,7 +133,14 @@ def test_own_exports_round_trip(tmp_path, rff):
     rff("frontalize", TURNED, "-o", tmp_path, "--export", exports)
     first = read_image(tmp_path / "turned_frontal.png")
     for name in ("fit.json", "landmarks.csv", "landmarks.json", "landmarks.npy"):
-        rff("frontalize", TURNED, "-o", tmp_path / name[::-1], "--landmarks", tmp_path / f"turned_{name}")
+        rff(
+            "frontalize",
+            TURNED,
+            "-o",
+            tmp_path / name[::-1],
+            "--landmarks",
+            tmp_path / f"turned_{name}",
+        )
         assert difference(read_image(tmp_path / name[::-1] / "turned_frontal.png"), first) == 0
     flat = read(tmp_path / "turned_landmarks.pts")[0].points[:, :2]
     assert flat == pytest.approx(np.load(tmp_path / "turned_landmarks.npy")[:, :2], abs=1e-4)

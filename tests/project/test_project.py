@@ -75,7 +75,10 @@ def test_moved_photos_are_found_from_one(saved, tmp_path):
 
 def test_a_newer_or_damaged_file_is_refused_and_left_alone(saved):
     whole = saved.path.read_text()
-    for text, cause in [(json.dumps(json.loads(whole) | {"version": 2}), "newer"), (whole[:900], "damaged")]:
+    for text, cause in [
+        (json.dumps(json.loads(whole) | {"version": 2}), "newer"),
+        (whole[:900], "damaged"),
+    ]:
         saved.path.write_text(text)
         for attempt in (Project.open, Project().save):
             with pytest.raises(RffError, match=cause):

@@ -135,7 +135,9 @@ def test_shut_lips_stay_shut_and_teeth_stay(yaw):
 def test_a_frontal_photo_comes_back_nearly_unchanged():
     image, points = sample_face("frontal")
     result = frontalize(image, points)
-    to_photo = cv2.estimateAffine2D(result.frontal_landmarks[17:, :2].copy(), points[17:, :2].copy())
+    to_photo = cv2.estimateAffine2D(
+        result.frontal_landmarks[17:, :2].copy(), points[17:, :2].copy()
+    )
     face = np.isfinite(result.depth)
     assert difference(result.image[face], Photo(image).crop(to_photo[0], 384)[face]) < 5
     assert result.measured[face].mean() > 0.97

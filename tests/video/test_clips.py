@@ -93,7 +93,9 @@ def test_frames_without_a_face_are_bridged_and_flagged(tmp_path, rff):
     for k, frame in enumerate(frames):
         save(frame, tmp_path / "take" / f"frame{k}.png")
     exports = "fit,mouth,depth,mesh:stl"
-    printed = rff("frontalize", tmp_path / "take", "--frames", "-o", tmp_path / "out", "--export", exports)
+    printed = rff(
+        "frontalize", tmp_path / "take", "--frames", "-o", tmp_path / "out", "--export", exports
+    )
     assert "6 of 25 frames" in printed
     rows = rows_of(tmp_path / "out" / "take_fit.csv")
     assert [k for k, row in enumerate(rows) if row["bridged"]] == gone
@@ -123,7 +125,11 @@ def test_bad_clips_are_named(tmp_path, rff):
     (tmp_path / "cut.mkv").write_bytes(whole[: len(whole) // 3])
     (tmp_path / "text.mp4").write_text("ffconcat version 1.0\nfile whole.mkv\n")
     write_video(tmp_path / "wall.mp4", [np.zeros((64, 64, 3), np.uint8)] * 5)
-    for name, cause in {"cut.mkv": "cut short", "text.mp4": "no mp4", "wall.mp4": "no face"}.items():
+    for name, cause in {
+        "cut.mkv": "cut short",
+        "text.mp4": "no mp4",
+        "wall.mp4": "no face",
+    }.items():
         assert cause in rff("frontalize", tmp_path / name, "-o", tmp_path / "out", status=1)
     assert not list((tmp_path / "out").glob("*.mp4"))
 

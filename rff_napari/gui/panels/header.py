@@ -1,4 +1,4 @@
-"""The top of the dock: opening and saving, the offer to restore, the kind of drag, and the readout."""
+"""The top of the dock: opening, saving and restoring, the kind of drag, and the readout."""
 
 from __future__ import annotations
 
@@ -78,7 +78,7 @@ class FileBar(QWidget):
         self.save.setToolTip(
             f"Edits are saved to {path} as you go"
             if path
-            else "Give the project a file. Until then, edits are autosaved and offered at the next start"
+            else "Give the project a file. Until then, edits are offered at the next start"
         )
         self.offer.setVisible(bool(self._offers))
         if self._offers:
@@ -173,7 +173,7 @@ class Readout(QWidget):
         self.hint, self.pose, self.noise = note(), note(wrap=False), note(wrap=False)
         self.hint.setFixedHeight(2 * self.fontMetrics().lineSpacing() + 6)
         self.noise.setToolTip(
-            "The shape fit's noise scale and Student-t parameter μ, and the fit's quality from 0 to 1"
+            "The shape fit's noise scale and Student-t μ, and its quality from 0 to 1"
         )
         self.warning, self.message = note(), note()
         self.warning.setStyleSheet("color: #ffb347")

@@ -23,7 +23,7 @@ class WeightPlot:
     """A bar for each landmark, grouped by part. A click selects the landmark."""
 
     def __init__(self, name: str, editor: Editor) -> None:
-        tip = f"Each landmark's weight in the {name} fit, as a share of a perfect point's. Click to select"
+        tip = f"Each landmark's weight in the {name} fit, from 0 to 1. Click to select"
         self.widget = plot(tip, 78, left=name)
         self.bars = pg.BarGraphItem(
             x=np.arange(COUNT), height=np.zeros(COUNT), width=0.8, pen=pg.mkPen(None)
@@ -55,7 +55,7 @@ class InspectPanel(QWidget):
         super().__init__()
         self._editor, self._session, self._comparison = editor, editor.session, comparison
         self.pose, self.shape = WeightPlot("pose", editor), WeightPlot("shape", editor)
-        tip = "The negative log-likelihood above its lowest: pose fit in blue, then shape fit in yellow"
+        tip = "The negative log-likelihood above its lowest: pose in blue, then shape in yellow"
         self.convergence = plot(tip, 78, left="cost")
         self._costs = [
             self.convergence.plot(pen=colour, symbol="o", symbolSize=3, symbolPen=colour)

@@ -44,9 +44,7 @@ class OutliersPanel(QWidget):
             name: QLabel(alignment=Qt.AlignmentFlag.AlignCenter) for name in ESTIMATORS
         }
         self.captions = {name: note(wrap=False) for name in ESTIMATORS}
-        tip = (
-            "The median turn of the pose over nine throws of this size, by the share of points thrown"
-        )
+        tip = "The pose's median turn over nine throws of this size, by the share thrown"
         self.plot = plot(tip, 100, left="error (°)", bottom="outliers (%)")
         self.curves = {}
         for name, (_, colour) in ESTIMATORS.items():
