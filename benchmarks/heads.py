@@ -49,7 +49,7 @@ def astronaut_head():
 
     It has a skull, ears and a neck, without which the detector misjudges a turned head.
     """
-    head = frontalize(read_image(sample("astronaut").photo))
+    head = frontalize(read_image(sample("astronaut").photo), stiffness=6)
     texture, pixels = texture_of(head)
     vertices, faces, side = head.vertices, head.faces, len(texture)
     per_mm = np.ptp(pixels[:, 0]) / np.ptp(vertices[:, 0])

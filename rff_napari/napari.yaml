@@ -52,10 +52,10 @@ contributions:
   sample_data:
     - command: rff-napari.sample_turned
       key: turned
-      display_name: Turned face (rendered)
+      display_name: Turned face, rendered
     - command: rff-napari.sample_frontal
       key: frontal
-      display_name: Its exact frontal view (rendered)
+      display_name: Its exact frontal view
     - command: rff-napari.sample_astronaut
       key: astronaut
-      display_name: Astronaut (photo)
+      display_name: Astronaut photo

@@ -60,6 +60,8 @@ class Comparison(QObject):
         result, truth, before = self._session.shown, self.truth, self.match
         self.match = None
         if result and truth:
-            self.match = match_mouths(Photo(result.picture.image), result.frontal_landmarks, *truth)
+            # The mesh's own landmarks place the box, so that a rejected point does not move it.
+            points = result.canvas.to_pixels(result.fit.face.anchors.pick(result.vertices))
+            self.match = match_mouths(Photo(result.picture.image), points, *truth)
         if before or self.match:
             self.changed.emit()

@@ -37,6 +37,7 @@ class Library(QObject):
         self.editor, self.session = editor, editor.session
         self._rating, self._modelling = self.session.new_lane(), self.session.new_lane()
         self._after_load: Path | None = None
+        self._samples: set[Path] = set()
         self._timer = QTimer(self, interval=30, singleShot=True)
         self._timer.timeout.connect(self._rate_next)
         self._rating.idle.connect(self._timer.start)
@@ -74,6 +75,7 @@ class Library(QObject):
             else:
                 (marks if suffix in landmark_files.SUFFIXES else media).append(path)
         if media:
+            self._drop_untouched_samples()
             self.add(media)
         if marks:
             if self.session.project.current is None:
@@ -81,6 +83,13 @@ class Library(QObject):
             self._after_load = marks[0]
             if not self.session.loading.busy:
                 self._on_loaded()
+
+    def _drop_untouched_samples(self) -> None:
+        """A sample that was only looked at does not belong in the user's list or project."""
+        entries = self.session.project.entries
+        for path in self._samples & entries.keys():
+            if not entries[path].holds_work:
+                del entries[path]
 
     def add(self, paths: list[Path]) -> None:
         """Add photos and clips, and show the first. A folder here is one clip of frames."""
@@ -105,6 +114,7 @@ class Library(QObject):
         """Open a sample with its stored landmarks, which needs no detector."""
         chosen, project = sample(name), self.session.project
         (path,) = project.add([chosen.photo])
+        self._samples.add(path)
         if project.entries[path].faces is None:
             face = face_from_file(chosen.landmarks, path, (1, 1), "mediapipe")
             project.update(Entry(path, (FaceRecord(face.track),)))

@@ -107,9 +107,8 @@ class View(QObject):
     def _show_photo(self) -> None:
         loaded, board = self.session.loaded, self._board
         if loaded and loaded.steady:
-            self.layers.show(
-                "photo", "image", LazyFrames(loaded), {"rgb": True, "multiscale": False}
-            )
+            options = {"rgb": True, "multiscale": False, "axis_labels": ("frame", "y", "x")}
+            self.layers.show("photo", "image", LazyFrames(loaded), options)
         elif loaded and board:
             pixels, style = (
                 board.crop(loaded.photo.pixels),

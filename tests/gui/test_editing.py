@@ -152,6 +152,9 @@ def test_inspecting(user, photo):
     assert float(panel.score.text().split()[-1]) > 0.85
     assert len(user.layer("mouth boxes").data) == 8
     assert np.array_equal(user.layer("occlusion").data, final.occluded)
+    user.dock.editor.set_probes({45: (400, 100)})
+    user.wait()
+    assert float(panel.score.text().split()[-1]) > 0.85
 
 
 def test_the_outlier_experiment_and_the_warning(user, photo):

@@ -183,6 +183,7 @@ def test_napari_s_own_ways_of_opening(user, tmp_path, rff):
     user.viewer.open(tmp_path / "phone_landmarks.pts", plugin="rff-napari")
     user.wait()
     assert user.session.face.track.scheme == "ibug"
+    assert list(user.session.project.entries) == [phone]
 
 
 def test_dropped_landmarks_and_a_manifest(user, tmp_path, rff):

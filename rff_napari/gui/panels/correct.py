@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from html import escape
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
@@ -110,6 +111,11 @@ class FileList(QTableWidget):
         self.cellClicked.connect(lambda index, _: self._session.show_entry(list(self._rows)[index]))
         self._session.listed.connect(self._fill)
         self._session.entry_changed.connect(self._fill_row)
+
+    def resizeEvent(self, event: Any) -> None:
+        """Keep the current row in sight when a clip's timeline takes some of the room."""
+        super().resizeEvent(event)
+        self.scrollTo(self.currentIndex())
 
     def _fill(self) -> None:
         self._rows = {path: index for index, path in enumerate(self._session.project.entries)}
