@@ -24,7 +24,8 @@ def read_pairs(path: Path) -> list[Pair]:
     """Read a table with the columns view, frontal and optionally person and group."""
     with reading(path, "the pair list"):
         require_size(path.stat().st_size, 100 << 20)
-        table = find_header(split_rows(decode(path.read_bytes())), ["view", "frontal"])
+        text = decode(path.read_bytes(), names_matter=True)
+        table = find_header(split_rows(text), ["view", "frontal"])
         if table is None or not table[1]:
             raise RffError(
                 "it needs a header with the columns view and frontal, and a row for each pair"

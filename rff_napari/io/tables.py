@@ -47,8 +47,11 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(_plain(cell)))
 
 
-def decode(content: bytes) -> str:
-    """Text in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else Windows-1252."""
+def decode(content: bytes, *, names_matter: bool = False) -> str:
+    """Text in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark.
+
+    Anything else is taken for Windows-1252, unless a wrong guess would garble names.
+    """
     if content.startswith((b"\xff\xfe\0\0", b"\0\0\xfe\xff")):
         return content.decode("utf-32")
     if content.startswith((b"\xff\xfe", b"\xfe\xff")):
@@ -60,7 +63,10 @@ def decode(content: bytes) -> str:
         raise RffError("it is a binary file of a kind that is not read")
     try:
         return content.decode("utf-8").lstrip("\ufeff")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        if names_matter:
+            line = content.count(b"\n", 0, error.start) + 1
+            raise RffError(f'line {line} is not Unicode; save the file as "CSV UTF-8"') from error
         return content.decode("cp1252", errors="replace")
 
 

@@ -73,3 +73,9 @@ def test_every_real_view_gives_a_result_of_the_documented_quality(data, tmp_path
     least = {"london-neutral": 0.72, "london-smiling": 0.67, "pointing-30": 0.77, "scan-15": 0.97,
              "scan-30": 0.965, "scan-45": 0.93, "scan-60": 0.885}  # fmt: skip
     assert {group: scores[group] for group in least if scores[group] < least[group]} == {}
+
+
+def test_names_in_an_unknown_code_page_are_not_guessed(tmp_path):
+    (tmp_path / "pairs.csv").write_text("view,frontal\nЖ.png,b.png\n", "cp1251")
+    with pytest.raises(RffError, match="line 2 is not Unicode"):
+        read_pairs(tmp_path / "pairs.csv")
