@@ -1,5 +1,6 @@
 """A drag in the real window, from the mouse event to the paint that shows its result."""
 
+import gc
 import os
 import tempfile
 import time
@@ -12,26 +13,42 @@ from qtpy.QtCore import QEvent
 from .measure import report, seconds
 from .user import NONE, User, until
 
-STEPS, SETTLING = 2000, 100
+DRAGS, STEPS = 20, 100
 
 
-def drag(user):
-    """For each step the seconds until the layers are set and until they are painted, and the MB."""
-    events, start, rows = [], user.at(30), []
-    user.session.fitted.connect(lambda: events.append(("set", time.perf_counter())))
-    user.canvas.frameSwapped.connect(lambda: events.append(("painted", time.perf_counter())))
+class Clock:
+    """When the layers were last set, and the canvas last painted."""
+
+    def __init__(self, user):
+        self.set = self.painted = 0.0
+        user.session.fitted.connect(lambda: setattr(self, "set", time.perf_counter()))
+        user.canvas.frameSwapped.connect(lambda: setattr(self, "painted", time.perf_counter()))
+
+
+def drag(user, clock):
+    """For each step of one drag, the seconds until its result is painted."""
+    start, times = user.at(30), []
     user.mouse(QEvent.Type.MouseButtonPress, start)
-    for step in range(SETTLING + STEPS):
+    for step in range(STEPS):
         place = start + (10 + step % 30) * np.array([np.cos(step / 9), np.sin(step / 9)])
-        events.clear()
         began = time.perf_counter()
         user.mouse(QEvent.Type.MouseMove, place, NONE, rest=0)
-        until(lambda: "set" in dict(events) and events[-1][0] == "painted")
-        times = dict(events)
-        memory = psutil.Process().memory_info().rss / 2**20
-        rows.append([times["set"] - began, times["painted"] - began, memory])
+        until(lambda began=began: began < clock.set < clock.painted)
+        times.append(clock.painted - began)
     user.release(place)
-    return np.array(rows).T
+    user.press("Clear probes")
+    return times
+
+
+def repaint(user, clock):
+    began = time.perf_counter()
+    user.canvas.update()
+    until(lambda: clock.painted > began)
+
+
+def megabytes():
+    gc.collect()
+    return psutil.Process().memory_info().rss / 2**20
 
 
 def main():
@@ -41,10 +58,11 @@ def main():
         user.dock.editor.set_probing(True)
         user.dock.library.open_sample("turned")
         user.wait()
-        report("One repaint of the canvas", 1000 * np.median(seconds(user.canvas.repaint)), "ms")
-        to_layers, to_paint, memory = drag(user)
-        report("Mouse to updated layers, median", 1000 * np.median(to_layers), "ms")
-        report("Mouse to paint, median", 1000 * np.median(to_paint), "ms")
-        report("  the first step against that", to_paint[0] / np.median(to_paint), "×")
-        report(f"Memory gained in {STEPS:,} steps", memory[-1] - memory[SETTLING], "MB")
+        clock = Clock(user)
+        report("One repaint", 1000 * np.median(seconds(lambda: repaint(user, clock))), "ms")
+        first, before = drag(user, clock), megabytes()
+        usual = np.median([drag(user, clock) for _ in range(DRAGS)])
+        report("Mouse to paint, median", 1000 * usual, "ms")
+        report("  the very first step against that", first[0] / usual, "×")
+        report(f"Memory gained in {DRAGS * STEPS:,} steps", megabytes() - before, "MB")
         user.viewer.close()

@@ -102,7 +102,6 @@ def flat_mesh(result: Frontalization, tile: Tile) -> tuple[np.ndarray, np.ndarra
     """The mesh as posed in the photo, for a 2D layer: vertices, far-to-near faces, and shading."""
     turned = result.vertices @ result.pose.rotation.T.astype(np.float32)
     facing = -vertex_normals(turned, result.faces)[:, 2]
-    faces = result.faces[facing[result.faces[:, 0]] > -0.3]
-    faces = faces[np.argsort(-turned[faces[:, 0], 2])]
+    faces = result.faces[np.argsort(-turned[result.faces[:, 0], 2])]
     centre = result.pose.rotation @ [0, -22, 15]
     return tile.place(turned - centre + 125, 250), faces, 0.15 + 0.8 * facing.clip(0, 1) ** 1.5

@@ -30,6 +30,8 @@ class LayerSet(QObject):
         self.exporter: Callable[..., list[str]] | None = None
         self._layers: dict[str, Any] = {}
         self._writing = 0
+        self.hurried = False  # set during a drag
+        self._own: set[str] = set()  # the roles whose arrays are copies
 
     def remove_leftovers(self) -> None:
         """Take out the layers of a dock that was closed."""
@@ -66,12 +68,30 @@ class LayerSet(QObject):
             layer = self.get(role)
             if layer is None:
                 return None if data is None else self._create(role, kind, data, style | live)
-            if data is not None:
+            if data is not None and not (self.hurried and self._overwrite(role, data)):
                 layer.data = data
+                self._own.discard(role)
             for name, value in live.items():
-                if not np.array_equal(getattr(layer, name), value):
+                if not _same(getattr(layer, name), value):
                     setattr(layer, name, value)
             return layer
+
+    def _overwrite(self, role: str, data: Any) -> bool:
+        """Change a layer's arrays in place. Assigning `data` makes napari measure every layer
+        again and draw a thumbnail, which takes longer than the fit."""
+        layer = self._layers[role]
+        old, new = (parts if isinstance(parts, tuple) else (parts,) for parts in (layer.data, data))
+        if not all(isinstance(part, np.ndarray) for part in (*old, *new)):
+            return False
+        if role not in self._own or [a.shape for a in old] != [a.shape for a in new]:
+            copies = tuple(part.copy() for part in new)  # a result's own arrays must not change
+            layer.data = copies if isinstance(data, tuple) else copies[0]
+            self._own.add(role)
+        elif not all(map(np.array_equal, old, new)):
+            for target, source in zip(old, new, strict=True):
+                target[...] = source
+            layer.refresh(thumbnail=False, extent=False)
+        return True
 
     def _create(self, role: str, kind: str, data: Any, options: dict[str, Any]) -> Any:
         active, metadata = (
@@ -80,6 +100,7 @@ class LayerSet(QObject):
         )
         layer = getattr(self.viewer, f"add_{kind}")(data, name=role, metadata=metadata, **options)
         self._layers[role] = layer
+        self._own.discard(role)
         covering = [self.get(other) for other in STACK[STACK.index(role) + 1 :]]
         places = [self.viewer.layers.index(other) for other in covering if other is not None]
         if places:
@@ -100,3 +121,10 @@ class LayerSet(QObject):
     def roles(self) -> list[str]:
         """The roles that have a layer."""
         return [role for role in self._layers if self.get(role) is not None]
+
+
+def _same(current: Any, wanted: Any) -> bool:
+    """napari stores some numbers as float32."""
+    if np.shape(current) == np.shape(wanted) and np.asarray(wanted).dtype.kind == "f":
+        return bool(np.allclose(current, wanted, rtol=1e-6, atol=1e-6))
+    return bool(np.array_equal(current, wanted))

@@ -86,7 +86,7 @@ class View(QObject):
     def show_picture(self) -> None:
         """Lay the board out for the input on show."""
         loaded, face = self.session.loaded, self.session.face
-        self.viewer.dims.ndisplay = 2
+        self.layers.hurried, self.viewer.dims.ndisplay = False, 2
         self._switch_dimensions()
         if loaded is None:
             self._board = None
@@ -164,6 +164,7 @@ class View(QObject):
             self.session.show_frame(round(self.viewer.dims.point[-3]))
 
     def _on_marked(self) -> None:
+        self.layers.hurried = self.session.dragging
         if self.layers.get("photo") is None and not self._is_solid:
             self._show_photo()
         if self._is_timed():
@@ -188,7 +189,8 @@ class View(QObject):
         points = None if session.dragging else to_world(marks.points)
         ghosts = np.where(probed[:, None], 0.0, colours)
         live = {"face_color": ghosts, "size": size, "symbol": symbol, "border_color": border}
-        self.layers.show("landmarks", "points", points, style, **live)
+        if not (session.dragging and self.editor.probing):  # then the probes' layer covers it
+            self.layers.show("landmarks", "points", points, style, **live)
         points = None if session.dragging else to_world(displaced(marks, session.probes).points)
         live = {
             "face_color": colours,
@@ -197,7 +199,8 @@ class View(QObject):
             "border_color": border,
             "shown": probed | self.editor.probing,
         }
-        self.layers.show("probes", "points", points, style, **live)
+        if not session.dragging or session.probes:
+            self.layers.show("probes", "points", points, style, **live)
 
     def _show_result(self) -> None:
         result, board = self.session.shown, self._board
@@ -229,7 +232,7 @@ class View(QObject):
         start, end = to_world(face.fitted), to_world(face.given.points)
         vectors = np.stack([start, (end - start) * ~face.given.hidden[:, None]], axis=1)
         style = {"edge_color": "white", "vector_style": "line", "opacity": 0.8}
-        show("residuals", "vectors", vectors, style, edge_width=0.5 * result.pose.scale)
+        show("residuals", "vectors", vectors, style, edge_width=board.height / 500)
         self.show_landmarks()
 
     def _show_comparison(self) -> None:

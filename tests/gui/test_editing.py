@@ -3,13 +3,13 @@ import numpy as np
 import pytest
 from napari._app_model import get_app_model
 from napari.utils.shortcuts import default_shortcuts
-from qtpy.QtCore import QPointF, Qt
+from qtpy.QtCore import QEvent, QPointF, Qt
 from qtpy.QtGui import QKeySequence
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QAbstractButton, QAbstractSlider, QAbstractSpinBox, QComboBox, QScrollBar
 
 from benchmarks.material import sample_face, swaying_frames, write_video
-from benchmarks.user import until
+from benchmarks.user import NONE, until
 from rff_napari.gui.actions import ACTIONS
 from rff_napari.landmarks import FIVE_POINTS
 from tests.helpers import ASTRONAUT, TURNED, copy, difference, save
@@ -21,17 +21,21 @@ STAGE_LAYERS = ("photo", "landmarks", "fitted mesh", "depth map", "frontal")
 def test_a_probe_loses_its_weight_while_the_mouse_is_down(user, photo):
     user.press("Probe")
     before, start = user.session.shown, user.at(45)
-    drawn = {role: user.layer(role).data for role in ("fitted mesh", "depth map", "frontal")}
     user.hold(start, start + np.array([45, 45]))
     during = user.session.shown
     assert during.landmarks[45, :2] == pytest.approx(start + 45, abs=4)
     assert during.pose_weights[45] < 0.1 * before.pose_weights[45]
     assert during.shape_weights[45] < 0.1 * before.shape_weights[45]
     assert user.layer("probes").face_color[45, 1] < 0.3 < user.layer("probes").face_color[57, 1]
-    assert all(user.layer(role).data is not old for role, old in drawn.items())
+    assert np.array_equal(user.layer("depth map").data, during.depth, equal_nan=True)
+    assert len(user.layer("fitted mesh").vertices) == len(during.vertices)
     assert np.array_equal(user.layer("frontal").data[..., :3], during.image)
     assert difference(cv2.resize(before.image, during.image.shape[:2]), during.image) < 6
-    user.release(start + 45)
+    user.mouse(QEvent.Type.MouseMove, start - 45, NONE)  # from now on arrays change in place
+    user.wait()
+    assert np.array_equal(user.layer("frontal").data[..., :3], user.session.shown.image)
+    assert not np.array_equal(during.depth, user.session.shown.depth, equal_nan=True)
+    user.release(start - 45)
     assert user.session.shown.image.shape == before.image.shape
     assert user.session.entry.state == "untouched"
     user.press("Clear probes")
