@@ -36,6 +36,7 @@ def drag(user, clock):
         until(lambda began=began: began < clock.set < clock.painted)
         times.append(clock.painted - began)
     user.release(place)
+    user.hover(start)  # as a hand would; vispy keeps a drag's events until the mouse moves freely
     user.press("Clear probes")
     return times
 

@@ -92,12 +92,32 @@ def _blend(
 
     x, y = canvas.axes()
     columns, rows, _ = survey.canvas.to_pixels(np.c_[x, y, y]).clip(0, len(light) - 1.001).T
-    return _mix(own.colours, opposite.colours, fields, rows.copy(), columns.copy())
+    mirrored = _mirrored(opposite.colours, opposite.face, own.face)
+    return _mix(own.colours, mirrored, fields, rows.copy(), columns.copy())
+
+
+@njit(cache=True, nogil=True)
+def _mirrored(colours: np.ndarray, face: np.ndarray, own_face: np.ndarray) -> np.ndarray:
+    """`colours` flipped. Where `own_face` is a little wider than `face`, its rim is drawn out."""
+    height, width = face.shape
+    out = np.empty_like(colours)
+    for row in range(height):
+        for column in range(width):
+            source = width - 1 - column
+            if own_face[row, column] and not face[row, source]:
+                inward = 1 if 2 * source < width else -1
+                for step in range(1, width // 40):
+                    if face[row, source + inward * step]:
+                        source += inward * step
+                        break
+            for k in range(3):
+                out[row, column, k] = colours[row, source, k]
+    return out
 
 
 @njit(cache=True, nogil=True, fastmath=True)
 def _mix(
-    own: np.ndarray, opposite: np.ndarray, fields: np.ndarray, rows: np.ndarray, columns: np.ndarray
+    own: np.ndarray, mirrored: np.ndarray, fields: np.ndarray, rows: np.ndarray, columns: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """own × gain + mirrored × gain + rest, with the fields interpolated at `rows` and `columns`."""
     height, width, _ = own.shape
@@ -117,6 +137,6 @@ def _mix(
             kept[row, column] = here[0] > 0.9
             for k in range(3):
                 value = here[1] * own[row, column, k] + here[5 + k] + np.float32(0.5)
-                value += here[2 + k] * opposite[row, width - 1 - column, k]
+                value += here[2 + k] * mirrored[row, column, k]
                 image[row, column, k] = np.uint8(min(value, np.float32(255)))
     return image, kept

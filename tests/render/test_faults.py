@@ -8,8 +8,7 @@ import pytest
 
 from benchmarks.heads import astronaut_head, view
 from benchmarks.material import sample_face
-from rff_napari import frontalize, zncc
-from rff_napari.geometry import Pose
+from rff_napari import frontalize
 from rff_napari.photo import Photo
 from rff_napari.render.fields import blur
 from rff_napari.render.synthetic import BACKDROP
@@ -30,15 +29,7 @@ def seen(head, yaw, backdrop=BACKDROP, **settings):
 
 
 def green(image):
-    return image[..., 1].astype(int) - image[..., 0] > 25
-
-
-def true_view(head, result):
-    """The head from the front, on the result's canvas."""
-    source, target = head.landmarks[17:, :2], result.frontal_landmarks[17:, :2]
-    scale = np.sqrt(target.var(axis=0).sum() / source.var(axis=0).sum())
-    shift = target.mean(axis=0) - scale * source.mean(axis=0)
-    return head.render(Pose.from_angles(scale=scale, translation=(*shift, 0)))[:384, :384]
+    return image[..., 1].astype(int) - image[..., [0, 2]].max(axis=2) > 25
 
 
 def around(image, points, margin):
@@ -75,12 +66,17 @@ def test_no_bright_patch_under_a_receding_chin(yaw):
 
 
 @TURNS
-def test_nose_and_teeth_are_not_doubled(yaw):
+@pytest.mark.parametrize("part", [[30], [62, 66]], ids=["nose", "teeth"])
+def test_nose_and_teeth_are_not_doubled(yaw, part):
     head = astronaut_head()
-    result = seen(head, yaw)
-    truth, points = true_view(head, result), result.frontal_landmarks
-    for part, least in ((points[28:36], 0.7), (points[48:], 0.8)):
-        assert zncc(around(result.image, part, 8), around(truth, part, 16)) > least
+    texture = head.texture.copy()
+    cv2.circle(texture, in_texture(head, head.landmarks[part].mean(axis=0)), 9, GREEN, -1)
+    points = seen(head, yaw).landmarks
+    result = frontalize(replace(head, texture=texture).render(view(yaw)), points)
+    count, _, facts, centres = cv2.connectedComponentsWithStats(green(result.image).view(np.uint8))
+    spots = [k for k in range(1, count) if facts[k, cv2.CC_STAT_AREA] > 10]
+    assert len(spots) == 1
+    assert centres[spots[0], 0] == pytest.approx(192, abs=8)
 
 
 @TURNS
@@ -110,7 +106,9 @@ def test_what_is_on_one_side_stays_there(yaw, mark):
     plain, marked = (h.render(view(yaw)) for h in (head, replace(head, texture=texture)))
     points = frontalize(plain).landmarks
     a, b = (frontalize(photo, points).image.astype(int) for photo in (plain, marked))
-    changed = np.abs(a - b)[80:].max(axis=2) > 40  # below the fringe
+    # The mark moves the fitted outline by a fraction of a pixel, so the rim is left out.
+    face = np.isfinite(frontalize(plain, points).depth).astype(np.uint8)
+    changed = (np.abs(a - b).max(axis=2) > 40) & (cv2.erode(face, np.ones((7, 7))) > 0)
     assert changed[:, 192:].sum() > 60
     assert not changed[:, :192].any()
 
