@@ -33,9 +33,9 @@ def run(options: argparse.Namespace) -> int:
             tqdm.write(f"rff: {pair.view}: {error}", sys.stderr)
     if not results.rows:
         raise RffError("no pair could be scored")
-    for title, rows in results.tables().items():
-        print(f"{title}\n{report.as_text(rows)}\n")
     results.write_csv(table)
     results.write_page(page)
+    for title, rows in results.tables().items():
+        print(f"{title}\n{report.as_text(rows)}\n")
     print(f"Wrote {table} and {page}" + (f"; {failed} pairs were left out" if failed else ""))
     return int(failed > 0)
