@@ -2,7 +2,7 @@
 
 QT_PACKAGES="libgl1 libegl1 libgl1-mesa-dri libglib2.0-0 libfontconfig1 fonts-dejavu-core \
 libdbus-1-3 libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 libxcb-keysyms1 libxcb-shape0 \
-libxcb-xinerama0 libxcb-image0 libxcb-render-util0"
+libxcb-xinerama0 libxcb-image0 libxcb-render-util0 libgssapi-krb5-2"
 
 # Installs Debian packages when root; otherwise prints the line that does, and stops.
 require_packages() {
