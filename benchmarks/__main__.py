@@ -1,10 +1,10 @@
-"""`python -m benchmarks [speed] [accuracy] [video] [window]`; with no name, speed."""
+"""`python -m benchmarks [speed] [accuracy] [likeness] [video] [window]`; with no name, speed."""
 
 import argparse
 import os
 from importlib import import_module
 
-PARTS = ("speed", "accuracy", "video", "window")
+PARTS = ("speed", "accuracy", "likeness", "video", "window")
 
 if __name__ == "__main__":
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "OPENCV_FOR_THREADS_NUM"):

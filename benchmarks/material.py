@@ -10,8 +10,8 @@ import cv2
 import numpy as np
 
 from rff_napari import load_model, read_image
+from rff_napari.facemodel.folders import ICT_EXPRESSION_SPREAD, ICT_FACE_VERTICES
 from rff_napari.facemodel.ibug_vertices import IBUG_VERTICES
-from rff_napari.facemodel.topology import subdivide
 from rff_napari.io.landmark_files import read_landmarks
 from rff_napari.samples import sample
 from rff_napari.shapemodel import Anchors
@@ -41,17 +41,20 @@ def sample_face(name="turned"):
 def basel_sized_model():
     """The built-in face with BFM's numbers of vertices and modes, and its published landmarks."""
     model, rng = load_model(), np.random.default_rng(0)
-    finer, faces = subdivide(model.faces)
-    count = finer.shape[0]
-    split = rng.permutation(len(faces))[: BASEL_VERTICES - count]
-    centres, (a, b, c) = count + np.arange(len(split)), faces[split].T
+    faces, mean, splits = model.faces, model.mean, []
+    while len(mean) < BASEL_VERTICES:  # put a new vertex into the middle of the largest triangles
+        sizes = np.ptp(mean[faces], axis=1).sum(axis=1)
+        split = np.argsort(-sizes)[: min(BASEL_VERTICES - len(mean), len(faces) // 2)]
+        centres, (a, b, c) = len(mean) + np.arange(len(split)), faces[split].T
+        splits.append(faces[split])
+        thirds = np.concatenate([[a, b, centres], [b, c, centres], [c, a, centres]], axis=1).T
+        mean = np.vstack([mean, mean[splits[-1]].mean(axis=1)])
+        faces = np.vstack([np.delete(faces, split, axis=0), thirds])
 
     def refine(values):
-        values = finer @ values
-        return np.vstack([values, (values[a] + values[b] + values[c]) / 3]).astype(np.float32)
-
-    thirds = np.concatenate([[a, b, centres], [b, c, centres], [c, a, centres]], axis=1).T
-    faces, mean = np.vstack([np.delete(faces, split, axis=0), thirds]), refine(model.mean)
+        for corners in splits:
+            values = np.vstack([values, values[corners].mean(axis=1)])
+        return values
 
     def padded(modes, wanted):  # with weak, smooth ripples
         phases = (mean @ rng.normal(0, 0.03, (3, 3)) for _ in range(wanted - len(modes)))
@@ -77,10 +80,33 @@ def basel_sized_model():
         identity_count=BASEL_IDENTITIES,
         faces=new_index[faces].astype(np.int32),
         anchors={
-            "mediapipe": Anchors(new_index[anchors.vertices], anchors.weights),
+            **{
+                name: Anchors(new_index[a.vertices], a.weights) for name, a in model.anchors.items()
+            },
             "ibug": Anchors.at_vertices(listed),
         },
     )
+
+
+def write_ict_as_basel(data, path):
+    """ICT-FaceKit's face with ears and neck, and all its modes, as BFM_model_front.mat."""
+    from scipy.io import savemat
+
+    with np.load(data / "ict-facekit-full.npz") as ict:
+        count, triangles = ICT_FACE_VERTICES, ict["triangles"]
+        identity, expression = (
+            ict[kind][:, :count].astype(np.float32).reshape(-1, 3 * count).T / 10
+            for kind in ("identity", "expression")
+        )
+        fields = {
+            "meanshape": ict["mean"][:count].reshape(1, -1) / 10,  # in dm
+            "idBase": identity,
+            "exBase": expression * ICT_EXPRESSION_SPREAD,
+            "tri": triangles[(triangles < count).all(axis=1)] + 1,
+            "keypoints": ict["landmarks68"][None] + 1,
+        }
+    savemat(path, fields)
+    return path
 
 
 def swaying_frames(count):

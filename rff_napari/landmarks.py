@@ -60,10 +60,31 @@ _FROM_MESH: list[Any] = [
 ]  # fmt: skip
 _MESH_PAIRS = np.array([np.broadcast_to(entry, 2) for entry in _FROM_MESH])
 
+# Further points of that mesh, which fill the gaps between the 68: on the midline, and in pairs.
+_MIDLINE = [9, 10, 19, 151, 200]
+_RIGHT = [
+    20, 21, 36, 44, 47, 50, 54, 67, 69, 92, 101, 102, 103, 104, 108, 117, 118, 120, 123, 126,
+    131, 134, 138, 142, 143, 165, 187, 188, 194, 198, 202, 203, 205, 206, 207, 208, 211, 213,
+    214, 216, 217, 220, 221, 227, 230, 232, 236, 239,
+]  # fmt: skip
+_LEFT = [
+    250, 251, 266, 274, 277, 280, 284, 297, 299, 322, 330, 331, 332, 333, 337, 346, 347, 349,
+    352, 355, 360, 363, 367, 371, 372, 391, 411, 412, 418, 420, 422, 423, 425, 426, 427, 428,
+    431, 433, 434, 436, 437, 440, 441, 447, 450, 452, 456, 459,
+]  # fmt: skip
+_DENSE = np.r_[_MIDLINE, _RIGHT, _LEFT]
+DENSE_MIRROR = np.array([list(_DENSE).index(point) for point in _MIDLINE + _LEFT + _RIGHT])
+ALL_MIRROR = np.r_[MIRROR, COUNT + DENSE_MIRROR]
+
 
 def from_face_mesh(mesh: np.ndarray) -> np.ndarray:
     """The 68 points of MediaPipe's 468 or 478."""
     return mesh[_MESH_PAIRS].mean(axis=1)
+
+
+def with_dense(mesh: np.ndarray) -> np.ndarray:
+    """The 68 points of MediaPipe's 468 or 478, followed by the dense ones."""
+    return np.vstack([from_face_mesh(mesh), mesh[_DENSE]])
 
 
 def eye_distance(points: np.ndarray) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cache
@@ -9,14 +10,15 @@ from functools import cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from .facemodel.head import whole_head
 from .fit.em import fit_deformable, fit_rigid
 from .fit.estimate import Estimate, Step
 from .fit.face import Face, meet_pins
 from .fit.joint import JointFit
 from .fit.lift import with_depth
-from .fit.outline import find_outline
+from .fit.whole import fit_photo, refit
 from .geometry import Pose
-from .landmarks import Landmarks, eye_distance, require_spread
+from .landmarks import COUNT, Landmarks, eye_distance, require_spread
 from .photo import Photo
 from .render.depth import Canvas, Mesh, depth_map
 from .render.fill import paint
@@ -27,6 +29,7 @@ from .settings import Settings
 from .shapemodel import FaceModel
 
 PREVIEW_SIZE = 192
+NO_OFFSETS = np.zeros((COUNT, 3))
 # Each stage, with the settings that it is the first to use.
 STAGES = {
     "pose": ("estimator", "noise_floor"),
@@ -54,25 +57,23 @@ def run(job: Job) -> Frontalization:
 def preview(job: Job, recent: Fit | None = None) -> Frontalization:
     """A small result for one step of a drag. Both fits start from `recent`, a step before."""
     settings = replace(job.settings, size=min(job.settings.size, PREVIEW_SIZE))
-    small = replace(job, model=job.model.coarse, settings=settings)
-    warm_pose, warm_shape = (recent.rigid.final, recent.shape.final) if recent else (None, None)
+    warm_pose, warm_shape = (recent.rigid.final, recent.shape) if recent else (None, None)
     with one_thread():
         rigid = estimate_pose(job.landmarks, job.model, settings, warm_pose)
-        fitted = assemble(small, rigid, estimate_shape(job, rigid, warm_shape))
-    return render(small, fitted)
+        fitted = assemble(job, rigid, estimate_shape(job, rigid, warm_shape), coarse=True)
+    return render(replace(job, settings=settings), fitted)
 
 
-def mouth(job: Job, pose: Pose, coefficients: np.ndarray) -> np.ndarray:
+def mouth(job: Job, pose: Pose, free: np.ndarray) -> np.ndarray:
     """The (96, 96) uint8 mouth crop of a clip's frame, whose fit is known to lie near this one."""
-    small = replace(job, model=job.model.coarse)
     if job.settings.method == "paper":
-        fitted = fit(small)
+        rigid = estimate_pose(job.landmarks, job.model, job.settings)
+        shape = estimate_shape(job, rigid)
     else:
-        points = job.model.at_landmarks(job.landmarks.scheme)
-        shape = JointFit(job.landmarks, points, job.settings, pose, coefficients).run(0.3)
-        fitted = assemble(small, Estimate(trace=[]), shape)  # the pose stage is not needed
-    scene = Scene(job.photo, fitted.face.mesh, fitted.face.pose)
-    return mouth_crop(scene, fitted.mouth, job.settings)
+        points, rigid = job.model.at_landmarks(job.landmarks.scheme), Estimate(trace=[])
+        shape = JointFit(job.landmarks, points, job.settings, pose, free).run(0.3)
+    fitted = assemble(job, rigid, shape, coarse=True)
+    return mouth_crop(fitted.face.scene, fitted.mouth, job.settings)
 
 
 def rerun(job: Job, old_job: Job, old: Frontalization, force: str = "warp") -> Frontalization:
@@ -100,12 +101,11 @@ def fit(job: Job, rigid: Estimate | None = None) -> Fit:
 
 def render(job: Job, fitted: Fit, depth: np.ndarray | None = None) -> Frontalization:
     """The depth stage, unless its result is given, and the warp."""
-    canvas = Canvas(job.settings.size, job.settings.extent)
-    scene = Scene(job.photo, fitted.face.mesh, fitted.face.pose)
+    canvas, scene = Canvas(job.settings.size, job.settings.extent), fitted.face.scene
     with one_thread():
-        depth = depth_map(scene.mesh, canvas) if depth is None else depth
+        depth = depth_map(fitted.face.mesh, canvas) if depth is None else depth
         picture = paint(scene, canvas, depth, job.settings)
-    return Frontalization(fitted, scene, canvas, depth, picture, job.settings)
+    return Frontalization(fitted, canvas, depth, picture, job.settings)
 
 
 def estimate_pose(
@@ -114,34 +114,56 @@ def estimate_pose(
     """Algorithm 2. Its poses map the photo's landmarks onto the frontal face."""
     require_spread(marks.points[~marks.hidden])
     points = model.as_detected(marks.scheme)
-    return fit_rigid(with_depth(marks, points, settings), points, settings, warm)
+    # A few pins can take their depth from the pose of a moment ago, which the others hold.
+    known = warm.pose.inverse() if warm and marks.has_depth.mean() > 0.5 else None
+    return fit_rigid(with_depth(marks, points, settings, known), points, settings, warm)
 
 
-def estimate_shape(job: Job, rigid: Estimate, warm: Step | None = None) -> Estimate:
+def estimate_shape(job: Job, rigid: Estimate, warm: Estimate | None = None) -> Estimate:
     """Algorithm 3 on the frontalized landmarks, or the default's fit in the camera's frame."""
-    points, to_front = job.model.at_landmarks(job.landmarks.scheme), rigid.final.pose
-    if job.settings.method == "paper":
-        marks = with_depth(job.landmarks, points, job.settings)
+    marks, model, settings, to_front = job.landmarks, job.model, job.settings, rigid.final.pose
+    if settings.method == "paper":
+        points = model.at_landmarks(marks.scheme)
+        marks = with_depth(marks, points, settings)
         frontalized = replace(marks, points=to_front.apply(marks.points))
-        return fit_deformable(frontalized, points, job.settings, warm)
-    start = (warm.pose, warm.coefficients) if warm else (to_front.inverse(), None)
-    joint = JointFit(job.landmarks, points, job.settings, *start)
-    if job.model.identity_count:  # a face whose identity is fixed cannot yield to the outline
-        joint.run(tolerance=0.5, iterations=0 if warm else 25)
-        joint.outline = find_outline(job.photo, job.model, joint.pose, joint.coefficients)
-    return joint.run(iterations=3 if warm else 25 if joint.outline is None else 8)
+        return fit_deformable(frontalized, points, settings, warm.final if warm else None)
+    if warm:
+        return refit(marks, model, settings, warm)
+    return fit_photo(job.photo, marks, model, whole_head(model), settings, to_front.inverse())
 
 
-def assemble(job: Job, rigid: Estimate, shape: Estimate) -> Fit:
+def assemble(job: Job, rigid: Estimate, shape: Estimate, *, coarse: bool = False) -> Fit:
     """The mesh and its pose at the last step of each estimate."""
-    vertices, pose = job.model.vertices(shape.final.coefficients), shape.final.pose
-    if job.settings.method == "paper":
-        vertices, pose = pose.apply(vertices).astype(np.float32), rigid.final.pose.inverse()
-    anchors = job.model.anchors_for(job.landmarks.scheme)
-    mesh = Mesh(meet_pins(vertices, pose, anchors, job.landmarks), job.model.faces)
+    step, is_paper = shape.final, job.settings.method == "paper"
+    pose = rigid.final.pose.inverse() if is_paper else step.pose
+
+    def shaped(model: FaceModel) -> np.ndarray:
+        vertices = model.vertices(step.coefficients)
+        if is_paper:
+            vertices = step.pose.apply(vertices).astype(np.float32)
+        return meet_pins(vertices, pose, model.anchors_for(job.landmarks.scheme), job.landmarks)
+
     points, known = job.model.at_landmarks(job.landmarks.scheme), job.model.identity_count
-    person = points.neutral + points.modes[..., :known] @ shape.final.coefficients[:known]
-    return Fit(rigid, shape, Face(mesh, pose, anchors, job.landmarks), eye_distance(person))
+    person = points.neutral + points.modes[..., :known] @ step.coefficients[:known]
+    face = place_face(job, shaped, pose, step.offsets, coarse=coarse)
+    return Fit(rigid, shape, face, eye_distance(person))
+
+
+def place_face(
+    job: Job,
+    shaped: Callable[[FaceModel], np.ndarray],
+    pose: Pose,
+    offsets: np.ndarray = NO_OFFSETS,
+    *,
+    coarse: bool = False,
+) -> Face:
+    """The face in its scene. `shaped` gives the vertices of the model, or of its whole head."""
+    head, scheme = whole_head(job.model), job.landmarks.scheme
+    model, rough = job.model.coarse if coarse else job.model, shaped(head.model)
+    marks = head.model.anchors_for(scheme).pick(rough)
+    scene = Scene(job.photo, Mesh(rough, head.model.faces), pose, marks, head.is_borrowed)
+    mesh = Mesh(rough[: head.own] if coarse else shaped(model), model.faces)
+    return Face(mesh, model.anchors_for(scheme), scene, job.landmarks, offsets)
 
 
 def replay(job: Job, done: Fit, iteration: int) -> Frontalization:
@@ -151,8 +173,7 @@ def replay(job: Job, done: Fit, iteration: int) -> Frontalization:
     shape = Estimate(done.shape.trace[: max(iteration - in_pose, 0) + 1])
     if iteration >= in_pose:
         return render(job, assemble(job, rigid, shape))
-    mesh, anchors = Mesh(job.model.mean, job.model.faces), done.face.anchors
-    face = Face(mesh, rigid.final.pose.inverse(), anchors, job.landmarks)
+    face = place_face(job, lambda model: model.mean, rigid.final.pose.inverse())
     return render(job, Fit(rigid, shape, face, done.eye_distance))
 
 

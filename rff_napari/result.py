@@ -50,7 +50,6 @@ class Frontalization:
     """
 
     fit: Fit
-    scene: Scene
     canvas: Canvas
     depth: np.ndarray
     picture: Picture
@@ -59,6 +58,11 @@ class Frontalization:
     def __repr__(self) -> str:
         pose = self.pose
         return f"<Frontalization yaw={pose.yaw:.1f} pitch={pose.pitch:.1f} roll={pose.roll:.1f}>"
+
+    @property
+    def scene(self) -> Scene:
+        """The photo and the whole head in it; not public."""
+        return self.fit.face.scene
 
     @property
     def image(self) -> np.ndarray:

@@ -10,11 +10,9 @@ import numpy as np
 
 from .geometry import FLIP_X
 from .landmarks import COUNT, MIRROR
-from .render.raster import Raster, rasterize
+from .render.raster import Raster
 
-GRID_ROWS = np.linspace(-85, 68, 22)  # mm
-GRID_COLUMNS = 24  # on each side of the midline
-COARSE_CELL, MOUTH_CELL = 4.0, 2.0  # mm
+MOUTH_CELL, FACE_CELL, SKULL_CELL = 2.5, 5.0, 10.0  # mm
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +33,9 @@ class Anchors:
         """Anchors at the surface points that these pixels show."""
         u, v = raster.weights[rows, columns].astype(float).T
         return cls(raster.faces[raster.face[rows, columns]], np.c_[1 - u - v, u, v])
+
+    def __getitem__(self, chosen: slice | np.ndarray) -> Anchors:
+        return Anchors(self.vertices[chosen], self.weights[chosen])
 
     def pick(self, values: np.ndarray) -> np.ndarray:
         """(..., J, 3) from (..., N, 3) values at the vertices."""
@@ -65,8 +66,8 @@ class PointModel:
     @cached_property
     def asymmetry(self) -> np.ndarray:
         """(K, K): `s @ asymmetry @ s` is the squared mm by which s unbalances the 68 landmarks."""
-        odd = (self.modes - self.modes[MIRROR] * FLIP_X[:, None]) / 2
-        rows = odd.reshape(self.mean.size, self.modes.shape[2])
+        odd = (self.modes[:COUNT] - self.modes[MIRROR] * FLIP_X[:, None]) / 2
+        rows = odd.reshape(3 * COUNT, self.modes.shape[2])
         return rows.T @ rows
 
 
@@ -76,7 +77,8 @@ class FaceModel:
 
     `mean` and `expression_mean` are (N, 3) float32. `modes` is (K, N, 3) float32, each the
     displacement at one standard deviation; the first `identity_count` are identity, the rest
-    expression. `faces` is (F, 3) int32 with outward normals. `detector_bias` is (68, 3): how far
+    expression. `faces` is (F, 3) int32 with outward normals. `anchors` has the landmarks of
+    each scheme, and under "dense" MediaPipe's further points. `detector_bias` is (68, 3): how far
     from their anchors MediaPipe puts the landmarks of the mean face, mostly in depth.
     """
 
@@ -113,11 +115,14 @@ class FaceModel:
         Vertices that share a cell, both at rest and in the strongest expression, become one.
         """
         moved = self.mean + 2 * self.modes[self.identity_count :][:1].sum(axis=0)
-        x, y, _ = self.mean.T
-        cell = np.where((np.abs(x) < 32) & (y > -5) & (y < 55), MOUTH_CELL, COARSE_CELL)[:, None]
+        x, y, z = self.mean.T
+        mouth = (np.abs(x) < 32) & (y > -5) & (y < 55) & (z < 20)
+        skull = (y < -75) | (y > 90) | ((z > 60) & (np.abs(x) < 68))
+        cell = np.select([mouth, skull], [MOUTH_CELL, SKULL_CELL], FACE_CELL)[:, None]
         cells = np.rint(np.c_[self.mean, moved[:, 1] - y] / cell)
         cells = np.c_[cells, cell]
-        for anchors in self.anchors.values():
+        landmarks = {name: a for name, a in self.anchors.items() if name != "dense"}
+        for anchors in landmarks.values():
             cells[anchors.vertices.ravel(), -1] = -anchors.vertices.ravel()
         _, kept, new = np.unique(cells, axis=0, return_index=True, return_inverse=True)
         faces = new[self.faces].astype(np.int32)
@@ -127,7 +132,7 @@ class FaceModel:
             expression_mean=self.expression_mean[kept],
             modes=np.ascontiguousarray(self.modes[:, kept]),
             faces=faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)],
-            anchors={name: Anchors(new[a.vertices], a.weights) for name, a in self.anchors.items()},
+            anchors={name: Anchors(new[a.vertices], a.weights) for name, a in landmarks.items()},
         )
 
     def anchors_for(self, scheme: str) -> Anchors:
@@ -137,7 +142,7 @@ class FaceModel:
     def at_landmarks(self, scheme: str) -> PointModel:
         """The model at the landmarks of a scheme."""
         if scheme not in self._at_landmarks:
-            self._at_landmarks[scheme] = self._at(self.anchors_for(scheme))
+            self._at_landmarks[scheme] = self.at(self.anchors_for(scheme))
         return self._at_landmarks[scheme]
 
     def as_detected(self, scheme: str) -> PointModel:
@@ -147,27 +152,31 @@ class FaceModel:
         return replace(points, neutral=neutral, mean=neutral)
 
     @cached_property
-    def half_grids(self) -> dict[int, PointModel]:
-        """Rows of points from the midline to the rim, toward -x and +x: where the outline runs."""
-        scale, size = 2, 600
-        raster = rasterize(self.mean * scale + size / 2, self.faces, (size, size))
-        drawn = np.flatnonzero((raster.face >= 0).any(axis=1))
-        rows = (GRID_ROWS * scale + size / 2).astype(int).clip(drawn[0] + 4, drawn[-1] - 4)
-        shares = np.sin(np.linspace(0, np.pi / 2, GRID_COLUMNS))
-        grids = {}
-        for side in (-1, 1):
-            columns = []
-            for row in rows:
-                half = np.array_split(np.flatnonzero(raster.face[row] >= 0)[::side], 2)[1]
-                columns += list(half[np.rint(shares * (len(half) - 1)).astype(int)])
-            anchors = Anchors.at_pixels(raster, np.repeat(rows, GRID_COLUMNS), np.array(columns))
-            grids[side] = self._at(anchors)
-        return grids
+    def at_all_points(self) -> PointModel | None:
+        """The model at MediaPipe's 68 landmarks and then its dense points, if it has those."""
+        if "dense" not in self.anchors:
+            return None
+        both = self.anchors["mediapipe"], self.anchors["dense"]
+        return self.at(
+            Anchors(np.vstack([a.vertices for a in both]), np.vstack([a.weights for a in both]))
+        )
 
-    def _at(self, anchors: Anchors) -> PointModel:
+    def fitted_at(self, scheme: str, dense: np.ndarray | None) -> PointModel:
+        """The model at a scheme's landmarks, and at the `dense` points too if there are any."""
+        return (dense is not None and self.at_all_points) or self.at_landmarks(scheme)
+
+    @cached_property
+    def at_vertices(self) -> PointModel:
+        """The model at every vertex. It copies the modes, so it is meant for a coarse model."""
+        modes = np.ascontiguousarray(self.modes.transpose(1, 2, 0))
+        return PointModel(self.mean, self.mean + self.expression_mean, modes)
+
+    def at(self, anchors: Anchors) -> PointModel:
+        """The model at any points of its surface."""
         neutral = anchors.pick(self.mean)
         modes = np.ascontiguousarray(anchors.pick(self.modes).transpose(1, 2, 0))
-        return PointModel(neutral, neutral + anchors.pick(self.expression_mean), modes)
+        mean = neutral + anchors.pick(self.expression_mean)
+        return PointModel(neutral, mean, modes)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -175,3 +184,16 @@ class FaceModel:
         digest = hashlib.sha256(self.faces.tobytes() + self.mean.tobytes())
         digest.update(self.modes[:, ::50].tobytes())
         return digest.hexdigest()[:16]
+
+
+@dataclass(frozen=True, eq=False)
+class WholeHead:
+    """A coarse `model` with skull, ears and neck. Its vertices from `own` on are borrowed."""
+
+    model: FaceModel
+    own: int
+
+    @property
+    def is_borrowed(self) -> bool:
+        """Whether the model that it stands for lacks a part of the head."""
+        return self.own < len(self.model.mean)

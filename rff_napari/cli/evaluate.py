@@ -16,7 +16,7 @@ from .main import given_settings
 
 
 def run(options: argparse.Namespace) -> int:
-    """Score every pair, print the two tables, and write the CSV and the page."""
+    """Score every pair, print the tables, and write the CSV and the page."""
     pairs, settings = read_pairs(options.pairs), Settings(**given_settings(options))
     table, page = options.output / "scores.csv", options.output / "report.html"
     if not options.overwrite and (table.exists() or page.exists()):

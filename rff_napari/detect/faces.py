@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from ..errors import NoFaceError
-from ..landmarks import Landmarks
+from ..landmarks import COUNT, Landmarks
 from ..photo import Photo
 from .fan import fan_network, measure_with_fan
 from .networks import CROP_MARGIN, Region, networks, propose_faces
@@ -26,7 +26,7 @@ def prepare(detector: str) -> None:
 
 def _measure(photo: Photo, region: Region, detector: str) -> Landmarks:
     points = (measure_with_fan if detector == "fan" else measure_face)(photo, region)
-    return Landmarks(points.round(DECIMALS), SCHEMES[detector])
+    return Landmarks(points[:COUNT].round(DECIMALS), SCHEMES[detector])
 
 
 def detect_faces(photo: Photo, detector: str) -> list[Landmarks]:

@@ -31,9 +31,9 @@ class Region:
     angle: float = 0.0
 
     @classmethod
-    def around(cls, mesh: np.ndarray) -> Region:
-        """The crop that the landmark network expects for a face with these 478 points."""
-        dx, dy = mesh[263, :2] - mesh[33, :2]
+    def around(cls, mesh: np.ndarray, eye_corners: tuple[int, int] = (33, 263)) -> Region:
+        """The crop that the landmark network expects for these points, by default all its 478."""
+        dx, dy = mesh[eye_corners[1], :2] - mesh[eye_corners[0], :2]
         angle = float(np.arctan2(dy, dx))
         turn = _turn(angle)
         upright = mesh[:, :2] @ turn

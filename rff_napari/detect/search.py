@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..landmarks import MIRROR, from_face_mesh
+from ..landmarks import ALL_MIRROR, with_dense
 from ..photo import Photo
 from .networks import Region, locate_mesh, propose_faces
 
@@ -61,7 +61,7 @@ def settle(photo: Photo, region: Region) -> tuple[Region, float]:
 
 
 def measure_face(photo: Photo, region: Region) -> np.ndarray:
-    """(68, 3): the mean of a plain and a mirrored pass, which cancels the network's side bias."""
-    plain = from_face_mesh(locate_mesh(photo, region)[0])
-    mirrored = from_face_mesh(locate_mesh(photo, region, mirrored=True)[0])
-    return (plain + mirrored[MIRROR]) / 2
+    """The 68 and the dense points, from a plain and a mirrored pass, whose side biases cancel."""
+    plain = with_dense(locate_mesh(photo, region)[0])
+    mirrored = with_dense(locate_mesh(photo, region, mirrored=True)[0])
+    return (plain + mirrored[ALL_MIRROR]) / 2

@@ -59,13 +59,15 @@ class Results:
         return dict(sorted(groups.items()))
 
     def tables(self) -> dict[str, Table]:
-        """The paper's two tables, by their titles."""
+        """The paper's two tables, and the first again for the whole face, by their titles."""
         groups = self._by(lambda row: row.pair.group)
         groups |= {"all": self.rows}
-        by_method = [["Method", "Symmetry", *groups]]
-        by_method += [
-            [*v, *(f"{_scores(rows, v).mean():.3f}" for rows in groups.values())] for v in VARIANTS
-        ]
+
+        def by_method(scores: Callable[[list[Scored], tuple[str, str]], np.ndarray]) -> Table:
+            return [["Method", "Symmetry", *groups]] + [
+                [*variant, *(f"{scores(rows, variant).mean():.3f}" for rows in groups.values())]
+                for variant in VARIANTS
+            ]
 
         people = self._by(lambda row: (row.pair.group, row.pair.person))
         yaws = {who: np.mean([abs(row.yaw) for row in rows]) for who, rows in people.items()}
@@ -79,13 +81,16 @@ class Results:
         by_person.append(
             ["Mean ± deviation", "", "", *(f"{c.mean():.3f} ± {c.std():.3f}" for c in columns)]
         )
-        return {"Mean mouth ZNCC by method": by_method, "Mean mouth ZNCC by person": by_person}
+        return {
+            "Mean mouth ZNCC by method": by_method(_scores),
+            "Mean mouth ZNCC by person": by_person,
+            "Mean whole-face ZNCC by method": by_method(_face_scores),
+        }
 
     def write_csv(self, path: Path) -> None:
         """One row for each photo or frame and variant."""
-        lines = [
-            csv_line(["group", "person", "view", "frame", "yaw", "method", "symmetry", "zncc"])
-        ]
+        names = ["group", "person", "view", "frame", "yaw", "method", "symmetry"]
+        lines = [csv_line([*names, "zncc", "face_zncc"])]
         for row in self.rows:
             start = [
                 row.pair.group,
@@ -95,13 +100,14 @@ class Results:
                 round(row.yaw, 2),
             ]
             lines += [
-                csv_line([*start, *variant, round(row.scores[variant], 4)]) for variant in VARIANTS
+                csv_line([*start, *v, round(row.scores[v], 4), round(row.face_scores[v], 4)])
+                for v in VARIANTS
             ]
         write_text(path, "".join(lines))
 
     def write_page(self, path: Path) -> None:
         """A self-contained HTML page."""
-        by_method, by_person = (
+        by_method, by_person, whole_face = (
             f"<h2>{t}</h2>{_as_html(rows)}" for t, rows in self.tables().items()
         )
         cases = "".join(
@@ -113,7 +119,7 @@ class Results:
         write_text(
             path,
             f'<!doctype html><meta charset="utf-8"><title>Evaluation</title><style>{_STYLE}</style>'
-            f"<h1>Frontalization against true frontal views</h1>{by_method}"
+            f"<h1>Frontalization against true frontal views</h1>{by_method}{whole_face}"
             f"<h2>ZNCC by yaw</h2>{self._plot()}"
             f"<h2>The default's worst cases: view, result, true view</h2>{cases}{by_person}\n",
         )
@@ -151,6 +157,10 @@ class Results:
 
 def _scores(rows: list[Scored], variant: tuple[str, str]) -> np.ndarray:
     return np.array([row.scores[variant] for row in rows])
+
+
+def _face_scores(rows: list[Scored], variant: tuple[str, str]) -> np.ndarray:
+    return np.array([row.face_scores[variant] for row in rows])
 
 
 def _thumbnail(photo: Photo, points: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Running every method on a pair and scoring its mouth."""
+"""Running every method on a pair and scoring its mouth and its whole face."""
 
 from __future__ import annotations
 
@@ -11,20 +11,20 @@ import numpy as np
 from .. import pipeline
 from ..detect.faces import detect_face
 from ..errors import NoFaceError, RffError
+from ..fit.face import Face
 from ..fit.lift import rigid_pose
 from ..io.images import read_image
 from ..io.movie import frame_period
 from ..io.video import is_clip, read_frames
 from ..photo import Photo
-from ..render.depth import Canvas, Mesh, depth_map
+from ..render.depth import Canvas, depth_map
 from ..render.fill import paint
-from ..render.warp import Scene
 from ..settings import Settings
 from ..shapemodel import FaceModel
 from ..video.steady import steady_track
 from ..video.tracking import track_face
 from .pairs import Pair
-from .zncc import match_mouths
+from .zncc import match_faces, match_mouths
 
 PHOTO, RIGID_HEAD = "untouched photo", "rigid head on 2D points (our version)"
 BEST = ("default", "auto")
@@ -38,12 +38,13 @@ VARIANTS = [
 
 @dataclass(frozen=True, eq=False)
 class Scored:
-    """One picture's score by variant, with the view, the default's result and the truth."""
+    """A picture's scores by variant, with the view, the default's result and the truth."""
 
     pair: Pair
     frame: int
     yaw: float
     scores: dict[tuple[str, str], float]
+    face_scores: dict[tuple[str, str], float]
     pictures: list[tuple[Photo, np.ndarray]]  # each with its landmarks
 
 
@@ -92,27 +93,31 @@ def _score(
         "least squares": pipeline.fit(replace(alone, settings=plain)).face,
         "paper": pipeline.fit(replace(alone, settings=paper)).face,
         "default": pipeline.fit(default).face,
+        RIGID_HEAD: _rigid_head(alone, plain),
     }
-    scenes = {name: Scene(alone.photo, face.mesh, face.pose) for name, face in faces.items()}
-    scenes[RIGID_HEAD] = _rigid_head(alone, plain)
     canvas = Canvas(alone.settings.size, alone.settings.extent)
-    scores = {
-        VARIANTS[0]: match_mouths(alone.photo, alone.landmarks.points, truth, true_points).score
-    }
+    scores, face_scores = dict.fromkeys(VARIANTS, 0.0), dict.fromkeys(VARIANTS, 0.0)
+
+    def score(variant: tuple[str, str], picture: Photo, points: np.ndarray) -> None:
+        scores[variant] = match_mouths(picture, points, truth, true_points).score
+        face_scores[variant] = match_faces(picture, points, truth, true_points)
+
+    score(VARIANTS[0], alone.photo, alone.landmarks.points)
+    depths = {method: depth_map(face.mesh, canvas) for method, face in faces.items()}
     for method, fill in VARIANTS[1:]:
-        scene, settings = scenes[method], replace(alone.settings, fill=fill, background="photo")
-        picture = Photo(paint(scene, canvas, depth_map(scene.mesh, canvas), settings).image)
+        settings = replace(alone.settings, fill=fill, background="photo")
+        picture = Photo(paint(faces[method].scene, canvas, depths[method], settings).image)
         try:  # located afresh, as in the paper, so that no method is scored by its own landmarks
             points = detect_face(picture, settings.detector).points
-            scores[method, fill] = match_mouths(picture, points, truth, true_points).score
+            score((method, fill), picture, points)
         except NoFaceError:
-            points, scores[method, fill] = canvas.to_pixels(faces["default"].frontal_landmarks), 0.0
+            points = canvas.to_pixels(faces["default"].frontal_landmarks)
     pictures = [(alone.photo, alone.landmarks.points), (picture, points), (truth, true_points)]
-    return Scored(pair, frame, faces["default"].pose.yaw, scores, pictures)
+    return Scored(pair, frame, faces["default"].pose.yaw, scores, face_scores, pictures)
 
 
-def _rigid_head(job: pipeline.Job, least_squares: Settings) -> Scene:
+def _rigid_head(job: pipeline.Job, least_squares: Settings) -> Face:
     """The idea of Hassner's and Banerjee's methods: one generic head, posed by 2D points."""
     flat = replace(job.landmarks, points=job.landmarks.points * [1, 1, np.nan])
     pose = rigid_pose(flat, job.model.at_landmarks(flat.scheme), least_squares)
-    return Scene(job.photo, Mesh(job.model.mean, job.model.faces), pose)
+    return pipeline.place_face(job, lambda model: model.mean, pose)

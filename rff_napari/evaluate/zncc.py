@@ -1,4 +1,4 @@
-"""The paper's measure: zero-mean normalized cross-correlation of the mouth region."""
+"""The paper's measure: zero-mean normalized cross-correlation of the mouth, and of the face."""
 
 from __future__ import annotations
 
@@ -60,6 +60,25 @@ def match_mouths(
     region, box = _cut(image, points, step, size)
     window, _ = _cut(truth, true_points, true_step, size + 2 * shift)
     return MouthMatch(zncc(region, window), box, _cut(truth, true_points, true_step, size)[1])
+
+
+def match_faces(image: Photo, points: np.ndarray, truth: Photo, true_points: np.ndarray) -> float:
+    """The ZNCC from the brows to the chin, after a similarity between the inner landmarks."""
+    own, true = (p[:, 0] + 1j * p[:, 1] for p in (points, true_points))
+    centred = true[17:] - true[17:].mean()
+    turn = np.vdot(centred, own[17:]) / np.vdot(centred, centred)
+    step = max(abs(true[45] - true[36]) / WORKING_EYE_DISTANCE, 1.0)
+    low = true_points[:, :2].min(axis=0)
+    corners = np.rint((true_points[:, :2] - low) / step).astype(np.int32)
+    rows, columns = np.indices(corners.max(axis=0)[::-1] + 1)
+    inside = cv2.fillConvexPoly(np.zeros(rows.shape, np.uint8), cv2.convexHull(corners), 1) > 0
+    places = complex(*low) + step * (columns + 1j * rows)
+    moved = turn * (places - true[17:].mean()) + own[17:].mean()
+    a, b = (
+        photo.sample(np.dstack([at.real, at.imag]).astype(np.float32), apart)[inside][None]
+        for photo, at, apart in [(image, moved, step * abs(turn)), (truth, places, step)]
+    )
+    return zncc(a, b)
 
 
 def _level_axes(points: np.ndarray) -> np.ndarray:

@@ -2,28 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from PIL import Image
 
 from ..geometry import Y_UP
 from ..io.images import encode_image
-from ..render.depth import Canvas, depth_map
-from ..render.fill import paint
 from ..result import Frontalization
 from .kinds import with_companions
-
-
-def texture_of(result: Frontalization) -> tuple[np.ndarray, np.ndarray]:
-    """A frontal picture that covers the whole mesh, and each vertex's (x, y) pixel in it."""
-    low, high = result.vertices.min(axis=0), result.vertices.max(axis=0)
-    extent = 1.02 * float(max(high[1] - low[1], 2 * result.scene.half_width))
-    size = min(round(extent / result.mm_per_pixel), 4096)
-    canvas = Canvas(size, extent, y=float(low[1] + high[1]) / 2)
-    settings = replace(result.settings, fill=result.settings.fill_mode, background="photo")
-    picture = paint(result.scene, canvas, depth_map(result.scene.mesh, canvas), settings)
-    return picture.image, canvas.to_pixels(result.vertices)[:, :2]
+from .texture import texture_of
 
 
 def encode_mesh(result: Frontalization, suffix: str, name: str, *, posed: bool) -> dict[str, bytes]:

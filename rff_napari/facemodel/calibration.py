@@ -6,11 +6,12 @@ from scipy.spatial import KDTree
 from ..detect.search import measure_face, search_faces
 from ..errors import RffError
 from ..geometry import FLIP_X, Pose, align
-from ..landmarks import MIRROR
+from ..landmarks import ALL_MIRROR, COUNT
 from ..photo import Photo
 from ..render.raster import rasterize
 from ..render.synthetic import SKIN, render_mesh, shading
 from ..shapemodel import Anchors, FaceModel
+from .topology import largest_piece
 
 SIZE = 448
 VIEWS = [(0, 0)] + [(side * yaw, pitch) for side in (1, -1) for yaw, pitch in
@@ -22,21 +23,26 @@ IRIS_RADIUS = 5.8  # mm
 _Sighting = tuple[Pose, np.ndarray]  # a view's pose, and its detection in the model's frame
 
 
-def calibrate(model: FaceModel) -> tuple[Anchors, np.ndarray]:
-    """Anchors and the detector's bias, for a model that is upright, in mm and symmetric in x."""
+def calibrate(model: FaceModel) -> tuple[dict[str, Anchors], np.ndarray]:
+    """The anchors "mediapipe" and "dense", and the detector's bias at the first.
+
+    The model must be upright, in mm and symmetric in x.
+    """
+    skin = largest_piece(model.faces)  # a lid's point must not settle on the eyeball
     rough = _triangulate(_detect_on(model.mean, model.faces, None, VIEWS[:3]), None)
     sightings = _detect_on(model.mean, model.faces, rough, VIEWS)
-    anchors = _nearest_on_surface(model.mean, model.faces, _triangulate(sightings, rough))
+    anchors = _nearest_on_surface(model.mean, skin, _triangulate(sightings, rough))
     opened = _with_parted_lips(model, anchors)
     if opened is not None:
         # Shut lips touch, so only parted ones tell which lip an inner point belongs to.
         seen = _triangulate(_detect_on(opened, model.faces, rough, VIEWS[:3]), rough)
-        parted = _nearest_on_surface(opened, model.faces, seen)
+        parted = _nearest_on_surface(opened, skin, seen)
         anchors.vertices[INNER_LIPS] = parted.vertices[INNER_LIPS]
         anchors.weights[INNER_LIPS] = parted.weights[INNER_LIPS]
     marks = anchors.pick(model.mean)
-    detected = np.mean([align(points, marks).apply(points) for _, points in sightings], axis=0)
-    return anchors, _symmetric(detected - marks)
+    detected = np.mean([align(p[:COUNT], marks[:COUNT]).apply(p) for _, p in sightings], axis=0)
+    by_scheme = {"mediapipe": anchors[:COUNT], "dense": anchors[COUNT:]}
+    return by_scheme, _symmetric(detected - marks)[:COUNT]
 
 
 def _detect_on(
@@ -45,6 +51,8 @@ def _detect_on(
     """Render and detect. A turned view in which no face is found is left out."""
     centre = (vertices.min(axis=0) + vertices.max(axis=0)) / 2
     scale = 0.7 * SIZE / np.ptp(vertices[:, 1])
+    if rough is not None:  # now that the face is known, it is framed the same in any model
+        centre, scale = rough.mean(axis=0), 0.5 * SIZE / np.ptp(rough[:, 1])
     colours = SKIN * shading(vertices, faces)
     if rough is not None:
         vertices, faces, colours = _with_irises(vertices, faces, colours, rough)
@@ -62,9 +70,10 @@ def _detect_on(
 
 
 def _triangulate(sightings: list[_Sighting], rough: np.ndarray | None) -> np.ndarray:
-    """(68, 3) mm: the symmetric points that best explain x and y in all views."""
-    normal, right = np.zeros((68, 3, 3)), np.zeros((68, 3))
-    sides = np.zeros(68) if rough is None else np.clip(rough[:, 0] / 25, -1, 1)
+    """(J, 3) mm: the symmetric points that best explain x and y in all views."""
+    count = len(ALL_MIRROR)
+    normal, right = np.zeros((count, 3, 3)), np.zeros((count, 3))
+    sides = np.zeros(count) if rough is None else np.clip(rough[:, 0] / 25, -1, 1)
     for pose, points in sightings:
         yaw = round(pose.yaw)
         across_view = pose.rotation[:2].T @ pose.rotation[:2] + 1e-4 * np.eye(3)
@@ -75,7 +84,7 @@ def _triangulate(sightings: list[_Sighting], rough: np.ndarray | None) -> np.nda
 
 
 def _symmetric(points: np.ndarray) -> np.ndarray:
-    return (points + points[MIRROR] * FLIP_X) / 2
+    return (points + points[ALL_MIRROR] * FLIP_X) / 2
 
 
 def _with_irises(
@@ -97,8 +106,8 @@ def _with_irises(
 def _nearest_on_surface(vertices: np.ndarray, faces: np.ndarray, points: np.ndarray) -> Anchors:
     """The nearest point seen from the front; depth counts less, since the detector guesses it."""
     scale = 3.0
-    corner = vertices.min(axis=0)
-    width, height = (np.ptp(vertices, axis=0)[:2] * scale + 2).astype(int)
+    corner = np.floor(vertices.min(axis=0))  # so that the pixels lie alike on both sides
+    width, height = (np.ptp(vertices, axis=0)[:2] * scale + 5).astype(int)
     raster = rasterize((vertices - corner) * scale, faces, (height, width))
     drawn = raster.face >= 0
     drawn[drawn] = ~_is_stretched(vertices, faces)[raster.face[drawn]]

@@ -21,7 +21,7 @@ from .native import built_in_model, read_native, save_model
 from .normalise import check_arrays, normalise_model, require_plausible
 from .pca import model_from_scans
 
-CONVERSION = 1  # raise it when a change to the readers or the calibration outdates cached models
+CONVERSION = 2  # raise it when a change to the readers or the calibration outdates cached models
 
 log = logging.getLogger(__name__)
 

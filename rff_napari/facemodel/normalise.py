@@ -77,14 +77,14 @@ def finish_model(model: FaceModel) -> FaceModel:
         faces=np.vstack([faces, hole_covers(mean, faces)]),
     )
     anchors, bias = calibrate(model)
-    marks = anchors.pick(mean)
-    model = replace(model, anchors={**model.anchors, "mediapipe": anchors}, detector_bias=bias)
+    marks = anchors["mediapipe"].pick(mean)
+    model = replace(model, anchors=model.anchors | anchors, detector_bias=bias)
     if "ibug" in model.anchors:
         gap = np.median(np.linalg.norm(model.anchors["ibug"].pick(mean) - marks, axis=1))
         if gap > 12:  # a published list for another vertex order
             del model.anchors["ibug"]
     # The origin lies on the midline, midway between the eyes and the mouth, at the eyes' depth.
-    origin = [0, marks[[36, 45, 48, 54], 1].mean(), anchors.pick(mean)[[36, 45], 2].mean()]
+    origin = [0, marks[[36, 45, 48, 54], 1].mean(), marks[[36, 45], 2].mean()]
     model = replace(model, mean=mean - np.array(origin, np.float32))
     require_plausible(model)
     return model

@@ -38,6 +38,12 @@ def compact(faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return used, renumbered.reshape(faces.shape).astype(np.int32)
 
 
+def boundary_vertices(faces: np.ndarray) -> np.ndarray:
+    """The vertices that lie on an opening."""
+    edges, _, counts = _unique_edges(faces)
+    return np.unique(edges[counts == 1])
+
+
 def boundary_loops(faces: np.ndarray) -> Iterator[np.ndarray]:
     """The vertices around each opening, in the direction of their faces' edges."""
     _, which, counts = _unique_edges(faces)
@@ -77,6 +83,19 @@ def hole_covers(vertices: np.ndarray, faces: np.ndarray, max_size: float = 90.0)
 
 def _matrix(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> sparse.csr_array:
     return sparse.csr_array((np.ones(rows.size), (rows.ravel(), columns.ravel())), shape=shape)
+
+
+def laplacian(vertices: np.ndarray, faces: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
+    """The (N, N) cotangent Laplacian, and the (N,) area that belongs to each vertex."""
+    corners = vertices[faces]
+    ahead, behind = (np.roll(corners, shift, axis=1) - corners for shift in (-1, 1))
+    twice_area = np.linalg.norm(np.cross(ahead, behind), axis=2)
+    cotangents = (ahead * behind).sum(axis=2) / twice_area
+    opposite = np.roll(faces, -1, axis=1).ravel(), np.roll(faces, 1, axis=1).ravel()
+    pairs = sparse.csr_array((cotangents.ravel() / 2, opposite), shape=(len(vertices),) * 2)
+    pairs = pairs + pairs.T
+    areas = np.bincount(faces.ravel(), twice_area.ravel() / 6)
+    return sparse.diags_array(pairs.sum(axis=1)).tocsr() - pairs, areas
 
 
 def subdivide(faces: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..geometry import Pose
+from ..landmarks import COUNT
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +17,9 @@ class Step:
     `pose` maps the fit's source points to its targets. `coefficients` (s) is (K,), empty for a
     rigid fit. `weights` (w̄) is (68,), 0 for hidden points. `noise` is the scale of an inlier's
     residual in mm per axis, and `cost` the negative log-posterior up to a constant.
+
+    The default's fit also finds the coefficients of the detector's `errors`, and so the (68, 3) mm
+    of `offsets` from their anchors at which it expects the landmarks.
     """
 
     pose: Pose
@@ -24,6 +28,13 @@ class Step:
     noise: float
     mu: float
     cost: float
+    errors: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    offsets: np.ndarray = field(default_factory=lambda: np.zeros((COUNT, 3)))
+
+    @property
+    def free(self) -> np.ndarray:
+        """The model's coefficients, and then those of the detector's errors."""
+        return np.r_[self.coefficients, self.errors]
 
     @property
     def trust(self) -> np.ndarray:
@@ -32,10 +43,24 @@ class Step:
 
 
 @dataclass(frozen=True, eq=False)
+class Clues:
+    """What the photo adds to a Gauss-Newton step, in the rigid unknowns and the coefficients."""
+
+    normal: np.ndarray
+    gradient: np.ndarray
+
+    def after(self, step: np.ndarray) -> Clues:
+        """The same clues, seen from a step further on."""
+        return Clues(self.normal, self.gradient - self.normal @ step[: len(self.gradient)])
+
+
+@dataclass(frozen=True, eq=False)
 class Estimate:
-    """A fit's iterations, from its start to its result."""
+    """A fit's iterations, from its start to its result, and what it read from the photo."""
 
     trace: list[Step]
+    dense: np.ndarray | None = None
+    clues: Clues | None = None
 
     @property
     def final(self) -> Step:

@@ -10,6 +10,7 @@ import numpy as np
 from ..geometry import Pose
 from ..landmarks import Landmarks
 from ..render.depth import Mesh
+from ..render.warp import Scene
 from ..shapemodel import Anchors
 
 PIN_REACH = 6.0  # mm
@@ -19,17 +20,31 @@ MAX_YAW, MAX_PITCH, MAX_RESIDUAL = 58.0, 35.0, 4.0  # degrees as estimated, and 
 
 @dataclass(frozen=True, eq=False)
 class Face:
-    """The frontal `mesh` in mm, the `pose` that puts it into the photo, and its `anchors`."""
+    """The frontal `mesh` in mm and its `anchors`, in a `scene` with the photo and the pose.
+
+    The detector is expected to put the `given` landmarks (68, 3) mm of `offsets` from the anchors.
+    """
 
     mesh: Mesh
-    pose: Pose
     anchors: Anchors
+    scene: Scene
     given: Landmarks
+    offsets: np.ndarray
+
+    @property
+    def pose(self) -> Pose:
+        """Puts the mesh into the photo."""
+        return self.scene.pose
 
     @cached_property
     def fitted(self) -> np.ndarray:
         """(68, 3): the mesh's landmarks in the photo."""
         return self.pose.apply(self.anchors.pick(self.mesh.vertices))
+
+    @cached_property
+    def expected(self) -> np.ndarray:
+        """(68, 3): where the detector would report those."""
+        return self.pose.apply(self.anchors.pick(self.mesh.vertices) + self.offsets)
 
     @cached_property
     def landmarks(self) -> np.ndarray:
@@ -45,7 +60,7 @@ class Face:
     @property
     def residual(self) -> float:
         """See `residual_mm`."""
-        return residual_mm(self.given, self.fitted, self.pose)
+        return residual_mm(self.given, self.expected, self.pose)
 
 
 def residual_mm(given: Landmarks, fitted: np.ndarray, pose: Pose) -> float:
@@ -80,7 +95,7 @@ def meet_pins(vertices: np.ndarray, pose: Pose, anchors: Anchors, marks: Landmar
     pins = np.flatnonzero(marks.pinned & ~marks.hidden)
     if not pins.size:
         return vertices
-    at_pins = Anchors(anchors.vertices[pins], anchors.weights[pins])
+    at_pins = anchors[pins]
     centres = at_pins.pick(vertices).astype(np.float32)
     gaps = (marks.points[pins, :2] - pose.apply(centres)[:, :2]) @ pose.rotation[:2] / pose.scale
     squares = np.einsum("nd,nd->n", vertices, vertices)[:, None] - vertices @ (2 * centres.T)

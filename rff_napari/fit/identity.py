@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .joint import RIGID, JointFit
+from .design import RIGID
+from .joint import JointFit
 from .linear import solve_positive
 
 INDEPENDENT_VIEWS = 3  # frames of one clip share their errors, so all count as only this many
@@ -17,7 +18,7 @@ def fit_identity(views: list[JointFit], count: int, iterations: int = 8) -> np.n
         return np.zeros(0)
     share = min(INDEPENDENT_VIEWS / len(views), 1)
     shared = np.arange(RIGID, RIGID + count)
-    own = np.r_[:RIGID, RIGID + count : RIGID + len(views[0].coefficients)]
+    own = np.r_[:RIGID, RIGID + count : RIGID + len(views[0].free)]
     for _ in range(iterations):
         total = views[0].prior[:count, :count].copy()
         pull = -total @ views[0].coefficients[:count]
@@ -26,7 +27,7 @@ def fit_identity(views: list[JointFit], count: int, iterations: int = 8) -> np.n
             normal, gradient = view.equations()
             expression = slice(RIGID + count, None)
             normal[expression, expression] += view.prior[count:, count:]
-            gradient[expression] -= view.prior[count:, count:] @ view.coefficients[count:]
+            gradient[expression] -= view.prior[count:, count:] @ view.free[count:]
             coupling = normal[np.ix_(own, shared)]
             response = solve_positive(normal[np.ix_(own, own)], np.c_[coupling, gradient[own]])
             total += share * (normal[np.ix_(shared, shared)] - coupling.T @ response[:, :-1])

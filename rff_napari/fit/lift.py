@@ -39,11 +39,13 @@ def quick_start(landmarks: Landmarks, model: PointModel, settings: Settings) -> 
     return JointFit(landmarks, model, settings, rigid_pose(landmarks, model, settings))
 
 
-def with_depth(landmarks: Landmarks, model: PointModel, settings: Settings) -> Landmarks:
-    """The landmarks with each missing z taken from the posed neutral face."""
+def with_depth(
+    landmarks: Landmarks, model: PointModel, settings: Settings, pose: Pose | None = None
+) -> Landmarks:
+    """The landmarks with each missing z taken from the neutral face, in its `pose` if known."""
     if landmarks.has_depth.all():
         return landmarks
-    depth = rigid_pose(landmarks, model, settings).apply(model.neutral)[:, 2]
+    depth = (pose or rigid_pose(landmarks, model, settings)).apply(model.neutral)[:, 2]
     points = landmarks.points.copy()
     points[:, 2] = np.where(landmarks.has_depth, points[:, 2], depth)
     return replace(landmarks, points=points)

@@ -8,7 +8,7 @@ import numpy as np
 from qtpy.QtCore import QObject, QTimer
 
 from ..evaluate.outliers import displaced
-from ..export.meshes import texture_of
+from ..export.texture import texture_of
 from ..landmarks import COUNT, NAMES, PARTS
 from ..project.loading import Loaded
 from ..result import Frontalization
@@ -229,7 +229,7 @@ class View(QObject):
         points = tiles["frontal"].place(result.frontal_landmarks, size)
         style = DOTS | {"face_color": "white", "size": 1, "visible": False}
         show("frontal landmarks", "points", points, style).editable = False
-        start, end = to_world(face.fitted), to_world(face.given.points)
+        start, end = to_world(face.expected), to_world(face.given.points)
         vectors = np.stack([start, (end - start) * ~face.given.hidden[:, None]], axis=1)
         style = {"edge_color": "white", "vector_style": "line", "opacity": 0.8}
         show("residuals", "vectors", vectors, style, edge_width=board.height / 500)

@@ -46,8 +46,9 @@ class Canvas:
         return transformed(np.ascontiguousarray(points), linear, shift)
 
     def draw(self, mesh: Mesh, turn: np.ndarray = _UNTURNED) -> Raster:
-        """Rasterize the mesh, after a rotation `turn`."""
-        return rasterize(self.to_pixels(mesh.vertices, turn), mesh.faces, (self.size, self.size))
+        """Rasterize the mesh's outer side, after a rotation `turn`."""
+        pixels = self.to_pixels(mesh.vertices, turn)
+        return rasterize(pixels, mesh.faces, (self.size, self.size), backs=False)
 
 
 def depth_map(mesh: Mesh, canvas: Canvas) -> np.ndarray:

@@ -4,18 +4,23 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+import cv2
 import numpy as np
 from numba import njit
 
 from ..settings import Settings
-from .chin import tuck_chin
+from .backdrop import Silhouette
 from .depth import Canvas, depth_map
 from .fields import spread
-from .light import SideLight
-from .survey import survey_scene
-from .warp import Scene, Warp
+from .gaze import turn_mirrored_iris
+from .light import Lamp, find_lamp, match_sides, relight
+from .survey import Survey, survey_scene
+from .teeth import unfold_mouth
+from .warp import HIDDEN_GAP, Scene, Warp
 
 WHITE = 255
+CROSS = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
+FIELDS = 11  # the own and the mirrored pixel's shares; then in RGB their gains, and the rest
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,19 +35,29 @@ class Picture:
     measured: np.ndarray
 
 
-def paint(
-    scene: Scene, canvas: Canvas, depth: np.ndarray, settings: Settings, *, tuck: bool = True
-) -> Picture:
+def paint(scene: Scene, canvas: Canvas, depth: np.ndarray, settings: Settings) -> Picture:
     """The frontal image on `canvas`, whose depth map is `depth`."""
-    face = np.isfinite(depth)
-    if tuck and settings.fill_mode == "auto" and (tucked := tuck_chin(scene)) is not scene:
-        scene, depth = tucked, depth_map(tucked.mesh, canvas)
-    own = opposite = scene.warp(canvas, depth)
+    face, is_auto = np.isfinite(depth), settings.fill_mode == "auto"
+    if scene.is_borrowed:
+        depth = np.where(face, depth, depth_map(scene.mesh, canvas))
+    silhouette = Silhouette(scene) if is_auto else None
+
+    def warped(onto: Canvas, surface: np.ndarray) -> Warp:
+        if not silhouette:
+            return scene.warp(onto, surface)
+        surface, behind_lips = unfold_mouth(scene, onto, surface)
+        warp = scene.warp(onto, surface, silhouette.keep_inside)
+        warp.behind[behind_lips] = 2 * HIDDEN_GAP
+        return warp
+
+    own = opposite = warped(canvas, depth)
     if canvas.x:
         mirrored = replace(canvas, x=-canvas.x)
-        opposite = scene.warp(mirrored, depth_map(scene.mesh, mirrored))
-    if settings.fill_mode == "auto":
-        image, kept = _blend(scene, canvas, own, opposite, settings.even_light)
+        opposite = warped(mirrored, depth_map(scene.mesh, mirrored))
+    if silhouette:
+        survey = survey_scene(scene, silhouette, canvas)
+        fields = _blend(scene, survey, settings.even_light)
+        image, kept = _compose(scene, canvas, (own, opposite), survey, fields)
     else:
         image, kept = _plain_fill(scene, canvas, own, opposite, settings.fill_mode)
     if settings.background_colour is not None:
@@ -66,49 +81,58 @@ def _plain_fill(
     return np.where(replaced[..., None], filling, own.colours), ~replaced
 
 
-def _blend(
-    scene: Scene, canvas: Canvas, own: Warp, opposite: Warp, even_light: bool
-) -> tuple[np.ndarray, np.ndarray]:
+def _blend(scene: Scene, survey: Survey, even_light: bool) -> np.ndarray:
     """Each pixel from its own side if that was seen well, else mirrored, else smoothly continued.
 
-    The shares and gains are smooth, so they are worked out on the survey's grid.
+    The shares and gains are smooth, so they are (G, G, `FIELDS`) on the survey's grid.
     """
-    survey = survey_scene(scene, canvas)
-    side_light = SideLight(survey, scene.pose.yaw, even_out=even_light)
-    light = side_light.frontal_gain()
-    lit = survey.colours * light[..., None]
+    lamp = find_lamp(survey, scene.pose) if even_light else Lamp()
+    gain, white = (field[..., None] for field in relight(survey, lamp, scene.pose))
+    lit = np.maximum(survey.colours * gain + white, 0)
+    evening, seam = match_sides(survey, lit, lamp, scene.far_side)
     mirror_share = (1 - survey.trust) * survey.trust[:, ::-1]
     own_share = np.maximum(survey.trust, (1 - mirror_share) * survey.usable)
     known = np.minimum(own_share + mirror_share, 1)
-    mirror_gain = side_light.mirror_gain(lit) * mirror_share[..., None]
-
-    fields = np.zeros((*light.shape, 8), np.float32)
-    fields[..., 0], fields[..., 1] = own_share, own_share * light
-    fields[..., 2:5] = mirror_gain * light[:, ::-1, None]
+    own_gain = own_share[..., None] * evening
+    mirror_gain = mirror_share[..., None] * seam * evening[:, ::-1]
+    rest = own_gain * white + mirror_gain * white[:, ::-1]
     if known.min() < 0.99:
-        partial = lit * own_share[..., None] + lit[:, ::-1] * mirror_gain
-        continued = spread(partial / (known[..., None] + 1e-6), known * known * known)
-        fields[..., 5:] = continued * (1 - known[..., None])
+        partial = (lit * own_gain + lit[:, ::-1] * mirror_gain) / (known[..., None] + 1e-6)
+        rest += spread(partial, known * known * known) * (1 - known[..., None])
+    return np.dstack([own_share, mirror_share, own_gain * gain, mirror_gain * gain[:, ::-1], rest])
 
+
+def _compose(
+    scene: Scene, canvas: Canvas, warps: tuple[Warp, Warp], survey: Survey, fields: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The image from the own and the opposite warp, and where the own pixel was kept."""
+    own, opposite = warps
     x, y = canvas.axes()
-    columns, rows, _ = survey.canvas.to_pixels(np.c_[x, y, y]).clip(0, len(light) - 1.001).T
+    columns, rows, _ = survey.canvas.to_pixels(np.c_[x, y, y]).clip(0, len(fields) - 1.001).T
     mirrored = _mirrored(opposite.colours, opposite.face, own.face)
-    return _mix(own.colours, mirrored, fields, rows.copy(), columns.copy())
+    turn_mirrored_iris(mirrored, scene, canvas, 1 - survey.far_eye)
+    image, kept = _mix(own.colours, mirrored, own.face, fields, rows.copy(), columns.copy())
+    if scene.turned:  # the photo is cut along the head's outline, which would show as stairs
+        around = cv2.dilate(own.face.view(np.uint8), CROSS) - own.face
+        cv2.copyTo(cv2.blur(image, (3, 3)), around, image)
+    return image, kept & ~own.moved
 
 
 @njit(cache=True, nogil=True)
 def _mirrored(colours: np.ndarray, face: np.ndarray, own_face: np.ndarray) -> np.ndarray:
-    """`colours` flipped. Where `own_face` is a little wider than `face`, its rim is drawn out."""
+    """`colours` flipped. Where the two outlines differ a little, head or backdrop is drawn out."""
     height, width = face.shape
     out = np.empty_like(colours)
     for row in range(height):
         for column in range(width):
             source = width - 1 - column
-            if own_face[row, column] and not face[row, source]:
-                inward = 1 if 2 * source < width else -1
-                for step in range(1, width // 40):
-                    if face[row, source + inward * step]:
-                        source += inward * step
+            wanted = own_face[row, column]
+            if face[row, source] != wanted:
+                toward = 1 if (2 * source < width) == wanted else -1
+                for step in range(1, width // 30):
+                    other = min(max(source + toward * step, 0), width - 1)
+                    if face[row, other] == wanted:
+                        source = other
                         break
             for k in range(3):
                 out[row, column, k] = colours[row, source, k]
@@ -117,26 +141,32 @@ def _mirrored(colours: np.ndarray, face: np.ndarray, own_face: np.ndarray) -> np
 
 @njit(cache=True, nogil=True, fastmath=True)
 def _mix(
-    own: np.ndarray, mirrored: np.ndarray, fields: np.ndarray, rows: np.ndarray, columns: np.ndarray
+    own: np.ndarray,
+    mirrored: np.ndarray,
+    head: np.ndarray,
+    fields: np.ndarray,
+    rows: np.ndarray,
+    columns: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """own × gain + mirrored × gain + rest, with the fields interpolated at `rows` and `columns`."""
     height, width, _ = own.shape
     image, kept = np.empty_like(own), np.empty((height, width), np.bool_)
-    line, here = np.empty(fields.shape[1:], np.float32), np.empty(8, np.float32)
+    line, here = np.empty(fields.shape[1:], np.float32), np.empty(FIELDS, np.float32)
     for row in range(height):
         i = int(rows[row])
         down = rows[row] - np.float32(i)
         for j in range(len(line)):
-            for k in range(8):
+            for k in range(FIELDS):
                 line[j, k] = fields[i, j, k] + down * (fields[i + 1, j, k] - fields[i, j, k])
         for column in range(width):
             j = int(columns[column])
             right = columns[column] - np.float32(j)
-            for k in range(8):
+            for k in range(FIELDS):
                 here[k] = line[j, k] + right * (line[j + 1, k] - line[j, k])
             kept[row, column] = here[0] > 0.9
             for k in range(3):
-                value = here[1] * own[row, column, k] + here[5 + k] + np.float32(0.5)
-                value += here[2 + k] * mirrored[row, column, k]
-                image[row, column, k] = np.uint8(min(value, np.float32(255)))
+                a, b = (2 + k, 5 + k) if head[row, column] else (0, 1)  # only the head is relit
+                value = here[a] * own[row, column, k] + here[8 + k] + np.float32(0.5)
+                value += here[b] * mirrored[row, column, k]
+                image[row, column, k] = np.uint8(min(max(value, np.float32(0)), np.float32(255)))
     return image, kept

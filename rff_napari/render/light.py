@@ -1,72 +1,143 @@
-"""Matching light: across the face before mirroring, and along the seam after it."""
+"""Reading the light from the photo, and bringing it to the front.
+
+A head that turns under a lamp gets a bright and a dark side, and highlights where it faces the
+camera. Mirrored as they are, they would leave a dark stripe down the middle. Light that turned with
+the head, as between synchronized cameras, is alike on both sides and is left alone.
+"""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
+import cv2
 import numpy as np
 
+from ..geometry import Pose
 from .fields import blur, ramp, spread
-from .survey import CELL, Survey
+from .survey import Survey
 
 BLACK = 8.0  # added before taking logarithms, so that noise in the dark stays small
-HAIRLINE = -70.0  # mm
-REMOVED_SHARE = 0.8  # taking out more flattens the face
-NOTICEABLE = (0.08, 0.2)  # slopes below this are left alone
+NOTICEABLE = (0.1, 0.22)  # slopes below this are the skin's own, or the mesh's errors
+RELIEF = 3.5  # mm; the mesh's finer relief is not this person's
+FRONTAL_SHARE = 0.55  # of the light taken from the camera's side, that comes back from the front
+GAIN_RANGE = (-0.5, 0.35)  # log gain
+MIDLINE, SHADE_FLOOR = 22.0, 0.04  # mm to each side; log brightness that may be the skin's own
+HIGHLIGHT_WIDTH, HIGHLIGHT_FLOOR = 30.0, 3.0  # mm; grey levels above the skin around
+HIGHLIGHT_SHARE = 0.8  # that is taken out; the rest may be the skin's own
+UNLIKE = (0.5, 0.7)  # a log step between mirror points beyond which they are not the same skin
+EVENING, NEAR_SHARE = 0.6, 0.3  # of what then still differs between the sides; of that, the near's
 
 
-class SideLight:
-    """How much brighter one side of the face is lit than the other.
+@dataclass(frozen=True)
+class Lamp:
+    """Light from one side, as the `slope` of log brightness against the x of the surface normal.
 
-    One number describes that: the slope of log brightness against the x of the surface normal. It
-    is read from pairs of mirror points, whose skin is alike.
+    `from_camera` is the slope if the camera's side is the bright one, else 0. `sureness` runs from
+    0 to 1. The default is light that needs no change.
     """
 
-    def __init__(self, survey: Survey, yaw: float, *, even_out: bool) -> None:
-        self._survey, self._yaw = survey, yaw
-        self._normals = blur(survey.normals, 5 / CELL)
-        self._run = self._normals[..., 0] - self._normals[:, ::-1, 0]
-        self._skin_rows = (survey.canvas.axes()[1] > HAIRLINE)[:, None]
-        self._slope = self._estimate()
-        limit = 1.5 * abs(np.sin(np.radians(yaw)))  # what the turn can account for
-        share = (
-            REMOVED_SHARE * even_out * ramp(abs(yaw), 12, 25) * ramp(abs(self._slope), *NOTICEABLE)
-        )
-        self._removed = float(share * np.clip(self._slope, -limit, limit))
+    slope: float = 0.0
+    from_camera: float = 0.0
+    sureness: float = 0.0
 
-    def _estimate(self) -> float:
-        pairs = self._survey.clear * self._survey.clear[:, ::-1] * self._skin_rows
-        chosen = pairs > 0.05
-        level = np.log(self._survey.colours @ np.full(3, 1 / 3, np.float32) + BLACK)
-        rise, run, pairs = (level - level[:, ::-1])[chosen], self._run[chosen], pairs[chosen]
-        slope = 0.0
-        for _ in range(4):
-            weights = pairs / (1 + ((rise - slope * run) / 0.15) ** 2) * run
-            slope = float(weights @ rise / (weights @ run + 1))
-        return slope
+    def log_gain(self, normals: np.ndarray) -> np.ndarray:
+        """What moves the lamp to the front, for (..., 3) unit normals, up to a constant."""
+        return -self.slope * normals[..., 0] - FRONTAL_SHARE * self.from_camera * normals[..., 2]
 
-    def frontal_gain(self) -> np.ndarray:
-        """(G, G) gain that takes out the side light which the turn of the head brought in.
 
-        A head that turns under a frontal lamp gets a bright and a dark side; mirrored, the bright
-        one would leave a dark stripe down the middle. The gain holds no detail, keeps the mean
-        brightness, and is 1 for a nearly frontal face.
-        """
-        face = self._survey.face
-        if not self._removed:
-            return np.ones_like(face)
-        from_camera = max(self._removed * float(np.sign(self._yaw)), 0)
-        gain = -self._removed * self._normals[..., 0] - from_camera / 2 * self._normals[..., 2]
-        kept = self._survey.trust * face * self._skin_rows
-        gain -= float((gain * kept).sum() / (kept.sum() + 1e-6))
-        return np.exp(gain * np.minimum(2 * blur(face, 15 / CELL), 1))
+def _unit_normals(survey: Survey, relief: float) -> np.ndarray:
+    normals = blur(survey.normals, relief / survey.canvas.mm_per_pixel)
+    return normals / (np.sqrt(np.square(normals) @ np.ones(3, np.float32)) + 1e-3)[..., None]
 
-    def mirror_gain(self, colours: np.ndarray) -> np.ndarray:
-        """(G, G, 3) gain for mirrored `colours`: the remaining side light, and no seam."""
-        survey = self._survey
-        expected = ((self._slope - self._removed) * self._run)[..., None]
-        level = np.log(colours + BLACK)
-        step = level - level[:, ::-1] - expected
-        both = survey.face * ramp(survey.trust * survey.trust[:, ::-1], 0.5, 1)
-        # A wink or a mole is a difference between the sides, but not one of light.
-        both /= 1 + np.square(np.square(step[..., 1] / 0.4))
-        step = blur(step * both[..., None], 2) / (blur(both, 2)[..., None] + 1e-6)
-        return np.exp(expected + spread(step, both, fade=0.25))
+
+def find_lamp(survey: Survey, pose: Pose) -> Lamp:
+    """The slope is read from pairs of mirror points, whose skin is alike."""
+    turn = abs(float(pose.rotation[2, 0]))
+    pairs = survey.clear * survey.clear[:, ::-1] * survey.skin
+    chosen, across = pairs > 0.05, _unit_normals(survey, RELIEF)[..., 0]
+    level = np.log(survey.colours @ np.full(3, 1 / 3, np.float32) + BLACK)
+    rise, run = (level - level[:, ::-1])[chosen], (across - across[:, ::-1])[chosen]
+    slope, pairs = 0.0, pairs[chosen]
+    for _ in range(4):
+        weights = pairs / (1 + ((rise - slope * run) / 0.15) ** 2) * run
+        slope = float(weights @ rise / (weights @ run + 1))
+    sureness = float(ramp(abs(slope), *NOTICEABLE))
+    # No more is taken out than the turn can have brought in, so a frontal photo keeps its light.
+    slope = sureness * turn * float(np.tanh(slope / (turn + 1e-6)))
+    from_camera = max(slope * float(np.sign(pose.yaw)), 0)
+    return Lamp(slope, from_camera, sureness * float(ramp(turn, 0.05, 0.35)))
+
+
+def relight(survey: Survey, lamp: Lamp, pose: Pose) -> tuple[np.ndarray, np.ndarray]:
+    """A (G, G) gain that keeps the face as bright as it was, and a (G, G) white to add."""
+    if not lamp.slope:
+        return np.ones_like(survey.head), np.zeros_like(survey.head)
+    normals = _unit_normals(survey, RELIEF)
+    gain, shown = lamp.log_gain(normals), survey.skin * survey.trust
+    if lamp.from_camera:  # the camera was set for the lit side
+        gain -= float((gain * shown).sum() / (shown.sum() + 1e-6))
+    gain = np.clip(gain, *GAIN_RANGE)
+    gain = np.exp(gain * survey.front)
+    gain *= np.exp(min(3 * lamp.from_camera, 1) * _midline_shade(survey, gain, pose))
+    old, new = _highlights(survey, normals, pose)
+    return gain, min(3 * lamp.from_camera, 1) * (new - old * gain)
+
+
+def _midline_shade(survey: Survey, gain: np.ndarray, pose: Pose) -> np.ndarray:
+    """(G, G) log gain against shade that deepens toward the midline, where that gets mirrored.
+
+    Grazing light falls off faster than any one slope says.
+    """
+    middle, outward = len(gain) // 2, 1 if pose.yaw > 0 else -1  # toward the camera's side
+    band = middle - (outward < 0) + outward * np.arange(round(MIDLINE / survey.canvas.mm_per_pixel))
+    level = np.log(survey.colours[:, band, 1] * gain[:, band] + BLACK)
+    shade = np.minimum.accumulate(np.maximum(level[:, -1:] - level - SHADE_FLOOR, 0), axis=1)
+    mirrored = 1 - survey.trust[:, -1 - band[1:5]].mean(axis=1)
+    shade *= (mirrored * survey.head[:, middle] * (1 - survey.lips[:, middle]))[:, None]
+    rows = np.pad(shade, [(2, 2), (0, 0)], "edge")
+    field = np.zeros_like(gain)
+    field[:, band] = field[:, -1 - band] = np.sort(
+        [rows[k : k + len(gain)] for k in range(5)], axis=0
+    )[2]
+    return cv2.blur(field, (1, 3))
+
+
+def _highlights(survey: Survey, normals: np.ndarray, pose: Pose) -> tuple[np.ndarray, np.ndarray]:
+    """The white that the lamp leaves on skin that faces the camera, and as much in front."""
+    window = 2 * round(HIGHLIGHT_WIDTH / survey.canvas.mm_per_pixel / 2) + 1
+    red, blue = (survey.colours[..., channel].astype(np.uint8) for channel in (0, 2))
+    usual_red, usual_blue = (cv2.medianBlur(c, window).astype(np.float32) for c in (red, blue))
+    tint = np.minimum(usual_blue / (usual_red + 1), 0.85)
+    # A highlight is both brighter and whiter than the skin around it.
+    white = np.minimum(blue - usual_blue - HIGHLIGHT_FLOOR, (blue - tint * red) / (1 - tint))
+    area = survey.head * ramp(survey.canvas.axes()[1], -95, -75)[:, None] * (1 - survey.eyes)
+    facing = np.exp(5 * (normals @ -pose.rotation[2].astype(np.float32) - 1))
+    old = np.maximum(white, 0) * facing * area * (1 - survey.lips)
+    read = survey.clear * survey.skin
+    gloss = float((old * read).sum() / ((facing * read).sum() + 1))
+    return HIGHLIGHT_SHARE * old, 2 * gloss * np.exp(15 * (-normals[..., 2] - 1)) * area
+
+
+def match_sides(
+    survey: Survey, colours: np.ndarray, lamp: Lamp, far_side: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """(G, G, 3) gains: one that evens out the sides, and one that hides the mirror's seam."""
+    level, cell = np.log(colours + BLACK), survey.canvas.mm_per_pixel
+    step = level - level[:, ::-1]
+    both = survey.head * np.minimum(survey.trust, survey.trust[:, ::-1])
+    # A wink or a mole is a difference between the sides, but not one of light.
+    tint = np.maximum(np.abs(step[..., 0] - step[..., 1]), np.abs(step[..., 2] - step[..., 1]))
+    alike = ramp(np.abs(step[..., 1]) + 2 * tint, *UNLIKE[::-1])
+    alike = cv2.erode(alike, np.ones((3, 3), np.uint8))
+    known = ramp(both, 0.5, 1) * alike
+    broad = blur(step * known[..., None], 5 / cell) / (blur(known, 5 / cell)[..., None] + 1e-6)
+    broad = spread(broad, known, fade=0.1)
+    evening = EVENING * lamp.sureness
+    if not evening:
+        return np.ones_like(colours), np.exp(broad)
+    # Shadows have finer edges. A median follows those, and passes over marks on the skin.
+    fine = (step - broad)[..., 1] * ramp(both, 0.2, 0.7) * alike
+    fine = cv2.medianBlur(fine, 5)[..., None]
+    near_share, far = NEAR_SHARE * ramp(both, 0, 1), survey.canvas.axes()[0] * far_side > 0
+    shares = evening * np.where(far, 1 - near_share, near_share)[..., None]
+    return np.exp(-shares * (broad + blur(fine, 0.7)[..., None])), np.exp((1 - evening) * broad)

@@ -28,12 +28,17 @@ def _floats(values: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(values, np.float32)
 
 
-def rasterize(vertices: np.ndarray, faces: np.ndarray, shape: tuple[int, int]) -> Raster:
-    """Draw (F, 3) int32 `faces` of (N, 3) `vertices`, whose x and y are in pixels."""
+def rasterize(
+    vertices: np.ndarray, faces: np.ndarray, shape: tuple[int, int], *, backs: bool = True
+) -> Raster:
+    """Draw (F, 3) int32 `faces` of (N, 3) `vertices`, whose x and y are in pixels.
+
+    Without `backs`, those whose outward normal points away are skipped, which takes half the time.
+    """
     depth = np.full(shape, np.inf, np.float32)
     face = np.full(shape, -1, np.int32)
     weights = np.empty((*shape, 2), np.float32)
-    _draw(_floats(vertices), faces, depth, face, weights)
+    _draw(_floats(vertices), faces, backs, depth, face, weights)
     return Raster(depth, face, weights, faces)
 
 
@@ -57,6 +62,7 @@ def vertex_normals(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
 def _draw(
     vertices: np.ndarray,
     faces: np.ndarray,
+    backs: bool,
     depth: np.ndarray,
     face: np.ndarray,
     weights: np.ndarray,
@@ -66,12 +72,14 @@ def _draw(
         # Unsigned indices spare numba its check for negative ones.
         a, b, c = np.uint32(faces[index, 0]), np.uint32(faces[index, 1]), np.uint32(faces[index, 2])
         ay, by, cy = vertices[a, 1], vertices[b, 1], vertices[c, 1]
+        ax, bx, cx = vertices[a, 0], vertices[b, 0], vertices[c, 0]
+        area = (bx - ax) * (cy - ay) - (cx - ax) * (by - ay)
+        if area > 0 and not backs:
+            continue
         top, bottom = max(np.ceil(min(ay, by, cy)), zero), min(np.floor(max(ay, by, cy)), last_row)
         if not top <= bottom:
             continue
-        ax, bx, cx = vertices[a, 0], vertices[b, 0], vertices[c, 0]
         left, right = max(np.ceil(min(ax, bx, cx)), zero), min(np.floor(max(ax, bx, cx)), last)
-        area = (bx - ax) * (cy - ay) - (cx - ax) * (by - ay)
         if not (left <= right and abs(area) > 1e-9):
             continue
         per = np.float32(1) / area

@@ -7,79 +7,115 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from .backdrop import find_backdrop
+from .backdrop import Silhouette
 from .depth import Canvas
 from .fields import blur, ramp
-from .raster import vertex_normals
 from .warp import CAMERA_VIEW, Scene
 
-CELL, MIN_EXTENT = 2.5, 155.0  # mm
+CELL, MIN_EXTENT = 2.5, 140.0  # mm
+# A pixel is kept while the photo has this share of the pixels for it that its mirror image has.
+SHARP_ENOUGH, EYE_SHARP_ENOUGH = (0.28, 0.42), (0.0, 0.2)
+# The mesh may be off by a few mm, so the far side is read only this far from what hides it.
+OUTLINE_MARGIN, EYE_MARGIN = (2.5, 4.5), (1.0, 2.5)  # mm inside the outline
+EDGE_MARGIN, FULL_DOUBT = 5.0, 0.66  # mm beside the nose's edge; the sine at which all of it counts
+HIDDEN, BESIDE_AN_EDGE = (3.0, 8.0), (12.0, 17.0)  # mm behind what was seen there, and beside it
+EYE_SHOWN = (0.25, 0.45)  # the share of an eye that must show for it to keep its pixels
+MARK = (0.1, 0.2)  # the share by which a mark on the skin differs from its surroundings
+EARS = (45.0, 60.0)  # mm of depth, from which on the head is treated like its surroundings
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
     """(G, G) float32 fields on `canvas`, which is symmetric about the face's midline.
 
-    `trust` is 1 where the photo's own pixel should be kept. `usable` is 0 where it must not be,
-    even for want of a better: backdrop, or beyond the border. `clear` is 1 on skin that was seen
-    clearly enough to read its brightness. `normals` (G, G, 3) are smoothed, and 0 off the face.
+    `trust` is 1 where the photo's own pixel should be kept, and `usable` 0 where there is none.
+    `clear` is 1 where the brightness can be read. `head`, `skin`, `eyes` and `lips` mark those
+    parts, and `front` fades toward the ears and the collar.
+    `colours` and `normals` are (G, G, 3); the normals are 0 off the head. `far_eye` is 1 if
+    that eye keeps its pixels.
     """
 
     canvas: Canvas
     colours: np.ndarray
-    face: np.ndarray
     normals: np.ndarray
     trust: np.ndarray
     usable: np.ndarray
     clear: np.ndarray
+    head: np.ndarray
+    front: np.ndarray
+    skin: np.ndarray
+    eyes: np.ndarray
+    lips: np.ndarray
+    far_eye: float
 
 
-def survey_scene(scene: Scene, wanted: Canvas) -> Survey:
+def survey_scene(scene: Scene, silhouette: Silhouette, wanted: Canvas) -> Survey:
     """Survey a square that holds `wanted`, its mirror image, and the face's whole width."""
     cells = 2 * int(np.ceil(max(wanted.extent + 2 * abs(wanted.x), MIN_EXTENT) / CELL / 2))
     canvas = Canvas(cells, cells * CELL, y=CELL * round(wanted.y / CELL))
     raster = canvas.draw(scene.mesh)
-    warp = scene.warp(canvas, raster.depth)
-    face = warp.face.astype(np.float32)
-    normals = raster.interpolate(vertex_normals(scene.mesh.vertices, scene.mesh.faces))
-    normals = blur(normals, 4 / CELL)
-    yaw = abs(scene.pose.yaw)
-    far = canvas.axes()[0] * scene.far_side  # mm into the side turned away
+    warp, (x, y) = scene.warp(canvas, raster.depth), canvas.axes()
+    head, depth = warp.face.astype(np.float32), np.where(warp.face, raster.depth, 100)
+    normals, marks = raster.interpolate(scene.normals), scene.landmarks
+    eyes = _patch(canvas, marks[36:42], 5, 4) + _patch(canvas, marks[42:48], 5, 4)
+    skin = (ramp(y - float(marks[19, 1]), -20, -8) * ramp(y - float(marks[8, 1]), 0, -10))[:, None]
+    front = ramp(cv2.erode(depth, np.ones((3, 3))), 90, 55)
+    front *= ramp(y - float(marks[8, 1]), 50, 25)[:, None]
+    skin = skin * ramp(depth, 55, 40) * (1 - eyes)
 
     # Photo pixels per frontal pixel, and the same against the mirror image's.
-    view = scene.pose.rotation[2].astype(np.float32)
-    density = normals @ view / np.minimum(normals[..., 2], -1e-3)
-    against_mirror = density / np.clip(density[:, ::-1], 1e-3, 1)
-    # Up to 30° both sides are seen and keep their pixels. From 40° the far side is guesswork.
-    needed = 0.38 + 0.2 * float(ramp(yaw, 31, 40))
-    sharp = ramp(against_mirror, needed - 0.05, needed + 0.05)
+    view, smooth = scene.pose.rotation[2].astype(np.float32), blur(normals, 3 / CELL)
+    density = np.maximum(smooth @ -view, 0) / np.maximum(-smooth[..., 2], 0.3)
+    against_mirror = (density + 0.02) / np.clip(density[:, ::-1], 0.02, 1)
+    far, turned = x * scene.far_side, scene.turned  # mm into the side turned away
+    visible, inset = 1 - ramp(warp.behind, *HIDDEN), silhouette.inset_at(warp.posed)
+    # An error in depth moves a point across the photo by the sine of the yaw, and margins with it.
+    doubt = min(abs(float(view[0])) / FULL_DOUBT, 1.0) ** 2
+    distance = x * view[0] + y[:, None] * view[1] + depth * view[2]
+    toward_nose = -scene.far_side * scene.pose.rotation[:2, 0] / CAMERA_VIEW.mm_per_pixel
+    aside = warp.posed + (EDGE_MARGIN * doubt * toward_nose).astype(np.float32)
+    nearest = cv2.remap(np.minimum(scene.camera.depth, 1e3), aside, None, cv2.INTER_LINEAR)
+    off_edges = 1 - ramp(distance - nearest, *BESIDE_AN_EDGE)
+    in_the_open = off_edges * ramp(inset, *OUTLINE_MARGIN)
+    seen = visible * (1 - turned * (1 - in_the_open) * ramp(far, 0, 5))
 
-    silhouette = np.isfinite(scene.camera_depth).astype(np.uint8)
-    inset = cv2.remap(
-        cv2.distanceTransform(silhouette, cv2.DIST_L2, 3), warp.posed, None, cv2.INTER_LINEAR
-    ) * np.float32(CAMERA_VIEW.mm_per_pixel)
-    turned = float(ramp(yaw, 9, 15))
-    # Hair and collars do not line up with their mirror images, so those two are hardly mixed.
-    own_surroundings = 1 - float(ramp(yaw, 13, 15))
-    off_outline = 1 - turned * ramp(far, 0, 10) * (1 - ramp(inset, 1, 6))
-    visible = 1 - ramp(warp.behind, 3, 8)
+    trust = np.where(warp.face & (far > 0), seen * ramp(against_mirror, *SHARP_ENOUGH), 1)
+    trust = ramp(blur(trust, 0.7 + 0.8 * doubt), 0.2 + 0.3 * doubt, 0.7 + 0.3 * doubt)
+    cheeks = (
+        skin * (far > marks[35, 0] + 6) * ((y > marks[41, 1] + 6) & (y < marks[57, 1]))[:, None]
+    )
+    trust = np.maximum(trust, _mirrored_marks(warp.colours) * cheeks * visible * ramp(inset, 0, 1))
+    # An eye is kept or mirrored as a whole: half of each would lose a wink, and the gaze.
+    eye = eyes * (far > 0)
+    shown = visible * off_edges * ramp(inset, *EYE_MARGIN) * ramp(against_mirror, *EYE_SHARP_ENOUGH)
+    whole = float(ramp(((shown * eye).sum() + 1e-6) / (eye.sum() + 1e-6), *EYE_SHOWN))
+    trust += eye * (whole * blur(shown, 0.6) - trust)
+    trust += ramp(depth, *EARS) * (1 - turned - trust)
+    usable = _shrunk((np.isfinite(warp.behind) | ~warp.face).astype(np.float32), 0.6)
+    trust = np.where(far > 0, trust, 1) * usable
+    clear = head * seen * usable * ramp(density, 0.15, 0.35)
+    lips, colours = _patch(canvas, marks[48:60], 2, 2), warp.colours.astype(np.float32)
+    return Survey(
+        canvas, colours, normals, trust, usable, clear, head, front, skin, eyes, lips, whole
+    )
 
-    usable = np.where(warp.face, np.isfinite(warp.behind), visible)
-    if turned:
-        usable = usable * (1 - turned * find_backdrop(scene, canvas, warp, inset))
-        usable = usable * np.where(~warp.face & (far > 0), own_surroundings, 1)
-    usable = usable.astype(np.float32)
 
-    seen = np.where(warp.face, off_outline * visible, own_surroundings)
-    trust = np.where(far > 0, np.where(warp.face, sharp, 1) * seen, 1).astype(np.float32)
-    # Far turned, a patch that seems well seen beyond a badly seen one would double the eye.
-    outward = trust[:, :: scene.far_side]
-    outward += float(ramp(yaw, 32, 38)) * (np.minimum.accumulate(outward, axis=1) - outward)
-    trust = np.where(far > 0, _shrunk(trust, 1.3), 1)
-    usable = _shrunk(usable, 0.8)
-    clear = face * seen * usable * ramp(density, 0.15, 0.35)
-    colours = warp.colours.astype(np.float32)
-    return Survey(canvas, colours, face, normals, trust * usable, usable, clear)
+def _mirrored_marks(colours: np.ndarray) -> np.ndarray:
+    """(G, G): 1 around plain skin onto which mirroring would put a spot from the other side."""
+    usual = cv2.medianBlur(colours, 5)
+    usual = cv2.medianBlur(usual, 5).astype(np.float32)
+    odd = (np.abs(colours - usual) @ np.ones(3, np.float32)) / (usual @ np.ones(3, np.float32) + 30)
+    spots, own_spots = (cv2.dilate(ramp(o, *MARK), np.ones((5, 5))) for o in (odd[:, ::-1], odd))
+    return spots * (1 - own_spots)
+
+
+def _patch(canvas: Canvas, points: np.ndarray, wider: float, higher: float) -> np.ndarray:
+    """A soft ellipse around the points, with margins in mm."""
+    (left, top, _), (right, bottom, _) = points.min(axis=0).tolist(), points.max(axis=0).tolist()
+    x, y = canvas.axes()
+    across = (x - (left + right) / 2) / ((right - left) / 2 + wider)
+    down = (y - (top + bottom) / 2) / ((bottom - top) / 2 + higher)
+    return ramp(np.sqrt(across**2 + down[:, None] ** 2), 1.15, 0.85)
 
 
 def _shrunk(mask: np.ndarray, softness: float) -> np.ndarray:

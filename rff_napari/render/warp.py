@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,9 +13,16 @@ from ..geometry import Pose
 from ..photo import Photo
 from .depth import Canvas, Mesh
 from .fields import ramp
+from .raster import Raster, vertex_normals
+from .surroundings import outline_slices, past_the_head, with_surroundings
 
-CAMERA_VIEW = Canvas(240, 340.0)  # holds a head at any angle
+CAMERA_VIEW = Canvas(250, 350.0)  # holds a head at any angle
+TURNED = (6.0, 16.0)  # degrees of yaw over which the far ear and the hair go out of sight
+SKIN = [[31, 2], [35, 14], [21, 22], [57, 8], [29, 30]]  # skin lies between these landmarks
 HIDDEN_GAP = 2.0  # mm behind the nearest surface
+
+# Takes a warp's `face` and `posed`, may change its places in the photo, and tells which.
+Guard = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,13 +31,14 @@ class Warp:
 
     `colours` is (H, W, 3) uint8. `face` tells the mesh from its surroundings. `behind` is how many
     mm each pixel's point lies behind what the camera saw there, infinite beyond the photo's border.
-    `posed` is (H, W, 2): where it lies in `CAMERA_VIEW`.
+    `posed` is (H, W, 2): where it lies in `CAMERA_VIEW`. `moved` marks what was read elsewhere.
     """
 
     colours: np.ndarray
     face: np.ndarray
     behind: np.ndarray
     posed: np.ndarray
+    moved: np.ndarray
 
     @property
     def hidden(self) -> np.ndarray:
@@ -39,59 +48,69 @@ class Warp:
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """A photo, the face fitted to it, and the pose that puts the face into the photo."""
+    """A photo, a coarse whole head fitted to it, its pose, and its (68, 3) landmarks in mm.
+
+    `is_borrowed` says that the head has parts which the model, and so its depth map, lacks.
+    """
 
     photo: Photo
     mesh: Mesh
     pose: Pose
+    landmarks: np.ndarray
+    is_borrowed: bool = False
 
     @cached_property
-    def camera_depth(self) -> np.ndarray:
-        """The depth map from the photo's direction, on `CAMERA_VIEW`."""
-        return CAMERA_VIEW.draw(self.mesh, self.pose.rotation).depth
+    def camera(self) -> Raster:
+        """The mesh from the photo's direction, on `CAMERA_VIEW`."""
+        return CAMERA_VIEW.draw(self.mesh, self.pose.rotation)
+
+    def read(self, places: np.ndarray, step: float) -> np.ndarray:
+        """The colours at (m, n, 2) mm in the photo's plane, which lie about `step` mm apart."""
+        where = places * self.pose.scale + self.pose.translation[:2]
+        return self.photo.sample(where.astype(np.float32), step * self.pose.scale)
 
     @cached_property
-    def half_width(self) -> float:
-        """How far the face reaches from its midline, in mm."""
-        return float(np.abs(self.mesh.vertices[:, 0]).max())
+    def _slices(self) -> np.ndarray:
+        slices = outline_slices(self.mesh, self.pose.yaw)
+        head = np.isfinite(self.camera.depth)
+        return past_the_head(slices, head, CAMERA_VIEW, self.pose, self.turned)
+
+    @cached_property
+    def normals(self) -> np.ndarray:
+        """(N, 3) at the mesh's vertices."""
+        return vertex_normals(self.mesh.vertices, self.mesh.faces)
+
+    @cached_property
+    def skin_tone(self) -> np.ndarray:
+        """(3,) float32: the face's usual colour."""
+        places = self.landmarks[SKIN].mean(axis=1) @ self.pose.rotation[:2].T
+        return np.median(self.read(places[None], 3.0)[0], axis=0).astype(np.float32)
+
+    @cached_property
+    def turned(self) -> float:
+        """From 0 for a frontal face to 1 where the far side's surroundings are mirrored."""
+        return float(ramp(abs(self.pose.yaw), *TURNED))
 
     @property
     def far_side(self) -> int:
         """The sign of x on the side of the face that is turned away from the camera."""
         return 1 if self.pose.rotation[2, 0] > 0 else -1
 
-    def warp(self, canvas: Canvas, depth: np.ndarray) -> Warp:
+    def warp(self, canvas: Canvas, depth: np.ndarray, guard: Guard | None = None) -> Warp:
         """Pull the photo onto `canvas` through its `depth` map, not finite off the face."""
         x, y = canvas.axes()
         face = np.isfinite(depth)
-        full_depth = _with_surroundings(x, y, depth, self.half_width, abs(self.pose.yaw))
+        if not face.all():
+            depth = with_surroundings(x, y, depth, self._slices, self.pose.yaw)
         bounds = np.array([self.photo.width, self.photo.height]) - 0.5
         rotation = np.ascontiguousarray(self.pose.rotation)
         pose = float(self.pose.scale), rotation, self.pose.translation
         source, posed, behind = _project(
-            (x, y, full_depth), pose, self.camera_depth, CAMERA_VIEW.mm_per_pixel, bounds
+            (x, y, depth), pose, self.camera.depth, CAMERA_VIEW.mm_per_pixel, bounds
         )
+        moved = guard(face, posed, source) if guard else np.zeros_like(face)
         colours = self.photo.sample(source, self.pose.scale * canvas.mm_per_pixel)
-        return Warp(colours, face, behind, posed)
-
-
-@njit(cache=True, nogil=True)
-def _with_surroundings(
-    x: np.ndarray, y: np.ndarray, depth: np.ndarray, half_width: float, yaw: float
-) -> np.ndarray:
-    """A stand-in depth around the face: ears and skull that recede, above a round neck."""
-    reach = 70 + 35 * ramp(yaw, 42.0, 58.0)  # a head turned that far shows more of its skull
-    skull, neck = np.empty(len(x)), np.empty(len(x))
-    for column, across in enumerate(np.abs(x)):
-        skull[column] = 62 + reach * (1 - np.exp(-max(across - 0.97 * half_width, 0) / 30))
-        neck[column] = 50 + 60 * ramp(across, 0.0, 100.0)
-    out = depth.copy()
-    for row in range(len(y)):
-        low = ramp(y[row], 5.0, 60.0)
-        for column in range(len(x)):
-            if not np.isfinite(out[row, column]):
-                out[row, column] = skull[column] + low * (neck[column] - skull[column])
-    return out
+        return Warp(colours, face, behind, posed, moved)
 
 
 @njit(cache=True, nogil=True)
@@ -123,11 +142,11 @@ def _project(
             if not (-0.5 <= photo_x <= bounds[0] and -0.5 <= photo_y <= bounds[1]):
                 gap = np.inf
             elif 0 <= u < last and 0 <= v < last:
-                i, j = int(v), int(u)
+                i, j, one = np.uint32(v), np.uint32(u), np.uint32(1)  # unsigned is faster
                 # The farthest of four neighbours, so that a steep surface does not hide itself.
                 seen = max(
-                    max(camera_depth[i, j], camera_depth[i, j + 1]),
-                    max(camera_depth[i + 1, j], camera_depth[i + 1, j + 1]),
+                    max(camera_depth[i, j], camera_depth[i, j + one]),
+                    max(camera_depth[i + one, j], camera_depth[i + one, j + one]),
                 )
                 gap = max(r[2, 0] * x + r[2, 1] * y + r[2, 2] * z - seen, 0.0)
             behind[row, column] = gap

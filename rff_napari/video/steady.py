@@ -36,16 +36,16 @@ class SteadyTrack:
     yaw: np.ndarray
     quality: np.ndarray
     _poses: tuple[np.ndarray, np.ndarray, np.ndarray]
-    _expressions: np.ndarray
+    _free: np.ndarray
 
     def landmarks(self, frame: int) -> Landmarks:
         """What the fits are given for a frame."""
         return Landmarks(self.points[frame].astype(float), self.track.scheme)
 
     def rough_fit(self, frame: int) -> tuple[Pose, np.ndarray]:
-        """A frame's steady pose and its unsmoothed expression, for a fit to start from."""
+        """A frame's steady pose and its unsmoothed free unknowns, for a fit to start from."""
         rotation, scale, shift = (values[frame] for values in self._poses)
-        return Pose(float(scale), rotation, np.array([*shift, 0])), self._expressions[frame]
+        return Pose(float(scale), rotation, np.array([*shift, 0])), self._free[frame]
 
 
 def steady_track(track: Track, model: FaceModel, settings: Settings) -> SteadyTrack:
@@ -60,17 +60,17 @@ def steady_track(track: Track, model: FaceModel, settings: Settings) -> SteadyTr
         views = [quick_start(track.landmarks(t), points, settings) for t in chosen]
         person = model.with_identity(fit_identity(views, model.identity_count))
         points = person.at_landmarks(track.scheme)
-        expressions = np.empty((count, len(person.modes)))
+        free = np.empty((count, len(views[0].free) - model.identity_count))
         for t in found.tolist():
             step = quick_start(track.landmarks(t), points, settings).run(tolerance=0.5).final
             pose, seen = step.pose, track.points[t]
-            fitted = pose.apply(points.points(step.coefficients))
+            fitted = pose.apply(points.points(step.coefficients) + step.offsets)
             poses[t] = [*pose.rotation.ravel(), np.log(pose.scale), *pose.translation[:2]]
             shapes[t] = pose.inverse().apply(np.where(np.isnan(seen), fitted, seen))
-            trust[t], expressions[t] = step.trust, step.coefficients
+            trust[t], free[t] = step.trust, step.free
             scores[t] = quality(pose, residual_mm(Landmarks(seen), fitted, pose))
 
-    for series in (poses, expressions, shapes.reshape(count, -1)):
+    for series in (poses, free, shapes.reshape(count, -1)):
         for column in series.T:
             column[:] = np.interp(track.times, track.times[found], column[found])
     for group in GROUPS:
@@ -84,7 +84,7 @@ def steady_track(track: Track, model: FaceModel, settings: Settings) -> SteadyTr
     if np.isnan(track.points[found[0], :, 2]).all():
         shapes[..., 2] = np.nan
     yaw = np.degrees(np.arctan2(-rotations[:, 2, 0], rotations[:, 2, 2]))
-    return SteadyTrack(track, person, shapes, yaw, scores, (rotations, scales, shifts), expressions)
+    return SteadyTrack(track, person, shapes, yaw, scores, (rotations, scales, shifts), free)
 
 
 def _smooth_poses(

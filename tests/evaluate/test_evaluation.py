@@ -5,12 +5,13 @@ import sys
 import numpy as np
 import pytest
 
+from benchmarks import likeness
 from benchmarks.heads import astronaut_head, view
 from benchmarks.material import write_video
 from rff_napari import RffError, zncc
 from rff_napari.evaluate.pairs import read_pairs
 from rff_napari.evaluate.scoring import VARIANTS
-from rff_napari.evaluate.zncc import match_mouths
+from rff_napari.evaluate.zncc import match_faces, match_mouths
 from rff_napari.photo import Photo
 from tests.helpers import save
 
@@ -26,7 +27,7 @@ def test_zncc_is_the_correlation_at_the_best_shift():
         zncc(window, window[:9])
 
 
-def test_mouths_are_matched_across_scale_and_roll():
+def test_mouths_and_faces_are_matched_across_scale_and_roll():
     head = astronaut_head()
     truth, same, turned = (
         (Photo(head.render(pose)), pose.apply(head.landmarks))
@@ -34,6 +35,8 @@ def test_mouths_are_matched_across_scale_and_roll():
     )
     assert match_mouths(*same, *truth).score > 0.98
     assert match_mouths(*turned, *truth).score < 0.8
+    assert match_faces(*same, *truth) > 0.98
+    assert match_faces(*turned, *truth) < 0.7
 
 
 def test_photos_and_clips_are_evaluated(tmp_path, rff):
@@ -52,27 +55,54 @@ def test_photos_and_clips_are_evaluated(tmp_path, rff):
     printed = rff(
         "evaluate", tmp_path / "pairs.csv", "-o", tmp_path / "out", "--every", 3, status=1
     )
-    for fact in ("by method", "by person", "Mean ± deviation", "our version", "no.png"):
+    for fact in (
+        "by method",
+        "by person",
+        "whole-face",
+        "Mean ± deviation",
+        "our version",
+        "no.png",
+    ):
         assert fact in printed
     with (tmp_path / "out" / "scores.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert len(rows) == 3 * len(VARIANTS)
     photo = {(r["method"], r["symmetry"]): float(r["zncc"]) for r in rows if r["person"] == "'=A1"}
     assert photo["default", "auto"] > photo["untouched photo", "none"] + 0.05
+    face = {r["method"]: float(r["face_zncc"]) for r in rows if r["person"] == "'=A1"}
+    assert face["default"] > face["untouched photo"] + 0.1
     page = (tmp_path / "out" / "report.html").read_text()
     assert (page.count("<img"), "<svg" in page, "<b>" in page) == (2, True, False)
 
 
 def test_every_real_view_gives_a_result_of_the_documented_quality(data, tmp_path, rff):
-    pairs, scorer = data / "pairs" / "pairs.csv", data.parent / "tools" / "score_pairs.py"
-    rff("frontalize", *(pair.view for pair in read_pairs(pairs)), "-o", tmp_path, "--jobs", 2)
-    assert len(list(tmp_path.glob("*_frontal.png"))) == len(read_pairs(pairs))
+    rows = likeness.read_rows(data)
+    rff("frontalize", *(row["view"] for row in rows), "-o", tmp_path, "--jobs", 2)
+    assert len(list(tmp_path.glob("*_frontal.png"))) == len(rows)
     pytest.importorskip("dlib")
-    printed = subprocess.check_output([sys.executable, scorer, pairs, tmp_path], text=True)
-    scores = {line.split()[0]: float(line.split()[2][5:]) for line in printed.splitlines()}
-    least = {"london-neutral": 0.72, "london-smiling": 0.67, "pointing-30": 0.77, "scan-15": 0.97,
-             "scan-30": 0.965, "scan-45": 0.93, "scan-60": 0.885}  # fmt: skip
-    assert {group: scores[group] for group in least if scores[group] < least[group]} == {}
+    scorer = data.parent / "tools" / "score_faces.py"
+    command = [sys.executable, scorer, data / "pairs" / "pairs.csv", tmp_path]
+    bounds = {  # unlike at most; face and mouth at least
+        "london-neutral": (0.425, 0.73, 0.77), "london-smiling": (0.425, 0.72, 0.715),
+        "pointing-30": (0.375, 0.79, 0.79), "scan-15": (0.2, 0.92, 0.97),
+        "scan-30": (0.27, 0.87, 0.965), "scan-45": (0.35, 0.8, 0.93),
+        "scan-60": (0.45, 0.76, 0.885),
+    }  # fmt: skip
+    for group, *scores in map(str.split, subprocess.check_output(command, text=True).splitlines()):
+        unlike, face, mouth, _ = (float(score.partition("=")[2]) for score in scores)
+        most, *least = bounds.pop(group)
+        assert unlike <= most and face >= least[0] and mouth >= least[1], (group, scores)
+    assert not bounds
+
+
+def test_meshes_have_the_people_s_profiles(data, tmp_path, rff):
+    london = data / "pairs" / "london"
+    people = sorted({file.name[:3] for file in london.iterdir()})[1::6]  # none was tuned on
+    views = [london / f"{person}_0{shot}.jpg" for person in people for shot in (2, 3)]
+    rff("frontalize", *views, "-o", tmp_path, "--export", "mesh")
+    errors = likeness.scorer(data, "score_profiles").score(london, tmp_path)
+    assert np.mean(errors["three-quarter"]) < 0.95
+    assert np.mean(errors["frontal"]) < 1.15
 
 
 def test_names_in_an_unknown_code_page_are_not_guessed(tmp_path):

@@ -33,12 +33,15 @@ def test_meshes(kind, suffix, written, turned):
     per_mm = 0.001 if suffix == "glb" else 1
     expected = (turned.vertices @ turn.T * Y_UP)[turned.faces]
     assert np.abs(mesh.triangles / per_mm - expected).max() < 1e-3
-    assert np.average(mesh.face_normals[:, 2], weights=mesh.area_faces) > 0.3
+    outward = mesh.triangles_center - mesh.triangles_center.mean(axis=0)
+    outward /= np.linalg.norm(outward, axis=1, keepdims=True)
+    assert np.average((mesh.face_normals * outward).sum(axis=1), weights=mesh.area_faces) > 0.3
     if suffix != "stl":
         colours = (mesh.visual if suffix == "ply" else mesh.visual.to_color()).vertex_colors
         corners = turned.vertices[turned.faces[:, 0]]
         x, y, _ = np.rint(turned.canvas.to_pixels(corners)).astype(int).T
         inner = (np.abs(corners[:, :2]) < 50).all(axis=1)
+        inner[inner] = corners[inner, 2] < turned.depth[y[inner], x[inner]] + 1  # not the back
         assert difference(colours[mesh.faces[inner, 0], :3], turned.image[y[inner], x[inner]]) < 6
 
 

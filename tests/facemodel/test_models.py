@@ -214,10 +214,14 @@ def test_bad_model_files_are_named(source, tmp_path, rff):
     assert "the limits are" in rff("model", "info", tmp_path / "huge.h5", status=1)
 
 
-def test_the_built_in_head_is_one_clean_piece(model):
+def test_the_built_in_head_is_one_clean_skin_and_two_eyeballs(model):
     assert len(list(topology.boundary_loops(model.faces))) == 1
-    assert len(topology.largest_piece(model.faces)) == len(model.faces)
-    assert trimesh.Trimesh(model.mean, model.faces, process=False).is_winding_consistent
+    mesh = trimesh.Trimesh(model.mean, model.faces, process=False)
+    assert mesh.is_winding_consistent
+    *eyes, skin = sorted(mesh.split(only_watertight=False), key=lambda piece: len(piece.faces))
+    assert [eye.is_watertight for eye in eyes] == [True, True]
+    assert [eye.extents[0] for eye in eyes] == pytest.approx([26, 26], abs=3)
+    assert skin.extents == pytest.approx([165, 270, 205], abs=15)
     assert "CC0" in model.credit
     coarse = model.coarse.at_landmarks("mediapipe")
     assert np.array_equal(coarse.modes, model.at_landmarks("mediapipe").modes)
@@ -251,7 +255,7 @@ def test_a_model_built_from_scans_frontalizes(model, tmp_path, rff, turned):
             placed = pose.apply(vertices)[:, [0, 2, 1]] * [1, 1, -1]
             trimesh.Trimesh(placed, model.faces, process=False).export(tmp_path / name)
     built = tmp_path / "own.npz"
-    assert "7720 vertices" in rff("model", "build", tmp_path, "-o", built)
+    assert f"{len(model.mean)} vertices" in rff("model", "build", tmp_path, "-o", built)
     assert "exists" in rff("model", "build", tmp_path, "-o", built, status=1)
     assert 3 < load_model(built).identity_count < len(load_model(built).modes)
     assert frontalize(*sample_face(), model=built).pose.yaw == pytest.approx(turned.pose.yaw, abs=4)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -66,6 +68,7 @@ def test_shape_is_recovered_from_outliers(model, method, seed):
     if method == "paper":
         step = fit_deformable(marks, points, Settings()).final
     else:
+        marks = replace(marks, scheme="ibug")  # these points have none of MediaPipe's bias
         step = JointFit(marks, points, Settings(), align(points.neutral, marks.points)).run().final
     error, without_modes = (
         np.linalg.norm(found - true, axis=1).mean()

@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.heads import astronaut_head, view
 from benchmarks.material import sample_face
-from rff_napari import frontalize
+from rff_napari import frontalize, pipeline
 from rff_napari.photo import Photo
 from rff_napari.render.fields import blur
 from rff_napari.render.synthetic import BACKDROP
@@ -37,6 +37,13 @@ def around(image, points, margin):
     return image[int(top) : int(bottom), int(left) : int(right)]
 
 
+def symmetric_head():
+    """Without the side light and the parting that the photo has."""
+    head = astronaut_head()
+    half = head.texture[:, : head.texture.shape[1] // 2]
+    return replace(head, texture=np.hstack([half, half[:, ::-1]]))
+
+
 def in_texture(head, point):
     nearest = np.linalg.norm(head.vertices - point, axis=1).argmin()
     return np.rint(head.colours[nearest]).astype(int)
@@ -46,8 +53,9 @@ def in_texture(head, point):
 def test_no_backdrop_and_no_holes_on_the_face(yaw):
     result = seen(astronaut_head(), yaw, GREEN)
     face = np.isfinite(result.depth)
-    assert (green(result.image) & face).sum() < 10
-    assert cv2.connectedComponents((~face).astype(np.uint8))[0] == 2
+    collar = int(result.frontal_landmarks[8, 1]) + 20  # the rendered neck ends below it
+    assert (green(result.image) & face)[:collar].sum() < 10
+    assert cv2.connectedComponents(np.pad(~face, 1, constant_values=True).view(np.uint8))[0] == 2
     assert (result.image[face].max(axis=1) > 0).all()
 
 
@@ -93,7 +101,7 @@ def test_no_seam_or_step_under_side_light(yaw):
 
 @pytest.mark.parametrize("yaw", [-20, 20])
 @pytest.mark.parametrize("mark", ["mole", "wink", "smile"])
-def test_what_is_on_one_side_stays_there(yaw, mark):
+def test_what_is_on_one_side_stays_there(yaw, mark, model):
     head = astronaut_head()
     texture = head.texture.copy()
     point = {
@@ -104,11 +112,11 @@ def test_what_is_on_one_side_stays_there(yaw, mark):
     colour, axes = ((205, 165, 140), (24, 9)) if mark == "wink" else ((60, 20, 20), (7, 5))
     cv2.ellipse(texture, in_texture(head, point), axes, 0, 0, 360, colour, -1)
     plain, marked = (h.render(view(yaw)) for h in (head, replace(head, texture=texture)))
-    points = frontalize(plain).landmarks
-    a, b = (frontalize(photo, points).image.astype(int) for photo in (plain, marked))
-    # The mark moves the fitted outline by a fraction of a pixel, so the rim is left out.
-    face = np.isfinite(frontalize(plain, points).depth).astype(np.uint8)
-    changed = (np.abs(a - b).max(axis=2) > 40) & (cv2.erode(face, np.ones((7, 7))) > 0)
+    result = frontalize(marked)
+    # The same fit for both, as the mark moves it, and every edge, by a fraction of a pixel.
+    job = pipeline.Job(Photo(plain), result.fit.face.given, model, result.settings)
+    without = pipeline.render(job, pipeline.assemble(job, result.fit.rigid, result.fit.shape))
+    changed = np.abs(result.image.astype(int) - without.image).max(axis=2) > 25
     assert changed[:, 192:].sum() > 60
     assert not changed[:, :192].any()
 

@@ -41,7 +41,7 @@ def test_warp_and_self_occlusion_of_a_turned_sphere():
     pose, mesh = Pose.from_angles(50, scale=1.5, translation=(128, 128, 0)), sphere()
     rows, columns = np.mgrid[:256, :256].astype(np.uint8)
     depth = depth_map(mesh, CANVAS)
-    warp = Scene(Photo(np.dstack([columns, rows, rows])), mesh, pose).warp(CANVAS, depth)
+    warp = Scene(Photo(np.dstack([columns, rows, rows])), mesh, pose, None).warp(CANVAS, depth)
     posed, inside = pose.apply(np.dstack([X, Y, depth])), np.hypot(X, Y) < 55
     errors = (warp.colours[..., :2] - posed[..., :2])[inside]
     assert np.abs(errors).max() < 0.6

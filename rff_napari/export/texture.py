@@ -1,0 +1,111 @@
+"""The mesh's texture, sampled from the photo on a chart that covers the whole head."""
+
+from __future__ import annotations
+
+import cv2
+import numpy as np
+
+from ..render.backdrop import Silhouette
+from ..render.depth import Canvas
+from ..render.fields import blur, ramp, spread
+from ..render.light import BLACK, Lamp, find_lamp
+from ..render.raster import rasterize, vertex_normals
+from ..render.survey import survey_scene
+from ..render.warp import CAMERA_VIEW
+from ..result import Frontalization
+
+# The chart is a polar map as seen from within the head. Its far pole lies in the neck's opening,
+# so that it needs no seam, and mirroring the head flips it.
+CENTRE = np.array([0.0, -5.0, 70.0])  # mm
+POLE, AHEAD = np.array([0, -0.99, -0.14]), np.array([0, 0.14, -0.99])
+SPAN = 560.0  # mm of skin across the chart
+SIZES = (512, 2048)
+GRID = 256  # the shares and gains are smooth, so they are worked out on a chart of this size
+FACING = (0.12, 0.35)  # the cosine between normal and view from which on the photo is used
+
+
+def texture_of(result: Frontalization) -> tuple[np.ndarray, np.ndarray]:
+    """A (size, size, 3) uint8 picture of the whole mesh, and each vertex's (x, y) pixel in it."""
+    scene, mesh = result.scene, result.fit.face.mesh
+    size = int(np.clip(2 ** np.ceil(np.log2(SPAN * scene.pose.scale)), *SIZES))
+    chart = _chart(mesh.vertices)
+    faces = mesh.faces[
+        np.ptp(chart[mesh.faces, :2], axis=1).max(axis=1) < 0.25
+    ]  # not over the pole
+
+    def unwrapped(side: int, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        raster = rasterize(chart * [side, side, 1] - [0.5, 0.5, 0], faces, (side, side))
+        return raster.interpolate(values), (raster.face >= 0).astype(np.float32)
+
+    normals = vertex_normals(mesh.vertices, mesh.faces)
+    values, drawn = unwrapped(GRID, np.c_[mesh.vertices, normals])
+    points, normals = values[..., :3], blur(values[..., 3:].copy(), 1.5)
+    own, lamp = _own_share(result, points, normals)
+    own *= drawn
+    gain = lamp.log_gain(normals)
+    front = own * (normals[..., 2] < -0.5)
+    gain = np.exp(np.maximum(gain - (gain * front).sum() / (front.sum() + 1e-6), -0.3))[..., None]
+    turn = scene.pose.rotation[:2].T.astype(np.float32)
+    lit = scene.read(points @ turn, SPAN / GRID) * gain
+
+    level, both = np.log(lit + BLACK), own * own[:, ::-1]
+    step = level - level[:, ::-1]
+    both /= 1 + (step[..., 1] / 0.3) ** 4
+    seam = blur(step * both[..., None], 3) / (blur(both, 3)[..., None] + 1e-6)
+    mirror = (1 - own) * own[:, ::-1]
+    mirror_gain = mirror[..., None] * np.exp(spread(seam, both, fade=0.25))
+    known = (own + mirror)[..., None]
+    partial = (own[..., None] * lit + mirror_gain * lit[:, ::-1]) / (known + 1e-6)
+    # The chart magnifies the neck, whose colour would otherwise spread up the back of the skull.
+    true_area = np.sinc(np.hypot(*np.indices((GRID, GRID), np.float32) - GRID / 2) / (GRID / 2))
+    rest = (1 - known) * spread(partial, (known[..., 0] ** 3 * true_area**4).astype(np.float32))
+
+    colours = scene.read(unwrapped(size, mesh.vertices @ turn)[0], SPAN / size / 1.4)
+    gains = own[..., None] * gain, mirror_gain * gain[:, ::-1], rest
+    own_gain, mirror_gain, rest = (np.atleast_3d(cv2.resize(g, (size, size))) for g in gains)
+    texture = colours * own_gain + colours[:, ::-1] * mirror_gain + rest
+    return np.rint(texture.clip(0, 255)).astype(np.uint8), chart[:, :2] * size - 0.5
+
+
+def _chart(vertices: np.ndarray) -> np.ndarray:
+    """(N, 3): x and y from 0 to 1, and a depth by which the outermost surface comes first."""
+    rays = vertices - CENTRE
+    across, ahead, up = rays[:, 0], rays @ AHEAD, rays @ POLE
+    level = np.hypot(across, ahead) + 1e-6
+    radius = np.arctan2(level, up) / (2 * np.pi) / level
+    return np.c_[0.5 + radius * across, 0.5 + radius * ahead, -np.hypot(level, up)]
+
+
+def _own_share(
+    result: Frontalization, points: np.ndarray, normals: np.ndarray
+) -> tuple[np.ndarray, Lamp]:
+    """(G, G): how much of each point is its own pixel; and the light that is to be taken out."""
+    scene = result.scene
+    silhouette = Silhouette(scene)
+    survey = survey_scene(scene, silhouette, Canvas(1, 220.0))
+    turned = points @ scene.pose.rotation.T.astype(np.float32)
+    posed = turned[..., :2] / CAMERA_VIEW.mm_per_pixel + (CAMERA_VIEW.size - 1) / 2
+    nearest = np.minimum(scene.camera.depth, 1e3)
+    behind = turned[..., 2] - cv2.remap(nearest, posed, None, cv2.INTER_LINEAR)
+    inside = cv2.distanceTransform((nearest < 1e3).view(np.uint8), cv2.DIST_L2, 3)
+    inset = cv2.remap(inside, posed, None, cv2.INTER_LINEAR) * CAMERA_VIEW.mm_per_pixel
+    # The landmarks hold the face to its outline; skull, ears and neck may be further off.
+    margin = 2 + 4 * ramp(points[..., 2] + np.abs(points[..., 1]), 70, 120)
+    margin += 9 * ramp(points[..., 1], -70, -110)
+    seen = ramp(behind, 8, 3) * ramp(
+        np.minimum(inset, silhouette.inset_at(posed)) / margin, 0.6, 1.4
+    )
+    seen *= ramp(normals @ -scene.pose.rotation[2].astype(np.float32), *FACING)
+    x, y = np.moveaxis(turned[..., :2] * scene.pose.scale + scene.pose.translation[:2], 2, 0)
+    seen *= (x > 0) & (y > 0) & (x < scene.photo.width - 1) & (y < scene.photo.height - 1)
+    seen = blur(cv2.erode(seen, np.ones((3, 3), np.uint8)), 1)
+    # What shows from the front is shared out as in the frontal image.
+    cells = survey.canvas.to_pixels(points.reshape(-1, 3)).reshape(points.shape)[..., :2].copy()
+    trust, skin = (
+        cv2.remap(field, cells, None, cv2.INTER_LINEAR)
+        for field in (survey.trust, survey.skin + survey.eyes)
+    )
+    far = ramp(points[..., 0] * scene.far_side, 0, 4) * ramp(points[..., 2], 60, 45)
+    seen += skin * far * ramp(normals[..., 2], -0.3, -0.6) * (trust - seen)
+    even = result.settings.even_light and result.settings.fill_mode == "auto"
+    return seen, find_lamp(survey, scene.pose) if even else Lamp()

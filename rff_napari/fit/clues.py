@@ -1,0 +1,121 @@
+"""What the photo says about a fit beyond its points: outline, ear, and the halves' agreement."""
+
+import cv2
+import numpy as np
+
+from ..render.depth import Canvas
+from ..render.fields import blur, ramp
+from ..render.outline import on_neck, trace_outline
+from ..render.warp import Scene
+from ..shapemodel import WholeHead
+from .design import RIGID, design, level_axes
+from .ear import ear_vertices, find_ear
+from .estimate import Clues
+
+# In mm, on the face and elsewhere: an edge's deviation, and the gap at which it counts half.
+EDGE_NOISE, EDGE_OUTLIER = np.array([1.8, 2.2]), np.array([2.0, 5.0])
+EAR_NOISE, EAR_YAW = 1.5, (12.0, 25.0)  # mm; degrees over which the ear comes into full view
+FACE_CANVAS = Canvas(104, 130.0, y=5.0)
+PAIRS = 320  # of mirror points that are compared
+PAIR_NOISE, PAIR_OUTLIER = 1.0, 0.7  # in units of the local contrast
+SIDE_LIT, SIDE_LIT_LOSS = (0.06, 0.16), 0.75  # log brightness between the halves; lost weight
+STEREO_YAW = (10.0, 25.0)  # degrees; nearer the front, unlike halves are not a matter of depth
+
+_Equations = tuple[np.ndarray, np.ndarray]  # weighted rows, and their gaps
+
+
+def read_clues(scene: Scene, head: WholeHead, *, ear: bool) -> Clues:
+    """The clues near the fit in `scene`, whose mesh is a shape of `head`."""
+    found = [_outline(scene, head), _halves(scene, head), _ear(scene, head) if ear else None]
+    rows, gaps = map(np.concatenate, zip(*filter(None, found), strict=True))
+    return Clues(rows.T @ rows, gaps @ rows)
+
+
+def _rows(scene: Scene, head: WholeHead, vertices: np.ndarray, pulls: np.ndarray) -> np.ndarray:
+    points, modes = scene.mesh.vertices[vertices], head.model.at_vertices.modes[vertices]
+    turn = scene.pose.rotation
+    return design(points.astype(float), modes.astype(float), turn, pulls[:, None])[:, 0]
+
+
+def _outline(scene: Scene, head: WholeHead) -> _Equations:
+    """Cheek, lips, chin, neck and ear meet their edges. Hair and collars have no say."""
+    outline, marks = trace_outline(scene), scene.landmarks
+    points = scene.mesh.vertices[outline.vertices]
+    x, y, z = points.T
+    neck = on_neck(points, marks[8, 1])
+    face = (1 - neck) * ramp(z, 50, 40) * ramp(y - marks[19, 1], -21, -13)
+    ear = (1 - neck) * (1 - face) * (np.abs(x) > marks[16, 0] + 3) * (y > -42) * (z < 105)
+    above_collar = ramp(y + 0.4 * z - marks[8, 1], 54, 46)
+    lashes = np.abs(y - marks[36, 1]) < 8
+    root = face * np.where(lashes, 0.3, 1) * np.maximum(outline.skin, 0.5) / EDGE_NOISE[0]
+    root += (neck * above_collar + ear) * outline.skin / EDGE_NOISE[1]
+    root *= outline.contrast * (outline.vertices < head.own)
+    gaps = outline.gaps + (
+        (outline.points - points @ scene.pose.rotation[:2].T) * outline.normals
+    ).sum(axis=1)
+    root /= np.hypot(1, gaps / np.interp(face, [0, 1], EDGE_OUTLIER[::-1]))
+    kept = np.flatnonzero(root)
+    pulls = np.c_[outline.normals, np.zeros(len(root))][kept] * root[kept, None]
+    return _rows(scene, head, outline.vertices[kept], pulls), (gaps * root)[kept]
+
+
+def _ear(scene: Scene, head: WholeHead) -> _Equations | None:
+    """The near ear moves, as a whole, onto the photo's."""
+    ear, shows = ear_vertices(scene), float(ramp(abs(scene.pose.yaw), *EAR_YAW))
+    ear[head.own :] = False
+    if not shows or not ear.any():
+        return None
+    shift, sureness = find_ear(scene, ear)
+    root, some = shows * sureness / EAR_NOISE, np.flatnonzero(ear)[::8]
+    # One view cannot tell an ear that lies further back from one that stands out, so x is held.
+    axes = [*np.eye(3)[:2], scene.pose.rotation[:, 0]]
+    rows = np.array(
+        [_rows(scene, head, some, np.tile(a, (len(some), 1))).mean(axis=0) for a in axes]
+    )
+    rows[2, :RIGID] = 0
+    return root * rows, root * np.r_[shift, 0]
+
+
+def _halves(scene: Scene, head: WholeHead) -> _Equations | None:
+    """Where both halves are seen, they are a stereo pair: at the right depth their details meet."""
+    strength = float(ramp(abs(scene.pose.yaw), *STEREO_YAW)) / PAIR_NOISE
+    if not strength:
+        return None
+    raster, step = FACE_CANVAS.draw(scene.mesh), FACE_CANVAS.mm_per_pixel
+    depth, axes = np.minimum(raster.depth, 100), level_axes(scene.pose)
+    warp = scene.warp(FACE_CANVAS, depth)
+    across = axes[0] @ scene.pose.rotation
+    slope = np.gradient(depth, step, axis=1)
+    density = blur((across[0] + across[2] * slope).astype(np.float32), 0.8)
+    seen = (depth < 100) & (warp.behind < 1) & (density > 0.35) & (density < 2)
+    seen = cv2.erode(seen.astype(np.float32), np.ones((3, 3)))
+
+    def local_mean(values: np.ndarray, sigma: float) -> np.ndarray:
+        return blur(values * seen, sigma) / (blur(seen, sigma) + 1e-3)
+
+    level = np.log(cv2.cvtColor(warp.colours, cv2.COLOR_RGB2GRAY) + np.float32(15))
+    detail = local_mean(level, 1) - local_mean(level, 4)
+    detail /= np.sqrt(local_mean(detail * detail, 5)) + 0.03
+    down, right = np.gradient(detail, step)
+    x, y = FACE_CANVAS.axes()
+    eye = scene.landmarks[42:48].mean(axis=0)
+    wanted = np.hypot((x - eye[0]) / 12, (y[:, None] - eye[1]) / 5) > 1  # gaze is not symmetric
+    wanted &= (x > 1) & (y[:, None] > -60) & (y[:, None] < scene.landmarks[8, 1] - 5)
+    merit = (right**2 + right[:, ::-1] ** 2) * seen * seen[:, ::-1] * wanted
+    merit[::2, ::2] = merit[1::2, 1::2] = 0  # neighbours say the same
+    best = np.argpartition(-merit.ravel(), PAIRS)[:PAIRS]
+    rows, columns = np.divmod(best[merit.ravel()[best] > 0], FACE_CANVAS.size)
+    gaps = detail[rows, -1 - columns] - detail[rows, columns]
+    # Side light shades the two halves' relief differently, which would pass for a shift.
+    unlike = abs((level[rows, columns] - level[rows, -1 - columns]).sum()) / (len(rows) + 1)
+    strength *= 1 - SIDE_LIT_LOSS * float(ramp(unlike, *SIDE_LIT))
+    # The weakest of the chosen have no say, so that it matters little which just made it.
+    merit = merit[rows, columns]
+    root = (
+        strength * ramp(merit / merit.min(initial=np.inf), 1, 2) / np.hypot(1, gaps / PAIR_OUTLIER)
+    )
+    sides = []
+    for at in ((rows, columns), (rows, -1 - columns)):
+        pulls = np.c_[right[at] / density[at], down[at]] * root[:, None] @ axes[:2]
+        sides.append(_rows(scene, head, scene.mesh.faces[raster.face[at], 0], pulls))
+    return sides[0] - sides[1], gaps * root

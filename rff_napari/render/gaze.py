@@ -1,0 +1,47 @@
+"""Keeping the gaze where an eye has to be mirrored.
+
+A mirrored eye looks the other way, so any glance to the side would become a squint.
+"""
+
+import cv2
+import numpy as np
+
+from .depth import Canvas
+from .fields import ramp
+from .warp import Scene
+
+IRIS = 11.0  # mm across
+GLANCES = np.arange(-6.0, 6.1, 0.5)  # mm from the eye's middle at which the iris is looked for
+EYES = {-1: slice(36, 42), 1: slice(42, 48)}  # by the sign of x
+
+
+def turn_mirrored_iris(mirrored: np.ndarray, scene: Scene, canvas: Canvas, share: float) -> None:
+    """Move the far iris of the `mirrored` picture by a `share` of the way to its other side."""
+    eye = scene.landmarks[EYES[-scene.far_side]] * [-1, 1, 1]
+    (left, top, _), (right, bottom, _) = eye.min(axis=0), eye.max(axis=0)
+    x, y = canvas.axes()
+    columns, rows = (
+        np.flatnonzero((x > left) & (x < right)),
+        np.flatnonzero(np.abs(y - (top + bottom) / 2) < 8),
+    )
+    if share < 0.01 or len(columns) < 8 or len(rows) < 3:
+        return
+    box = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+    x, y = x[columns] - (left + right) / 2, y[rows] - (top + bottom) / 2
+    opening = ramp(np.abs(y) - (bottom - top) / 2, 1.5, -1.0)
+    level = opening @ np.log(mirrored[box][..., 0] + 8.0) / (opening.sum() + 1e-6)
+    windows = ramp(np.abs(x - GLANCES[:, None]), IRIS / 2 + 1, IRIS / 2 - 1)
+    brightness = windows @ level / windows.sum(axis=1)
+    odds = np.exp((brightness.min() - brightness) / 0.02)  # a soft choice does not jump in a clip
+    glance = odds @ GLANCES / odds.sum() * ramp(np.ptp(brightness), 0.05, 0.15)
+
+    # The iris moves as a whole, and the white on its two sides is stretched and squeezed.
+    half, place = (right - left) / 2, glance * (1 - 2 * share)
+    edges = np.array([-1, 1]) * min(IRIS / 2, half - abs(glance) - 0.5)
+    shift = np.interp(x, [-half, *(place + edges), half], [0, glance - place, glance - place, 0])
+    across = np.arange(len(x)) + np.outer(opening, shift) / canvas.mm_per_pixel
+    down = np.broadcast_to(np.arange(len(y))[:, None], across.shape)
+    where = np.dstack([across, down]).astype(np.float32)
+    mirrored[box] = cv2.remap(
+        mirrored[box], where, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE
+    )

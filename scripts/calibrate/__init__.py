@@ -1,0 +1,1 @@
+"""Measuring MediaPipe's errors on people who were photographed from five sides."""

@@ -1,0 +1,108 @@
+"""What the default's fit takes from the photo beyond the 68 landmarks."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.heads import astronaut_head, view
+from benchmarks.material import sample_face
+from rff_napari import frontalize, pipeline
+from rff_napari.detect import networks, weights
+from rff_napari.fit.ear import ear_vertices, find_ear
+from rff_napari.fit.joint import JointFit
+from rff_napari.geometry import angle_between
+from rff_napari.landmarks import COUNT, Landmarks
+from rff_napari.photo import Photo
+from rff_napari.project.records import Edits
+from rff_napari.render.fields import ramp
+from rff_napari.render.synthetic import SKIN, render_mesh, shading
+from rff_napari.settings import Settings
+from tests.render.test_faults import symmetric_head
+
+IMAGE, POINTS = sample_face()
+
+
+def test_dense_points_join_only_the_detector_s_own_landmarks(turned):
+    assert turned.fit.shape.dense is not None
+    for foreign in (POINTS + np.array([12, 0, 0]), POINTS[:, :2]):
+        assert frontalize(IMAGE, foreign).fit.shape.dense is None
+
+
+def test_given_landmarks_need_no_weights_and_fetch_none(turned, tmp_path, monkeypatch):
+    monkeypatch.setenv("RFF_CACHE_DIR", str(tmp_path))
+    monkeypatch.delenv("RFF_WEIGHTS", raising=False)
+    monkeypatch.setattr(weights, "_fetch", lambda: pytest.fail("it went online"))
+    networks.networks.cache_clear()
+    offline = frontalize(IMAGE, POINTS)
+    assert offline.fit.shape.dense is None
+    assert angle_between(offline.pose, turned.pose) < 2
+
+
+def test_a_pin_overrides_the_dense_points_near_it(model, turned):
+    points, dense = model.at_all_points, turned.fit.shape.dense
+    near = np.linalg.norm(points.neutral[COUNT:] - points.neutral[30], axis=1) < 12
+    pinned = Edits().pin({30: POINTS[30, :2]}).applied_to(Landmarks(POINTS))
+
+    def effect(marks):
+        a, b = (
+            JointFit(marks, points, Settings(), turned.pose, dense=d).run().final.coefficients
+            for d in (dense, dense + 3.0 * near[:, None])
+        )
+        return np.abs(a - b).max()
+
+    assert effect(pinned) < 1e-9 < 0.1 < effect(Landmarks(POINTS))
+
+
+def test_the_neck_follows_its_outline():
+    head, pose = astronaut_head(), view(40)
+    x, y, z = head.vertices.T
+    moved = replace(
+        head, vertices=head.vertices + np.outer(ramp(y + 0.6 * z, 100, 125), [0, 0, 12])
+    )
+    points = frontalize(head.render(pose)).landmarks
+    before, after = (frontalize(h.render(pose), points) for h in (head, moved))
+    throat = (np.abs(x + 20) < 10) & (np.abs(y - 90) < 6) & (z < 70)
+    found = (after.pose.apply(after.vertices) - before.pose.apply(before.vertices))[throat, 0]
+    true = (pose.apply(moved.vertices) - pose.apply(head.vertices))[throat, 0]
+    assert found.mean() / true.mean() == pytest.approx(1, abs=0.5)
+
+
+@pytest.mark.parametrize("yaw", [-45, 30])
+@pytest.mark.parametrize("shift", [(6, -4), (-5, 5)])
+def test_an_ear_is_found_in_dark_hair(model, yaw, shift):
+    x, y, z = model.mean.T
+    pose, hair = view(yaw), (np.abs(x) < 72) & (z > 45) & (y < 20)
+    colours = SKIN * shading(model.mean @ pose.rotation.T, model.faces) * (1 - 0.85 * hair)[:, None]
+    seen = replace(pose, translation=pose.translation + pose.scale * np.array([*shift, 0]))
+    photo = Photo(render_mesh(model.mean, model.faces, colours, seen, 512))
+    job = pipeline.Job(photo, Landmarks(POINTS), model, Settings())
+    scene = pipeline.place_face(job, lambda shaped: shaped.mean, pose).scene
+    found, sureness = find_ear(scene, ear_vertices(scene))
+    assert found == pytest.approx(shift, abs=2.5)
+    assert sureness > 0.5
+
+
+def test_the_two_halves_find_the_depth_of_lips_without_landmarks(model, monkeypatch):
+    head, pose = symmetric_head(), view(30)
+    x, y, z = head.vertices.T
+    pout = 3 * ramp(np.hypot(x / 1.5, y - 33), 35, 15) * (z < 20)
+    photo = Photo(replace(head, vertices=head.vertices - np.outer(pout, [0, 0, 1])).render(pose))
+    true = pose.apply(head.landmarks - np.outer(np.arange(COUNT) >= 48, [0, 0, 3]))
+    marks = Landmarks(true, "ibug", hidden=np.arange(COUNT) >= 48)
+
+    def error():
+        """How far the middle of the lips lies from its true place in the photo, in mm."""
+        fitted = pipeline.fit(pipeline.Job(photo, marks, model, Settings())).face.fitted
+        return abs((fitted - true)[[51, 57, 62, 66], 0].mean()) / pose.scale
+
+    with_halves = error()
+    monkeypatch.setattr("rff_napari.fit.clues._halves", lambda *_: None)
+    assert with_halves < 0.7 * error()
+
+
+def test_a_drag_step_runs_no_network(model, turned, monkeypatch):
+    monkeypatch.setattr(networks.Network, "__call__", lambda *_: pytest.fail("a network ran"))
+    marks = Edits().pin({54: POINTS[54, :2] + 9}).applied_to(Landmarks(POINTS))
+    step = pipeline.preview(pipeline.Job(turned.scene.photo, marks, model, Settings()), turned.fit)
+    assert step.fit.face.fitted[54, :2] == pytest.approx(POINTS[54, :2] + 9, abs=1)
