@@ -163,7 +163,7 @@ def _is_left_handed(points: np.ndarray) -> bool:
     """Whether the jaw's ends lie in front of the nose, judged by medians to withstand outliers."""
 
     def centre(indices: np.ndarray) -> np.ndarray:
-        return np.median(points[indices], axis=0)
+        return np.sort(points[indices], axis=0)[len(indices) // 2]
 
     across = centre(np.r_[22:27, 42:48]) - centre(np.r_[17:22, 36:42])
     down = centre(np.r_[48:68]) - centre(np.r_[17:27, 36:48])

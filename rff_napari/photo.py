@@ -75,5 +75,5 @@ class Photo:
         """The colours at (H, W, 2) float32 positions that lie about `step` pixels apart."""
         pixels, factor = self.reduced(step)
         if factor > 1:
-            where = where / factor + (0.5 / factor - 0.5)
+            where = cv2.addWeighted(where, 1 / factor, where, 0, 0.5 / factor - 0.5)
         return cv2.remap(pixels, where, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)

@@ -47,12 +47,14 @@ class PointModel:
     """A model at J of its points, usually the 68 landmarks: all that the fits need.
 
     `neutral` (Z in the paper) and `mean` (V̄, with the mean expression) are (J, 3) mm. `modes`
-    (W) is (J, 3, K), scaled so that the coefficients (s) are standard normal.
+    (W) is (J, 3, K), scaled so that the coefficients (s) are standard normal; the first
+    `identity_count` are identity.
     """
 
     neutral: np.ndarray
     mean: np.ndarray
     modes: np.ndarray
+    identity_count: int = 0
 
     def points(self, coefficients: np.ndarray) -> np.ndarray:
         """(J, 3) mm."""
@@ -69,6 +71,12 @@ class PointModel:
         odd = (self.modes[:COUNT] - self.modes[MIRROR] * FLIP_X[:, None]) / 2
         rows = odd.reshape(3 * COUNT, self.modes.shape[2])
         return rows.T @ rows
+
+    @cached_property
+    def growth(self) -> np.ndarray:
+        """(K,): the share by which each mode enlarges the inner face."""
+        rays = self.neutral[17:COUNT] - self.neutral[17:COUNT].mean(axis=0)
+        return np.tensordot(rays, self.modes[17:COUNT]) / np.square(rays).sum()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -124,7 +132,10 @@ class FaceModel:
         landmarks = {name: a for name, a in self.anchors.items() if name != "dense"}
         for anchors in landmarks.values():
             cells[anchors.vertices.ravel(), -1] = -anchors.vertices.ravel()
-        _, kept, new = np.unique(cells, axis=0, return_index=True, return_inverse=True)
+        # The vertex nearest to its cell's middle stays, so that a symmetric mesh stays so.
+        order = np.square(self.mean - cells[:, :3] * cell).sum(axis=1).argsort(kind="stable")
+        _, first, new = np.unique(cells[order], axis=0, return_index=True, return_inverse=True)
+        kept, new = order[first], new[order.argsort()]
         faces = new[self.faces].astype(np.int32)
         return replace(
             self,
@@ -176,7 +187,7 @@ class FaceModel:
         neutral = anchors.pick(self.mean)
         modes = np.ascontiguousarray(anchors.pick(self.modes).transpose(1, 2, 0))
         mean = neutral + anchors.pick(self.expression_mean)
-        return PointModel(neutral, mean, modes)
+        return PointModel(neutral, mean, modes, self.identity_count)
 
     @cached_property
     def fingerprint(self) -> str:

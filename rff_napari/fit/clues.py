@@ -7,13 +7,13 @@ from ..render.depth import Canvas
 from ..render.fields import blur, ramp
 from ..render.outline import on_neck, trace_outline
 from ..render.warp import Scene
-from ..shapemodel import WholeHead
+from ..shapemodel import Anchors, WholeHead
 from .design import RIGID, design, level_axes
 from .ear import ear_vertices, find_ear
 from .estimate import Clues
 
-# In mm, on the face and elsewhere: an edge's deviation, and the gap at which it counts half.
-EDGE_NOISE, EDGE_OUTLIER = np.array([1.8, 2.2]), np.array([2.0, 5.0])
+# In mm: an edge's deviation, and the gap at which it counts half, on the face and elsewhere.
+EDGE_NOISE, EDGE_OUTLIER = 1.8, (2.0, 5.0)
 EAR_NOISE, EAR_YAW = 1.5, (12.0, 25.0)  # mm; degrees over which the ear comes into full view
 FACE_CANVAS = Canvas(104, 130.0, y=5.0)
 PAIRS = 320  # of mirror points that are compared
@@ -34,7 +34,7 @@ def read_clues(scene: Scene, head: WholeHead, *, ear: bool) -> Clues:
 def _rows(scene: Scene, head: WholeHead, vertices: np.ndarray, pulls: np.ndarray) -> np.ndarray:
     points, modes = scene.mesh.vertices[vertices], head.model.at_vertices.modes[vertices]
     turn = scene.pose.rotation
-    return design(points.astype(float), modes.astype(float), turn, pulls[:, None])[:, 0]
+    return design(points.astype(float), modes.astype(float), turn, pulls[:, None], 0)[:, 0]
 
 
 def _outline(scene: Scene, head: WholeHead) -> _Equations:
@@ -47,9 +47,9 @@ def _outline(scene: Scene, head: WholeHead) -> _Equations:
     ear = (1 - neck) * (1 - face) * (np.abs(x) > marks[16, 0] + 3) * (y > -42) * (z < 105)
     above_collar = ramp(y + 0.4 * z - marks[8, 1], 54, 46)
     lashes = np.abs(y - marks[36, 1]) < 8
-    root = face * np.where(lashes, 0.3, 1) * np.maximum(outline.skin, 0.5) / EDGE_NOISE[0]
-    root += (neck * above_collar + ear) * outline.skin / EDGE_NOISE[1]
-    root *= outline.contrast * (outline.vertices < head.own)
+    root = face * np.where(lashes, 0.3, 1) * np.maximum(outline.skin, 0.5)
+    root += (neck * above_collar + ear) * outline.skin
+    root *= outline.contrast / EDGE_NOISE * (outline.vertices < head.own)
     gaps = outline.gaps + (
         (outline.points - points @ scene.pose.rotation[:2].T) * outline.normals
     ).sum(axis=1)
@@ -117,5 +117,7 @@ def _halves(scene: Scene, head: WholeHead) -> _Equations | None:
     sides = []
     for at in ((rows, columns), (rows, -1 - columns)):
         pulls = np.c_[right[at] / density[at], down[at]] * root[:, None] @ axes[:2]
-        sides.append(_rows(scene, head, scene.mesh.faces[raster.face[at], 0], pulls))
+        on_mesh = Anchors.at_pixels(raster, *at)
+        nearest = on_mesh.vertices[np.arange(len(rows)), on_mesh.weights.argmax(axis=1)]
+        sides.append(_rows(scene, head, nearest, pulls))
     return sides[0] - sides[1], gaps * root

@@ -15,14 +15,14 @@ RIGID = 7  # unknowns before the coefficients
 
 @njit(cache=True, nogil=True, fastmath=True)
 def design(
-    points: np.ndarray, modes: np.ndarray, rotation: np.ndarray, pulls: np.ndarray
+    points: np.ndarray, modes: np.ndarray, rotation: np.ndarray, pulls: np.ndarray, spare: int
 ) -> np.ndarray:
     """(n, m, RIGID + K): how far each point moves along each of its `pulls`, by each unknown.
 
     `points` (n, 3) and their `modes` (n, 3, K) are frontal; `pulls` (n, m, 3) are in the camera's
-    frame, into which `rotation` leads.
+    frame, into which `rotation` leads. Each row ends in `spare` columns that are not filled.
     """
-    rows, r = np.empty((len(points), pulls.shape[1], RIGID + modes.shape[2])), rotation
+    rows, r = np.empty((len(points), pulls.shape[1], RIGID + modes.shape[2] + spare)), rotation
     for n in range(len(points)):
         p, q, s = points[n, 0], points[n, 1], points[n, 2]
         x = r[0, 0] * p + r[0, 1] * q + r[0, 2] * s
@@ -35,7 +35,7 @@ def design(
             u = a * r[0, 0] + b * r[1, 0] + c * r[2, 0]
             v = a * r[0, 1] + b * r[1, 1] + c * r[2, 1]
             w = a * r[0, 2] + b * r[1, 2] + c * r[2, 2]
-            out, own = row[RIGID:], modes[n]
+            out, own = row[RIGID : len(row) - spare], modes[n]
             for k in range(len(out)):
                 out[k] = u * own[0, k] + v * own[1, k] + w * own[2, k]
     return rows

@@ -26,6 +26,7 @@ PIN_NOISE = 0.3  # mm
 PIN_SAY = 14.0  # mm; dense points so near a pinned or hidden landmark are left out
 PRIOR_WEIGHT = 0.4  # at stiffness 1; real faces vary more than a model's training faces
 ASYMMETRY_PRIOR = 0.05  # per mm²
+SIZE_SPREAD = 0.01  # a photo cannot tell a face's size, so it keeps the model's
 MAX_STEP = 0.4  # radians
 
 
@@ -71,6 +72,8 @@ class JointFit:
         weights[:count] = PRIOR_WEIGHT * settings.stiffness
         self.prior = np.diag(weights)
         self.prior[:count, :count] += ASYMMETRY_PRIOR * model.asymmetry
+        growth = model.growth[: model.identity_count] / SIZE_SPREAD
+        self.prior[: len(growth), : len(growth)] += np.outer(growth, growth)
         self._weigh()
 
     @property
@@ -95,8 +98,10 @@ class JointFit:
         root = self._sureness * (np.sqrt(self._weights / (MU + 1.5)) / self._noise)[:, None]
         root[self._pinned] = (1 / PIN_NOISE, 1 / PIN_NOISE, 0)
         pulls = root[..., None] * self._axes
-        rows = design(self._points, self.model.modes, self.pose.rotation, pulls)
-        rows = np.dstack([rows, root[..., None] * self._error_modes]).reshape(root.size, -1)
+        spare = self._error_modes.shape[2]
+        rows = design(self._points, self.model.modes, self.pose.rotation, pulls, spare)
+        rows[..., rows.shape[2] - spare :] = root[..., None] * self._error_modes
+        rows = rows.reshape(root.size, -1)
         normal, gradient = rows.T @ rows, (self._residuals * root).ravel() @ rows
         normal.flat[:: len(normal) + 1] += 1e-6  # 2D points leave the shift in depth open
         if self.clues:
@@ -139,8 +144,9 @@ def _unedited(landmarks: Landmarks, neutral: np.ndarray) -> np.ndarray:
     edited = landmarks.pinned | landmarks.hidden
     if not edited.any():
         return np.ones(len(neutral) - COUNT, bool)
-    distances = np.linalg.norm(neutral[COUNT:, None] - neutral[:COUNT], axis=2)
-    return ~edited[distances.argmin(axis=1)] & (distances[:, edited].min(axis=1) > PIN_SAY)
+    squares = (neutral[:COUNT] ** 2).sum(axis=1) - 2 * neutral[COUNT:] @ neutral[:COUNT].T
+    squares += (neutral[COUNT:, None] ** 2).sum(axis=2)
+    return ~edited[squares.argmin(axis=1)] & (squares[:, edited].min(axis=1) > PIN_SAY**2)
 
 
 @njit(cache=True, nogil=True)

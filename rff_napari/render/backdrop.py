@@ -11,6 +11,7 @@ from .outline import trace_outline
 from .warp import CAMERA_VIEW, Scene
 
 MARGIN = 1.5  # mm inside the outline, where no backdrop is mixed into a pixel any more
+UNDERSIDE = 2.5  # mm more under the chin, where the outline bends too sharply to be followed
 GROWTH = 3.0  # mm by which the head may reach beyond the mesh
 
 
@@ -30,7 +31,8 @@ class Silhouette:
         leading = np.maximum(leading * ramp(z, 90, 70), ear)
         self._sureness = scene.turned * leading * ramp(outline.contrast, 0, 0.4)
         self._normals = outline.normals
-        shifts = self._sureness * np.minimum(outline.gaps, GROWTH)
+        downward = np.maximum(outline.normals @ scene.pose.rotation[:2, 1], 0)
+        shifts = self._sureness * (np.minimum(outline.gaps, GROWTH) - UNDERSIDE * downward**2)
         self._points = outline.points + self._normals * shifts[:, None]
         corners = self._points / CAMERA_VIEW.mm_per_pixel + (CAMERA_VIEW.size - 1) / 2
         inside = np.zeros(scene.camera.depth.shape, np.uint8)

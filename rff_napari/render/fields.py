@@ -21,6 +21,12 @@ def blur(values: np.ndarray, sigma: float) -> np.ndarray:
     return cv2.GaussianBlur(values, (side, side), sigma)
 
 
+def wide_median(values: np.ndarray, width: float) -> np.ndarray:
+    """About the median of float32 values over so many pixels: a small one, on a reduced copy."""
+    small = cv2.resize(values, None, fx=5 / width, fy=5 / width)
+    return cv2.resize(cv2.medianBlur(small, 5), values.shape[1::-1])
+
+
 def spread(values: np.ndarray, known: np.ndarray, fade: float = 0.0) -> np.ndarray:
     """(H, W, 3) `values` where `known` is 1, continued smoothly to where it is 0 (push-pull).
 

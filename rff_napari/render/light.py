@@ -13,8 +13,8 @@ import cv2
 import numpy as np
 
 from ..geometry import Pose
-from .fields import blur, ramp, spread
-from .survey import Survey
+from .fields import blur, ramp, spread, wide_median
+from .survey import CELL, Survey
 
 BLACK = 8.0  # added before taking logarithms, so that noise in the dark stays small
 NOTICEABLE = (0.1, 0.22)  # slopes below this are the skin's own, or the mesh's errors
@@ -46,7 +46,7 @@ class Lamp:
 
 
 def _unit_normals(survey: Survey, relief: float) -> np.ndarray:
-    normals = blur(survey.normals, relief / survey.canvas.mm_per_pixel)
+    normals = blur(survey.normals, relief / CELL)
     return normals / (np.sqrt(np.square(normals) @ np.ones(3, np.float32)) + 1e-3)[..., None]
 
 
@@ -89,7 +89,7 @@ def _midline_shade(survey: Survey, gain: np.ndarray, pose: Pose) -> np.ndarray:
     Grazing light falls off faster than any one slope says.
     """
     middle, outward = len(gain) // 2, 1 if pose.yaw > 0 else -1  # toward the camera's side
-    band = middle - (outward < 0) + outward * np.arange(round(MIDLINE / survey.canvas.mm_per_pixel))
+    band = middle - (outward < 0) + outward * np.arange(round(MIDLINE / CELL))
     level = np.log(survey.colours[:, band, 1] * gain[:, band] + BLACK)
     shade = np.minimum.accumulate(np.maximum(level[:, -1:] - level - SHADE_FLOOR, 0), axis=1)
     mirrored = 1 - survey.trust[:, -1 - band[1:5]].mean(axis=1)
@@ -104,9 +104,10 @@ def _midline_shade(survey: Survey, gain: np.ndarray, pose: Pose) -> np.ndarray:
 
 def _highlights(survey: Survey, normals: np.ndarray, pose: Pose) -> tuple[np.ndarray, np.ndarray]:
     """The white that the lamp leaves on skin that faces the camera, and as much in front."""
-    window = 2 * round(HIGHLIGHT_WIDTH / survey.canvas.mm_per_pixel / 2) + 1
-    red, blue = (survey.colours[..., channel].astype(np.uint8) for channel in (0, 2))
-    usual_red, usual_blue = (cv2.medianBlur(c, window).astype(np.float32) for c in (red, blue))
+    red, blue = survey.colours[..., 0], survey.colours[..., 2]
+    usual_red, usual_blue = (
+        wide_median(channel, HIGHLIGHT_WIDTH / CELL) for channel in (red, blue)
+    )
     tint = np.minimum(usual_blue / (usual_red + 1), 0.85)
     # A highlight is both brighter and whiter than the skin around it.
     white = np.minimum(blue - usual_blue - HIGHLIGHT_FLOOR, (blue - tint * red) / (1 - tint))
@@ -122,7 +123,7 @@ def match_sides(
     survey: Survey, colours: np.ndarray, lamp: Lamp, far_side: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """(G, G, 3) gains: one that evens out the sides, and one that hides the mirror's seam."""
-    level, cell = np.log(colours + BLACK), survey.canvas.mm_per_pixel
+    level = np.log(colours + BLACK)
     step = level - level[:, ::-1]
     both = survey.head * np.minimum(survey.trust, survey.trust[:, ::-1])
     # A wink or a mole is a difference between the sides, but not one of light.
@@ -130,7 +131,7 @@ def match_sides(
     alike = ramp(np.abs(step[..., 1]) + 2 * tint, *UNLIKE[::-1])
     alike = cv2.erode(alike, np.ones((3, 3), np.uint8))
     known = ramp(both, 0.5, 1) * alike
-    broad = blur(step * known[..., None], 5 / cell) / (blur(known, 5 / cell)[..., None] + 1e-6)
+    broad = blur(step * known[..., None], 5 / CELL) / (blur(known, 5 / CELL)[..., None] + 1e-6)
     broad = spread(broad, known, fade=0.1)
     evening = EVENING * lamp.sureness
     if not evening:

@@ -15,7 +15,8 @@ OFFSETS = np.arange(-19.0, 17.0)  # steps outward from the mesh's outline, where
 INNER, OUTER = 7, 6  # how many of those are taken to be head, and backdrop
 FACE_STEP, LOOSE_STEP = 0.6, 1.2  # mm; the landmarks say little about neck and skull
 LAB_WEIGHTS = np.array([0.5, 1, 1], np.float32)  # shading changes brightness more than hue
-BENDING = 0.15  # the cost of a step's difference from one sample to the next
+SPACING = 3  # pixels of `CAMERA_VIEW` from one sample to the next
+BENDING = 0.1  # the cost of a step's difference from one sample to the next
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +45,11 @@ def trace_outline(scene: Scene) -> Outline:
     """Cut a strip along the mesh's outline, and find the smooth path that parts its colours."""
     pose, mask = scene.pose, np.isfinite(scene.camera.depth).view(np.uint8)
     pixels = max(cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0], key=len)
-    columns, rows = pixels[::2, 0].T
+    columns, rows = pixels[::SPACING, 0].T
     corners = scene.mesh.faces[scene.camera.face[rows, columns]]
-    curve = blur(pixels.astype(np.float32), 1.5)[::2, 0]
+    curve = blur(pixels.astype(np.float32), 1.5)[::SPACING, 0]
     points = (curve - (CAMERA_VIEW.size - 1) / 2) * CAMERA_VIEW.mm_per_pixel
-    along = np.gradient(blur(points[:, None], 1.5)[:, 0], axis=0)
+    along = np.gradient(blur(points[:, None], 1.0)[:, 0], axis=0)
     normals = along[:, ::-1] * [-1, 1] / (np.hypot(*along.T)[:, None] + 1e-9)
     reach = np.einsum("ncd,nd->nc", scene.mesh.vertices[corners], normals @ pose.rotation[:2])
     vertices = corners[np.arange(len(corners)), reach.argmax(axis=1)]

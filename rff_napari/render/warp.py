@@ -84,7 +84,7 @@ class Scene:
     def skin_tone(self) -> np.ndarray:
         """(3,) float32: the face's usual colour."""
         places = self.landmarks[SKIN].mean(axis=1) @ self.pose.rotation[:2].T
-        return np.median(self.read(places[None], 3.0)[0], axis=0).astype(np.float32)
+        return np.sort(self.read(places[None], 3.0)[0], axis=0)[len(SKIN) // 2].astype(np.float32)
 
     @cached_property
     def turned(self) -> float:

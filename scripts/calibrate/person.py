@@ -83,7 +83,9 @@ class Person:
 
     def _rows(self, v, points, modes, pulls):
         rows = np.zeros((pulls[..., 0].size, self.shared + self.own * len(SHOTS)))
-        own = design(points.astype(float), modes.astype(float), self.views[v].pose.rotation, pulls)
+        own = design(
+            points.astype(float), modes.astype(float), self.views[v].pose.rotation, pulls, 0
+        )
         rows[:, self._columns(v)] = own.reshape(len(rows), own.shape[2])
         return rows
 

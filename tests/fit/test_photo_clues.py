@@ -86,9 +86,9 @@ def test_an_ear_is_found_in_dark_hair(model, yaw, shift):
 def test_the_two_halves_find_the_depth_of_lips_without_landmarks(model, monkeypatch):
     head, pose = symmetric_head(), view(30)
     x, y, z = head.vertices.T
-    pout = 3 * ramp(np.hypot(x / 1.5, y - 33), 35, 15) * (z < 20)
+    pout = 5 * ramp(np.hypot(x / 1.5, y - 33), 35, 15) * (z < 20)
     photo = Photo(replace(head, vertices=head.vertices - np.outer(pout, [0, 0, 1])).render(pose))
-    true = pose.apply(head.landmarks - np.outer(np.arange(COUNT) >= 48, [0, 0, 3]))
+    true = pose.apply(head.landmarks - np.outer(np.arange(COUNT) >= 48, [0, 0, 5]))
     marks = Landmarks(true, "ibug", hidden=np.arange(COUNT) >= 48)
 
     def error():
@@ -96,6 +96,7 @@ def test_the_two_halves_find_the_depth_of_lips_without_landmarks(model, monkeypa
         fitted = pipeline.fit(pipeline.Job(photo, marks, model, Settings())).face.fitted
         return abs((fitted - true)[[51, 57, 62, 66], 0].mean()) / pose.scale
 
+    monkeypatch.setattr("rff_napari.fit.clues._outline", lambda *_: (np.zeros((0, 135)), []))
     with_halves = error()
     monkeypatch.setattr("rff_napari.fit.clues._halves", lambda *_: None)
     assert with_halves < 0.7 * error()
