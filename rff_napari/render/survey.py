@@ -20,7 +20,7 @@ OUTLINE_MARGIN, EYE_MARGIN = (2.5, 4.5), (1.0, 2.5)  # mm inside the outline
 EDGE_MARGIN, FULL_DOUBT = 3.0, 0.66  # mm beside the nose's edge; the sine at which all of it counts
 HIDDEN, BESIDE_AN_EDGE = (3.0, 8.0), (12.0, 17.0)  # mm behind what was seen there, and beside it
 EYE_SHOWN = (0.25, 0.45)  # the share of an eye that must show for it to keep its pixels
-CHEEK_SUSPECT, CHEEK_LOST = (0.45, 0.6), (0.6, 0.9)  # doubts, at yaws of about 26°, 31° and 39°
+SUSPECT, CHEEK_LOST = (0.45, 0.6), (0.6, 0.9)  # doubts, at yaws of about 26°, 31° and 39°
 MARK_WIDTH = 22.0  # mm, within which a mark covers less than half of the skin
 MARK = (0.1, 0.2)  # the share by which a mark on the skin differs from its surroundings
 SQUARE = np.ones((3, 3), np.uint8)
@@ -87,6 +87,7 @@ def survey_scene(scene: Scene, silhouette: Silhouette, wanted: Canvas) -> Survey
     # An eye is kept or mirrored as a whole: half of each would lose a wink, and the gaze.
     eye = eyes * (far > 0)
     shown = visible * off_edges * ramp(inset, *EYE_MARGIN) * ramp(against_mirror, *EYE_SHARP_ENOUGH)
+    shown = np.maximum(shown, 1 - float(ramp(doubt, *SUSPECT)))
     whole = float(ramp(((shown * eye).sum() + 1e-6) / (eye.sum() + 1e-6), *EYE_SHOWN))
     trust += eye * (whole * blur(shown, 0.6) - trust)
     trust += ramp(depth, *EARS) * (1 - turned - trust)
@@ -116,9 +117,7 @@ def _against_ghosts(
     odd = (np.abs(colours - usual) @ np.ones(3, np.float32)) / (usual @ np.ones(3, np.float32) + 30)
     spots = cv2.dilate(ramp(odd, *MARK), np.ones((5, 5)))
     # Further turned, the far side's own spots and its mouth corner may be nose or backdrop.
-    suspect = np.maximum(spots, _patch(canvas, marks[48:60], 9, 7)) * float(
-        ramp(doubt, *CHEEK_SUSPECT)
-    )
+    suspect = np.maximum(spots, _patch(canvas, marks[48:60], 9, 7)) * float(ramp(doubt, *SUSPECT))
     rows = ((y > marks[41, 1] + 6) & (y < marks[57, 1])) * np.float32(1 - ramp(doubt, *CHEEK_LOST))
     return spots[:, ::-1] * (1 - suspect) * rows[:, None]
 
