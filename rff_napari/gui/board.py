@@ -19,6 +19,7 @@ CLOSE_UP = 1.8  # face sizes
 # From rejected to trusted; the bluish green stays apart from red for colour-blind eyes.
 WEIGHT_COLOURS = np.array([[0.95, 0.15, 0.1], [1.0, 0.85, 0.1], [0.0, 0.95, 0.7]])
 GREY = (0.6, 0.6, 0.6, 0.5)
+HEAD_CENTRE, HEAD_SIDE = (0, -5, 55), 290  # mm: what the mesh's tile shows
 
 
 def to_world(points: np.ndarray) -> np.ndarray:
@@ -102,6 +103,8 @@ def flat_mesh(result: Frontalization, tile: Tile) -> tuple[np.ndarray, np.ndarra
     """The mesh as posed in the photo, for a 2D layer: vertices, far-to-near faces, and shading."""
     turned = result.vertices @ result.pose.rotation.T.astype(np.float32)
     facing = -vertex_normals(turned, result.faces)[:, 2]
-    faces = result.faces[np.argsort(-turned[result.faces[:, 0], 2])]
-    centre = result.pose.rotation @ [0, -22, 15]
-    return tile.place(turned - centre + 125, 250), faces, 0.15 + 0.8 * facing.clip(0, 1) ** 1.5
+    faces = result.faces[facing[result.faces].max(axis=1) > -0.1]  # the rest lies behind these
+    faces = faces[np.argsort(-turned[faces[:, 0], 2])]
+    centre = result.pose.rotation @ HEAD_CENTRE
+    placed = tile.place(turned - centre + HEAD_SIDE / 2, HEAD_SIDE)
+    return placed, faces, 0.15 + 0.8 * facing.clip(0, 1) ** 1.5

@@ -215,7 +215,7 @@ class View(QObject):
         style: dict[str, Any] = {"colormap": "gray", "contrast_limits": (0, 1), "shading": "none"}
         flat = style | {"blending": "translucent_no_depth"}
         show("fitted mesh", "surface", flat_mesh(result, tiles["mesh"]), flat)
-        style = {"colormap": "Spectral", "contrast_limits": (-45, 75)}
+        style = {"colormap": "Spectral", "contrast_limits": (-45, 95)}
         show("depth map", "image", result.depth, style, **tiles["depth"].placing(size))
         image = result.image if result.image.shape[2] == 4 else _opaque(result.image)
         show("frontal", "image", image, {"rgb": True, "interpolation2d": "linear"}, **frontal)

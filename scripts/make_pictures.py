@@ -1,0 +1,43 @@
+"""Makes the manual's pictures again.
+
+Run `xvfb-run -s "-screen 0 1600x1000x24" python -m scripts.make_pictures` in the project's folder.
+"""
+
+import os
+import tempfile
+
+import napari
+import numpy as np
+from qtpy.QtCore import QRect
+
+from benchmarks.user import User, pause
+
+WITHOUT_LAYER_LIST = QRect(333, 22, 1033, 722)
+
+with tempfile.TemporaryDirectory() as os.environ["RFF_STATE_DIR"]:
+    user = User(napari.Viewer())
+
+    def shoot(name, part=WITHOUT_LAYER_LIST):
+        user.wait()
+        pause(500)
+        user.window.grab(part).save(f"docs/images/{name}.jpg", quality=88)
+
+    user.dock.library.open_sample("turned")
+    user.wait()
+    user.press("Probe")
+    user.tab("Inspect")
+    user.drag(user.at(45), np.array([70, -60]))
+    shoot("window", user.window.rect())
+    user.press("Clear probes")
+    user.tab("Outliers")
+    user.press("Throw")
+    shoot("outliers")
+    user.press("Clear probes")
+    user.press("Correct")
+    user.tab("Edit")
+    user.drag(user.at(54), np.array([4, -3]))
+    shoot("correct")
+    user.tab("Export")
+    user.press("2D/3D")
+    shoot("export")
+    user.dock.shut_down()
