@@ -5,10 +5,8 @@ from typing import Any
 import cv2
 import numpy as np
 from numba import njit
-from numba.extending import register_jitable
 
 
-@register_jitable
 def ramp(values: Any, low: float, high: float) -> Any:
     """0 up to `low`, 1 from `high`, and a smooth step between."""
     t = np.minimum(np.maximum((values - low) / (high - low), 0), 1)

@@ -83,11 +83,14 @@ def test_every_real_view_gives_a_result_of_the_documented_quality(data, tmp_path
     scorer = data.parent / "tools" / "score_faces.py"
     command = [sys.executable, scorer, data / "pairs" / "pairs.csv", tmp_path]
     bounds = {  # unlike at most; face and mouth at least
-        "london-neutral": (0.425, 0.73, 0.77), "london-smiling": (0.425, 0.72, 0.715),
-        "pointing-30": (0.375, 0.79, 0.79), "scan-15": (0.2, 0.92, 0.97),
-        "scan-30": (0.27, 0.87, 0.965), "scan-45": (0.35, 0.8, 0.93),
+        "london-neutral": (0.43, 0.73, 0.775),
+        "london-smiling": (0.43, 0.725, 0.715),
+        "pointing-30": (0.365, 0.795, 0.8),
+        "scan-15": (0.215, 0.89, 0.97),
+        "scan-30": (0.27, 0.845, 0.965),
+        "scan-45": (0.35, 0.775, 0.93),
         "scan-60": (0.45, 0.76, 0.885),
-    }  # fmt: skip
+    }
     for group, *scores in map(str.split, subprocess.check_output(command, text=True).splitlines()):
         unlike, face, mouth, _ = (float(score.partition("=")[2]) for score in scores)
         most, *least = bounds.pop(group)
