@@ -64,6 +64,9 @@ def photos():
     image, points = sample_face()
     cold = np.median(in_passes(lambda: frontalize(image, points), 5, 10))
     report("frontalize(image, landmarks)", cold, "passes", at_most=10)
+    job = pipeline.Job(Photo(image), Landmarks(points), load_model(), Settings())
+    again = np.median(in_passes(lambda: pipeline.run(job), 5, 10))
+    report("  again on the same photo, as after a drag", again, "passes", at_most=10)
     small, large = (cv2.resize(image, (side, side)) for side in (1000, 4900))
     times = [np.median(seconds(lambda p=photo: frontalize(p), 15)) for photo in (small, large)]
     report("24 megapixels against 1, detection included", times[1] / times[0], "×", at_most=2)
