@@ -220,7 +220,8 @@ def test_the_built_in_head_is_one_clean_skin_and_two_eyeballs(model):
     assert mesh.is_winding_consistent
     *eyes, skin = sorted(mesh.split(only_watertight=False), key=lambda piece: len(piece.faces))
     assert [eye.is_watertight for eye in eyes] == [True, True]
-    assert [eye.extents[0] for eye in eyes] == pytest.approx([26, 26], abs=3)
+    pupils = sorted(eye.centroid[0] for eye in eyes)
+    assert pupils == pytest.approx([-30, 30], abs=2)
     assert skin.extents == pytest.approx([165, 270, 205], abs=15)
     assert "CC0" in model.credit
     coarse = model.coarse.at_landmarks("mediapipe")
