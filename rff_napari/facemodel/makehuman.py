@@ -58,7 +58,7 @@ FIELDS = [(0.45, 0.012), (0.16, 0.006)]
 NECK_LEAN, NECK_LEAN_SPREAD = 0.2, np.array([0.1, 0.2])  # slopes: back; sideways and back
 SKIN_REACH = 0.13  # over which an expression's offsets are smoothed
 TILT = 3.0  # degrees by which people hold their heads higher than the assets' mesh does
-ROUNDING = 128  # steps per mm; the stored modes compress to a third
+ROUNDING = 128  # steps per mm; the stored modes then compress to half
 
 
 class Assets:
