@@ -16,6 +16,7 @@ from ..export.kinds import Export
 from ..export.stills import write_still
 from ..io.images import read_image
 from ..io.video import frame_files, is_clip
+from ..notes import collecting
 from ..photo import Photo
 from ..project.records import FaceRecord
 from ..project.sources import face_from_file, find_faces, first_picture
@@ -85,7 +86,9 @@ def _perform(task: Task, recipe: Recipe, receipt: Receipt, progress: Progress) -
                 old.unlink()
 
     frontalize = _frontalize_clip if is_clip(task.source) else _frontalize_photo
-    receipt.reason, receipt.measures = frontalize(task, recipe, list(wanted), claim, progress)
+    with collecting() as notes:
+        warnings, receipt.measures = frontalize(task, recipe, list(wanted), claim, progress)
+    receipt.reason = "; ".join(filter(None, [warnings, *notes]))
     for name in names:
         path = stem.parent / name
         receipt.files[name] = {"key": key, "digest": digest_of(path), "count": len(members(path))}
