@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from .fit import face as assessment
 from .fit.estimate import Estimate, Step
 from .fit.face import Face
 from .geometry import Pose
@@ -15,6 +15,7 @@ from .render.fill import Picture
 from .render.mouth import mouth_canvas
 from .render.warp import Scene
 from .settings import Settings
+from .trust.photo import Inspection, inspect, own_shares
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,15 +27,10 @@ class Fit:
     face: Face
     eye_distance: float
 
-    @property
-    def quality(self) -> float:
-        """From 1 down to 0, by the residual and the head's angles."""
-        return assessment.quality(self.face.pose, self.face.residual)
-
-    @property
-    def warnings(self) -> list[str]:
-        """The reasons not to trust the fit, if any."""
-        return assessment.warnings(self.face.pose, self.face.residual)
+    @cached_property
+    def inspection(self) -> Inspection:
+        """The fit, held against the picture when first asked for."""
+        return inspect(self.face, self.shape.opinion)
 
     @property
     def mouth(self) -> Canvas:
@@ -71,15 +67,25 @@ class Frontalization:
             return self.picture.image
         return np.dstack([self.picture.image, np.isfinite(self.depth) * np.uint8(255)])
 
-    @property
+    @cached_property
     def measured(self) -> np.ndarray:
         """(size, size) bool: face pixels that come from their own place in the photo."""
-        return self.picture.measured
+        return self.picture.measured & ~self._covered
+
+    @cached_property
+    def _covered(self) -> np.ndarray:
+        marks = self.fit.face.frontal_landmarks
+        return self.fit.inspection.covered(self.pose, marks, self.canvas, self.depth)
+
+    @property
+    def own_shares(self) -> tuple[float, float]:
+        """How much of the mouth, and of the face, is `measured`; not public."""
+        return own_shares(self.measured, self.fit.face.frontal_landmarks, self.canvas)
 
     @property
     def occluded(self) -> np.ndarray:
         """(size, size) bool: face pixels that the camera could not see."""
-        return self.picture.occluded
+        return self.picture.occluded | (self._covered & np.isfinite(self.depth))
 
     @property
     def mm_per_pixel(self) -> float:
@@ -133,10 +139,10 @@ class Frontalization:
 
     @property
     def quality(self) -> float:
-        """From 1 down to 0, by the residual and the head's angles."""
-        return self.fit.quality
+        """From 1 down to 0, and below a half exactly if there are `warnings`."""
+        return self.fit.inspection.verdict.quality
 
     @property
     def warnings(self) -> list[str]:
         """The reasons not to trust this result, if any."""
-        return self.fit.warnings
+        return self.fit.inspection.verdict.warnings

@@ -12,7 +12,7 @@ from ..project.records import FaceRecord
 from ..project.storage import ModelChoice
 from ..settings import Settings
 
-RESULTS = 2  # raise it when the same settings start to give other results, so that runs redo them
+RESULTS = 3  # raise it when the same settings start to give other results, so that runs redo them
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ from ..project.records import FaceRecord
 from ..project.sources import face_from_file, find_faces, first_picture
 from ..project.storage import relative_path
 from ..video.steady import steady_track
+from ..video.verdicts import ClipJudge
 from .receipts import UNFINISHED, Receipt, digest_of, members, read_receipt
 from .tasks import Outcome, Recipe, Task
 
@@ -139,10 +140,13 @@ def _frontalize_clip(
         )[0]
     )
     steady = steady_track(face.track, recipe.model.load(), recipe.settings)
+    edited = face.edited_landmarks(steady)
+    verdict = ClipJudge.of(steady, task.source, recipe.settings).verdict(edited)
     clip = ClipJob(
         task.source,
         steady,
-        lambda frame: face.edits_at(frame).applied_to(steady.landmarks(frame)),
+        lambda frame: edited.get(frame) or steady.landmarks(frame),
+        verdict,
         recipe.settings,
         recipe.fps,
     )
@@ -152,6 +156,5 @@ def _frontalize_clip(
         clip, exports, recipe.folder / task.stem, lambda n: progress(f"frame {n} of {total}")
     )
     frames, bridged = len(face.track.times), int((~face.track.found).sum())
-    measures = {"quality": float(steady.quality.mean()), "yaw": float(steady.yaw.mean())}
-    warning = f"{bridged} of {frames} frames had no face and were bridged" if bridged else ""
-    return warning, measures | {"frames": frames, "bridged": bridged}
+    measures = {"quality": verdict.quality, "yaw": float(steady.yaw.mean())}
+    return "; ".join(verdict.warnings), measures | {"frames": frames, "bridged": bridged}

@@ -11,7 +11,8 @@ from ..landmarks import COUNT, Landmarks
 from ..photo import Photo
 from .fan import fan_network, measure_with_fan
 from .networks import CROP_MARGIN, Region, networks, propose_faces
-from .search import PRESENT, QUARTER_TURNS, measure_face, search_faces, settle
+from .opinion import Opinion
+from .search import QUARTER_TURNS, confirm, search_faces
 
 SCHEMES = {"mediapipe": "mediapipe", "fan": "ibug"}
 DECIMALS = 3  # what project files keep, so that a stored detection gives the same pixels
@@ -24,24 +25,24 @@ def prepare(detector: str) -> None:
     networks()
 
 
-def _measure(photo: Photo, region: Region, detector: str) -> Landmarks:
-    points = (measure_with_fan if detector == "fan" else measure_face)(photo, region)
+def _measure(photo: Photo, face: Opinion, detector: str) -> Landmarks:
+    points = measure_with_fan(photo, face.region) if detector == "fan" else face.points
     return Landmarks(points[:COUNT].round(DECIMALS), SCHEMES[detector])
 
 
 def detect_faces(photo: Photo, detector: str) -> list[Landmarks]:
     """Every face, roughly from the largest to the smallest."""
-    return [_measure(photo, region, detector) for region in search_faces(photo)]
+    return [_measure(photo, face, detector) for face in search_faces(photo)]
 
 
 def detect_face(photo: Photo, detector: str, number: int = 1) -> Landmarks:
     """The face with this number, counted from 1, without searching for the ones after it."""
-    regions = list(islice(search_faces(photo), max(number, 1)))
-    if not regions:
+    faces = list(islice(search_faces(photo), max(number, 1)))
+    if not faces:
         raise NoFaceError("no face was found; place one by hand in `rff gui`, or give landmarks")
-    if len(regions) != number:
-        raise NoFaceError(f"there is no face {number}: {len(regions)} found, counted from 1")
-    return _measure(photo, regions[-1], detector)
+    if len(faces) != number:
+        raise NoFaceError(f"there is no face {number}: {len(faces)} found, counted from 1")
+    return _measure(photo, faces[-1], detector)
 
 
 def detect_in_box(photo: Photo, corners: np.ndarray, detector: str) -> Landmarks | None:
@@ -51,7 +52,6 @@ def detect_in_box(photo: Photo, corners: np.ndarray, detector: str) -> Landmarks
     boxes = [Region(x, y, side, angle) for angle in QUARTER_TURNS]
     proposals = [found for box in boxes for found in propose_faces(photo, box, 0.3)]
     for start in [region for _, region in sorted(proposals, key=lambda p: -p[0])] + boxes[:1]:
-        region, presence = settle(photo, start)
-        if presence > PRESENT and region.holds_same_face(boxes[0]):
-            return _measure(photo, region, detector)
+        if (face := confirm(photo, start)) and face.region.holds_same_face(boxes[0]):
+            return _measure(photo, face, detector)
     return None

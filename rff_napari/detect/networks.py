@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+import struct
 import sys
 import threading
 import zipfile
@@ -11,14 +12,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ..photo import Photo
-from .weights import load_weights
+from .weights import load_weights, weights_are_here
 
 FINDER_SIZE, MESH_SIZE = 128, 256
 CROP_MARGIN = 1.5
+# The landmark network's last tensors of 32×32, 16×16 and 8×8 cells. Its weights are pinned by hash.
+INNER_LAYERS = (344, 376, 407)
 
 
 @dataclass(frozen=True)
@@ -86,11 +90,11 @@ class Network:
             self._interpreter = Interpreter(model_content=content, num_threads=1)
             self._interpreter.allocate_tensors()
         self._input = self._interpreter.get_input_details()[0]["index"]
-        self._outputs = [entry["index"] for entry in self._interpreter.get_output_details()[:2]]
+        self._outputs = [entry["index"] for entry in self._interpreter.get_output_details()]
         self._lock = threading.Lock()
 
     def __call__(self, pixels: np.ndarray) -> list[np.ndarray]:
-        """The first two outputs for one (H, W, 3) float32 input."""
+        """The outputs for one (H, W, 3) float32 input."""
         with self._lock:
             self._interpreter.set_tensor(self._input, pixels[None])
             self._interpreter.invoke()
@@ -105,7 +109,32 @@ def networks() -> tuple[Network, Network]:
             task.read("face_detector.tflite"),
             task.read("face_landmarks_detector.tflite"),
         )
-    return Network(finder), Network(mesh)
+    return Network(finder), Network(_with_inner_layers(mesh))
+
+
+def networks_are_at_hand() -> bool:
+    """Whether `networks` would succeed without fetching anything."""
+    return bool(networks.cache_info().currsize) or weights_are_here()
+
+
+def _with_inner_layers(content: bytes) -> bytes:
+    """The FlatBuffer with a new list of outputs at its end: its first two, and `INNER_LAYERS`."""
+
+    def number(place: int, kind: str = "<I") -> int:
+        return int(struct.unpack_from(kind, content, place)[0])
+
+    def field(table: int, index: int) -> int:
+        return table + number(table - number(table, "<i") + 4 + 2 * index, "<H")
+
+    def target(place: int) -> int:
+        return place + number(place)
+
+    graphs = target(field(target(0), 2))  # Model.subgraphs
+    link = field(target(graphs + 4), 2)  # SubGraph.outputs
+    outputs = [number(target(link) + 4), number(target(link) + 8), *INNER_LAYERS]
+    changed = bytearray(content + bytes(-len(content) % 4))
+    struct.pack_into("<I", changed, link, len(changed) - link)
+    return bytes(changed + struct.pack(f"<{len(outputs) + 1}I", len(outputs), *outputs))
 
 
 def _anchor_centres(grid: int, per_cell: int) -> np.ndarray:
@@ -137,17 +166,34 @@ def propose_faces(photo: Photo, tile: Region, threshold: float) -> list[tuple[fl
     return faces
 
 
-def locate_mesh(
-    photo: Photo, region: Region, *, mirrored: bool = False
-) -> tuple[np.ndarray, float]:
-    """(478, 3) points in photo pixels, and the probability that `region` holds a face.
+class Look(NamedTuple):
+    """One pass of the landmark network.
 
-    From a mirrored crop, the points lie where they should but have swapped sides' numbers.
+    `mesh` is (478, 3) in photo pixels; from a mirrored crop, the points lie where they should but
+    have swapped sides' numbers. `presence` is the log-odds that the crop holds a face. `layers` are
+    the (n, n, channels) `INNER_LAYERS` over the RGB `crop`, which `to_photo` places.
     """
+
+    mesh: np.ndarray
+    presence: float
+    layers: list[np.ndarray]
+    crop: np.ndarray
+    to_photo: np.ndarray
+
+
+def in_crop(points: np.ndarray, to_photo: np.ndarray, size: int) -> np.ndarray:
+    """(..., 2) float32 places in a `Look`'s crop, resized to `size`, of those in the photo."""
+    (a, b, x), (c, d, y) = to_photo.tolist()
+    back = np.array([[d, -c], [-b, a]]) / (a * d - b * c)
+    return (((points - (x, y)) @ back + 0.5) * (size / MESH_SIZE) - 0.5).astype(np.float32)
+
+
+def locate_mesh(photo: Photo, region: Region, *, mirrored: bool = False) -> Look:
+    """Run the landmark network on `region`."""
     to_photo = region.to_photo(MESH_SIZE, mirrored=mirrored)
-    crop = np.multiply(photo.crop(to_photo, MESH_SIZE), np.float32(1 / 255))
-    raw, logit = networks()[1](crop)
+    crop = photo.crop(to_photo, MESH_SIZE)
+    raw, logit, *layers = networks()[1](np.multiply(crop, np.float32(1 / 255)))
     mesh = raw.reshape(-1, 3).astype(float)
     mesh[:, :2] = (mesh[:, :2] - 0.5) @ to_photo[:, :2].T + to_photo[:, 2]
     mesh[:, 2] *= region.side / MESH_SIZE
-    return mesh, float(_sigmoid(logit.ravel())[0])
+    return Look(mesh, logit.item(), [layer[0] for layer in layers], crop, to_photo)

@@ -1,24 +1,28 @@
 """Finding faces of any size and roll with MediaPipe's networks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..landmarks import ALL_MIRROR, with_dense
 from ..photo import Photo
 from .networks import Region, locate_mesh, propose_faces
+from .opinion import Opinion
 
 MIN_TILE = 110  # pixels; the finder sees faces down to about a sixth of its tile
 GROUP_LEVELS = 4  # once a face is found, tiles down to an eighth of the photo are still searched
 MAX_LEVELS = 6
 ROLLED_LEVELS = 3
-PRESENT = 0.5
+PRESENT = 0.0  # log-odds
+NO_FACE = 8.0  # mm of disagreement; faces give up to 3, and full profiles about 5
+NO_LYING_FACE = 3.0  # beyond 60° of roll, where ears are commoner than faces
 QUARTER_TURNS = np.pi / 2 * np.arange(4)
 
 
-def search_faces(photo: Photo, levels: int = MAX_LEVELS) -> Iterator[Region]:
-    """The crop of each face, roughly from the largest to the smallest. The search is lazy."""
-    found: list[Region] = []
+def search_faces(
+    photo: Photo, levels: int = MAX_LEVELS, known: Sequence[Region] = ()
+) -> Iterator[Opinion]:
+    """Each face but the `known` ones, roughly from the largest down. The search is lazy."""
+    found = list(known)
     for level in range(levels):
         side = max(photo.width, photo.height) / 2**level
         if level and (side < MIN_TILE or (found and level >= GROUP_LEVELS)):
@@ -29,14 +33,14 @@ def search_faces(photo: Photo, levels: int = MAX_LEVELS) -> Iterator[Region]:
             for tile in _tiles(photo, side, angles)
             for proposal in propose_faces(photo, tile, 0.7 if found or level > 1 else 0.5)
         ]
-        fresh: list[Region] = []
+        fresh: list[Opinion] = []
         for _, proposed in sorted(proposals, key=lambda proposal: -proposal[0]):
-            if not any(proposed.holds_same_face(other) for other in found + fresh):
-                region, presence = settle(photo, proposed)
-                if presence > PRESENT and not any(map(region.holds_same_face, found + fresh)):
-                    fresh.append(region)
-        found += fresh
-        yield from sorted(fresh, key=lambda region: -region.side)
+            if not any(map(proposed.holds_same_face, found)):
+                face = confirm(photo, proposed)
+                if face and not any(map(face.region.holds_same_face, found)):
+                    fresh.append(face)
+                    found.append(face.region)
+        yield from sorted(fresh, key=lambda face: -face.region.side)
 
 
 def _tiles(photo: Photo, side: float, angles: np.ndarray) -> Iterator[Region]:
@@ -51,17 +55,18 @@ def _tiles(photo: Photo, side: float, angles: np.ndarray) -> Iterator[Region]:
             yield from (Region(x, y, side, angle) for angle in angles)
 
 
-def settle(photo: Photo, region: Region) -> tuple[Region, float]:
-    """Run the landmark network on its own crop, which steadies it; also the face's presence."""
-    presence = 0.0
-    for _ in range(2):
-        mesh, presence = locate_mesh(photo, region)
-        region = Region.around(mesh)
-    return region, presence
+def confirm(photo: Photo, proposed: Region) -> Opinion | None:
+    """The face in a proposed crop, unless there is none, or only an ear or a fold like one.
 
-
-def measure_face(photo: Photo, region: Region) -> np.ndarray:
-    """The 68 and the dense points, from a plain and a mirrored pass, whose side biases cancel."""
-    plain = with_dense(locate_mesh(photo, region)[0])
-    mirrored = with_dense(locate_mesh(photo, region, mirrored=True)[0])
-    return (plain + mirrored[ALL_MIRROR]) / 2
+    The network first runs on its own crop, which steadies it. It knows faces that look to the left
+    better, so what it misses gets a second chance in the mirror.
+    """
+    for mirrored in (False, True):
+        region = proposed
+        for _ in range(2):
+            look = locate_mesh(photo, region, mirrored=mirrored)
+            region = Region.around(look.mesh, (263, 33) if mirrored else (33, 263))
+        most = NO_FACE if np.cos(region.angle) > 0.5 else NO_LYING_FACE
+        if look.presence > PRESENT and (face := Opinion.of(photo, region)).disagreement < most:
+            return face
+    return None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -22,18 +22,22 @@ from ..photo import Photo, to_rgb8
 from ..render import mouth
 from ..result import Fit, Frontalization
 from ..settings import Settings
+from ..trust.photo import own_shares
+from ..trust.verdict import FLAGS, Verdict
 from ..video.steady import SteadyTrack
+from ..video.verdicts import ClipVerdict
 from .kinds import Export
 from .stills import write_still
 
 
 @dataclass(frozen=True, eq=False)
 class ClipJob:
-    """A clip, its steadied track, and the landmarks to use for each frame."""
+    """A clip, its steadied track, the landmarks to use for each frame, and the verdict on them."""
 
     source: Path
     steady: SteadyTrack
     landmarks: Callable[[int], Landmarks]
+    verdict: ClipVerdict
     settings: Settings
     fps: float | None = None
 
@@ -63,6 +67,15 @@ class _Frame:
     @cached_property
     def result(self) -> Frontalization:
         return pipeline.render(self.job, self.fit)
+
+    def own_shares(self, verdict: Verdict) -> tuple[float, float]:
+        """From a small picture. Without the person, no pixel is theirs."""
+        if "bridged" in verdict.flags:
+            return 0.0, 0.0
+        small = replace(self.job, settings=replace(self.job.settings, size=96, extent=180))
+        result = pipeline.render(small, self.fit)
+        measured = result.measured if "covered" in verdict.flags else result.picture.measured
+        return own_shares(measured, self.fit.face.frontal_landmarks, result.canvas)
 
     @cached_property
     def mouth(self) -> np.ndarray:
@@ -123,16 +136,20 @@ def _mouths(clip: ClipJob, array_path: Path, movie_path: Path) -> Iterator[_Writ
     with (
         atomic_path(array_path) as partial,
         zipfile.ZipFile(partial, "w") as archive,
-        archive.open(zipfile.ZipInfo("data.npy"), "w", force_zip64=True) as data,
         write_movie(movie_path, times, mouth.SIZE, clip.source) as add,
     ):
-        np.lib.format.write_array_header_1_0(data, header)
+        with archive.open(zipfile.ZipInfo("data.npy"), "w", force_zip64=True) as data:
+            np.lib.format.write_array_header_1_0(data, header)
 
-        def write(_: int, frame: _Frame) -> None:
-            data.write(frame.mouth.tobytes())
-            add(to_rgb8(frame.mouth))
+            def write(_: int, frame: _Frame) -> None:
+                data.write(frame.mouth.tobytes())
+                add(to_rgb8(frame.mouth))
 
-        yield write
+            yield write
+        flags = {"bridged": ~clip.steady.track.found, "quality": clip.verdict.qualities}
+        for name, values in flags.items():
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as file:
+                np.save(file, values[clip.schedule[1]])
 
 
 @contextmanager
@@ -144,18 +161,21 @@ def _table(clip: ClipJob, path: Path) -> Iterator[_Writer]:
     for prefix in ("", "frontal_"):
         names += [f"{prefix}{axis}_{j}" for axis in "xyz" for j in range(COUNT)]
     names += [f"weight_{j}" for j in range(COUNT)]
+    names += ["mouth_measured", "face_measured", *FLAGS[1:]]  # the first is `bridged`
     with atomic_path(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         file.write(csv_line(names))
 
         def write(number: int, frame: _Frame) -> None:
             fit, bridged = frame.fit, not found[frame.index]
-            face, pose = fit.face, fit.face.pose
+            face, pose, verdict = fit.face, fit.face.pose, clip.verdict[frame.index]
             values = np.r_[
-                0 if bridged else fit.quality, face.residual, pose.yaw, pose.pitch, pose.roll,
+                verdict.quality, face.residual, pose.yaw, pose.pitch, pose.roll,
                 pose.scale, pose.translation[:2], fit.shape.final.coefficients,
                 face.landmarks.T.ravel(), face.frontal_landmarks.T.ravel(), fit.shape.final.weights,
+                frame.own_shares(verdict),
             ]  # fmt: skip
             start = [number, frame.index, round(float(times[number] - times[0]), 6), int(bridged)]
-            file.write(csv_line(start + values.round(4).tolist()))
+            flags = (verdict.doubts[1:] > 1).astype(int).tolist()
+            file.write(csv_line(start + values.round(4).tolist() + flags))
 
         yield write

@@ -153,5 +153,7 @@ def _fit_record(result: Frontalization) -> dict[str, object]:
         "residual_mm": result.fit.face.residual,
         "quality": result.quality,
         "warnings": result.warnings,
+        "flags": result.fit.inspection.verdict.flags,
+        **dict(zip(("mouth_measured", "face_measured"), result.own_shares, strict=True)),
         "settings": asdict(result.settings),
     }

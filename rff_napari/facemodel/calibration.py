@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..detect.search import measure_face, search_faces
+from ..detect.search import search_faces
 from ..errors import RffError
 from ..geometry import FLIP_X, Pose, align
 from ..landmarks import ALL_MIRROR, COUNT
@@ -61,9 +61,9 @@ def _detect_on(
         turn = Pose.from_angles(yaw, pitch, scale=scale)
         pose = Pose(scale, turn.rotation, SIZE / 2 - turn.apply(centre))
         photo = Photo(render_mesh(vertices, faces, colours, pose, SIZE))
-        region = next(search_faces(photo), None)
-        if region is not None and abs(region.angle) <= 0.5:
-            sightings.append((pose, pose.inverse().apply(measure_face(photo, region))))
+        face = next(search_faces(photo), None)
+        if face is not None and abs(face.region.angle) <= 0.5:
+            sightings.append((pose, pose.inverse().apply(face.points)))
         elif not yaw:
             raise RffError("the detector finds no upright face in a render of the model's mean")
     return sightings

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..detect.opinion import Opinion
 from ..geometry import Pose
 from ..landmarks import COUNT
 
@@ -61,6 +62,7 @@ class Estimate:
     trace: list[Step]
     dense: np.ndarray | None = None
     clues: Clues | None = None
+    opinion: Opinion | None = None
 
     @property
     def final(self) -> Step:

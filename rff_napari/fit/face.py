@@ -15,7 +15,6 @@ from ..shapemodel import Anchors
 
 PIN_REACH = 6.0  # mm
 OUTLIER = 10.0  # mm; no landmark counts for more in the residual, since the fit rejects it
-MAX_YAW, MAX_PITCH, MAX_RESIDUAL = 58.0, 35.0, 4.0  # degrees as estimated, and mm
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,27 +66,6 @@ def residual_mm(given: Landmarks, fitted: np.ndarray, pose: Pose) -> float:
     """The root-mean-square distance, in the photo's plane, of the landmarks in use from the fit."""
     gaps = (given.points - fitted)[~given.hidden, :2] / pose.scale
     return float(np.sqrt(np.minimum((gaps**2).sum(axis=1), OUTLIER**2).mean()))
-
-
-def quality(pose: Pose, residual: float) -> float:
-    """From 1 down to 0; about a half or less where `warnings` has something to say."""
-    return float(
-        1
-        / (1 + (residual / MAX_RESIDUAL) ** 2)
-        / (1 + (pose.yaw / MAX_YAW) ** 6 + (pose.pitch / MAX_PITCH) ** 6)
-    )
-
-
-def warnings(pose: Pose, residual: float) -> list[str]:
-    """The reasons not to trust a result."""
-    found = []
-    if abs(pose.yaw) > MAX_YAW:
-        found.append(f"the face is turned by {abs(pose.yaw):.0f}°, so half of it is guessed")
-    if abs(pose.pitch) > MAX_PITCH:
-        found.append(f"the face is tilted by {abs(pose.pitch):.0f}°, so parts of it are hidden")
-    if residual > MAX_RESIDUAL:
-        found.append(f"the landmarks lie {residual:.1f} mm from the model; some are likely wrong")
-    return found
 
 
 def meet_pins(vertices: np.ndarray, pose: Pose, anchors: Anchors, marks: Landmarks) -> np.ndarray:

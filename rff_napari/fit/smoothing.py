@@ -10,6 +10,7 @@ from scipy.linalg import solveh_banded
 STIFFNESS = 60.0  # of a still stretch, at 25 frames a second
 MOVEMENT = 0.45  # a step of this many noise deviations counts as half a movement
 MIN_NOISE = 0.01  # mm
+JUMP = 10.0  # mm from one frame to the next: a cut, or a movement too fast to need smoothing
 
 
 def smooth(
@@ -19,10 +20,12 @@ def smooth(
     if len(values) < 5 or not strength:
         return values
     bends = np.square(np.diff(values, 2, axis=0)).mean(axis=1) / 6
-    bends = bends[bends > 1e-12]  # bridged and repeated frames say nothing about the noise
+    joined = np.square(np.diff(values, axis=0)).mean(axis=1) < JUMP**2
+    # Cuts, and bridged and repeated frames, say nothing about the noise.
+    bends = bends[(bends > 1e-12) & joined[1:] & joined[:-1]]
     noise = max(float(np.quantile(bends, 0.3)) if bends.size else 0.0, MIN_NOISE**2)
     spacing = np.diff(times) * 25
-    stiffest = strength * STIFFNESS / spacing**2
+    stiffest = joined * strength * STIFFNESS / spacing**2
     each = np.maximum(weights.reshape(len(values), -1), 1e-3)
     penalty = np.minimum(stiffest, 1.5)
     for _ in range(4):

@@ -1,8 +1,11 @@
 """The default's shape stage: the joint fit, given all that a photo shows."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from ..detect.dense import measure_dense
+from ..detect.opinion import Opinion
+from ..detect.revisit import revisit
 from ..geometry import Pose
 from ..landmarks import COUNT, Landmarks
 from ..photo import Photo
@@ -18,15 +21,20 @@ BRIDGE = 27  # of the nose: it lies on the midline, and is seldom edited
 SAME_POINTS = 2.0  # mm: landmarks whose median lies further from the detector's are not its own
 
 
-def dense_points(photo: Photo, marks: Landmarks, model: FaceModel, pose: Pose) -> np.ndarray | None:
-    """(D, 3) in the photo, if the landmarks are MediaPipe's own and its weights are at hand."""
+def second_look(photo: Photo, marks: Landmarks, model: FaceModel, pose: Pose) -> Opinion | None:
+    """MediaPipe's opinion, if the landmarks may be its own and its weights are at hand."""
     unedited = ~marks.hidden & ~marks.pinned
     if marks.scheme != "mediapipe" or model.at_all_points is None or not unedited.any():
         return None
     origin = marks.points[BRIDGE + np.roll(unedited, -BRIDGE).argmax() - COUNT, :2]
-    measured = measure_dense(photo, pose.apply(model.at_all_points.neutral), origin)
-    if measured is None:
+    return revisit(photo, pose.apply(model.at_all_points.neutral), origin)
+
+
+def dense_points(opinion: Opinion | None, marks: Landmarks, pose: Pose) -> np.ndarray | None:
+    """(D, 3) in the photo, if the landmarks agree with the `opinion`."""
+    if opinion is None:
         return None
+    measured, unedited = opinion.points, ~marks.hidden & ~marks.pinned
     gaps = marks.points - measured[:COUNT]
     distances = np.hypot(*gaps[:, :2].T) / pose.scale
     if np.median(distances[unedited]) > SAME_POINTS:
@@ -54,7 +62,8 @@ def fit_photo(
     """Start from the `pose` of the neutral face."""
     if not model.identity_count:  # a clip's frame, whose head is fitted already and must stay put
         return JointFit(marks, model.at_landmarks(marks.scheme), settings, pose).run()
-    dense = dense_points(photo, marks, model, pose)
+    opinion = second_look(photo, marks, model, pose)
+    dense = dense_points(opinion, marks, pose)
     joint = JointFit(marks, model.fitted_at(marks.scheme, dense), settings, pose, dense=dense)
     estimate = joint.run(tolerance=0.5)
     for is_last in (False, True):  # the clues are read again once the mesh has come nearer
@@ -62,7 +71,7 @@ def fit_photo(
         fitted = joint.model.points(joint.coefficients)[:COUNT]
         joint.clues = read_clues(Scene(photo, mesh, joint.pose, fitted), head, ear=is_last)
         estimate = joint.run(tolerance=0.5, iterations=2)
-    return estimate
+    return replace(estimate, opinion=opinion)
 
 
 def refit(marks: Landmarks, model: FaceModel, settings: Settings, recent: Estimate) -> Estimate:
@@ -70,4 +79,4 @@ def refit(marks: Landmarks, model: FaceModel, settings: Settings, recent: Estima
     points = model.fitted_at(marks.scheme, recent.dense)
     joint = JointFit(marks, points, settings, recent.final.pose, recent.final.free, recent.dense)
     joint.clues = recent.clues
-    return joint.run(tolerance=0.2, iterations=2)
+    return replace(joint.run(tolerance=0.2, iterations=2), opinion=recent.opinion)

@@ -170,10 +170,8 @@ class Editor(QObject):
     def next_suspect_frame(self) -> None:
         """Go to the worst frame that has not been visited or edited."""
         loaded, face = self.session.loaded, self.session.face
-        if loaded and loaded.steady and face:
-            ranked = [
-                t for t in loaded.steady.quality.argsort(kind="stable") if t not in face.edits
-            ]
+        if loaded and face and (verdict := loaded.verdict(face)):
+            ranked = [t for t in verdict.qualities.argsort(kind="stable") if t not in face.edits]
             if (frame := _next_unvisited(ranked, self._visited_frames)) is not None:
                 self.session.show_frame(frame)
 

@@ -246,6 +246,11 @@ class Session(QObject):
         dragging, is_clean = self.dragging, not (self.probes or self.dragging)
 
         def work() -> Computed:
+            done = compute()
+            done.result.measured  # noqa: B018 (the detector is asked here, not on the GUI's thread)
+            return done
+
+        def compute() -> Computed:
             job = loaded.job(marks, frame, settings)
             if dragging:
                 alike = old and old.job.model is job.model and old.job.settings == settings
@@ -260,8 +265,7 @@ class Session(QObject):
     def _on_fitted(self, computed: Computed, is_clean: bool) -> None:
         self.computed = computed
         if is_clean and self.loaded and self.entry:
-            steady = self.loaded.steady
-            score = float(steady.quality.mean()) if steady else computed.result.quality
+            score = (self.loaded.verdict(self.face) or computed.result).quality
             self.project.update(replace(self.entry, quality=round(score, 3), note=""))
             self.entry_changed.emit(self.entry.path)
         self._show(computed.result)

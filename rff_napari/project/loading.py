@@ -16,6 +16,7 @@ from ..pipeline import Job
 from ..settings import Settings
 from ..shapemodel import FaceModel
 from ..video.steady import SteadyTrack, steady_track
+from ..video.verdicts import ClipJudge, ClipVerdict
 from .records import Entry, FaceRecord
 from .sources import find_faces, first_picture
 from .storage import ModelChoice
@@ -26,7 +27,7 @@ class Loaded:
     """An input's pixels and model.
 
     `found` holds the faces if they were searched for, and `problem` why that or the model failed.
-    A clip with a face also has its `steady` track and its `frames`.
+    A clip with a face also has its `steady` track, its `frames` and their `judge`.
     """
 
     path: Path
@@ -36,6 +37,7 @@ class Loaded:
     problem: str = ""
     steady: SteadyTrack | None = None
     frames: FrameSeeker | None = None
+    judge: ClipJudge | None = None
 
     def base_landmarks(self, face: FaceRecord, frame: int) -> Landmarks:
         """The landmarks before any edit."""
@@ -51,6 +53,12 @@ class Loaded:
         if model is None:
             raise RffError(self.problem)
         return Job(self.photo_at(frame), marks, model, settings)
+
+    def verdict(self, face: FaceRecord | None) -> ClipVerdict | None:
+        """Of a clip, with the face's edits."""
+        if not (self.judge and face):
+            return None
+        return self.judge.verdict(face.edited_landmarks(self.judge.steady))
 
     def frame_times(self) -> np.ndarray:
         """A clip's times; a photo has one."""
@@ -83,5 +91,9 @@ def load_entry(
         loaded = replace(loaded, problem=str(error))
     if is_clip(entry.path) and entry.face and loaded.model:
         steady = steady_track(entry.face.track, loaded.model, settings)
-        return replace(loaded, steady=steady, frames=FrameSeeker(entry.path, steady.track.times))
+        frames, judge = (
+            FrameSeeker(entry.path, steady.track.times),
+            ClipJudge.of(steady, entry.path, settings),
+        )
+        return replace(loaded, steady=steady, frames=frames, judge=judge)
     return loaded

@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from ..landmarks import COUNT, Landmarks, require_spread
-from ..video.tracking import Track
+from ..video.steady import SteadyTrack
+from ..video.track import Track
 
 Point = tuple[float, float]
 
@@ -85,6 +86,10 @@ class FaceRecord:
         """The record with these frames' edits replaced."""
         merged = {**self.edits, **changed}
         return replace(self, edits={frame: edits for frame, edits in merged.items() if edits})
+
+    def edited_landmarks(self, steady: SteadyTrack) -> dict[int, Landmarks]:
+        """A clip's steady landmarks with their edits, in the frames that have any."""
+        return {t: edits.applied_to(steady.landmarks(t)) for t, edits in self.edits.items()}
 
     def detected(self) -> Landmarks:
         """A photo's landmarks without edits."""

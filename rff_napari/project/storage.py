@@ -18,7 +18,7 @@ from ..io.limits import reading, require_size
 from ..landmarks import COUNT, MAX_COORDINATE
 from ..settings import Settings
 from ..shapemodel import FaceModel
-from ..video.tracking import Track
+from ..video.track import Track
 from .records import Edits, Entry, FaceRecord
 
 FORMAT, VERSION = "rff-project", 1

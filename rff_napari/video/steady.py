@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..fit.face import quality, residual_mm
+from ..fit.face import residual_mm
 from ..fit.identity import fit_identity
 from ..fit.lift import quick_start
 from ..fit.smoothing import smooth
@@ -15,7 +15,7 @@ from ..landmarks import COUNT, Landmarks
 from ..pipeline import one_thread
 from ..settings import Settings
 from ..shapemodel import FaceModel
-from .tracking import Track
+from .track import Track
 
 IDENTITY_FRAMES = 24
 ARM = 50.0  # mm: turns and zooms are smoothed as the movements that they cause this far out
@@ -25,16 +25,16 @@ GROUPS = (np.r_[48:68], np.r_[4:13], np.r_[36:48], np.r_[17:27], np.r_[0:4, 13:1
 
 @dataclass(frozen=True, eq=False)
 class SteadyTrack:
-    """A person's `model`, and for each frame steady (68, 3) `points`, `yaw` and fit `quality`.
+    """A person's `model`, and for each frame steady (68, 3) `points`, `yaw` and `residuals`.
 
-    Frames without the face are bridged from their neighbours, and have a quality of 0.
+    Frames without the face are bridged from their neighbours.
     """
 
     track: Track
     model: FaceModel
     points: np.ndarray
     yaw: np.ndarray
-    quality: np.ndarray
+    residuals: np.ndarray
     _poses: tuple[np.ndarray, np.ndarray, np.ndarray]
     _free: np.ndarray
 
@@ -53,7 +53,7 @@ def steady_track(track: Track, model: FaceModel, settings: Settings) -> SteadyTr
     found = np.flatnonzero(track.found)
     count = len(track.times)
     poses, shapes = np.empty((count, 12)), np.empty((count, COUNT, 3), np.float32)
-    trust, scores = np.zeros((count, COUNT), np.float32), np.zeros(count)
+    trust, residuals = np.zeros((count, COUNT), np.float32), np.zeros(count)
     with one_thread():
         chosen = np.unique(found[np.linspace(0, len(found) - 1, IDENTITY_FRAMES).astype(int)])
         points = model.at_landmarks(track.scheme)
@@ -68,7 +68,7 @@ def steady_track(track: Track, model: FaceModel, settings: Settings) -> SteadyTr
             poses[t] = [*pose.rotation.ravel(), np.log(pose.scale), *pose.translation[:2]]
             shapes[t] = pose.inverse().apply(np.where(np.isnan(seen), fitted, seen))
             trust[t], free[t] = step.trust, step.free
-            scores[t] = quality(pose, residual_mm(Landmarks(seen), fitted, pose))
+            residuals[t] = residual_mm(Landmarks(seen), fitted, pose)
 
     for series in (poses, free, shapes.reshape(count, -1)):
         for column in series.T:
@@ -84,7 +84,7 @@ def steady_track(track: Track, model: FaceModel, settings: Settings) -> SteadyTr
     if np.isnan(track.points[found[0], :, 2]).all():
         shapes[..., 2] = np.nan
     yaw = np.degrees(np.arctan2(-rotations[:, 2, 0], rotations[:, 2, 2]))
-    return SteadyTrack(track, person, shapes, yaw, scores, (rotations, scales, shifts), free)
+    return SteadyTrack(track, person, shapes, yaw, residuals, (rotations, scales, shifts), free)
 
 
 def _smooth_poses(

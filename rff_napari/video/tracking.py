@@ -1,142 +1,140 @@
-"""One person's landmarks in every frame of a clip."""
+"""Finding everyone who matters in a clip, and then the track of one of them."""
 
 from __future__ import annotations
 
-from array import array
+import math
+from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 
-import cv2
 import numpy as np
 
 from ..detect.faces import DECIMALS, SCHEMES
 from ..detect.fan import measure_with_fan
-from ..detect.networks import Region, locate_mesh
-from ..detect.search import MAX_LEVELS, PRESENT, search_faces
+from ..detect.networks import CROP_MARGIN, Region
+from ..detect.search import MAX_LEVELS, search_faces
 from ..errors import NoFaceError
 from ..io.video import read_frames
-from ..landmarks import COUNT, Landmarks, from_face_mesh
+from ..landmarks import COUNT
 from ..photo import Photo
+from ..trust.evidence import Evidence, with_forehead
+from .people import people_in
+from .track import Track
+from .trail import Sighting, Stretch, Trail, sight
 
-THOROUGH_EVERY = 12  # while the face is lost, small faces are searched for in one frame of so many
-REMEMBER_EVERY = 25
-ALIKE = 0.45  # the Bhattacharyya distance of colours up to which a face may be the same one
-
-
-@dataclass(frozen=True, eq=False)
-class Track:
-    """(T, 68, 3) `points`, NaN in frames without the face, at (T,) `times` in seconds."""
-
-    points: np.ndarray
-    times: np.ndarray
-    scheme: str
-
-    @property
-    def found(self) -> np.ndarray:
-        """(T,) bool."""
-        return ~np.isnan(self.points[:, 0, 0])
-
-    def landmarks(self, frame: int) -> Landmarks:
-        """A frame's points as they were detected."""
-        return Landmarks(self.points[frame], self.scheme)
+# Frames are kept from one search to the next, to follow a newcomer back to where they entered.
+KEPT_BYTES, KEPT_FRAMES = 120 << 20, (4, 24)
+WHILE_MISSING, THOROUGH_EVERY = 3, 12  # frames between searches; between those for small faces
+FINDER_REACH = 6  # the finder sees faces down to this part of its tile
+SPARE_TRAILS, MINOR = 2, 0.3  # followed besides those asked for, unless of this share of their size
 
 
 class Tracker:
-    """Follows a face from frame to frame, and after losing it does not settle for another."""
+    """Follows the faces that could be among the `wanted` most prominent ones."""
 
-    def __init__(self, number: int) -> None:
-        self._number = number
-        self._region: Region | None = None
-        self._others: list[Region] = []
-        self._colours: np.ndarray | None = None
-        self._frame = self._lost_for = 0
+    def __init__(self, wanted: int) -> None:
+        self._wanted = wanted
+        self._live: list[Trail] = []
+        self._ended: list[Stretch] = []
+        self._recent: deque[tuple[Photo, list[Region]]] = deque()
+        self._frame, self._searched, self._searched_thoroughly = -1, -1, -THOROUGH_EVERY
 
-    def follow(self, photo: Photo) -> tuple[np.ndarray, Region] | None:
-        """The face's 478 points and its crop in the next frame, if it is there."""
+    def advance(self, photo: Photo) -> None:
+        """Take the next frame."""
         self._frame += 1
-        found = self._measure(photo, self._region) if self._region else None
-        if found and not self._is_ours(photo, found[1]):
-            found = None
-        if not found and (region := self._search(photo)):
-            found = self._measure(photo, region)
-        self._lost_for = 0 if found else self._lost_for + 1
-        if found:
-            self._region = found[1]
-            if self._colours is None or self._frame % REMEMBER_EVERY == 0:
-                self._colours = _colours(photo, found[1])
-        return found
+        period = int(np.clip(KEPT_BYTES // photo.pixels.nbytes, *KEPT_FRAMES))
+        self._recent.append((photo, []))
+        while len(self._recent) > period:
+            self._recent.popleft()
+        has_lost = self._follow(photo)
+        is_missing = len(self._live) < self._wanted
+        due = self._frame - self._searched >= (WHILE_MISSING if is_missing else period)
+        if has_lost or due or not self._frame:
+            self._search(photo, thoroughly=has_lost or is_missing)
 
-    @staticmethod
-    def _measure(photo: Photo, region: Region) -> tuple[np.ndarray, Region] | None:
-        for _ in range(3):  # more than one pass only after a fast move
-            mesh, presence = locate_mesh(photo, region)
-            if presence < PRESENT:
-                return None
-            previous, region = region, Region.around(mesh)
-            if max(_apart(region, previous), abs(region.side / previous.side - 1) / 2) < 0.06:
+    def finish(self) -> list[Stretch]:
+        """Every stretch, after a last search."""
+        if self._searched < self._frame:
+            self._search(self._recent[-1][0], thoroughly=len(self._live) < self._wanted)
+        return self._ended + [trail.finished() for trail in self._live]
+
+    def _follow(self, photo: Photo) -> bool:
+        """Whether a trail ended. Of two on one face, the one that it resembles goes on."""
+        seen = [(t, sight(photo, t.last.region, t.last, self._frame)) for t in self._live]
+        going = [(t, s) for t, s in seen if s and t.accepts(s, t.last)]
+        live, taken = [], self._recent[-1][1]
+        for trail, sighting in sorted(going, key=lambda pair: -pair[0].resemblance(pair[1])):
+            if not any(map(sighting.region.holds_same_face, taken)):
+                trail.add(self._frame, sighting)
+                live.append(trail)
+                taken.append(sighting.region)
+        self._ended += [trail.finished() for trail in self._live if trail not in live]
+        self._live = live
+        for trail, other in seen:
+            if other and trail not in live:
+                self._begin(sight(photo, other.region, None, self._frame))
+        return any(trail not in live for trail, _ in seen)
+
+    def _search(self, photo: Photo, *, thoroughly: bool) -> None:
+        levels, self._searched = 2, self._frame
+        if thoroughly and self._frame - self._searched_thoroughly >= THOROUGH_EVERY:
+            levels, self._searched_thoroughly = MAX_LEVELS, self._frame
+        elif side := self._side_to_beat():  # only a larger face could change the numbers
+            tiles = max(photo.width, photo.height) / (FINDER_REACH * side / CROP_MARGIN)
+            levels = 1 + max(math.ceil(math.log2(tiles)), 0)
+        for face in search_faces(photo, levels, self._recent[-1][1].copy()):
+            if face.region.side < MINOR * self._side_to_beat():
                 break
-        return mesh, region
+            self._begin(sight(photo, face.region, None, self._frame))
+        self._live.sort(key=lambda trail: -trail.last.region.side)
+        most = self._wanted + SPARE_TRAILS
+        self._ended += [trail.finished() for trail in self._live[most:]]
+        del self._live[most:]
 
-    def _search(self, photo: Photo) -> Region | None:
-        thorough = self._region is None or self._lost_for % THOROUGH_EVERY == 0
-        if self._region is None and self._lost_for > THOROUGH_EVERY:
-            thorough = self._lost_for % THOROUGH_EVERY == 0
-        faces = list(search_faces(photo, MAX_LEVELS if thorough else 2))
-        last = self._region
-        if last is None:
-            ours = faces[self._number - 1 : self._number]
-        else:
-            ours = sorted(
-                (f for f in faces if self._is_ours(photo, f)), key=lambda f: _apart(f, last)
-            )
-        if ours or last:
-            others = [face for face in faces if face not in ours[:1]]
-            unseen = [old for old in self._others if not any(map(old.holds_same_face, faces))]
-            # A lone stranger is judged by colour afresh each time; it may be ours in other light.
-            if self._others or len(faces) > 1:
-                self._others = (others + unseen)[:32]
-        return ours[0] if ours else None
+    def _side_to_beat(self) -> float:
+        sides = sorted((trail.last.region.side for trail in self._live), reverse=True)
+        return sides[self._wanted - 1] if len(sides) >= self._wanted else 0.0
 
-    def _is_ours(self, photo: Photo, face: Region) -> bool:
-        if self._region is None or self._colours is None:
-            return True
-        distance = _apart(face, self._region)
-        if not self._lost_for and distance < 0.15:
-            return True
-        if any(_apart(face, other) < distance for other in self._others):
-            return False
-        difference = cv2.compareHist(
-            self._colours, _colours(photo, face), cv2.HISTCMP_BHATTACHARYYA
-        )
-        return bool(difference < ALIKE * (1.5 if distance < 0.5 else 1))
-
-
-def _apart(a: Region, b: Region) -> float:
-    """The distance between two crops, in crop widths."""
-    return float(np.hypot(a.x - b.x, a.y - b.y) / b.side)
-
-
-def _colours(photo: Photo, face: Region) -> np.ndarray:
-    patch = photo.crop(face.to_photo(64), 64)[14:50, 18:46]
-    return cv2.calcHist([patch], [0, 1, 2], None, [8, 8, 8], [0, 256] * 3)
+    def _begin(self, first: Sighting | None) -> None:
+        """Start a trail in this frame, and follow it back through the kept ones."""
+        if first is None or any(map(first.region.holds_same_face, self._recent[-1][1])):
+            return
+        trail = Trail(self._frame, first)
+        self._live.append(trail)
+        self._recent[-1][1].append(first.region)
+        for photo, taken in list(self._recent)[-2::-1]:
+            if any(map(trail.first.region.holds_same_face, taken)):
+                return
+            earlier = sight(photo, trail.first.region, trail.first, trail.start - 1)
+            if not earlier or not trail.accepts(earlier, trail.first):
+                return
+            trail.add(trail.start - 1, earlier)
+            taken.append(earlier.region)
 
 
 def track_face(
     path: Path, detector: str, number: int = 1, progress: Callable[[int], None] = lambda _: None
 ) -> Track:
-    """Follow the face with this number, counted from 1 in the first frame that has so many."""
-    tracker, times, values = Tracker(number), array("d"), array("d")
+    """The person with this number, counted from 1 by how large and how long they are seen."""
+    tracker, seconds = Tracker(number), []
     for time, pixels in read_frames(path):
-        photo, points = Photo(pixels), np.full((COUNT, 3), np.nan)
-        if found := tracker.follow(photo):
-            mesh, region = found
-            points = measure_with_fan(photo, region) if detector == "fan" else from_face_mesh(mesh)
-        times.append(time)
-        values.frombytes(points.round(DECIMALS).tobytes())
-        progress(len(times))
-    track = Track(np.frombuffer(values).reshape(-1, COUNT, 3), np.array(times), SCHEMES[detector])
-    if not track.found.any():
+        tracker.advance(Photo(pixels))
+        seconds.append(time)
+        progress(len(seconds))
+    times = np.array(seconds)
+    people = people_in(tracker.finish(), times)
+    if not 1 <= number <= len(people):
         which = "face" if number == 1 else f"face {number}"
         raise NoFaceError(f"no {which} was found in any of the {len(times)} frames")
-    return track
+    points = np.full((len(times), COUNT, 3), np.nan)
+    evidence = np.full((len(times), len(Evidence._fields)), np.nan)
+    for stretch in people[number - 1].stretches:
+        points[stretch.frames] = stretch.points.reshape(-1, COUNT, 3)
+        evidence[stretch.frames] = stretch.evidence
+    if detector == "fan":
+        for frame, (_, pixels) in enumerate(read_frames(path)):
+            if not np.isnan(points[frame]).any():
+                region = Region.around(with_forehead(points[frame]), (36, 45))
+                points[frame] = measure_with_fan(Photo(pixels), region)
+            progress(frame + 1)
+    return Track(points.round(DECIMALS, points), times, SCHEMES[detector], evidence.round(DECIMALS))

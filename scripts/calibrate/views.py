@@ -7,7 +7,7 @@ import numpy as np
 
 from rff_napari import load_model, read_image
 from rff_napari.detect.faces import detect_face
-from rff_napari.fit.whole import dense_points
+from rff_napari.fit.whole import dense_points, second_look
 from rff_napari.geometry import Pose, align
 from rff_napari.photo import Photo
 from rff_napari.render.fields import blur, ramp
@@ -45,7 +45,8 @@ class View:
             photo, model = Photo(image), load_model()
             marks = detect_face(photo, "mediapipe")
             view.pose = align(model.at_landmarks("mediapipe").neutral, marks.points)
-            view.detected = np.vstack([marks.points, dense_points(photo, marks, model, view.pose)])
+            opinion = second_look(photo, marks, model, view.pose)
+            view.detected = np.vstack([marks.points, dense_points(opinion, marks, view.pose)])
         return view
 
 

@@ -8,9 +8,8 @@ import pytest
 
 from benchmarks import video as measures
 from benchmarks.heads import astronaut_head, scanned_head, view
-from benchmarks.material import sample_face, swaying_frames, write_video
+from benchmarks.material import swaying_frames, write_video
 from rff_napari.io.video import FrameSeeker, read_frames
-from rff_napari.video.tracking import track_face
 from tests.helpers import difference, save
 
 FRAMES = list(swaying_frames(25))
@@ -103,21 +102,6 @@ def test_frames_without_a_face_are_bridged_and_flagged(tmp_path, rff):
     assert np.ptp([row["yaw"] for row in rows]) < 3
     for folder in ("take_depth_tif", "take_mesh_stl"):
         assert len(list((tmp_path / "out" / folder).iterdir())) == 25
-
-
-def test_the_tracker_does_not_jump_to_another_person(tmp_path):
-    ours, other = cv2.resize(sample_face()[0], (260, 260)), sample_face("frontal")[0]
-
-    def frame(k):
-        pixels, side = np.full((400, 700, 3), ours[0, 0]), min(180 + 12 * k, 380)
-        pixels[:side, -side:] = cv2.resize(other, (side, side))  # it grows larger than ours
-        if not 10 <= k < 16:
-            pixels[60:320, k : k + 260] = ours
-        return pixels
-
-    track = track_face(write_video(tmp_path / "a.mp4", map(frame, range(26))), "mediapipe")
-    assert np.flatnonzero(~track.found).tolist() == list(range(10, 16))
-    assert track.points[track.found, 30, 0].max() < 200
 
 
 def test_bad_clips_are_named(tmp_path, rff):

@@ -161,11 +161,12 @@ class Timeline(QWidget):
         session.marked.connect(self._mark)
 
     def _draw(self) -> None:
-        steady = self._session.loaded and self._session.loaded.steady
-        self.setVisible(steady is not None)
-        if steady:
-            self._yaw.setData(steady.yaw)
-            self._quality.setData(100 * steady.quality)
+        loaded = self._session.loaded
+        verdict = loaded and loaded.verdict(self._session.face)
+        self.setVisible(verdict is not None)
+        if loaded and loaded.steady and verdict:
+            self._yaw.setData(loaded.steady.yaw)
+            self._quality.setData(100 * verdict.qualities)
             self._mark()
 
     def _mark(self) -> None:

@@ -1,6 +1,6 @@
-"""MediaPipe's dense points, for a face whose 68 landmarks are known.
+"""The network's opinion of a face whose 68 landmarks are known.
 
-Only the 68 are stored and exchanged, so the dense points are measured anew for each photo.
+Only the 68 are stored and exchanged, so the dense points and the rest are measured for each photo.
 """
 
 import math
@@ -10,30 +10,29 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..photo import Photo
-from .networks import MESH_SIZE, Region, networks
-from .search import measure_face
-from .weights import weights_are_here
+from .networks import MESH_SIZE, Region, networks_are_at_hand
+from .opinion import Opinion
 
 # The crop snaps to a grid, so that an edited landmark hardly ever changes it.
 SIDES_PER_DOUBLING, PLACES_PER_SIDE, ANGLES_PER_TURN = 12, 24, 72
 
-_measured: WeakKeyDictionary[Photo, tuple[Region, np.ndarray]] = WeakKeyDictionary()
+_measured: WeakKeyDictionary[Photo, Opinion] = WeakKeyDictionary()
 
 
-def measure_dense(photo: Photo, expected: np.ndarray, origin: np.ndarray) -> np.ndarray | None:
-    """The 68 and the dense points near these (J, 3) places, or None without the weights.
+def revisit(photo: Photo, expected: np.ndarray, origin: np.ndarray) -> Opinion | None:
+    """What it sees around these (J, 3) places, the 68 first; or None without the weights.
 
     The grid starts at `origin`, which should be a point on the face.
     """
-    if not networks.cache_info().currsize and not weights_are_here():
+    if not networks_are_at_hand():
         return None
     region, known = _snapped(Region.around(expected, (36, 45)), origin), _measured.get(photo)
-    if known is None or known[0] != region:
-        known = _measured[photo] = region, _measure(photo, region, origin)
-    return known[1]
+    if known is None or known.region != region:
+        known = _measured[photo] = _measure(photo, region, origin)
+    return known
 
 
-def _measure(photo: Photo, region: Region, origin: np.ndarray) -> np.ndarray:
+def _measure(photo: Photo, region: Region, origin: np.ndarray) -> Opinion:
     """On a cut-out whose halved copies line up with `origin`, wherever that is in the photo."""
     block, reach = 2 ** math.ceil(math.log2(max(region.side / MESH_SIZE, 1))), 0.71 * region.side
     centre, size = np.array([region.x, region.y]), np.array([photo.width, photo.height])
@@ -41,9 +40,13 @@ def _measure(photo: Photo, region: Region, origin: np.ndarray) -> np.ndarray:
     low += (origin.astype(int) - low) % block
     high = np.minimum(centre + reach + block, size).astype(int)
     if (high - low).min() < 16:
-        return measure_face(photo, region)
+        return Opinion.of(photo, region)
     part, (x, y) = Photo(photo.pixels[low[1] : high[1], low[0] : high[0]]), centre - low
-    return measure_face(part, replace(region, x=x, y=y)) + np.array([*low, 0])
+    seen = Opinion.of(part, replace(region, x=x, y=y))
+    for look in (seen.plain, seen.mirrored):
+        look.mesh[:, :2] += low
+        look.to_photo[:, 2] += low
+    return replace(seen, region=region)
 
 
 def _snapped(region: Region, origin: np.ndarray) -> Region:

@@ -1,0 +1,58 @@
+"""Where something lies in front of the lower face.
+
+The landmark network places a mouth on a mask as readily as on lips, but its inner layers know the
+difference. `cover_probe.npz` reads it off them, cell by cell, through one small hidden layer;
+`python -m scripts.cover` fits it. It was fitted on drawn hands, masks, microphones and cups, over
+faces of the Face Research Lab London Set (DeBruine and Jones, 2017; CC BY 4.0), Pointing'04
+(Gourier, Hall and Crowley, 2004) and the GRID corpus (Cooke, Barker, Cunningham and Shao, 2006).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from .networks import Look, in_crop
+
+TABLE = Path(__file__).with_name("cover_probe.npz")
+CELLS = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Cover:
+    """The (32, 32) `chances` that a cell of the crop `to_photo` shows something else than face."""
+
+    chances: np.ndarray
+    to_photo: np.ndarray
+
+    @classmethod
+    def seen_in(cls, look: Look) -> Cover:
+        """Costs a few percent of the pass that gave the `look`."""
+        inward, bias, outward, offset = _table()
+        hidden, start = bias, 0
+        for layer in look.layers:
+            side, _, channels = layer.shape
+            part = layer.reshape(-1, channels) @ inward[start : start + channels]
+            hidden, start = hidden + at_cells(part.reshape(side, side, -1)), start + channels
+        logits = np.maximum(hidden, 0) @ outward + offset
+        return cls(1 / (1 + np.exp(-logits.clip(-30, 30))), look.to_photo)
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """(m, n) chances at (m, n, 2) places in the photo."""
+        cells = in_crop(points, self.to_photo, CELLS)
+        return cv2.remap(self.chances, cells, None, cv2.INTER_LINEAR)
+
+
+def at_cells(layer: np.ndarray) -> np.ndarray:
+    """A layer of the network, interpolated to the finest one's cells."""
+    return layer if len(layer) == CELLS else cv2.resize(layer, (CELLS, CELLS))
+
+
+@cache
+def _table() -> list[np.ndarray]:
+    with np.load(TABLE) as stored:
+        return [stored[name].astype(np.float32) for name in ("inward", "bias", "outward", "offset")]

@@ -1,0 +1,112 @@
+"""From the evidence and the fit to a quality, and the reasons for it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..geometry import Pose
+from .evidence import Evidence
+
+# Where each doubt becomes a warning. docs/trust.md gives the values that real faces reach.
+MAX_YAW, MAX_PITCH = 58.0, 35.0  # degrees, as estimated
+MAX_RESIDUAL, MAX_DISAGREEMENT, MAX_OFFSET = 4.0, 3.8, 4.5  # mm
+MAX_OUTSIDE = 4.0  # mm; a tight crop may graze the chin
+MIN_SCALE = 0.14  # pixels per mm: 12 between the eyes' outer corners
+COVERED = 0.2  # of the lips
+MIN_LIKENESS, MIN_MOUTH_DETAIL = 0.12, 0.15
+PRESENCE_SCALE = 8.0  # log-odds over which the doubt that there is a face falls by 1/e
+STEEPNESS = 4
+
+# By the flag's name in a clip's table.
+REASONS = {
+    "bridged": "the person is away, so the bridged picture may show someone else",
+    "no_face": "no face is seen where the landmarks lie",
+    "unsure": "the detector is unsure of this face by {:.1f} mm",
+    "misplaced": "the landmarks lie {:.1f} mm from the face in the picture",
+    "outside": "the face reaches {:.0f} mm out of the picture",
+    "covered": "the mouth is covered",
+    "turned": "the face is turned by {:.0f}°, so half of it is guessed",
+    "tilted": "the face is tilted by {:.0f}°, so parts of it are hidden",
+    "misfit": "the landmarks lie {:.1f} mm from the model, so some are likely wrong",
+    "tiny": "the face is too small to show an expression",
+}
+FLAGS = tuple(REASONS)
+_LIMITS = {
+    "unsure": MAX_DISAGREEMENT,
+    "misplaced": MAX_OFFSET,
+    "outside": MAX_OUTSIDE,
+    "turned": MAX_YAW,
+    "tilted": MAX_PITCH,
+    "misfit": MAX_RESIDUAL,
+}
+_VITAL = np.r_[8, 30, 36:68]  # the chin, the nose's tip, the eyes and the lips
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """`doubts` has a number for each of `FLAGS`: 0 for none, and more than 1 for a warning."""
+
+    doubts: np.ndarray
+
+    @property
+    def quality(self) -> float:
+        """From 1 down to 0, and below a half exactly if there is a warning."""
+        return float(quality_of(self.doubts))
+
+    @property
+    def flags(self) -> list[str]:
+        """The doubts that are warnings."""
+        return [flag for flag, doubt in zip(FLAGS, self.doubts, strict=True) if doubt > 1]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Their reasons in words."""
+        return [reason(flag, self.doubts[FLAGS.index(flag)]) for flag in self.flags]
+
+
+BRIDGED = Verdict(np.where(np.array(FLAGS) == "bridged", np.inf, 0))
+
+
+def reason(flag: str, doubt: float) -> str:
+    """One warning."""
+    return REASONS[flag].format(doubt * _LIMITS.get(flag, 1))
+
+
+def quality_of(doubts: np.ndarray) -> np.ndarray:
+    """Of (..., flags) doubts. Small ones add up, but never to as much as one warning."""
+    each = np.asarray(doubts, float) ** STEEPNESS
+    together = 1 - np.prod(1 - np.minimum(each, 1), axis=-1)
+    return 1 / (1 + np.maximum(together, each.max(axis=-1)))
+
+
+def judge(
+    pose: Pose, residual: float, points: np.ndarray, size: tuple[int, int], evidence: Evidence
+) -> Verdict:
+    """For a fit with these (68, 3) `points` in a picture of this width and height."""
+    vital = points[_VITAL, :2]
+    outside = max(float(np.maximum(-0.5 - vital, vital + 0.5 - size).max()), 0) / pose.scale
+    absent = math.exp(-max(evidence.presence, -20) / PRESENCE_SCALE)
+    unlike = ((1 - evidence.likeness) / (1 - MIN_LIKENESS)) ** 2
+    values = {
+        "no_face": np.fmax(absent, unlike),
+        "covered": np.fmax(
+            evidence.covered / COVERED, 2 / (1 + evidence.mouth_detail / MIN_MOUTH_DETAIL)
+        ),
+        "unsure": evidence.disagreement,
+        "misplaced": evidence.offset,
+        "outside": outside,
+        "turned": abs(pose.yaw),
+        "tilted": abs(pose.pitch),
+        "misfit": residual,
+        "tiny": MIN_SCALE / pose.scale,
+    }
+    doubts = {flag: value / _LIMITS.get(flag, 1) for flag, value in values.items()}
+    # What is said of a face that is not there, or of a mouth that is elsewhere, would mislead.
+    if doubts["no_face"] > 1:
+        doubts["unsure"] = doubts["misplaced"] = 0
+    if absent > 1 or doubts["misplaced"] > 1 or doubts["outside"] > 1:
+        doubts["covered"] = 0
+    return Verdict(np.nan_to_num([doubts.get(flag, 0) for flag in FLAGS]))

@@ -1,0 +1,69 @@
+"""Joining the stretches in which a face was followed into people, and numbering those."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .resemblance import unit
+from .trail import Stretch
+
+SAME_PERSON = 0.55  # the resemblance that one pair of different people in a hundred reaches
+TURNS = (20.0, 40.0)  # degrees of yaw; views are compared within and across these three classes
+NEARBY = 0.1  # what being in the same place adds, which decides between lookalikes
+BRIEFLY = 1.0  # seconds; whoever is hidden no longer than this still counts as being there
+
+
+class Person:
+    """Stretches that never overlap in time."""
+
+    def __init__(self, first: Stretch, frames: int) -> None:
+        self.stretches: list[Stretch] = []
+        self.sides = np.zeros(frames)
+        self._views = np.zeros_like(_views(first))
+        self.add(first)
+
+    def add(self, stretch: Stretch) -> None:
+        """Take a stretch for this person's."""
+        self.stretches.append(stretch)
+        self.sides[stretch.frames] = stretch.sides
+        self._views += _views(stretch)
+
+    def resemblance(self, stretch: Stretch) -> float:
+        """Of the best pair of views; none if both are in one frame."""
+        if self.sides[stretch.frames].any():
+            return -1.0
+        return float((unit(self._views) @ unit(_views(stretch)).T).max())
+
+    def nearness(self, stretch: Stretch) -> float:
+        """From 1 down to 0: how near it lies to where this person was at the nearest time."""
+        middle = stretch.frames.mean()
+        own = min(self.stretches, key=lambda other: np.abs(other.frames - middle).min())
+        row = np.abs(own.frames - middle).argmin()
+        theirs = stretch.points[np.abs(stretch.frames - own.frames[row]).argmin()]
+        shift = (own.points[row] - theirs).reshape(-1, 3)[:, :2].mean(axis=0)
+        return float(np.exp(-np.hypot(*shift) / own.sides[row]))
+
+    def prominence(self, times: np.ndarray) -> float:
+        """The face's area, summed over the frames."""
+        seen = np.flatnonzero(self.sides)
+        counts = np.where(np.diff(times[seen]) <= BRIEFLY, np.diff(seen), 1)
+        return float(self.sides[seen] ** 2 @ np.r_[counts, 1])
+
+
+def _views(stretch: Stretch) -> np.ndarray:
+    """(3, signature): the sum of the signatures in each class of yaw."""
+    classes = np.searchsorted(TURNS, np.abs(stretch.yaws))
+    return (classes == np.arange(len(TURNS) + 1)[:, None]) @ stretch.signatures
+
+
+def people_in(stretches: list[Stretch], times: np.ndarray) -> list[Person]:
+    """The most prominent first. Long stretches are placed first, since they are known best."""
+    people: list[Person] = []
+    for stretch in sorted(stretches, key=lambda stretch: -len(stretch.frames)):
+        alike = [(p, r) for p in people if (r := p.resemblance(stretch)) > SAME_PERSON]
+        if alike:
+            best = max(alike, key=lambda pair: pair[1] + NEARBY * pair[0].nearness(stretch))
+            best[0].add(stretch)
+        else:
+            people.append(Person(stretch, len(times)))
+    return sorted(people, key=lambda person: -person.prominence(times))

@@ -1,0 +1,1 @@
+"""Fitting the probe that sees what covers a mouth."""

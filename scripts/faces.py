@@ -1,0 +1,83 @@
+"""Real faces to fit on, and the ways in which cameras and light differ from theirs."""
+
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import cv2
+import numpy as np
+
+from rff_napari import read_image
+from rff_napari.detect.networks import Region, locate_mesh
+from rff_napari.detect.search import search_faces
+from rff_napari.io.video import read_frames
+from rff_napari.landmarks import from_face_mesh
+from rff_napari.photo import Photo
+
+SIDE, CROP = 320, 256  # a portrait, and the network's crop in its middle
+MIDDLE = Region((SIDE - 1) / 2, (SIDE - 1) / 2, CROP)
+
+
+@dataclass
+class Portrait:
+    """Upright (SIDE, SIDE, 3) `pixels` of a `person`, with the face's (68, 2) `points`."""
+
+    person: str
+    pixels: np.ndarray
+    points: np.ndarray
+
+
+def portraits(data, held_out=False):
+    """Three people in four, or the others; London's profiles are left out."""
+    pictures = {}
+    for file in sorted((data / "pairs").glob("london/*_0[234789].jpg")):
+        pictures.setdefault(file.name[:3], []).append(file)
+    for file in sorted((data / "pairs").glob("pointing/*.jpg")):
+        pictures.setdefault(file.name[:8], []).append(file)
+    for clip in sorted((data / "video").glob("*.mpg")):
+        pictures[clip.stem] = [pixels for _, pixels in islice(read_frames(clip), 12, 60, 4)]
+    found = []
+    for index, (person, own) in enumerate(pictures.items()):
+        for picture in own if (index % 4 == 3) == held_out else ():
+            photo = Photo(picture if isinstance(picture, np.ndarray) else read_image(picture))
+            region = next(search_faces(photo)).region
+            wide = replace(region, side=region.side * SIDE / CROP)
+            pixels = photo.crop(wide.to_photo(SIDE), SIDE)
+            points = from_face_mesh(locate_mesh(Photo(pixels), MIDDLE).mesh)[:, :2]
+            found.append(Portrait(person, pixels, points))
+    return found
+
+
+def noise(rng, across, down=None):
+    """(SIDE, SIDE, 1) of deviation 1, with features of about so many pixels."""
+    shape = [max(2, round(SIDE / size)) for size in (down or across, across)]
+    grid = rng.standard_normal(shape, np.float32)
+    return cv2.resize(grid, (SIDE, SIDE), interpolation=cv2.INTER_CUBIC)[..., None]
+
+
+def filmed(pixels, rng, strength=1.0):
+    """The portrait in another light, through another camera."""
+    light = np.exp(strength * rng.uniform(0, 0.35) * noise(rng, 130))
+    if rng.random() < 0.15 * strength:  # a hard shadow
+        light *= 1 - rng.uniform(0.2, 0.6) * np.clip(noise(rng, 150) * 12, 0, 1)
+    cast = np.exp(strength * (rng.normal(0, 0.12, 3) + rng.normal(-0.1, 0.3))).astype(np.float32)
+    values = (pixels.astype(np.float32).clip(0) / 255 * light * cast) ** float(
+        np.exp(strength * rng.normal(0, 0.2))
+    )
+    grey = values.mean(axis=2, keepdims=True)
+    colour = 0 if rng.random() < 0.12 * strength else 1 + strength * rng.uniform(-0.5, 0.5)
+    values = 255 * (grey + colour * (values - grey))
+    if rng.random() < 0.08 * strength:
+        values *= rng.uniform(0.1, 0.5)
+    small = round(SIDE * np.exp(rng.uniform(-2, 0.5)).clip(max=1))
+    values = cv2.resize(values, (small, small), interpolation=cv2.INTER_AREA)
+    values += rng.exponential(1.5) * rng.standard_normal(values.shape, np.float32)
+    quality = [cv2.IMWRITE_JPEG_QUALITY, int(rng.integers(40, 100))]
+    packed = cv2.imencode(".jpg", values.clip(0, 255).astype(np.uint8), quality)[1]
+    return cv2.resize(cv2.imdecode(packed, cv2.IMREAD_COLOR), (SIDE, SIDE))
+
+
+def look_roughly(pixels, rng):
+    """A pass of the network, on a crop as inexact as a tracker's."""
+    x, y = MIDDLE.x + rng.normal(0, 5, 2)
+    region = Region(x, y, CROP * np.exp(rng.normal(0, 0.05)), rng.normal(0, 0.06))
+    return locate_mesh(Photo(pixels), region, mirrored=rng.random() < 0.5)

@@ -1,0 +1,141 @@
+import csv
+from functools import cache
+
+import cv2
+import numpy as np
+import pytest
+
+from benchmarks.heads import astronaut_head, shaded_head, view
+from benchmarks.material import sample_face, swaying_frames, write_video
+from rff_napari import load_model, read_image
+from rff_napari.io.video import read_frames
+from rff_napari.video.tracking import track_face
+
+GREY = 110
+
+
+@cache
+def portrait(who):
+    if who == "her":
+        return astronaut_head().render(view(), GREY)[60:480, 100:412]
+    if who == "her, turned":
+        return astronaut_head().render(view(25), GREY)[60:480, 100:412]
+    model = load_model()
+    identity = np.random.default_rng(3).normal(size=len(model.modes)) * (np.arange(128) < 100)
+    return shaded_head(model, identity).render(view(), GREY)[60:480, 100:412]
+
+
+def scene(*people):
+    """Each is (who, x, height); later ones stand in front."""
+    pixels = np.full((240, 480, 3), GREY, np.uint8)
+    for who, x, height in people:
+        face = cv2.resize(portrait(who), (height * 3 // 4, height), interpolation=cv2.INTER_AREA)
+        shown = (face != GREY).any(axis=2)
+        pixels[:height, x : x + face.shape[1]][shown] = face[shown]
+    return pixels
+
+
+def tracked(tmp_path, frames, number=1):
+    return track_face(write_video(tmp_path / "a.mp4", frames), "mediapipe", number)
+
+
+def away(track):
+    return np.flatnonzero(~track.found).tolist()
+
+
+def table(path):
+    with path.open(encoding="utf-8-sig") as file:
+        return list(csv.DictReader(file))
+
+
+def test_a_cut_to_another_person_is_bridged_and_flagged_everywhere(tmp_path, rff):
+    ours, other = scene(("her", 150, 220)), scene(("him", 150, 220))
+    clip = write_video(tmp_path / "a.mp4", [ours] * 20 + [other] * 6 + [ours] * 14)
+    printed = rff("frontalize", clip, "-o", tmp_path, "--export", "mouth,fit")
+    assert "someone else in 6 of 40 frames (20 to 25)" in printed
+    gone = np.isin(np.arange(40), range(20, 26))
+    rows, crops = table(tmp_path / "a_fit.csv"), np.load(tmp_path / "a_mouth.npz")
+    assert [row["bridged"] == "1" for row in rows] == gone.tolist() == crops["bridged"].tolist()
+    assert [float(row["mouth_measured"]) < 0.1 for row in rows] == gone.tolist()
+    assert (crops["quality"] < 0.5).tolist() == gone.tolist()
+    assert float(table(tmp_path / "rff_manifest.csv")[0]["quality"]) < 0.1
+
+
+def test_a_cut_to_the_same_person_goes_on(tmp_path):
+    shots = ("her", 20, 220), ("her", 330, 150), ("her, turned", 120, 200)
+    track = tracked(tmp_path, [scene(shot) for shot in shots for _ in range(5)])
+    assert away(track) == []
+    assert track.points[4, 30, 0] < 120 < 360 < track.points[5, 30, 0]
+
+
+def test_a_dissolve_does_not_carry_the_track_over(tmp_path):
+    ours, other = scene(("her", 150, 220)), scene(("him", 150, 220))
+    shares = np.r_[np.zeros(25), np.linspace(0, 1, 12), np.ones(8)]
+    track = tracked(tmp_path, [cv2.addWeighted(ours, 1 - s, other, s, 0) for s in shares])
+    assert track.found[:25].all()
+    assert not track.found[-8:].any()
+
+
+def test_someone_who_passes_in_front_is_not_followed(tmp_path):
+    frames = [scene(("her", 160, 220), ("him", 10 * k, 190)) for k in range(33)]
+    track = tracked(tmp_path, frames)
+    assert track.found[:6].all()
+    assert track.found[-4:].all()
+    assert not track.found[17]
+    assert np.ptp(track.points[track.found, 30, 0]) < 20
+
+
+def test_faces_are_numbered_over_the_whole_clip(tmp_path):
+    frames = [scene(("him", 380, 110), *[("her", 60, 230)] * (k >= 7)) for k in range(30)]
+    speaker, bystander = (tracked(tmp_path, frames, number) for number in (1, 2))
+    assert (away(speaker), away(bystander)) == (list(range(7)), [])
+    assert speaker.points[-1, 30, 0] < 200 < 380 < bystander.points[-1, 30, 0]
+
+
+def test_a_lookalike_who_is_there_all_along_is_someone_else(tmp_path):
+    frames = [scene(("her", 320, 150), *[("her", k, 220)] * (not 10 <= k < 16)) for k in range(26)]
+    track = tracked(tmp_path, frames)
+    assert away(track) == list(range(10, 16))
+    assert track.points[track.found, 30, 0].max() < 200
+
+
+def test_a_clip_gets_a_photo_s_warnings_with_their_frames(tmp_path, rff):
+    frames, points = list(swaying_frames(30)), sample_face()[1]
+    for k in range(12, 18):
+        mouth = 0.6 * points[48:, :2].mean(axis=0) + [30 + 10 * np.sin(k / 9), -10]
+        cv2.circle(frames[k], mouth.astype(int), 34, (200, 215, 235), -1)
+    clip = write_video(tmp_path / "a.mp4", frames)
+    printed = rff("frontalize", clip, "-o", tmp_path, "--export", "fit")
+    assert "the mouth is covered in 6 of 30 frames (12 to 17)" in printed
+    rows = table(tmp_path / "a_fit.csv")
+    assert [k for k, row in enumerate(rows) if row["covered"] == "1"] == list(range(12, 18))
+    assert float(rows[14]["mouth_measured"]) < 0.3 < 0.6 < float(rows[5]["mouth_measured"])
+    assert float(table(tmp_path / "rff_manifest.csv")[0]["quality"]) < 0.5
+
+
+@pytest.mark.parametrize("has_weights", [True, False])
+def test_given_landmarks_are_held_against_each_frame(has_weights, tmp_path, rff, monkeypatch):
+    image, points = sample_face()
+    sets = np.tile(points, (10, 1, 1))
+    sets[6:] += [60, 50, 0]
+    np.save(tmp_path / "a.npy", sets)
+    monkeypatch.setattr("rff_napari.video.verdicts.networks_are_at_hand", lambda: has_weights)
+    clip = write_video(tmp_path / "a.mp4", [image] * 10)
+    options = "--export", "mouth", "--landmarks", tmp_path / "a.npy"
+    assert "4 of 10 frames (6 to 9)" in rff("frontalize", clip, "-o", tmp_path, *options)
+
+
+def test_real_speakers_are_told_apart_and_stay_free_of_warnings(data, tmp_path, rff):
+    clips = sorted((data / "video").glob("*.mpg"))
+    assert "warning" not in rff("frontalize", *clips, "-o", tmp_path, "--export", "mouth")
+    shots = [[pixels for _, pixels in read_frames(clip)] for clip in clips]
+    frames = [*shots[0][:8], *(p for shot in shots[1:] for p in shot[:4]), *shots[0][40:48]]
+    assert away(tracked(tmp_path, frames)) == list(range(8, 20))
+
+
+def test_people_of_one_studio_are_told_apart(data, tmp_path):
+    london = sorted((data / "pairs" / "london").glob("*_03.jpg"))[3:24:4]  # not fitted on
+    smile = london[0].with_name(london[0].name.replace("_03", "_08"))
+    shots = [london[0]] * 3 + london[1:] + [smile] * 3
+    frames = [cv2.resize(read_image(path), (336, 336)) for path in shots for _ in range(2)]
+    assert away(tracked(tmp_path, frames)) == list(range(6, 16))
