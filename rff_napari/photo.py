@@ -9,10 +9,9 @@ from .errors import RffError
 
 
 def to_rgb8(image: np.ndarray) -> np.ndarray:
-    """(H, W, 3) uint8 from grey, RGB or RGBA pixels of 8 or 16 bits, or floats.
+    """(H, W, 3) uint8 from grey, RGB or RGBA pixels of 8 to 16 bits, or floats.
 
-    Floats run from 0 to 1, unless they reach 2: then to 255, or to 65535 if they pass that.
-    Transparent pixels are laid over white.
+    `to_8_bits` says which value is taken for white. Transparent pixels are laid over white.
     """
     image = np.asarray(image)
     if image.ndim == 2:
@@ -21,17 +20,45 @@ def to_rgb8(image: np.ndarray) -> np.ndarray:
         raise RffError(f"expected grey, RGB or RGBA pixels, got {image.dtype} {image.shape}")
     if min(image.shape[:2]) < 8:
         raise RffError(f"an image of {image.shape[1]}×{image.shape[0]} pixels is too small")
-    if image.dtype != np.uint8:
-        values = np.nan_to_num(image.astype(np.float32), posinf=0, neginf=0, copy=False)
-        top = float(values.max())
-        values *= 255 / (1 if top < 2 else 255 if top < 512 else 65535)
-        image = np.rint(values.clip(0, 255, out=values), out=values).astype(np.uint8)
+    image = to_8_bits(image)
     if image.shape[2] in (2, 4):
         colour, alpha = image[..., :-1], image[..., -1:].astype(np.uint16)
         image = (255 - ((255 - colour) * alpha + 127) // 255).astype(np.uint8)
     if image.shape[2] == 1:
         image = np.repeat(image, 3, axis=2)
     return np.ascontiguousarray(image)
+
+
+def to_8_bits(image: np.ndarray, bits: int | None = None) -> np.ndarray:
+    """uint8 pixels of the same shape, from values that have this many `bits`.
+
+    If that is not known, the largest value tells: values below 2 run to 1, and others are of 8 bits,
+    of as many from 10 to 14 as they need, or of 16. Alpha may have a range of its own.
+    """
+    if image.dtype == np.uint8 and bits in (None, 8):
+        return image
+    values = np.nan_to_num(image.astype(np.float32), posinf=0, neginf=0, copy=False)
+    if bits:
+        values *= 255 / (2**bits - 1)
+    elif image.ndim == 3 and image.shape[2] in (2, 4) and image[..., -1].any():
+        white = _white(image[..., :-1], values[..., :-1])
+        opaque = _white(image[..., -1], values[..., -1])
+        values *= 255 / np.float32([*[white] * (image.shape[2] - 1), opaque])
+    else:
+        values *= 255 / _white(image, values)
+    return np.rint(values.clip(0, 255, out=values), out=values).astype(np.uint8)
+
+
+def _white(image: np.ndarray, values: np.ndarray) -> int:
+    top, is_words = int(values.max()), image.dtype.kind in "ui" and image.dtype.itemsize == 2
+    if top < (256 if is_words else 512):  # computed values may overshoot a little
+        return 1 if top < 2 else 255
+    if top >= 1 << 24 and image.dtype.kind in "ui" and image.dtype.itemsize == 4:
+        return int(np.iinfo(image.dtype).max)
+    # A dark picture that was widened to 16 bits shows it by the levels that it leaves unused.
+    if top >= 1 << 14 or any(not (values[::3, ::3] % step).any() for step in (256, 257)):
+        return 65535
+    return 2 ** max(top.bit_length(), 10) - 1
 
 
 class Photo:

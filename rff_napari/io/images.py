@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import io
+import re
+import struct
 import warnings
 from os import PathLike
 from pathlib import Path
@@ -12,30 +14,51 @@ from PIL import Image, ImageOps, UnidentifiedImageError
 from PIL.PngImagePlugin import PngInfo
 
 from ..errors import RffError
-from ..photo import to_rgb8
+from ..photo import to_8_bits, to_rgb8
+from . import colour, tiff
 from .limits import reading
 
-SUFFIXES = (".jpg", ".jpeg", ".png", ".tif", ".tiff", ".webp", ".bmp", ".heic", ".heif")
+SUFFIXES = (
+    ".jpg", ".jpeg", ".png", ".tif", ".tiff", ".webp", ".bmp", ".heic", ".heif", ".hif", ".avif",
+)  # fmt: skip
 MAX_PIXELS = 150_000_000
-_FORMATS = ["JPEG", "PNG", "TIFF", "WEBP", "BMP", "GIF"]
+# How each of Pillow's formats starts. AVIF and HEIF share their box structure with mp4.
+_STARTS = {
+    "JPEG": rb"\xff\xd8\xff",
+    "PNG": rb"\x89PNG",
+    "TIFF": rb"II[*+]\0|MM\0[*+]",
+    "WEBP": rb"RIFF....WEBP",
+    "BMP": rb"BM.{12}[\x0c-\x7c]\0\0\0",
+    "GIF": rb"GIF8[79]a",
+    "AVIF": rb"....ftyp(avi[fs]|m[is]f1....(....){0,5}avi[fs])",
+    "HEIF": rb"....ftyp(he[iv][cxms]|m[is]f1)",
+}
+_ORIENTATION = 0x0112
+
+
+def kind_of(path: Path) -> str | None:
+    """The image format that a file starts like, if any."""
+    with path.open("rb") as file:
+        start = file.read(64)
+    return next((kind for kind, sign in _STARTS.items() if re.match(sign, start, re.DOTALL)), None)
 
 
 def read_image(path: str | PathLike[str]) -> np.ndarray:
-    """(H, W, 3) uint8 RGB, turned as the file's EXIF data says. The content decides the format."""
+    """(H, W, 3) uint8 sRGB, turned as the file's EXIF data says. The content decides the format."""
     path = Path(path)
     with reading(path, "the image"), warnings.catch_warnings(action="ignore"):
-        with path.open("rb") as file:
-            start = file.read(12)
+        kind = kind_of(path)
+        if kind is None:
+            raise RffError("it is no JPEG, PNG, TIFF, WebP, BMP, HEIC or AVIF image")
         try:
-            return to_rgb8(_read_with_pillow(path, is_heif=start[4:8] == b"ftyp"))
+            image = _read_tiff(path) if kind == "TIFF" else _read_with_pillow(path, kind)
         except UnidentifiedImageError:
-            if start[:2] in (b"II", b"MM"):
-                return to_rgb8(_read_tiff(path))
-            raise RffError("it is no JPEG, PNG, TIFF, WebP, BMP or HEIC image") from None
+            raise RffError(f"its {kind} header is damaged or cut short") from None
         except Image.DecompressionBombError:
             raise RffError(
                 f"it has more than the limit of {MAX_PIXELS // 10**6} megapixels"
             ) from None
+        return to_rgb8(_in_srgb(image, _colour_tags(path) if kind in ("AVIF", "HEIF") else None))
 
 
 def require_pixels(count: int) -> None:
@@ -44,32 +67,67 @@ def require_pixels(count: int) -> None:
         raise RffError(f"it has {count // 10**6} megapixels; the limit is {MAX_PIXELS // 10**6}")
 
 
-def _read_with_pillow(path: Path, *, is_heif: bool) -> np.ndarray:
-    if is_heif:
+def _read_with_pillow(path: Path, kind: str) -> Image.Image:
+    if kind == "HEIF":
         from pillow_heif import register_heif_opener
 
         register_heif_opener()
-    with Image.open(path, formats=["HEIF"] if is_heif else _FORMATS) as image:
+    with path.open("rb") as file:
+        is_deep_png = kind == "PNG" and file.read(25)[24:] == b"\x10"
+        image = Image.open(file, formats=[kind])
         require_pixels(image.width * image.height)
-        ImageOps.exif_transpose(image, in_place=True)
-        if image.mode in ("RGB", "F") or image.mode.startswith("I"):
-            return np.asarray(image)
-        return np.asarray(image.convert("RGBA" if image.has_transparency_data else "RGB"))
+        image.load()
+    if is_deep_png:  # Pillow keeps only the high byte of colours, where 10-bit data has little
+        from imagecodecs import png_decode
+
+        pixels = to_8_bits(png_decode(path.read_bytes()))
+        return _upright(Image.fromarray(pixels), image.getexif().get(_ORIENTATION), image.info)
+    ImageOps.exif_transpose(image, in_place=True)
+    return image
 
 
-def _read_tiff(path: Path) -> np.ndarray:
-    """For the sample types that Pillow lacks, such as float RGB."""
+def _read_tiff(path: Path) -> Image.Image:
     import tifffile
 
     with tifffile.TiffFile(path) as file:
+        if not file.pages:
+            raise RffError("it is damaged or cut short before its first picture")
         page = file.pages.first
         require_pixels(page.size // min(page.samplesperpixel, 4))
-        pixels = page.asarray()
-        upright = Image.fromarray(
-            to_rgb8(np.moveaxis(pixels, 0, -1) if page.axes[0] == "S" else pixels)
-        )
-        upright.getexif()[0x0112] = int(page.tags.valueof("Orientation", 1))
-    return np.asarray(ImageOps.exif_transpose(upright))
+        if tiff.is_plain(page):
+            return _read_with_pillow(path, "TIFF")
+        facts = {"icc_profile": page.tags.valueof("InterColorProfile")}
+        return _upright(tiff.decode(page), page.tags.valueof("Orientation"), facts)
+
+
+def _upright(image: Image.Image, orientation: int | None, facts: dict) -> Image.Image:
+    image.getexif()[_ORIENTATION] = int(orientation or 1)
+    ImageOps.exif_transpose(image, in_place=True)
+    image.info["icc_profile"] = facts.get("icc_profile")
+    return image
+
+
+def _colour_tags(path: Path) -> tuple[int, int] | None:
+    """The primaries and transfer curve that an AVIF or HEIF file may name in place of a profile."""
+    with path.open("rb") as file:
+        box = re.search(rb"\0\0\0\x13colrnclx(....)", file.read(1 << 16), re.DOTALL)
+    return struct.unpack(">HH", box[1]) if box else None
+
+
+def _in_srgb(image: Image.Image, tags: tuple[int, int] | None) -> np.ndarray:
+    """RGB or RGBA pixels."""
+    profile, alpha = image.info.get("icc_profile"), None
+    if image.mode == "F" or image.mode.startswith("I"):
+        image = Image.fromarray(to_8_bits(np.asarray(image)))
+    if image.has_transparency_data:
+        image = image.convert("RGBA")
+        alpha = np.asarray(image.getchannel("A"))
+    if image.mode not in ("L", "RGB", "CMYK"):
+        image = image.convert("RGB")
+    pixels = np.asarray(colour.with_profile_applied(image, profile))
+    if tags and not profile and colour.needs_conversion(*tags):
+        pixels = colour.to_standard(pixels.astype(np.uint16) * 257, *tags)
+    return pixels if alpha is None else np.dstack([pixels, alpha])
 
 
 def encode_image(pixels: np.ndarray, suffix: str, notes: dict[str, str] | None = None) -> bytes:

@@ -5,27 +5,31 @@ from __future__ import annotations
 import re
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
-from fractions import Fraction
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import chain, dropwhile, islice
 from pathlib import Path
 from typing import Any
 
-import cv2
 import numpy as np
 
 from ..errors import RffError
-from . import images
+from ..notes import collecting, note
+from . import containers, images
+from .clock import DEFAULT_RATE, Clock
+from .containers import Version, open_container, version_of
 from .limits import reading
+from .pictures import Display, Timed, deinterlaced
 
-SUFFIXES = (".mp4", ".m4v", ".mov", ".avi", ".mkv", ".mpg", ".mpeg", ".webm", ".gif")
-FOLDER_RATE = 25.0
-# Playlists and scripts are "videos" to FFmpeg too, and could make it open other files or hosts.
-_OPTIONS = {"format_whitelist": "mov,avi,matroska,mpeg,mpegvideo,mpegts,gif"}
+SUFFIXES = containers.SUFFIXES
+FOLDER_RATE = DEFAULT_RATE
+_SAME_TIME = 5e-5
+_PREDICTED = (2, 3)  # FFmpeg's numbers for P- and B-frames
 
 
 def is_clip(path: Path) -> bool:
     """Whether an input is a video or a folder of frames, rather than a photo."""
-    return path.suffix.lower() in SUFFIXES or path.is_dir()
+    return path.is_dir() or containers.is_video(path)
 
 
 def natural_order(path: Path) -> list[Any]:
@@ -42,98 +46,176 @@ def frame_files(folder: Path) -> list[Path]:
     return sorted(found, key=natural_order)
 
 
-@contextmanager
-def open_container(path: Path) -> Iterator[Any]:
-    """The file as a PyAV container."""
-    import av
-
-    with path.open("rb") as file:
-        try:
-            container = av.open(file, container_options=_OPTIONS)
-        except av.FFmpegError as error:
-            raise RffError("it is cut short, or no mp4, mov, avi, mkv, mpg, webm or gif") from error
-        with container:
-            if not container.streams.video:
-                raise RffError("it holds no video")
-            yield container
-
-
 def read_frames(path: Path, seek: float | None = None) -> Iterator[tuple[float, np.ndarray]]:
-    """Each frame's time in seconds and its upright RGB pixels, from a key frame near `seek`."""
+    """Each frame's time in seconds and its upright RGB pixels, from a key frame near `seek`.
+
+    The times increase strictly, and do not depend on where the reading began.
+    """
     if path.is_dir():
         files = frame_files(path)
         if not files:
             raise RffError(f"the folder {path} holds no images")
-        for index in range(round((seek or 0) * FOLDER_RATE), len(files)):
+        for index in range(max(round((seek or 0) * FOLDER_RATE), 0), len(files)):
             yield index / FOLDER_RATE, images.read_image(files[index])
         return
-    with reading(path, "the video"), open_container(path) as container:
-        stream = container.streams.video[0]
+    with reading(path, "the video"), open_container(path) as (container, stream):
+        clock, display = Clock(container, stream), Display(stream)
         images.require_pixels(stream.codec_context.width * stream.codec_context.height)
-        if seek is not None:
-            container.seek(int(seek / stream.time_base), stream=stream)
-        step, last, count = 1 / float(stream.guessed_rate or FOLDER_RATE), None, 0
-        for frame in container.decode(stream):
-            time = frame.time
-            if time is None or (last is not None and time <= last):
-                time = 0.0 if last is None else last + step
-            last, count = time, count + 1
-            yield round(time, 6), _upright(frame, stream.sample_aspect_ratio)
-        if seek is None:
-            _require_whole(container, stream, count, last)
+        frames = deinterlaced(_all(clock)) if seek is None else _from(clock, seek, version_of(path))
+        for time, frame in frames:
+            yield time, display.pixels(frame)
 
 
-def _require_whole(container: Any, stream: Any, count: int, last: float | None) -> None:
-    """Decoders stop quietly at a cut, so compare with the length that the header promises."""
-    if last is None:
+def frame_times(path: Path) -> np.ndarray:
+    """The times that `read_frames` gives, without the cost of the pixels."""
+    if path.is_dir():
+        return np.arange(len(frame_files(path))) / FOLDER_RATE
+    with reading(path, "the video"), open_container(path) as (container, stream):
+        return np.array([time for time, _ in _all(Clock(container, stream))])
+
+
+def current_times(path: Path, stored: np.ndarray) -> np.ndarray:
+    """The times of a clip's first `len(stored)` frames; fewer if it has fewer.
+
+    A project may hold other times for the same frames. They are decoded only if it does.
+    """
+    if path.is_dir():
+        return frame_times(path)[: len(stored)]
+    with reading(path, "the video"):
+        version = version_of(path)
+        stamps = _stamps(version)
+        if stamps is not None:
+            times = stamps[: len(stored)]
+            if len(times) == len(stored) and np.allclose(times, stored, 0, _SAME_TIME):
+                return times
+        return _index(version).times[: len(stored)]
+
+
+def pixel_stretch(path: Path) -> tuple[float, float]:
+    """The width and height of a clip's stored pixel in the frames that `read_frames` gives."""
+    if path.is_dir():
+        return 1.0, 1.0
+    with reading(path, "the video"), open_container(path) as (container, stream):
+        return Display(stream).stretch(next(_all(Clock(container, stream)))[1])
+
+
+def _all(clock: Clock) -> Iterator[Timed]:
+    frames = clock.frames(clock.packets())
+    first = next(frames, None)
+    if first is None:
         raise RffError("it holds no frames")
-    alone = len(container.streams) == 1 and container.format.name.startswith("matroska")
-    if stream.frames and container.format.name != "gif" and stream.duration:
-        promised = float((stream.duration + (stream.start_time or 0)) * stream.time_base)
-        short = count < 0.9 * stream.frames
+    if first[1].pict_type in _PREDICTED and not first[1].key_frame:
+        note("the video starts between two key frames, so its first frames may be garbled")
+    yield first
+    yield from frames
+    clock.require_whole()
+
+
+def _from(clock: Clock, seek: float, version: Version) -> Iterator[Timed]:
+    """The frames from a key frame at or before `seek`, or a little after it."""
+
+    def from_key(frames: Iterator[Timed]) -> Iterator[Timed]:
+        return dropwhile(lambda timed: not timed[1].key_frame, frames)
+
+    if _stamps(version) is not None:
+        clock.seek(seek)
+        frames = from_key(clock.frames(clock.packets()))
     else:
-        tagged = stream.metadata.get("DURATION", "").split(":")
-        promised = sum(float(p) * 60**k for k, p in enumerate(reversed(tagged))) if tagged[0] else 0
-        promised, short = promised or (alone and (container.duration or 0) / 1e6), True
-    if short and last < 0.9 * promised - 0.5:
-        raise RffError(f"it is cut short: the frames end at {last:.1f} s of {promised:.1f} s")
+        index = _index(version)
+        earlier = [key for key in index.keys if index.times[key[1]] <= seek + _SAME_TIME]
+        if not earlier:
+            yield from deinterlaced(_all(clock))
+            return
+        packet, number = earlier[-1]
+        decoded = from_key(clock.frames(islice(clock.packets(), packet, None)))
+        frames = zip(index.times[number:].tolist(), (frame for _, frame in decoded), strict=False)
+    for first in frames:
+        # An interlaced frame is rebuilt from its neighbours, and the first lacks one of them.
+        yield from islice(deinterlaced(chain([first], frames)), first[1].interlaced_frame, None)
 
 
-def _upright(frame: Any, aspect: Fraction | None) -> np.ndarray:
-    pixels = frame.to_ndarray(format="rgb24", threads=1)
-    if aspect and abs(aspect - 1) > 0.01 and 0.25 <= aspect <= 4:
-        pixels = cv2.resize(pixels, (round(frame.width * aspect), frame.height))
-    turns = round(frame.rotation / 90)
-    return np.ascontiguousarray(np.rot90(pixels, turns) if turns else pixels)
+@lru_cache(8)
+def _stamps(version: Version) -> np.ndarray | None:
+    """The frames' times as the packets give them; None if those cannot be used for seeking."""
+    with open_container(version[0]) as (container, stream), collecting():
+        clock = Clock(container, stream)
+        stamps = [packet.pts for packet in clock.packets() if not packet.is_discard]
+        if None in stamps or len(clock.offsets) > 1:
+            return None
+        times = np.array([clock.seconds(stamp) for stamp in stamps])
+    # No codec shows a picture more than 16 places from where it is stored.
+    order = np.argsort(times, kind="stable")
+    if (np.abs(order - np.arange(len(order))) > 16).any() or (np.diff(times[order]) < 1e-4).any():
+        return None
+    with open_container(version[0]) as (container, stream), collecting():
+        start = next(_all(Clock(container, stream)))[0]
+    return times[order][times[order] >= start]
+
+
+@dataclass(frozen=True, eq=False)
+class _Index:
+    """Every frame's time, and for each key frame the numbers of its packet and of itself."""
+
+    times: np.ndarray
+    keys: list[tuple[int, int]]
+
+
+@lru_cache(8)
+def _index(version: Version) -> _Index:
+    with open_container(version[0]) as (container, stream), collecting():
+        clock, times, keys = Clock(container, stream), list[float](), []
+        stream.codec_context.copy_opaque = True
+
+        def numbered() -> Iterator[Any]:
+            for number, packet in enumerate(clock.packets()):
+                packet.opaque = (number,) if packet.is_keyframe else None
+                yield packet
+
+        for time, frame in clock.frames(numbered()):
+            if frame.key_frame and frame.opaque:
+                keys.append((frame.opaque[0], len(times)))
+            times.append(time)
+    return _Index(np.array(times), keys)
 
 
 class FrameSeeker:
     """Any frame of a clip whose frame times are known. Stepping forward decodes one frame."""
 
     def __init__(self, path: Path, times: np.ndarray) -> None:
-        self._path, self._times = path, times
+        self._path, self._stored = path, times
         self._frames: Iterator[tuple[float, np.ndarray]] = iter(())
         self._latest: tuple[float, np.ndarray] | None = None
         self._lock = threading.Lock()
 
+    @cached_property
+    def _times(self) -> np.ndarray:
+        return current_times(self._path, self._stored)
+
     def __call__(self, index: int) -> np.ndarray:
         """The pixels of a frame."""
-        wanted = float(self._times[index])
-        with self._lock:
-            if self._latest and 0 <= wanted - self._latest[0] < 1 and self._advance_to(wanted):
+        with self._lock, collecting():  # the notes were given when the clip was first read
+            if index < len(self._times) and self._go_to(float(self._times[index])) and self._latest:
                 return self._latest[1]
-            # Seeking is inexact in some containers, so fall back to ever earlier starts.
-            for back in (0, 2, 20, None):
-                early = back is None or wanted - back <= self._times[0]
-                self._frames = read_frames(self._path, None if early else wanted - (back or 0))
-                self._latest = None
-                if self._advance_to(wanted) and self._latest:
-                    return self._latest[1]
-        raise RffError(f"{self._path} has no frame at {wanted:.2f} s; was the file replaced?")
+        raise RffError(f"{self._path} has no frame {index}; was the file replaced?")
+
+    def _go_to(self, wanted: float) -> bool:
+        if self._latest and 0 <= wanted - self._latest[0] < 1 and self._advance_to(wanted):
+            return True
+        # Seeking is inexact in some containers and fails in others, so try ever earlier starts.
+        for back in (0, 0.2, 2, 20):
+            if wanted - back > self._times[0]:
+                self._frames, self._latest = read_frames(self._path, wanted - back), None
+                try:
+                    if self._advance_to(wanted):
+                        return True
+                except RffError:
+                    break
+        self._frames, self._latest = read_frames(self._path), None
+        return self._advance_to(wanted)
 
     def _advance_to(self, wanted: float) -> bool:
-        while self._latest is None or self._latest[0] < wanted - 1e-4:
+        while self._latest is None or self._latest[0] < wanted - _SAME_TIME:
             self._latest = next(self._frames, None)
             if self._latest is None:
                 return False
-        return self._latest[0] < wanted + 1e-4
+        return self._latest[0] < wanted + _SAME_TIME

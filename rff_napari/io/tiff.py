@@ -1,0 +1,48 @@
+"""The TIFFs that Pillow lacks or misreads: deep, floating-point and planar ones."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from ..errors import RffError
+from ..photo import to_8_bits
+
+_WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _CMYK = 0, 1, 2, 5
+_PREMULTIPLIED, _ALPHA = 1, 2
+
+
+def is_plain(page: Any) -> bool:
+    """Whether Pillow reads a tifffile page rightly."""
+    if np.max(page.bitspersample) > 8:
+        return False
+    if page.photometric not in (_WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _CMYK):
+        return True
+    return page.samplesperpixel == 1 or (page.planarconfig == 1 and not page.extrasamples)
+
+
+def decode(page: Any) -> Image.Image:
+    """A tifffile page as an 8-bit L, LA, RGB, RGBA or CMYK image, as it is stored."""
+    kind, extras = page.photometric, page.extrasamples
+    if kind not in (_WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _CMYK):
+        name = getattr(kind, "name", kind)
+        raise RffError(f"TIFFs with deep {name} pixels are not read; save it as RGB")
+    planes, _, height, width, samples = page.shaped
+    pixels = np.moveaxis(page.asarray().reshape(page.shaped)[:, 0], 0, -1)
+    pixels = pixels.reshape(height, width, samples * planes)
+    count = 4 if kind == _CMYK else 3 if pixels.shape[2] >= 3 else 1
+    bits = int(np.max(page.bitspersample))
+    stated = bits if pixels.dtype.kind == "u" and bits not in (16, 32, 64) else None
+    colour = to_8_bits(pixels[..., :count], stated)
+    if kind == _WHITE_IS_ZERO:
+        colour = 255 - colour
+    if kind == _CMYK:
+        return Image.frombytes("CMYK", (width, height), colour.tobytes())
+    if pixels.shape[2] > count and extras and extras[0] in (_PREMULTIPLIED, _ALPHA):
+        alpha = to_8_bits(pixels[..., count : count + 1], stated)
+        if extras[0] == _PREMULTIPLIED:
+            colour = np.rint(colour * (255 / alpha.clip(1))).clip(0, 255).astype(np.uint8)
+        colour = np.dstack([colour, alpha])
+    return Image.fromarray(colour[..., 0] if colour.shape[2] == 1 else colour)
