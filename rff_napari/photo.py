@@ -32,8 +32,8 @@ def to_rgb8(image: np.ndarray) -> np.ndarray:
 def to_8_bits(image: np.ndarray, bits: int | None = None) -> np.ndarray:
     """uint8 pixels of the same shape, from values that have this many `bits`.
 
-    If that is not known, the largest value tells: values below 2 run to 1, and others are of 8 bits,
-    of as many from 10 to 14 as they need, or of 16. Alpha may have a range of its own.
+    If that is not known, the largest value tells: values below 2 run to 1, and others are of 8
+    bits, of as many from 10 to 14 as they need, or of 16. Alpha may have a range of its own.
     """
     if image.dtype == np.uint8 and bits in (None, 8):
         return image
@@ -43,7 +43,7 @@ def to_8_bits(image: np.ndarray, bits: int | None = None) -> np.ndarray:
     elif image.ndim == 3 and image.shape[2] in (2, 4) and image[..., -1].any():
         white = _white(image[..., :-1], values[..., :-1])
         opaque = _white(image[..., -1], values[..., -1])
-        values *= 255 / np.float32([*[white] * (image.shape[2] - 1), opaque])
+        values *= 255 / np.array([white] * (image.shape[2] - 1) + [opaque], np.float32)
     else:
         values *= 255 / _white(image, values)
     return np.rint(values.clip(0, 255, out=values), out=values).astype(np.uint8)

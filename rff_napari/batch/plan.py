@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import os
+import re
 import unicodedata
-from collections import Counter
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, count
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from ..errors import RffError
 from ..export.kinds import Export
@@ -41,10 +41,8 @@ def tasks_for_paths(paths: list[Path], folder: Path, *, frames: bool, number: in
 
 def tasks_for_entries(entries: list[Entry]) -> list[Task]:
     """A task for each entry's chosen face, and for each other face that was edited."""
-    root = Path(os.path.commonpath([entry.path.parent for entry in entries])) if entries else Path()
     tasks = []
-    for entry in entries:
-        inner = entry.path.parent.relative_to(root)
+    for entry, inner in zip(entries, mirrored([e.path.parent for e in entries]), strict=True):
         tasks.append(Task(entry.path, inner / _stem(entry.path, 1), record=entry.face))
         others = [(k, face) for k, face in enumerate(entry.faces or ()) if k != entry.chosen]
         tasks += [
@@ -54,6 +52,22 @@ def tasks_for_entries(entries: list[Entry]) -> list[Task]:
             if face.is_edited and (number := (index or entry.chosen) + 1)
         ]
     return tasks
+
+
+def mirrored(folders: Sequence[PurePath]) -> list[Path]:
+    """Each folder below the deepest one that holds them all; under its drive's name if several."""
+    drives: dict[PurePath, list[PurePath]] = defaultdict(list)
+    for folder in folders:
+        drives[type(folder)(folder.anchor)].append(folder)
+    inner: dict[PurePath, Path] = {}
+    for drive, members in drives.items():
+        root = members[0]
+        for member in members:
+            while not member.is_relative_to(root):
+                root = root.parent
+        name = re.sub(r"\W+", "_", drive.drive).strip("_") if len(drives) > 1 else ""
+        inner |= {member: Path(name, *member.parts[len(root.parts) :]) for member in members}
+    return [inner[folder] for folder in folders]
 
 
 def _stem(source: Path, number: int) -> str:

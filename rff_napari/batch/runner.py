@@ -14,8 +14,8 @@ from contextlib import suppress
 import cv2
 
 from ..detect.faces import prepare
-from ..errors import RffError, explain
 from ..io.atomic import remove_abandoned
+from .cluster import on_cluster
 from .manifest import write_manifest
 from .receipts import read_receipt
 from .tasks import Outcome, Recipe, Task
@@ -42,7 +42,7 @@ def run_tasks(
     try:
         yield from ((task, Outcome("kept")) for task in tasks if task in finished)
         if scheduler:
-            yield from _on_cluster(todo, recipe, scheduler)
+            yield from on_cluster(todo, recipe, scheduler)
         elif min(jobs, len(todo)) > 1:
             yield from _in_processes(todo, recipe, jobs)
         else:
@@ -103,35 +103,3 @@ def _in_processes(tasks: list[Task], recipe: Recipe, jobs: int) -> Results:
     finally:
         for pool in idle + [pool for _, pool in running.values()]:
             pool.shutdown(wait=not running, cancel_futures=True)
-
-
-def _on_cluster(tasks: list[Task], recipe: Recipe, address: str) -> Results:
-    """The workers read and write the same paths, so they need a shared file system."""
-    try:
-        from distributed import Client, as_completed
-    except ImportError as error:
-        raise RffError(
-            "--scheduler needs the extra [cluster]: run `pip install '.[cluster]'` "
-            "in the rff-napari folder"
-        ) from error
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise RffError(f"no dask scheduler answers at {address}") from error
-    with client:
-        futures = {
-            client.submit(_perform_remotely, task, recipe, pure=False): task for task in tasks
-        }
-        for future in as_completed(futures, loop=client.loop):
-            task = futures[future]
-            try:
-                outcome = future.result()
-            except Exception as error:  # it killed several workers, or they lack this package
-                outcome = record_failure(receipt_for(task, recipe), recipe, explain(error))
-            yield task, outcome
-
-
-def _perform_remotely(task: Task, recipe: Recipe) -> Outcome:
-    if not recipe.folder.is_dir():
-        raise RffError(f"a worker cannot see {recipe.folder}; all need the same file system")
-    return perform(task, recipe)

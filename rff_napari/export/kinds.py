@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import zlib
 from dataclasses import dataclass
 
 from ..errors import RffError
@@ -66,6 +68,14 @@ class Export:
 
 
 def with_companions(name: str) -> list[str]:
-    """A file's name and, for an OBJ, those of its material and texture."""
+    """A file's name and, for an OBJ, those of its material and texture.
+
+    OBJ has no quoting: a space ends a name, # starts a comment, and a leading - an option. Where
+    such characters are replaced, a checksum keeps the names of "a b" and "a_b" apart.
+    """
     base, _, suffix = name.rpartition(".")
-    return [name, f"{base}.mtl", f"{base}_texture.png"] if suffix.lower() == "obj" else [name]
+    if suffix.lower() != "obj":
+        return [name]
+    if (plain := re.sub(r"^-|[\s#%\\]", "_", base)) != base:
+        plain += f"_{zlib.crc32(base.encode(errors='surrogateescape')):08x}"
+    return [name, f"{plain}.mtl", f"{plain}_texture.png"]

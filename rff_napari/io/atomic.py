@@ -1,20 +1,36 @@
 """Writing a file so that it is either whole or untouched."""
 
+import hashlib
 import os
+import platform
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from uuid import uuid4
 
 from ..errors import RffError
 
 PARTIAL_PREFIX = ".rff-partial-"
+ABANDONED_AFTER = 7 * 24 * 3600  # s without a write, for a writer whose process cannot be seen
+
+
+@cache
+def machine() -> str:
+    """Names the place in which process numbers mean the same: a host, or a container on it."""
+    facts = [platform.node()]
+    with suppress(OSError):  # clones and containers may share a host name
+        facts.append(Path("/proc/sys/kernel/random/boot_id").read_text())
+        facts.append(str(Path("/proc/self/ns/pid").readlink()))
+    return hashlib.sha256(ascii(facts).encode()).hexdigest()[:12]
 
 
 @contextmanager
 def atomic_path(path: Path) -> Iterator[Path]:
     """A temporary path with the same ending, which replaces `path` if the block succeeds."""
-    partial = path.with_name(f"{PARTIAL_PREFIX}{os.getpid()}-{uuid4().hex[:8]}{path.suffix}")
+    writer = f"{os.getpid()}-{machine()}"
+    partial = path.with_name(f"{PARTIAL_PREFIX}{writer}-{uuid4().hex[:8]}{path.suffix}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield partial
@@ -31,9 +47,14 @@ def atomic_path(path: Path) -> Iterator[Path]:
 def remove_abandoned(folder: Path) -> None:
     """Delete the partial files whose writer was killed, in `folder` and one level below."""
     for partial in [*folder.glob(f"{PARTIAL_PREFIX}*"), *folder.glob(f"*/{PARTIAL_PREFIX}*")]:
-        writer = partial.name.removeprefix(PARTIAL_PREFIX).partition("-")[0]
-        if writer.isdigit() and not is_running(int(writer)):
-            partial.unlink(missing_ok=True)
+        pid, _, rest = partial.name.removeprefix(PARTIAL_PREFIX).partition("-")
+        with suppress(OSError):  # its writer may finish at any moment
+            if pid.isdecimal() and rest.startswith(f"{machine()}-"):
+                abandoned = not is_running(int(pid))
+            else:
+                abandoned = time.time() - partial.stat().st_mtime > ABANDONED_AFTER
+            if abandoned:
+                partial.unlink()
 
 
 def is_running(pid: int) -> bool:

@@ -43,23 +43,32 @@ class Clock:
         self.offsets = [0.0]
         self._spacing = _even_spacing(stream) if container.format.name == "avi" else None
         self._count = 0
+        self._before: float | None = None  # when the last packet was to be decoded, by its clock
         self._end = -np.inf  # of the pictures, in ticks
         self._others_end = 0.0  # of the other streams, in seconds
 
     def seconds(self, stamp: int) -> float:
         """The time of a packet's stamp."""
         if self._spacing:
-            first, phase, slots = self._spacing
-            return round((first + round((stamp - phase) / slots) * slots) * self._tick, 6)
+            slots, spacing = self._spacing
+            return round(float(slots[0] + slots.searchsorted(stamp) * spacing) * self._tick, 6)
         return round(stamp * self._tick, 6)
 
-    def seek(self, time: float) -> None:
-        """Go to a key frame at or before `time`. Only for files whose stamps need no mending."""
+    def packets_from(self, time: float) -> Iterator[Any]:
+        """The packets from about `time` on. Only for files whose stamps need no mending."""
+        doubtful = 3 if self._container.format.name == "mpeg" else 0
+        time -= (doubtful + 2) * self.step if doubtful else 0
         self._container.seek(round(time / self._tick), stream=self._stream)
+        for packet in self.packets(joining=False):
+            # A program stream is entered in the middle of a picture, whose rest takes the next
+            # one's stamp. FFmpeg counts on from there until packets bring stamps of their own.
+            doubtful -= bool(doubtful) and packet.pos is not None
+            if not doubtful:
+                yield packet
 
-    def packets(self) -> Iterator[Any]:
+    def packets(self, *, joining: bool = True) -> Iterator[Any]:
         """The stream's packets in stored order, with `pts` mended as far as it can be."""
-        name, shift, before = self._container.format.name, 0, None
+        name = self._container.format.name
         watched = () if name == "flv" or name.startswith("matroska") else (self._stream,)
         for packet in self._container.demux(*watched):
             if not packet.size:
@@ -71,22 +80,34 @@ class Clock:
                 continue
             if name in _DECODING_TIMES_ONLY:
                 packet.pts = packet.dts
-            elif name in _BROADCAST and packet.pts is not None:
-                now = (packet.pts if packet.dts is None else packet.dts) * self._tick
-                if before is not None and has_jumped(before, now, self.step):
-                    shift = round(self._end - packet.pts)
-                    self.offsets.append(shift * self._tick)
-                before = now
-                packet.pts += shift
+            elif joining and name in _BROADCAST:
+                self._run_on(packet)
             if packet.pts is not None:
                 length = max(packet.duration or 0, self.step / self._tick)
                 self._end = max(self._end, packet.pts + length)
             self._count += 1
             yield packet
 
+    def _run_on(self, packet: Any) -> None:
+        """Move a packet that follows a jump of the clock to just after the pictures before it."""
+        stamp = packet.pts if packet.dts is None else packet.dts
+        if stamp is None:
+            return
+        if packet.pts is not None and has_jumped(0, (packet.pts - stamp) * self._tick, self.step):
+            packet.pts = None  # FFmpeg guessed it from a packet beyond the jump
+        if self._before is not None and has_jumped(self._before, stamp * self._tick, self.step):
+            decoded = self._before + self.offsets[-1]
+            shown = decoded + (1 + self._stream.codec_context.reorder_depth) * self.step
+            first = stamp if packet.pts is None else packet.pts
+            self.offsets.append(max(self._end * self._tick, shown) - first * self._tick)
+        if self._before is not None or packet.is_keyframe:  # earlier stamps may be guesses
+            self._before = stamp * self._tick
+        if packet.pts is not None:
+            packet.pts += round(self.offsets[-1] / self._tick)
+
     def frames(self, packets: Iterable[Any]) -> Iterator[tuple[float, Any]]:
         """The pictures in the order in which they are shown, at strictly increasing times."""
-        last, damaged = None, []
+        last, damaged = None, list[float]()
         for stamp, frame in self._decoded(packets):
             if frame is None:
                 # What precedes the first key frame of a recording begun midway is no damage.
@@ -155,8 +176,8 @@ class Clock:
             note(f"the video is joined from {len(self.offsets)} recordings, whose clocks differ")
 
 
-def _even_spacing(stream: Any) -> tuple[int, float, float] | None:
-    """The first slot, and the line through all, of an AVI whose pictures come at another rate.
+def _even_spacing(stream: Any) -> tuple[np.ndarray, float] | None:
+    """The filled slots and their mean distance, for an AVI whose pictures come at another rate.
 
     An AVI has slots at one rate. Pictures at a lower one are rounded into them, which leaves
     slots empty in a regular pattern and would make the times stutter.
@@ -168,6 +189,6 @@ def _even_spacing(stream: Any) -> tuple[int, float, float] | None:
     if np.ptp(np.diff(slots)) != 1 or (np.diff(slots) > np.diff(slots).min()).sum() < 3:
         return None
     spacing, phase = np.polyfit(np.arange(len(slots)), slots, 1)
-    if np.abs(slots - phase - spacing * np.arange(len(slots))).max() >= 0.5 * min(spacing, 1.1):
+    if np.abs(slots - phase - spacing * np.arange(len(slots))).max() > 0.75:
         return None
-    return int(slots[0]), float(phase), float(spacing)
+    return slots, float(spacing)

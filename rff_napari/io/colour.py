@@ -84,7 +84,11 @@ def with_profile_applied(image: Image.Image, profile: bytes | None) -> Image.Ima
             source = ImageCms.ImageCmsProfile(io.BytesIO(profile))
             space = source.profile.xcolor_space.strip()
             is_srgb = (source.profile.profile_description or "").startswith("sRGB")
-            if space == "GRAY" and image.mode == "RGB" and np.ptp(image, axis=2).max() == 0:
+            if (
+                space == "GRAY"
+                and image.mode == "RGB"
+                and not np.ptp(np.array(image), axis=2).any()
+            ):
                 image = image.getchannel(0)
             if {"GRAY": "L"}.get(space, space) == image.mode and not is_srgb:
                 target = ImageCms.createProfile("sRGB")

@@ -18,10 +18,8 @@ SUFFIXES = (
 )  # fmt: skip
 _ALSO_SOURCE_CODE = (".ts", ".mts", ".mod")
 # Playlists and scripts are "videos" to FFmpeg too, and could make it open other files or hosts.
-_OPTIONS = {
-    "format_whitelist": "mov,avi,matroska,mpeg,mpegvideo,mpegts,asf,flv,mxf,dv,ogg,yuv4mpegpipe,gif",
-    "protocol_whitelist": "none",
-}
+_FORMATS = "mov,avi,matroska,mpeg,mpegvideo,mpegts,asf,flv,mxf,dv,ogg,yuv4mpegpipe,gif"
+_OPTIONS = {"format_whitelist": _FORMATS, "protocol_whitelist": "none"}
 _NAMES = "mp4, mov, 3gp, avi, mkv, webm, mpg, ts, mts, wmv, flv, mxf, dv, ogv, y4m or gif"
 
 Version = tuple[Path, int, int]

@@ -26,7 +26,7 @@ def deinterlaced(frames: Iterable[Timed]) -> Iterator[Timed]:
         return (frame.width, frame.height, frame.format.name) if frame.interlaced_frame else None
 
     for interlaced, run in groupby(frames, layout):
-        yield from _filtered(run, *interlaced) if interlaced else run
+        yield from _filtered(run, *interlaced) if interlaced else run  # noqa: B031
 
 
 def _filtered(frames: Iterable[Timed], width: int, height: int, name: str) -> Iterator[Timed]:

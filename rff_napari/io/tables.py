@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import math
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -37,6 +38,11 @@ class Row:
             )
         return float(text.replace(",", "."))
 
+    def number_or_nan(self, column: int) -> float:
+        """The same, or NaN for a cell that is there and says that it has no value."""
+        missing = column < len(self.cells) and is_missing(self.cells[column])
+        return math.nan if missing else self.number(column)
+
 
 def _plain(cell: str) -> str:
     return unicodedata.normalize("NFKC", cell).replace("−", "-").lstrip("'")
@@ -45,6 +51,11 @@ def _plain(cell: str) -> str:
 def is_number(cell: str) -> bool:
     """Whether `Row.number` would accept the cell."""
     return bool(_NUMBER.fullmatch(_plain(cell)))
+
+
+def is_missing(cell: str) -> bool:
+    """Whether the cell is how spreadsheets, pandas, R or a script write "no value"."""
+    return cell.lower() in ("", "nan", "na", "null", "none")
 
 
 def decode(content: bytes, *, names_matter: bool = False) -> str:
@@ -70,8 +81,11 @@ def decode(content: bytes, *, names_matter: bool = False) -> str:
         return content.decode("cp1252", errors="replace")
 
 
-def split_rows(text: str) -> list[Row]:
-    """The rows that hold anything. The delimiter is the first that most lines contain."""
+def split_rows(text: str, *, keep_empty: bool = False) -> list[Row]:
+    """The rows that hold anything; with `keep_empty`, also those of nothing but delimiters.
+
+    The delimiter is the first that most lines contain.
+    """
     lines = [line for line in text.rstrip("\x1a").splitlines() if line.strip()]
     sample = lines[-200:]
     delimiter = next(
@@ -85,7 +99,8 @@ def split_rows(text: str) -> list[Row]:
         Row(reader.line_num, [cell.strip().strip("\u200b\ufeff") for cell in cells])
         for cells in reader
     ]
-    return [row for row in rows if any(row.cells)]
+    keep_empty = keep_empty and delimiter != " "
+    return [row for row in rows if any(row.cells) or (keep_empty and len(row.cells) > 1)]
 
 
 def find_header(rows: list[Row], names: Iterable[str]) -> tuple[dict[str, int], list[Row]] | None:

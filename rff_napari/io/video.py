@@ -112,14 +112,13 @@ def _all(clock: Clock) -> Iterator[Timed]:
 
 
 def _from(clock: Clock, seek: float, version: Version) -> Iterator[Timed]:
-    """The frames from a key frame at or before `seek`, or a little after it."""
+    """The frames from a key frame near `seek`."""
 
     def from_key(frames: Iterator[Timed]) -> Iterator[Timed]:
         return dropwhile(lambda timed: not timed[1].key_frame, frames)
 
     if _stamps(version) is not None:
-        clock.seek(seek)
-        frames = from_key(clock.frames(clock.packets()))
+        frames = from_key(clock.frames(clock.packets_from(seek)))
     else:
         index = _index(version)
         earlier = [key for key in index.keys if index.times[key[1]] <= seek + _SAME_TIME]
@@ -202,7 +201,7 @@ class FrameSeeker:
         if self._latest and 0 <= wanted - self._latest[0] < 1 and self._advance_to(wanted):
             return True
         # Seeking is inexact in some containers and fails in others, so try ever earlier starts.
-        for back in (0, 0.2, 2, 20):
+        for back in (0, 0.2, 1, 4, 20):
             if wanted - back > self._times[0]:
                 self._frames, self._latest = read_frames(self._path, wanted - back), None
                 try:

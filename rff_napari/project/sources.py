@@ -10,12 +10,13 @@ import numpy as np
 
 from ..detect.faces import SCHEMES, detect_faces
 from ..errors import RffError
-from ..io import images, video
+from ..io import containers, images, video
 from ..io.landmark_files import read_landmarks
 from ..landmarks import COUNT
 from ..photo import Photo
 from ..video.tracking import Track, track_face
-from .records import FaceRecord
+from .gaps import fill_gaps
+from .records import Edits, FaceRecord
 
 
 def media_files(folder: Path, *, frames: bool = False, skip: Path | None = None) -> Iterator[Path]:
@@ -27,8 +28,10 @@ def media_files(folder: Path, *, frames: bool = False, skip: Path | None = None)
         files = sorted((here / name for name in names if name[0] != "."), key=video.natural_order)
         if frames and any(file.suffix.lower() in images.SUFFIXES for file in files):
             yield here
-        wanted = video.SUFFIXES if frames else images.SUFFIXES + video.SUFFIXES
-        yield from (file for file in files if file.suffix.lower() in wanted)
+        for file in files:
+            is_photo = not frames and file.suffix.lower() in images.SUFFIXES
+            if is_photo or containers.is_named_as_video(file):
+                yield file
 
 
 def first_picture(path: Path) -> np.ndarray:
@@ -50,14 +53,20 @@ def face_from_file(
     file: Path, source: Path, size: tuple[int, int], detector: str, number: int = 1
 ) -> FaceRecord:
     """The face in a landmark file: one of its sets for a photo, or a set per frame for a clip."""
-    sets = read_landmarks(file, size, SCHEMES[detector])
     if not video.is_clip(source):
+        sets = read_landmarks(file, size, SCHEMES[detector])
         marks = sets[number - 1] if number <= len(sets) else None
         if marks is None:
             raise RffError(f"{file} has no landmarks for face {number}")
         return FaceRecord.of_photo(marks, "given")
-    times = np.array([time for time, _ in video.read_frames(source)])
+    times, stretch = video.frame_times(source), video.pixel_stretch(source)
+    sets = read_landmarks(file, size, SCHEMES[detector], frames=len(times), stretch=stretch)
     if len(sets) != len(times):
         raise RffError(f"{file} has landmarks for {len(sets)} frames, the clip has {len(times)}")
+    scheme = next(s.scheme for s in sets if s)
     points = np.array([np.full((COUNT, 3), np.nan) if s is None else s.points for s in sets])
-    return FaceRecord(Track(points, times, next(s.scheme for s in sets if s)), origin="given")
+    hidden = np.array([np.zeros(COUNT, bool) if s is None else s.hidden for s in sets])
+    edits = {k: Edits().hide(np.flatnonzero(row)) for k, row in enumerate(hidden) if row.any()}
+    return FaceRecord(
+        Track(fill_gaps(points, hidden, times, scheme), times, scheme), edits, "given"
+    )

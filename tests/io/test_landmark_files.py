@@ -60,7 +60,8 @@ def test_text_formats(name, tmp_path):
 def test_binary_formats(tmp_path):
     np.save(tmp_path / "a.npy", POINTS[None])
     np.savez(tmp_path / "b.npz", landmarks=POINTS, other=[1])
-    savemat(tmp_path / "c.mat", {"pt3d_68": (POINTS * [1, 1, -1]).T, "pt2d": np.zeros((2, 21))})
+    from_one = POINTS * [1, 1, -1] + [1, 1, 0]
+    savemat(tmp_path / "c.mat", {"pt3d_68": from_one.T, "pt2d": np.zeros((2, 21))})
     for name in ("a.npy", "b.npz", "c.mat"):
         assert read(tmp_path / name)[0].points == pytest.approx(POINTS)
 

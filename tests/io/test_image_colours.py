@@ -1,0 +1,160 @@
+"""Deep pixels, TIFF's layouts and colour profiles give the colours that were meant."""
+
+import struct
+
+import cv2
+import imagecodecs
+import numpy as np
+import pillow_heif
+import pytest
+import tifffile
+from PIL import Image
+
+from benchmarks.material import sample_face
+from rff_napari import RffError, read_image
+from rff_napari.io.video import is_clip
+from rff_napari.notes import collecting
+from rff_napari.photo import to_rgb8
+from tests.helpers import difference, save
+
+IMAGE = np.ascontiguousarray(sample_face()[0][::4, 32::4])
+GREY = cv2.cvtColor(IMAGE, cv2.COLOR_RGB2GRAY)
+ALPHA = np.broadcast_to(np.linspace(0, 1, IMAGE.shape[1]), GREY.shape)[..., None]
+SRGB_TO_P3 = np.array([[0.8225, 0.1775, 0], [0.0332, 0.9668, 0], [0.0171, 0.0724, 0.9105]])
+P3_TO_D50 = [[0.5151, 0.2412, -0.0011], [0.292, 0.6922, 0.0419], [0.1571, 0.0666, 0.7841]]
+pillow_heif.register_heif_opener()
+
+
+def deep(pixels, bits=16):
+    return np.rint(pixels * ((2**bits - 1) / 255)).astype(np.uint16)
+
+
+def assert_shows(path, expected, within=0):
+    expected = expected[..., None] if expected.ndim == 2 else expected
+    assert np.abs(read_image(path) - expected.astype(float)).max() <= within
+
+
+@pytest.mark.parametrize("bits", [10, 11, 12, 13, 14, 16])
+@pytest.mark.parametrize("pixels", [IMAGE, GREY], ids=["colour", "grey"])
+def test_fewer_bits_in_16_bit_files(pixels, bits, tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", deep(pixels, bits))
+    (tmp_path / "a.png").write_bytes(imagecodecs.png_encode(deep(pixels, bits)))
+    tifffile.imwrite(tmp_path / "shifted.tif", pixels.astype(np.uint16) << bits - 8)
+    for path in tmp_path.iterdir():
+        assert_shows(path, pixels, within=path.stem == "shifted")
+
+
+def test_what_is_known_of_the_depth_is_used(tmp_path):
+    dark = IMAGE // 5
+    assert np.array_equal(to_rgb8(deep(dark)), dark)
+    assert np.array_equal(to_rgb8(IMAGE.astype(np.uint16)), IMAGE)
+    opaque = np.full(GREY.shape, 65535, np.uint16)
+    assert np.array_equal(to_rgb8(np.dstack([deep(IMAGE, 12), opaque])), IMAGE)
+    tifffile.imwrite(tmp_path / "a.tif", deep(GREY // 5, 12), bitspersample=12)
+    assert_shows(tmp_path / "a.tif", GREY // 5)
+
+
+@pytest.mark.parametrize("compression", [None, "lzw", "zlib", "packbits", "zstd"])
+@pytest.mark.parametrize("convert", [np.asarray, deep, lambda p: np.float32(p / 255)])
+def test_tiff_layouts(convert, compression, tmp_path):
+    path, options = tmp_path / "a.tif", {"compression": compression, "byteorder": ">"}
+    tifffile.imwrite(path, convert(IMAGE), photometric="rgb", tile=(32, 32), **options)
+    assert_shows(path, IMAGE)
+    planes = convert(np.moveaxis(np.rot90(IMAGE), -1, 0))
+    turned = [(274, "H", 1, 6)]
+    tifffile.imwrite(
+        path, planes, photometric="rgb", planarconfig="separate", extratags=turned, **options
+    )
+    assert_shows(path, IMAGE)
+    tifffile.imwrite(path, convert(255 - GREY), photometric="miniswhite", **options)
+    assert_shows(path, GREY)
+
+
+@pytest.mark.parametrize("convert", [lambda p: np.rint(p).astype(np.uint8), deep])
+def test_a_tiff_s_fourth_channel(convert, tmp_path):
+    path, over_white = tmp_path / "a.tif", IMAGE * ALPHA + 255 * (1 - ALPHA)
+    for kind, stored, expected in [
+        ("unassalpha", IMAGE, over_white),
+        ("assocalpha", IMAGE * ALPHA, over_white),
+        ("unspecified", IMAGE, IMAGE),
+    ]:
+        pixels = convert(np.dstack([stored, 255 * ALPHA]))
+        tifffile.imwrite(path, pixels, photometric="rgb", extrasamples=[kind])
+        assert_shows(path, expected, within=2)
+    inks = np.dstack([255 - IMAGE, 0 * GREY])
+    tifffile.imwrite(path, convert(inks), photometric="separated")
+    assert_shows(path, IMAGE)
+
+
+def test_deep_lab_is_refused(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", deep(IMAGE), photometric="cielab")
+    with pytest.raises(RffError, match="deep CIELAB pixels"):
+        read_image(tmp_path / "a.tif")
+
+
+@pytest.mark.parametrize("kind", ["AVIF", "HEIF"])
+def test_stills_in_mp4_s_boxes_are_photos(kind, tmp_path):
+    exif = Image.Exif()
+    exif[0x0112] = 6
+    path = save(np.rot90(IMAGE), tmp_path / "a.mp4", format=kind, exif=exif.tobytes(), quality=95)
+    assert not is_clip(path)
+    assert difference(read_image(path), IMAGE) < 2.5
+
+
+def profile(space, tags):
+    """An ICC display profile with these tags."""
+    tags = {b"wtpt": xyz(0.9642, 1, 0.8249), **tags}
+    table, body = struct.pack(">I", len(tags)), b""
+    for name, content in tags.items():
+        table += struct.pack(">4sII", name, 132 + 12 * len(tags) + len(body), len(content))
+        body += content
+    header = struct.pack(">I4xI", 128 + len(table + body), 0x04000000) + b"mntr" + space + b"XYZ "
+    header = (header + bytes(12) + b"acsp").ljust(68, b"\0") + tags[b"wtpt"][8:]
+    return header.ljust(128, b"\0") + table + body
+
+
+def fixed(*values):
+    return struct.pack(f">{len(values)}i", *(round(value * 65536) for value in values))
+
+
+def xyz(*values):
+    return b"XYZ " + bytes(4) + fixed(*values)
+
+
+SRGB_CURVE = b"para\0\0\0\0\0\3\0\0" + fixed(2.4, 1 / 1.055, 0.055 / 1.055, 1 / 12.92, 0.04045)
+DISPLAY_P3 = profile(
+    b"RGB ",
+    {c + b"XYZ": xyz(*row) for c, row in zip([b"r", b"g", b"b"], P3_TO_D50, strict=True)}
+    | {c + b"TRC": SRGB_CURVE for c in (b"r", b"g", b"b")},
+)
+COLOURS = np.array([[[220, 60, 40], [40, 200, 80]], [[224, 172, 140], [50, 70, 210]]], np.uint8)
+
+
+def to_light(levels):
+    return ((levels / 255 + 0.055) / 1.055) ** 2.4
+
+
+IN_P3 = np.rint(255 * (1.055 * (to_light(COLOURS) @ SRGB_TO_P3.T) ** (1 / 2.4) - 0.055))
+IN_P3 = IN_P3.astype(np.uint8).repeat(32, axis=0).repeat(32, axis=1)
+
+
+@pytest.mark.parametrize("suffix", ["jpg", "png", "tif", "webp", "heic", "avif", "deep", "tagged"])
+def test_display_p3(suffix, tmp_path):
+    path = tmp_path / f"a.{suffix}"
+    if suffix == "deep":
+        tifffile.imwrite(path, deep(IN_P3), iccprofile=DISPLAY_P3)
+    elif suffix == "tagged":
+        path.write_bytes(imagecodecs.avif_encode(IN_P3, 100, primaries=12, transfer=13))
+    else:
+        save(IN_P3, path, icc_profile=DISPLAY_P3, **({} if suffix == "tif" else {"quality": 100}))
+    assert np.abs(IN_P3[16::32, 16::32] - COLOURS.astype(int)).max() > 30
+    assert np.abs(read_image(path)[16::32, 16::32] - COLOURS.astype(int)).max() <= 6
+
+
+def test_a_grey_profile_and_a_damaged_one(tmp_path):
+    linear = profile(b"GRAY", {b"kTRC": b"para" + bytes(8) + fixed(1)})
+    path = save(np.full((8, 8), 55, np.uint8), tmp_path / "a.png", icc_profile=linear)
+    assert_shows(path, np.full((8, 8), 128), within=1)
+    with collecting() as notes:
+        assert_shows(save(IMAGE, tmp_path / "b.png", icc_profile=DISPLAY_P3[:100]), IMAGE)
+    assert notes == ["its colour profile is damaged, so its colours were taken as sRGB"]
