@@ -167,6 +167,10 @@ class Clock:
             promised = (self._container.duration or 0) / 1e6
         elif stream.duration and (name == "mxf" or (name != "gif" and self._count < stream.frames)):
             promised = (stream.duration + (stream.start_time or 0)) * self._tick
+        start = max((stream.start_time or 0) * self._tick, 0)
+        # An FLV states its length or its end, as its writer chose.
+        is_length = name == "flv" and abs(promised - reached) > 0.2
+        reached, promised = reached - start, promised - (0 if is_length else start)
         lack = f"cut short: the frames end at {reached:.1f} s of {promised:.1f} s"
         if 0 < reached < 0.9 * promised - 0.5:
             raise RffError(f"it is {lack}")

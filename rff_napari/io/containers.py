@@ -21,6 +21,7 @@ _ALSO_SOURCE_CODE = (".ts", ".mts", ".mod")
 _FORMATS = "mov,avi,matroska,mpeg,mpegvideo,mpegts,asf,flv,mxf,dv,ogg,yuv4mpegpipe,gif"
 _OPTIONS = {"format_whitelist": _FORMATS, "protocol_whitelist": "none"}
 _NAMES = "mp4, mov, 3gp, avi, mkv, webm, mpg, ts, mts, wmv, flv, mxf, dv, ogv, y4m or gif"
+_ASF_FILE_PROPERTIES = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365")
 
 Version = tuple[Path, int, int]
 
@@ -66,6 +67,14 @@ def is_named_as_video(path: Path) -> bool:
         except OSError:
             return True  # so that it is reported
     return suffix in SUFFIXES
+
+
+def lacks_its_end(path: Path) -> bool:
+    """Whether a WMV is smaller than its header says. FFmpeg then reports no length at all."""
+    with path.open("rb") as file:
+        properties = file.read(1 << 16).partition(_ASF_FILE_PROPERTIES)[2]
+    is_live = not properties[72:] or properties[72] & 1
+    return not is_live and path.stat().st_size < 0.98 * int.from_bytes(properties[24:32], "little")
 
 
 @contextmanager

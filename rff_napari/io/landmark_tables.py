@@ -118,7 +118,8 @@ def _from_columns(columns: dict[str, int], body: list[Row], coordinates: list[in
 
 def _points_in(row: Row, places: list[list[int]]) -> list[list[float]]:
     """A row may end before its coordinates begin. One that ends among them was cut short."""
-    if len(row.cells) <= min(places[0]) or not any(row.cells):
+    only_counts = len(row.cells) <= min(places[0]) and is_number(row.text(0))
+    if only_counts or not any(row.cells):
         return [[np.nan] * len(place) for place in places]
     return [[row.number_or_nan(column) for column in place] for place in places]
 
@@ -141,7 +142,9 @@ def _wide_header(rows: list[Row]) -> tuple[dict[str, int], list[list[int]], list
     if not numbers or numbers != sorted(family["y"]) or np.any(np.diff(numbers) != 1):
         raise RffError("its header lacks the x or the y of some landmarks")
     # OpenFace's Z is in mm, not in pixels.
-    deep = sorted(family["z"]) == numbers and (len(numbers) != COUNT or "bridged" in columns)
+    deep = bool(family["z"]) and (len(numbers) != COUNT or "bridged" in columns)
+    if deep and sorted(family["z"]) != numbers:
+        raise RffError("its header lacks the z of some landmarks")
     places = [[family[axis][number] for axis in ("xyz" if deep else "xy")] for number in numbers]
     return columns, places, body
 

@@ -61,6 +61,8 @@ def read_frames(path: Path, seek: float | None = None) -> Iterator[tuple[float, 
     with reading(path, "the video"), open_container(path) as (container, stream):
         clock, display = Clock(container, stream), Display(stream)
         images.require_pixels(stream.codec_context.width * stream.codec_context.height)
+        if container.format.name == "asf" and containers.lacks_its_end(path):
+            note("the video is cut short: the file is smaller than its header says")
         frames = deinterlaced(_all(clock)) if seek is None else _from(clock, seek, version_of(path))
         for time, frame in frames:
             yield time, display.pixels(frame)

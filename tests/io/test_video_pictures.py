@@ -99,17 +99,18 @@ def test_the_written_movie_is_tagged_as_it_is_coded(tmp_path):
 
 @pytest.mark.parametrize("first", [0, 1])
 def test_interlaced_frames_show_their_first_field_without_combing(first, tmp_path):
-    moments = [np.roll(FACE, 3 * k, axis=1) for k in range(48)]
+    still = cv2.blur(FACE, (1, 4))  # one field cannot hold finer detail from top to bottom
+    moments = [np.roll(still, 3 * k, axis=1) for k in range(48)]
     woven = [late.copy() for late in moments[1::2]]
     for frame, early in zip(woven, moments[::2], strict=True):
         frame[first::2] = early[first::2]
     graph = av.filter.Graph()
-    source = graph.add_buffer(width=128, height=96, format="rgb24", time_base=1)
+    source = graph.add_buffer(width=128, height=96, format="yuv420p", time_base=1)
     order = graph.add("setfield", "bff" if first else "tff")
     graph.link_nodes(source, order, graph.add("buffersink")).configure()
     flagged = []
     for frame in woven:
-        graph.vpush(av.VideoFrame.from_ndarray(frame, "rgb24"))
+        graph.vpush(av.VideoFrame.from_ndarray(frame, "rgb24").reformat(format="yuv420p"))
         flagged.append(graph.vpull())
     clip = write_clip(tmp_path / "a.mp4", flagged, options={"flags": "+ildct+ilme", "qp": "8"})
     times, frames = read_clip(clip)
@@ -118,5 +119,5 @@ def test_interlaced_frames_show_their_first_field_without_combing(first, tmp_pat
     def error(pictures):
         return np.std((np.array(pictures, float) - moments[::2]) @ [0.299, 0.587, 0.114])
 
-    assert error(frames) < 0.45 * error(woven)
+    assert error(frames) < 0.25 * error(woven)
     assert_seeks_agree(clip)

@@ -213,6 +213,14 @@ def test_a_cut_is_refused_or_noted(suffix, codec, tmp_path):
     assert ["cut short" in note for note in notes] == [True]
 
 
+def test_a_cut_wmv_is_noted(tmp_path):
+    clip = write_clip(tmp_path / "a.wmv", frames(100), "wmv2")
+    clip.write_bytes(clip.read_bytes()[: clip.stat().st_size // 2])
+    with collecting() as notes:
+        assert len(read_clip(clip)[0]) < 60
+    assert "cut short" in notes[0]
+
+
 @pytest.mark.parametrize("suffix", ["mp4", "avi", "mkv", "ts", "flv", "mpg", "wmv"])
 def test_damage_gives_a_clip_or_a_message(suffix, tmp_path):
     codec, sound = (names.split()[0] for names in CONTAINERS[suffix])
