@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -47,6 +48,17 @@ def find_faces(
         return [FaceRecord(track_face(path, detector, number, progress))]
     found = detect_faces(Photo(images.read_image(path)), detector)
     return [FaceRecord.of_photo(marks) for marks in found]
+
+
+def with_current_times(face: FaceRecord, source: Path) -> FaceRecord:
+    """A project's face in a clip, with the times that the clip's frames have now, by index."""
+    stored = face.track.times
+    times = video.current_times(source, stored)
+    if len(times) < len(stored):
+        raise RffError(f"{source} ends at frame {len(times)}, before its landmarks do")
+    if np.array_equal(times, stored):
+        return face
+    return replace(face, track=replace(face.track, times=times))
 
 
 def face_from_file(

@@ -8,9 +8,11 @@ import pytest
 
 from rff_napari import RffError
 from rff_napari.io.movie import write_movie
-from rff_napari.io.video import FrameSeeker, current_times, is_clip, read_frames
+from rff_napari.io.video import FrameSeeker, is_clip, read_frames
 from rff_napari.notes import collecting
-from rff_napari.project.sources import media_files
+from rff_napari.project.records import FaceRecord
+from rff_napari.project.sources import media_files, with_current_times
+from rff_napari.video.tracking import Track
 from tests.clips import (
     LOUD,
     assert_seeks_agree,
@@ -248,7 +250,8 @@ def test_a_project_s_outdated_times_are_matched_by_index(suffix, tmp_path):
     clip = write_clip(tmp_path / f"a.{suffix}", frames())
     times = np.arange(25) / 25
     for stored in (times + 0.04, np.r_[times[:10], times[9:-1]]):
-        assert current_times(clip, stored) == pytest.approx(times)
+        face = FaceRecord(Track(np.zeros((25, 68, 3)), stored, "mediapipe"))
+        assert with_current_times(face, clip).track.times == pytest.approx(times)
         assert_seeks_agree(clip, stored)
         with write_movie(tmp_path / "made.mp4", stored, 32, clip) as add:
             for number in range(25):
