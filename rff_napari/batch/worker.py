@@ -19,7 +19,7 @@ from ..io.video import frame_files, is_clip
 from ..notes import collecting
 from ..photo import Photo
 from ..project.records import FaceRecord
-from ..project.sources import face_from_file, find_faces, first_picture
+from ..project.sources import face_from_file, find_faces, first_picture, with_current_times
 from ..project.storage import relative_path
 from ..video.steady import steady_track
 from ..video.verdicts import ClipJudge
@@ -139,6 +139,7 @@ def _frontalize_clip(
             task.number,
         )[0]
     )
+    face = with_current_times(face, task.source) if task.record else face
     steady = steady_track(face.track, recipe.model.load(), recipe.settings)
     edited = face.edited_landmarks(steady)
     verdict = ClipJudge.of(steady, task.source, recipe.settings).verdict(edited)

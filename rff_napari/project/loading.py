@@ -18,7 +18,7 @@ from ..shapemodel import FaceModel
 from ..video.steady import SteadyTrack, steady_track
 from ..video.verdicts import ClipJudge, ClipVerdict
 from .records import Entry, FaceRecord
-from .sources import find_faces, first_picture
+from .sources import find_faces, first_picture, with_current_times
 from .storage import ModelChoice
 
 
@@ -90,7 +90,9 @@ def load_entry(
     except RffError as error:
         loaded = replace(loaded, problem=str(error))
     if is_clip(entry.path) and entry.face and loaded.model:
-        steady = steady_track(entry.face.track, loaded.model, settings)
+        is_stored = loaded.found is None
+        face = with_current_times(entry.face, entry.path) if is_stored else entry.face
+        steady = steady_track(face.track, loaded.model, settings)
         frames, judge = (
             FrameSeeker(entry.path, steady.track.times),
             ClipJudge.of(steady, entry.path, settings),

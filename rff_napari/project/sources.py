@@ -15,7 +15,8 @@ from ..io import containers, images, video
 from ..io.landmark_files import read_landmarks
 from ..landmarks import COUNT
 from ..photo import Photo
-from ..video.tracking import Track, track_face
+from ..video.track import Track
+from ..video.tracking import track_face
 from .gaps import fill_gaps
 from .records import Edits, FaceRecord
 

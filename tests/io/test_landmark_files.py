@@ -69,7 +69,7 @@ def test_binary_formats(tmp_path):
 @pytest.mark.parametrize("count", [468, 478])
 def test_mediapipe_s_own_points(count, tmp_path):
     photo = Photo(IMAGE)
-    mesh = locate_mesh(photo, next(search_faces(photo)))[0]
+    mesh = locate_mesh(photo, next(search_faces(photo)).region)[0]
     normalised = (mesh[:count] + np.array([0.5, 0.5, 0])) / 512
     objects = json.dumps([dict(zip("xyz", point, strict=True)) for point in normalised.tolist()])
     for text in (objects, table(normalised, "x,y,z"), table(mesh[:count])):

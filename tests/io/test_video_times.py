@@ -12,7 +12,7 @@ from rff_napari.io.video import FrameSeeker, is_clip, read_frames
 from rff_napari.notes import collecting
 from rff_napari.project.records import FaceRecord
 from rff_napari.project.sources import media_files, with_current_times
-from rff_napari.video.tracking import Track
+from rff_napari.video.track import Track
 from tests.clips import (
     LOUD,
     assert_seeks_agree,
