@@ -16,7 +16,7 @@ from rff_napari.fit.joint import JointFit
 from rff_napari.geometry import angle_between
 from rff_napari.landmarks import Landmarks
 from rff_napari.photo import Photo
-from rff_napari.project.records import Edits
+from rff_napari.project.edits import Edits
 from rff_napari.samples import sample
 from rff_napari.settings import Settings
 

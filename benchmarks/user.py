@@ -47,7 +47,10 @@ class User:
     def wait(self):
         for _ in range(2):
             pause(45)
-            until(lambda: not any(lane.busy for lane in self.session.lanes))
+            until(self.is_idle)
+
+    def is_idle(self):
+        return not (any(w.busy for w in self.session.workers) or self.dock.display.is_behind)
 
     def layer(self, role):
         return self.dock.layers.get(role)
@@ -66,12 +69,16 @@ class User:
         QApplication.sendEvent(self.dock, QDropEvent(QPointF(9, 9), copying, data, LEFT, PLAIN))
         self.wait()
 
-    def mouse(self, kind, place, button=LEFT, buttons=LEFT, rest=25):
-        """An event at a position in the photo."""
+    def on_screen(self, place):
+        """x and y on the canvas, of places in the photo."""
         camera = self.viewer.scene.camera
-        offset = (np.asarray(place) - camera.center[:0:-1]) * camera.zoom
-        point = QPointF(self.canvas.width() / 2 + offset[0], self.canvas.height() / 2 + offset[1])
-        event = QMouseEvent(kind, point, self.canvas.mapToGlobal(point), button, buttons, PLAIN)
+        middle = np.array([self.canvas.width(), self.canvas.height()]) / 2
+        return middle + (np.asarray(place) - camera.center[:0:-1]) * camera.zoom
+
+    def mouse(self, kind, place, button=LEFT, buttons=LEFT, rest=25, keys=PLAIN):
+        """An event at a position in the photo."""
+        point = QPointF(*self.on_screen(place))
+        event = QMouseEvent(kind, point, self.canvas.mapToGlobal(point), button, buttons, keys)
         QApplication.sendEvent(self.canvas, event)
         pause(rest)
 
@@ -92,6 +99,12 @@ class User:
     def drag(self, start, by):
         self.hold(start, start + by)
         self.release(start + by)
+
+    def select(self, start, end):
+        shift = Qt.KeyboardModifier.ShiftModifier
+        self.mouse(QEvent.Type.MouseButtonPress, start, keys=shift)
+        self.mouse(QEvent.Type.MouseMove, end, NONE, keys=shift)
+        self.release(end)
 
     def click(self, place):
         self.mouse(QEvent.Type.MouseButtonPress, place)

@@ -57,7 +57,7 @@ def main():
         os.environ["RFF_STATE_DIR"] = folder
         user = User(napari.Viewer())
         user.dock.editor.set_probing(True)
-        user.dock.library.open_sample("turned")
+        user.dock.inputs.open_sample("turned")
         user.wait()
         clock = Clock(user)
         report("One repaint", 1000 * np.median(seconds(lambda: repaint(user, clock))), "ms")

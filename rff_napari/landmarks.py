@@ -43,6 +43,8 @@ NAMES = [
     for part, indices in PARTS.items()
     for place, index in enumerate(indices)
 ]
+# For the window, where a point has one number only.
+LABELS = [f"{j}: {_SPECIAL.get(j, part)}" for part, indices in PARTS.items() for j in indices]
 MIRROR = np.r_[
     16:-1:-1, 26:16:-1, 27:31, 35:30:-1, 45:41:-1, 47, 46, 39:35:-1, 41, 40,
     54:47:-1, 59:54:-1, 64:59:-1, 67:64:-1,

@@ -42,7 +42,7 @@ def is_manifest(path: Path) -> bool:
 
 
 def read_manifest(path: Path) -> Contents:
-    """The inputs, worst first, with the settings and model of the run."""
+    """The inputs, worst first and each at its worst face, with the run's settings and model."""
     with reading(path, "the manifest"):
         table = find_header(split_rows(decode(path.read_bytes())), COLUMNS)
         if table is None:
@@ -56,9 +56,15 @@ def read_manifest(path: Path) -> Contents:
             failed = row.text(columns["state"]) == "failed"
             source = normal_path(path.parent / row.text(columns["input"]))
             note = row.text(columns["reason"])
-            entries.append(Entry(source, quality=0.0 if failed else quality, note=note))
+            chosen = max(int(row.number(columns["face"])) - 1, 0)
+            entries.append(
+                Entry(source, chosen=chosen, quality=0.0 if failed else quality, note=note)
+            )
         entries.sort(key=lambda entry: 2 if entry.quality is None else entry.quality)
         recipe = next((r.recipe for r in all_receipts(path.parent) if r.recipe), {})
         model = normal_path(path.parent / recipe["model"]) if recipe.get("model") else None
         settings = Settings(**recipe.get("settings", {}))
-    return Contents({entry.path: entry for entry in entries}, settings, ModelChoice(model))
+    worst: dict[Path, Entry] = {}
+    for entry in entries:
+        worst.setdefault(entry.path, entry)
+    return Contents(worst, settings, ModelChoice(model))

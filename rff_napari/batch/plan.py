@@ -43,14 +43,9 @@ def tasks_for_entries(entries: list[Entry]) -> list[Task]:
     """A task for each entry's chosen face, and for each other face that was edited."""
     tasks = []
     for entry, inner in zip(entries, mirrored([e.path.parent for e in entries]), strict=True):
-        tasks.append(Task(entry.path, inner / _stem(entry.path, 1), record=entry.face))
-        others = [(k, face) for k, face in enumerate(entry.faces or ()) if k != entry.chosen]
-        tasks += [
-            # Number 1 is the chosen face here, so the first face takes the chosen one's number.
-            Task(entry.path, inner / _stem(entry.path, number), number, face)
-            for index, face in others
-            if face.is_edited and (number := (index or entry.chosen) + 1)
-        ]
+        edited = {k: face for k, face in enumerate(entry.faces or ()) if face.is_edited}
+        for index, face in {entry.chosen: entry.face, **edited}.items():
+            tasks.append(Task(entry.path, inner / _stem(entry.path, index + 1), index + 1, face))
     return tasks
 
 

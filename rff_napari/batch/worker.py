@@ -137,7 +137,7 @@ def _frontalize_clip(
             recipe.settings.detector,
             lambda n: progress(f"tracking frame {n}"),
             task.number,
-        )[0]
+        )[-1]
     )
     face = with_current_times(face, task.source) if task.record else face
     steady = steady_track(face.track, recipe.model.load(), recipe.settings)

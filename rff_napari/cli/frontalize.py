@@ -16,7 +16,8 @@ from ..batch.runner import run_tasks
 from ..batch.tasks import Recipe, Task
 from ..errors import RffError
 from ..export.kinds import Export
-from ..project.storage import SUFFIX, Contents, ModelChoice, read_project
+from ..project.projectfile import read_project
+from ..project.storage import SUFFIX, Contents, ModelChoice
 from .main import given_settings
 
 LISTED = 20  # the files of larger runs are in the manifest only

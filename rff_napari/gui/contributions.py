@@ -12,9 +12,9 @@ from qtpy.QtCore import QTimer
 from ..errors import RffError
 from ..io.images import read_image
 from ..samples import sample
+from .canvas.layers import EXPORTER, ROLE
 from .dock import SAMPLE, dock_of
-from .exporter import KINDS
-from .layerset import EXPORTER, ROLE
+from .state.exporter import KINDS
 
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]]:
@@ -24,7 +24,7 @@ def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]]:
         viewer = napari.current_viewer()
         if viewer is None:
             raise RffError(f"{paths} opens in a napari window only")
-        dock_of(viewer).library.open(
+        dock_of(viewer).inputs.open(
             [Path(p) for p in (paths if isinstance(paths, list) else [paths])]
         )
         return [(None,)]

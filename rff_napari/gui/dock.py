@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from qtpy.QtCore import QEvent, QSize, Qt, QTimer
+from qtpy.QtGui import QKeySequence
 from qtpy.QtOpenGLWidgets import QOpenGLWidget
 from qtpy.QtWidgets import QApplication, QFrame, QScrollArea, QTabWidget, QWidget
 
@@ -14,27 +16,36 @@ from ..facemodel.native import built_in_model
 from ..io import images, video
 from ..io.landmark_files import read_landmarks
 from ..photo import Photo
-from ..project.records import Edits
+from ..project.edits import Edits
+from ..project.project import Project
 from ..samples import sample
 from ..settings import CHOICES, Settings
-from .actions import ACTIONS
-from .comparison import Comparison
-from .editor import Editor
-from .exporter import Exporter
-from .layerset import LayerSet
-from .library import OPENABLE, Library
+from .canvas.display import Display
+from .canvas.layers import LayerSet
+from .canvas.mouse import Mouse
+from .canvas.own_layers import OwnLayers, Taken
+from .commands import COMMANDS
 from .panels.controls import stack
-from .panels.correct import CorrectPanel
+from .panels.edit import EditPanel
 from .panels.export import ExportPanel
-from .panels.header import FileBar, Readout
+from .panels.file_bar import FileBar, ask_about
 from .panels.inspect import InspectPanel
+from .panels.layer_pickers import LayerPickers
 from .panels.outliers import OutliersPanel
+from .panels.readout import Readout
 from .panels.stages import StagesPanel
-from .pointer import Pointer
-from .session import Session
-from .view import View
+from .state.comparison import Comparison
+from .state.editor import Editor
+from .state.exporter import Exporter
+from .state.inputs import OPENABLE, Inputs
+from .state.rating import Rater
+from .state.saving import Saver
+from .state.session import Session
 
 SAMPLE = "rff_sample"  # in the metadata of the layer that napari's Open Sample makes
+
+# What a closed dock leaves for the next one in the same viewer.
+_left: WeakKeyDictionary[Any, tuple[Project, dict[int, Taken]]] = WeakKeyDictionary()
 
 
 class Dock(QWidget):
@@ -44,38 +55,32 @@ class Dock(QWidget):
         super().__init__()
         # napari hands plugins a proxy that wraps every layer anew; their identity matters here.
         self.viewer = viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
-        self.session = Session()
-        self.editor = Editor(self.session)
-        self.library = Library(self.editor)
-        self.comparison, self.exporter = Comparison(self.session), Exporter(self.session)
+        project, self._taken = _left.pop(viewer, (None, dict[int, Taken]()))
+        self.session = session = Session()
+        self.editor = Editor(session)
+        self.inputs, self._rater = Inputs(self.editor), Rater(session)
+        self.saver = Saver(session, lambda conflict: ask_about(conflict, self))
+        self.comparison, self.exporter = Comparison(session), Exporter(session)
         self.layers = LayerSet(viewer)
         self.layers.exporter = self.exporter.save_layer
-        self.view = View(self.layers, self.editor, self.comparison)
-        self.pointer = Pointer(self.layers, self.editor)
+        self.display = Display(self.layers, self.editor, self.comparison)
+        self.mouse = Mouse(self.display, self.editor)
+        self.own = OwnLayers(viewer, self.inputs, self._taken)
         self._lay_out()
-        self._is_open, self._watched = True, list[QWidget]()
-        self._adopt = QTimer(self, interval=0, singleShot=True)
-        self._adopt.timeout.connect(self._adopt_layer)
-        self._candidate = viewer.layers.selection.active
-        self._adopt.start()
-        self.library.sample_opened.connect(self._compare_sample)
-        viewer.layers.events.inserted.connect(self._on_inserted)
-        viewer.layers.events.removing.connect(self._on_removing)
-        for action in ACTIONS.values():
-            viewer.bind_key(action.key, lambda _, a=action: self._run(a.label), overwrite=True)
-        QApplication.instance().aboutToQuit.connect(self.shut_down)
-        self.setAcceptDrops(True)
+        self._is_open, self._watched, self._title = True, list[QWidget](), viewer.title
+        self._connect()
         compiling.announce()
-        self.session.new_lane().submit(_compile, self._on_compiled)
+        session.new_worker().submit(_compile, self._on_compiled)
+        self._later(lambda selected=viewer.layers.selection.active: self._begin(project, selected))
 
     def _lay_out(self) -> None:
-        self.file_bar, self.readout = FileBar(self.library, self.viewer), Readout(self.library)
-        self.pointer.hovered.connect(self.readout.hover)
+        self.file_bar = FileBar(self.inputs, self.saver, self.viewer)
+        self.pickers, self.readout = LayerPickers(self.own), Readout(self.inputs)
         self.panels: dict[str, Any] = {
-            "Edit": CorrectPanel(self.library, self.pointer, self.view),
-            "Stages": StagesPanel(self.library),
+            "Edit": EditPanel(self.inputs, self.mouse, self.display),
+            "Stages": StagesPanel(self.inputs),
             "Inspect": InspectPanel(self.editor, self.comparison),
-            "Outliers": OutliersPanel(self.library),
+            "Outliers": OutliersPanel(self.inputs),
             "Export": ExportPanel(self.session, self.exporter),
         }
         self.tabs = QTabWidget(usesScrollButtons=False, focusPolicy=Qt.FocusPolicy.NoFocus)
@@ -86,11 +91,56 @@ class Dock(QWidget):
             area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
             area.setWidget(panel)
             self.tabs.addTab(area, name)
-        stack(
-            self, self.file_bar, self.readout, self.tabs, self.readout.messages, grow=(self.tabs,)
-        )
+        parts = self.file_bar, self.pickers, self.readout, self.tabs, self.readout.messages
+        stack(self, *parts, grow=(self.tabs,))
         self.setMinimumWidth(340)
         self.setSizePolicy(self.tabs.sizePolicy())
+
+    def _connect(self) -> None:
+        self.mouse.hovered.connect(self.readout.hover)
+        self.inputs.sample_opened.connect(self._compare_sample)
+        self.session.opened.connect(self.pickers.refresh)
+        self.saver.saved.connect(self._show_title)
+        events = self.viewer.layers.events
+        self._links = [
+            (events.inserted, self._on_inserted),
+            (events.removing, self._on_removing),
+            (events.removed, self._on_own_layers),
+            (events.renamed, self._on_own_layers),
+        ]
+        for emitter, slot in self._links:
+            emitter.connect(slot)
+        for command in COMMANDS.values():
+            self.viewer.bind_key(
+                command.key, lambda _, c=command: self._run(c.label), overwrite=True
+            )
+        self._saving = QTimer(self, interval=0, singleShot=True)
+        self._saving.timeout.connect(self.file_bar.save)
+        QApplication.instance().aboutToQuit.connect(self.shut_down)
+        self.setAcceptDrops(True)
+
+    def _later(self, action: Any) -> None:
+        """Once napari has finished what it is in the midst of, if the dock is still open."""
+        QTimer.singleShot(0, lambda: action() if self._is_open else None)
+
+    def _begin(self, project: Project | None, selected: Any) -> None:
+        """Go on where a closed dock left off, and fit the layer that was selected."""
+        has_opened = bool(self.session.project.entries)
+        if project and not has_opened:
+            self.inputs.use_project(project)
+            self.own.hide_known()
+        elif project:
+            self._taken.clear()
+        if not has_opened and selected in self.own.images() and selected.visible:
+            self._adopt(selected)
+        self._show_title()
+
+    def _adopt(self, layer: Any) -> None:
+        if layer in self.viewer.layers and SAMPLE in layer.metadata:
+            self.viewer.layers.remove(layer)
+            self.inputs.open_sample(layer.metadata[SAMPLE])
+        elif layer in self.viewer.layers:
+            self.own.use_image(layer)
 
     def sizeHint(self) -> QSize:
         """Narrow, to leave the canvas its room."""
@@ -98,7 +148,10 @@ class Dock(QWidget):
 
     def _run(self, label: str) -> None:
         if not self.session.dragging:
-            ACTIONS[label].run(self.editor, self.library)
+            COMMANDS[label].run(self.editor, self.inputs)
+
+    def _show_title(self) -> None:
+        self.viewer.title = f"{self.saver.title} – {self._title}"
 
     def _on_compiled(self, _: None) -> None:
         if self.readout.message.text() == compiling.NOTICE:
@@ -109,29 +162,27 @@ class Dock(QWidget):
             self.comparison.use(sample(truth).photo, sample(truth).landmarks)
 
     def _on_inserted(self, event: Any) -> None:
+        """A photo, clip or sample that napari opens is taken over; other layers are picked."""
+        layer = event.value
+        self._on_own_layers()
+        is_file = Path(layer.source.path or "").suffix.lower() in images.SUFFIXES + video.SUFFIXES
+        if layer in self.own.images() and (is_file or SAMPLE in layer.metadata):
+            self._later(lambda: self._adopt(layer))
+
+    def _on_own_layers(self) -> None:
         if not self.layers.is_writing:
-            self._candidate = event.value
-            self._adopt.start()
+            self.pickers.refresh()
 
     def _on_removing(self) -> None:
         """napari 0.9 runs its queued OpenGL commands when a layer goes, in whichever context is
         current. If that is the one Qt composes the window in, the next repaint crashes."""
-        for canvas in self.window().findChildren(QOpenGLWidget):
+        for canvas in self._canvases:
             canvas.makeCurrent()
 
-    def _adopt_layer(self) -> None:
-        """Take over a photo that napari opened. It is read again, to honour its EXIF rotation."""
-        self.layers.remove_leftovers()
-        layer, self._candidate = self._candidate, None
-        if layer is None or layer not in self.viewer.layers:
-            return
-        path = Path(layer.source.path or "")
-        if SAMPLE in layer.metadata:
-            self.viewer.layers.remove(layer)
-            self.library.open_sample(layer.metadata[SAMPLE])
-        elif path.suffix.lower() in images.SUFFIXES + video.SUFFIXES and path.is_file():
-            layer.visible = False
-            self.library.open([path])
+    @property
+    def _canvases(self) -> list[QOpenGLWidget]:
+        window = self._watched[0] if self._watched else self.window()
+        return list(window.findChildren(QOpenGLWidget))
 
     def event(self, event: Any) -> bool:
         """napari closes a plugin's dock by taking its widget out, and tells it nothing."""
@@ -145,9 +196,18 @@ class Dock(QWidget):
         return bool(super().event(event))
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
-        """Take the files that are dropped anywhere on the window, if all are of kinds we open."""
-        if event.type() not in (QEvent.Type.DragEnter, QEvent.Type.Drop) or not self._is_open:
-            return False
+        """Take Ctrl+S from napari, and files that are dropped anywhere on the window."""
+        kind = event.type()
+        if kind == QEvent.Type.ShortcutOverride and self._is_open:
+            if event.matches(QKeySequence.StandardKey.Save):
+                self._saving.start()
+                event.accept()
+                return True
+        elif kind in (QEvent.Type.DragEnter, QEvent.Type.Drop) and self._is_open:
+            return self._take_files(event)
+        return False
+
+    def _take_files(self, event: Any) -> bool:
         paths = [Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()]
         if not paths or not all(
             p.suffix.lower() in OPENABLE or (p.is_dir() and p.suffix != ".zarr") for p in paths
@@ -155,20 +215,26 @@ class Dock(QWidget):
             return False
         event.acceptProposedAction()
         if event.type() == QEvent.Type.Drop:
-            self.library.open(paths)
+            self.inputs.open(paths)
         return True
 
     def shut_down(self) -> None:
-        """Let go of the viewer. The layers stay, and every finished edit is on disk."""
-        if self._is_open:
-            self._is_open = False
-            self._adopt.stop()
-            for part in (self.session, self.view, self.pointer):
-                part.close()
-            self.viewer.layers.events.inserted.disconnect(self._on_inserted)
-            self.viewer.layers.events.removing.disconnect(self._on_removing)
-            for action in ACTIONS.values():
-                self.viewer.bind_key(action.key, None, overwrite=True)
+        """Leave the viewer as it was found. Every finished edit is on disk."""
+        if not self._is_open:
+            return
+        self._is_open = False
+        for part in (self.saver, self.session, self.display, self.mouse):
+            part.close()
+        self.layers.remove(*self.layers.roles())
+        self.own.close()
+        for emitter, slot in self._links:
+            emitter.disconnect(slot)
+        for command in COMMANDS.values():
+            self.viewer.bind_key(command.key, None, overwrite=True)
+        self.viewer.title = self._title
+        if self.viewer.layers:
+            self.viewer.reset_view()
+        _left[self.viewer] = self.session.project, self._taken
 
 
 def _compile() -> None:

@@ -16,15 +16,15 @@ def launch(file: Path | None, model: Path | None, detector: str | None) -> None:
     if "cv2" in Path(os.environ.get("QT_QPA_PLATFORM_PLUGIN_PATH", "")).parts:
         del os.environ["QT_QPA_PLATFORM_PLUGIN_PATH"]
         os.environ.pop("QT_QPA_FONTDIR", None)
-    dock = dock_of(napari.Viewer(title="rff: robust face frontalization", show=False))
+    dock = dock_of(napari.Viewer(title="rff", show=False))
     dock.window().showMaximized()
     if file:
-        dock.library.open([file])
+        dock.inputs.open([file])
     else:
         dock.editor.set_probing(True)
-        dock.library.open_sample("turned")
+        dock.inputs.open_sample("turned")
     if detector:
         dock.session.configure(detector=detector)
     if model:
-        dock.library.use_model(model, remember=False)
+        dock.inputs.use_model(model, remember=False)
     napari.run()

@@ -1,4 +1,4 @@
-"""Reading the frames of a video file or of a folder of images."""
+"""Reading the frames of a video file, a folder of images or an array."""
 
 from __future__ import annotations
 
@@ -20,16 +20,18 @@ from .clock import DEFAULT_RATE, Clock
 from .containers import Version, open_container, version_of
 from .limits import reading
 from .pictures import Display, Timed, deinterlaced
+from .stacks import Stack
 
+Source = Path | Stack
 SUFFIXES = containers.SUFFIXES
 FOLDER_RATE = DEFAULT_RATE
 _SAME_TIME = 5e-5
 _PREDICTED = (2, 3)  # FFmpeg's numbers for P- and B-frames
 
 
-def is_clip(path: Path) -> bool:
+def is_clip(path: Source) -> bool:
     """Whether an input is a video or a folder of frames, rather than a photo."""
-    return path.is_dir() or containers.is_video(path)
+    return isinstance(path, Stack) or path.is_dir() or containers.is_video(path)
 
 
 def natural_order(path: Path) -> list[Any]:
@@ -46,11 +48,15 @@ def frame_files(folder: Path) -> list[Path]:
     return sorted(found, key=natural_order)
 
 
-def read_frames(path: Path, seek: float | None = None) -> Iterator[tuple[float, np.ndarray]]:
+def read_frames(path: Source, seek: float | None = None) -> Iterator[tuple[float, np.ndarray]]:
     """Each frame's time in seconds and its upright RGB pixels, from a key frame near `seek`.
 
     The times increase strictly, and do not depend on where the reading began.
     """
+    if isinstance(path, Stack):
+        for index in range(path.times.searchsorted((seek or 0) - _SAME_TIME), len(path)):
+            yield float(path.times[index]), path(index)
+        return
     if path.is_dir():
         files = frame_files(path)
         if not files:
@@ -68,20 +74,22 @@ def read_frames(path: Path, seek: float | None = None) -> Iterator[tuple[float, 
             yield time, display.pixels(frame)
 
 
-def frame_times(path: Path) -> np.ndarray:
+def frame_times(path: Source) -> np.ndarray:
     """The times that `read_frames` gives, without the cost of the pixels."""
+    if isinstance(path, Stack):
+        return path.times
     if path.is_dir():
         return np.arange(len(frame_files(path))) / FOLDER_RATE
     with reading(path, "the video"), open_container(path) as (container, stream):
         return np.array([time for time, _ in _all(Clock(container, stream))])
 
 
-def current_times(path: Path, stored: np.ndarray) -> np.ndarray:
+def current_times(path: Source, stored: np.ndarray) -> np.ndarray:
     """The times of a clip's first `len(stored)` frames; fewer if it has fewer.
 
     A project may hold other times for the same frames. They are decoded only if it does.
     """
-    if path.is_dir():
+    if isinstance(path, Stack) or path.is_dir():
         return frame_times(path)[: len(stored)]
     with reading(path, "the video"):
         version = version_of(path)
@@ -93,9 +101,9 @@ def current_times(path: Path, stored: np.ndarray) -> np.ndarray:
         return _index(version).times[: len(stored)]
 
 
-def pixel_stretch(path: Path) -> tuple[float, float]:
+def pixel_stretch(path: Source) -> tuple[float, float]:
     """The width and height of a clip's stored pixel in the frames that `read_frames` gives."""
-    if path.is_dir():
+    if isinstance(path, Stack) or path.is_dir():
         return 1.0, 1.0
     with reading(path, "the video"), open_container(path) as (container, stream):
         return Display(stream).stretch(next(_all(Clock(container, stream)))[1])
@@ -182,7 +190,7 @@ def _index(version: Version) -> _Index:
 class FrameSeeker:
     """Any frame of a clip whose frame times are known. Stepping forward decodes one frame."""
 
-    def __init__(self, path: Path, times: np.ndarray) -> None:
+    def __init__(self, path: Source, times: np.ndarray) -> None:
         self._path, self._stored = path, times
         self._frames: Iterator[tuple[float, np.ndarray]] = iter(())
         self._latest: tuple[float, np.ndarray] | None = None
@@ -194,6 +202,8 @@ class FrameSeeker:
 
     def __call__(self, index: int) -> np.ndarray:
         """The pixels of a frame."""
+        if isinstance(self._path, Stack):
+            return self._path(index)
         with self._lock, collecting():  # the notes were given when the clip was first read
             if index < len(self._times) and self._go_to(float(self._times[index])) and self._latest:
                 return self._latest[1]

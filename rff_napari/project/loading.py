@@ -1,15 +1,15 @@
-"""Making an entry ready to be shown and fitted. It is slow, so the plugin runs it in a lane."""
+"""Making an entry ready to be shown and fitted. It is slow, so it runs in the background."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import NoFaceError, RffError
-from ..io.video import FrameSeeker, is_clip
+from ..io.video import FrameSeeker, Source, frame_times, is_clip
 from ..landmarks import Landmarks
 from ..photo import Photo
 from ..pipeline import Job
@@ -17,6 +17,9 @@ from ..settings import Settings
 from ..shapemodel import FaceModel
 from ..video.steady import SteadyTrack, steady_track
 from ..video.verdicts import ClipJudge, ClipVerdict
+from .edits import Edits
+from .keyframes import in_effect
+from .lent import Lent
 from .records import Entry, FaceRecord
 from .sources import find_faces, first_picture, with_current_times
 from .storage import ModelChoice
@@ -32,12 +35,26 @@ class Loaded:
 
     path: Path
     photo: Photo
+    clip: Source | None = None
     model: FaceModel | None = None
     found: list[FaceRecord] | None = None
     problem: str = ""
     steady: SteadyTrack | None = None
     frames: FrameSeeker | None = None
     judge: ClipJudge | None = None
+    _in_effect: dict[FaceRecord, Mapping[int, Edits]] = field(default_factory=dict)
+
+    @property
+    def is_clip(self) -> bool:
+        """Whether it has frames, with or without a face."""
+        return self.clip is not None
+
+    def edits_in_effect(self, face: FaceRecord) -> Mapping[int, Edits]:
+        """By frame, with the pins that a clip's keyframes imply."""
+        if self.steady and face not in self._in_effect:
+            self._in_effect.clear()
+            self._in_effect[face] = in_effect(face.edits, self.steady.points)
+        return self._in_effect.get(face, face.edits)
 
     def base_landmarks(self, face: FaceRecord, frame: int) -> Landmarks:
         """The landmarks before any edit."""
@@ -54,11 +71,13 @@ class Loaded:
             raise RffError(self.problem)
         return Job(self.photo_at(frame), marks, model, settings)
 
-    def verdict(self, face: FaceRecord | None) -> ClipVerdict | None:
+    def verdict(self, face: FaceRecord) -> ClipVerdict | None:
         """Of a clip, with the face's edits."""
-        if not (self.judge and face):
-            return None
-        return self.judge.verdict(face.edited_landmarks(self.judge.steady))
+        return self.judge.verdict(face.edited_landmarks(self.judge.steady)) if self.judge else None
+
+    def all_times(self) -> np.ndarray:
+        """`frame_times`, also for a clip without a face."""
+        return frame_times(self.clip) if self.clip and not self.steady else self.frame_times()
 
     def frame_times(self) -> np.ndarray:
         """A clip's times; a photo has one."""
@@ -69,33 +88,40 @@ def load_entry(
     entry: Entry,
     settings: Settings,
     model: ModelChoice,
+    lent: Lent | None = None,
     *,
     detect: bool = False,
     progress: Callable[[int], None] = lambda _: None,
 ) -> Loaded:
     """Read the input, and search for faces if that is asked for or was never done."""
-    if not entry.path.exists():
+    if lent is None and not entry.path.exists():
         raise RffError(
             f"{entry.path} is not there any more. Its edits are kept: "
             "choose Open > Locate the moved file"
         )
-    loaded = Loaded(entry.path, Photo(first_picture(entry.path)))
+    source = entry.path if lent is None else lent
+    if isinstance(source, Photo):
+        loaded = Loaded(entry.path, source)
+    else:
+        loaded = Loaded(
+            entry.path, Photo(first_picture(source)), source if is_clip(source) else None
+        )
     try:
         loaded = replace(loaded, model=model.load())
         if detect or entry.faces is None:
-            found = find_faces(entry.path, settings.detector, progress, entry.chosen + 1)
+            count = max(entry.chosen + 1, sum(f.origin == "detected" for f in entry.faces or ()))
+            found = find_faces(loaded.clip or loaded.photo, settings.detector, progress, count)
             loaded, entry = replace(loaded, found=found), entry.with_detections(found)
     except NoFaceError:
         loaded = replace(loaded, found=[])
     except RffError as error:
         loaded = replace(loaded, problem=str(error))
-    if is_clip(entry.path) and entry.face and loaded.model:
-        is_stored = loaded.found is None
-        face = with_current_times(entry.face, entry.path) if is_stored else entry.face
-        steady = steady_track(face.track, loaded.model, settings)
-        frames, judge = (
-            FrameSeeker(entry.path, steady.track.times),
-            ClipJudge.of(steady, entry.path, settings),
-        )
-        return replace(loaded, steady=steady, frames=frames, judge=judge)
-    return loaded
+    if not (loaded.clip and entry.face and loaded.model):
+        return loaded
+    face = with_current_times(entry.face, loaded.clip) if loaded.found is None else entry.face
+    steady = steady_track(face.track, loaded.model, settings)
+    frames, judge = (
+        FrameSeeker(loaded.clip, steady.track.times),
+        ClipJudge.of(steady, loaded.clip, settings),
+    )
+    return replace(loaded, steady=steady, frames=frames, judge=judge)

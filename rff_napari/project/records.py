@@ -2,56 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from ..landmarks import COUNT, Landmarks, require_spread
+from ..landmarks import Landmarks
 from ..video.steady import SteadyTrack
 from ..video.track import Track
-
-Point = tuple[float, float]
-
-
-@dataclass(frozen=True)
-class Edits:
-    """What the user said about one face in one frame: its pins and hidden points."""
-
-    pins: Mapping[int, Point] = field(default_factory=dict)
-    hidden: frozenset[int] = frozenset()
-
-    def __bool__(self) -> bool:
-        return bool(self.pins or self.hidden)
-
-    def pin(self, points: Mapping[int, Point]) -> Edits:
-        """Pin these points, which shows them again if they were hidden."""
-        rounded = {int(j): (round(float(x), 3), round(float(y), 3)) for j, (x, y) in points.items()}
-        return Edits({**self.pins, **rounded}, self.hidden - rounded.keys())
-
-    def hide(self, indices: Iterable[int]) -> Edits:
-        """Hide these points, or show them again if all of them are hidden."""
-        chosen = frozenset(map(int, indices))
-        return Edits(
-            self.pins, self.hidden - chosen if chosen <= self.hidden else self.hidden | chosen
-        )
-
-    def reset(self, indices: Iterable[int]) -> Edits:
-        """Forget what was said about these points."""
-        chosen = frozenset(indices)
-        return Edits({j: p for j, p in self.pins.items() if j not in chosen}, self.hidden - chosen)
-
-    def applied_to(self, marks: Landmarks) -> Landmarks:
-        """A pin has no depth: a drag in the photo says nothing of z, so the fit estimates it."""
-        if not self:
-            return marks
-        points, (pinned, hidden) = marks.points.copy(), np.zeros((2, COUNT), bool)
-        for index, (x, y) in self.pins.items():
-            points[index], pinned[index] = (x, y, np.nan), True
-        hidden[list(self.hidden)] = True
-        require_spread(points[~hidden])
-        return Landmarks(points, marks.scheme, pinned, hidden)
+from .edits import Edits
+from .keyframes import in_effect
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,20 +50,38 @@ class FaceRecord:
 
     def edited_landmarks(self, steady: SteadyTrack) -> dict[int, Landmarks]:
         """A clip's steady landmarks with their edits, in the frames that have any."""
-        return {t: edits.applied_to(steady.landmarks(t)) for t, edits in self.edits.items()}
+        edits = in_effect(self.edits, steady.points)
+        return {frame: own.applied_to(steady.landmarks(frame)) for frame, own in edits.items()}
+
+    def has_track_of(self, other: FaceRecord) -> bool:
+        """Whether both start from the same points."""
+        ours, theirs = self.track, other.track
+        return ours is theirs or (
+            (self.origin, ours.scheme) == (other.origin, theirs.scheme)
+            and np.array_equal(ours.points, theirs.points, equal_nan=True)
+        )
+
+    def equals(self, other: FaceRecord) -> bool:
+        """Whether their edits are the same too."""
+        return self is other or (self.edits == other.edits and self.has_track_of(other))
 
     def detected(self) -> Landmarks:
         """A photo's landmarks without edits."""
         return self.track.landmarks(0)
 
-    def bounds(self) -> np.ndarray:
-        """(2, 2): the low and high corner of the face in the first frame that has it."""
-        points = self.track.points[self.track.found.argmax(), :, :2]
+    def bounds(self, frame: int | None = None) -> np.ndarray:
+        """(2, 2): the low and high corner of the face; by default in the first frame with it."""
+        points = self.track.points[self.track.found.argmax() if frame is None else frame, :, :2]
         return np.array([points.min(axis=0), points.max(axis=0)])
 
     def overlaps(self, other: FaceRecord) -> bool:
-        """Whether both records are of the same face."""
-        ours, theirs = self.bounds(), other.bounds()
+        """Whether both records are of the same face: in the same place at the same time."""
+        if len(self.track.times) != len(other.track.times):
+            return False
+        shared = np.flatnonzero(self.track.found & other.track.found)
+        if not shared.size:
+            return False
+        ours, theirs = (face.bounds(shared[len(shared) // 2]) for face in (self, other))
         reach = 0.4 * max(np.ptp(ours, axis=0).max(), np.ptp(theirs, axis=0).max())
         return bool(np.linalg.norm(ours.mean(axis=0) - theirs.mean(axis=0)) < reach)
 
@@ -133,13 +112,20 @@ class Entry:
     @property
     def holds_work(self) -> bool:
         """Whether losing it would lose something that the user did."""
-        return self.state != "untouched" or self.chosen > 0
+        return self.state != "untouched" or bool(self.faces and self.chosen)
+
+    def has_work_of(self, other: Entry) -> bool:
+        """Whether they differ only in what is computed from the rest."""
+        ours, theirs = self.faces or (), other.faces or ()
+        if (self.approved, self.chosen, len(ours)) != (other.approved, other.chosen, len(theirs)):
+            return False
+        return all(map(FaceRecord.equals, ours, theirs))
 
     def with_face(self, face: FaceRecord) -> Entry:
         """The entry with its chosen face replaced. A change withdraws an approval."""
-        faces = list(self.faces or [face])
-        faces[self.chosen] = face
-        return replace(self, faces=tuple(faces), approved=False)
+        faces, chosen = list(self.faces or [face]), self.chosen if self.faces else 0
+        faces[chosen] = face
+        return replace(self, faces=tuple(faces), chosen=chosen, approved=False)
 
     def with_new_face(self, face: FaceRecord) -> Entry:
         """Add and choose a face. It replaces one in the same place, and inherits its edits."""
@@ -161,6 +147,8 @@ class Entry:
                 chosen = len(faces) if index == self.chosen else chosen
                 faces.append(old if match is None else match.with_edits(old.edits))
         faces += rest
+        if self.faces is None and self.chosen < len(faces):  # as a manifest asked for
+            chosen = self.chosen
         return replace(
             self, faces=tuple(faces), chosen=chosen, note="" if faces else "no face found"
         )

@@ -1,12 +1,14 @@
 """Autosaves in the state folder, which the next start offers back.
 
-A project without a file is kept there whole (`*.rff`). One with a file is autosaved to that file,
-and only a pointer to it (`*.txt`) is kept until the dock is closed.
+A project without a file is kept there whole: as `*.rff`, or as `*.idle` while it holds no work,
+so that the first edit has little to write. One with a file is autosaved to that file, and only
+a pointer to it (`*.txt`) is kept until the dock is closed.
 """
 
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -18,8 +20,10 @@ import psutil
 from ..errors import RffError
 from ..folders import state_folder
 from ..io.atomic import is_running, write_text
-from .storage import SUFFIX, Contents, write_project
+from .projectfile import ProjectFile, read_project
+from .storage import SUFFIX, Contents
 
+IDLE = ".idle"
 _in_use: set[str] = set()
 
 
@@ -37,30 +41,43 @@ class Recovery:
 
     def __init__(self) -> None:
         self._name = f"{_owner(os.getpid())}-{uuid4().hex[:8]}"
-        self._copy = _folder() / f"{self._name}{SUFFIX}"
-        self._pointer = self._copy.with_suffix(".txt")
+        self._pointer = _folder() / f"{self._name}.txt"
+        self._copy: ProjectFile | None = None
         self._target: Path | None = None
+        self.claim()
+
+    def claim(self) -> None:
+        """The project is open, so its work is not on offer."""
         _in_use.add(self._name)
 
-    def keep(self, contents: Contents | None) -> None:
-        """Store the whole project, or with None nothing."""
-        if contents is None:
-            self._copy.unlink(missing_ok=True)
-        else:
-            write_project(self._copy, contents)
+    def keep(
+        self, contents: Contents, changed: Iterable[Path], *, head: bool, offered: bool
+    ) -> None:
+        """Store the whole project, of which only the `changed` inputs and the `head` are new."""
+        path = self._pointer.with_suffix(SUFFIX if offered else IDLE)
+        if self._copy and self._copy.path.exists():
+            self._copy.add(contents, changed, head=head)
+            if path != self._copy.path:
+                self._copy.path = self._copy.path.replace(path)
+        elif contents.entries:
+            (copy := ProjectFile(path)).write(contents)
+            self._copy = copy
 
     def point_to(self, path: Path) -> None:
         """Note that everything is in the project's own file."""
         with suppress(RffError, OSError):  # the work is safe even if this note cannot be written
+            if copy := self._copy:
+                self._copy = None
+                copy.path.unlink()
             if path != self._target:
                 write_text(self._pointer, str(path))
                 self._target = path
-            self.keep(None)
 
     def release(self) -> None:
         """The project was closed. Work that has no file stays on offer."""
-        with suppress(OSError):
-            self._pointer.unlink()
+        for path in (self._pointer, self._pointer.with_suffix(IDLE)):
+            with suppress(OSError):
+                path.unlink()
         self._target = None
         _in_use.discard(self._name)
 
@@ -78,6 +95,10 @@ class Offer:
         """Whether the state folder has the only copy."""
         return self.record == self.project
 
+    def photos(self) -> list[str]:
+        """The names of the inputs that hold work."""
+        return [path.name for path, e in read_project(self.project).entries.items() if e.holds_work]
+
     def withdraw(self) -> None:
         """Stop offering it."""
         self.record.unlink(missing_ok=True)
@@ -88,7 +109,11 @@ def offers() -> list[Offer]:
     found = []
     for record in _folder().glob("[0-9]*"):
         with suppress(OSError):
-            if not _is_in_use(record.stem):
+            if _is_in_use(record.stem):
+                continue
+            if record.suffix == IDLE:
+                record.unlink()
+            else:
                 whole = record.suffix == SUFFIX
                 project = record if whole else Path(record.read_text("utf-8", "surrogateescape"))
                 found.append(

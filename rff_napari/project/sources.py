@@ -16,9 +16,10 @@ from ..io.landmark_files import read_landmarks
 from ..landmarks import COUNT
 from ..photo import Photo
 from ..video.track import Track
-from ..video.tracking import track_face
+from ..video.tracking import track_people
+from .edits import Edits
 from .gaps import fill_gaps
-from .records import Edits, FaceRecord
+from .records import FaceRecord
 
 
 def media_files(folder: Path, *, frames: bool = False, skip: Path | None = None) -> Iterator[Path]:
@@ -36,22 +37,26 @@ def media_files(folder: Path, *, frames: bool = False, skip: Path | None = None)
                 yield file
 
 
-def first_picture(path: Path) -> np.ndarray:
+def first_picture(path: video.Source) -> np.ndarray:
     """A photo, or a clip's first frame."""
-    return next(video.read_frames(path))[1] if video.is_clip(path) else images.read_image(path)
+    if isinstance(path, Path) and not video.is_clip(path):
+        return images.read_image(path)
+    return next(video.read_frames(path))[1]
 
 
 def find_faces(
-    path: Path, detector: str, progress: Callable[[int], None] = lambda _: None, number: int = 1
+    source: video.Source | Photo,
+    detector: str,
+    progress: Callable[[int], None] = lambda _: None,
+    number: int = 1,
 ) -> list[FaceRecord]:
-    """Every face of a photo, or the face with this number followed through a clip."""
-    if video.is_clip(path):
-        return [FaceRecord(track_face(path, detector, number, progress))]
-    found = detect_faces(Photo(images.read_image(path)), detector)
-    return [FaceRecord.of_photo(marks) for marks in found]
+    """Every face of a photo, or a clip's people up to this number."""
+    if isinstance(source, Photo):
+        return [FaceRecord.of_photo(marks) for marks in detect_faces(source, detector)]
+    return [FaceRecord(track) for track in track_people(source, detector, number, progress)]
 
 
-def with_current_times(face: FaceRecord, source: Path) -> FaceRecord:
+def with_current_times(face: FaceRecord, source: video.Source) -> FaceRecord:
     """A project's face in a clip, with the times that the clip's frames have now, by index."""
     stored = face.track.times
     times = video.current_times(source, stored)

@@ -1,10 +1,10 @@
-"""The project file: readable JSON with relative paths. docs/files.md describes it."""
+"""A project as readable JSON with relative paths. docs/files.md describes it."""
 
 from __future__ import annotations
 
 import json
 import os
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -13,19 +13,20 @@ import numpy as np
 
 from ..errors import RffError
 from ..facemodel.load import load_model
-from ..io.atomic import write_text
-from ..io.limits import reading, require_size
 from ..landmarks import COUNT, MAX_COORDINATE
 from ..settings import Settings
 from ..shapemodel import FaceModel
+from ..trust.evidence import Evidence
 from ..video.track import Track
-from .records import Edits, Entry, FaceRecord
+from .edits import Edits
+from .records import Entry, FaceRecord
 
-FORMAT, VERSION = "rff-project", 1
+FORMAT, VERSION = "rff-project", 2
 SUFFIX = ".rff"
-MAX_BYTES = 2 << 30
+# The file ends in a list of changes, one to a line, which grows without the rest being written.
+CHANGES, END = '\n  "changes": [\n', "  ]\n}\n"
 
-# A long clip's track is megabytes of text and never changes, but is saved after every drag.
+# A long clip's track is megabytes of text, and never changes.
 _track_texts: WeakKeyDictionary[Track, str] = WeakKeyDictionary()
 
 
@@ -67,95 +68,137 @@ def normal_path(path: Path) -> Path:
 
 def relative_path(path: Path, folder: Path) -> str:
     """`path` as seen from `folder`, with forward slashes."""
+    return _relative(path, folder.resolve())
+
+
+def _relative(path: Path, real_folder: Path) -> str:
     try:
-        return Path(os.path.relpath(path, folder.resolve())).as_posix()
+        return os.path.relpath(path, real_folder).replace(os.sep, "/")
     except ValueError:  # another drive
         return path.as_posix()
 
 
-def write_project(path: Path, contents: Contents) -> None:
-    """Write atomically."""
+def project_text(contents: Contents, folder: Path, token: str) -> str:
+    """The whole file, for a `folder` without links. `token` tells this writing from others."""
+    head = {"format": FORMAT, "version": VERSION, "token": token, **_head(contents, folder)}
+    entries = ",".join(
+        f"\n    {_entry_text(entry, None, folder)}" for entry in contents.entries.values()
+    )
+    fields = "".join(f"  {_pairs({key: value})},\n" for key, value in head.items())
+    return f'{{\n{fields}  "entries": [{entries}\n  ],{CHANGES}{END}'
 
-    def relative(other: Path | None) -> str | None:
-        return relative_path(other, path.parent) if other else None
 
-    head = {
-        "format": FORMAT,
-        "version": VERSION,
+def head_change(contents: Contents, folder: Path) -> str:
+    """One line: the settings, the model and the current input."""
+    return f"{{{_pairs(_head(contents, folder))}}}"
+
+
+def entry_change(path: Path, entry: Entry | None, stored: Entry | None, folder: Path) -> str:
+    """One line: an input as it is now. The tracks that are `stored` already are not repeated."""
+    if entry is None:
+        return f"{{{_pairs({'removed': _relative(path, folder)})}}}"
+    return _entry_text(entry, stored, folder)
+
+
+def _head(contents: Contents, folder: Path) -> dict[str, Any]:
+    model, current = (p and _relative(p, folder) for p in (contents.model.path, contents.current))
+    return {
         "settings": asdict(contents.settings),
-        "model": asdict(contents.model) | {"path": relative(contents.model.path)},
-        "current": relative(contents.current),
+        "model": asdict(contents.model) | {"path": model},
+        "current": current,
     }
-    entries = ",".join(_entry_text(entry, path.parent) for entry in contents.entries.values())
-    write_text(path, f'{{\n{_fields(head, 2)},\n  "entries": [{entries}\n  ]\n}}\n')
 
 
-def _fields(record: dict[str, Any], indent: int) -> str:
-    lines = (f'"{key}": {json.dumps(value, ensure_ascii=False)}' for key, value in record.items())
-    return ",\n".join(" " * indent + line for line in lines)
+def _pairs(record: dict[str, Any]) -> str:
+    return json.dumps(record, ensure_ascii=False)[1:-1]
 
 
-def _entry_text(entry: Entry, folder: Path) -> str:
+def _entry_text(entry: Entry, stored: Entry | None, folder: Path) -> str:
     head = {
-        "path": relative_path(entry.path, folder),
+        "path": _relative(entry.path, folder),
         "approved": entry.approved,
         "quality": entry.quality,
         "note": entry.note,
         "chosen": entry.chosen,
     }
-    faces = "null" if entry.faces is None else f"[{','.join(map(_face_text, entry.faces))}]"
-    return f'\n    {{\n{_fields(head, 6)},\n      "faces": {faces}\n    }}'
+    known = [face.track for face in (stored and stored.faces) or ()]
+    texts = (_face_text(face, known) for face in entry.faces or ())
+    faces = "null" if entry.faces is None else f"[{', '.join(texts)}]"
+    return f'{{{_pairs(head)}, "faces": {faces}}}'
 
 
-def _face_text(face: FaceRecord) -> str:
+def _face_text(face: FaceRecord, known: list[Track]) -> str:
     edits = {
-        frame: {"pins": dict(edits.pins), "hidden": sorted(edits.hidden)}
-        for frame, edits in sorted(face.edits.items())
+        frame: {"pins": dict(own.pins), "hidden": sorted(own.hidden)}
+        | ({"reach": dict(own.reach), "ends": sorted(own.ends)} if own.reach or own.ends else {})
+        for frame, own in sorted(face.edits.items())
     }
-    track = face.track
+    track = (
+        f'"track": {known.index(face.track)}' if face.track in known else _track_text(face.track)
+    )
+    return f"{{{_pairs({'origin': face.origin, 'edits': edits})}, {track}}}"
+
+
+def _track_text(track: Track) -> str:
     if track not in _track_texts:
-        frames = (
-            json.dumps(points.tolist(), separators=(",", ":")).replace("NaN", "null")
-            if found
-            else "null"
-            for points, found in zip(track.points, track.found, strict=True)
-        )
-        rows = ",\n          ".join(frames)
-        _track_texts[track] = (
-            f'{_fields({"times": track.times.tolist()}, 8)},\n        "points": [{rows}]'
-        )
-    head = _fields({"origin": face.origin, "scheme": track.scheme, "edits": edits}, 8)
-    return f"{{\n{head},\n{_track_texts[track]}\n      }}"
-
-
-def read_project(path: Path) -> Contents:
-    """Read and check a project file. The photos that it names need not exist."""
-    with reading(path, "the project"):
-        require_size(path.stat().st_size, MAX_BYTES)
-        data = json.loads(path.read_text("utf-8-sig", "surrogateescape"))
-        if not isinstance(data, dict) or data.get("format") != FORMAT:
-            raise RffError("it is not a project file of this program")
-        if data["version"] > VERSION:
-            raise RffError(f"its format version {data['version']} needs a newer rff-napari")
-
-        def absolute(name: str | None) -> Path | None:
-            return None if name is None else normal_path(path.parent / name)
-
-        entries = [
-            _entry(item, normal_path(path.parent / item["path"])) for item in data["entries"]
+        points = [
+            p.tolist() if is_found else None
+            for p, is_found in zip(track.points, track.found, strict=True)
         ]
-        model = data["model"]
-        return Contents(
-            {entry.path: entry for entry in entries},
-            Settings(**data["settings"]),
-            ModelChoice(absolute(model["path"]), str(model["name"]), model["fingerprint"]),
-            absolute(data["current"]),
-        )
+        record = {"scheme": track.scheme, "times": track.times.tolist(), "points": points}
+        if track.evidence is not None:
+            record["evidence"] = track.evidence.tolist()
+        _track_texts[track] = json.dumps(record, separators=(",", ":"))[1:-1].replace("NaN", "null")
+    return _track_texts[track]
 
 
-def _entry(item: dict[str, Any], path: Path) -> Entry:
-    faces = None if item["faces"] is None else tuple(map(_face, item["faces"]))
-    if not 0 <= item["chosen"] < len(faces or [0]):
+def parse_project(data: Any, folder: Path) -> Contents:
+    """Check and read a file's JSON. The photos that it names need not exist."""
+    if not isinstance(data, dict) or data.get("format") != FORMAT:
+        raise RffError("it is not a project file of this program")
+    if data["version"] > VERSION:
+        raise RffError(f"its format version {data['version']} needs a newer rff-napari")
+    contents = with_changes(Contents(), [data, *data["entries"], *data.get("changes", [])], folder)
+    if data["version"] == 1:
+        contents.entries.update({p: _without_keyframes(e) for p, e in contents.entries.items()})
+    return contents
+
+
+def _without_keyframes(entry: Entry) -> Entry:
+    """In version 1, a clip's pin concerned its own frame alone."""
+    if not any(len(face.track.times) > 1 for face in entry.faces or ()):
+        return entry
+    faces = (
+        face.with_edits({t: replace(e, ends=frozenset(e.pins)) for t, e in face.edits.items()})
+        for face in entry.faces or ()
+    )
+    return replace(entry, faces=tuple(faces))
+
+
+def with_changes(contents: Contents, changes: list[dict[str, Any]], folder: Path) -> Contents:
+    """A copy with these changes made."""
+
+    def absolute(name: str | None) -> Path | None:
+        return None if name is None else normal_path(folder / name)
+
+    entries = dict(contents.entries)
+    for item in changes:
+        if "settings" in item:
+            model = item["model"]
+            choice = ModelChoice(absolute(model["path"]), str(model["name"]), model["fingerprint"])
+            contents = Contents({}, Settings(**item["settings"]), choice, absolute(item["current"]))
+        elif "removed" in item:
+            entries.pop(normal_path(folder / item["removed"]), None)
+        else:
+            path = normal_path(folder / item["path"])
+            entries[path] = _entry(item, path, entries.get(path))
+    return replace(contents, entries=entries)
+
+
+def _entry(item: dict[str, Any], path: Path, stored: Entry | None) -> Entry:
+    known = (stored and stored.faces) or ()
+    faces = None if item["faces"] is None else tuple(_face(face, known) for face in item["faces"])
+    if item["chosen"] < 0 or (faces and item["chosen"] >= len(faces)):
         raise RffError(f"{item['path']} has no face number {item['chosen']}")
     quality = None if item["quality"] is None else float(item["quality"])
     return Entry(
@@ -163,20 +206,31 @@ def _entry(item: dict[str, Any], path: Path) -> Entry:
     )
 
 
-def _face(item: dict[str, Any]) -> FaceRecord:
-    absent = np.full((COUNT, 3), np.nan)
-    points = np.array([absent if frame is None else frame for frame in item["points"]], float)
-    track = Track(points, np.array(item["times"], float), str(item["scheme"]))
-    if points.shape != (len(track.times), COUNT, 3) or not track.found.any():
-        raise RffError("a face does not have 68 points for each of its times")
-    edits = {
-        int(frame): Edits().pin(edit["pins"]).hide(edit["hidden"])
-        for frame, edit in item["edits"].items()
-    }
-    places = [*points[track.found, :, :2], *(list(e.pins.values()) for e in edits.values())]
-    if not all((np.abs(place) < MAX_COORDINATE).all() for place in places):
-        raise RffError("a point is NaN, infinite or far outside any photo")
-    for frame, edit in edits.items():
-        if not (0 <= frame < len(points) and {*edit.pins, *edit.hidden} <= set(range(COUNT))):
+def _face(item: dict[str, Any], known: tuple[FaceRecord, ...]) -> FaceRecord:
+    track = known[item["track"]].track if "track" in item else _track(item)
+    edits = {}
+    for frame, own in item["edits"].items():
+        reach = {int(j): int(count) for j, count in own.get("reach", {}).items()}
+        made = Edits(reach=reach, ends=frozenset(own.get("ends", ())))
+        made = edits[int(frame)] = made.pin(own["pins"]).hide(own["hidden"])
+        if not (np.abs(list(made.pins.values())) < MAX_COORDINATE).all():
+            raise RffError("a point is NaN, infinite or far outside any photo")
+        named = {*made.pins, *made.hidden}
+        if not (0 <= int(frame) < len(track.times) and named <= set(range(COUNT))):
             raise RffError("an edit names a frame or a landmark that does not exist")
     return FaceRecord(track, edits, str(item["origin"]))
+
+
+def _track(item: dict[str, Any]) -> Track:
+    absent = np.full((COUNT, 3), np.nan)
+    points = np.array([absent if frame is None else frame for frame in item["points"]], float)
+    times = np.array(item["times"], float)
+    evidence = np.array(item["evidence"], float) if "evidence" in item else None
+    track = Track(points, times, str(item["scheme"]), evidence)
+    if points.shape != (len(times), COUNT, 3) or not track.found.any():
+        raise RffError("a face does not have 68 points for each of its times")
+    if evidence is not None and evidence.shape != (len(times), len(Evidence._fields)):
+        raise RffError("a face does not have evidence for each of its times")
+    if not (np.abs(points[track.found, :, :2]) < MAX_COORDINATE).all():
+        raise RffError("a point is NaN, infinite or far outside any photo")
+    return track

@@ -4,7 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..detect.faces import DECIMALS
+from ..landmarks import COUNT
+from ..trust.evidence import Evidence
 from .resemblance import unit
+from .track import Track
 from .trail import Stretch
 
 SAME_PERSON = 0.55  # the resemblance that one pair of different people in a hundred reaches
@@ -42,6 +46,15 @@ class Person:
         theirs = stretch.points[np.abs(stretch.frames - own.frames[row]).argmin()]
         shift = (own.points[row] - theirs).reshape(-1, 3)[:, :2].mean(axis=0)
         return float(np.exp(-np.hypot(*shift) / own.sides[row]))
+
+    def track(self, times: np.ndarray) -> Track:
+        """Over the whole clip."""
+        points = np.full((len(times), COUNT, 3), np.nan)
+        evidence = np.full((len(times), len(Evidence._fields)), np.nan)
+        for stretch in self.stretches:
+            points[stretch.frames] = stretch.points.reshape(-1, COUNT, 3)
+            evidence[stretch.frames] = stretch.evidence
+        return Track(points.round(DECIMALS, points), times, "mediapipe", evidence.round(DECIMALS))
 
     def prominence(self, times: np.ndarray) -> float:
         """The face's area, summed over the frames."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Callable
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,10 +14,9 @@ from ..detect.fan import measure_with_fan
 from ..detect.networks import CROP_MARGIN, Region
 from ..detect.search import MAX_LEVELS, search_faces
 from ..errors import NoFaceError
-from ..io.video import read_frames
-from ..landmarks import COUNT
+from ..io.video import Source, read_frames
 from ..photo import Photo
-from ..trust.evidence import Evidence, with_forehead
+from ..trust.evidence import with_forehead
 from .people import people_in
 from .track import Track
 from .trail import Sighting, Stretch, Trail, sight
@@ -112,29 +111,36 @@ class Tracker:
             taken.append(earlier.region)
 
 
-def track_face(
-    path: Path, detector: str, number: int = 1, progress: Callable[[int], None] = lambda _: None
-) -> Track:
-    """The person with this number, counted from 1 by how large and how long they are seen."""
-    tracker, seconds = Tracker(number), []
-    for time, pixels in read_frames(path):
+def track_people(
+    source: Source, detector: str, count: int, progress: Callable[[int], None] = lambda _: None
+) -> list[Track]:
+    """The first `count` people, by how large and how long they are seen."""
+    tracker, seconds = Tracker(max(count, 1)), []
+    for time, pixels in read_frames(source):
         tracker.advance(Photo(pixels))
         seconds.append(time)
         progress(len(seconds))
     times = np.array(seconds)
     people = people_in(tracker.finish(), times)
-    if not 1 <= number <= len(people):
-        which = "face" if number == 1 else f"face {number}"
+    if not 1 <= count <= len(people):
+        which = "face" if count == 1 else f"face {count}"
         raise NoFaceError(f"no {which} was found in any of the {len(times)} frames")
-    points = np.full((len(times), COUNT, 3), np.nan)
-    evidence = np.full((len(times), len(Evidence._fields)), np.nan)
-    for stretch in people[number - 1].stretches:
-        points[stretch.frames] = stretch.points.reshape(-1, COUNT, 3)
-        evidence[stretch.frames] = stretch.evidence
-    if detector == "fan":
-        for frame, (_, pixels) in enumerate(read_frames(path)):
-            if not np.isnan(points[frame]).any():
-                region = Region.around(with_forehead(points[frame]), (36, 45))
-                points[frame] = measure_with_fan(Photo(pixels), region)
-            progress(frame + 1)
-    return Track(points.round(DECIMALS, points), times, SCHEMES[detector], evidence.round(DECIMALS))
+    tracks = [person.track(times) for person in people[:count]]
+    return [_with_fan(t, source, progress) for t in tracks] if detector == "fan" else tracks
+
+
+def track_face(
+    source: Source, detector: str, number: int = 1, progress: Callable[[int], None] = lambda _: None
+) -> Track:
+    """The person with this number, counted from 1."""
+    return track_people(source, detector, number, progress)[-1]
+
+
+def _with_fan(track: Track, source: Source, progress: Callable[[int], None]) -> Track:
+    points, found = track.points.copy(), track.found
+    for frame, (_, pixels) in enumerate(read_frames(source)):
+        if found[frame]:
+            region = Region.around(with_forehead(points[frame]), (36, 45))
+            points[frame] = measure_with_fan(Photo(pixels), region).round(DECIMALS)
+        progress(frame + 1)
+    return replace(track, points=points, scheme=SCHEMES["fan"])

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from ..detect.networks import Region, networks_are_at_hand
 from ..detect.opinion import Opinion
 from ..fit.face import residual_mm
 from ..fit.joint import JointFit
-from ..io.video import read_frames
+from ..io.video import Source, read_frames
 from ..landmarks import COUNT, Landmarks
 from ..photo import Photo
 from ..settings import Settings
@@ -105,9 +104,10 @@ class ClipJudge:
     evidence: np.ndarray
     size: tuple[int, int]
     settings: Settings
+    _judged: dict[int, tuple[Landmarks, np.ndarray]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, steady: SteadyTrack, source: Path, settings: Settings) -> ClipJudge:
+    def of(cls, steady: SteadyTrack, source: Source, settings: Settings) -> ClipJudge:
         """It reads all frames only if the track has no evidence."""
         height, width, _ = next(read_frames(source))[1].shape
         evidence = steady.track.evidence
@@ -122,17 +122,17 @@ class ClipJudge:
 
     def verdict(self, edited: Mapping[int, Landmarks]) -> ClipVerdict:
         """With these frames fitted again to their edited landmarks."""
-        doubts, steady = self.unedited.doubts.copy(), self.steady
-        points, found = steady.model.at_landmarks(steady.track.scheme), steady.track.found
+        doubts, found = self.unedited.doubts.copy(), self.steady.track.found
         for frame, marks in edited.items():
             if found[frame]:
-                step = (
-                    JointFit(marks, points, self.settings, *steady.rough_fit(frame)).run(0.3).final
-                )
-                fitted = step.pose.apply(points.points(step.coefficients) + step.offsets)
-                residual, seen = (
-                    residual_mm(marks, fitted, step.pose),
-                    Evidence(*self.evidence[frame]),
-                )
-                doubts[frame] = judge(step.pose, residual, fitted, self.size, seen).doubts
+                if frame not in self._judged or not marks.equals(self._judged[frame][0]):
+                    self._judged[frame] = marks, self._doubts(frame, marks)
+                doubts[frame] = self._judged[frame][1]
         return replace(self.unedited, doubts=doubts)
+
+    def _doubts(self, frame: int, marks: Landmarks) -> np.ndarray:
+        points = self.steady.model.at_landmarks(marks.scheme)
+        step = JointFit(marks, points, self.settings, *self.steady.rough_fit(frame)).run(0.3).final
+        fitted = step.pose.apply(points.points(step.coefficients) + step.offsets)
+        residual, seen = residual_mm(marks, fitted, step.pose), Evidence(*self.evidence[frame])
+        return judge(step.pose, residual, fitted, self.size, seen).doubts

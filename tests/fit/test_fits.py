@@ -19,7 +19,7 @@ from rff_napari.fit.student import best_rotation, digamma
 from rff_napari.geometry import Pose, align, angle_between
 from rff_napari.landmarks import FIVE_POINTS, MIRROR, Landmarks, eye_distance
 from rff_napari.photo import Photo
-from rff_napari.project.records import Edits
+from rff_napari.project.edits import Edits
 from rff_napari.settings import Settings
 
 IMAGE, POINTS = sample_face()

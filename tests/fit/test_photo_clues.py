@@ -14,7 +14,7 @@ from rff_napari.fit.joint import JointFit
 from rff_napari.geometry import angle_between
 from rff_napari.landmarks import COUNT, Landmarks
 from rff_napari.photo import Photo
-from rff_napari.project.records import Edits
+from rff_napari.project.edits import Edits
 from rff_napari.render.fields import ramp
 from rff_napari.render.synthetic import SKIN, render_mesh, shading
 from rff_napari.settings import Settings

@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QAbstractButton, QAbstractSlider, QAbstractSpinBox, Q
 
 from benchmarks.material import sample_face, swaying_frames, write_video
 from benchmarks.user import NONE, until
-from rff_napari.gui.actions import ACTIONS
+from rff_napari.gui.commands import COMMANDS
 from rff_napari.landmarks import FIVE_POINTS
 from tests.helpers import ASTRONAUT, TURNED, copy, difference, save
 
@@ -26,7 +26,7 @@ def test_a_probe_loses_its_weight_while_the_mouse_is_down(user, photo):
     assert during.landmarks[45, :2] == pytest.approx(start + 45, abs=4)
     assert during.pose_weights[45] < 0.1 * before.pose_weights[45]
     assert during.shape_weights[45] < 0.1 * before.shape_weights[45]
-    assert user.layer("probes").face_color[45, 1] < 0.3 < user.layer("probes").face_color[57, 1]
+    assert user.layer("probes").face_color[0, 1] < 0.3 < user.layer("landmarks").face_color[57, 1]
     assert np.array_equal(user.layer("depth map").data, during.depth, equal_nan=True)
     assert len(user.layer("fitted mesh").vertices) == len(during.vertices)
     assert np.array_equal(user.layer("frontal").data[..., :3], during.image)
@@ -77,13 +77,14 @@ def test_keys_hide_nudge_snap_and_reset(user, photo):
     suspect = user.session.shown.shape_weights.argmin()
     fitted = user.session.shown.fit.face.fitted[suspect, :2]
     user.key("N")
+    assert user.dock.display.camera.viewport.focus[::-1] == pytest.approx(user.at(suspect))
     user.key("G")
     assert dict(user.session.edits.pins) == {suspect: pytest.approx(fitted, abs=0.001)}
 
 
 def test_a_selection_moves_together(user, photo):
     eye = POINTS[42:48, :2]
-    user.drag(eye.min(axis=0) - 9, np.ptp(eye, axis=0) + 18)
+    user.select(eye.min(axis=0) - 9, eye.max(axis=0) + 9)
     assert user.dock.editor.selection == set(range(42, 48))
     user.drag(user.at(45), np.array([0, 10]))
     moves = np.array([user.session.edits.pins[j] for j in range(42, 48)]) - eye
@@ -107,10 +108,11 @@ def test_a_face_that_is_not_found_is_placed_by_hand(user, tmp_path):
 
 def test_each_face_keeps_its_own_edits(user, tmp_path):
     user.drop(save(np.hstack([IMAGE, sample_face("frontal")[0]]), tmp_path / "two.png"))
-    faces, sides = user.dock.panels["Edit"].faces, set()
+    sides = set()
     for index, landmark in ((0, 8), (1, 30)):
-        faces.activated.emit(index)
-        user.wait()
+        user.key("P", "Shift")
+        user.click(user.session.entry.faces[index].bounds().mean(axis=0) + [25, -5])
+        assert user.dock.panels["Edit"].faces.currentIndex() == index
         sides.add(user.at(30)[0] > 512)
         user.drag(user.at(landmark), np.array([0, 14]))
     assert sides == {True, False}
@@ -125,7 +127,7 @@ def test_a_folder_is_rated_sorted_and_stepped_through(user, tmp_path):
     table = user.dock.panels["Edit"].files
 
     def column(number):
-        return [table.item(row, number).text() for row in range(3)]
+        return [table.model().index(row, number).data() for row in range(3)]
 
     until(lambda: "…" not in column(1))
     user.key("W")
@@ -182,11 +184,7 @@ def test_a_stage_s_setting_keeps_the_stages_before_it(user, photo):
     assert user.session.shown.fit.shape is not before.fit.shape
 
 
-def test_layers_lie_side_by_side_and_the_3d_view_comes_and_goes(user, photo):
-    boxes = [
-        user.layer(role).extent.world for role in ("photo", "fitted mesh", "depth map", "frontal")
-    ]
-    assert all((box[0] >= boxes[0][1]).any() for box in boxes[1:])
+def test_the_3d_view_comes_and_goes(user, photo):
     user.press("2D/3D")
     assert user.layer("3D landmarks").data.shape == (68, 3)
     assert user.layer("textured mesh").texture is not None
@@ -201,22 +199,37 @@ def test_a_clip_follows_the_slider_and_carries_a_correction(user, tmp_path):
     frames[15] = np.zeros_like(frames[0])
     user.drop(write_video(tmp_path / "clip.mp4", frames))
     first = {role: user.layer(role).data for role in STAGE_LAYERS[1:]}
+    seen = user.on_screen(user.at(30))
     user.viewer.dims.set_point(0, 8)
     user.wait()
     assert user.layer("landmarks").data[30, 1] - first["landmarks"][30, 1] == pytest.approx(
         7.8, abs=1
     )
     assert all(user.layer(role).data is not old for role, old in first.items())
+    assert user.on_screen(user.at(30)) == pytest.approx(seen, abs=4)
     assert difference(user.layer("photo").data[8], frames[8]) < 3
     user.drag(user.at(8), np.array([0, 8]))
     user.key("K")
-    edits = user.session.face.edits
+    edits = user.session.loaded.edits_in_effect(user.session.face)
     assert sorted(edits) == list(range(3, 14))
     assert edits[3].pins[8][0] < edits[8].pins[8][0] - 3
+    user.key("K")
+    assert "Nothing to do" in user.message
+    user.drag(user.at(8), np.array([0, 6]))
+    again = user.session.loaded.edits_in_effect(user.session.face)
+    assert again[3].pins[8][1] - edits[3].pins[8][1] == pytest.approx(6, abs=0.5)
     user.key("Z", "Control")
-    assert list(user.session.face.edits) == [8]
+    user.key("Z", "Control")
+    assert list(user.session.loaded.edits_in_effect(user.session.face)) == [8]
     user.key("J")
     assert user.viewer.dims.current_step[0] == user.session.frame == 15
+    assert "is away" in user.dock.readout.warning.text()
+    user.press("2D/3D")
+    user.viewer.dims.set_point(0, 4)
+    user.wait()
+    assert (user.viewer.dims.nsteps[0], user.session.frame) == (20, 4)
+    user.press("2D/3D")
+    assert user.viewer.dims.current_step[0] == user.session.frame == 4
     user.drop(TURNED)
     assert user.viewer.dims.ndim == 2
 
@@ -237,7 +250,87 @@ def test_no_shortcut_is_one_of_napari_s(user):
     taken = {str(key).lower() for keys in default_shortcuts.values() for key in keys}
     taken |= {str(rule.keybinding).lower() for rule in get_app_model().keybindings}
     assert {"delete", "ctrl+o"} <= taken
-    ours = [action.shown_key for action in ACTIONS.values()]
+    ours = [action.shown_key for action in COMMANDS.values()]
     spellings = {form.lower() for key in ours for form in (key, QKeySequence(key).toString())}
     assert len(set(ours)) == len(ours)
     assert not spellings & taken
+
+
+def test_the_result_stays_in_view_and_the_zoom_carries_over(user, photo):
+    def tile(role):
+        return user.on_screen(user.layer(role).extent.world[:, ::-1])
+
+    def mouth_width():
+        return np.hypot(*(user.on_screen(user.at(54)) - user.on_screen(user.at(48))))
+
+    whole, depth = mouth_width(), tile("depth map")
+    assert whole > 110
+    user.key("M", "Shift")
+    assert mouth_width() > 2.5 * whole
+    assert 0 < user.layer("frontal").data[..., 3].mean() < 100
+    user.viewer.scene.camera.zoom *= 1.3
+    user.wait()
+    assert tile("depth map") == pytest.approx(depth, abs=1)
+    rows, columns = np.nonzero(user.layer("frontal").data[..., 3])
+    corners = [user.layer("frontal").data_to_world((rows[k], columns[k]))[::-1] for k in (0, -1)]
+    assert (user.on_screen(corners) > -1).all()
+    assert (user.on_screen(corners) < [user.canvas.width(), user.canvas.height() + 1]).all()
+    zoomed = mouth_width()
+    user.drop(save(cv2.resize(IMAGE, (300, 300)), photo.with_name("small.png")))
+    assert mouth_width() == pytest.approx(zoomed, rel=0.05)
+
+
+def test_the_hidden_side_looks_different_and_steals_no_grab(user, photo):
+    far = user.dock.display.pane.far
+    assert far[:3].all()
+    assert not far[8:].any()
+    assert user.layer("landmarks").face_color[:, 3].tolist() == (~far).tolist()
+    user.dock.editor.move({31: user.at(2) + [3, 0]}, probe=False)
+    user.wait()
+    user.click(user.at(2))
+    assert user.dock.editor.selection == {31}
+    user.hover(user.at(1))
+    assert user.dock.readout.hint.text().startswith("1: jaw\n")
+    user.dock.editor.select([])
+    assert "jaw" not in user.dock.readout.hint.text()
+
+
+def test_the_mesh_lies_on_the_photo_and_mirrored_pixels_are_tinted(user, photo):
+    panel, result = user.dock.panels["Edit"], user.session.shown
+    panel.tint.setChecked(True)
+    assert np.array_equal(user.layer("mirrored").data, np.isfinite(result.depth) & ~result.measured)
+    for style in (1, 2):
+        panel.overlay.activated.emit(style)
+        layer = user.layer("mesh overlay")
+        drawn = np.argwhere(layer.data[..., 3])
+        ends = [layer.data_to_world(end)[::-1] for end in (drawn.min(axis=0), drawn.max(axis=0))]
+        posed = result.pose.apply(result.vertices)[:, :2]
+        assert ends[0] == pytest.approx(posed.min(axis=0), abs=3)
+        assert ends[1][0] == pytest.approx(posed[:, 0].max(), abs=3)
+
+
+def test_a_clip_s_pins_are_keyframes_on_the_timeline(user, tmp_path):
+    frames = list(swaying_frames(14))
+    frames[12] = np.zeros_like(frames[0])
+    user.drop(write_video(tmp_path / "clip.mp4", frames))
+    timeline, session = user.dock.panels["Edit"].timeline, user.session
+    assert (timeline.flagged.opts["x0"], timeline.flagged.opts["x1"]) == ([11.5], [12.5])
+    before = timeline.quality.yData.copy()
+
+    def offset(frame):
+        session.show_frame(frame)
+        user.wait()
+        return user.at(57)[1] - session.loaded.steady.points[frame, 57, 1]
+
+    for frame, down in ((2, 4), (10, 12)):
+        offset(frame)
+        user.drag(user.at(57), np.array([0, down]))
+    assert [offset(6), offset(11)] == pytest.approx([8, 0], abs=0.3)
+    assert timeline.keys.xData.tolist() == timeline.implied.xData.tolist() == [2, 10]
+    assert timeline.quality.yData[6] != before[6]
+    offset(2)
+    user.drag(user.at(57), np.array([0, 8]))
+    assert offset(6) == pytest.approx(12, abs=0.3)
+    user.key("U")
+    assert [offset(6), offset(10)] == pytest.approx([0, 12], abs=0.3)
+    assert user.tab("Export").formats["frontal"].currentText() == "mp4"

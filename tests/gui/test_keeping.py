@@ -5,17 +5,21 @@ import signal
 import subprocess
 import sys
 
+import cv2
+import dask.array
 import numpy as np
 import pytest
 import tifffile
 import trimesh
 from PIL import Image
-from qtpy.QtWidgets import QMessageBox
+from qtpy.QtWidgets import QFileDialog, QMessageBox
 
 from benchmarks.material import sample_face, swaying_frames, write_video
 from benchmarks.user import pause
 from rff_napari import read_image, save_model
+from rff_napari.folders import state_folder
 from rff_napari.io.landmark_files import read_landmarks
+from rff_napari.project.edits import Edits
 from rff_napari.project.project import Project
 from tests.helpers import ASTRONAUT, TURNED, copy, difference, fill_disk, save
 
@@ -37,7 +41,7 @@ def reopen_dock(user):
 def test_edit_save_reopen_export(user, photo, tmp_path, rff):
     project = tmp_path / "study" / "p.rff"
     user.drag(user.at(8), DOWN)
-    user.dock.library.save_as(project)
+    user.dock.saver.save_as(project)
     user.drop(copy(ASTRONAUT, photo.with_name("b.png")))
     user.drag(user.at(30), DOWN / 2)
     reopen_dock(user)
@@ -86,7 +90,7 @@ os.kill(os.getpid(), signal.SIGKILL)
     command = [sys.executable, "-c", code, copy(TURNED, tmp_path / "a.png")]
     assert subprocess.run(command, cwd=request.config.rootpath).returncode == -signal.SIGKILL
     user = request.getfixturevalue("user")
-    assert "can be restored" in user.dock.file_bar.offer_text.text()
+    assert "Unsaved edits (a.png)" in user.dock.file_bar.offer_text.text()
     user.press("Restore")
     assert set(user.session.edits.pins) == {8}
     assert not user.dock.file_bar.offer.isVisible()
@@ -112,10 +116,10 @@ def test_layers_may_be_deleted_renamed_and_reordered(user, photo):
 
 def test_closing_the_dock_mid_run_loses_nothing(user, photo, tmp_path):
     user.drag(user.at(8), DOWN)
-    user.dock.library.open([write_video(tmp_path / "long.mp4", swaying_frames(300))])
+    user.dock.inputs.open([write_video(tmp_path / "long.mp4", swaying_frames(300))])
     assert user.session.loading.busy
     reopen_dock(user)
-    user.press("Restore")
+    assert not user.dock.file_bar.offer.isVisible()
     user.session.show_entry(photo)
     user.wait()
     assert set(user.session.edits.pins) == {8}
@@ -124,7 +128,7 @@ def test_closing_the_dock_mid_run_loses_nothing(user, photo, tmp_path):
 def test_a_moved_photo_a_newer_format_and_a_full_disk(user, photo, tmp_path, monkeypatch):
     project, newer = tmp_path / "p.rff", tmp_path / "newer.rff"
     user.drag(user.at(8), DOWN)
-    user.dock.library.save_as(project)
+    user.dock.saver.save_as(project)
     newer.write_text(json.dumps(json.loads(project.read_text()) | {"version": 99}))
     user.drop(newer)
     assert "needs a newer" in user.message
@@ -137,7 +141,7 @@ def test_a_moved_photo_a_newer_format_and_a_full_disk(user, photo, tmp_path, mon
     moved = photo.rename(tmp_path / "moved.png")
     user.drop(project)
     assert "not there any more" in user.message
-    user.dock.library.relocate(moved)
+    user.dock.inputs.relocate(moved)
     user.wait()
     assert stored_pins(project) == {"moved.png": [8, 30, 54]}
     assert user.session.shown is not None
@@ -145,7 +149,7 @@ def test_a_moved_photo_a_newer_format_and_a_full_disk(user, photo, tmp_path, mon
 
 def test_a_clip_s_corrections_are_saved_and_exported(user, tmp_path, rff):
     user.drop(write_video(tmp_path / "clip.mp4", swaying_frames(8)))
-    user.dock.library.save_as(tmp_path / "p.rff")
+    user.dock.saver.save_as(tmp_path / "p.rff")
     user.viewer.dims.set_point(0, 5)
     user.wait()
     user.drag(user.at(8), DOWN)
@@ -201,8 +205,134 @@ def test_dropped_landmarks_and_a_manifest(user, tmp_path, rff):
 def test_the_picked_model_is_remembered(user, photo, model, tmp_path):
     before = user.session.shown
     save_model(model.with_identity(np.ones(model.identity_count)), tmp_path / "own.npz")
-    user.dock.library.use_model(tmp_path / "own.npz")
+    user.dock.inputs.use_model(tmp_path / "own.npz")
     user.wait()
     assert difference(user.session.shown.image, before.image) > 1
     reopen_dock(user)
     assert user.dock.panels["Stages"].inputs["model"].value == "own.npz"
+
+
+def test_saving_again_under_one_name_merges_asks_and_keeps_the_old_file(user, photo, monkeypatch):
+    project, asked = photo.with_name("a.rff"), []
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_, **__: (str(project), ""))
+
+    def session(landmark, by, answer=None):
+        def choose(box):
+            asked.append(box.text())
+            next(button for button in box.buttons() if answer in button.text()).click()
+
+        monkeypatch.setattr(QMessageBox, "exec", choose)
+        user.dock.inputs.use_project()
+        user.drop(photo)
+        user.drag(user.at(landmark), by)
+        assert "not saved" in user.viewer.title
+        user.key("S", "Control")
+        return Project.open(project).entries[photo].face.edits[0].pins
+
+    first = session(8, DOWN)
+    assert user.viewer.title.startswith("a.rff (saved)")
+    assert session(30, DOWN).keys() == user.session.edits.pins.keys() == {8, 30}
+    assert stored_pins(photo.with_name("a.backup1.rff")) == {"a.png": [8]}
+    assert asked == []
+    assert session(8, -DOWN, "Cancel")[8] == first[8]
+    assert "not saved" in user.viewer.title
+    assert session(8, -DOWN, "this window")[8][1] == pytest.approx(first[8][1] - 28, abs=1)
+    assert "a.png: 8: chin" in asked[1]
+
+
+def test_another_window_s_pin_appears_and_the_quality_is_current(user, photo):
+    project = photo.with_name("a.rff")
+    user.dock.saver.save_as(project)
+    other = Project.open(project)
+    entry = other.entries[photo]
+    other.edit(entry.with_face(entry.face.with_edits({0: Edits().pin({54: user.at(54) + 9})})))
+    other.autosave()
+    user.drag(user.at(8), 3 * DOWN)
+    assert stored_pins(project) == {"a.png": [8, 54]}
+    assert np.flatnonzero(user.session.shown.fit.face.given.pinned).tolist() == [8, 54]
+    stored = Project.open(project).entries[photo].quality
+    assert entry.quality != stored == round(user.session.shown.quality, 3)
+    user.key("Z", "Control")
+    assert stored_pins(project) == {"a.png": [54]}
+
+
+def test_own_photos_open_in_correct(user, tmp_path):
+    user.dock.editor.set_probing(True)
+    user.dock.inputs.open_sample("turned")
+    user.drop(copy(TURNED, tmp_path / "a.png"), copy(TURNED, tmp_path / "b.png"))
+    user.drag(user.at(8), DOWN)
+    user.key("PageDown")
+    user.key("PageUp")
+    assert set(user.session.edits.pins) == {8}
+
+
+def test_a_face_has_one_number_everywhere(user, tmp_path, rff):
+    sides = (512, 420, 330)
+    faces = [cv2.resize(sample_face()[0], (side, side)) for side in sides]
+    group = np.hstack([np.pad(face, [(0, 512 - len(face)), (0, 0), (0, 0)]) for face in faces])
+    user.drop(photo := save(group, tmp_path / "g.png"))
+    for index in (0, 2):
+        user.dock.editor.choose_face(index)
+        user.wait()
+        user.drag(user.at(8), DOWN)
+    panel = user.tab("Export")
+    panel.kinds["landmarks"].setChecked(True)
+    panel.export_to(tmp_path / "out")
+    user.wait()
+    for stem, low, high in (("g", 0, 512), ("g_face3", 932, 1262)):
+        (marks,) = read_landmarks(tmp_path / "out" / f"{stem}_landmarks.csv", (1, 1), "mediapipe")
+        assert low < marks.points[30, 0] < high
+    manifest = (tmp_path / "out" / "rff_manifest.csv").read_text()
+    assert all(row in manifest for row in ("1,./g,done", "3,./g_face3,done"))
+    rff("frontalize", photo, "-o", tmp_path / "second", "--face", 2)
+    user.drop(tmp_path / "second" / "rff_manifest.csv")
+    assert 512 < user.at(30)[0] < 932
+    assert user.dock.panels["Edit"].faces.currentText() == "Face 2 of 3"
+
+
+def with_layer(user, data, **options):
+    """The dock is opened while this layer is selected."""
+    user.viewer.window.remove_dock_widget(user.dock)
+    pause(50)
+    layer = user.viewer.add_image(data, name="mine", **options)
+    user.open_dock()
+    user.wait()
+    return layer
+
+
+def test_the_user_s_own_image_and_points(user, tmp_path, rff):
+    image, points = sample_face()
+    grey = cv2.cvtColor(image, cv2.COLOR_RGB2GRAY) / 255
+    layer = with_layer(user, grey, scale=(2, 2))
+    assert user.at(30) == pytest.approx(points[30, :2], abs=4)
+    marks = user.viewer.add_points(2 * (points[:, 1::-1] + 1), name="clicked")
+    user.dock.pickers.points.activated.emit(1)
+    user.wait()
+    assert user.session.shown.landmarks[:, :2] == pytest.approx(points[:, :2] + 1)
+    user.drag(user.at(8), DOWN)
+    user.dock.saver.save_as(project := tmp_path / "p.rff")
+    user.wait()
+    assert stored_pins(project) == {"mine.png": [8]}
+    assert list(Project.open(project).entries) == [tmp_path / "p_images" / "mine.png"]
+    assert not list(state_folder().rglob("*.png"))
+    rff("frontalize", project, "-o", tmp_path)
+    assert np.array_equal(read_image(tmp_path / "mine_frontal.png"), user.session.shown.image)
+    user.viewer.window.remove_dock_widget(user.dock)
+    assert [(x.name, x.visible) for x in user.viewer.layers] == [("mine", True), ("clicked", True)]
+    assert layer.data is grey
+    assert np.array_equal(marks.data, 2 * (points[:, 1::-1] + 1))
+
+
+def test_a_lazy_stack_is_a_clip_and_its_edits_survive(user, tmp_path):
+    frames = np.array([cv2.cvtColor(frame, cv2.COLOR_RGB2GRAY) for frame in swaying_frames(6)])
+    with_layer(user, dask.array.from_array(frames, chunks=(1, -1, -1)))
+    assert not list(state_folder().rglob("*.png"))
+    user.viewer.dims.set_point(0, 4)
+    user.wait()
+    user.drag(user.at(8), DOWN / 2)
+    (kept,) = state_folder().glob("autosave/*.rff")
+    (entry,) = Project.open(kept).entries.values()
+    assert list(entry.face.edits) == [4]
+    assert np.array_equal(read_image(entry.path / "000004.png")[..., 0], frames[4])
+    reopen_dock(user)
+    assert (len(user.session.project.entries), list(user.session.face.edits)) == (1, [4])

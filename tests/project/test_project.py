@@ -8,8 +8,9 @@ import pytest
 from benchmarks.material import sample_face
 from rff_napari import RffError
 from rff_napari.landmarks import Landmarks
+from rff_napari.project.edits import Edits
 from rff_napari.project.project import Project
-from rff_napari.project.records import Edits, Entry, FaceRecord
+from rff_napari.project.records import Entry, FaceRecord
 from rff_napari.project.recovery import offers
 from tests.helpers import TURNED, copy, fill_disk
 
@@ -76,7 +77,7 @@ def test_moved_photos_are_found_from_one(saved, tmp_path):
 def test_a_newer_or_damaged_file_is_refused_and_left_alone(saved):
     whole = saved.path.read_text()
     for text, cause in [
-        (json.dumps(json.loads(whole) | {"version": 2}), "newer"),
+        (json.dumps(json.loads(whole) | {"version": 99}), "newer"),
         (whole[:900], "damaged"),
     ]:
         saved.path.write_text(text)
@@ -110,3 +111,32 @@ def test_detecting_again_keeps_each_face_s_edits():
     entry = replace(Entry(TURNED, (left, right)), chosen=1).with_detections([face(903), face(-900)])
     assert [set(record.edits_at(0).hidden) for record in entry.faces] == [{1}, {2}, set()]
     assert np.array_equal(entry.face.detected().points, POINTS + 903)
+
+
+def test_a_crash_at_any_byte_of_a_save_leaves_the_edit_before_or_after(saved):
+    first = next(iter(saved.entries))
+    pin(saved, first, 1)
+    saved.autosave()
+    before = saved.path.read_bytes()
+    pin(saved, first, 2)
+    saved.autosave()
+    after, outcomes = saved.path.read_bytes(), set()
+    assert json.loads(after)["version"] == 2
+    assert len(after) - len(before) < 400
+    for written in range(len(before) - 6, len(after) + 1):
+        saved.path.write_bytes(after[:written] + before[written:])
+        outcomes.add(tuple(pins(Project.open(saved.path))[0]))
+    assert outcomes == {(1, 30), (1, 2, 30)}
+    saved.path.write_bytes(after[:-30])
+    pin(again := Project.open(saved.path), first, 3)
+    again.autosave()
+    assert pins(Project.open(saved.path))[0] == [1, 3, 30]
+
+
+def test_a_file_that_an_editor_reformatted_keeps_its_changes(saved):
+    first = next(iter(saved.entries))
+    for index, indent in enumerate((2, None, 4)):
+        pin(saved, first, index)
+        saved.autosave()
+        saved.path.write_text(json.dumps(json.loads(saved.path.read_text()), indent=indent) + "\n")
+    assert pins(Project.open(saved.path))[0] == [0, 1, 2, 30]

@@ -8,9 +8,9 @@ from rff_napari import load_model
 from rff_napari.batch.manifest import read_manifest
 from rff_napari.batch.receipts import all_receipts
 from rff_napari.io.landmark_files import read_landmarks
+from rff_napari.project.edits import Edits
 from rff_napari.project.project import Project
-from rff_napari.project.records import Edits
-from tests.helpers import TURNED
+from tests.helpers import TURNED, copy
 
 V1 = Path(__file__).resolve().parent / "v1"
 
@@ -36,7 +36,7 @@ def test_project(tmp_path):
         )
         assert clip.face.track.found.tolist() == [True, False, True]
         assert clip.face.track.times.tolist() == [0, 0.04, 0.1]
-        assert clip.face.edits == {2: Edits({30: (1, 2)})}
+        assert clip.face.edits == {2: Edits({30: (1, 2)}, ends=frozenset([30]))}
         assert unopened.faces is None
 
 
@@ -62,3 +62,19 @@ def test_manifest_and_receipts():
     ]
     assert contents.settings.size == 64
     assert [receipt.state for receipt in all_receipts(V1 / "run")] == ["failed", "done"]
+
+
+def test_a_version_1_project_is_backed_up_before_it_is_upgraded(tmp_path):
+    old = copy(V1 / "project.rff", tmp_path / "p.rff")
+    assert Project.open(old).autosave().backup.read_bytes() == (V1 / "project.rff").read_bytes()
+    assert Project.open(old).autosave().backup is None
+
+
+def test_project_with_changes_keyframes_and_evidence():
+    project = Project.open(V1.with_name("v2") / "project.rff")
+    photo, clip = project.entries.values()
+    assert (photo.path, photo.approved, project.settings.size) == (TURNED.resolve(), True, 256)
+    assert photo.face.edits == {0: Edits({8: (220.5, 445.0)}, frozenset([3]))}
+    assert photo.face.detected().points[0].tolist() == [158.319, 235.891, 130.874]
+    assert clip.face.edits == {2: Edits({30: (1, 2)}, reach={30: 1}, ends=frozenset([30]))}
+    assert clip.face.track.evidence[0, :4].tolist() == [15, 1.25, 0, 0.5]

@@ -9,6 +9,7 @@ from typing import Any
 import pyqtgraph as pg
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import (
+    QComboBox,
     QFileDialog,
     QHBoxLayout,
     QLabel,
@@ -18,8 +19,14 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from ..actions import ACTIONS
-from ..library import Library
+from ..commands import COMMANDS
+from ..state.inputs import Inputs
+
+HIGHLIGHTS = {
+    "offer": ("#1b1d23", "#ffe680"),
+    "warning": ("#1b1d23", "#ffc266"),
+    "error": ("#ffffff", "#b3261e"),
+}
 
 
 def button(label: str, tip: str, clicked: Callable[[], object]) -> QPushButton:
@@ -29,11 +36,11 @@ def button(label: str, tip: str, clicked: Callable[[], object]) -> QPushButton:
     return made
 
 
-def action_button(label: str, library: Library) -> QPushButton:
+def command_button(label: str, inputs: Inputs) -> QPushButton:
     """The button of a command in the table."""
-    action = ACTIONS[label]
-    tip = f"{action.purpose} ({action.shown_key})"
-    return button(label, tip, lambda: action.run(library.editor, library))
+    command = COMMANDS[label]
+    tip = f"{command.purpose} ({command.shown_key})"
+    return button(label, tip, lambda: command.run(inputs.editor, inputs))
 
 
 def note(text: str = "", *, wrap: bool = True) -> QLabel:
@@ -41,6 +48,31 @@ def note(text: str = "", *, wrap: bool = True) -> QLabel:
     label = QLabel(text, wordWrap=wrap, textFormat=Qt.TextFormat.PlainText)
     label.setSizePolicy(QSizePolicy.Policy.Ignored, label.sizePolicy().verticalPolicy())
     return label
+
+
+def highlight(label: QLabel, kind: str | None) -> QLabel:
+    """Give a label colours of its own, which read the same in a dark and a light theme."""
+    ink, paper = HIGHLIGHTS.get(kind or "", ("", ""))
+    sheet = (
+        ink and f"QLabel {{color: {ink}; background: {paper}; padding: 3px; border-radius: 3px}}"
+    )
+    if sheet != label.styleSheet():
+        label.setStyleSheet(sheet)
+    return label
+
+
+def listing(names: list[str], most: int, between: str = ", ") -> str:
+    """The first few, and how many more there are."""
+    rest = [f"and {len(names) - most} more"] * (len(names) > most)
+    return between.join(names[:most] + rest)
+
+
+def chooser(tip: str, chosen: Callable[[int], object]) -> QComboBox:
+    """A drop-down list that never widens the dock, and leaves the keyboard to the canvas."""
+    made = QComboBox(toolTip=tip, focusPolicy=Qt.FocusPolicy.NoFocus, minimumContentsLength=6)
+    made.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    made.activated.connect(chosen)
+    return made
 
 
 def row(*widgets: QWidget) -> QWidget:
@@ -74,6 +106,8 @@ def plot(tip: str, height: int, **labels: str) -> Any:
     made.setFocusPolicy(Qt.FocusPolicy.NoFocus)
     made.setMouseEnabled(False, False)
     made.hideButtons()
+    for side in ("left", "bottom"):
+        made.getAxis(side).setTextPen("#d0d3d9")
     return made
 
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from qtpy.QtWidgets import QCheckBox, QComboBox, QLabel, QMessageBox, QSpinBox, QWidget
 
-from ...export.kinds import FORMATS, Export
+from ...export.kinds import CLIP_FORMATS, FORMATS, Export
 from ...settings import RANGES
-from ..exporter import Exporter
-from ..session import Session
+from ..state.exporter import Exporter
+from ..state.session import Session
 from .controls import ask_folder, button, row, stack
 
 TIPS = {
@@ -39,7 +39,6 @@ class ExportPanel(QWidget):
             self.kinds[kind] = QCheckBox(label, checked=kind == "frontal", toolTip=TIPS[kind])
             if len(formats) > 1:
                 self.formats[kind] = QComboBox(toolTip=f"The file format. {TIPS[kind]}")
-                self.formats[kind].addItems(formats)
                 rows.append(row(self.kinds[kind], self.formats[kind]))
         plain = [box for kind, box in self.kinds.items() if kind not in self.formats]
         self.resample = QCheckBox(
@@ -63,10 +62,35 @@ class ExportPanel(QWidget):
         stack(self, row(self.scope, go), row(QLabel("Size"), self.side, self.transparent), *rows)
         self._show_settings()
         session.configured.connect(self._show_settings)
+        for signal in (session.opened, self.scope.currentIndexChanged):
+            signal.connect(self._name_formats)
+        self._name_formats()
         self.side.valueChanged.connect(self._set_size)
         self.transparent.clicked.connect(
             lambda on: session.configure(background="transparent" if on else None)
         )
+
+    def _name_formats(self) -> None:
+        """For a clip, a kind's default is another format, and the others give a file a frame."""
+        loaded, is_alone = self._session.loaded, self.scope.currentIndex() == 0
+        is_clip = bool(loaded and loaded.is_clip)
+        for kind, box in self.formats.items():
+            first, *others = FORMATS[kind]
+            items: dict[str, str | None] = {first: None, **{name: name for name in others}}
+            if kind in CLIP_FORMATS and (is_clip or not is_alone):
+                whole = CLIP_FORMATS[kind][0]
+                default = whole if is_alone else f"{first}; clips: {whole}"
+                each = {f"{name}, each frame": name for name in FORMATS[kind]}
+                items = {default: None, **each}
+            chosen = box.currentData()
+            box.clear()
+            for text, name in items.items():
+                box.addItem(text, name)
+            box.setCurrentIndex(max(box.findData(chosen), 0))
+        for kind in ("fit", "mouth"):
+            names = CLIP_FORMATS[kind] if is_clip else FORMATS[kind]
+            suffix = f" ({', '.join(names)})" if is_alone else ""
+            self.kinds[kind].setText(kind.capitalize() + suffix)
 
     def _show_settings(self) -> None:
         self.side.setValue(self._session.project.settings.size)
@@ -85,16 +109,11 @@ class ExportPanel(QWidget):
             if (entry.path == project.current, entry.approved, True)[scope]
         ]
         exports = [
-            Export(
-                kind,
-                choice.currentText()
-                if (choice := self.formats.get(kind)) is not None and choice.currentIndex()
-                else None,
-            )
+            Export(kind, self.formats[kind].currentData() if kind in self.formats else None)
             for kind, box in self.kinds.items()
             if box.isChecked()
         ]
-        if self._exporter.lane.busy or not (entries and exports):
+        if self._exporter.worker.busy or not (entries and exports):
             reason = "an export is still running" if entries and exports else "nothing is chosen"
             self._session.complained.emit(f"Not exported: {reason}.")
             return

@@ -11,9 +11,9 @@ from qtpy.QtWidgets import QSlider, QWidget
 
 from ...io.images import SUFFIXES
 from ...landmarks import COUNT
-from ..board import weight_colours
-from ..comparison import Comparison
-from ..editor import Editor
+from ..canvas.drawing import weight_colours
+from ..state.comparison import Comparison
+from ..state.editor import Editor
 from .controls import ask_file, button, note, on_plot_click, plot, row, stack
 
 GROUPS = {"jaw": (0, 17), "brows": (17, 27), "nose": (27, 36), "eyes": (36, 48), "lips": (48, 68)}

@@ -12,8 +12,8 @@ from qtpy.QtWidgets import QLabel, QWidget
 
 from ... import pipeline
 from ...evaluate.outliers import SHARES, Throw, displaced, error_curves, pose_errors
-from ..library import Library
-from .controls import action_button, button, note, plot, row, stack
+from ..state.inputs import Inputs
+from .controls import button, command_button, note, plot, row, stack
 
 ESTIMATORS = {"student": ("Student-t", "#19bfff"), "least-squares": ("Least squares", "#ff6a4d")}
 THUMBNAIL = 128
@@ -24,10 +24,10 @@ Findings = tuple[dict[str, np.ndarray], dict[str, np.ndarray], dict[str, np.ndar
 class OutliersPanel(QWidget):
     """The thrown points become probes, so they show on the layers and are never saved."""
 
-    def __init__(self, library: Library) -> None:
+    def __init__(self, inputs: Inputs) -> None:
         super().__init__()
-        self._editor, self._session = library.editor, library.session
-        self._lane = self._session.new_lane()
+        self._editor, self._session = inputs.editor, inputs.session
+        self._worker = self._session.new_worker()
         self.count = widgets.SpinBox(
             value=20, min=0, max=60, label="points", tooltip="How many landmarks to throw"
         )
@@ -51,7 +51,7 @@ class OutliersPanel(QWidget):
             self.curves[name] = self.plot.plot(
                 pen=colour, symbol="o", symbolSize=5, symbolBrush=colour
             )
-            self.captions[name].setStyleSheet(f"color: {colour}")
+            self.captions[name].setStyleSheet(f"color: {colour}; background: #1b1d23")
             self.captions[name].setAlignment(Qt.AlignmentFlag.AlignCenter)
         throw = button(
             "Throw", "Throw these points as probes, and compare the estimators", self.throw
@@ -60,13 +60,13 @@ class OutliersPanel(QWidget):
             stack(QWidget(), self.pictures[name], self.captions[name]) for name in ESTIMATORS
         ]
         controls = row(
-            self._inputs.native, stack(QWidget(), throw, action_button("Clear probes", library))
+            self._inputs.native, stack(QWidget(), throw, command_button("Clear probes", inputs))
         )
         stack(self, controls, row(*columns), self.plot, grow=(self.plot,))
         self._session.opened.connect(self._clear)
 
     def _clear(self) -> None:
-        self._lane.cancel()
+        self._worker.cancel()
         for name in ESTIMATORS:
             for item in (self.pictures[name], self.captions[name], self.curves[name]):
                 item.clear()
@@ -89,7 +89,7 @@ class OutliersPanel(QWidget):
             pictures = {name: thumbnail(name) for name in ESTIMATORS}
             return pictures, pose_errors(job, [throw]), error_curves(job, throw)
 
-        self._lane.submit(work, self._show)
+        self._worker.submit(work, self._show)
 
     def _show(self, findings: Findings) -> None:
         pictures, errors, curves = findings

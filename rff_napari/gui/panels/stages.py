@@ -10,7 +10,7 @@ from magicgui import widgets
 from qtpy.QtWidgets import QColorDialog, QWidget
 
 from ...settings import BACKGROUNDS, CHOICES, RANGES, Settings
-from ..library import Library
+from ..state.inputs import Inputs
 from .controls import ask_file, ask_folder, stack
 
 PICK_COLOUR, PICK_FILE, PICK_FOLDER = "a colour…", "a model file…", "an ICT-FaceKit folder…"
@@ -60,9 +60,9 @@ STAGES = {
 class StagesPanel(QWidget):
     """A change reruns its stage and those after it; so does a stage's button."""
 
-    def __init__(self, library: Library) -> None:
+    def __init__(self, inputs: Inputs) -> None:
         super().__init__()
-        self._library, self._session = library, library.session
+        self._sources, self._session = inputs, inputs.session
         self.inputs: dict[str, Any] = {}
         self.stages = {stage: self._stage(stage) for stage in STAGES}
         self.run_all = widgets.PushButton(
@@ -138,14 +138,14 @@ class StagesPanel(QWidget):
         if value == self._value(name):
             return
         if value == PICK_FILE:
-            ask_file(self, "Face model", (".mat", ".h5", ".npz"), self._library.use_model)
+            ask_file(self, "Face model", (".mat", ".h5", ".npz"), self._sources.use_model)
         elif value == PICK_FOLDER:
-            ask_folder(self, "ICT-FaceKit's FaceXModel folder", self._library.use_model)
+            ask_folder(self, "ICT-FaceKit's FaceXModel folder", self._sources.use_model)
         elif value == PICK_COLOUR:
             if (colour := QColorDialog.getColor(parent=self)).isValid():
                 self._session.configure(background=colour.name())
         elif name == "model":
-            self._library.use_model(None)
+            self._sources.use_model(None)
         else:
             self._session.configure(**{name: value})
         self._show_settings()

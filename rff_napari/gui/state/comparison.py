@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 from qtpy.QtCore import QObject, Signal
 
-from ..detect.faces import detect_face
-from ..evaluate.zncc import MouthMatch, match_mouths
-from ..io.images import read_image
-from ..io.landmark_files import read_landmarks
-from ..photo import Photo
+from ...detect.faces import detect_face
+from ...evaluate.zncc import MouthMatch, match_mouths
+from ...io.images import read_image
+from ...io.landmark_files import read_landmarks
+from ...photo import Photo
 from .session import Session
 
 
@@ -22,7 +22,7 @@ class Comparison(QObject):
 
     def __init__(self, session: Session) -> None:
         super().__init__()
-        self._session, self._lane = session, session.new_lane()
+        self._session, self._worker = session, session.new_worker()
         self._truths: dict[Path, tuple[Photo, np.ndarray]] = {}
         self.match: MouthMatch | None = None
         session.fitted.connect(self._score)
@@ -54,7 +54,7 @@ class Comparison(QObject):
             self._truths[current] = truth
             self._score()
 
-        self._lane.submit(work, store)
+        self._worker.submit(work, store)
 
     def _score(self) -> None:
         result, truth, before = self._session.shown, self.truth, self.match

@@ -6,15 +6,17 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-from .. import pipeline
-from ..batch import plan
-from ..batch.runner import run_tasks
-from ..batch.tasks import Recipe, Task
-from ..errors import RffError
-from ..export.kinds import Export, with_companions
-from ..export.stills import write_still
-from ..io.video import is_clip
-from ..project.records import Entry
+from ... import pipeline
+from ...batch import plan
+from ...batch.runner import run_tasks
+from ...batch.tasks import Recipe, Task
+from ...errors import RffError
+from ...export.kinds import Export, with_companions
+from ...export.stills import write_still
+from ...io.stacks import Stack
+from ...io.video import is_clip
+from ...project import lent
+from ...project.records import Entry
 from .session import Session
 
 # What napari's Save Layer writes for each of the plugin's layers.
@@ -34,7 +36,7 @@ class Exporter:
     """Exports are computed afresh from the annotations, so no probe or preview gets into a file."""
 
     def __init__(self, session: Session) -> None:
-        self._session, self.lane = session, session.new_lane()
+        self._session, self.worker = session, session.new_worker()
 
     def plan(
         self, entries: list[Entry], exports: list[Export], folder: Path, fps: float | None = None
@@ -52,23 +54,30 @@ class Exporter:
             (folder / task.stem).parent / name
             for task in tasks
             for export in exports
-            for name in export.file_names(task.stem.name, clip=is_clip(task.source))
+            for name in export.file_names(task.stem.name, clip=self._is_clip(task.source))
         ]
         recipe = Recipe(folder, tuple(exports), project.settings, project.model, fps)
         return tasks, recipe, [path for path in paths if path.exists()]
 
+    def _is_clip(self, path: Path) -> bool:
+        pixels = self._session.project.lent.get(path)
+        return is_clip(path) if pixels is None else isinstance(pixels, Stack)
+
     def start(self, tasks: list[Task], recipe: Recipe, *, overwrite: bool) -> None:
         """Write in the background, and say how it went."""
+        known = self._session.project.lent
+        arrays = {task.source: known[task.source] for task in tasks if task.source in known}
 
         def work() -> tuple[Counter[str], str]:
+            lent.write_all(arrays)
             counts: Counter[str] = Counter()
             problem = ""
             chosen = replace(recipe, overwrite=overwrite)
-            for task, outcome in run_tasks(tasks, chosen, progress=self.lane.report):
+            for task, outcome in run_tasks(tasks, chosen, progress=self.worker.report):
                 counts[outcome.state] += 1
                 if outcome.state == "failed":
                     problem = f"{task.source.name}: {outcome.reason}"
-                self.lane.report(f"Exporting: {counts.total()} of {len(tasks)}")
+                self.worker.report(f"Exporting: {counts.total()} of {len(tasks)}")
             return counts, problem
 
         def finish(summary: tuple[Counter[str], str]) -> None:
@@ -80,7 +89,7 @@ class Exporter:
             else:
                 self._session.informed.emit(f"Exported {len(tasks)} to {recipe.folder}")
 
-        self.lane.submit(work, finish)
+        self.worker.submit(work, finish)
 
     def save_layer(self, role: str, path: Path) -> list[str]:
         """Write one layer's content. napari has asked about replacing `path`, but no other file."""

@@ -10,7 +10,7 @@ from typing import Any
 
 from qtpy.QtCore import QObject, Qt, Signal
 
-from ..errors import RffError, explain
+from ...errors import RffError, explain
 
 log = logging.getLogger(__name__)
 
@@ -19,7 +19,7 @@ class Cancelled(BaseException):
     """Ends work whose result nobody wants. It is no Exception, so that nothing reports it."""
 
 
-class Lane(QObject):
+class Worker(QObject):
     """One thread. While it works, only the latest request waits; earlier ones are dropped."""
 
     failed = Signal(str)
@@ -41,7 +41,7 @@ class Lane(QObject):
         return self._running or self._waiting is not None
 
     def submit(self, work: Callable[[], Any], done: Callable[[Any], None]) -> None:
-        """Run `work` on the lane's thread, then `done` with its result on the GUI thread."""
+        """Run `work` on the worker's thread, then `done` with its result on the GUI thread."""
         if not self._closed:
             self._waiting = work, done
             self._start_next()
@@ -68,7 +68,7 @@ class Lane(QObject):
             self._pool.submit(work).add_done_callback(self._announce)
 
     def _announce(self, future: Future[Any]) -> None:
-        with suppress(RuntimeError):  # Qt has deleted the lane
+        with suppress(RuntimeError):  # Qt has deleted the worker
             self._finished.emit(future)
 
     def _on_finished(self, future: Future[Any]) -> None:

@@ -8,13 +8,15 @@ from dataclasses import replace
 import numpy as np
 from qtpy.QtCore import QObject, Signal
 
-from ..detect.faces import DECIMALS, detect_in_box
-from ..errors import RffError
-from ..evaluate.outliers import displaced
-from ..fit.lift import from_box, from_five_points
-from ..landmarks import COUNT, NAMES, Landmarks
-from ..project.records import Edits, FaceRecord, Point
-from ..project.sources import find_faces
+from ...detect.faces import DECIMALS, detect_in_box
+from ...errors import RffError
+from ...evaluate.outliers import displaced
+from ...fit.lift import from_box, from_five_points
+from ...landmarks import COUNT, LABELS, Landmarks
+from ...project.edits import Edits, Point
+from ...project.keyframes import released
+from ...project.records import FaceRecord
+from ...project.sources import find_faces
 from .session import Session
 
 
@@ -23,6 +25,8 @@ class Editor(QObject):
 
     mode_changed = Signal()
     selection_changed = Signal()
+    look_at_part = Signal(str)
+    look_at_point = Signal(int)
 
     def __init__(self, session: Session) -> None:
         super().__init__()
@@ -50,13 +54,15 @@ class Editor(QObject):
 
     def describe(self, index: int) -> str:
         """A landmark's name, state and weights."""
-        session, text = self.session, f"{index}: {NAMES[index]}"
+        session, text = self.session, LABELS[index]
         if index in session.probes:
             text += " (probe)"
         elif index in session.edits.hidden:
             text += " (hidden)"
         elif index in session.edits.pins:
             text += " (pinned)"
+        elif (marks := session.annotations()) and marks.pinned[index]:
+            text += " (follows a pin in another frame)"
         if result := session.shown:
             pose, shape = result.fit.rigid.final.trust, result.fit.shape.final.trust
             text += f"\nweight: {pose[index]:.0%} in the pose, {shape[index]:.0%} in the shape"
@@ -96,7 +102,10 @@ class Editor(QObject):
 
     def reset(self) -> None:
         """Put the selection back where it was detected; with none, every point."""
-        self._change({self.session.frame: self.session.edits.reset(self.selection or range(COUNT))})
+        session, chosen = self.session, self.selection or set(range(COUNT))
+        if session.face:
+            others = released(session.face.edits, session.frame, chosen - session.edits.pins.keys())
+            self._change({**others, session.frame: session.edits.reset(chosen)})
 
     def snap(self) -> None:
         """Pin the selection where the fitted model has it."""
@@ -105,27 +114,27 @@ class Editor(QObject):
             self.move({j: (fitted[j, 0], fitted[j, 1]) for j in self.selection}, probe=False)
 
     def carry(self) -> None:
-        """Repeat this frame's corrections on its neighbours, as offsets from their own points."""
+        """Hold this frame's corrections on its neighbours. Moving a pin again takes them along."""
         session, loaded, face = self.session, self.session.loaded, self.session.face
         if not (loaded and loaded.steady and face and session.edits):
             session.informed.emit("Correct a frame of a clip first.")
             return
-        points, here = loaded.steady.points[..., :2], session.frame
-        chosen = self.selection & {*session.edits.pins, *session.edits.hidden}
-        source = session.edits.reset(set(range(COUNT)) - chosen if chosen else ())
+        here, reach, edited = (
+            session.frame,
+            self.carry_frames,
+            {*session.edits.pins, *session.edits.hidden},
+        )
+        chosen = self.selection & edited or edited
+        frames = range(max(here - reach, 0), min(here + reach + 1, len(face.track.times)))
         changed = {}
-        for frame in range(
-            max(here - self.carry_frames, 0), min(here + self.carry_frames + 1, len(points))
-        ):
+        for frame in frames:  # a neighbour's own pin is the better one
             own = face.edits_at(frame)
-            moved = {j: points[frame, j] - points[here, j] + pin for j, pin in source.pins.items()}
-            carried = Edits().pin(moved).pins
-            # A neighbour's own pin is the better one.
-            changed[frame] = Edits(
-                {**carried, **own.pins}, own.hidden | (source.hidden - own.pins.keys())
-            )
+            hidden = own.hidden | ((session.edits.hidden & chosen) - own.pins.keys())
+            changed[frame] = replace(own, hidden=hidden)
+        changed[here] = session.edits.carried(chosen, reach)
         self._change(changed)
-        session.informed.emit(f"Carried to {len(changed) - 1} frames.")
+        state = "Carried" if session.face is not face else "Nothing to do: they already hold"
+        session.informed.emit(f"{state} from frame {frames[0]} to {frames[-1]}.")
 
     def _has_selection(self) -> bool:
         if not self.selection:
@@ -166,11 +175,12 @@ class Editor(QObject):
             ]
             if (index := _next_unvisited(ranked, self._visited_points)) is not None:
                 self.select([index])
+                self.look_at_point.emit(index)
 
     def next_suspect_frame(self) -> None:
         """Go to the worst frame that has not been visited or edited."""
-        loaded, face = self.session.loaded, self.session.face
-        if loaded and face and (verdict := loaded.verdict(face)):
+        face, verdict = self.session.face, self.session.verdict
+        if face and verdict:
             ranked = [t for t in verdict.qualities.argsort(kind="stable") if t not in face.edits]
             if (frame := _next_unvisited(ranked, self._visited_frames)) is not None:
                 self.session.show_frame(frame)
@@ -188,13 +198,15 @@ class Editor(QObject):
         if index < len(entry.faces or ()):
             session.commit(replace(entry, chosen=index))
             return
-        detector = session.project.settings.detector
+        if not (session.loaded and session.loaded.clip):
+            return
+        detector, clip = session.project.settings.detector, session.loaded.clip
 
         def progress(frame: int) -> None:
             session.loading.report(f"Following face {index + 1}: frame {frame}")
 
         session.loading.submit(
-            lambda: find_faces(entry.path, detector, progress, index + 1)[0], self.add_face
+            lambda: find_faces(clip, detector, progress, index + 1)[-1], self.add_face
         )
 
     def add_face(self, face: FaceRecord) -> None:
@@ -202,6 +214,7 @@ class Editor(QObject):
         if self.session.entry:
             self.session.informed.emit("")
             self.session.commit(self.session.entry.with_new_face(face))
+            self.look_at_part.emit("face")
 
     def place_face(self, points: np.ndarray, *, box: bool) -> None:
         """Add a face from a box's corners, or from five clicked points."""

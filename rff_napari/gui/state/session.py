@@ -11,18 +11,20 @@ from typing import Any
 
 from qtpy.QtCore import QObject, Signal
 
-from .. import pipeline
-from ..errors import RffError, explain
-from ..evaluate.outliers import displaced
-from ..io.video import is_clip
-from ..landmarks import Landmarks
-from ..project.loading import Loaded, load_entry
-from ..project.preferences import remembered_model
-from ..project.project import Project
-from ..project.records import Edits, Entry, FaceRecord, Point
-from ..project.storage import Contents, ModelChoice
-from ..result import Frontalization
-from .lane import Lane
+from ... import pipeline
+from ...errors import RffError, explain
+from ...evaluate.outliers import displaced
+from ...landmarks import Landmarks
+from ...notes import collecting
+from ...project.edits import Edits, Point
+from ...project.loading import Loaded, load_entry
+from ...project.preferences import remembered_model
+from ...project.project import Project
+from ...project.records import Entry, FaceRecord
+from ...project.storage import Contents, ModelChoice
+from ...result import Frontalization
+from ...video.verdicts import ClipVerdict
+from .background import Worker
 
 _TRACK_SETTINGS = {"estimator", "noise_floor", "stiffness", "smoothing"}
 _LOG = logging.getLogger("rff_napari")
@@ -54,9 +56,11 @@ class Session(QObject):
 
     listed = Signal()  # the project or its list of entries changed
     entry_changed = Signal(object)  # with its path
+    changed = Signal(bool)  # there is something to save; True if the user did it
     opened = Signal()  # another picture or face is on show
     marked = Signal()  # its landmarks, or the frame, changed
     fitted = Signal()  # `shown` changed
+    judged = Signal()  # a clip's `verdict` changed
     configured = Signal()  # the settings or the model changed
     informed = Signal(str)
     complained = Signal(str)
@@ -71,19 +75,29 @@ class Session(QObject):
         self.dragging = False
         self.computed: Computed | None = None
         self.shown: Frontalization | None = None  # the computed result, or an iteration of it
-        self.lanes: list[Lane] = []
-        self.loading, self.fitting = self.new_lane(), self.new_lane()
+        self.verdict: ClipVerdict | None = None
+        self.workers: list[Worker] = []
+        self.loading, self.fitting, self._judging = (self.new_worker() for _ in range(3))
         self._notices = _Notices(self.informed.emit)
         _LOG.addHandler(self._notices)
         _LOG.setLevel(min(_LOG.getEffectiveLevel(), logging.INFO))
 
-    def new_lane(self) -> Lane:
-        """A lane that reports to the dock and closes with it."""
-        lane = Lane()
-        lane.failed.connect(self.complained)
-        lane.progressed.connect(self.informed)
-        self.lanes.append(lane)
-        return lane
+    def new_worker(self) -> Worker:
+        """A worker that reports to the dock and closes with it."""
+        worker = Worker()
+        worker.failed.connect(self.complained)
+        worker.progressed.connect(self.informed)
+        self.workers.append(worker)
+        return worker
+
+    def attempt(self, action: Callable[[], object]) -> bool:
+        """Do something that bad input can make fail, and say so if it does."""
+        try:
+            action()
+        except (RffError, OSError) as error:
+            self.complained.emit(explain(error))
+            return False
+        return True
 
     @property
     def entry(self) -> Entry | None:
@@ -95,65 +109,70 @@ class Session(QObject):
         """Its chosen face, if it can be fitted."""
         if not (self.loaded and self.entry and self.entry.face):
             return None
-        ready = self.loaded.steady or len(self.entry.face.track.times) == 1
-        return self.entry.face if ready else None
+        steady, face = self.loaded.steady, self.entry.face
+        return face if len(face.track.times) == (len(steady.points) if steady else 1) else None
 
     @property
     def edits(self) -> Edits:
-        """The stored edits of the face in this frame."""
+        """What is stored for the face in this very frame."""
         return self.face.edits_at(self.frame) if self.face else Edits()
 
     def annotations(self) -> Landmarks | None:
         """The landmarks with their corrections and without probes: what is saved and exported."""
-        if not (self.loaded and self.face):
+        if not (self.loaded and (face := self.face)):
             return None
-        base = self.loaded.base_landmarks(self.face, self.frame)
-        return self.edits.pin(self.held).applied_to(base)
+        edits = self.loaded.edits_in_effect(face).get(self.frame, Edits())
+        return edits.pin(self.held).applied_to(self.loaded.base_landmarks(face, self.frame))
 
     def use_project(self, project: Project) -> None:
         """Switch projects. The old one was autosaved, and stays on offer if it has no file."""
         self.project.recovery.release()
         self.project = project
+        project.recovery.claim()
         self.configured.emit()
         self.listed.emit()
         self.show_entry(project.current or next(iter(project.entries), None))
 
     def show_entry(self, path: Path | None, *, detect: bool = False) -> None:
         """Load an entry and fit it; with `detect`, search it for faces again."""
-        if path != self.project.current:
+        project = self.project
+        if path != project.current:
             self.frame = 0
-        self.project.current = path
+        project.current = path
         self.loading.cancel()
         self._forget_picture()
-        if path is None:
+        self.changed.emit(False)
+        if path is None or path not in project.entries:
             self.opened.emit()
             return
-        entry, settings, model = (
-            self.project.entries[path],
-            self.project.settings,
-            self.project.model,
-        )
+        entry, settings, model = project.entries[path], project.settings, project.model
+        lent = project.lent.get(path)
         self.informed.emit(f"Opening {path.name}…")
         self.entry_changed.emit(path)
 
-        def work() -> Loaded | str:
-            def progress(frame: int) -> None:
-                self.loading.report(f"Following the face: frame {frame}")
+        def progress(frame: int) -> None:
+            self.loading.report(f"Following the face: frame {frame}")
 
-            try:
-                return load_entry(entry, settings, model, detect=detect, progress=progress)
-            except (RffError, OSError) as error:
-                return explain(error)
+        def work() -> tuple[Loaded | str, list[str]]:
+            with collecting() as notes:
+                try:
+                    return load_entry(
+                        entry, settings, model, lent, detect=detect, progress=progress
+                    ), notes
+                except (RffError, OSError) as error:
+                    return explain(error), notes
 
-        self.loading.submit(work, lambda loaded: self._on_loaded(path, loaded))
+        self.loading.submit(work, lambda done: self._on_loaded(path, *done))
 
     def _forget_picture(self) -> None:
         self.fitting.cancel()
-        self.loaded = self.computed = self.shown = None
+        self._judging.cancel()
+        self.loaded = self.computed = self.shown = self.verdict = None
         self.probes, self.held, self.dragging = {}, {}, False
 
-    def _on_loaded(self, path: Path, loaded: Loaded | str) -> None:
-        entry = self.project.entries[path]
+    def _on_loaded(self, path: Path, loaded: Loaded | str, notes: list[str]) -> None:
+        if (entry := self.project.entries.get(path)) is None:
+            return
         if isinstance(loaded, str):
             self.project.update(replace(entry, note=loaded))
         else:
@@ -164,25 +183,25 @@ class Session(QObject):
             if loaded.found is not None:
                 store = self.project.update if entry.faces is None else self.project.edit
                 store(entry.with_detections(loaded.found))
-        self.informed.emit("")
+        self.informed.emit("; ".join(notes))
         self.entry_changed.emit(path)
         self.configured.emit()
         self.opened.emit()
         if problem := loaded if isinstance(loaded, str) else loaded.problem:
             self.complained.emit(problem)
-        elif not self.face:
-            remedy = (
-                "Open a landmark file." if is_clip(path) else "Draw a box, or click five points."
+        elif self.loaded and not self.face:
+            remedy = "Draw a box, or click five points."
+            self.complained.emit(
+                f"No face was found. {'Open a landmark file.' if self.loaded.is_clip else remedy}"
             )
-            self.complained.emit(f"No face was found. {remedy}")
-        if self.loaded and self.loaded.found is not None:
-            self.autosave()
+        self.changed.emit(False)
         self.refit()
+        self._judge()
 
     def show_frame(self, frame: int) -> None:
         """Go to a frame of the clip."""
         if self.loaded and frame != self.frame and 0 <= frame < len(self.loaded.frame_times()):
-            self.frame, self.probes, self.held = frame, {}, {}
+            self.frame, self.probes, self.held, self.dragging = frame, {}, {}, False
             self.marks_changed()
 
     def commit(self, entry: Entry) -> None:
@@ -193,17 +212,25 @@ class Session(QObject):
 
     def after_change(self, before: Entry | None) -> None:
         """Autosave the entry on show, and bring the views up to date with it."""
-        self.autosave()
-        if not (self.loaded and self.entry):
+        self.changed.emit(True)
+        self.catch_up(before)
+
+    def catch_up(self, before: Entry | None) -> None:
+        """Bring the views up to date with the entry on show, which was `before`."""
+        loaded, entry = self.loaded, self.entry
+        if loaded is None:
             return
-        self.entry_changed.emit(self.entry.path)
-        old, new = (entry and entry.face and entry.face.track for entry in (before, self.entry))
-        if old is new:
+        if entry is None:  # another window moved it
+            self.show_entry(next(iter(self.project.entries), None))
+            return
+        self.entry_changed.emit(entry.path)
+        old, new = before and before.face, entry.face
+        if old is new or (old and new and old.has_track_of(new)):
             self.marks_changed()
-        elif is_clip(self.entry.path):
-            self.show_entry(self.entry.path)
+            self._judge()
+        elif loaded.is_clip:
+            self.show_entry(entry.path)
         else:
-            loaded = self.loaded
             self._forget_picture()
             self.loaded = loaded
             self.opened.emit()
@@ -211,29 +238,17 @@ class Session(QObject):
 
     def marks_changed(self) -> None:
         """Show the landmarks as they are now, and fit them."""
-        self.marked.emit()
         self.refit()
-
-    def autosave(self) -> None:
-        """Write the project. If that fails the edits stay in memory for the next write."""
-        known = len(self.project.entries)
-        try:
-            self.project.autosave()
-        except (RffError, OSError) as error:
-            self.complained.emit(f"Not saved: {explain(error)}. Your edits are kept; try Save as.")
-        if len(self.project.entries) != known:  # another window added some
-            self.listed.emit()
+        self.marked.emit()
 
     def configure(self, **changes: Any) -> None:
         """Change settings, and rerun the stages that depend on them."""
         self.project.settings = replace(self.project.settings, **changes)
-        self.autosave()
+        self.changed.emit(False)
         self.configured.emit()
-        current = self.project.current
-        if "detector" in changes or (
-            current and is_clip(current) and _TRACK_SETTINGS & set(changes)
-        ):
-            self.show_entry(current, detect="detector" in changes)
+        is_tracked = self.loaded is None or self.loaded.is_clip
+        if "detector" in changes or (is_tracked and _TRACK_SETTINGS & set(changes)):
+            self.show_entry(self.project.current, detect="detector" in changes)
         else:
             self.refit()
 
@@ -243,32 +258,48 @@ class Session(QObject):
         if marks is None or loaded is None or loaded.model is None:
             return
         marks, settings = displaced(marks, self.probes), self.project.settings
-        dragging, is_clean = self.dragging, not (self.probes or self.dragging)
+        dragging, face = self.dragging, None if self.probes or self.dragging else self.face
 
         def work() -> Computed:
-            done = compute()
-            done.result.measured  # noqa: B018 (the detector is asked here, not on the GUI's thread)
-            return done
-
-        def compute() -> Computed:
             job = loaded.job(marks, frame, settings)
             if dragging:
                 alike = old and old.job.model is job.model and old.job.settings == settings
                 recent = old.result.fit if old and alike else None
                 return Computed(job, pipeline.preview(job, recent), is_exact=False)
-            if old and old.is_exact:
-                return Computed(job, pipeline.rerun(job, old.job, old.result, force))
-            return Computed(job, pipeline.run(job))
+            is_known = old and old.is_exact
+            result = (
+                pipeline.rerun(job, old.job, old.result, force)
+                if old and is_known
+                else pipeline.run(job)
+            )
+            result.measured  # noqa: B018 (the detector is asked here, not on the GUI's thread)
+            return Computed(job, result)
 
-        self.fitting.submit(work, lambda computed: self._on_fitted(computed, is_clean))
+        self.fitting.submit(work, lambda computed: self._on_fitted(computed, face))
 
-    def _on_fitted(self, computed: Computed, is_clean: bool) -> None:
+    def _on_fitted(self, computed: Computed, face: FaceRecord | None) -> None:
         self.computed = computed
-        if is_clean and self.loaded and self.entry:
-            score = (self.loaded.verdict(self.face) or computed.result).quality
-            self.project.update(replace(self.entry, quality=round(score, 3), note=""))
-            self.entry_changed.emit(self.entry.path)
         self._show(computed.result)
+        if self.loaded and not self.loaded.is_clip and face:
+            self._store_quality(face, computed.result.quality)
+
+    def _judge(self) -> None:
+        loaded, face = self.loaded, self.face
+        if loaded and loaded.steady and face:
+
+            def store(verdict: ClipVerdict) -> None:
+                self.verdict = verdict
+                self.judged.emit()
+                self._store_quality(face, verdict.quality)
+
+            self._judging.submit(lambda: loaded.verdict(face), store)
+
+    def _store_quality(self, face: FaceRecord, quality: float) -> None:
+        entry, quality = self.entry, round(quality, 3)
+        if entry and entry.face is face and (entry.quality, entry.note) != (quality, ""):
+            self.project.update(replace(entry, quality=quality, note=""))
+            self.entry_changed.emit(entry.path)
+            self.changed.emit(False)
 
     def replay(self, iteration: int) -> None:
         """Show the result as it stood at an iteration of the two fits."""
@@ -283,7 +314,7 @@ class Session(QObject):
 
     def close(self) -> None:
         """Stop all work. Every finished edit is on disk already."""
-        for lane in self.lanes:
-            lane.close()
+        for worker in self.workers:
+            worker.close()
         _LOG.removeHandler(self._notices)
         self.project.recovery.release()

@@ -11,12 +11,13 @@ from qtpy.QtCore import QObject, Signal
 
 ROLE = "rff_role"
 EXPORTER = "rff_exporter"
-# The roles from the bottom up, as new layers are placed.
+# The roles from the bottom up, as new layers are placed. The tiles cover what lies on the photo.
 STACK = (
-    "photo", "true frontal", "fitted mesh", "depth map", "frontal", "occlusion",
-    "frontal landmarks", "mouth boxes", "face numbers", "residuals", "landmarks", "probes",
-    "new face", "textured mesh", "3D landmarks",
+    "photo", "mesh overlay", "residuals", "lines", "face numbers", "landmarks", "probes",
+    "captions", "true frontal", "fitted mesh", "depth map", "frontal", "mirrored", "occlusion",
+    "frontal landmarks", "mouth boxes", "textured mesh", "3D landmarks",
 )  # fmt: skip
+_COLOURS = ("face_color", "border_color", "edge_color")
 
 
 class LayerSet(QObject):
@@ -31,14 +32,6 @@ class LayerSet(QObject):
         self._layers: dict[str, Any] = {}
         self._writing = 0
         self.hurried = False  # set during a drag
-        self._own: set[str] = set()  # the roles whose arrays are copies
-
-    def remove_leftovers(self) -> None:
-        """Take out the layers of a dock that was closed."""
-        with self.writing():
-            for layer in list(self.viewer.layers):
-                if ROLE in layer.metadata and layer is not self.get(layer.metadata[ROLE]):
-                    self.viewer.layers.remove(layer)
 
     def get(self, role: str) -> Any:
         """The layer, or None if it is not in the viewer."""
@@ -60,52 +53,36 @@ class LayerSet(QObject):
             self._writing -= 1
 
     def show(self, role: str, kind: str, data: Any, style: dict[str, Any], **live: Any) -> Any:
-        """`style` is set once and is the user's from then on; `live` is kept up to date.
-
-        With `data` None, an existing layer keeps its data.
-        """
+        """`style` is set once and is the user's from then on; `live` is kept up to date."""
         with self.writing():
             layer = self.get(role)
             if layer is None:
-                return None if data is None else self._create(role, kind, data, style | live)
-            if data is not None and not (self.hurried and self._overwrite(role, data)):
-                layer.data = data
-                self._own.discard(role)
-            for name, value in live.items():
-                if not _same(getattr(layer, name), value):
-                    setattr(layer, name, value)
+                return self._create(role, kind, _copied(data), style | live)
+            if self.hurried and _overwrite(layer, data, live):
+                live = {name: value for name, value in live.items() if name not in _COLOURS}
+            elif not _same(layer.data, data):
+                layer.data = _copied(data)
+            self.set(role, **live)
             return layer
 
-    def _overwrite(self, role: str, data: Any) -> bool:
-        """Change a layer's arrays in place. Assigning `data` makes napari measure every layer
-        again and draw a thumbnail, which takes longer than the fit."""
-        layer = self._layers[role]
-        old, new = (parts if isinstance(parts, tuple) else (parts,) for parts in (layer.data, data))
-        if not all(isinstance(part, np.ndarray) for part in (*old, *new)):
-            return False
-        if role not in self._own or [a.shape for a in old] != [a.shape for a in new]:
-            copies = tuple(part.copy() for part in new)  # a result's own arrays must not change
-            layer.data = copies if isinstance(data, tuple) else copies[0]
-            self._own.add(role)
-        elif not all(map(np.array_equal, old, new)):
-            for target, source in zip(old, new, strict=True):
-                target[...] = source
-            layer.refresh(thumbnail=False, extent=False)
-        return True
+    def set(self, role: str, **live: Any) -> None:
+        """Change what differs, if the layer is there."""
+        with self.writing():
+            for name, value in live.items() if (layer := self.get(role)) is not None else ():
+                now = getattr(layer, name)
+                if not _same(now.affine_matrix if name == "affine" else now, value):
+                    setattr(layer, name, value)
 
     def _create(self, role: str, kind: str, data: Any, options: dict[str, Any]) -> Any:
-        active, metadata = (
-            self.viewer.layers.selection.active,
-            {ROLE: role, EXPORTER: self.exporter},
-        )
+        active = self.viewer.layers.selection.active
+        metadata = {ROLE: role, EXPORTER: self.exporter}
         layer = getattr(self.viewer, f"add_{kind}")(data, name=role, metadata=metadata, **options)
         self._layers[role] = layer
-        self._own.discard(role)
         covering = [self.get(other) for other in STACK[STACK.index(role) + 1 :]]
         places = [self.viewer.layers.index(other) for other in covering if other is not None]
         if places:
             self.viewer.layers.move(len(self.viewer.layers) - 1, min(places))
-        if active is not None and ROLE in active.metadata:
+        if role != "landmarks" and active is not None and ROLE in active.metadata:
             self.viewer.layers.selection.active = active
         self.created.emit(role)
         return layer
@@ -123,8 +100,31 @@ class LayerSet(QObject):
         return [role for role in self._layers if self.get(role) is not None]
 
 
+def _overwrite(layer: Any, data: Any, live: dict[str, Any]) -> bool:
+    """Change a layer's array and colours in place, if their shapes allow. Assigning `data` makes
+    napari measure every layer again and draw a thumbnail, which takes longer than the fit."""
+    pairs = [(layer.data, data), *((getattr(layer, n), live[n]) for n in _COLOURS if n in live)]
+    if not all(isinstance(old, np.ndarray) and old.shape == np.shape(new) for old, new in pairs):
+        return False
+    if not all(_same(old, new) for old, new in pairs):
+        for old, new in pairs:
+            old[...] = new
+        layer.refresh(thumbnail=False, extent=False, highlight=False)
+    return True
+
+
+def _copied(data: Any) -> Any:
+    """What may be overwritten must not be a result's own array. A photo is large, and never is."""
+    is_photo = isinstance(data, np.ndarray) and data.ndim == 3 and data.shape[2] == 3
+    return data.copy() if isinstance(data, np.ndarray) and not is_photo else data
+
+
 def _same(current: Any, wanted: Any) -> bool:
     """napari stores some numbers as float32."""
+    if current is wanted:
+        return True
+    if isinstance(wanted, tuple) or not isinstance(wanted, np.ndarray | float | bool):
+        return False
     if np.shape(current) == np.shape(wanted) and np.asarray(wanted).dtype.kind == "f":
-        return bool(np.allclose(current, wanted, rtol=1e-6, atol=1e-6))
-    return bool(np.array_equal(current, wanted))
+        return bool(np.allclose(current, wanted, rtol=1e-6, atol=1e-9, equal_nan=True))
+    return np.shape(current) == np.shape(wanted) and bool(np.array_equal(current, wanted))

@@ -1,0 +1,71 @@
+"""The Edit tab: editing landmarks, the view, choosing a face, and the list of photos."""
+
+from __future__ import annotations
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QCheckBox, QWidget
+
+from ..canvas.display import Display
+from ..canvas.mouse import Mouse
+from ..state.inputs import Inputs
+from .controls import button, chooser, command_button, row, stack
+from .file_list import FileList
+from .timeline import Timeline
+
+OVERLAYS = {"No mesh on it": None, "Mesh as wire": "wire", "Mesh shaded": "shading"}
+
+
+class EditPanel(QWidget):
+    """Buttons for the commands of the table, above the list."""
+
+    def __init__(self, inputs: Inputs, mouse: Mouse, display: Display) -> None:
+        super().__init__()
+        self._session = inputs.session
+        tip = "The face to work on; each keeps its own edits. A click on a face chooses it too"
+        self.faces = chooser(tip, inputs.editor.choose_face)
+        self.overlay = chooser(
+            "Lay the fitted mesh over the photo",
+            lambda k: display.set_overlay([*OVERLAYS.values()][k]),
+        )
+        self.overlay.addItems(list(OVERLAYS))
+        self.tint = QCheckBox("Tint mirrored", toolTip="Tint what is not the photo's own pixel")
+        self.tint.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.tint.toggled.connect(display.set_tint)
+        tip = "Add a face that was not found, by a box around it"
+        box = button("Draw a box", tip, lambda: mouse.start_placing(box=True))
+        tip = "Add a face by its eye corners, nose tip and mouth corners"
+        self._placing = (
+            box,
+            button("Click five points", tip, lambda: mouse.start_placing(box=False)),
+        )
+        self.timeline, self.files = Timeline(inputs), FileList(inputs)
+
+        def buttons(*labels: str) -> QWidget:
+            return row(*(command_button(label, inputs) for label in labels))
+
+        stack(
+            self,
+            buttons("Undo", "Redo", "Next suspect"),
+            buttons("Snap", "Hide", "Reset"),
+            buttons("Face", "Mouth", "Eyes", "Photo"),
+            row(self.overlay, self.tint),
+            row(self.faces, *self._placing),
+            self.timeline,
+            self.files,
+            buttons("Previous", "Approve", "Next"),
+            grow=(self.files,),
+        )
+        self._session.opened.connect(self._list_faces)
+        self._session.loading.idle.connect(self._list_faces)
+        self._list_faces()
+
+    def _list_faces(self) -> None:
+        entry, loaded = self._session.entry, self._session.loaded
+        count, clip = len(entry.faces or ()) if entry else 0, bool(loaded and loaded.is_clip)
+        self.faces.clear()
+        self.faces.addItems([f"Face {k + 1} of {count}" for k in range(count)] or ["No face"])
+        if clip and count:
+            self.faces.addItem("Follow another face")
+        self.faces.setCurrentIndex(entry.chosen if entry and count else 0)
+        for widget in self._placing:
+            widget.setVisible(not clip)

@@ -1,0 +1,121 @@
+"""The kind of drag, the state of the fit, the landmark in question, and the latest message."""
+
+from __future__ import annotations
+
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QWidget
+
+from ...result import Frontalization
+from ...trust.verdict import BRIDGED
+from ..state.inputs import Inputs
+from .controls import button, command_button, highlight, note, row, stack
+
+HINTS = (
+    "Drag a landmark to correct it: it is pinned, the fit trusts it, and it is saved.",
+    "Drag a landmark to make it an outlier, and watch its weight fall. Probes are not saved.",
+)
+REJECTED = 0.2  # of a perfect point's weight
+WHILE_DRAGGING = 200  # ms between updates, each of which repaints the dock
+
+
+class Readout(QWidget):
+    """`messages` is for the dock to put last, so that a message does not move the controls."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        super().__init__()
+        self._editor, self._session = editor, session = inputs.editor, inputs.session
+        tip = "A drag pins the landmark: the fit trusts it, and it is saved (Q)"
+        self.correct = button("Correct", tip, lambda: editor.set_probing(False))
+        tip = "A drag injects an outlier that the fit must deal with (Q)"
+        self.probe = button("Probe", tip, lambda: editor.set_probing(True))
+        for choice, colour in ((self.correct, "#1673a8"), (self.probe, "#b85c00")):
+            choice.setCheckable(True)
+            choice.setStyleSheet(
+                f"QPushButton:checked {{background: {colour}; color: white; font-weight: bold}}"
+            )
+        self.clear = command_button("Clear probes", inputs)
+        self.hint, self.pose, self.fit = note(), note(wrap=False), note(wrap=False)
+        self.hint.setFixedHeight(2 * self.fontMetrics().lineSpacing() + 6)
+        self.fit.setToolTip(
+            "The landmarks' distance from the model, how many the fit rejects, and how much of the "
+            "mouth is the photo's own"
+        )
+        self.warning, self.message = highlight(note(), "warning"), note()
+        self.messages = stack(QWidget(), self.warning, self.message, grow=(self.message,))
+        parts = (self.hint, self.pose, self.fit)
+        stack(self, row(self.correct, self.probe, self.clear), *parts, grow=(self.hint,))
+        self._hovered: int | None = None
+        self._exact: Frontalization | None = None
+        self._later = QTimer(self, interval=WHILE_DRAGGING, singleShot=True)
+        self._later.timeout.connect(self._refresh)
+        for signal in (session.fitted, session.marked, editor.mode_changed):
+            signal.connect(self._on_changed)
+        for signal in (session.opened, editor.selection_changed):
+            signal.connect(self._forget_hover)
+        session.informed.connect(self.inform)
+        session.complained.connect(self.complain)
+        self.inform("Open a photo, or drop one here.")
+        self._refresh()
+
+    def inform(self, text: str, kind: str | None = None) -> None:
+        """Show a message; an empty one clears it."""
+        self.message.setText(text[:1].upper() + text[1:])
+        highlight(self.message, kind).setVisible(bool(text))
+
+    def complain(self, text: str) -> None:
+        """Show what went wrong."""
+        self.inform(text, "error")
+
+    def hover(self, index: int | None) -> None:
+        """Name the landmark under the mouse."""
+        if index != self._hovered:
+            self._hovered = index
+            self._refresh()
+
+    def _forget_hover(self) -> None:
+        self._hovered = None
+        self._refresh()
+
+    def _on_changed(self) -> None:
+        if not self._session.dragging:
+            self._refresh()
+        elif not self._later.isActive():
+            self._later.start()
+
+    def _refresh(self) -> None:
+        editor, session, result = self._editor, self._session, self._session.shown
+        self.correct.setChecked(not editor.probing)
+        self.probe.setChecked(editor.probing)
+        self.clear.setEnabled(bool(session.probes))
+        index = self._hovered
+        if index is None and len(editor.selection) == 1:
+            index = min(editor.selection)
+        self.hint.setText(HINTS[editor.probing] if index is None else editor.describe(index))
+        if result is None or (session.computed and session.computed.is_exact):
+            self._exact = result  # a preview is not held against the picture
+        warnings = self._warnings()
+        self.warning.setText(
+            f"Do not trust this result: {'; '.join(warnings)}." if warnings else ""
+        )
+        self.warning.setVisible(bool(warnings))
+        if result is None or self._exact is None:
+            self.pose.clear()
+            self.fit.clear()
+            return
+        pose, face = result.pose, result.fit.face
+        rejected = ((result.fit.shape.final.trust < REJECTED) & ~face.given.hidden).sum()
+        quality = 0 if self._is_bridged else self._exact.quality
+        angles = f"yaw {pose.yaw:.1f}°  pitch {pose.pitch:.1f}°  roll {pose.roll:.1f}°"
+        self.pose.setText(f"{angles}  quality {quality:.2f}")
+        own = f"{self._exact.own_shares[0]:.0%} of mouth seen"
+        self.fit.setText(f"{face.residual:.2f} mm off,  {rejected} rejected,  {own}")
+
+    @property
+    def _is_bridged(self) -> bool:
+        loaded = self._session.loaded
+        return bool(loaded and loaded.steady and not loaded.steady.track.found[self._session.frame])
+
+    def _warnings(self) -> list[str]:
+        if self._is_bridged:
+            return BRIDGED.warnings
+        return self._exact.warnings if self._exact else []

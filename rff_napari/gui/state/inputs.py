@@ -1,0 +1,200 @@
+"""Opening things, and stepping through them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from qtpy.QtCore import QObject, Signal
+
+from ...batch.manifest import is_manifest, read_manifest
+from ...errors import RffError
+from ...facemodel.load import load_model
+from ...io import images, landmark_files, video
+from ...notes import collecting
+from ...project import lent
+from ...project.preferences import remember_model
+from ...project.project import Project
+from ...project.projectfile import read_project
+from ...project.records import Entry, FaceRecord
+from ...project.recovery import Offer
+from ...project.sources import face_from_file, media_files
+from ...project.storage import SUFFIX, Contents, ModelChoice
+from ...samples import sample
+from .editor import Editor
+
+OPENABLE = (SUFFIX, *images.SUFFIXES, *video.SUFFIXES, *landmark_files.SUFFIXES)
+ORDERS: dict[str, Callable[[Entry], Any]] = {
+    "name": lambda entry: video.natural_order(entry.path),
+    "quality": lambda entry: (-1 if entry.note else 2) if entry.quality is None else entry.quality,
+    "state": lambda entry: ["untouched", "edited", "approved"].index(entry.state),
+}
+
+
+class Inputs(QObject):
+    """The project's photos and clips, as the user opens and walks them."""
+
+    sample_opened = Signal(str)
+
+    def __init__(self, editor: Editor) -> None:
+        super().__init__()
+        self.editor, self.session = editor, editor.session
+        self.paths: list[Path] = []
+        self.rows: dict[Path, int] = {}
+        self._modelling = self.session.new_worker()
+        self._after_load: Callable[[], None] | None = None
+        self._samples: set[Path] = set()
+        self.session.listed.connect(self._on_listed)
+        self.session.loading.idle.connect(self._on_loaded)
+
+    def _on_listed(self) -> None:
+        self.paths = list(self.session.project.entries)
+        self.rows = {path: row for row, path in enumerate(self.paths)}
+
+    def open(self, paths: list[Path]) -> None:
+        """Open photos, clips, folders, a project, a manifest, or the shown photo's landmarks."""
+        self.session.attempt(lambda: self._open(paths))
+
+    def _open(self, paths: list[Path]) -> None:
+        media, marks = list[Path](), list[Path]()
+        for path in paths:
+            suffix = path.suffix.lower()
+            if not path.exists():
+                raise RffError(f"{path} does not exist")
+            if path.is_dir():
+                found = list(media_files(path))
+                if not found:
+                    raise RffError(f"the folder {path} holds no photos or videos")
+                media += found
+            elif suffix == SUFFIX:
+                self.use_project(Project.open(path))
+            elif suffix == ".csv" and is_manifest(path):
+                self.use_project(Project(read_manifest(path)))
+            else:
+                (marks if suffix in landmark_files.SUFFIXES else media).append(path)
+        if media:
+            self.add(media)
+        if marks:
+            if self.session.project.current is None:
+                raise RffError("open a photo first, then its landmarks")
+            self.when_loaded(lambda: self._apply(marks[0]))
+
+    def use_project(self, project: Project | None = None) -> None:
+        """By default an empty one with the same settings. The user's own data opens in Correct."""
+        old = self.session.project
+        self.editor.set_probing(False)
+        self.session.use_project(
+            project or Project(Contents(settings=old.settings, model=old.model))
+        )
+
+    def add(self, paths: list[Path]) -> None:
+        """Add the user's photos and clips, and show the first. A folder is one clip of frames."""
+        project = self.session.project
+        for path in self._samples & project.entries.keys():
+            if not project.entries[path].holds_work:  # it was only looked at
+                project.remove(path)
+        self.editor.set_probing(False)
+        self._show(project.add(paths)[0])
+
+    def add_array(self, name: str, pixels: lent.Lent) -> None:
+        """Add a picture or a stack that has no file."""
+        project = self.session.project
+        path = lent.place_for(name, pixels, project.path, project.entries)
+        project.lent[path] = pixels
+        self.add([path])
+
+    def _show(self, path: Path) -> None:
+        self._after_load = None
+        self.session.listed.emit()
+        self.session.show_entry(path)
+
+    def when_loaded(self, action: Callable[[], None]) -> None:
+        """Do something with the current input, as soon as it is on show."""
+        self._after_load = action
+        if not self.session.loading.busy:
+            self._on_loaded()
+
+    def _on_loaded(self) -> None:
+        action, self._after_load = self._after_load, None
+        if action and self.session.loaded:
+            self.session.attempt(action)
+
+    def _apply(self, file: Path) -> None:
+        session, loaded = self.session, self.session.loaded
+        if loaded is None:
+            return
+        size, detector = (
+            (loaded.photo.width, loaded.photo.height),
+            session.project.settings.detector,
+        )
+        pixels = session.project.lent.get(loaded.path)
+
+        def work() -> tuple[FaceRecord, list[str]]:
+            with collecting() as notes:
+                if pixels is not None:
+                    lent.write_all({loaded.path: pixels})
+                return face_from_file(file, loaded.path, size, detector), notes
+
+        def use(found: tuple[FaceRecord, list[str]]) -> None:
+            self.editor.add_face(found[0])
+            session.informed.emit("; ".join(found[1]))
+
+        session.loading.submit(work, use)
+
+    def open_sample(self, name: str) -> None:
+        """Open a sample with its stored landmarks, which needs no detector."""
+        chosen, project = sample(name), self.session.project
+        (path,) = project.add([chosen.photo])
+        self._samples.add(path)
+        if project.entries[path].faces is None:
+            face = face_from_file(chosen.landmarks, path, (1, 1), "mediapipe")
+            project.update(Entry(path, (FaceRecord(face.track),)))
+        self._show(path)
+        self.sample_opened.emit(name)
+
+    def restore(self, offer: Offer) -> None:
+        """Take up work that was left behind."""
+        project = (
+            Project(read_project(offer.project))
+            if offer.is_unnamed
+            else Project.open(offer.project)
+        )
+        for path in lent.never_written(project.entries):
+            if not project.entries[path].holds_work:
+                project.remove(path)
+        project.autosave()  # under this dock's name, before the old record goes
+        offer.withdraw()
+        self.use_project(project)
+
+    def relocate(self, new: Path) -> None:
+        """Say where the current input has moved to."""
+        project, old = self.session.project, self.session.project.current
+        if old and self.session.attempt(lambda: project.relocate(old, new)) and project.current:
+            self._show(project.current)
+
+    def use_model(self, path: Path | None, *, remember: bool = True) -> None:
+        """Load a face model, and switch to it if that works."""
+        self.session.informed.emit("Loading the face model…")
+        path = path and path.resolve()
+
+        def switch(choice: ModelChoice) -> None:
+            self.session.project.model = choice
+            self.session.informed.emit("")
+            if remember:
+                self.session.attempt(lambda: remember_model(path))
+            self.session.configured.emit()
+            self.session.show_entry(self.session.project.current)
+
+        self._modelling.submit(lambda: ModelChoice.of(path, load_model(path)), switch)
+
+    def step(self, by: int) -> None:
+        """Show a later or an earlier entry of the list."""
+        current = self.session.project.current
+        if current in self.rows and 0 <= (row := self.rows[current] + by) < len(self.paths):
+            self.session.show_entry(self.paths[row])
+
+    def sort(self, column: str) -> None:
+        """Order the list by one of `ORDERS`; quality puts the worst first."""
+        self.session.project.sort(ORDERS[column])
+        self.session.listed.emit()

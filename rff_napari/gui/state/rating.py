@@ -1,0 +1,85 @@
+"""Rating the photos that are not on show, one by one, while the user waits for nothing."""
+
+from __future__ import annotations
+
+from collections import deque
+from dataclasses import replace
+from pathlib import Path
+
+from qtpy.QtCore import QObject, QTimer
+
+from ... import pipeline
+from ...errors import explain
+from ...io import images
+from ...project.loading import load_entry
+from ...project.records import Entry
+from ...project.storage import ModelChoice
+from ...settings import Settings
+from .session import Session
+
+
+class Rater(QObject):
+    """Walks the list once each time it changes, and returns to entries that lose their quality."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session, self._worker = session, session.new_worker()
+        self._waiting: deque[Path] = deque()
+        self._timer = QTimer(self, interval=30, singleShot=True)
+        self._timer.timeout.connect(self._rate_next)
+        self._worker.idle.connect(self._timer.start)
+        session.listed.connect(self._start_over)
+        session.entry_changed.connect(self._on_changed)
+        session.opened.connect(self._timer.start)
+
+    def _start_over(self) -> None:
+        self._waiting = deque(self._session.project.entries)
+        self._timer.start()
+
+    def _on_changed(self, path: Path) -> None:
+        entry = self._session.project.entries.get(path)
+        if entry and entry.quality is None:
+            self._waiting.appendleft(path)
+
+    def _next(self) -> Entry | None:
+        project, on_show, found = self._session.project, [], None
+        while self._waiting and found is None:
+            entry = project.entries.get(path := self._waiting.popleft())
+            if entry and entry.quality is None and not entry.note:
+                if path == project.current:
+                    on_show = [path]
+                elif path.suffix.lower() in images.SUFFIXES and path not in project.lent:
+                    found = entry
+        self._waiting.extendleft(on_show)
+        return found
+
+    def _rate_next(self) -> None:
+        session, project = self._session, self._session.project
+        if session.dragging or session.loading.busy or session.fitting.busy:
+            self._timer.start()
+        elif not self._worker.busy and (entry := self._next()):
+            settings, model = project.settings, project.model
+
+            def store(rated: Entry) -> None:
+                if (
+                    session.project.entries.get(entry.path) is entry
+                    and entry.path != project.current
+                ):
+                    session.project.update(rated)
+                    session.entry_changed.emit(entry.path)
+                    session.changed.emit(False)
+
+            self._worker.submit(lambda: _rated(entry, settings, model), store)
+
+
+def _rated(entry: Entry, settings: Settings, model: ModelChoice) -> Entry:
+    try:
+        loaded = load_entry(entry, settings, model)
+        rated = entry if loaded.found is None else entry.with_detections(loaded.found)
+        if rated.face is None:
+            return replace(rated, note=loaded.problem or "no face found")
+        marks = rated.face.edits_at(0).applied_to(rated.face.detected())
+        fit = pipeline.fit(loaded.job(marks, 0, settings))
+        return replace(rated, quality=round(fit.inspection.verdict.quality, 3))
+    except Exception as error:  # noted in the list, so that it is not tried for ever
+        return replace(entry, note=explain(error))
