@@ -4,16 +4,22 @@ import gc
 import os
 import tempfile
 import time
+from pathlib import Path
 
 import napari
 import numpy as np
 import psutil
 from qtpy.QtCore import QEvent
 
+from rff_napari.project.project import Project
+from rff_napari.project.records import Entry
+from rff_napari.samples import sample
+
 from .measure import report, seconds
 from .user import NONE, User, until
 
 DRAGS, STEPS = 20, 100
+TURNED = sample("turned").photo.resolve()
 
 
 class Clock:
@@ -52,6 +58,42 @@ def megabytes():
     return psutil.Process().memory_info().rss / 2**20
 
 
+def large_project(user, folder, count):
+    """An edit's way to the disk, and the list's turns, with so many searched photos."""
+    face, project = user.session.face, Project()
+    entries = [Entry(TURNED, (face,), quality=0.9)]
+    entries += [Entry(folder / f"{k}.png", (face,), quality=k / count) for k in range(count - 1)]
+    for entry in entries:
+        project.update(entry)
+    user.dock.inputs.use_project(project)
+    user.wait()
+    for name in ("without a file", "with a file"):
+        times = []
+        for step in range(30):
+            edits = face.edits_at(0).pin({8: (200.0 + step, 400.0)})
+            began = time.perf_counter()
+            project.edit(project.entries[TURNED].with_face(face.with_edits({0: edits})))
+            user.dock.saver.autosave(True)
+            times.append(1000 * (time.perf_counter() - began))
+        report(
+            f"{count:,} photos: an edit on disk, {name}, slowest of 30",
+            max(times),
+            "ms",
+            at_most=20,
+        )
+        user.dock.saver.save_as(folder / f"{count}.rff")
+    table = user.dock.panels["Edit"].files
+
+    def scroll():
+        table.verticalScrollBar().setValue(np.random.default_rng().integers(count))
+        table.viewport().repaint()
+
+    report("  a jump in the list, painted", 1000 * np.median(seconds(scroll)), "ms")
+    report(
+        "  sorting it", 1000 * np.median(seconds(lambda: user.dock.inputs.sort("quality"), 3)), "ms"
+    )
+
+
 def main():
     with tempfile.TemporaryDirectory() as folder:
         os.environ["RFF_STATE_DIR"] = folder
@@ -60,10 +102,14 @@ def main():
         user.dock.inputs.open_sample("turned")
         user.wait()
         clock = Clock(user)
-        report("One repaint", 1000 * np.median(seconds(lambda: repaint(user, clock))), "ms")
+        once = np.median(seconds(lambda: repaint(user, clock)))
+        report("One repaint", 1000 * once, "ms")
         first, before = drag(user, clock), megabytes()
         usual = np.median([drag(user, clock) for _ in range(DRAGS)])
         report("Mouse to paint, median", 1000 * usual, "ms")
+        report("  in repaints", usual / once, "×", at_most=3)
         report("  the very first step against that", first[0] / usual, "×")
         report(f"Memory gained in {DRAGS * STEPS:,} steps", megabytes() - before, "MB")
+        for count in (3_000, 30_000):
+            large_project(user, Path(folder), count)
         user.viewer.close()

@@ -14,7 +14,7 @@ MAX_LEVELS = 6
 ROLLED_LEVELS = 3
 PRESENT = 0.0  # log-odds
 NO_FACE = 8.0  # mm of disagreement; faces give up to 3, and full profiles about 5
-NO_LYING_FACE = 3.0  # beyond 60° of roll, where ears are commoner than faces
+NO_ODD_FACE = 3.0  # beyond 60° of roll or on a larger head, where ears are commoner than faces
 QUARTER_TURNS = np.pi / 2 * np.arange(4)
 
 
@@ -36,7 +36,9 @@ def search_faces(
         fresh: list[Opinion] = []
         for _, proposed in sorted(proposals, key=lambda proposal: -proposal[0]):
             if not any(map(proposed.holds_same_face, found)):
-                face = confirm(photo, proposed)
+                face = confirm(
+                    photo, proposed, strictly=any(_lies_on(proposed, head) for head in found)
+                )
                 if face and not any(map(face.region.holds_same_face, found)):
                     fresh.append(face)
                     found.append(face.region)
@@ -55,7 +57,12 @@ def _tiles(photo: Photo, side: float, angles: np.ndarray) -> Iterator[Region]:
             yield from (Region(x, y, side, angle) for angle in angles)
 
 
-def confirm(photo: Photo, proposed: Region) -> Opinion | None:
+def _lies_on(small: Region, head: Region) -> bool:
+    apart = np.hypot(small.x - head.x, small.y - head.y)
+    return bool(small.side < 0.6 * head.side and apart < 0.7 * head.side)
+
+
+def confirm(photo: Photo, proposed: Region, *, strictly: bool = False) -> Opinion | None:
     """The face in a proposed crop, unless there is none, or only an ear or a fold like one.
 
     The network first runs on its own crop, which steadies it. It knows faces that look to the left
@@ -66,7 +73,7 @@ def confirm(photo: Photo, proposed: Region) -> Opinion | None:
         for _ in range(2):
             look = locate_mesh(photo, region, mirrored=mirrored)
             region = Region.around(look.mesh, (263, 33) if mirrored else (33, 263))
-        most = NO_FACE if np.cos(region.angle) > 0.5 else NO_LYING_FACE
+        most = NO_ODD_FACE if strictly or np.cos(region.angle) < 0.5 else NO_FACE
         if look.presence > PRESENT and (face := Opinion.of(photo, region)).disagreement < most:
             return face
     return None

@@ -44,7 +44,7 @@ def _zoom(part: str, key: str, what: str) -> Command:
 
 _TABLE = [
     _zoom("face", "Shift-F", "the whole face"), _zoom("mouth", "Shift-M", "the mouth"),
-    _zoom("eyes", "Shift-E", "the eyes"), _zoom("photo", "Shift-P", "the whole photo"),
+    _zoom("eyes", "Shift-E", "the eyes"), _zoom("photo", "Shift-O", "the whole photo"),
     Command("Switch drag", "Q", "Switch between Correct and Probe",
             lambda editor, _: editor.set_probing(not editor.probing)),
     Command("Clear probes", "Shift-Q", "Remove every probe",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -231,6 +232,9 @@ class Dock(QWidget):
             emitter.disconnect(slot)
         for command in COMMANDS.values():
             self.viewer.bind_key(command.key, None, overwrite=True)
+        while self._watched:
+            with suppress(RuntimeError):  # Qt has deleted it
+                self._watched.pop().removeEventFilter(self)
         self.viewer.title = self._title
         if self.viewer.layers:
             self.viewer.reset_view()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 from pathlib import Path
 
@@ -17,6 +18,7 @@ def launch(file: Path | None, model: Path | None, detector: str | None) -> None:
         del os.environ["QT_QPA_PLATFORM_PLUGIN_PATH"]
         os.environ.pop("QT_QPA_FONTDIR", None)
     dock = dock_of(napari.Viewer(title="rff", show=False))
+    gc.freeze()  # napari collects garbage whenever a layer goes, and need not walk all its modules
     dock.window().showMaximized()
     if file:
         dock.inputs.open([file])

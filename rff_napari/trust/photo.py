@@ -17,7 +17,7 @@ from .evidence import Evidence, from_opinion, from_pixels, with_forehead
 from .verdict import Verdict, judge
 
 MOUTH_MARGIN = 3.0  # mm around the lips
-LIKELY = 0.4
+LIKELY = 0.15  # once a mouth is known to be covered, little more is asked of its parts
 
 
 @dataclass(frozen=True, eq=False)

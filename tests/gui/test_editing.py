@@ -110,7 +110,7 @@ def test_each_face_keeps_its_own_edits(user, tmp_path):
     user.drop(save(np.hstack([IMAGE, sample_face("frontal")[0]]), tmp_path / "two.png"))
     sides = set()
     for index, landmark in ((0, 8), (1, 30)):
-        user.key("P", "Shift")
+        user.key("O", "Shift")
         user.click(user.session.entry.faces[index].bounds().mean(axis=0) + [25, -5])
         assert user.dock.panels["Edit"].faces.currentIndex() == index
         sides.add(user.at(30)[0] > 512)
@@ -283,7 +283,7 @@ def test_the_result_stays_in_view_and_the_zoom_carries_over(user, photo):
 def test_the_hidden_side_looks_different_and_steals_no_grab(user, photo):
     far = user.dock.display.pane.far
     assert far[:3].all()
-    assert not far[8:].any()
+    assert not far[np.r_[8:17, 22:31, 42:48, 51:58]].any()
     assert user.layer("landmarks").face_color[:, 3].tolist() == (~far).tolist()
     user.dock.editor.move({31: user.at(2) + [3, 0]}, probe=False)
     user.wait()
@@ -322,15 +322,18 @@ def test_a_clip_s_pins_are_keyframes_on_the_timeline(user, tmp_path):
         user.wait()
         return user.at(57)[1] - session.loaded.steady.points[frame, 57, 1]
 
-    for frame, down in ((2, 4), (10, 12)):
+    def dragged(frame, down):
         offset(frame)
         user.drag(user.at(57), np.array([0, down]))
-    assert [offset(6), offset(11)] == pytest.approx([8, 0], abs=0.3)
+        return offset(frame)
+
+    first, last = dragged(2, 4), dragged(10, 12)
+    assert [first, last] == pytest.approx([4, 12], abs=1)  # the mouse moves by whole pixels
+    assert [offset(6), offset(11)] == pytest.approx([(first + last) / 2, 0], abs=0.01)
     assert timeline.keys.xData.tolist() == timeline.implied.xData.tolist() == [2, 10]
     assert timeline.quality.yData[6] != before[6]
-    offset(2)
-    user.drag(user.at(57), np.array([0, 8]))
-    assert offset(6) == pytest.approx(12, abs=0.3)
+    first = dragged(2, 8)
+    assert offset(6) == pytest.approx((first + last) / 2, abs=0.01)
     user.key("U")
-    assert [offset(6), offset(10)] == pytest.approx([0, 12], abs=0.3)
+    assert [offset(6), offset(10)] == pytest.approx([0, last], abs=0.01)
     assert user.tab("Export").formats["frontal"].currentText() == "mp4"

@@ -92,7 +92,7 @@ def test_a_covered_mouth_is_warned_of_and_not_measured(name, tmp_path, rff):
     )
     fit = json.loads((tmp_path / "a_fit.json").read_text())
     assert fit["quality"] < 0.5
-    assert fit["mouth_measured"] < 0.45 < fit["face_measured"] < 0.95
+    assert fit["mouth_measured"] < 0.25 < fit["face_measured"] < 0.95
     measured = read_image(tmp_path / "a_measured.png")[..., 0] > 0
     lips, eye = (np.array(fit["frontal_landmarks"][j][1::-1], int) for j in (66, 39))
     assert (measured[*lips], measured[*eye]) == (False, True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import QObject, Qt, QTimer, Signal
 
 from ..state.comparison import Comparison
 from ..state.editor import Editor
@@ -27,6 +27,7 @@ class Camera(QObject):
     """The view is a `part` of the face, with the user's own zoom and shift on top of that."""
 
     moved = Signal()
+    _moved_by_user = Signal()
 
     def __init__(self, layers: LayerSet, editor: Editor, comparison: Comparison) -> None:
         super().__init__()
@@ -35,7 +36,9 @@ class Camera(QObject):
         self._napari = viewer.scene.camera
         self.part, self._magnified, self._shift = "face", 1.0, np.zeros(2)
         self._home: tuple[np.ndarray, float] | None = None
-        self._is_setting = False
+        self._is_setting = self._has_news = False
+        # One turn of the wheel is two events. They are reported as one, still before the repaint.
+        self._moved_by_user.connect(self._report, Qt.ConnectionType.QueuedConnection)
         self.viewport = Viewport(Layout.of(viewer.canvas.size), (0.0, 0.0), 1.0)
         self._again = QTimer(self, interval=0, singleShot=True)
         self._again.timeout.connect(self.aim)
@@ -118,7 +121,13 @@ class Camera(QObject):
         if self._home:
             point, usual = self._home
             self._magnified, self._shift = zoom / usual, (self.viewport.focus - point) * usual
-        self.moved.emit()
+        self._has_news = True
+        self._moved_by_user.emit()
+
+    def _report(self) -> None:
+        if self._has_news:
+            self._has_news = False
+            self.moved.emit()
 
 
 def _pixels_per_mm(points: np.ndarray) -> float:

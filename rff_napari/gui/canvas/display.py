@@ -17,7 +17,9 @@ from .photo_pane import DOTS, PhotoPane
 from .tiles import Tiles
 
 SOLID = ("textured mesh", "3D landmarks")
+AXES = ("frame", "z", "y", "x")
 OF_A_FACE = ("landmarks", "probes", "residuals", "mesh overlay", *tiles.ROLES[1:])
+LINE_SLACK = 1.25  # the zoom may change by this factor before the lines are drawn anew
 PAUSE = 250  # ms that a drag must rest before the slower layers catch up
 
 
@@ -31,7 +33,7 @@ class Display(QObject):
         self.pane = PhotoPane(layers, editor, self.camera)
         self.tiles = Tiles(layers, self.session, self.camera, comparison)
         self._comparison, self._hidden_for_3d = comparison, list[Any]()
-        self._is_solid, self._frame, self._zoom = False, 0, 0.0
+        self._is_solid, self._frame, self._zoom = False, 0, 1e-9
         self._catch_up = QTimer(self, interval=PAUSE, singleShot=True)
         self._catch_up.timeout.connect(self._show_everything)
         # napari cannot take a layer of another dimension during the event that changes it.
@@ -53,6 +55,7 @@ class Display(QObject):
 
     def close(self) -> None:
         """Stop following the viewer."""
+        self.camera.moved.disconnect(self._follow_camera)
         self._switch.stop()
         self._catch_up.stop()
         self.camera.close()
@@ -71,7 +74,7 @@ class Display(QObject):
 
     def show_lines(self) -> None:
         """After a change of the selection or the sketch."""
-        if self.session.loaded and not self._is_solid:
+        if self.layers.get("photo") is not None and self.session.loaded and not self._is_solid:
             self.pane.show_lines()
 
     def _show_picture(self) -> None:
@@ -90,10 +93,12 @@ class Display(QObject):
 
     def _follow_camera(self) -> None:
         if self.session.loaded and not self._is_solid:
+            self.layers.hurried = True
             self.tiles.follow_camera()
-            if self.camera.viewport.zoom != self._zoom:
+            if not 1 / LINE_SLACK < self.camera.viewport.zoom / self._zoom < LINE_SLACK:
                 self._zoom = self.camera.viewport.zoom
                 self.pane.rescale()
+            self.layers.hurried = self.session.dragging
 
     def _on_compared(self) -> None:
         if ("truth" in self.camera.viewport.layout.tiles) != (self._comparison.truth is not None):
@@ -199,7 +204,7 @@ class Display(QObject):
                 np.c_[frames, points[np.r_[: len(points), 0, 0]]],
                 np.pad(colours, [(0, 2), (0, 0)]),
             )
-        style = DOTS | {"size": 3, "border_width": 0}
+        style = DOTS | {"size": 3, "border_width": 0, "axis_labels": AXES[-points.shape[1] :]}
         layer = self.layers.show("3D landmarks", "points", points, style, face_color=colours)
         layer.editable = False  # a drag in 3D has no meaning in the photo
         self._set_slider()

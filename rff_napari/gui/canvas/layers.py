@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
+from napari.layers import Image, Surface
 from qtpy.QtCore import QObject, Signal
 
 ROLE = "rff_role"
@@ -31,7 +32,7 @@ class LayerSet(QObject):
         self.exporter: Callable[..., list[str]] | None = None
         self._layers: dict[str, Any] = {}
         self._writing = 0
-        self.hurried = False  # set during a drag
+        self.hurried = False  # set while a point or the camera is moving
 
     def get(self, role: str) -> Any:
         """The layer, or None if it is not in the viewer."""
@@ -70,7 +71,12 @@ class LayerSet(QObject):
         with self.writing():
             for name, value in live.items() if (layer := self.get(role)) is not None else ():
                 now = getattr(layer, name)
-                if not _same(now.affine_matrix if name == "affine" else now, value):
+                if _same(now.affine_matrix if name == "affine" else now, value):
+                    continue
+                # These are placed anew when they are redrawn, which the setter sees to.
+                # The event would only make napari measure and slice every other layer.
+                is_quiet = name == "affine" and isinstance(layer, Image | Surface)
+                with layer.events.affine.blocker() if is_quiet else nullcontext():
                     setattr(layer, name, value)
 
     def _create(self, role: str, kind: str, data: Any, options: dict[str, Any]) -> Any:

@@ -145,6 +145,8 @@ class Mouse(QObject):
         self._editor.select([])
         for index, (low, high) in self._display.pane.face_boxes().items():
             if ((place >= low) & (place <= high)).all():
+                if self._display.camera.part == "photo":
+                    self._display.camera.show("face")
                 self._editor.choose_face(index)
                 return
 

@@ -41,6 +41,12 @@ class Tiles:
             events = self._layers.get(role).events
             for emitter in (events.colormap, events.contrast_limits, events.gamma):
                 emitter.connect(self.show_captions)
+        elif role in ("occlusion", "frontal landmarks"):
+            self._layers.get(role).events.visible.connect(self._on_revealed)
+
+    def _on_revealed(self) -> None:
+        if not self._layers.is_writing:
+            self.show_marks()
 
     def show_captions(self) -> None:
         """Drawn again only if something in them has changed."""
@@ -92,8 +98,8 @@ class Tiles:
         pixels = np.dstack([image[..., :3], inside * alpha])
         self._layers.show("frontal", "image", pixels, style, affine=affine)
 
-    def show_marks(self) -> None:
-        """What lies on the frontal image."""
+    def show_marks(self, *, moving: bool = False) -> None:
+        """What lies on the frontal image. While the camera is `moving`, hidden layers are left."""
         if (result := self._result) is None:
             return
         (inside, affine), show = self._frontal_window(result), self._layers.show
@@ -103,6 +109,10 @@ class Tiles:
             show("mirrored", "image", guessed.view(np.uint8), style, affine=affine)
         else:
             self._layers.remove("mirrored")
+        self._show_comparison(affine)
+        layers = (self._layers.get(role) for role in ("occlusion", "frontal landmarks"))
+        if moving and not any(layer is not None and layer.visible for layer in layers):
+            return
         style = MASK | {"colormap": "magenta", "visible": False}
         show("occlusion", "image", (inside & result.occluded).view(np.uint8), style, affine=affine)
         points = to_world(result.frontal_landmarks)
@@ -110,7 +120,6 @@ class Tiles:
         style = FLAT | {"size": 1, "canvas_size_limits": (4, 4), "visible": False}
         layer = show("frontal landmarks", "points", points[shown], style, affine=affine)
         layer.editable = False
-        self._show_comparison(affine)
 
     def show_shape(self) -> None:
         """The mesh and the depth map."""
@@ -140,7 +149,7 @@ class Tiles:
             ):
                 self._layers.set(role, affine=affine)
             self.show_frontal()
-            self.show_marks()
+            self.show_marks(moving=True)
 
     @property
     def _result(self) -> Frontalization | None:
@@ -173,5 +182,5 @@ class Tiles:
                 drawing.loop((to_world(box) * placing[0, 0] + placing[:2, 2]).clip(*limits))
             )
         style = FLAT | {"edge_color": "red", "vector_style": "line"}
-        width = 1.5 / viewport.zoom
+        width = 1.5 / 2 ** round(np.log2(viewport.zoom))  # in steps, as each costs a redraw
         self._layers.show("mouth boxes", "vectors", np.vstack(edges), style, edge_width=width)
