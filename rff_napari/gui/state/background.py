@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import ctypes
 import logging
+import sys
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
@@ -13,6 +15,12 @@ from qtpy.QtCore import QObject, Qt, Signal
 from ...errors import RffError, explain
 
 log = logging.getLogger(__name__)
+
+
+def return_free_memory() -> None:
+    """glibc keeps what a thread has freed, so the gaps that each fit leaves would add up."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 class Cancelled(BaseException):

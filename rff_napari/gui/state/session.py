@@ -24,7 +24,7 @@ from ...project.records import Entry, FaceRecord
 from ...project.storage import Contents, ModelChoice
 from ...result import Frontalization
 from ...video.verdicts import ClipVerdict
-from .background import Worker
+from .background import Worker, return_free_memory
 
 _TRACK_SETTINGS = {"estimator", "noise_floor", "stiffness", "smoothing"}
 _LOG = logging.getLogger("rff_napari")
@@ -273,6 +273,7 @@ class Session(QObject):
                 else pipeline.run(job)
             )
             result.measured  # noqa: B018 (the detector is asked here, not on the GUI's thread)
+            return_free_memory()
             return Computed(job, result)
 
         self.fitting.submit(work, lambda computed: self._on_fitted(computed, face))
