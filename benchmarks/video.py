@@ -25,8 +25,9 @@ def frontal_landmarks(clip):
     model, settings, track = load_model(), Settings(), track_face(clip, "mediapipe")
     steady, alone, together = steady_track(track, model, settings), [], []
     for frame, (_, pixels) in enumerate(read_frames(clip)):
-        for found, marks, chosen in [(alone, track, model), (together, steady, steady.model)]:
-            job = pipeline.Job(Photo(pixels), marks.landmarks(frame), chosen, settings)
+        own = pipeline.Job(Photo(pixels), track.landmarks(frame), model, settings)
+        steadied = steady.job(frame, None, steady.landmarks(frame), settings)
+        for found, job in ((alone, own), (together, steadied)):
             found.append(pipeline.fit(job).face.frontal_landmarks[:, :2])
     return np.array(alone), np.array(together)
 

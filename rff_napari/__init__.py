@@ -7,7 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .api import frontalize
+    from .api.clips import frontalize_clip
+    from .api.photos import frontalize
     from .errors import NoFaceError, RffError
     from .evaluate.zncc import zncc
     from .facemodel.load import build_model, load_model
@@ -19,6 +20,7 @@ __all__ = [
     "RffError",
     "build_model",
     "frontalize",
+    "frontalize_clip",
     "load_model",
     "read_image",
     "save_model",
@@ -28,7 +30,8 @@ _HOMES = {
     "NoFaceError": "errors",
     "RffError": "errors",
     "build_model": "facemodel.load",
-    "frontalize": "api",
+    "frontalize": "api.photos",
+    "frontalize_clip": "api.clips",
     "load_model": "facemodel.load",
     "read_image": "io.images",
     "save_model": "facemodel.native",

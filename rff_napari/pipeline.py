@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import partial
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from .facemodel.head import whole_head
 from .fit.em import fit_deformable, fit_rigid
@@ -22,13 +20,15 @@ from .landmarks import COUNT, Landmarks, eye_distance, require_spread
 from .photo import Photo
 from .render.depth import Canvas, Mesh, depth_map
 from .render.fill import paint
-from .render.mouth import mouth_crop
 from .render.warp import Scene
-from .result import Fit, Frontalization
+from .result import Fit, Frontalization, Known
 from .settings import Settings
 from .shapemodel import FaceModel
+from .threads import one_thread
 
 PREVIEW_SIZE = 192
+FRAME_TOLERANCE = 0.3  # mm
+BLANK = Photo(np.zeros((8, 8, 3), np.uint8))
 NO_OFFSETS = np.zeros((COUNT, 3))
 # Each stage, with the settings that it is the first to use.
 STAGES = {
@@ -41,12 +41,17 @@ STAGES = {
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """Everything that a result depends on."""
+    """Everything that a result depends on.
 
-    photo: Photo
+    A clip's frame has a `start`: a pose and free unknowns that its fit is known to lie near.
+    """
+
+    photo: Photo | None
     landmarks: Landmarks
     model: FaceModel
     settings: Settings
+    start: tuple[Pose, np.ndarray] | None = None
+    known: Known | None = None
 
 
 def run(job: Job) -> Frontalization:
@@ -62,18 +67,6 @@ def preview(job: Job, recent: Fit | None = None) -> Frontalization:
         rigid = estimate_pose(job.landmarks, job.model, settings, warm_pose)
         fitted = assemble(job, rigid, estimate_shape(job, rigid, warm_shape), coarse=True)
     return render(replace(job, settings=settings), fitted)
-
-
-def mouth(job: Job, pose: Pose, free: np.ndarray) -> np.ndarray:
-    """The (96, 96) uint8 mouth crop of a clip's frame, whose fit is known to lie near this one."""
-    if job.settings.method == "paper":
-        rigid = estimate_pose(job.landmarks, job.model, job.settings)
-        shape = estimate_shape(job, rigid)
-    else:
-        points, rigid = job.model.at_landmarks(job.landmarks.scheme), Estimate(trace=[])
-        shape = JointFit(job.landmarks, points, job.settings, pose, free).run(0.3)
-    fitted = assemble(job, rigid, shape, coarse=True)
-    return mouth_crop(fitted.face.scene, fitted.mouth, job.settings)
 
 
 def rerun(job: Job, old_job: Job, old: Frontalization, force: str = "warp") -> Frontalization:
@@ -95,6 +88,12 @@ def rerun(job: Job, old_job: Job, old: Frontalization, force: str = "warp") -> F
 def fit(job: Job, rigid: Estimate | None = None) -> Fit:
     """The pose stage, unless its result is given, and the shape stage."""
     with one_thread():
+        if job.start and job.settings.method != "paper":
+            marks, points = job.landmarks, job.model.at_landmarks(job.landmarks.scheme)
+            shape = JointFit(marks, points, job.settings, *job.start).run(FRAME_TOLERANCE)
+            return assemble(
+                job, rigid or partial(estimate_pose, marks, job.model, job.settings), shape
+            )
         rigid = rigid or estimate_pose(job.landmarks, job.model, job.settings)
         return assemble(job, rigid, estimate_shape(job, rigid))
 
@@ -104,7 +103,7 @@ def render(job: Job, fitted: Fit, depth: np.ndarray | None = None) -> Frontaliza
     canvas, scene = Canvas(job.settings.size, job.settings.extent), fitted.face.scene
     with one_thread():
         depth = depth_map(fitted.face.mesh, canvas) if depth is None else depth
-        picture = paint(scene, canvas, depth, job.settings)
+        picture = paint(scene, canvas, depth, job.settings) if job.photo else None
     return Frontalization(fitted, canvas, depth, picture, job.settings)
 
 
@@ -129,24 +128,34 @@ def estimate_shape(job: Job, rigid: Estimate, warm: Estimate | None = None) -> E
         return fit_deformable(frontalized, points, settings, warm.final if warm else None)
     if warm:
         return refit(marks, model, settings, warm)
+    if job.photo is None:
+        return JointFit(marks, model.at_landmarks(marks.scheme), settings, to_front.inverse()).run()
     return fit_photo(job.photo, marks, model, whole_head(model), settings, to_front.inverse())
 
 
-def assemble(job: Job, rigid: Estimate, shape: Estimate, *, coarse: bool = False) -> Fit:
+def assemble(
+    job: Job, rigid: Estimate | Callable[[], Estimate], shape: Estimate, *, coarse: bool = False
+) -> Fit:
     """The mesh and its pose at the last step of each estimate."""
     step, is_paper = shape.final, job.settings.method == "paper"
-    pose = rigid.final.pose.inverse() if is_paper else step.pose
+    pose = rigid.final.pose.inverse() if is_paper and not callable(rigid) else step.pose
+    points, known = job.model.at_landmarks(job.landmarks.scheme), job.model.identity_count
+    person = points.neutral + points.modes[..., :known] @ step.coefficients[:known]
+    shaped = partial(_shaped, step, is_paper, pose, job.landmarks)
+    face = place_face(job, shaped, pose, step.offsets, coarse=coarse)
+    return Fit(
+        rigid, shape, face, eye_distance(person), job.known or (None if job.photo else Known())
+    )
 
-    def shaped(model: FaceModel) -> np.ndarray:
+
+def _shaped(
+    step: Step, is_paper: bool, pose: Pose, marks: Landmarks, model: FaceModel
+) -> np.ndarray:
+    with one_thread():
         vertices = model.vertices(step.coefficients)
         if is_paper:
             vertices = step.pose.apply(vertices).astype(np.float32)
-        return meet_pins(vertices, pose, model.anchors_for(job.landmarks.scheme), job.landmarks)
-
-    points, known = job.model.at_landmarks(job.landmarks.scheme), job.model.identity_count
-    person = points.neutral + points.modes[..., :known] @ step.coefficients[:known]
-    face = place_face(job, shaped, pose, step.offsets, coarse=coarse)
-    return Fit(rigid, shape, face, eye_distance(person))
+        return meet_pins(vertices, pose, model.anchors_for(marks.scheme), marks)
 
 
 def place_face(
@@ -161,9 +170,9 @@ def place_face(
     head, scheme = whole_head(job.model), job.landmarks.scheme
     model, rough = job.model.coarse if coarse else job.model, shaped(head.model)
     marks = head.model.anchors_for(scheme).pick(rough)
-    scene = Scene(job.photo, Mesh(rough, head.model.faces), pose, marks, head.is_borrowed)
-    mesh = Mesh(rough[: head.own] if coarse else shaped(model), model.faces)
-    return Face(mesh, model.anchors_for(scheme), scene, job.landmarks, offsets)
+    scene = Scene(job.photo or BLANK, Mesh(rough, head.model.faces), pose, marks, head.is_borrowed)
+    vertices = rough[: head.own] if coarse else partial(shaped, model)
+    return Face(vertices, model.faces, model.anchors_for(scheme), scene, job.landmarks, offsets)
 
 
 def replay(job: Job, done: Fit, iteration: int) -> Frontalization:
@@ -174,14 +183,4 @@ def replay(job: Job, done: Fit, iteration: int) -> Frontalization:
     if iteration >= in_pose:
         return render(job, assemble(job, rigid, shape))
     face = place_face(job, lambda model: model.mean, rigid.final.pose.inverse())
-    return render(job, Fit(rigid, shape, face, done.eye_distance))
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def one_thread() -> AbstractContextManager[object]:
-    """Keep BLAS on one thread: faster on small matrices, and the same bits in any process."""
-    return _thread_pools().limit(limits=1, user_api="blas")
+    return render(job, Fit(rigid, shape, face, done.eye_distance, done.known))

@@ -35,7 +35,9 @@ def run_tasks(
     """Each task with its outcome, as they finish. The manifest is written before and after."""
     finished = {task for task in tasks if _is_finished(task, recipe)}
     todo = [task for task in tasks if task not in finished]
-    if not scheduler and any(t.source.exists() and not (t.record or t.landmark_file) for t in todo):
+    if not scheduler and any(
+        t.source.exists() and t.has_pictures and not (t.record or t.landmark_file) for t in todo
+    ):
         prepare(recipe.settings.detector)
     pending = [receipt_for(task, recipe) for task in todo]
     write_manifest(recipe.folder, pending)

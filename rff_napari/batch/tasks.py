@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 import hashlib
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
 
+from ..errors import RffError
 from ..export.kinds import Export
-from ..io.video import frame_files
+from ..io.landmark_files import read_landmarks
+from ..io.video import frame_files, is_clip
+from ..notes import collecting
 from ..project.records import FaceRecord
+from ..project.sources import is_landmark_file
 from ..project.storage import ModelChoice
 from ..settings import Settings
 
@@ -40,6 +46,20 @@ class Task:
     number: int = 1
     record: FaceRecord | None = None
     landmark_file: Path | None = None
+
+    @property
+    def has_pictures(self) -> bool:
+        """Whether the input is more than a landmark file."""
+        return not is_landmark_file(self.source)
+
+    @cached_property
+    def is_clip(self) -> bool:
+        """A landmark file is one if it holds several sets."""
+        if self.has_pictures:
+            return is_clip(self.source)
+        with suppress(RffError), collecting():  # both are reported when the task is carried out
+            return len(read_landmarks(self.source, None, "ibug")) > 1
+        return False
 
     def key(self, recipe: Recipe) -> str:
         """Changes whenever the results would."""

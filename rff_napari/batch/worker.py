@@ -5,24 +5,28 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 from .. import pipeline
 from ..detect.faces import detect_face
 from ..errors import RffError, explain
-from ..export.clips import ClipJob, write_clip
-from ..export.kinds import Export
-from ..export.stills import write_still
+from ..export.clips import write_clip
+from ..export.kinds import Export, require_pictures
+from ..export.stills import write_stills
 from ..io.images import read_image
-from ..io.video import frame_files, is_clip
+from ..io.video import frame_files
 from ..notes import collecting
 from ..photo import Photo
+from ..project.loading import clip_of
 from ..project.records import FaceRecord
-from ..project.sources import face_from_file, find_faces, first_picture, with_current_times
+from ..project.sources import (
+    face_from_file,
+    face_without_picture,
+    find_faces,
+    first_picture,
+    with_current_times,
+)
 from ..project.storage import relative_path
-from ..video.steady import steady_track
-from ..video.verdicts import ClipJudge
 from .receipts import UNFINISHED, Receipt, digest_of, members, read_receipt
 from .tasks import Outcome, Recipe, Task
 
@@ -39,7 +43,7 @@ def receipt_for(task: Task, recipe: Recipe) -> Receipt:
 def outstanding(task: Task, recipe: Recipe, receipt: Receipt) -> dict[Export, list[str]]:
     """The exports that are missing or were made otherwise, with their file names."""
     key, folder = task.key(recipe), (recipe.folder / task.stem).parent
-    names = {e: e.file_names(task.stem.name, clip=is_clip(task.source)) for e in recipe.exports}
+    names = {e: e.file_names(task.stem.name, clip=task.is_clip) for e in recipe.exports}
 
     def is_current(name: str) -> bool:
         made = receipt.files.get(name, {})
@@ -68,6 +72,7 @@ def record_failure(receipt: Receipt, recipe: Recipe, reason: str) -> Outcome:
 def _perform(task: Task, recipe: Recipe, receipt: Receipt, progress: Progress) -> Outcome:
     if task.source.is_dir() and not frame_files(task.source):
         raise RffError(f"the folder {task.source} holds no photos or videos")
+    require_pictures(recipe.exports, task.has_pictures)
     key, stem = task.key(recipe), recipe.folder / task.stem
     wanted = outstanding(task, recipe, receipt)
     names = [name for own in wanted.values() for name in own]
@@ -82,14 +87,11 @@ def _perform(task: Task, recipe: Recipe, receipt: Receipt, progress: Progress) -
         receipt.state = "pending"
         receipt.files |= {name: {"digest": UNFINISHED} for name in names}
         receipt.write(recipe.folder)
-        for name in names:  # a shorter run of frames must not leave the end of a longer one
-            for old in (stem.parent / name).glob("[0-9]" * 6 + "*") if name.endswith("/") else ():
-                old.unlink()
 
-    frontalize = _frontalize_clip if is_clip(task.source) else _frontalize_photo
+    frontalize = _frontalize_clip if task.is_clip else _frontalize_photo
     with collecting() as notes:
         warnings, receipt.measures = frontalize(task, recipe, list(wanted), claim, progress)
-    receipt.reason = "; ".join(filter(None, [warnings, *notes]))
+    receipt.reason = "; ".join(warnings + notes)
     for name in names:
         path = stem.parent / name
         receipt.files[name] = {"key": key, "digest": digest_of(path), "count": len(members(path))}
@@ -102,60 +104,51 @@ def _perform(task: Task, recipe: Recipe, receipt: Receipt, progress: Progress) -
 def _given_face(
     task: Task, recipe: Recipe, size: Callable[[], tuple[int, int]]
 ) -> FaceRecord | None:
+    detector = recipe.settings.detector
+    if not task.has_pictures:
+        if task.number > 1 or task.landmark_file:
+            raise RffError("landmarks alone are one face; --face and --landmarks need a picture")
+        return face_without_picture(task.source, detector, recipe.fps)
     if task.landmark_file is None:
         return task.record
-    detector = recipe.settings.detector
     return face_from_file(task.landmark_file, task.source, size(), detector, task.number)
 
 
 def _frontalize_photo(
     task: Task, recipe: Recipe, exports: list[Export], claim: Callable[[], None], _: Progress
-) -> tuple[str, dict[str, Any]]:
-    photo = Photo(read_image(task.source))
+) -> tuple[list[str], dict[str, Any]]:
+    photo = Photo(read_image(task.source)) if task.has_pictures else pipeline.BLANK
     face = _given_face(task, recipe, lambda: (photo.width, photo.height))
     face = face or FaceRecord.of_photo(detect_face(photo, recipe.settings.detector, task.number))
-    marks = face.edits_at(0).applied_to(face.detected())
-    result = pipeline.run(pipeline.Job(photo, marks, recipe.model.load(), recipe.settings))
+    marks, model = face.edits_at(0).applied_to(face.detected()), recipe.model.load()
+    result = pipeline.run(
+        pipeline.Job(photo if task.has_pictures else None, marks, model, recipe.settings)
+    )
     claim()
-    stem: Path = recipe.folder / task.stem
-    for export in exports:
-        write_still(result, export, stem.parent / export.file_names(stem.name)[0])
-    return "; ".join(result.warnings), {"quality": result.quality, "yaw": result.pose.yaw}
+    write_stills(result, exports, recipe.folder / task.stem)
+    return result.warnings, {"quality": result.quality, "yaw": result.pose.yaw}
 
 
 def _frontalize_clip(
     task: Task, recipe: Recipe, exports: list[Export], claim: Callable[[], None], progress: Progress
-) -> tuple[str, dict[str, Any]]:
+) -> tuple[list[str], dict[str, Any]]:
     def size() -> tuple[int, int]:
         height, width, _ = first_picture(task.source).shape
         return width, height
 
-    face = (
-        _given_face(task, recipe, size)
-        or find_faces(
-            task.source,
-            recipe.settings.detector,
-            lambda n: progress(f"tracking frame {n}"),
-            task.number,
-        )[-1]
-    )
+    def tracking(frame: int) -> None:
+        progress(f"tracking frame {frame}")
+
+    face, detector = _given_face(task, recipe, size), recipe.settings.detector
+    face = face or find_faces(task.source, detector, tracking, task.number)[-1]
     face = with_current_times(face, task.source) if task.record else face
-    steady = steady_track(face.track, recipe.model.load(), recipe.settings)
-    edited = face.edited_landmarks(steady)
-    verdict = ClipJudge.of(steady, task.source, recipe.settings).verdict(edited)
-    clip = ClipJob(
-        task.source,
-        steady,
-        lambda frame: edited.get(frame) or steady.landmarks(frame),
-        verdict,
-        recipe.settings,
-        recipe.fps,
-    )
+    source, fps = (task.source, recipe.fps) if task.has_pictures else (None, None)
+    clip = clip_of(face, source, recipe.model.load(), recipe.settings, fps)
     claim()
     total = len(clip.schedule[0])
     write_clip(
         clip, exports, recipe.folder / task.stem, lambda n: progress(f"frame {n} of {total}")
     )
-    frames, bridged = len(face.track.times), int((~face.track.found).sum())
-    measures = {"quality": verdict.quality, "yaw": float(steady.yaw.mean())}
-    return "; ".join(verdict.warnings), measures | {"frames": frames, "bridged": bridged}
+    found = face.track.found
+    measures = {"quality": clip.verdict.quality, "yaw": float(clip.steady.yaw.mean())}
+    return clip.verdict.warnings, measures | {"frames": len(found), "bridged": int((~found).sum())}

@@ -15,9 +15,10 @@ from ..batch import manifest, plan
 from ..batch.runner import run_tasks
 from ..batch.tasks import Recipe, Task
 from ..errors import RffError
-from ..export.kinds import Export
+from ..export.kinds import parse_exports
 from ..project.projectfile import read_project
 from ..project.storage import SUFFIX, Contents, ModelChoice
+from ..video.clip import require_rate
 from .main import given_settings
 
 LISTED = 20  # the files of larger runs are in the manifest only
@@ -60,9 +61,8 @@ def _plan(options: argparse.Namespace) -> tuple[list[Task], Recipe]:
     folder = options.output.resolve()
     if folder.exists() and not folder.is_dir():
         raise RffError(f"the output folder {options.output} is a file")
-    if options.fps is not None and not 1 <= options.fps <= 1000:
-        raise RffError(f"--fps must be from 1 to 1000, not {options.fps:g}")
-    exports = tuple(dict.fromkeys(map(Export.parse, options.export.split(","))))
+    require_rate(options.fps, "--fps")
+    exports = tuple(parse_exports(options.export))
     if any(path.suffix.lower() == SUFFIX for path in options.inputs):
         if len(options.inputs) > 1:
             raise RffError("a project has its own settings, so name it alone")

@@ -125,7 +125,7 @@ def _add_frontalize(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="INPUT",
-        help="photos, videos, folders, or one project",
+        help="photos, videos, folders, landmark files alone, or one project",
     )
     add("-o", "--output", type=Path, required=True, metavar="DIR", help="folder for the results")
     add(

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,7 @@ FINDER_SIZE, MESH_SIZE = 128, 256
 CROP_MARGIN = 1.5
 # The landmark network's last tensors of 32×32, 16×16 and 8×8 cells. Its weights are pinned by hash.
 INNER_LAYERS = (344, 376, 407)
+_redirecting = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -70,8 +71,8 @@ def _without_banner() -> Iterator[None]:
     if sys.__stderr__ is None:
         yield
         return
-    saved = os.dup(2)
-    with open(os.devnull, "w") as sink:  # noqa: PTH123
+    with _redirecting, open(os.devnull, "w") as sink:  # noqa: PTH123
+        saved = os.dup(2)
         os.dup2(sink.fileno(), 2)
         try:
             yield
@@ -81,24 +82,28 @@ def _without_banner() -> Iterator[None]:
 
 
 class Network:
-    """One TFLite network on one thread, safe to call from any."""
+    """One TFLite network. Each thread that calls it gets an interpreter, and runs it alone."""
 
     def __init__(self, content: bytes) -> None:
+        self._content, self._own = content, threading.local()
+
+    def _interpreter(self) -> tuple[Any, int, list[int]]:
         from ai_edge_litert.interpreter import Interpreter
 
         with _without_banner():
-            self._interpreter = Interpreter(model_content=content, num_threads=1)
-            self._interpreter.allocate_tensors()
-        self._input = self._interpreter.get_input_details()[0]["index"]
-        self._outputs = [entry["index"] for entry in self._interpreter.get_output_details()]
-        self._lock = threading.Lock()
+            made = Interpreter(model_content=self._content, num_threads=1)
+            made.allocate_tensors()
+        outputs = [entry["index"] for entry in made.get_output_details()]
+        return made, made.get_input_details()[0]["index"], outputs
 
     def __call__(self, pixels: np.ndarray) -> list[np.ndarray]:
         """The outputs for one (H, W, 3) float32 input."""
-        with self._lock:
-            self._interpreter.set_tensor(self._input, pixels[None])
-            self._interpreter.invoke()
-            return [self._interpreter.get_tensor(index) for index in self._outputs]
+        if not hasattr(self._own, "parts"):
+            self._own.parts = self._interpreter()
+        interpreter, first, outputs = self._own.parts
+        interpreter.set_tensor(first, pixels[None])
+        interpreter.invoke()
+        return [interpreter.get_tensor(index) for index in outputs]
 
 
 @cache

@@ -75,7 +75,7 @@ def score_pair(
         while at < nearest:
             at, truth = at + 1, Photo(next(true_frames)[1])
         alone = pipeline.Job(Photo(pixels), track.landmarks(frame), model, settings)
-        steadied = replace(alone, landmarks=steady.landmarks(frame), model=steady.model)
+        steadied = steady.job(frame, Photo(pixels), steady.landmarks(frame), settings)
         yield _score(pair, frame, alone, steadied, truth, true_track.points[nearest])
 
 
@@ -87,7 +87,7 @@ def _score(
     truth: Photo,
     true_points: np.ndarray,
 ) -> Scored:
-    paper = replace(alone.settings, method="paper")
+    paper, view = replace(alone.settings, method="paper"), alone.photo or pipeline.BLANK
     plain = replace(paper, estimator="least-squares")
     faces = {
         "least squares": pipeline.fit(replace(alone, settings=plain)).face,
@@ -102,7 +102,7 @@ def _score(
         scores[variant] = match_mouths(picture, points, truth, true_points).score
         face_scores[variant] = match_faces(picture, points, truth, true_points)
 
-    score(VARIANTS[0], alone.photo, alone.landmarks.points)
+    score(VARIANTS[0], view, alone.landmarks.points)
     depths = {method: depth_map(face.mesh, canvas) for method, face in faces.items()}
     for method, fill in VARIANTS[1:]:
         settings = replace(alone.settings, fill=fill, background="photo")
@@ -112,7 +112,7 @@ def _score(
             score((method, fill), picture, points)
         except NoFaceError:
             points = canvas.to_pixels(faces["default"].frontal_landmarks)
-    pictures = [(alone.photo, alone.landmarks.points), (picture, points), (truth, true_points)]
+    pictures = [(view, alone.landmarks.points), (picture, points), (truth, true_points)]
     return Scored(pair, frame, faces["default"].pose.yaw, scores, face_scores, pictures)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import zlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ..errors import RffError
@@ -24,6 +25,7 @@ FORMATS = {
 }
 # What a kind's default format becomes for a clip. Any other export is written frame by frame.
 CLIP_FORMATS = {"frontal": ("mp4",), "mouth": ("npz", "mp4"), "fit": ("csv",)}
+NEED_PICTURES = ("frontal", "occlusion", "measured", "mouth")
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,20 @@ class Export:
         if self.spans_clip:
             return [f"{base}.{suffix}" for suffix in CLIP_FORMATS[self.kind]]
         return [f"{base}_{self.format}/"]
+
+
+def parse_exports(text: str) -> list[Export]:
+    """From `kind[:format],...`, each once."""
+    if not isinstance(text, str):
+        raise RffError(f'name the exports in one text, such as "frontal,mesh:obj", not {text!r}')
+    return list(dict.fromkeys(map(Export.parse, text.split(","))))
+
+
+def require_pictures(exports: Iterable[Export], has_pictures: bool) -> None:
+    """Refuse what landmarks alone cannot give."""
+    if not has_pictures and (kinds := [e.kind for e in exports if e.kind in NEED_PICTURES]):
+        others = ", ".join(kind for kind in FORMATS if kind not in NEED_PICTURES)
+        raise RffError(f"{kinds[0]} needs a picture; landmarks alone can be exported as {others}")
 
 
 def with_companions(name: str) -> list[str]:

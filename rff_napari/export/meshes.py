@@ -21,7 +21,7 @@ def encode_mesh(result: Frontalization, suffix: str, name: str, *, posed: bool) 
     mesh = trimesh.Trimesh(vertices * Y_UP * unit, result.faces, process=False)
     if suffix == "stl":
         return {name: b"rff-napari face; unit: mm".ljust(80) + mesh.export(file_type="stl")[80:]}
-    texture, pixels = texture_of(result)
+    texture, pixels = texture_of(result) if result.picture else _plain(len(vertices))
     if suffix == "ply":
         columns, rows = np.rint(pixels).astype(int).clip(0, len(texture) - 1).T
         mesh.visual.vertex_colors = texture[rows, columns]
@@ -46,3 +46,8 @@ def encode_mesh(result: Frontalization, suffix: str, name: str, *, posed: bool) 
         material_name: library.encode(errors="surrogateescape"),
         texture_name: encode_image(texture, "png"),
     }
+
+
+def _plain(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """A grey texture, for a mesh from landmarks alone."""
+    return np.full((4, 4, 3), 200, np.uint8), np.full((count, 2), 1.5)

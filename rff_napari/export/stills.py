@@ -15,12 +15,19 @@ from ..io.images import encode_image
 from ..io.landmark_files import VERSION
 from ..io.tables import csv_line
 from ..landmarks import NAMES
-from ..render.mouth import mouth_crop
 from ..result import Frontalization
 from .kinds import Export
 from .meshes import encode_mesh
 
 DEPTH_STEP, DEPTH_ZERO = 0.01, -300.0  # 16-bit PNG: mm = value * step + zero; 0 is "no depth"
+
+
+def write_stills(result: Frontalization, exports: list[Export], stem: Path) -> list[Path]:
+    """Write the exports beside `stem`, and give the paths of all files."""
+    paths = [[stem.parent / name for name in export.file_names(stem.name)] for export in exports]
+    for export, own in zip(exports, paths, strict=True):
+        write_still(result, export, own[0])
+    return [path for own in paths for path in own]
 
 
 def write_still(result: Frontalization, export: Export, path: Path) -> None:
@@ -50,9 +57,7 @@ def _encode(result: Frontalization, export: Export) -> bytes:
         case "fit":
             return _json(_landmark_record(result) | _fit_record(result))
     buffer = io.BytesIO()
-    np.savez_compressed(
-        buffer, data=mouth_crop(result.scene, result.fit.mouth, result.settings)[None]
-    )
+    np.savez_compressed(buffer, data=result.mouth[None])
     return buffer.getvalue()
 
 
@@ -153,7 +158,9 @@ def _fit_record(result: Frontalization) -> dict[str, object]:
         "residual_mm": result.fit.face.residual,
         "quality": result.quality,
         "warnings": result.warnings,
-        "flags": result.fit.inspection.verdict.flags,
+        "flags": result.fit.verdict.flags,
         **dict(zip(("mouth_measured", "face_measured"), result.own_shares, strict=True)),
+        "measures": result.measures,
+        "unseen": result.unseen,
         "settings": asdict(result.settings),
     }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,25 +11,33 @@ import numpy as np
 from ..geometry import Pose
 from ..landmarks import Landmarks
 from ..render.depth import Mesh
-from ..render.warp import Scene
+from ..render.warp import CAMERA_VIEW, Scene
 from ..shapemodel import Anchors
 
 PIN_REACH = 6.0  # mm
+BEHIND = 10.0  # mm behind the surface that is seen; less is a corner that lies in its own fold
 OUTLIER = 10.0  # mm; no landmark counts for more in the residual, since the fit rejects it
 
 
 @dataclass(frozen=True, eq=False)
 class Face:
-    """The frontal `mesh` in mm and its `anchors`, in a `scene` with the photo and the pose.
+    """A frontal mesh in mm and its `anchors`, in a `scene` with the photo and the pose.
 
     The detector is expected to put the `given` landmarks (68, 3) mm of `offsets` from the anchors.
+    The `vertices` may be left to a function, since a mouth crop needs only the scene's coarse head.
     """
 
-    mesh: Mesh
+    vertices: np.ndarray | Callable[[], np.ndarray]
+    triangles: np.ndarray
     anchors: Anchors
     scene: Scene
     given: Landmarks
     offsets: np.ndarray
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        """Frontal, in mm."""
+        return Mesh(self.vertices() if callable(self.vertices) else self.vertices, self.triangles)
 
     @property
     def pose(self) -> Pose:
@@ -38,23 +47,30 @@ class Face:
     @cached_property
     def fitted(self) -> np.ndarray:
         """(68, 3): the mesh's landmarks in the photo."""
-        return self.pose.apply(self.anchors.pick(self.mesh.vertices))
+        return self.pose.apply(self.scene.landmarks)
 
     @cached_property
     def expected(self) -> np.ndarray:
         """(68, 3): where the detector would report those."""
-        return self.pose.apply(self.anchors.pick(self.mesh.vertices) + self.offsets)
+        return self.pose.apply(self.scene.landmarks + self.offsets)
 
     @cached_property
     def landmarks(self) -> np.ndarray:
         """(68, 3): the given landmarks, with the mesh's depth where they had none."""
         return np.where(np.isnan(self.given.points), self.fitted, self.given.points)
 
-    @property
+    @cached_property
     def frontal_landmarks(self) -> np.ndarray:
         """(68, 3) mm: the given x and y at the mesh's depth, turned to the front."""
         points = np.c_[self.given.points[:, :2], self.fitted[:, 2]]
         return self.pose.inverse().apply(np.where(self.given.hidden[:, None], self.fitted, points))
+
+    @cached_property
+    def far_side(self) -> np.ndarray:
+        """(68,) bool: the landmarks that the head itself hides from the camera."""
+        places = CAMERA_VIEW.to_pixels(self.scene.landmarks, self.pose.rotation)
+        columns, rows = np.rint(places[:, :2]).astype(int).clip(0, CAMERA_VIEW.size - 1).T
+        return places[:, 2] - self.scene.camera.depth[rows, columns] > BEHIND
 
     @property
     def residual(self) -> float:

@@ -32,6 +32,7 @@ from .panels.export import ExportPanel
 from .panels.file_bar import FileBar, ask_about
 from .panels.inspect import InspectPanel
 from .panels.layer_pickers import LayerPickers
+from .panels.measures import MeasuresPanel
 from .panels.outliers import OutliersPanel
 from .panels.readout import Readout
 from .panels.stages import StagesPanel
@@ -79,13 +80,14 @@ class Dock(QWidget):
         self.pickers, self.readout = LayerPickers(self.own), Readout(self.inputs)
         self.panels: dict[str, Any] = {
             "Edit": EditPanel(self.inputs, self.mouse, self.display),
+            "Measures": MeasuresPanel(self.session),
             "Stages": StagesPanel(self.inputs),
             "Inspect": InspectPanel(self.editor, self.comparison),
             "Outliers": OutliersPanel(self.inputs),
             "Export": ExportPanel(self.session, self.exporter),
         }
         self.tabs = QTabWidget(usesScrollButtons=False, focusPolicy=Qt.FocusPolicy.NoFocus)
-        self.tabs.setStyleSheet("QTabBar::tab {min-width: 0; padding: 4px 7px}")
+        self.tabs.setStyleSheet("QTabBar::tab {min-width: 0; padding: 4px 3px}")
         for name, panel in self.panels.items():
             area = QScrollArea(widgetResizable=True, frameShape=QFrame.Shape.NoFrame)
             area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)

@@ -26,7 +26,7 @@ _NPZ_KEYS = ("landmarks", "points", "pts", "pt3d_68", "data", "arr_0")
 
 def read_landmarks(
     path: Path,
-    size: tuple[int, int],
+    size: tuple[int, int] | None,
     scheme: str,
     *,
     frames: int | None = None,
@@ -48,10 +48,14 @@ def read_landmarks(
             found = replace(
                 found, scheme="mediapipe", displayed=mediapipe_files.is_normalised(sets)
             )
-            sets = mediapipe_files.to_landmarks(sets, size)
+            if found.displayed and size is None:
+                raise RffError(
+                    "its points are shares of a picture's size, so name that picture too"
+                )
+            sets = mediapipe_files.to_landmarks(sets, size or (1, 1))
         if found.scheme not in (None, "mediapipe", "ibug"):
             raise RffError(f"its scheme {found.scheme!r} is neither mediapipe nor ibug")
-        if stretch != (1, 1) and not found.displayed:
+        if size and stretch != (1, 1) and not found.displayed:
             sets = _displayed(sets, size, stretch)
         usable = [_is_usable(points, alone=len(sets) == 1) for points in sets]
         if not any(usable):

@@ -12,7 +12,7 @@ import numpy as np
 
 from .atomic import atomic_path
 from .sound import sound_of
-from .video import FOLDER_RATE
+from .video import FOLDER_RATE, Source
 
 TICK = Fraction(1, 90000)
 # In the numbers of ITU-T H.273: BT.601's matrix, which readers that ignore tags assume too, at
@@ -27,7 +27,7 @@ def frame_period(times: np.ndarray) -> float:
 
 @contextmanager
 def write_movie(
-    path: Path, times: np.ndarray, size: int, source: Path
+    path: Path, times: np.ndarray, size: int, source: Source | None
 ) -> Iterator[Callable[[np.ndarray], None]]:
     """Gives a function to call with each square RGB frame. `times` are on `source`'s clock."""
     import av

@@ -22,9 +22,9 @@ SLACK = 0.03  # s: stamps that stray less than this from the samples' count are 
 
 
 @contextmanager
-def sound_of(source: Path, output: Any, start: float, length: float) -> Iterator[Iterator[Any]]:
+def sound_of(source: object, output: Any, start: float, length: float) -> Iterator[Iterator[Any]]:
     """Add a stream to `output` if `source` has sound, and give its packets with `start` at 0."""
-    if source.is_dir():
+    if not isinstance(source, Path) or source.is_dir():
         yield iter(())
         return
     with open_container(source) as (container, _):

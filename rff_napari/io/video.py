@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import threading
 from collections.abc import Iterator
@@ -27,6 +28,7 @@ SUFFIXES = containers.SUFFIXES
 FOLDER_RATE = DEFAULT_RATE
 _SAME_TIME = 5e-5
 _PREDICTED = (2, 3)  # FFmpeg's numbers for P- and B-frames
+_inherited: list[Any] = []
 
 
 def is_clip(path: Source) -> bool:
@@ -194,7 +196,17 @@ class FrameSeeker:
         self._path, self._stored = path, times
         self._frames: Iterator[tuple[float, np.ndarray]] = iter(())
         self._latest: tuple[float, np.ndarray] | None = None
-        self._lock = threading.Lock()
+        self._lock, self._process = threading.Lock(), os.getpid()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FrameSeeker, (self._path, self._stored)
+
+    def _start_afresh(self) -> None:
+        """After a fork, the open file's position is shared with the parent, and the decoder's
+        threads are missing: it can be neither used nor closed."""
+        _inherited.append(self._frames)
+        self._frames, self._latest = iter(()), None
+        self._lock, self._process = threading.Lock(), os.getpid()
 
     @cached_property
     def _times(self) -> np.ndarray:
@@ -204,6 +216,8 @@ class FrameSeeker:
         """The pixels of a frame."""
         if isinstance(self._path, Stack):
             return self._path(index)
+        if self._process != os.getpid():
+            self._start_afresh()
         with self._lock, collecting():  # the notes were given when the clip was first read
             if index < len(self._times) and self._go_to(float(self._times[index])) and self._latest:
                 return self._latest[1]

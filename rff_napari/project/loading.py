@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from ..photo import Photo
 from ..pipeline import Job
 from ..settings import Settings
 from ..shapemodel import FaceModel
+from ..video.clip import Clip
 from ..video.steady import SteadyTrack, steady_track
 from ..video.verdicts import ClipJudge, ClipVerdict
 from .edits import Edits
@@ -66,10 +67,17 @@ class Loaded:
 
     def job(self, marks: Landmarks, frame: int, settings: Settings) -> Job:
         """The input of the pipeline."""
-        model = self.steady.model if self.steady else self.model
-        if model is None:
+        if self.steady:
+            return self.steady.job(frame, self.photo_at(frame), marks, settings)
+        if self.model is None:
             raise RffError(self.problem)
-        return Job(self.photo_at(frame), marks, model, settings)
+        return Job(self.photo, marks, self.model, settings)
+
+    def series(self, face: FaceRecord, settings: Settings) -> Iterator[dict[str, float]]:
+        """Each frame's measures, with the face's edits."""
+        if self.judge:
+            clip = Clip(None, self.judge, face.edited_landmarks(self.judge.steady), settings)
+            yield from (frame.fit.measures for frame in clip.frames())
 
     def verdict(self, face: FaceRecord) -> ClipVerdict | None:
         """Of a clip, with the face's edits."""
@@ -82,6 +90,15 @@ class Loaded:
     def frame_times(self) -> np.ndarray:
         """A clip's times; a photo has one."""
         return self.steady.track.times if self.steady else np.zeros(1)
+
+
+def clip_of(
+    face: FaceRecord, source: Source | None, model: FaceModel, settings: Settings, fps: float | None
+) -> Clip:
+    """A followed face, steadied and with its edits."""
+    steady = steady_track(face.track, model, settings)
+    judge = ClipJudge.of(steady, source, settings)
+    return Clip(source, judge, face.edited_landmarks(steady), settings, fps)
 
 
 def load_entry(

@@ -11,9 +11,9 @@ import numpy as np
 
 from ..detect.faces import SCHEMES, detect_faces
 from ..errors import RffError
-from ..io import containers, images, video
+from ..io import containers, images, landmark_files, video
 from ..io.landmark_files import read_landmarks
-from ..landmarks import COUNT
+from ..landmarks import COUNT, Landmarks
 from ..photo import Photo
 from ..video.track import Track
 from ..video.tracking import track_people
@@ -67,6 +67,19 @@ def with_current_times(face: FaceRecord, source: video.Source) -> FaceRecord:
     return replace(face, track=replace(face.track, times=times))
 
 
+def is_landmark_file(path: Path) -> bool:
+    """Whether an input is landmarks alone."""
+    return path.suffix.lower() in landmark_files.SUFFIXES and not path.is_dir()
+
+
+def face_without_picture(file: Path, detector: str, rate: float | None) -> FaceRecord:
+    """One set of landmarks is a photo's, and several are the frames of a clip at this `rate`."""
+    sets = read_landmarks(file, None, SCHEMES[detector])
+    if len(sets) == 1 and sets[0]:
+        return FaceRecord.of_photo(sets[0], "given")
+    return face_from_sets(sets, np.arange(len(sets)) / (rate or video.FOLDER_RATE), str(file))
+
+
 def face_from_file(
     file: Path, source: Path, size: tuple[int, int], detector: str, number: int = 1
 ) -> FaceRecord:
@@ -79,8 +92,17 @@ def face_from_file(
         return FaceRecord.of_photo(marks, "given")
     times, stretch = video.frame_times(source), video.pixel_stretch(source)
     sets = read_landmarks(file, size, SCHEMES[detector], frames=len(times), stretch=stretch)
+    return face_from_sets(sets, times, str(file))
+
+
+def face_from_sets(sets: list[Landmarks | None], times: np.ndarray, name: str) -> FaceRecord:
+    """A clip's face, from a set of landmarks or None for each frame."""
     if len(sets) != len(times):
-        raise RffError(f"{file} has landmarks for {len(sets)} frames, the clip has {len(times)}")
+        raise RffError(
+            f"{name}: there are landmarks for {len(sets)} frames, the clip has {len(times)}"
+        )
+    if not any(sets):
+        raise RffError(f"{name}: no frame has a face")
     scheme = next(s.scheme for s in sets if s)
     points = np.array([np.full((COUNT, 3), np.nan) if s is None else s.points for s in sets])
     hidden = np.array([np.zeros(COUNT, bool) if s is None else s.hidden for s in sets])

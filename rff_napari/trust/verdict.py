@@ -83,11 +83,15 @@ def quality_of(doubts: np.ndarray) -> np.ndarray:
 
 
 def judge(
-    pose: Pose, residual: float, points: np.ndarray, size: tuple[int, int], evidence: Evidence
+    pose: Pose,
+    residual: float,
+    points: np.ndarray,
+    size: tuple[int, int] | None,
+    evidence: Evidence,
 ) -> Verdict:
-    """For a fit with these (68, 3) `points` in a picture of this width and height."""
-    vital = points[_VITAL, :2]
-    outside = max(float(np.maximum(-0.5 - vital, vital + 0.5 - size).max()), 0) / pose.scale
+    """For a fit with these (68, 3) `points` in a picture of this width and height, or in none."""
+    vital = points[_VITAL, :2] + 0.5
+    outside = max(float(np.maximum(-vital, vital - size).max()), 0) / pose.scale if size else 0
     absent = math.exp(-max(evidence.presence, -20) / PRESENCE_SCALE)
     unlike = ((1 - evidence.likeness) / (1 - MIN_LIKENESS)) ** 2
     values = {
@@ -101,7 +105,7 @@ def judge(
         "turned": abs(pose.yaw),
         "tilted": abs(pose.pitch),
         "misfit": residual,
-        "tiny": MIN_SCALE / pose.scale,
+        "tiny": MIN_SCALE / pose.scale if size else 0,
     }
     doubts = {flag: value / _LIMITS.get(flag, 1) for flag, value in values.items()}
     # What is said of a face that is not there, or of a mouth that is elsewhere, would mislead.

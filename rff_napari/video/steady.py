@@ -12,9 +12,11 @@ from ..fit.lift import quick_start
 from ..fit.smoothing import smooth
 from ..geometry import Pose
 from ..landmarks import COUNT, Landmarks
-from ..pipeline import one_thread
+from ..photo import Photo
+from ..pipeline import Job
 from ..settings import Settings
 from ..shapemodel import FaceModel
+from ..threads import one_thread
 from .track import Track
 
 IDENTITY_FRAMES = 24
@@ -41,6 +43,10 @@ class SteadyTrack:
     def landmarks(self, frame: int) -> Landmarks:
         """What the fits are given for a frame."""
         return Landmarks(self.points[frame].astype(float), self.track.scheme)
+
+    def job(self, frame: int, photo: Photo | None, marks: Landmarks, settings: Settings) -> Job:
+        """The pipeline's input for a frame, with its steady or its edited landmarks."""
+        return Job(photo, marks, self.model, settings, self.rough_fit(frame))
 
     def rough_fit(self, frame: int) -> tuple[Pose, np.ndarray]:
         """A frame's steady pose and its unsmoothed free unknowns, for a fit to start from."""

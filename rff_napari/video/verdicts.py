@@ -85,7 +85,9 @@ def gather_evidence(steady: SteadyTrack, frames: Iterable[np.ndarray]) -> np.nda
     return rows
 
 
-def judge_clip(steady: SteadyTrack, evidence: np.ndarray, size: tuple[int, int]) -> ClipVerdict:
+def judge_clip(
+    steady: SteadyTrack, evidence: np.ndarray, size: tuple[int, int] | None
+) -> ClipVerdict:
     """Before any edit. `size` is the frames' width and height."""
     doubts = np.tile(BRIDGED.doubts, (len(evidence), 1))
     for frame in np.flatnonzero(steady.track.found).tolist():
@@ -102,13 +104,15 @@ class ClipJudge:
 
     steady: SteadyTrack
     evidence: np.ndarray
-    size: tuple[int, int]
+    size: tuple[int, int] | None
     settings: Settings
     _judged: dict[int, tuple[Landmarks, np.ndarray]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, steady: SteadyTrack, source: Source, settings: Settings) -> ClipJudge:
+    def of(cls, steady: SteadyTrack, source: Source | None, settings: Settings) -> ClipJudge:
         """It reads all frames only if the track has no evidence."""
+        if source is None:
+            return cls(steady, np.tile(Evidence(), (len(steady.points), 1)), None, settings)
         height, width, _ = next(read_frames(source))[1].shape
         evidence = steady.track.evidence
         if evidence is None:

@@ -15,7 +15,7 @@ from rff_napari.fit.detector import TABLE, view_terms
 from rff_napari.geometry import FLIP_X, Pose
 from rff_napari.io.atomic import write_bytes
 from rff_napari.landmarks import ALL_MIRROR, COUNT
-from rff_napari.pipeline import one_thread
+from rff_napari.threads import one_thread
 
 from .person import Person
 

@@ -336,4 +336,16 @@ def test_a_clip_s_pins_are_keyframes_on_the_timeline(user, tmp_path):
     assert offset(6) == pytest.approx((first + last) / 2, abs=0.01)
     user.key("U")
     assert [offset(6), offset(10)] == pytest.approx([0, last], abs=0.01)
+    timeline.curve.setCurrentIndex(1)
+    timeline.curve.activated.emit(1)
+    user.wait()
+    opening, curve = session.shown.measures["mouth_opening"], timeline.measure.yData.copy()
+    assert curve[10] == pytest.approx(opening)
+    user.dock.editor.move({66: user.at(66) + [0, 5]}, probe=False)
+    user.wait()
+    assert timeline.measure.yData - curve == pytest.approx(4.4 * (np.arange(14) == 10), abs=0.8)
+    assert (
+        user.tab("Measures").values["mouth_opening"].text()
+        == f"{timeline.measure.yData[10]:.1f} mm"
+    )
     assert user.tab("Export").formats["frontal"].currentText() == "mp4"

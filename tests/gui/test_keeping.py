@@ -16,7 +16,7 @@ from qtpy.QtWidgets import QFileDialog, QMessageBox
 
 from benchmarks.material import sample_face, swaying_frames, write_video
 from benchmarks.user import pause
-from rff_napari import read_image, save_model
+from rff_napari import frontalize_clip, read_image, save_model
 from rff_napari.folders import state_folder
 from rff_napari.io.landmark_files import read_landmarks
 from rff_napari.project.edits import Edits
@@ -157,6 +157,9 @@ def test_a_clip_s_corrections_are_saved_and_exported(user, tmp_path, rff):
     exported = read_image(tmp_path / "clip_frontal_png" / "000005.png")
     assert np.array_equal(exported, user.session.shown.image)
     assert list(Project.open(tmp_path / "p.rff").entries[tmp_path / "clip.mp4"].face.edits) == [5]
+    user.viewer.dims.set_point(0, 2)
+    user.wait()
+    assert np.array_equal(frontalize_clip(tmp_path / "clip.mp4")[2].image, user.session.shown.image)
 
 
 def test_napari_s_save_layer(user, photo, tmp_path):

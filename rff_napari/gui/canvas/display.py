@@ -86,7 +86,7 @@ class Display(QObject):
             return
         if self.session.face is None:
             self.layers.remove(*OF_A_FACE)
-        self.pane.far[:] = False
+        self.pane.far = np.zeros_like(self.pane.far)
         self.pane.show_photo()
         self.camera.aim()
         self._on_marked()

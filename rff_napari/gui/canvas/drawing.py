@@ -12,7 +12,6 @@ from ...fit.face import Face
 from ...landmarks import COUNT
 from ...render.depth import Canvas
 from ...render.raster import vertex_normals
-from ...render.warp import CAMERA_VIEW
 from ...result import Frontalization
 
 # From rejected to trusted; the bluish green stays apart from red for colour-blind eyes.
@@ -20,7 +19,6 @@ WEIGHT_COLOURS = np.array([[0.95, 0.15, 0.1], [1.0, 0.85, 0.1], [0.0, 0.95, 0.7]
 GREY = (0.6, 0.6, 0.6, 0.5)
 HEAD_CENTRE, HEAD_SIDE = (0, -5, 55), 290  # mm: what the mesh's tile and its overlay show
 OVERLAY_SIZE, WIRE = 1024, (0, 110, 255)
-BEHIND = 14.0  # mm; a landmark this far behind the surface that is seen lies on the hidden side
 
 _CHAINS = [
     range(17), range(17, 22), range(22, 27), range(27, 31), range(31, 36),
@@ -46,13 +44,6 @@ def weight_colours(trust: np.ndarray | None) -> np.ndarray:
         return np.tile(GREY, (COUNT, 1))
     channels = [np.interp(trust, [0.05, 0.4, 0.8], channel) for channel in WEIGHT_COLOURS.T]
     return np.where(trust[:, None] > 0, np.stack([*channels, np.ones(COUNT)], axis=1), GREY)
-
-
-def far_side(face: Face) -> np.ndarray:
-    """(68,) bool: the landmarks that the head itself hides from the camera."""
-    places = CAMERA_VIEW.to_pixels(face.scene.landmarks, face.pose.rotation)
-    columns, rows = np.rint(places[:, :2]).astype(int).clip(0, CAMERA_VIEW.size - 1).T
-    return places[:, 2] - face.scene.camera.depth[rows, columns] > BEHIND
 
 
 def loop(corners: np.ndarray) -> np.ndarray:

@@ -98,7 +98,7 @@ class PhotoPane:
             self.show_lines()
             return
         if session.shown and not session.dragging:
-            self.far = drawing.far_side(session.shown.fit.face)
+            self.far = session.shown.fit.face.far_side
         probed = np.isin(np.arange(COUNT), list(session.probes))
         colours = drawing.weight_colours(
             session.shown.fit.shape.final.trust if session.shown else None

@@ -72,7 +72,7 @@ class Tiles:
         span = np.sqrt(viewport.layout.photo.size.prod()) / viewport.zoom / face.pose.scale
         side = float(np.clip(span, CLOSEST, extent)) / extent
         distances = np.hypot(*(to_world(face.fitted) - viewport.focus).T) / face.pose.scale
-        weights = ~drawing.far_side(face) / (distances + 15) ** 3 + 1e-12
+        weights = ~face.far_side / (distances + 15) ** 3 + 1e-12
         centre = to_world(weights @ face.scene.landmarks / weights.sum()) / extent + 0.5
         return np.r_[np.clip(centre - side / 2, 0, 1 - side), side]
 

@@ -49,7 +49,7 @@ class EditPanel(QWidget):
             buttons("Snap", "Hide", "Reset"),
             buttons("Face", "Mouth", "Eyes", "Photo"),
             row(self.overlay, self.tint),
-            row(self.faces, *self._placing),
+            row(self.faces, *self._placing, self.timeline.curve),
             self.timeline,
             self.files,
             buttons("Previous", "Approve", "Next"),

@@ -83,7 +83,7 @@ class OutliersPanel(QWidget):
 
         def thumbnail(estimator: str) -> np.ndarray:
             small = replace(job.settings, estimator=estimator, size=THUMBNAIL)
-            return pipeline.run(replace(thrown, settings=small)).picture.image
+            return pipeline.run(replace(thrown, settings=small)).painted.image
 
         def work() -> Findings:
             pictures = {name: thumbnail(name) for name in ESTIMATORS}

@@ -104,18 +104,13 @@ class Readout(QWidget):
             return
         pose, face = result.pose, result.fit.face
         rejected = ((result.fit.shape.final.trust < REJECTED) & ~face.given.hidden).sum()
-        quality = 0 if self._is_bridged else self._exact.quality
+        quality = 0 if self._session.is_bridged else self._exact.quality
         angles = f"yaw {pose.yaw:.1f}°  pitch {pose.pitch:.1f}°  roll {pose.roll:.1f}°"
         self.pose.setText(f"{angles}  quality {quality:.2f}")
         own = f"{self._exact.own_shares[0]:.0%} of mouth seen"
         self.fit.setText(f"{face.residual:.2f} mm off,  {rejected} rejected,  {own}")
 
-    @property
-    def _is_bridged(self) -> bool:
-        loaded = self._session.loaded
-        return bool(loaded and loaded.steady and not loaded.steady.track.found[self._session.frame])
-
     def _warnings(self) -> list[str]:
-        if self._is_bridged:
+        if self._session.is_bridged:
             return BRIDGED.warnings
         return self._exact.warnings if self._exact else []

@@ -6,19 +6,22 @@ import numpy as np
 import pyqtgraph as pg
 from qtpy.QtWidgets import QSpinBox, QWidget
 
+from ...fit.measures import MEASURES
+from ...project.records import FaceRecord
 from ...video.verdicts import runs
 from ..state.inputs import Inputs
-from .controls import command_button, on_plot_click, plot, row, stack
+from .controls import chooser, command_button, on_plot_click, plot, row, stack
+from .measures import title
 
 TIP = (
-    "Blue: yaw. Yellow: quality in %. Red: flagged frames. White: corrected frames, with a line "
-    "through those that follow from them. Click to go there"
+    "Blue: yaw. Yellow: quality in %. Green: a measure in mm. Red: flagged frames. White: "
+    "corrected frames, with a line through those that follow from them. Click to go there"
 )
-TOP, KEYS = 120, 111  # on the plot's own axis
+TOP, KEYS = 1.2, 1.11  # as shares of the curves' range
 
 
 class Timeline(QWidget):
-    """Hidden while a photo is on show."""
+    """Hidden while a photo is on show. The Edit tab finds a place for `curve`."""
 
     def __init__(self, inputs: Inputs) -> None:
         super().__init__()
@@ -26,10 +29,15 @@ class Timeline(QWidget):
         self.plot = plot(TIP, 80)
         self.plot.setFixedHeight(92)
         self.flagged = pg.BarGraphItem(
-            x0=[], x1=[], y0=-90, y1=TOP, pen=pg.mkPen(None), brush="#d8402a70"
+            x0=[], x1=[], y0=-1e3, y1=1e3, pen=pg.mkPen(None), brush="#d8402a70"
         )
         self.plot.addItem(self.flagged, ignoreBounds=True)
         self.yaw, self.quality = self.plot.plot(pen="#19bfff"), self.plot.plot(pen="#ffd91a")
+        self.measure = self.plot.plot(pen="#00f2b2")
+        self._worker = session.new_worker()
+        self._series: tuple[FaceRecord, dict[str, np.ndarray]] | None = None
+        self.curve = chooser("What the timeline plots", lambda _: self._draw())
+        self.curve.addItems(["Yaw and quality", *map(title, MEASURES)])
         self.implied = self.plot.plot(pen="w", connect="pairs")
         self.keys = self.plot.plot(pen=None, symbol="d", symbolSize=8, symbolBrush="w")
         self._now = pg.InfiniteLine(pen="w")
@@ -41,28 +49,62 @@ class Timeline(QWidget):
         buttons = (command_button(label, inputs) for label in ("Suspect frame", "Carry"))
         stack(self, self.plot, row(*buttons, reach), grow=(self.plot,))
         self.hide()
-        session.opened.connect(self._draw)
+        self.curve.hide()
+        session.opened.connect(self._forget)
         session.judged.connect(self._draw)
         session.marked.connect(lambda: self._now.setValue(session.frame))
 
+    def _forget(self) -> None:
+        self._series = None
+        self._worker.cancel()
+        self._draw()
+
+    def _measured(self, name: str) -> np.ndarray:
+        """The latest curve; if edits have outdated it, a new one is on its way."""
+        loaded, face, settings = (
+            self._session.loaded,
+            self._session.face,
+            self._session.project.settings,
+        )
+        if loaded and face and (self._series is None or self._series[0] is not face):
+
+            def work() -> dict[str, np.ndarray]:
+                rows = []
+                for measures in loaded.series(face, settings):
+                    rows.append(list(measures.values()))
+                    self._worker.stop_if_outdated()
+                return dict(zip(MEASURES, np.transpose(rows), strict=True))
+
+            def store(series: dict[str, np.ndarray]) -> None:
+                self._series = face, series
+                self._draw()
+
+            self._worker.submit(work, store)
+        return self._series[1][name] if self._series else np.zeros(0)
+
     def _draw(self) -> None:
         loaded, face, verdict = self._session.loaded, self._session.face, self._session.verdict
-        self.setVisible(bool(loaded and loaded.steady))
+        for widget in (self, self.curve):
+            widget.setVisible(bool(loaded and loaded.steady))
         if not (loaded and loaded.steady and face):
             return
-        count = len(loaded.steady.yaw)
+        count, chosen = len(loaded.steady.yaw), self.curve.currentIndex()
         qualities = verdict.qualities if verdict else np.zeros(0)
-        self.yaw.setData(loaded.steady.yaw)
-        self.quality.setData(100 * qualities)
-        self.plot.setRange(
-            xRange=(-0.5, count - 0.5), yRange=(min(loaded.steady.yaw.min(), 0), TOP)
-        )
+        if chosen:
+            curves = {self.measure: self._measured(list(MEASURES)[chosen - 1])}
+        else:
+            curves = {self.yaw: loaded.steady.yaw, self.quality: 100 * qualities}
+        for curve in (self.yaw, self.quality, self.measure):
+            curve.setData(curves.get(curve, []))
+        values = np.concatenate([*curves.values(), [] if chosen else [0, 100]])
+        low, span = (values.min(), max(np.ptp(values), 2)) if values.size else (0, 1)
+        self.plot.setRange(xRange=(-0.5, count - 0.5), yRange=(low, low + TOP * span))
         first, last = runs(qualities < 0.5).T - 0.5
         self.flagged.setOpts(x0=first, x1=last)
         self.flagged.setVisible(bool(len(first)))
         ends = (
             runs(np.isin(np.arange(count), list(loaded.edits_in_effect(face)))) - [0, 1]
         ).ravel()
-        self.implied.setData(ends, np.full(len(ends), KEYS))
-        self.keys.setData(sorted(face.edits), np.full(len(face.edits), KEYS))
+        self.implied.setData(ends, np.full(len(ends), low + KEYS * span))
+        self.keys.setData(sorted(face.edits), np.full(len(face.edits), low + KEYS * span))
         self._now.setValue(self._session.frame)

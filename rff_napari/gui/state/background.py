@@ -64,6 +64,12 @@ class Worker(QObject):
             raise Cancelled
         self.progressed.emit(text)
 
+    def stop_if_outdated(self) -> None:
+        """For long work that a newer request makes pointless."""
+        if self._deliver is None or self._waiting:
+            self._deliver = None
+            raise Cancelled
+
     def close(self) -> None:
         """Cancel, and take no more work."""
         self.cancel()

@@ -62,6 +62,6 @@ class Comparison(QObject):
         if result and truth:
             # The mesh's own landmarks place the box, so that a rejected point does not move it.
             points = result.canvas.to_pixels(result.fit.face.anchors.pick(result.vertices))
-            self.match = match_mouths(Photo(result.picture.image), points, *truth)
+            self.match = match_mouths(Photo(result.painted.image), points, *truth)
         if before or self.match:
             self.changed.emit()

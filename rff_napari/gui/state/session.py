@@ -117,6 +117,12 @@ class Session(QObject):
         """What is stored for the face in this very frame."""
         return self.face.edits_at(self.frame) if self.face else Edits()
 
+    @property
+    def is_bridged(self) -> bool:
+        """Whether the person is missing from the frame on show."""
+        steady = self.loaded and self.loaded.steady
+        return bool(steady and not steady.track.found[self.frame])
+
     def annotations(self) -> Landmarks | None:
         """The landmarks with their corrections and without probes: what is saved and exported."""
         if not (self.loaded and (face := self.face)):

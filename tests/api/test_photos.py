@@ -38,6 +38,7 @@ def test_the_turned_sample_is_turned(turned):
 def test_released_names_and_arguments_stay():
     arguments = {
         "frontalize": ["image", "landmarks", "model", "face", "settings"],
+        "frontalize_clip": ["source", "landmarks", "model", "face", "fps", "settings"],
         "load_model": ["path"],
         "build_model": ["neutral", "faces", "expressive", "variance", "name"],
         "save_model": ["model", "path", "compact"],

@@ -1,0 +1,85 @@
+"""ICT-FaceKit heads that wear a real face and act out expressions, so that the truth is known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import RBFInterpolator
+
+from rff_napari import frontalize, read_image
+from rff_napari.geometry import Y_UP
+from rff_napari.render.synthetic import render_mesh, shading
+
+from .heads import SIZE
+
+SKIN_END, MOUTH_END, TEETH, EYEBALLS = 11248, 13294, (17039, 21451), (21451, 24591)
+# One after the other, each rising and falling: the blend shapes at their peak.
+SCRIPT = [
+    {"jawOpen": 0.6},
+    {"mouthSmile_L": 0.9, "mouthSmile_R": 0.9, "jawOpen": 0.1},
+    {"mouthPucker": 0.9, "browInnerUp_L": 0.9, "browInnerUp_R": 0.9, "browOuterUp_L": 0.9,
+     "browOuterUp_R": 0.9},
+    {"mouthFunnel": 0.7, "jawOpen": 0.25, "eyeBlink_L": 1.0, "eyeBlink_R": 1.0},
+    {"mouthFrown_L": 0.9, "mouthFrown_R": 0.9, "browDown_L": 0.9, "browDown_R": 0.9},
+    {"mouthSmile_L": 0.6, "mouthSmile_R": 0.6, "jawOpen": 0.35, "eyeWide_L": 0.8, "eyeWide_R": 0.8},
+]  # fmt: skip
+FRAMES_EACH = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Actor:
+    """(T, N, 3) `vertices` in mm; `places` are (N, 2) in `texture`."""
+
+    vertices: np.ndarray
+    faces: np.ndarray
+    marks: np.ndarray
+    places: np.ndarray
+    texture: np.ndarray
+
+    @property
+    def landmarks(self):
+        return self.vertices[:, self.marks]
+
+    def frames(self, pose):
+        return np.array(
+            [
+                render_mesh(v, self.faces, self.places, pose, SIZE, texture=self.texture)
+                for v in self.vertices
+            ]
+        )
+
+
+def actor(data, number):
+    """A random identity, painted with the frontal photo of a London person who was not tuned on."""
+    with np.load(data / "ict-facekit-full.npz") as ict:
+        draw = np.random.default_rng(number).normal(size=len(ict["identity"]))
+        neutral = ict["mean"] + np.tensordot(draw, ict["identity"].astype(np.float32), 1)
+        shapes = dict(zip(ict["expression_names"].tolist(), ict["expression"], strict=True))
+        faces, marks = ict["triangles"].astype(np.int32), ict["landmarks68"]
+    rise = np.sin(np.pi * np.arange(FRAMES_EACH) / FRAMES_EACH) ** 2
+    peaks = [sum(w * shapes[name].astype(float) for name, w in step.items()) for step in SCRIPT]
+    vertices = 10 * Y_UP * np.array([neutral + share * peak for peak in peaks for share in rise])
+    vertices -= vertices[0, marks[[36, 45]]].mean(axis=0) + [0, 30, 0]
+    photo = sorted((data / "pairs" / "london").glob("*_03.jpg"))[1::2][3 * number + 1]
+    places, texture = _paint(vertices[0], faces, marks, frontalize(read_image(photo), size=512))
+    shown = (faces < MOUTH_END) | ((faces >= TEETH[0]) & (faces < EYEBALLS[1]))
+    return Actor(vertices.astype(np.float32), faces[shown.all(axis=1)], marks, places, texture)
+
+
+def _paint(neutral, faces, marks, result):
+    """The skin and eyes from the photo; the teeth and the mouth's inside from a strip below it."""
+    outer = np.r_[:60]
+    fit = RBFInterpolator(
+        neutral[marks[outer], :2], result.frontal_landmarks[outer, :2], smoothing=5
+    )
+    places, size = fit(neutral[:, :2]).clip(0, 508), len(result.image)
+    light = np.linspace(0, 1, size)[:, None]
+    strip = np.concatenate(
+        [np.tile(light * c, (8, 1, 1)) for c in ([110, 45, 45], [235, 228, 212])]
+    )
+    depth = neutral[:, 2] - neutral[marks[62], 2]
+    lit = shading(neutral.astype(np.float32), faces)[:, 0] * np.clip(1.15 - depth / 45, 0.15, 1)
+    for (first, last), row in (((SKIN_END, MOUTH_END), 4), (TEETH, 12)):
+        places[first:last] = np.c_[
+            lit[first:last].clip(0, 1) * (size - 1), np.full(last - first, size + row)
+        ]
+    return places, np.vstack([result.image, strip.astype(np.uint8)])

@@ -1,0 +1,170 @@
+"""Frontalizing a clip from Python."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Iterator
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..detect.faces import SCHEMES
+from ..errors import RffError
+from ..export.clips import write_clip
+from ..export.kinds import parse_exports, require_pictures
+from ..fit.measures import MEASURES
+from ..io.images import encode_image
+from ..io.stacks import Stack
+from ..io.video import FOLDER_RATE, FrameSeeker, Source, frame_times, is_clip
+from ..landmarks import Landmarks
+from ..notes import collecting
+from ..project.loading import clip_of
+from ..project.sources import face_from_sets, find_faces
+from ..render.mouth import SIZE
+from ..result import NO_PICTURE
+from ..settings import Settings
+from ..shapemodel import FaceModel
+from ..threads import one_thread
+from ..video.clip import Clip, require_rate
+from .photos import FrontalizedFace, as_model
+
+SHOWN = 8  # frames in a notebook
+
+
+class FrontalizedClip:
+    """A sequence of results. Pixels are read again when they are needed, and never kept."""
+
+    def __init__(self, clip: Clip, notes: list[str]) -> None:
+        self._clip, self._notes, (times, self._indices) = clip, notes, clip.schedule
+        self._seek = FrameSeeker(clip.source, clip.steady.track.times) if clip.source else None
+        self.times: np.ndarray = times - times[0]
+        self.quality: np.ndarray = clip.verdict.qualities[self._indices]
+        self.bridged: np.ndarray = ~clip.steady.track.found[self._indices]
+
+    def __repr__(self) -> str:
+        return f"<FrontalizedClip of {len(self)} frames, {self.bridged.sum()} bridged>"
+
+    def __len__(self) -> int:
+        return len(self._indices)
+
+    def __getitem__(self, number: int) -> FrontalizedFace:
+        index = int(self._indices[operator.index(number)])
+        frame = self._clip.frame(index, self._seek(index) if self._seek else None)
+        return FrontalizedFace.of(frame.result)
+
+    def __iter__(self) -> Iterator[FrontalizedFace]:
+        return (FrontalizedFace.of(frame.result) for frame in self._clip.frames())
+
+    @property
+    def warnings(self) -> list[str]:
+        """The reasons not to trust some frames, and what the reader noticed."""
+        return self._clip.verdict.warnings + self._notes
+
+    @cached_property
+    def mouth(self) -> np.ndarray:
+        """(T, 96, 96) uint8."""
+        if self._seek is None:
+            raise RffError(NO_PICTURE)
+        crops = (frame.mouth for frame in self._clip.frames())
+        with one_thread(), collecting():  # the notes are among the warnings already
+            return np.fromiter(crops, np.dtype((np.uint8, (SIZE, SIZE))), len(self))
+
+    @property
+    def measures(self) -> dict[str, np.ndarray]:
+        """(T,) mm of each."""
+        return dict(zip(MEASURES, self._measured[0].T, strict=True))
+
+    @property
+    def unseen(self) -> dict[str, np.ndarray]:
+        """(T,) bool for each measure: where it rests on a point that was not seen."""
+        return dict(zip(MEASURES, self._measured[1].T > 0, strict=True))
+
+    @cached_property
+    def _measured(self) -> np.ndarray:
+        fits = (frame.fit for frame in self._clip.frames(with_pixels=False))
+        with one_thread():
+            rows = [[list(fit.measures.values()), list(fit.unseen.values())] for fit in fits]
+        return np.array(rows).swapaxes(0, 1)
+
+    def save(self, folder: str | PathLike[str], stem: str, export: str = "frontal") -> list[Path]:
+        """Write the files that `rff frontalize --export` would, and give their paths."""
+        exports, base = parse_exports(export), Path(folder) / stem
+        require_pictures(exports, self._seek is not None)
+        write_clip(self._clip, exports, base)
+        return [base.parent / name for e in exports for name in e.file_names(base.name, clip=True)]
+
+    def _repr_png_(self) -> bytes:
+        numbers = np.unique(np.linspace(0, len(self) - 1, SHOWN).round().astype(int))
+        pictures = [self[number].preview() for number in numbers]
+        step = max(len(pictures[0]) // 128, 1)
+        return encode_image(np.hstack([picture[::step, ::step] for picture in pictures]), "png")
+
+
+def frontalize_clip(
+    source: str | PathLike[str] | np.ndarray | None,
+    landmarks: Any = None,
+    *,
+    model: FaceModel | str | PathLike[str] | None = None,
+    face: int = 1,
+    fps: float | None = None,
+    **settings: Any,
+) -> FrontalizedClip:
+    """Follow one person through a clip, and turn their face to the front in every frame.
+
+    Parameters
+    ----------
+    source
+        A video, a folder of frames, or a (T, H, W, 3) array, which may be lazy or grey. With None,
+        the `landmarks` alone give meshes and measures.
+    landmarks
+        (T, 68, 2) or (T, 68, 3) iBUG points in pixels; a frame without the face is None or NaN.
+        By default they are detected.
+    model, **settings
+        As for `frontalize`.
+    face
+        Whom to follow; 1 is the person seen largest and longest.
+    fps
+        The result's frame rate. A file is resampled to it; an array is taken to have it, or 25.
+
+    Raises
+    ------
+    RffError
+        For bad input. `NoFaceError`, a subclass, if no frame has that face.
+    """
+    chosen, loaded = Settings(**settings), as_model(model)
+    require_rate(fps)
+    frames: Source | None = None
+    if isinstance(source, str | PathLike):
+        frames = Path(source).absolute()
+        if frames.is_file() and not is_clip(frames):
+            raise RffError(f"{source} is no video; `frontalize` takes a photo")
+    elif source is not None:
+        frames = Stack(
+            np.asarray(source) if isinstance(source, list) else source, fps or FOLDER_RATE
+        )
+    with collecting() as notes:
+        if landmarks is not None:
+            sets = _sets(landmarks, SCHEMES[chosen.detector])
+            times = frame_times(frames) if frames else np.arange(len(sets)) / (fps or FOLDER_RATE)
+            record = face_from_sets(sets, times, "the landmarks")
+        elif frames:
+            record = find_faces(frames, chosen.detector, number=face)[-1]
+        else:
+            raise RffError("give a clip, its landmarks, or both")
+        clip = clip_of(record, frames, loaded, chosen, fps if isinstance(frames, Path) else None)
+    return FrontalizedClip(clip, notes)
+
+
+def _sets(landmarks: Any, scheme: str) -> list[Landmarks | None]:
+    sets: list[Landmarks | None] = []
+    try:
+        for points in landmarks:
+            is_absent = points is None or np.isnan(np.asarray(points, float)).all()
+            sets.append(None if is_absent else Landmarks.from_user(points, scheme))
+    except (TypeError, ValueError) as error:
+        cause = error if isinstance(error, RffError) else "they are no (T, 68, 2 or 3) numbers"
+        raise RffError(f"the landmarks of frame {len(sets)}: {cause}") from error
+    return sets

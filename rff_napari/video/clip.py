@@ -1,0 +1,120 @@
+"""A followed clip, frontalized frame by frame. The command, the window and Python all use this."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .. import pipeline
+from ..errors import RffError
+from ..io.movie import frame_period
+from ..io.video import Source, read_frames
+from ..landmarks import Landmarks
+from ..photo import Photo
+from ..result import Fit, Frontalization
+from ..settings import Settings
+from ..trust.photo import own_shares
+from .steady import SteadyTrack
+from .verdicts import ClipJudge, ClipVerdict
+
+RATES = (1, 1000)  # frames a second
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One frame of the source, fitted and rendered only as far as is asked for."""
+
+    index: int
+    job: pipeline.Job
+
+    @cached_property
+    def fit(self) -> Fit:
+        """It needs no pixels."""
+        return pipeline.fit(self.job)
+
+    @cached_property
+    def result(self) -> Frontalization:
+        """At the settings' size."""
+        return pipeline.render(self.job, self.fit)
+
+    @cached_property
+    def mouth(self) -> np.ndarray:
+        """(96, 96) uint8."""
+        return self.fit.mouth_crop(self.job.settings)
+
+    @cached_property
+    def own_shares(self) -> tuple[float, float]:
+        """From a small picture. Without the person, or without pixels, none is theirs."""
+        flags = self.fit.verdict.flags
+        if "bridged" in flags or self.job.photo is None:
+            return 0.0, 0.0
+        small = replace(self.job, settings=replace(self.job.settings, size=96, extent=180))
+        result = pipeline.render(small, self.fit)
+        measured = result.measured if "covered" in flags else result.painted.measured
+        return own_shares(measured, self.fit.face.frontal_landmarks, result.canvas)
+
+
+@dataclass(frozen=True, eq=False)
+class Clip:
+    """`edited` holds the landmarks of the frames with corrections. `fps` resamples the output.
+
+    A clip of landmarks alone has no `source`.
+    """
+
+    source: Source | None
+    judge: ClipJudge
+    edited: Mapping[int, Landmarks]
+    settings: Settings
+    fps: float | None = None
+
+    @property
+    def steady(self) -> SteadyTrack:
+        """The track, steadied."""
+        return self.judge.steady
+
+    @cached_property
+    def verdict(self) -> ClipVerdict:
+        """On the source's frames."""
+        return self.judge.verdict(self.edited)
+
+    @cached_property
+    def schedule(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each output frame's time, and the source frame nearest to it."""
+        times = self.steady.track.times
+        if self.fps is None:
+            return times, np.arange(len(times))
+        length = times[-1] + frame_period(times) - times[0]
+        wanted = times[0] + np.arange(max(round(length * self.fps), 1)) / self.fps
+        return wanted, np.searchsorted((times[1:] + times[:-1]) / 2, wanted)
+
+    def frame(self, index: int, pixels: np.ndarray | None) -> Frame:
+        """A frame of the source, with its pixels if a picture will be asked for."""
+        marks = self.edited.get(index) or self.steady.landmarks(index)
+        job = self.steady.job(
+            index, None if pixels is None else Photo(pixels), marks, self.settings
+        )
+        return Frame(
+            index, replace(job, known=pipeline.Known(self.verdict[index], self.judge.size))
+        )
+
+    def frames(self, *, with_pixels: bool = True) -> Iterator[Frame]:
+        """Those of the schedule, in one pass over the source."""
+        reading = read_frames(self.source) if with_pixels and self.source else None
+        frame, index, pixels = None, -1, None
+        for wanted in self.schedule[1].tolist():
+            while reading and index < wanted:
+                index, pixels = index + 1, next(reading, (0, None))[1]
+                if pixels is None:
+                    raise RffError(f"{self.source} ends at frame {index}, before its landmarks do")
+            if frame is None or frame.index != wanted:
+                frame = self.frame(wanted, pixels)
+            yield frame
+
+
+def require_rate(fps: float | None, name: str = "fps") -> None:
+    """Refuse a frame rate that no clip has."""
+    if fps is not None and not (hasattr(fps, "__float__") and RATES[0] <= fps <= RATES[1]):
+        raise RffError(f"{name} must be from {RATES[0]} to {RATES[1]}, not {fps!r}")
