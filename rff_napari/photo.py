@@ -7,6 +7,8 @@ import numpy as np
 
 from .errors import RffError
 
+MAX_STEP = 1.42  # pixels between samples, beyond which a halved copy is read
+
 
 def to_rgb8(image: np.ndarray) -> np.ndarray:
     """(H, W, 3) uint8 from grey, RGB or RGBA pixels of 8 to 16 bits, or floats.
@@ -67,29 +69,52 @@ class Photo:
     def __init__(self, image: np.ndarray) -> None:
         self.pixels = to_rgb8(image)
         self.height, self.width = self.pixels.shape[:2]
-        self._levels = {0: self.pixels}
+        self._copies: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
-    def reduced(self, step: float) -> tuple[np.ndarray, int]:
-        """The copy to read when samples lie `step` pixels apart, and its reduction factor f.
+    def _factor(self, step: float) -> int:
+        """By how much to reduce the photo when samples lie `step` pixels apart."""
+        factor = 1
+        while step / factor > MAX_STEP and min(self.height, self.width) // factor >= 16:
+            factor *= 2
+        return factor
 
-        Photo coordinate x lies at (x + 0.5) / f - 0.5 in the copy.
+    def _reduced(
+        self, factor: int, low: np.ndarray, high: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A reduced copy of at least the part between two (x, y) in its pixels, and its corner.
+
+        Only that part is made, which for a face in a large frame is a small one.
         """
-        level = 0
-        while step / 2**level > 1.42 and min(self._levels[level].shape[:2]) >= 16:
-            if level + 1 not in self._levels:
-                fine = self._levels[level]
-                rows, columns = fine.shape[0] // 2, fine.shape[1] // 2
-                self._levels[level + 1] = cv2.resize(
-                    fine[: 2 * rows, : 2 * columns], (columns, rows), interpolation=cv2.INTER_AREA
-                )
-            level += 1
-        return self._levels[level], 2**level
+        if factor == 1:
+            return self.pixels, np.zeros(2, int)
+        size = np.array([self.width, self.height]) // factor
+        low = np.fmax(np.fmin(np.floor(low), size - 1), 0).astype(int)
+        high = np.fmin(np.fmax(np.ceil(high) + 2, low + 1), size).astype(int)
+        if factor in self._copies:
+            pixels, corner = self._copies[factor]
+            end = corner + pixels.shape[1::-1]
+            if (corner <= low).all() and (high <= end).all():
+                return pixels, corner
+            low, high = np.minimum(low, corner), np.maximum(high, end)
+        spare = (high - low) // 6
+        low, high = np.maximum(low - spare, 0), np.minimum(high + spare, size)
+        fine, corner = self._reduced(factor // 2, 2 * low, 2 * high - 2)
+        (left, top), (right, bottom) = 2 * low - corner, 2 * high - corner
+        part = fine[top:bottom, left:right]
+        made = self._copies[factor] = (
+            cv2.resize(part, high - low, interpolation=cv2.INTER_AREA),
+            low,
+        )
+        return made
 
     def crop(self, to_photo: np.ndarray, size: int, *, replicate: bool = True) -> np.ndarray:
         """A square whose pixel (x, y) shows the photo at the (2, 3) `to_photo @ (x, y, 1)`."""
-        pixels, factor = self.reduced(float(np.hypot(*to_photo[:, 0])))
-        matrix = to_photo / factor
-        matrix[:, 2] += 0.5 / factor - 0.5
+        factor = self._factor(float(np.hypot(*to_photo[:, 0])))
+        matrix, pixels = to_photo / factor, self.pixels
+        if factor > 1:
+            matrix[:, 2] += 0.5 / factor - 0.5
+            corners = matrix @ [[0, size, 0, size], [0, 0, size, size], [1, 1, 1, 1]]
+            pixels = self._cut(factor, corners.min(axis=1), corners.max(axis=1), matrix[:, 2])
         return cv2.warpAffine(
             pixels,
             matrix,
@@ -100,7 +125,21 @@ class Photo:
 
     def sample(self, where: np.ndarray, step: float) -> np.ndarray:
         """The colours at (H, W, 2) float32 positions that lie about `step` pixels apart."""
-        pixels, factor = self.reduced(step)
+        factor, pixels = self._factor(step), self.pixels
         if factor > 1:
             where = cv2.addWeighted(where, 1 / factor, where, 0, 0.5 / factor - 0.5)
+            low, high = np.transpose([cv2.minMaxLoc(axis)[:2] for axis in cv2.split(where)])
+            pixels = self._cut(factor, low, high, where)
         return cv2.remap(pixels, where, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+
+    def _cut(
+        self, factor: int, low: np.ndarray, high: np.ndarray, places: np.ndarray
+    ) -> np.ndarray:
+        """The reduced part for `places`, which are moved into it.
+
+        Its corner depends on nothing that was read before, so that rounding does not either.
+        """
+        pixels, corner = self._reduced(factor, low - 1, high)
+        start = np.fmax(np.fmin(np.floor(low - 1), corner + pixels.shape[1::-1] - 1), 0).astype(int)
+        places -= start.astype(places.dtype)
+        return pixels[start[1] - corner[1] :, start[0] - corner[0] :]

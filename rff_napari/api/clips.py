@@ -18,7 +18,7 @@ from ..export.kinds import parse_exports, require_pictures
 from ..fit.measures import MEASURES
 from ..io.images import encode_image
 from ..io.stacks import Stack
-from ..io.video import FOLDER_RATE, FrameSeeker, Source, frame_times, is_clip
+from ..io.video import FOLDER_RATE, Source, frame_times, is_clip
 from ..landmarks import Landmarks
 from ..notes import collecting
 from ..project.loading import clip_of
@@ -39,7 +39,6 @@ class FrontalizedClip:
 
     def __init__(self, clip: Clip, notes: list[str]) -> None:
         self._clip, self._notes, (times, self._indices) = clip, notes, clip.schedule
-        self._seek = FrameSeeker(clip.source, clip.steady.track.times) if clip.source else None
         self.times: np.ndarray = times - times[0]
         self.quality: np.ndarray = clip.verdict.qualities[self._indices]
         self.bridged: np.ndarray = ~clip.steady.track.found[self._indices]
@@ -51,9 +50,7 @@ class FrontalizedClip:
         return len(self._indices)
 
     def __getitem__(self, number: int) -> FrontalizedFace:
-        index = int(self._indices[operator.index(number)])
-        frame = self._clip.frame(index, self._seek(index) if self._seek else None)
-        return FrontalizedFace.of(frame.result)
+        return FrontalizedFace.of(self._clip.output_frame(operator.index(number)).result)
 
     def __iter__(self) -> Iterator[FrontalizedFace]:
         return (FrontalizedFace.of(frame.result) for frame in self._clip.frames())
@@ -66,7 +63,7 @@ class FrontalizedClip:
     @cached_property
     def mouth(self) -> np.ndarray:
         """(T, 96, 96) uint8."""
-        if self._seek is None:
+        if self._clip.source is None:
             raise RffError(NO_PICTURE)
         crops = (frame.mouth for frame in self._clip.frames())
         with one_thread(), collecting():  # the notes are among the warnings already
@@ -92,7 +89,7 @@ class FrontalizedClip:
     def save(self, folder: str | PathLike[str], stem: str, export: str = "frontal") -> list[Path]:
         """Write the files that `rff frontalize --export` would, and give their paths."""
         exports, base = parse_exports(export), Path(folder) / stem
-        require_pictures(exports, self._seek is not None)
+        require_pictures(exports, self._clip.source is not None)
         write_clip(self._clip, exports, base)
         return [base.parent / name for e in exports for name in e.file_names(base.name, clip=True)]
 

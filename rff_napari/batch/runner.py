@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import multiprocessing
-import os
-import threading
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
-
-import cv2
+from dataclasses import replace
 
 from ..detect.faces import prepare
 from ..io.atomic import remove_abandoned
+from ..video.crew import DIED, new_pool
 from .cluster import on_cluster
 from .manifest import write_manifest
 from .receipts import read_receipt
@@ -45,6 +42,9 @@ def run_tasks(
         yield from ((task, Outcome("kept")) for task in tasks if task in finished)
         if scheduler:
             yield from on_cluster(todo, recipe, scheduler)
+        elif jobs >= 2 * len(todo) and all(task.is_clip for task in todo):
+            shared = replace(recipe, crew=jobs)
+            yield from ((task, perform(task, shared, progress)) for task in todo)
         elif min(jobs, len(todo)) > 1:
             yield from _in_processes(todo, recipe, jobs)
         else:
@@ -65,25 +65,9 @@ def _is_finished(task: Task, recipe: Recipe) -> bool:
     return False
 
 
-def _start_worker() -> None:
-    """Use one core, and end when the parent does, even if it was killed."""
-    cv2.setNumThreads(1)
-    if parent := multiprocessing.parent_process():
-
-        def follow() -> None:
-            parent.join()
-            os._exit(1)
-
-        threading.Thread(target=follow, daemon=True).start()
-
-
 def _in_processes(tasks: list[Task], recipe: Recipe, jobs: int) -> Results:
     """Each worker is a pool of its own, so that a crash is laid on the one input that caused it."""
-
-    def new_pool() -> ProcessPoolExecutor:
-        return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
-
-    waiting, idle = deque(tasks), [new_pool() for _ in range(min(jobs, len(tasks)))]
+    waiting, idle = deque(tasks), [new_pool(1) for _ in range(min(jobs, len(tasks)))]
     running: dict[Future[Outcome], tuple[Task, ProcessPoolExecutor]] = {}
     try:
         while waiting or running:
@@ -95,10 +79,10 @@ def _in_processes(tasks: list[Task], recipe: Recipe, jobs: int) -> Results:
                 try:
                     outcome = future.result()
                 except BrokenProcessPool:
-                    reason = "its worker process died; was it out of memory?"
+                    reason = DIED
                     outcome, pool = (
                         record_failure(receipt_for(task, recipe), recipe, reason),
-                        new_pool(),
+                        new_pool(1),
                     )
                 idle.append(pool)
                 yield task, outcome

@@ -23,7 +23,7 @@ RESULTS = 3  # raise it when the same settings start to give other results, so t
 
 @dataclass(frozen=True)
 class Recipe:
-    """What applies to every input of a run."""
+    """What applies to every input of a run. `crew` is how many processes share one long clip."""
 
     folder: Path
     exports: tuple[Export, ...] = (Export("frontal"),)
@@ -31,6 +31,7 @@ class Recipe:
     model: ModelChoice = field(default_factory=ModelChoice)
     fps: float | None = None
     overwrite: bool = False
+    crew: int = 1
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,9 +14,10 @@ from ..export.clips import write_clip
 from ..export.kinds import Export, require_pictures
 from ..export.stills import write_stills
 from ..io.images import read_image
-from ..io.video import frame_files
+from ..io.video import estimated_frames, frame_files
 from ..notes import collecting
 from ..photo import Photo
+from ..progress import counting
 from ..project.loading import clip_of
 from ..project.records import FaceRecord
 from ..project.sources import (
@@ -27,6 +28,8 @@ from ..project.sources import (
     with_current_times,
 )
 from ..project.storage import relative_path
+from ..video.crew import crew_of
+from ..video.tracking import Watcher
 from .receipts import UNFINISHED, Receipt, digest_of, members, read_receipt
 from .tasks import Outcome, Recipe, Task
 
@@ -136,19 +139,17 @@ def _frontalize_clip(
         height, width, _ = first_picture(task.source).shape
         return width, height
 
-    def tracking(frame: int) -> None:
-        progress(f"tracking frame {frame}")
-
     face, detector = _given_face(task, recipe, size), recipe.settings.detector
-    face = face or find_faces(task.source, detector, tracking, task.number)[-1]
-    face = with_current_times(face, task.source) if task.record else face
     source, fps = (task.source, recipe.fps) if task.has_pictures else (None, None)
-    clip = clip_of(face, source, recipe.model.load(), recipe.settings, fps)
-    claim()
-    total = len(clip.schedule[0])
-    write_clip(
-        clip, exports, recipe.folder / task.stem, lambda n: progress(f"frame {n} of {total}")
-    )
+    with crew_of(recipe.crew) as crew:
+        if face is None:
+            watcher = Watcher(counting("tracking", estimated_frames(task.source), progress))
+            face = find_faces(task.source, detector, task.number, watcher, crew)[-1]
+        face = with_current_times(face, task.source) if task.record else face
+        clip = clip_of(face, source, recipe.model.load(), recipe.settings, fps, crew)
+        claim()
+        count = counting("writing", len(clip.schedule[0]), progress)
+        write_clip(clip, exports, recipe.folder / task.stem, count, crew)
     found = face.track.found
     measures = {"quality": clip.verdict.quality, "yaw": float(clip.steady.yaw.mean())}
     return clip.verdict.warnings, measures | {"frames": len(found), "bridged": int((~found).sum())}

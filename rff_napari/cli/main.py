@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import logging
 import sys
+from collections.abc import Callable
 from dataclasses import fields
 from importlib import import_module
 from pathlib import Path
@@ -14,7 +16,22 @@ from ..errors import RffError, explain
 from ..settings import CHOICES, Settings
 
 
-def main(arguments: list[str] | None = None) -> int:
+def console() -> int:
+    """`main` in a process of its own, which need not search its modules for garbage."""
+
+    def after_imports() -> None:
+        gc.freeze()
+        gc.enable()
+
+    gc.disable()
+    status = main(after_imports=after_imports)
+    gc.freeze()
+    return status
+
+
+def main(
+    arguments: list[str] | None = None, after_imports: Callable[[], object] = lambda: None
+) -> int:
     """Run a command; the exit status is 0 only if all of it succeeded."""
     options = _parser().parse_args(arguments)
     handler, log = logging.StreamHandler(), logging.getLogger("rff_napari")
@@ -24,7 +41,9 @@ def main(arguments: list[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # any file name can be printed
     try:
-        return int(import_module(f".{options.command}", __package__).run(options))
+        command = import_module(f".{options.command}", __package__)
+        after_imports()
+        return int(command.run(options))
     except (RffError, OSError) as error:
         print(f"rff: {explain(error)}", file=sys.stderr)
         return 1
@@ -167,6 +186,12 @@ def _add_frontalize(parser: argparse.ArgumentParser) -> None:
     add("--smoothing", type=float, metavar="X", help="over time; 0 is off (default: 1)")
 
     add = parser.add_argument_group("data sets").add_argument
-    add("--jobs", type=_count, default=1, metavar="N", help="inputs to work on at once")
+    add(
+        "--jobs",
+        type=_count,
+        default=1,
+        metavar="N",
+        help="processes; they take an input each, or share a long clip",
+    )
     add("--scheduler", metavar="ADDRESS", help="run on this dask.distributed cluster")
     add("--overwrite", action="store_true", help="redo everything, and replace any file in the way")

@@ -1,7 +1,6 @@
 """Finding where MediaPipe's landmarks sit on a model: render, detect, cast back."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..detect.search import search_faces
 from ..errors import RffError
@@ -113,6 +112,8 @@ def _nearest_on_surface(vertices: np.ndarray, faces: np.ndarray, points: np.ndar
     drawn[drawn] = ~_is_stretched(vertices, faces)[raster.face[drawn]]
     metric = np.array([1, 1, 0.4])
     samples = raster.interpolate(vertices)[drawn] * metric
+    from scipy.spatial import KDTree
+
     nearest = KDTree(samples, balanced_tree=False).query(points * metric)[1]
     rows, columns = np.argwhere(drawn)[nearest].T
     return Anchors.at_pixels(raster, rows, columns)

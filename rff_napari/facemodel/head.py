@@ -7,7 +7,6 @@ import numpy as np
 
 from ..geometry import align
 from ..shapemodel import FaceModel, WholeHead
-from . import topology
 from .native import built_in_model
 
 WHOLE_DEPTH = 140.0  # mm behind the eyes; a model that reaches so far has a skull
@@ -22,17 +21,20 @@ _heads: WeakKeyDictionary[FaceModel, WholeHead] = WeakKeyDictionary()
 def whole_head(model: FaceModel) -> WholeHead:
     """The model's coarse copy, completed if need be. Its coefficients are the model's."""
     if model not in _heads:
-        is_whole = model.mean[:, 2].max() > WHOLE_DEPTH
-        rim = np.zeros(0, int) if is_whole else topology.boundary_vertices(model.faces)
-        whole = _completed(model, rim) if rim.size else model.coarse
+        whole = model.coarse if model.mean[:, 2].max() > WHOLE_DEPTH else _completed(model)
         _heads[model] = WholeHead(whole, len(model.coarse.mean))
     return _heads[model]
 
 
-def _completed(model: FaceModel, rim: np.ndarray) -> FaceModel:
-    """The borrowed part hangs on the model's `rim` vertices, and moves with them."""
+def _completed(model: FaceModel) -> FaceModel:
+    """The borrowed part hangs on the model's rim, and moves with them."""
     from scipy.spatial import KDTree
 
+    from . import topology
+
+    rim = topology.boundary_vertices(model.faces)
+    if not rim.size:
+        return model.coarse
     generic, marks = built_in_model().coarse, model.at_landmarks("mediapipe").neutral
     generic_marks = generic.at_landmarks("mediapipe").neutral
     points = generic.mean.astype(float)

@@ -55,7 +55,7 @@ def read_native(path: Path) -> FaceModel:
         name=str(header["name"]),
         mean=arrays["mean"].astype(np.float32),
         expression_mean=arrays["expression_mean"].astype(np.float32),
-        modes=arrays["modes"].astype(np.float32, copy=False),
+        modes=_as_float32(arrays["modes"]),
         identity_count=int(header["identity_count"]),
         faces=arrays["faces"].astype(np.int32),
         anchors={
@@ -65,6 +65,14 @@ def read_native(path: Path) -> FaceModel:
         credit=str(header["credit"]),
         detector_bias=arrays["detector_bias"].astype(float).reshape(COUNT, 3),
     )
+
+
+def _as_float32(values: np.ndarray) -> np.ndarray:
+    """NumPy widens float16 value by value; a table of all of them is several times faster."""
+    if values.dtype != np.float16:
+        return values.astype(np.float32, copy=False)
+    table = np.arange(1 << 16, dtype=np.uint16).view(np.float16).astype(np.float32)
+    return table[values.view(np.uint16)]
 
 
 @cache

@@ -6,14 +6,13 @@ The unknowns are a turn, a log scale, a shift in mm, and then the model's coeffi
 import math
 
 import numpy as np
-from numba import njit
 
+from ..compiling import fast_kernel
 from ..geometry import Pose, rotation_by
 
 RIGID = 7  # unknowns before the coefficients
 
 
-@njit(cache=True, nogil=True, fastmath=True)
 def design(
     points: np.ndarray, modes: np.ndarray, rotation: np.ndarray, pulls: np.ndarray, spare: int
 ) -> np.ndarray:
@@ -22,7 +21,15 @@ def design(
     `points` (n, 3) and their `modes` (n, 3, K) are frontal; `pulls` (n, m, 3) are in the camera's
     frame, into which `rotation` leads. Each row ends in `spare` columns that are not filled.
     """
-    rows, r = np.empty((len(points), pulls.shape[1], RIGID + modes.shape[2] + spare)), rotation
+    rows = np.empty((len(points), pulls.shape[1], RIGID + modes.shape[2] + spare))
+    _fill(rows, *(np.ascontiguousarray(a, float) for a in (points, modes, rotation, pulls)))
+    return rows
+
+
+@fast_kernel
+def _fill(
+    rows: np.ndarray, points: np.ndarray, modes: np.ndarray, r: np.ndarray, pulls: np.ndarray
+) -> None:
     for n in range(len(points)):
         p, q, s = points[n, 0], points[n, 1], points[n, 2]
         x = r[0, 0] * p + r[0, 1] * q + r[0, 2] * s
@@ -35,10 +42,9 @@ def design(
             u = a * r[0, 0] + b * r[1, 0] + c * r[2, 0]
             v = a * r[0, 1] + b * r[1, 1] + c * r[2, 1]
             w = a * r[0, 2] + b * r[1, 2] + c * r[2, 2]
-            out, own = row[RIGID : len(row) - spare], modes[n]
-            for k in range(len(out)):
+            out, own = row[RIGID:], modes[n]
+            for k in range(modes.shape[2]):
                 out[k] = u * own[0, k] + v * own[1, k] + w * own[2, k]
-    return rows
 
 
 def moved(pose: Pose, step: np.ndarray) -> Pose:

@@ -61,4 +61,6 @@ def point_errors(landmarks: Landmarks, neutral: np.ndarray, pose: Pose) -> Point
 @cache
 def _table() -> list[np.ndarray]:
     with np.load(TABLE) as stored:
-        return [stored[name].astype(float) for name in ("bias", "modes", "log_noise")]
+        return [
+            np.ascontiguousarray(stored[name], float) for name in ("bias", "modes", "log_noise")
+        ]

@@ -8,9 +8,9 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numba import njit
 from scipy.linalg.lapack import dpotrf
 
+from ..compiling import fast_kernel
 from ..geometry import Pose, align
 from ..landmarks import COUNT, Landmarks
 from ..settings import Settings
@@ -101,7 +101,7 @@ def _shape_step(
     return solve_positive(normal, (gaps @ whiten.T * root[:, None]).ravel() @ rows)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@fast_kernel
 def _turned_rows(modes: np.ndarray, linear: np.ndarray, factors: np.ndarray) -> np.ndarray:
     """(3 J, K): `linear @ modes[j] * factors[j]` for each point j."""
     rows = np.empty((3 * len(modes), modes.shape[2]))

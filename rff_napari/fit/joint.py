@@ -7,9 +7,9 @@ detector's errors, and in taking clues from the photo. A missing depth simply ha
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 import numpy as np
-from numba import njit
 
 from ..geometry import Pose
 from ..landmarks import COUNT, Landmarks
@@ -28,6 +28,8 @@ PRIOR_WEIGHT = 0.4  # at stiffness 1; real faces vary more than a model's traini
 ASYMMETRY_PRIOR = 0.05  # per mm²
 SIZE_SPREAD = 0.01  # a photo cannot tell a face's size, so it keeps the model's
 MAX_STEP = 0.4  # radians
+MEDIAN_OF_CHI_SQUARED = 2.37  # with three degrees of freedom
+_ONES = np.ones(3)
 
 
 class JointFit:
@@ -54,13 +56,15 @@ class JointFit:
         if dense is not None:
             target = np.vstack([target, dense])
             used = np.r_[used, _unedited(landmarks, model.neutral)]
-        self._target, self._used = np.nan_to_num(target), used
+        self._target, self._used = np.where(np.isnan(target), 0, target), used
         pinned = np.r_[landmarks.pinned, np.zeros(len(target) - COUNT, bool)]
         self._pinned, self._doubted = pinned & used, ~pinned & (settings.estimator == "student")
 
         errors = point_errors(landmarks, model.neutral, self.pose)
-        detected = ~pinned[:, None, None]  # a pin lies where the point truly is
-        self._bias, self._error_modes = errors.bias * detected, errors.modes * detected
+        self._bias, self._error_modes = errors.bias, errors.modes
+        if pinned.any():  # a pin lies where the point truly is
+            detected = ~pinned[:, None, None]
+            self._bias, self._error_modes = errors.bias * detected, errors.modes * detected
         self._sureness = NOISE / errors.noise * (np.isfinite(target) & used[:, None])
         self._floor, self._noise = NOISE * settings.noise_floor, 0.0
 
@@ -68,12 +72,7 @@ class JointFit:
         self.free = np.zeros(count + errors.modes.shape[2])
         if free is not None and len(free) == len(self.free):
             self.free = free
-        weights = np.ones(len(self.free))
-        weights[:count] = PRIOR_WEIGHT * settings.stiffness
-        self.prior = np.diag(weights)
-        self.prior[:count, :count] += ASYMMETRY_PRIOR * model.asymmetry
-        growth = model.growth[: model.identity_count] / SIZE_SPREAD
-        self.prior[: len(growth), : len(growth)] += np.outer(growth, growth)
+        self.prior = _prior(model, len(self.free), settings.stiffness)
         self._weigh()
 
     @property
@@ -139,6 +138,18 @@ class JointFit:
         )
 
 
+@lru_cache(8)
+def _prior(model: PointModel, unknowns: int, stiffness: float) -> np.ndarray:
+    """The precision of the free unknowns."""
+    count, weights = model.modes.shape[2], np.ones(unknowns)
+    weights[:count] = PRIOR_WEIGHT * stiffness
+    prior = np.diag(weights)
+    prior[:count, :count] += ASYMMETRY_PRIOR * model.asymmetry
+    growth = model.growth[: model.identity_count] / SIZE_SPREAD
+    prior[: len(growth), : len(growth)] += np.outer(growth, growth)
+    return prior
+
+
 def _unedited(landmarks: Landmarks, neutral: np.ndarray) -> np.ndarray:
     """(D,) bool: the dense points that no pinned or hidden landmark speaks for."""
     edited = landmarks.pinned | landmarks.hidden
@@ -149,19 +160,14 @@ def _unedited(landmarks: Landmarks, neutral: np.ndarray) -> np.ndarray:
     return ~edited[squares.argmin(axis=1)] & (squares[:, edited].min(axis=1) > PIN_SAY**2)
 
 
-@njit(cache=True, nogil=True)
 def _weights(
     residuals: np.ndarray, used: np.ndarray, doubted: np.ndarray, least_noise: float
 ) -> tuple[np.ndarray, float, float]:
     """The Student-t weights, the noise scale, and the negative log-likelihood."""
-    squares = np.empty(len(residuals))
-    for j in range(len(squares)):
-        squares[j] = residuals[j, 0] ** 2 + residuals[j, 1] ** 2 + residuals[j, 2] ** 2
-    noise = max(math.sqrt(np.median(squares[used]) / 2.37), least_noise)  # the median of χ²(3)
-    weights, cost = np.zeros(len(squares)), 0.0
-    for j in range(len(squares)):
-        if used[j]:
-            b = 1 + squares[j] / (2 * MU * noise**2)
-            weights[j] = (MU + 1.5) / (b if doubted[j] else 1.0)
-            cost += (MU + 1.5) * math.log(b) + 3 * math.log(noise)
-    return weights, noise, cost
+    squares = np.square(residuals) @ _ONES
+    ranked = np.sort(squares[used])
+    median = (ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2
+    noise = max(math.sqrt(median / MEDIAN_OF_CHI_SQUARED), least_noise)
+    b = 1 + squares / (2 * MU * noise**2)
+    cost = (MU + 1.5) * float(np.log(b) @ used) + 3 * len(ranked) * math.log(noise)
+    return (MU + 1.5) * used / np.where(doubted, b, 1), noise, cost

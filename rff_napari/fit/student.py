@@ -3,14 +3,16 @@
 import math
 
 import numpy as np
-from numba import njit
+from scipy.linalg.lapack import dsyev
+
+from ..compiling import inner_kernel, kernel
 
 MU_START = 2.0
 # Toward 0 the weights lose their meaning. Above 2, many outliers can pass for noise.
 MU_RANGE = (0.7, 2.0)
 
 
-@njit(cache=True)
+@kernel
 def digamma(x: float) -> float:
     """Ψ(x) for x > 0, by recurrence and the asymptotic series."""
     total = 0.0
@@ -21,7 +23,7 @@ def digamma(x: float) -> float:
     return total + math.log(x) - 0.5 / x - f * (1 / 12 - f * (1 / 120 - f * (1 / 252 - f / 240)))
 
 
-@njit(cache=True)
+@kernel
 def update_mu(mu: float, mean_log_b: float) -> float:
     """μ = Ψ⁻¹(Ψ(a) - mean log b), kept within `MU_RANGE`."""
     wanted = digamma(mu + 1.5) - mean_log_b
@@ -35,7 +37,6 @@ def update_mu(mu: float, mean_log_b: float) -> float:
     return low
 
 
-@njit(cache=True, nogil=True)
 def weigh(
     residuals: np.ndarray, weights: np.ndarray, doubted: np.ndarray, mu: float, floor: float
 ) -> tuple[np.ndarray, np.ndarray, float, float]:
@@ -44,16 +45,28 @@ def weigh(
     Returns the new weights w̄ = (μ + 3/2) / b with b = 1 + ‖e‖²_Σ / 2, Σ⁻¹, log |Σ| and Σ log b.
     No eigenvalue of Σ falls below `floor`². A point that is not `doubted` is weighed with b = 1.
     """
-    values, vectors = np.linalg.eigh(_moment(residuals, residuals, weights) / len(weights))
+    values, vectors, _ = dsyev(_moment(residuals, residuals, weights))
+    return _e_step(residuals, values, vectors, doubted, mu, floor)
+
+
+@kernel
+def _e_step(
+    residuals: np.ndarray,
+    values: np.ndarray,
+    vectors: np.ndarray,
+    doubted: np.ndarray,
+    mu: float,
+    floor: float,
+) -> tuple[np.ndarray, np.ndarray, float, float]:
     precision, log_det = np.zeros((3, 3)), 0.0
     for k in range(3):
-        variance = max(values[k], floor * floor)
+        variance = max(values[k] / len(residuals), floor * floor)
         log_det += math.log(variance)
         for m in range(3):
             for n in range(3):
                 precision[m, n] += vectors[m, k] * vectors[n, k] / variance
-    new_weights, log_b = np.empty(len(weights)), 0.0
-    for j in range(len(weights)):
+    new_weights, log_b = np.zeros(len(residuals)), 0.0
+    for j in range(len(residuals)):
         b = 1.0
         for m in range(3):
             for n in range(3):
@@ -63,7 +76,6 @@ def weigh(
     return new_weights, precision, log_det, log_b
 
 
-@njit(cache=True, nogil=True)
 def similarity_step(
     source: np.ndarray,
     target: np.ndarray,
@@ -76,30 +88,16 @@ def similarity_step(
 
     The scale is the minimizer of Q. The paper prints Horn's symmetric ratio, which is not.
     """
-    x, source_centre = _centred(source, weights)
-    y, translation = _centred(target, weights)
-    spread, cross = _moment(x, x, weights), _moment(y, x, weights)
-    pulled = _product(precision, rotation)
-    scale = max(_inner(pulled, cross) / _inner(pulled, _product(rotation, spread)), scale / 2)
-    rotation = best_rotation(spread * scale**2, cross * scale, precision, rotation)
-    for m in range(3):
-        for n in range(3):
-            translation[m] -= scale * rotation[m, n] * source_centre[n]
-    return scale, rotation, translation
+    total = weights.sum()
+    source_centre, target_centre = weights @ source / total, weights @ target / total
+    x, y = source - source_centre, target - target_centre
+    spread, cross, pulled = _moment(x, x, weights), _moment(y, x, weights), precision @ rotation
+    scale = max(float(np.vdot(pulled, cross) / np.vdot(pulled, rotation @ spread)), scale / 2)
+    rotation = best_rotation(spread, cross / scale, precision, rotation)
+    return scale, rotation, target_centre - scale * rotation @ source_centre
 
 
-@njit(cache=True)
-def _centred(points: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    centre, out, total = np.zeros(3), np.empty(points.shape), weights.sum()
-    for m in range(3):
-        for j in range(len(points)):
-            centre[m] += weights[j] * points[j, m] / total
-        for j in range(len(points)):
-            out[j, m] = points[j, m] - centre[m]
-    return out, centre
-
-
-@njit(cache=True)
+@kernel
 def _moment(a: np.ndarray, b: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Σ w a bᵀ."""
     out = np.zeros((3, 3))
@@ -110,7 +108,7 @@ def _moment(a: np.ndarray, b: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return out
 
 
-@njit(cache=True)
+@kernel
 def best_rotation(
     spread: np.ndarray, cross: np.ndarray, precision: np.ndarray, start: np.ndarray
 ) -> np.ndarray:
@@ -119,14 +117,12 @@ def best_rotation(
     The paper runs SLSQP on a quaternion. The cost depends on the points only through these two
     3×3 moments, so Gauss-Newton steps on them reach the same minimum far sooner.
     """
-    rotation = start.copy()
-    axes = np.zeros((3, 3, 3))  # axes[k] @ v is the k-th unit vector crossed with v
-    for k in range(3):
-        axes[k, (k + 2) % 3, (k + 1) % 3], axes[k, (k + 1) % 3, (k + 2) % 3] = 1, -1
-    hessian, gradient = np.empty((3, 3)), np.empty(3)
+    rotation, hessian, gradient = start, np.zeros((3, 3)), np.zeros(3)
+    axes = _crossing(1.0, 0.0, 0.0), _crossing(0.0, 1.0, 0.0), _crossing(0.0, 0.0, 1.0)
     for _ in range(50):
-        turned = _product(_product(rotation, spread), _transposed(rotation))
-        pull = _product(precision, _product(cross, _transposed(rotation)) - turned)
+        back = _transposed(rotation)
+        turned = _product(_product(rotation, spread), back)
+        pull = _product(precision, _sum(_product(cross, back), 1.0, turned, -1.0))
         for k in range(3):
             gradient[k] = _inner(axes[k], pull)
             curve = _product(_product(precision, axes[k]), turned)
@@ -134,30 +130,52 @@ def best_rotation(
                 hessian[k, m] = _inner(axes[m], curve)
         x, y, z = _solve(hessian, gradient)
         angle = math.sqrt(x * x + y * y + z * z)
-        if angle < 1e-6:
+        if not angle >= 1e-6:
             break
-        turn = (x * axes[0] + y * axes[1] + z * axes[2]) / angle
-        once = _product(turn, rotation)
-        angle = min(angle, 0.5)
-        rotation = rotation + math.sin(angle) * once + (1 - math.cos(angle)) * _product(turn, once)
+        turn = _crossing(x / angle, y / angle, z / angle)
+        once, angle = _product(turn, rotation), min(angle, 0.5)
+        change = _sum(once, math.sin(angle), _product(turn, once), 1 - math.cos(angle))
+        rotation = _sum(rotation, 1.0, change, 1.0)
     return rotation
 
 
-@njit(cache=True)
+@inner_kernel
+def _crossing(x: float, y: float, z: float) -> np.ndarray:
+    """The matrix that crosses this vector with another."""
+    out = np.zeros((3, 3))
+    out[2, 1], out[0, 2], out[1, 0] = x, y, z
+    out[1, 2], out[2, 0], out[0, 1] = -x, -y, -z
+    return out
+
+
+@inner_kernel
+def _sum(a: np.ndarray, of_a: float, b: np.ndarray, of_b: float) -> np.ndarray:
+    out = np.zeros((3, 3))
+    for m in range(3):
+        for n in range(3):
+            out[m, n] = of_a * a[m, n] + of_b * b[m, n]
+    return out
+
+
+@inner_kernel
 def _product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    out = np.empty((3, 3))
+    out = np.zeros((3, 3))
     for m in range(3):
         for n in range(3):
             out[m, n] = a[m, 0] * b[0, n] + a[m, 1] * b[1, n] + a[m, 2] * b[2, n]
     return out
 
 
-@njit(cache=True)
+@inner_kernel
 def _transposed(a: np.ndarray) -> np.ndarray:
-    return a.T.copy()
+    out = np.zeros((3, 3))
+    for m in range(3):
+        for n in range(3):
+            out[m, n] = a[n, m]
+    return out
 
 
-@njit(cache=True)
+@inner_kernel
 def _inner(a: np.ndarray, b: np.ndarray) -> float:
     total = 0.0
     for m in range(3):
@@ -166,7 +184,7 @@ def _inner(a: np.ndarray, b: np.ndarray) -> float:
     return total
 
 
-@njit(cache=True)
+@inner_kernel
 def _solve(h: np.ndarray, g: np.ndarray) -> tuple[float, float, float]:
     """h⁻¹ g for a symmetric 3×3 h, by cofactors."""
     a, b = h[1, 1] * h[2, 2] - h[1, 2] ** 2, h[0, 2] * h[1, 2] - h[0, 1] * h[2, 2]

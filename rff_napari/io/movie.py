@@ -60,7 +60,7 @@ def write_movie(
 
         def add(pixels: np.ndarray) -> None:
             nonlocal heard
-            even = np.pad(pixels, [(0, size % 2), (0, size % 2), (0, 0)], "edge")
+            even = np.pad(pixels, [(0, 1), (0, 1), (0, 0)], "edge") if size % 2 else pixels
             frame = reformatter.reformat(
                 av.VideoFrame.from_ndarray(even, "rgb24"),
                 format="yuv420p",

@@ -86,6 +86,15 @@ def frame_times(path: Source) -> np.ndarray:
         return np.array([time for time, _ in _all(Clock(container, stream))])
 
 
+def estimated_frames(path: Source) -> int | None:
+    """From the header alone, which may be wrong or silent."""
+    if isinstance(path, Stack) or path.is_dir():
+        return len(frame_times(path))
+    with reading(path, "the video"), open_container(path) as (container, stream):
+        by_length = (container.duration or 0) / 1e6 * float(stream.guessed_rate or DEFAULT_RATE)
+        return (stream.frames if 0 < stream.frames < 1 << 30 else round(by_length)) or None
+
+
 def current_times(path: Source, stored: np.ndarray) -> np.ndarray:
     """The times of a clip's first `len(stored)` frames; fewer if it has fewer.
 

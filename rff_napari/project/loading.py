@@ -4,19 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import NoFaceError, RffError
-from ..io.video import FrameSeeker, Source, frame_times, is_clip
+from ..io.video import FrameSeeker, Source, estimated_frames, frame_times, is_clip
 from ..landmarks import Landmarks
 from ..photo import Photo
 from ..pipeline import Job
+from ..progress import counting
 from ..settings import Settings
 from ..shapemodel import FaceModel
 from ..video.clip import Clip
+from ..video.crew import Crew
 from ..video.steady import SteadyTrack, steady_track
+from ..video.track import Track
+from ..video.tracking import Watcher
 from ..video.verdicts import ClipJudge, ClipVerdict
 from .edits import Edits
 from .keyframes import in_effect
@@ -32,6 +37,7 @@ class Loaded:
 
     `found` holds the faces if they were searched for, and `problem` why that or the model failed.
     A clip with a face also has its `steady` track, its `frames` and their `judge`.
+    While it is being tracked, it has a `partial_face` of its first frames, only to be looked at.
     """
 
     path: Path
@@ -43,7 +49,8 @@ class Loaded:
     steady: SteadyTrack | None = None
     frames: FrameSeeker | None = None
     judge: ClipJudge | None = None
-    _in_effect: dict[FaceRecord, Mapping[int, Edits]] = field(default_factory=dict)
+    partial_face: FaceRecord | None = None
+    _in_effect: dict[FaceRecord, Mapping[int, Edits]] = field(default_factory=dict, init=False)
 
     @property
     def is_clip(self) -> bool:
@@ -93,10 +100,15 @@ class Loaded:
 
 
 def clip_of(
-    face: FaceRecord, source: Source | None, model: FaceModel, settings: Settings, fps: float | None
+    face: FaceRecord,
+    source: Source | None,
+    model: FaceModel,
+    settings: Settings,
+    fps: float | None,
+    crew: Crew | None = None,
 ) -> Clip:
     """A followed face, steadied and with its edits."""
-    steady = steady_track(face.track, model, settings)
+    steady = steady_track(face.track, model, settings, crew)
     judge = ClipJudge.of(steady, source, settings)
     return Clip(source, judge, face.edited_landmarks(steady), settings, fps)
 
@@ -108,9 +120,13 @@ def load_entry(
     lent: Lent | None = None,
     *,
     detect: bool = False,
-    progress: Callable[[int], None] = lambda _: None,
+    progress: Callable[[str], None] = lambda _: None,
+    glimpse: Callable[[Loaded], None] | None = None,
 ) -> Loaded:
-    """Read the input, and search for faces if that is asked for or was never done."""
+    """Read the input, and search for faces if that is asked for or was never done.
+
+    While a clip is tracked, `glimpse` is shown its first frames from time to time.
+    """
     if lent is None and not entry.path.exists():
         raise RffError(
             f"{entry.path} is not there any more. Its edits are kept: "
@@ -127,18 +143,43 @@ def load_entry(
         loaded = replace(loaded, model=model.load())
         if detect or entry.faces is None:
             count = max(entry.chosen + 1, sum(f.origin == "detected" for f in entry.faces or ()))
-            found = find_faces(loaded.clip or loaded.photo, settings.detector, progress, count)
+            total = estimated_frames(loaded.clip) if loaded.clip else None
+            early = partial(_glimpse, loaded, entry.chosen, settings, glimpse) if glimpse else None
+            watcher = Watcher(counting("Following the face:", total, progress), early)
+            found = find_faces(loaded.clip or loaded.photo, settings.detector, count, watcher)
             loaded, entry = replace(loaded, found=found), entry.with_detections(found)
     except NoFaceError:
         loaded = replace(loaded, found=[])
     except RffError as error:
         loaded = replace(loaded, problem=str(error))
-    if not (loaded.clip and entry.face and loaded.model):
+    if not (loaded.clip and entry.face):
         return loaded
     face = with_current_times(entry.face, loaded.clip) if loaded.found is None else entry.face
-    steady = steady_track(face.track, loaded.model, settings)
-    frames, judge = (
-        FrameSeeker(loaded.clip, steady.track.times),
-        ClipJudge.of(steady, loaded.clip, settings),
+    return _steadied(loaded, face.track, settings)
+
+
+def _steadied(loaded: Loaded, track: Track, settings: Settings) -> Loaded:
+    if not (loaded.clip and loaded.model):
+        return loaded
+    steady, frames = (
+        steady_track(track, loaded.model, settings),
+        FrameSeeker(loaded.clip, track.times),
     )
-    return replace(loaded, steady=steady, frames=frames, judge=judge)
+    return replace(
+        loaded, steady=steady, frames=frames, judge=ClipJudge.of(steady, loaded.clip, settings)
+    )
+
+
+def _glimpse(
+    loaded: Loaded,
+    chosen: int,
+    settings: Settings,
+    show: Callable[[Loaded], None],
+    tracks: list[Track],
+) -> None:
+    if chosen < len(tracks):
+        show(
+            _steadied(
+                replace(loaded, partial_face=FaceRecord(tracks[chosen])), tracks[chosen], settings
+            )
+        )

@@ -14,8 +14,6 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
-from filelock import FileLock, Timeout
-
 from ..errors import RffError
 from ..folders import state_folder
 from ..io.atomic import atomic_path, write_bytes
@@ -55,6 +53,8 @@ class ProjectFile:
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Keep this user's other windows from writing."""
+        from filelock import FileLock, Timeout
+
         name = hashlib.sha256(_encoded(str(self.path))).hexdigest()[:2]  # so that there are few
         lock = FileLock(state_folder() / "locks" / name, PATIENCE)
         try:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,8 +15,9 @@ from ..io import containers, images, landmark_files, video
 from ..io.landmark_files import read_landmarks
 from ..landmarks import COUNT, Landmarks
 from ..photo import Photo
+from ..video.crew import Crew
 from ..video.track import Track
-from ..video.tracking import track_people
+from ..video.tracking import UNWATCHED, Watcher, track_people
 from .edits import Edits
 from .gaps import fill_gaps
 from .records import FaceRecord
@@ -47,13 +48,14 @@ def first_picture(path: video.Source) -> np.ndarray:
 def find_faces(
     source: video.Source | Photo,
     detector: str,
-    progress: Callable[[int], None] = lambda _: None,
     number: int = 1,
+    watcher: Watcher = UNWATCHED,
+    crew: Crew | None = None,
 ) -> list[FaceRecord]:
     """Every face of a photo, or a clip's people up to this number."""
     if isinstance(source, Photo):
         return [FaceRecord.of_photo(marks) for marks in detect_faces(source, detector)]
-    return [FaceRecord(track) for track in track_people(source, detector, number, progress)]
+    return [FaceRecord(track) for track in track_people(source, detector, number, watcher, crew)]
 
 
 def with_current_times(face: FaceRecord, source: video.Source) -> FaceRecord:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import cv2
 import numpy as np
-from numba import njit
 
+from ..compiling import fast_kernel
 from .fields import ramp
 from .outline import trace_outline
 from .warp import CAMERA_VIEW, Scene
@@ -18,11 +18,11 @@ GROWTH = 3.0  # mm by which the head may reach beyond the mesh
 class Silhouette:
     """Where the head ends in the photo, on the side that it is turned to and at the near ear."""
 
-    def __init__(self, scene: Scene) -> None:
+    def __init__(self, scene: Scene, top: float = -np.inf) -> None:
         self._scene, self._inset = scene, None
         if not scene.turned:
             return
-        outline = trace_outline(scene)
+        outline = trace_outline(scene, top)
         x, y, z = scene.mesh.vertices[outline.vertices].T
         # Elsewhere the edge that was found is likely the hairline, or a collar.
         far = x * scene.far_side
@@ -52,19 +52,22 @@ class Silhouette:
             return np.zeros_like(face)
         outline = self._points, self._normals, self._sureness
         steps = CAMERA_VIEW.mm_per_pixel, float(self._scene.pose.scale)
-        return _pull_in((face, posed, source), self._inset, outline, steps)
+        moved, nearest = np.zeros_like(face), np.full(self._inset.shape, -1, np.int16)
+        _pull_in((face, posed, source), self._inset, outline, steps, moved, nearest)
+        return moved
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@fast_kernel
 def _pull_in(
     warp: tuple[np.ndarray, np.ndarray, np.ndarray],
     inset: np.ndarray,
     outline: tuple[np.ndarray, np.ndarray, np.ndarray],
     steps: tuple[float, float],
-) -> np.ndarray:
-    """Move each place along the normal of the outline's nearest point, and tell which moved."""
+    moved: np.ndarray,
+    nearest: np.ndarray,
+) -> None:
+    """Move each place along the normal of the outline's nearest point, and mark it as `moved`."""
     (face, posed, source), (points, normals, sureness), (mm_per_cell, scale) = warp, outline, steps
-    moved, nearest = np.zeros(face.shape, np.bool_), np.full(inset.shape, -1, np.int16)
     last = len(inset) - 1
     for row in range(face.shape[0]):
         for column in range(face.shape[1]):
@@ -76,7 +79,8 @@ def _pull_in(
                 continue
             u, v, least = (u - last / 2) * mm_per_cell, (v - last / 2) * mm_per_cell, 1e9
             for i in range(len(points) if nearest[cell] < 0 else 0):
-                square = (u - points[i, 0]) ** 2 + (v - points[i, 1]) ** 2
+                across, down = u - points[i, 0], v - points[i, 1]
+                square = across * across + down * down
                 if square < least:
                     least, nearest[cell] = square, i
             j = nearest[cell]
@@ -85,4 +89,3 @@ def _pull_in(
                 moved[row, column] = True
                 for k in range(2):
                     source[row, column, k] -= scale * out * sureness[j] * normals[j, k]
-    return moved

@@ -4,7 +4,8 @@ from typing import Any
 
 import cv2
 import numpy as np
-from numba import njit
+
+from ..compiling import fast_kernel
 
 
 def ramp(values: Any, low: float, high: float) -> Any:
@@ -40,7 +41,7 @@ def spread(values: np.ndarray, known: np.ndarray, fade: float = 0.0) -> np.ndarr
     return filled
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@fast_kernel
 def _lay_over(coarser: np.ndarray, level: np.ndarray, boost: float, kept: float) -> None:
     """Blend a level's weighted colours, whose fourth channel is the weight, into `coarser`."""
     for row in range(level.shape[0]):

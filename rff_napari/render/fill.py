@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
-from numba import njit
 
+from ..compiling import fast_kernel, kernel
 from ..settings import Settings
 from .backdrop import Silhouette
 from .depth import Canvas, depth_map
@@ -19,6 +19,7 @@ from .teeth import unfold_mouth
 from .warp import HIDDEN_GAP, Scene, Warp
 
 WHITE = 255
+OUTLINE_REACH = 25.0  # mm above a canvas, up to which the survey may read the outline
 CROSS = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
 FIELDS = 11  # the own and the mirrored pixel's shares; then in RGB their gains, and the rest
 
@@ -35,12 +36,30 @@ class Picture:
     measured: np.ndarray
 
 
-def paint(scene: Scene, canvas: Canvas, depth: np.ndarray, settings: Settings) -> Picture:
-    """The frontal image on `canvas`, whose depth map is `depth`."""
+def paint(
+    scene: Scene, canvas: Canvas, depth: np.ndarray, settings: Settings, *, masks: bool = True
+) -> Picture:
+    """The frontal image on `canvas`, whose depth map is `depth`. Its `masks` may be unwanted."""
     face, is_auto = np.isfinite(depth), settings.fill_mode == "auto"
     if scene.is_borrowed:
         depth = np.where(face, depth, depth_map(scene.mesh, canvas))
-    silhouette = Silhouette(scene) if is_auto else None
+    as_it_is = scene.warp(canvas, depth, tested=masks) if is_auto and not scene.askew else None
+    if as_it_is and np.isfinite(as_it_is.behind[face]).all():
+        own, image, kept = as_it_is, as_it_is.colours, face
+    else:
+        own, image, kept = _filled(scene, canvas, depth, settings)
+    if settings.background_colour is not None:
+        image[~face] = settings.background_colour
+    hidden = own.hidden
+    return Picture(image, face & hidden, face & kept & ~hidden)
+
+
+def _filled(
+    scene: Scene, canvas: Canvas, depth: np.ndarray, settings: Settings
+) -> tuple[Warp, np.ndarray, np.ndarray]:
+    """The plain warp, the image with its fill, and where that kept the own pixel."""
+    top = canvas.y - canvas.extent / 2 - OUTLINE_REACH
+    silhouette = Silhouette(scene, top) if settings.fill_mode == "auto" else None
 
     def warped(onto: Canvas, surface: np.ndarray) -> Warp:
         if not silhouette:
@@ -57,13 +76,8 @@ def paint(scene: Scene, canvas: Canvas, depth: np.ndarray, settings: Settings) -
     if silhouette:
         survey = survey_scene(scene, silhouette, canvas)
         fields = _blend(scene, survey, settings.even_light)
-        image, kept = _compose(scene, canvas, (own, opposite), survey, fields)
-    else:
-        image, kept = _plain_fill(scene, canvas, own, opposite, settings.fill_mode)
-    if settings.background_colour is not None:
-        image[~face] = settings.background_colour
-    hidden = own.hidden
-    return Picture(image, face & hidden, face & kept & ~hidden)
+        return own, *_compose(scene, canvas, (own, opposite), survey, fields)
+    return own, *_plain_fill(scene, canvas, own, opposite, settings.fill_mode)
 
 
 def _plain_fill(
@@ -86,7 +100,7 @@ def _blend(scene: Scene, survey: Survey, even_light: bool) -> np.ndarray:
 
     The shares and gains are smooth, so they are (G, G, `FIELDS`) on the survey's grid.
     """
-    lamp = find_lamp(survey, scene.pose) if even_light else Lamp()
+    lamp = find_lamp(survey, scene.pose).dimmed(scene.askew) if even_light else Lamp()
     gain, white = (field[..., None] for field in relight(survey, lamp, scene.pose))
     lit = np.maximum(survey.colours * gain + white, 0)
     evening, seam = match_sides(survey, lit, lamp, scene.far_side)
@@ -109,20 +123,21 @@ def _compose(
     own, opposite = warps
     x, y = canvas.axes()
     columns, rows, _ = survey.canvas.to_pixels(np.c_[x, y, y]).clip(0, len(fields) - 1.001).T
-    mirrored = _mirrored(opposite.colours, opposite.face, own.face)
+    _mirror(opposite.colours, opposite.face, own.face, mirrored := np.empty_like(own.colours))
     turn_mirrored_iris(mirrored, scene, canvas, 1 - survey.far_eye)
-    image, kept = _mix(own.colours, mirrored, own.face, fields, rows.copy(), columns.copy())
+    image, kept = np.empty_like(mirrored), np.empty_like(own.face)
+    room = np.empty((len(fields) + 1, FIELDS), np.float32)
+    _mix(own.colours, mirrored, own.face, fields, rows.copy(), columns.copy(), (image, kept, room))
     if scene.turned:  # the photo is cut along the head's outline, which would show as stairs
         around = cv2.dilate(own.face.view(np.uint8), CROSS) - own.face
         cv2.copyTo(cv2.blur(image, (3, 3)), around, image)
     return image, kept & ~own.moved
 
 
-@njit(cache=True, nogil=True)
-def _mirrored(colours: np.ndarray, face: np.ndarray, own_face: np.ndarray) -> np.ndarray:
+@kernel
+def _mirror(colours: np.ndarray, face: np.ndarray, own_face: np.ndarray, out: np.ndarray) -> None:
     """`colours` flipped. Where the two outlines differ a little, head or backdrop is drawn out."""
     height, width = face.shape
-    out = np.empty_like(colours)
     for row in range(height):
         for column in range(width):
             source = width - 1 - column
@@ -136,10 +151,9 @@ def _mirrored(colours: np.ndarray, face: np.ndarray, own_face: np.ndarray) -> np
                         break
             for k in range(3):
                 out[row, column, k] = colours[row, source, k]
-    return out
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@fast_kernel
 def _mix(
     own: np.ndarray,
     mirrored: np.ndarray,
@@ -147,15 +161,16 @@ def _mix(
     fields: np.ndarray,
     rows: np.ndarray,
     columns: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
+    out: tuple[np.ndarray, np.ndarray, np.ndarray],
+) -> None:
     """own × gain + mirrored × gain + rest, with the fields interpolated at `rows` and `columns`."""
     height, width, _ = own.shape
-    image, kept = np.empty_like(own), np.empty((height, width), np.bool_)
-    line, here = np.empty(fields.shape[1:], np.float32), np.empty(FIELDS, np.float32)
+    image, kept, line = out
+    here = line[len(fields)]
     for row in range(height):
         i = int(rows[row])
         down = rows[row] - np.float32(i)
-        for j in range(len(line)):
+        for j in range(len(fields)):
             for k in range(FIELDS):
                 line[j, k] = fields[i, j, k] + down * (fields[i + 1, j, k] - fields[i, j, k])
         for column in range(width):
@@ -169,4 +184,3 @@ def _mix(
                 value = here[a] * own[row, column, k] + here[8 + k] + np.float32(0.5)
                 value += here[b] * mirrored[row, column, k]
                 image[row, column, k] = np.uint8(min(max(value, np.float32(0)), np.float32(255)))
-    return image, kept

@@ -40,6 +40,10 @@ class Lamp:
     from_camera: float = 0.0
     sureness: float = 0.0
 
+    def dimmed(self, share: float) -> Lamp:
+        """With only this share of its effect."""
+        return Lamp(share * self.slope, share * self.from_camera, share * self.sureness)
+
     def log_gain(self, normals: np.ndarray) -> np.ndarray:
         """What moves the lamp to the front, for (..., 3) unit normals, up to a constant."""
         return -self.slope * normals[..., 0] - FRONTAL_SHARE * self.from_camera * normals[..., 2]

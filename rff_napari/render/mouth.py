@@ -24,5 +24,5 @@ def mouth_crop(scene: Scene, canvas: Canvas, settings: Settings) -> np.ndarray:
     """(96, 96) uint8 grey. The photo goes on beyond the jaw, and nothing is left white."""
     fill = "soft" if settings.fill_mode == "mask" else settings.fill_mode
     whole = replace(settings, fill=fill, background="photo")
-    picture = paint(scene, canvas, depth_map(scene.mesh, canvas), whole)
+    picture = paint(scene, canvas, depth_map(scene.mesh, canvas), whole, masks=False)
     return cv2.cvtColor(picture.image, cv2.COLOR_RGB2GRAY)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
-from numba import njit
 
+from ..compiling import fast_kernel, inner_kernel, kernel
 from .fields import blur, ramp
 from .warp import CAMERA_VIEW, Scene
 
@@ -16,6 +17,7 @@ INNER, OUTER = 7, 6  # how many of those are taken to be head, and backdrop
 FACE_STEP, LOOSE_STEP = 0.6, 1.2  # mm; the landmarks say little about neck and skull
 LAB_WEIGHTS = np.array([0.5, 1, 1], np.float32)  # shading changes brightness more than hue
 SPACING = 3  # pixels of `CAMERA_VIEW` from one sample to the next
+SKIN_LEVEL, SKIN_TINT = (0.9, 0.6), (0.14, 0.08)  # log differences within which skin is skin
 BENDING = 0.1  # the cost of a step's difference from one sample to the next
 
 
@@ -41,8 +43,11 @@ def on_neck(points: np.ndarray, chin: float) -> np.ndarray:
     return ramp(points[:, 1] + 0.6 * np.maximum(points[:, 2] - 10, 0), chin - 4, chin + 10)
 
 
-def trace_outline(scene: Scene) -> Outline:
-    """Cut a strip along the mesh's outline, and find the smooth path that parts its colours."""
+def trace_outline(scene: Scene, top: float = -np.inf) -> Outline:
+    """Cut a strip along the mesh's outline, and find the smooth path that parts its colours.
+
+    Above a `top` in mm, the photo is not read, and the mesh's outline is given without contrast.
+    """
     pose, mask = scene.pose, np.isfinite(scene.camera.depth).view(np.uint8)
     pixels = max(cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0], key=len)
     columns, rows = pixels[::SPACING, 0].T
@@ -54,30 +59,47 @@ def trace_outline(scene: Scene) -> Outline:
     reach = np.einsum("ncd,nd->nc", scene.mesh.vertices[corners], normals @ pose.rotation[:2])
     vertices = corners[np.arange(len(corners)), reach.argmax(axis=1)]
 
-    frontal = scene.mesh.vertices[vertices]
+    found, below = (
+        np.zeros((3, len(points))),
+        np.flatnonzero(scene.mesh.vertices[vertices, 1] > top),
+    )
+    if below.size:  # a contour starts at its top, so the rest is one run, or else all of it
+        part = slice(below[0], below[-1] + 1)
+        found[:, part] = _edge(
+            scene, points[part], normals[part], scene.mesh.vertices[vertices[part]]
+        )
+    return Outline(points, normals, vertices, *found)
+
+
+def _edge(
+    scene: Scene, points: np.ndarray, normals: np.ndarray, frontal: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The gaps, contrast and skin of an `Outline`."""
+    pose = scene.pose
     loose = on_neck(frontal, scene.landmarks[8, 1]) + ramp(frontal[:, 1], -70, -100)
     steps = FACE_STEP + (LOOSE_STEP - FACE_STEP) * loose
     places = points[:, None] + normals[:, None] * (steps[:, None] * OFFSETS)[..., None]
     strip = scene.read(places, FACE_STEP)
     lab = cv2.cvtColor(strip, cv2.COLOR_RGB2Lab).astype(np.float32) * LAB_WEIGHTS
     edge, contrast = _best_cut(_face_likeness(lab))
+    edge = edge.astype(int)
     gaps = (OFFSETS[edge] - 0.5) * steps
 
     x, y = ((points + normals * gaps[:, None]) * pose.scale + pose.translation[:2]).T
     in_photo = (x > 1) & (y > 1) & (x < scene.photo.width - 2) & (y < scene.photo.height - 2)
     ratio = np.log((strip[np.arange(len(edge)), edge - 4] + 10.0) / (scene.skin_tone + 10))
-    skin = ramp(np.abs(ratio.mean(axis=1)), 0.9, 0.6) * ramp(ratio.std(axis=1), 0.14, 0.08)
-    return Outline(points, normals, vertices, gaps, contrast * in_photo, skin)
+    skin = ramp(np.abs(ratio.mean(axis=1)), *SKIN_LEVEL) * ramp(ratio.std(axis=1), *SKIN_TINT)
+    return gaps, contrast * in_photo, skin
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@fast_kernel
 def _face_likeness(strip: np.ndarray) -> np.ndarray:
     """(rows, columns) from -1 to 1: whether a colour is nearer the face's or the backdrop's.
 
     The first `INNER` columns of nearby rows stand for the face, the last `OUTER` for the backdrop.
     """
     rows, columns, _ = strip.shape
-    likeness = np.empty((rows, columns))
+    likeness = np.zeros((rows, columns))
     for row in range(rows):
         for column in range(columns):
             to_face = to_backdrop = 1e9
@@ -86,44 +108,48 @@ def _face_likeness(strip: np.ndarray) -> np.ndarray:
                     to_face = min(to_face, _squared(strip, row, column, other, k))
                 for k in range(columns - OUTER, columns, 2):
                     to_backdrop = min(to_backdrop, _squared(strip, row, column, other, k))
-            a, b = np.sqrt(to_backdrop), np.sqrt(to_face)
+            a, b = math.sqrt(to_backdrop), math.sqrt(to_face)
             likeness[row, column] = (a - b) / (a + b + 5)
     return likeness
 
 
-@njit(cache=True, inline="always")
+@inner_kernel
 def _squared(strip: np.ndarray, row: int, column: int, other_row: int, other_column: int) -> float:
     total = 0.0
     for channel in range(3):
-        total += (strip[row, column, channel] - strip[other_row, other_column, channel]) ** 2
+        gap = strip[row, column, channel] - strip[other_row, other_column, channel]
+        total += gap * gap
     return total
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _best_cut(likeness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The smooth path with face inside and backdrop outside, and the contrast across it.
 
     The path is each row's first backdrop column, found by dynamic programming.
     """
     rows, columns = likeness.shape
-    score = np.full((rows, columns), -1e9)
-    came_from = np.zeros((rows, columns), np.int64)
+    score, came_from = np.zeros((rows, columns)), np.zeros((rows, columns))
+    last = columns - OUTER
     for row in range(rows):
         inside = 0.0
-        for column in range(INNER, columns - OUTER + 1):
+        for column in range(INNER, last + 1):
             best = -1e9 if row else 0.0
-            for before in range(max(column - 4, 0), min(column + 5, columns) if row else 0):
-                value = score[row - 1, before] - BENDING * (before - column) ** 2
+            for before in range(max(column - 4, INNER), min(column + 4, last) + 1 if row else 0):
+                value = score[row - 1, before] - BENDING * (before - column) * (before - column)
                 if value > best:
                     best, came_from[row, column] = value, before
             score[row, column] = best + inside
             inside += likeness[row, column]
-    edge, contrast = np.empty(rows, np.int64), np.zeros(rows)
-    column = int(np.argmax(score[rows - 1]))
+    edge, contrast = np.zeros(rows), np.zeros(rows)
+    column = INNER
+    for other in range(INNER, last + 1):
+        if score[rows - 1, other] > score[rows - 1, column]:
+            column = other
     for row in range(rows - 1, -1, -1):
         edge[row] = column
         for k in range(4):
             contrast[row] += (likeness[row, column - 1 - k] - likeness[row, column + k]) / 4
         contrast[row] = min(max((contrast[row] - 0.3) / 0.7, 0.0), 1.0)
-        column = came_from[row, column]
+        column = int(came_from[row, column])
     return edge, contrast

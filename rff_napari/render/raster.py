@@ -1,9 +1,13 @@
 """A barycentric z-buffer, and what else loops over triangles."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
+
+from ..compiling import kernel
+
+FEW = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +25,9 @@ class Raster:
 
     def interpolate(self, values: np.ndarray) -> np.ndarray:
         """(H, W, C) float32 from (N, C) values at the vertices; 0 where nothing was drawn."""
-        return _interpolate(self.face, self.weights, self.faces, _floats(values))
+        out = np.zeros((*self.face.shape, values.shape[1]), np.float32)
+        _interpolate(self.face, self.weights, self.faces, _floats(values), out)
+        return out
 
 
 def _floats(values: np.ndarray) -> np.ndarray:
@@ -42,23 +48,29 @@ def rasterize(
     return Raster(depth, face, weights, faces)
 
 
-@njit(cache=True, nogil=True)
 def transformed(points: np.ndarray, linear: np.ndarray, shift: np.ndarray) -> np.ndarray:
     """`points @ linear.T + shift` for (N, 3) points; NumPy is ten times slower on rows so short."""
-    out = np.empty(points.shape, points.dtype)
+    if len(points) < FEW or points.dtype != np.float32:
+        return (points @ linear.T + shift).astype(points.dtype, copy=False)
+    _transform(points, linear, shift, out := np.empty_like(points))
+    return out
+
+
+@kernel
+def _transform(points: np.ndarray, linear: np.ndarray, shift: np.ndarray, out: np.ndarray) -> None:
     for n in range(len(points)):
         x, y, z = points[n, 0], points[n, 1], points[n, 2]
         for k in range(3):
             out[n, k] = linear[k, 0] * x + linear[k, 1] * y + linear[k, 2] * z + shift[k]
-    return out
 
 
 def vertex_normals(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
     """(N, 3) float32 unit normals, weighted by area."""
-    return _normals(_floats(vertices), faces)
+    _normals(_floats(vertices), faces, normals := np.zeros(vertices.shape, np.float32))
+    return normals
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _draw(
     vertices: np.ndarray,
     faces: np.ndarray,
@@ -97,12 +109,11 @@ def _draw(
                         weights[y, x, 0], weights[y, x, 1] = u, v
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _interpolate(
-    face: np.ndarray, weights: np.ndarray, faces: np.ndarray, values: np.ndarray
-) -> np.ndarray:
+    face: np.ndarray, weights: np.ndarray, faces: np.ndarray, values: np.ndarray, out: np.ndarray
+) -> None:
     height, width = face.shape
-    out = np.zeros((height, width, values.shape[1]), np.float32)
     for y in range(height):
         for x in range(width):
             index = face[y, x]
@@ -112,12 +123,10 @@ def _interpolate(
                 for k in range(values.shape[1]):
                     first = values[a, k]
                     out[y, x, k] = first + u * (values[b, k] - first) + v * (values[c, k] - first)
-    return out
 
 
-@njit(cache=True, nogil=True)
-def _normals(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
-    normals = np.zeros(vertices.shape, np.float32)
+@kernel
+def _normals(vertices: np.ndarray, faces: np.ndarray, normals: np.ndarray) -> None:
     for index in range(len(faces)):
         a, b, c = faces[index, 0], faces[index, 1], faces[index, 2]
         x, y, z = vertices[a, 0], vertices[a, 1], vertices[a, 2]
@@ -128,7 +137,7 @@ def _normals(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
             normals[corner, 1] += uz * vx - ux * vz
             normals[corner, 2] += ux * vy - uy * vx
     for n in range(len(normals)):
-        length = np.sqrt(normals[n, 0] ** 2 + normals[n, 1] ** 2 + normals[n, 2] ** 2) + 1e-20
+        x, y, z = normals[n, 0], normals[n, 1], normals[n, 2]
+        length = math.sqrt(x * x + y * y + z * z) + 1e-20
         for k in range(3):
             normals[n, k] /= length
-    return normals

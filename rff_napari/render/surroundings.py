@@ -8,8 +8,8 @@ outline is read from the same distance outside the photo's outline.
 import math
 
 import numpy as np
-from numba import njit
 
+from ..compiling import kernel
 from ..geometry import Pose
 from .depth import Canvas, Mesh
 from .fields import blur
@@ -26,7 +26,9 @@ def outline_slices(mesh: Mesh, yaw: float) -> np.ndarray:
     """(SLICES, 2, 2): for each side (-x, +x), the frontal outline's |x| and the depth beyond it."""
     sine = math.copysign(max(abs(math.sin(math.radians(yaw))), 0.03), yaw)
     cosine = math.sqrt(1 - sine**2)
-    reach = _reach(mesh.vertices, mesh.faces, sine, cosine)
+    reach = np.full((SLICES, 2, 2), -np.inf)
+    slices = np.floor((mesh.vertices[:, 1] - TOP) / STEP).astype(np.int32)
+    _reach(mesh.vertices, mesh.faces, slices, sine, cosine, reach)
     drawn = np.flatnonzero(np.isfinite(reach[:, 0, 0]))
     if not drawn.size:
         return np.zeros((SLICES, 2, 2))
@@ -48,8 +50,6 @@ def past_the_head(
 
     A nod slants the slices in the photo, so that one may end in front of another.
     """
-    if not share:
-        return slices
     near = int(pose.yaw > 0)
     points = np.empty((SLICES, len(FURTHER), 3))
     points[..., 0] = (2 * near - 1) * slices[:, near, :1]
@@ -63,11 +63,16 @@ def past_the_head(
     return moved
 
 
-@njit(cache=True, nogil=True)
-def _reach(vertices: np.ndarray, faces: np.ndarray, sine: float, cosine: float) -> np.ndarray:
+@kernel
+def _reach(
+    vertices: np.ndarray,
+    faces: np.ndarray,
+    slices: np.ndarray,
+    sine: float,
+    cosine: float,
+    reach: np.ndarray,
+) -> None:
     """How far out each slice reaches to each side: from the front, and in the turned view."""
-    reach = np.full((SLICES, 2, 2), -np.inf)
-    slices = np.floor((vertices[:, 1] - TOP) / STEP).astype(np.int32)
     for index in range(len(faces)):
         for corner in range(3):  # of an edge's two faces, one runs down it
             a, b = faces[index, corner], faces[index, corner - 1]
@@ -77,24 +82,28 @@ def _reach(vertices: np.ndarray, faces: np.ndarray, sine: float, cosine: float) 
                 u = x * cosine + (vertices[a, 2] + share * (vertices[b, 2] - vertices[a, 2])) * sine
                 reach[n, 0, 0], reach[n, 0, 1] = max(reach[n, 0, 0], -x), max(reach[n, 0, 1], -u)
                 reach[n, 1, 0], reach[n, 1, 1] = max(reach[n, 1, 0], x), max(reach[n, 1, 1], u)
-    return reach
 
 
-@njit(cache=True, nogil=True)
 def with_surroundings(
     x: np.ndarray, y: np.ndarray, depth: np.ndarray, slices: np.ndarray, yaw: float
 ) -> np.ndarray:
     """`depth`, whose columns and rows lie at `x` and `y`, continued where it is not finite."""
-    out, slope = depth.copy(), math.tan(math.radians(min(max(yaw, -90), 90)) / 2)
+    _continue(x, y, out := depth.copy(), slices, math.tan(math.radians(min(max(yaw, -90), 90)) / 2))
+    return out
+
+
+@kernel
+def _continue(
+    x: np.ndarray, y: np.ndarray, out: np.ndarray, slices: np.ndarray, slope: float
+) -> None:
     for row in range(len(y)):
         place = min(max((y[row] - TOP) / STEP, 0.0), SLICES - 1.001)
         i, down = int(place), place - int(place)
         for column in range(len(x)):
-            if not np.isfinite(out[row, column]):
+            if not math.isfinite(out[row, column]):
                 side = int(x[column] > 0)
                 width = slices[i, side, 0] * (1 - down) + slices[i + 1, side, 0] * down
                 beyond = slices[i, side, 1] * (1 - down) + slices[i + 1, side, 1] * down
                 out[row, column] = beyond + (x[column] - width * (2 * side - 1)) * slope
                 if row and y[row] > COLLAR and abs(x[column]) < width - 3:  # the neck goes on
                     out[row, column] = out[row - 1, column]
-    return out

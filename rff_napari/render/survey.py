@@ -93,7 +93,7 @@ def survey_scene(scene: Scene, silhouette: Silhouette, wanted: Canvas) -> Survey
     trust += ramp(depth, *EARS) * (1 - turned - trust)
     usable = (np.isfinite(warp.behind) | ~warp.face).astype(np.float32)
     usable = blur(cv2.erode(usable, SQUARE), 0.6)
-    trust = np.where(far > 0, trust, 1) * usable
+    trust = np.where(far > 0, 1 - scene.askew * (1 - trust), 1) * usable
     clear = head * seen * usable * ramp(density, 0.15, 0.35)
     lips = _patch(canvas, marks[48:60], 2, 2)
     return Survey(

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 
+from ..compiling import kernel
 from ..geometry import Pose
 from ..photo import Photo
 from .depth import Canvas, Mesh
@@ -18,8 +18,10 @@ from .surroundings import outline_slices, past_the_head, with_surroundings
 
 CAMERA_VIEW = Canvas(250, 350.0)  # holds a head at any angle
 TURNED = (6.0, 16.0)  # degrees of yaw over which the far ear and the hair go out of sight
+ASKEW = (6.0, 10.0)  # and over which the two sides begin to be seen and lit differently
 SKIN = [[31, 2], [35, 14], [21, 22], [57, 8], [29, 30]]  # skin lies between these landmarks
 HIDDEN_GAP = 2.0  # mm behind the nearest surface
+_NOTHING = np.zeros((0, 0), np.float32)
 
 # Takes a warp's `face` and `posed`, may change its places in the photo, and tells which.
 Guard = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
@@ -72,6 +74,8 @@ class Scene:
     @cached_property
     def _slices(self) -> np.ndarray:
         slices = outline_slices(self.mesh, self.pose.yaw)
+        if not self.turned:
+            return slices
         head = np.isfinite(self.camera.depth)
         return past_the_head(slices, head, CAMERA_VIEW, self.pose, self.turned)
 
@@ -91,13 +95,23 @@ class Scene:
         """From 0 for a frontal face to 1 where the far side's surroundings are mirrored."""
         return float(ramp(abs(self.pose.yaw), *TURNED))
 
+    @cached_property
+    def askew(self) -> float:
+        """From 0, where the photo needs neither mirroring nor another light, to 1."""
+        return float(ramp(abs(self.pose.yaw), *ASKEW))
+
     @property
     def far_side(self) -> int:
         """The sign of x on the side of the face that is turned away from the camera."""
         return 1 if self.pose.rotation[2, 0] > 0 else -1
 
-    def warp(self, canvas: Canvas, depth: np.ndarray, guard: Guard | None = None) -> Warp:
-        """Pull the photo onto `canvas` through its `depth` map, not finite off the face."""
+    def warp(
+        self, canvas: Canvas, depth: np.ndarray, guard: Guard | None = None, *, tested: bool = True
+    ) -> Warp:
+        """Pull the photo onto `canvas` through its `depth` map, not finite off the face.
+
+        Unless it is `tested`, only what lies beyond the photo's border counts as hidden.
+        """
         x, y = canvas.axes()
         face = np.isfinite(depth)
         if not face.all():
@@ -105,30 +119,29 @@ class Scene:
         bounds = np.array([self.photo.width, self.photo.height]) - 0.5
         rotation = np.ascontiguousarray(self.pose.rotation)
         pose = float(self.pose.scale), rotation, self.pose.translation
-        source, posed, behind = _project(
-            (x, y, depth), pose, self.camera.depth, CAMERA_VIEW.mm_per_pixel, bounds
+        (source, posed), behind = np.empty((2, *depth.shape, 2), np.float32), np.empty_like(depth)
+        seen = self.camera.depth if tested else _NOTHING
+        _project(
+            (x, y, depth), pose, seen, CAMERA_VIEW.mm_per_pixel, bounds, (source, posed, behind)
         )
         moved = guard(face, posed, source) if guard else np.zeros_like(face)
         colours = self.photo.sample(source, self.pose.scale * canvas.mm_per_pixel)
         return Warp(colours, face, behind, posed, moved)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _project(
     points: tuple[np.ndarray, np.ndarray, np.ndarray],
     pose: tuple[float, np.ndarray, np.ndarray],
     camera_depth: np.ndarray,
     camera_step: float,
     bounds: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    out: tuple[np.ndarray, np.ndarray, np.ndarray],
+) -> None:
     """The paper's B = ρ′R′A + t′ for every pixel, and a depth test in the photo's view."""
     (xs, ys, depth), (scale, r, shift) = points, pose
     height, width = depth.shape
-    source, posed = (
-        np.empty((height, width, 2), np.float32),
-        np.empty((height, width, 2), np.float32),
-    )
-    behind = np.empty((height, width), np.float32)
+    source, posed, behind = out
     middle, last, zoom = (len(camera_depth) - 1) / 2, len(camera_depth) - 1, 1 / camera_step
     for row in range(height):
         for column in range(width):
@@ -150,4 +163,3 @@ def _project(
                 )
                 gap = max(r[2, 0] * x + r[2, 1] * y + r[2, 2] * z - seen, 0.0)
             behind[row, column] = gap
-    return source, posed, behind

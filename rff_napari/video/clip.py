@@ -11,7 +11,7 @@ import numpy as np
 from .. import pipeline
 from ..errors import RffError
 from ..io.movie import frame_period
-from ..io.video import Source, read_frames
+from ..io.video import FrameSeeker, Source, read_frames
 from ..landmarks import Landmarks
 from ..photo import Photo
 from ..result import Fit, Frontalization
@@ -99,6 +99,15 @@ class Clip:
         return Frame(
             index, replace(job, known=pipeline.Known(self.verdict[index], self.judge.size))
         )
+
+    @cached_property
+    def _seek(self) -> FrameSeeker | None:
+        return FrameSeeker(self.source, self.steady.track.times) if self.source else None
+
+    def output_frame(self, number: int) -> Frame:
+        """Any one of the schedule."""
+        index = int(self.schedule[1][number])
+        return self.frame(index, self._seek(index) if self._seek else None)
 
     def frames(self, *, with_pixels: bool = True) -> Iterator[Frame]:
         """Those of the schedule, in one pass over the source."""

@@ -8,7 +8,7 @@ change; `python -m scripts.resemblance` fits it, on the faces that `detect.cover
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 import cv2
@@ -35,6 +35,11 @@ class Layout:
 
     neutral: np.ndarray
     blends: np.ndarray
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        """(3, G + hair) mm."""
+        return np.vstack([self.blends @ self.neutral, HAIR]).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +71,7 @@ class Appearance:
         places = in_crop(sides, look.to_photo, SIZE)
         read = cv2.remap(small, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
         right, left = np.log(read + np.float32(8))
-        x, y, _ = np.vstack([layout.blends @ layout.neutral, HAIR]).T
+        x, y, _ = layout.places
         share = np.clip(0.5 - x * pose.rotation[2, 0] / (2 * ONE_SIDED), 0, 1)[:, None]
         colours, shape = left + share * (right - left), pose.inverse().apply(points[:COUNT])
         shape = (shape + shape[MIRROR] * FLIP_X)[layout.neutral[:COUNT, 0] < 1]

@@ -15,11 +15,13 @@ from ..landmarks import COUNT, Landmarks
 from ..photo import Photo
 from ..pipeline import Job
 from ..settings import Settings
-from ..shapemodel import FaceModel
+from ..shapemodel import FaceModel, PointModel
 from ..threads import one_thread
+from .crew import Crew, parts_of
 from .track import Track
 
-IDENTITY_FRAMES = 24
+IDENTITY_FRAMES, PART = 24, 250
+_COLUMNS = np.cumsum([12, 3 * COUNT, COUNT, 1])  # pose, shape, trust, residual; then free unknowns
 ARM = 50.0  # mm: turns and zooms are smoothed as the movements that they cause this far out
 # Parts that move together are smoothed together, so that speech does not unsettle the eyes.
 GROUPS = (np.r_[48:68], np.r_[4:13], np.r_[36:48], np.r_[17:27], np.r_[0:4, 13:17, 27:36])
@@ -54,27 +56,32 @@ class SteadyTrack:
         return Pose(float(scale), rotation, np.array([*shift, 0])), self._free[frame]
 
 
-def steady_track(track: Track, model: FaceModel, settings: Settings) -> SteadyTrack:
+def steady_track(
+    track: Track, model: FaceModel, settings: Settings, crew: Crew | None = None
+) -> SteadyTrack:
     """Fit every frame with one identity, then smooth pose and expression apart."""
-    found = np.flatnonzero(track.found)
-    count = len(track.times)
-    poses, shapes = np.empty((count, 12)), np.empty((count, COUNT, 3), np.float32)
-    trust, residuals = np.zeros((count, COUNT), np.float32), np.zeros(count)
+    found, count = np.flatnonzero(track.found), len(track.times)
     with one_thread():
         chosen = np.unique(found[np.linspace(0, len(found) - 1, IDENTITY_FRAMES).astype(int)])
         points = model.at_landmarks(track.scheme)
         views = [quick_start(track.landmarks(t), points, settings) for t in chosen]
         person = model.with_identity(fit_identity(views, model.identity_count))
-        points = person.at_landmarks(track.scheme)
-        free = np.empty((count, len(views[0].free) - model.identity_count))
-        for t in found.tolist():
-            step = quick_start(track.landmarks(t), points, settings).run(tolerance=0.5).final
-            pose, seen = step.pose, track.points[t]
-            fitted = pose.apply(points.points(step.coefficients) + step.offsets)
-            poses[t] = [*pose.rotation.ravel(), np.log(pose.scale), *pose.translation[:2]]
-            shapes[t] = pose.inverse().apply(np.where(np.isnan(seen), fitted, seen))
-            trust[t], free[t] = step.trust, step.free
-            residuals[t] = residual_mm(Landmarks(seen), fitted, pose)
+        shared, parts = (track, person.at_landmarks(track.scheme), settings), parts_of(count, PART)
+        rows = np.zeros((count, _COLUMNS[-1] + len(views[0].free) - model.identity_count))
+        done = (
+            crew.map(_fit_frames, shared, parts)
+            if crew and len(parts) > 1
+            else (_fit_frames(shared, p) for p in parts)
+        )
+        for fitted in done:
+            for frame, row in fitted.items():
+                rows[frame] = row
+    poses, shapes, trust, residuals, free = np.split(rows, _COLUMNS, axis=1)
+    shapes, residuals, free = (
+        shapes.astype(np.float32).reshape(count, COUNT, 3),
+        residuals[:, 0].copy(),
+        free.copy(),
+    )
 
     for series in (poses, free, shapes.reshape(count, -1)):
         for column in series.T:
@@ -91,6 +98,25 @@ def steady_track(track: Track, model: FaceModel, settings: Settings) -> SteadyTr
         shapes[..., 2] = np.nan
     yaw = np.degrees(np.arctan2(-rotations[:, 2, 0], rotations[:, 2, 2]))
     return SteadyTrack(track, person, shapes, yaw, residuals, (rotations, scales, shifts), free)
+
+
+def _fit_frames(shared: tuple[Track, PointModel, Settings], frames: range) -> dict[int, np.ndarray]:
+    """A row of `_COLUMNS` for each of these frames that has the face."""
+    (track, points, settings), rows = shared, {}
+    for frame in frames:
+        if not np.isnan(track.points[frame, 0, 0]):
+            marks = track.landmarks(frame)
+            step = quick_start(marks, points, settings).run(tolerance=0.5).final
+            pose, seen = step.pose, marks.points
+            fitted = pose.apply(points.points(step.coefficients) + step.offsets)
+            shape = pose.inverse().apply(np.where(np.isnan(seen), fitted, seen))
+            place, residual = (
+                [np.log(pose.scale), *pose.translation[:2]],
+                residual_mm(marks, fitted, pose),
+            )
+            parts = pose.rotation.ravel(), place, shape.ravel(), step.trust, [residual], step.free
+            rows[frame] = np.concatenate(parts)
+    return rows
 
 
 def _smooth_poses(

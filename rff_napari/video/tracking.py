@@ -1,139 +1,124 @@
-"""Finding everyone who matters in a clip, and then the track of one of them."""
+"""From a clip to the tracks of its people."""
 
 from __future__ import annotations
 
-import math
-from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..detect.faces import DECIMALS, SCHEMES
 from ..detect.fan import measure_with_fan
-from ..detect.networks import CROP_MARGIN, Region
-from ..detect.search import MAX_LEVELS, search_faces
+from ..detect.networks import Region
 from ..errors import NoFaceError
-from ..io.video import Source, read_frames
+from ..io.video import FrameSeeker, Source, estimated_frames, frame_times, read_frames
 from ..photo import Photo
+from ..threads import one_thread
 from ..trust.evidence import with_forehead
+from .crew import Crew, parts_of
 from .people import people_in
 from .track import Track
-from .trail import Sighting, Stretch, Trail, sight
+from .tracker import Tracker
+from .trail import Stretch
 
-# Frames are kept from one search to the next, to follow a newcomer back to where they entered.
-KEPT_BYTES, KEPT_FRAMES = 120 << 20, (4, 24)
-WHILE_MISSING, THOROUGH_EVERY = 3, 12  # frames between searches; between those for small faces
-FINDER_REACH = 6  # the finder sees faces down to this part of its tile
-SPARE_TRAILS, MINOR = 2, 0.3  # followed besides those asked for, unless of this share of their size
+# A clip is tracked in segments, so that processes can share it and still give the same result.
+SEGMENT = 250
+FIRST_GLIMPSE = 50  # frames; later ones come each time the number has grown fourfold
 
 
-class Tracker:
-    """Follows the faces that could be among the `wanted` most prominent ones."""
+@dataclass(frozen=True)
+class Watcher:
+    """`count` is told how many frames are done, and `glimpse` is shown the tracks so far."""
 
-    def __init__(self, wanted: int) -> None:
-        self._wanted = wanted
-        self._live: list[Trail] = []
-        self._ended: list[Stretch] = []
-        self._recent: deque[tuple[Photo, list[Region]]] = deque()
-        self._frame, self._searched, self._searched_thoroughly = -1, -1, -THOROUGH_EVERY
+    count: Callable[[int], None] = lambda _: None
+    glimpse: Callable[[list[Track]], None] | None = None
 
-    def advance(self, photo: Photo) -> None:
-        """Take the next frame."""
-        self._frame += 1
-        period = int(np.clip(KEPT_BYTES // photo.pixels.nbytes, *KEPT_FRAMES))
-        self._recent.append((photo, []))
-        while len(self._recent) > period:
-            self._recent.popleft()
-        has_lost = self._follow(photo)
-        is_missing = len(self._live) < self._wanted
-        due = self._frame - self._searched >= (WHILE_MISSING if is_missing else period)
-        if has_lost or due or not self._frame:
-            self._search(photo, thoroughly=has_lost or is_missing)
 
-    def finish(self) -> list[Stretch]:
-        """Every stretch, after a last search."""
-        if self._searched < self._frame:
-            self._search(self._recent[-1][0], thoroughly=len(self._live) < self._wanted)
-        return self._ended + [trail.finished() for trail in self._live]
-
-    def _follow(self, photo: Photo) -> bool:
-        """Whether a trail ended. Of two on one face, the one that it resembles goes on."""
-        seen = [(t, sight(photo, t.last.region, t.last, self._frame)) for t in self._live]
-        going = [(t, s) for t, s in seen if s and t.accepts(s, t.last)]
-        live, taken = [], self._recent[-1][1]
-        for trail, sighting in sorted(going, key=lambda pair: -pair[0].resemblance(pair[1])):
-            if not any(map(sighting.region.holds_same_face, taken)):
-                trail.add(self._frame, sighting)
-                live.append(trail)
-                taken.append(sighting.region)
-        self._ended += [trail.finished() for trail in self._live if trail not in live]
-        self._live = live
-        for trail, other in seen:
-            if other and trail not in live:
-                self._begin(sight(photo, other.region, None, self._frame))
-        return any(trail not in live for trail, _ in seen)
-
-    def _search(self, photo: Photo, *, thoroughly: bool) -> None:
-        levels, self._searched = 2, self._frame
-        if thoroughly and self._frame - self._searched_thoroughly >= THOROUGH_EVERY:
-            levels, self._searched_thoroughly = MAX_LEVELS, self._frame
-        elif side := self._side_to_beat():  # only a larger face could change the numbers
-            tiles = max(photo.width, photo.height) / (FINDER_REACH * side / CROP_MARGIN)
-            levels = 1 + max(math.ceil(math.log2(tiles)), 0)
-        for face in search_faces(photo, levels, self._recent[-1][1].copy()):
-            if face.region.side < MINOR * self._side_to_beat():
-                break
-            self._begin(sight(photo, face.region, None, self._frame))
-        self._live.sort(key=lambda trail: -trail.last.region.side)
-        most = self._wanted + SPARE_TRAILS
-        self._ended += [trail.finished() for trail in self._live[most:]]
-        del self._live[most:]
-
-    def _side_to_beat(self) -> float:
-        sides = sorted((trail.last.region.side for trail in self._live), reverse=True)
-        return sides[self._wanted - 1] if len(sides) >= self._wanted else 0.0
-
-    def _begin(self, first: Sighting | None) -> None:
-        """Start a trail in this frame, and follow it back through the kept ones."""
-        if first is None or any(map(first.region.holds_same_face, self._recent[-1][1])):
-            return
-        trail = Trail(self._frame, first)
-        self._live.append(trail)
-        self._recent[-1][1].append(first.region)
-        for photo, taken in list(self._recent)[-2::-1]:
-            if any(map(trail.first.region.holds_same_face, taken)):
-                return
-            earlier = sight(photo, trail.first.region, trail.first, trail.start - 1)
-            if not earlier or not trail.accepts(earlier, trail.first):
-                return
-            trail.add(trail.start - 1, earlier)
-            taken.append(earlier.region)
+UNWATCHED = Watcher()
 
 
 def track_people(
-    source: Source, detector: str, count: int, progress: Callable[[int], None] = lambda _: None
+    source: Source,
+    detector: str,
+    count: int,
+    watcher: Watcher = UNWATCHED,
+    crew: Crew | None = None,
 ) -> list[Track]:
     """The first `count` people, by how large and how long they are seen."""
-    tracker, seconds = Tracker(max(count, 1)), []
-    for time, pixels in read_frames(source):
-        tracker.advance(Photo(pixels))
-        seconds.append(time)
-        progress(len(seconds))
-    times = np.array(seconds)
-    people = people_in(tracker.finish(), times)
+    with one_thread():
+        if crew and (estimated_frames(source) or 0) > SEGMENT:
+            times, segments = _shared(source, max(count, 1), watcher, crew)
+        else:
+            times, segments = _alone(source, max(count, 1), watcher)
+    people = people_in(_joined(segments), times)
     if not 1 <= count <= len(people):
         which = "face" if count == 1 else f"face {count}"
         raise NoFaceError(f"no {which} was found in any of the {len(times)} frames")
     tracks = [person.track(times) for person in people[:count]]
-    return [_with_fan(t, source, progress) for t in tracks] if detector == "fan" else tracks
+    return [_with_fan(t, source, watcher.count) for t in tracks] if detector == "fan" else tracks
 
 
-def track_face(
-    source: Source, detector: str, number: int = 1, progress: Callable[[int], None] = lambda _: None
-) -> Track:
+def track_face(source: Source, detector: str, number: int = 1) -> Track:
     """The person with this number, counted from 1."""
-    return track_people(source, detector, number, progress)[-1]
+    return track_people(source, detector, number)[-1]
+
+
+def _alone(source: Source, count: int, watcher: Watcher) -> tuple[np.ndarray, list[list[Stretch]]]:
+    times, segments, tracker, due = (
+        list[float](),
+        list[list[Stretch]](),
+        Tracker(count),
+        FIRST_GLIMPSE,
+    )
+    for frame, (time, pixels) in enumerate(read_frames(source)):
+        if watcher.glimpse and frame == due:
+            people, due = (
+                people_in(_joined([*segments, tracker.so_far()]), np.array(times)),
+                4 * due,
+            )
+            watcher.glimpse([person.track(np.array(times)) for person in people[:count]])
+        if frame and frame % SEGMENT == 0:
+            segments.append(tracker.finish())
+            tracker = Tracker(count, frame)
+        tracker.advance(Photo(pixels))
+        times.append(time)
+        watcher.count(frame + 1)
+    return np.array(times), [*segments, tracker.finish()]
+
+
+def _shared(
+    source: Source, count: int, watcher: Watcher, crew: Crew
+) -> tuple[np.ndarray, list[list[Stretch]]]:
+    crew.start()
+    times, segments = frame_times(source), []
+    for stretches in crew.map(
+        _segment, (FrameSeeker(source, times), count), parts_of(len(times), SEGMENT)
+    ):
+        segments.append(stretches)
+        watcher.count(min(len(segments) * SEGMENT, len(times)))
+    return times, segments
+
+
+def _segment(shared: tuple[FrameSeeker, int], frames: range) -> list[Stretch]:
+    seek, count = shared
+    tracker = Tracker(count, frames.start)
+    for frame in frames:
+        tracker.advance(Photo(seek(frame)))
+    return tracker.finish()
+
+
+def _joined(segments: list[list[Stretch]]) -> list[Stretch]:
+    """With those made one that only the end of a segment has parted."""
+    ended, going = list[Stretch](), list[Stretch]()
+    for stretches in segments:
+        fresh = []
+        for stretch in stretches:
+            pairs = ((old, old.continued_by(stretch)) for old in going)
+            old, joined = next((pair for pair in pairs if pair[1]), (None, None))
+            going = [other for other in going if other is not old]
+            fresh.append(joined or stretch)
+        ended, going = ended + going, fresh
+    return ended + going
 
 
 def _with_fan(track: Track, source: Source, progress: Callable[[int], None]) -> Track:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from array import array
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import cv2
 import numpy as np
 
 from ..detect.cover import Cover
@@ -18,7 +19,10 @@ from ..trust.verdict import COVERED, MAX_DISAGREEMENT
 from .resemblance import Appearance, stored_layout, unit
 
 SETTLED = 0.06  # crop widths; after a larger move the network runs again on its new crop
-MIRROR_EVERY = 12  # frames between mirrored passes, while nothing is in doubt
+MIRROR_EVERY = 25  # frames between mirrored passes, while nothing is in doubt
+STILL = (
+    4.0  # grey levels by which no cell of a `glance` changes while the appearance stays the same
+)
 SURELY_PRESENT = 4.0  # log-odds
 # The least resemblance to the frame before, across a cut; and to the past second, in a dissolve.
 UNCUT, UNCHANGED, MEMORY = 0.75, 0.55, 25
@@ -26,13 +30,14 @@ UNCUT, UNCHANGED, MEMORY = 0.75, 0.55, 25
 
 @dataclass(frozen=True, eq=False)
 class Sighting:
-    """A face in one frame. `signature` is its appearance's."""
+    """A face in one frame. `signature` is its appearance's, and `glance` that crop, tiny."""
 
     points: np.ndarray
     region: Region
     evidence: Evidence
     appearance: Appearance
     signature: np.ndarray
+    glance: np.ndarray
 
 
 def sight(photo: Photo, region: Region, before: Sighting | None, frame: int) -> Sighting | None:
@@ -51,11 +56,14 @@ def sight(photo: Photo, region: Region, before: Sighting | None, frame: int) -> 
             return None
     points, cover = from_face_mesh(look.mesh), Cover.seen_in(look)
     evidence = Evidence(look.presence, disagreement, 0.0, covered_share(cover, points))
+    glance = cv2.resize(look.crop[16:240:4, 16:240:4], (4, 4), interpolation=cv2.INTER_AREA)
+    if before and cv2.norm(glance, before.glance, cv2.NORM_INF) < STILL:
+        return replace(before, points=points, region=region, evidence=evidence)
     hiding = cover if evidence.covered > COVERED / 3 else None
     appearance = Appearance.seen_in(
         look, stored_layout(), hiding, before.appearance if before else None
     )
-    return Sighting(points, region, evidence, appearance, appearance.signature())
+    return Sighting(points, region, evidence, appearance, appearance.signature(), glance)
 
 
 def _needs_second_look(look: Look, disagreement: float, frame: int) -> bool:
@@ -104,7 +112,7 @@ class Trail:
 
     def finished(self) -> Stretch:
         """What is kept of it."""
-        rows = np.frombuffer(self._values).reshape(len(self), -1)
+        rows = np.array(self._values).reshape(len(self), -1)
         ends = np.cumsum([3, len(Evidence._fields), 3 * COUNT])
         facts, evidence, points, signatures = np.split(rows, ends, axis=1)
         frames, sides, yaws = facts.T
@@ -121,3 +129,17 @@ class Stretch:
     evidence: np.ndarray
     points: np.ndarray
     signatures: np.ndarray
+
+    def continued_by(self, other: Stretch) -> Stretch | None:
+        """Both as one, if `other` shows the same face in the same place in the next frame."""
+        last, first = self.frames.argmax(), other.frames.argmin()
+        shift = (self.points[last] - other.points[first]).reshape(-1, 3)[:, :2].mean(axis=0)
+        if not (
+            other.frames[first] == self.frames[last] + 1
+            and np.hypot(*shift) < 3 * SETTLED * self.sides[last]
+            and self.signatures[last] @ other.signatures[first] > UNCUT
+        ):
+            return None
+        return Stretch(
+            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
+        )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import logging
 import sys
+import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
@@ -13,6 +14,8 @@ from typing import Any
 from qtpy.QtCore import QObject, Qt, Signal
 
 from ...errors import RffError, explain
+
+REPORT_EVERY = 0.25  # seconds; each report repaints the dock
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +37,7 @@ class Worker(QObject):
     idle = Signal()
     progressed = Signal(str)
     _finished = Signal(object)
+    _handed = Signal(object, object)
 
     def __init__(self) -> None:
         super().__init__()
@@ -42,6 +46,8 @@ class Worker(QObject):
         self._deliver: Callable[[Any], None] | None = None
         self._running = self._closed = False
         self._finished.connect(self._on_finished, Qt.ConnectionType.QueuedConnection)
+        self._handed.connect(self._on_handed, Qt.ConnectionType.QueuedConnection)
+        self._reported = 0.0
 
     @property
     def busy(self) -> bool:
@@ -62,7 +68,17 @@ class Worker(QObject):
         """For long work to call now and then: it shows progress, and stops cancelled work."""
         if self._deliver is None:
             raise Cancelled
-        self.progressed.emit(text)
+        if time.monotonic() - self._reported > REPORT_EVERY:
+            self._reported = time.monotonic()
+            self.progressed.emit(text)
+
+    def hand_over(self, action: Callable[[], None]) -> None:
+        """For long work with an early result: do this on the GUI thread, unless it is cancelled."""
+        self._handed.emit(action, self._deliver)
+
+    def _on_handed(self, action: Callable[[], None], deliver: object) -> None:
+        if deliver is not None and deliver is self._deliver:
+            action()
 
     def stop_if_outdated(self) -> None:
         """For long work that a newer request makes pointless."""

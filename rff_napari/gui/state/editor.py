@@ -12,11 +12,14 @@ from ...detect.faces import DECIMALS, detect_in_box
 from ...errors import RffError
 from ...evaluate.outliers import displaced
 from ...fit.lift import from_box, from_five_points
+from ...io.video import estimated_frames
 from ...landmarks import COUNT, LABELS, Landmarks
+from ...progress import counting
 from ...project.edits import Edits, Point
 from ...project.keyframes import released
 from ...project.records import FaceRecord
 from ...project.sources import find_faces
+from ...video.tracking import Watcher
 from .session import Session
 
 
@@ -202,12 +205,13 @@ class Editor(QObject):
             return
         detector, clip = session.project.settings.detector, session.loaded.clip
 
-        def progress(frame: int) -> None:
-            session.loading.report(f"Following face {index + 1}: frame {frame}")
+        def follow() -> FaceRecord:
+            count = counting(
+                f"Following face {index + 1}:", estimated_frames(clip), session.loading.report
+            )
+            return find_faces(clip, detector, index + 1, Watcher(count))[-1]
 
-        session.loading.submit(
-            lambda: find_faces(clip, detector, progress, index + 1)[-1], self.add_face
-        )
+        session.loading.submit(follow, self.add_face)
 
     def add_face(self, face: FaceRecord) -> None:
         """Add a face to the input on show, and choose it."""

@@ -107,6 +107,8 @@ class Session(QObject):
     @property
     def face(self) -> FaceRecord | None:
         """Its chosen face, if it can be fitted."""
+        if self.loaded and self.loaded.partial_face:
+            return self.loaded.partial_face
         if not (self.loaded and self.entry and self.entry.face):
             return None
         steady, face = self.loaded.steady, self.entry.face
@@ -156,14 +158,20 @@ class Session(QObject):
         self.informed.emit(f"Opening {path.name}…")
         self.entry_changed.emit(path)
 
-        def progress(frame: int) -> None:
-            self.loading.report(f"Following the face: frame {frame}")
+        def glimpse(loaded: Loaded) -> None:
+            self.loading.hand_over(lambda: self._on_glimpsed(loaded))
 
         def work() -> tuple[Loaded | str, list[str]]:
             with collecting() as notes:
                 try:
                     return load_entry(
-                        entry, settings, model, lent, detect=detect, progress=progress
+                        entry,
+                        settings,
+                        model,
+                        lent,
+                        detect=detect,
+                        progress=self.loading.report,
+                        glimpse=glimpse,
                     ), notes
                 except (RffError, OSError) as error:
                     return explain(error), notes
@@ -176,9 +184,18 @@ class Session(QObject):
         self.loaded = self.computed = self.shown = self.verdict = None
         self.probes, self.held, self.dragging = {}, {}, False
 
+    def _on_glimpsed(self, loaded: Loaded) -> None:
+        self._forget_picture()
+        self.loaded = loaded
+        self.frame = min(self.frame, len(loaded.frame_times()) - 1)
+        self.opened.emit()
+        self.refit()
+        self._judge()
+
     def _on_loaded(self, path: Path, loaded: Loaded | str, notes: list[str]) -> None:
         if (entry := self.project.entries.get(path)) is None:
             return
+        self._forget_picture()
         if isinstance(loaded, str):
             self.project.update(replace(entry, note=loaded))
         else:
@@ -212,6 +229,10 @@ class Session(QObject):
 
     def commit(self, entry: Entry) -> None:
         """Store a user's change as one step of undo, and autosave it."""
+        if self.loaded and self.loaded.partial_face:
+            self.complained.emit("Not changed: this clip can be corrected once it is tracked.")
+            self.marks_changed()
+            return
         before = self.entry
         self.project.edit(entry)
         self.after_change(before)
@@ -224,7 +245,7 @@ class Session(QObject):
     def catch_up(self, before: Entry | None) -> None:
         """Bring the views up to date with the entry on show, which was `before`."""
         loaded, entry = self.loaded, self.entry
-        if loaded is None:
+        if loaded is None or loaded.partial_face:
             return
         if entry is None:  # another window moved it
             self.show_entry(next(iter(self.project.entries), None))

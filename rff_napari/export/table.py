@@ -1,0 +1,35 @@
+"""A clip's table: one CSV line for each frame."""
+
+import numpy as np
+
+from ..fit.measures import MEASURES
+from ..io.tables import csv_line
+from ..landmarks import COUNT
+from ..trust.verdict import FLAGS
+from ..video.clip import Clip, Frame
+
+
+def table_header(clip: Clip) -> str:
+    """New columns go at the end, so that the older ones keep their places."""
+    names = ["frame", "source_frame", "time", "bridged", "quality", "residual_mm"]
+    names += ["yaw", "pitch", "roll", "scale", "tx", "ty"]
+    names += [f"expression_{k}" for k in range(len(clip.steady.model.modes))]
+    for prefix in ("", "frontal_"):
+        names += [f"{prefix}{axis}_{j}" for axis in "xyz" for j in range(COUNT)]
+    names += [f"weight_{j}" for j in range(COUNT)]
+    names += ["mouth_measured", "face_measured", *MEASURES, *FLAGS[1:]]  # the first is `bridged`
+    return csv_line(names + [f"{name}_unseen" for name in MEASURES])
+
+
+def table_row(clip: Clip, number: int, frame: Frame) -> str:
+    """For the output frame with this `number`."""
+    fit, times = frame.fit, clip.schedule[0]
+    face, pose, step = fit.face, fit.face.pose, fit.shape.final
+    bridged, *flags = (fit.verdict.doubts > 1).astype(int).tolist()
+    values = np.r_[
+        fit.verdict.quality, face.residual, pose.yaw, pose.pitch, pose.roll, pose.scale,
+        pose.translation[:2], step.coefficients, face.landmarks.T.ravel(),
+        face.frontal_landmarks.T.ravel(), step.weights, frame.own_shares, [*fit.measures.values()],
+    ]  # fmt: skip
+    start = [number, frame.index, round(float(times[number] - times[0]), 6), bridged]
+    return csv_line([*start, *values.round(4).tolist(), *flags, *map(int, fit.unseen.values())])
