@@ -6,14 +6,15 @@ import cv2
 import numpy as np
 
 from rff_napari import frontalize, load_model, read_image
+from rff_napari.core.photo import Photo
+from rff_napari.core.settings import Settings
 from rff_napari.detect.faces import detect_face
 from rff_napari.evaluate.outliers import Throw, displaced, pose_errors
 from rff_napari.evaluate.pairs import read_pairs
-from rff_napari.photo import Photo
-from rff_napari.pipeline import Job, estimate_pose
+from rff_napari.pipeline import Job
+from rff_napari.pipeline.methods import PoseStage
 from rff_napari.render.depth import Mesh, depth_map
 from rff_napari.render.raster import rasterize
-from rff_napari.settings import Settings
 
 from .heads import SIZE, scanned_head, shaded_head, view
 from .material import require_evaluation_data
@@ -37,7 +38,7 @@ def outliers(views, method):
         job = Job(photo, detect_face(photo, "mediapipe"), load_model(), Settings(method=method))
         changes.append(pose_errors(job, [throw]))
         thrown = throw.targets(job.landmarks)
-        rigid = estimate_pose(displaced(job.landmarks, thrown), job.model, job.settings)
+        rigid = PoseStage(displaced(job.landmarks, thrown), job.model, job.settings).estimate
         named.append(np.isin(rigid.final.weights.argsort()[: len(thrown)], list(thrown)).mean())
     return {name: np.median([c[name] for c in changes]) for name in changes[0]}, np.mean(named)
 

@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 
 from rff_napari import frontalize, read_image
-from rff_napari.geometry import Y_UP, Pose
+from rff_napari.core.geometry import Y_UP, Pose
+from rff_napari.io.samples import sample
 from rff_napari.render.fields import blur, ramp, spread
 from rff_napari.render.synthetic import BACKDROP, SKIN, render_mesh, shading
-from rff_napari.samples import sample
 
 SIZE = 512
 

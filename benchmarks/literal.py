@@ -9,9 +9,9 @@ from scipy.optimize import brentq, minimize
 from scipy.spatial.transform import Rotation
 from scipy.special import digamma
 
+from rff_napari.core.geometry import Pose, align
 from rff_napari.fit.em import MAX_ITERATIONS, SPREAD_TOLERANCE, TOLERANCE
 from rff_napari.fit.student import MU_RANGE, MU_START
-from rff_napari.geometry import Pose, align
 
 
 def _matrix(quaternion):

@@ -10,11 +10,11 @@ import cv2
 import numpy as np
 
 from rff_napari import load_model, read_image
-from rff_napari.facemodel.folders import ICT_EXPRESSION_SPREAD, ICT_FACE_VERTICES
 from rff_napari.facemodel.ibug_vertices import IBUG_VERTICES
+from rff_napari.facemodel.mesh_files import ICT_EXPRESSION_SPREAD, ICT_FACE_VERTICES
+from rff_napari.facemodel.model import Anchors
 from rff_napari.io.landmark_files import read_landmarks
-from rff_napari.samples import sample
-from rff_napari.shapemodel import Anchors
+from rff_napari.io.samples import sample
 
 BASEL_VERTICES, BASEL_IDENTITIES, BASEL_EXPRESSIONS = 53490, 199, 29
 

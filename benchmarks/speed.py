@@ -11,14 +11,14 @@ import psutil
 from rff_napari import frontalize, load_model, pipeline
 from rff_napari.batch.tasks import Recipe, Task
 from rff_napari.batch.worker import perform
+from rff_napari.core.geometry import angle_between
+from rff_napari.core.landmarks import Landmarks
+from rff_napari.core.photo import Photo
+from rff_napari.core.settings import Settings
 from rff_napari.export.kinds import Export
-from rff_napari.fit.joint import JointFit
-from rff_napari.geometry import angle_between
-from rff_napari.landmarks import Landmarks
-from rff_napari.photo import Photo
+from rff_napari.io.samples import sample
+from rff_napari.pipeline.methods import PoseStage, method_of
 from rff_napari.project.edits import Edits
-from rff_napari.samples import sample
-from rff_napari.settings import Settings
 
 from .literal import literal_fits
 from .material import basel_sized_model, sample_face, swaying_frames, write_video
@@ -73,20 +73,18 @@ def photos():
 
 
 def against_literal_form():
-    (image, points), model = sample_face(), load_model()
+    points, model = sample_face()[1], load_model()
     slow = np.median(in_passes(lambda: literal_fits(points, model), 5, 2))
     literal = literal_fits(points, model)[0]
     for method in ("default", "paper"):
-        job = pipeline.Job(Photo(image), Landmarks(points), model, Settings(method=method))
+        job = pipeline.Job(
+            None, Landmarks(points), model, Settings(method=method)
+        )  # 68 points alone
 
         def both_fits(job=job):
-            rigid = pipeline.estimate_pose(job.landmarks, job.model, job.settings)
-            if job.settings.method == "paper":
-                pipeline.estimate_shape(job, rigid)
-            else:  # on the 68 points alone, like the literal form
-                at_points, start = model.at_landmarks("mediapipe"), rigid.final.pose.inverse()
-                JointFit(job.landmarks, at_points, job.settings, start).run()
-            return rigid.final.pose
+            pose = PoseStage(job.landmarks, job.model, job.settings)
+            method_of(job).fit_shape(job, pose)
+            return pose.estimate.final.pose
 
         ratio = slow / np.median(in_passes(both_fits, 5, 15))
         report(f"Both fits, method {method}, against the literal form", ratio, "×", at_least=20)

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.stats import spearmanr
 
 from rff_napari import NoFaceError, frontalize, load_model, read_image
+from rff_napari.core.landmarks import FIVE_POINTS
 from rff_napari.fit.lift import from_five_points
 from rff_napari.io.images import encode_image
-from rff_napari.landmarks import FIVE_POINTS
 from rff_napari.pipeline import Job, fit
 from rff_napari.trust.evidence import from_pixels
 from rff_napari.trust.verdict import judge

@@ -8,10 +8,10 @@ import cv2
 import numpy as np
 
 from rff_napari import load_model, pipeline, read_image
+from rff_napari.core.photo import Photo
+from rff_napari.core.settings import Settings
 from rff_napari.io.video import read_frames
-from rff_napari.photo import Photo
-from rff_napari.render import mouth
-from rff_napari.settings import Settings
+from rff_napari.picture import mouth
 from rff_napari.video.steady import steady_track
 from rff_napari.video.tracking import track_face
 

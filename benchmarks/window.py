@@ -11,9 +11,9 @@ import numpy as np
 import psutil
 from qtpy.QtCore import QEvent
 
+from rff_napari.io.samples import sample
 from rff_napari.project.project import Project
 from rff_napari.project.records import Entry
-from rff_napari.samples import sample
 
 from .measure import report, seconds
 from .user import NONE, User, until

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .api.clips import frontalize_clip
     from .api.photos import frontalize
-    from .errors import NoFaceError, RffError
+    from .core.errors import NoFaceError, RffError
     from .evaluate.zncc import zncc
     from .facemodel.load import build_model, load_model
     from .facemodel.native import save_model
@@ -27,8 +27,8 @@ __all__ = [
     "zncc",
 ]
 _HOMES = {
-    "NoFaceError": "errors",
-    "RffError": "errors",
+    "NoFaceError": "core.errors",
+    "RffError": "core.errors",
     "build_model": "facemodel.load",
     "frontalize": "api.photos",
     "frontalize_clip": "api.clips",

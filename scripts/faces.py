@@ -7,11 +7,11 @@ import cv2
 import numpy as np
 
 from rff_napari import read_image
+from rff_napari.core.landmarks import from_face_mesh
+from rff_napari.core.photo import Photo
 from rff_napari.detect.networks import Region, locate_mesh
 from rff_napari.detect.search import search_faces
 from rff_napari.io.video import read_frames
-from rff_napari.landmarks import from_face_mesh
-from rff_napari.photo import Photo
 
 SIDE, CROP = 320, 256  # a portrait, and the network's crop in its middle
 MIDDLE = Region((SIDE - 1) / 2, (SIDE - 1) / 2, CROP)

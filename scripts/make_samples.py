@@ -6,7 +6,7 @@ from rff_napari.export.kinds import Export
 from rff_napari.export.stills import write_still
 from rff_napari.io.atomic import write_bytes
 from rff_napari.io.images import encode_image
-from rff_napari.samples import sample
+from rff_napari.io.samples import sample
 
 VIEWS = {"turned": view(30, -5), "frontal": view()}
 

@@ -4,7 +4,7 @@ import time
 import numpy as np
 from PIL import Image
 
-from rff_napari.samples import sample
+from rff_napari.io.samples import sample
 
 TURNED, ASTRONAUT = sample("turned").photo, sample("astronaut").photo
 

@@ -11,23 +11,23 @@ from typing import Any
 
 import numpy as np
 
+from ..core.errors import RffError
+from ..core.landmarks import Landmarks
+from ..core.notes import collecting
+from ..core.settings import Settings
+from ..core.threads import one_thread
 from ..detect.faces import SCHEMES
-from ..errors import RffError
 from ..export.clips import write_clip
 from ..export.kinds import parse_exports, require_pictures
+from ..facemodel.model import FaceModel
 from ..fit.measures import MEASURES
 from ..io.images import encode_image
 from ..io.stacks import Stack
 from ..io.video import FOLDER_RATE, Source, frame_times, is_clip
-from ..landmarks import Landmarks
-from ..notes import collecting
+from ..picture.mouth import SIZE
+from ..pipeline.result import NO_PICTURE
 from ..project.loading import clip_of
 from ..project.sources import face_from_sets, find_faces
-from ..render.mouth import SIZE
-from ..result import NO_PICTURE
-from ..settings import Settings
-from ..shapemodel import FaceModel
-from ..threads import one_thread
 from ..video.clip import Clip, require_rate
 from .photos import FrontalizedFace, as_model
 

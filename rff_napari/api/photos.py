@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from ..core.errors import RffError
+from ..core.landmarks import Landmarks
+from ..core.photo import Photo
+from ..core.settings import Settings
 from ..detect.faces import SCHEMES, detect_face
-from ..errors import RffError
 from ..export.kinds import parse_exports, require_pictures
 from ..export.stills import depth_preview, write_stills
 from ..facemodel.load import load_model
+from ..facemodel.model import FaceModel
 from ..io.images import encode_image
-from ..landmarks import Landmarks
-from ..photo import Photo
 from ..pipeline import Job, run
-from ..result import Frontalization
-from ..settings import Settings
-from ..shapemodel import FaceModel
+from ..pipeline.result import Frontalization
 
 
 class FrontalizedFace(Frontalization):

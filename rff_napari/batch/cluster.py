@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from ..errors import RffError, explain
+from ..core.errors import RffError, explain
 from ..io.atomic import remove_abandoned
 from .tasks import Outcome, Recipe, Task
 from .worker import perform, receipt_for, record_failure

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ..errors import RffError
+from ..core.errors import RffError
+from ..core.settings import Settings
 from ..io.atomic import write_text
 from ..io.limits import reading
 from ..io.tables import csv_line, decode, find_header, split_rows
 from ..project.records import Entry
 from ..project.storage import Contents, ModelChoice, normal_path
-from ..settings import Settings
 from .receipts import Receipt, all_receipts
 
 NAME = "rff_manifest.csv"

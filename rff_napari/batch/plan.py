@@ -10,7 +10,7 @@ from dataclasses import replace
 from itertools import chain, count
 from pathlib import Path, PurePath
 
-from ..errors import RffError
+from ..core.errors import RffError
 from ..export.kinds import Export
 from ..io import landmark_files
 from ..project.records import Entry

@@ -8,15 +8,15 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from ..errors import RffError
+from ..core.errors import RffError
+from ..core.notes import collecting
+from ..core.settings import Settings
 from ..export.kinds import Export
 from ..io.landmark_files import read_landmarks
 from ..io.video import frame_files, is_clip
-from ..notes import collecting
 from ..project.records import FaceRecord
 from ..project.sources import is_landmark_file
 from ..project.storage import ModelChoice
-from ..settings import Settings
 
 RESULTS = 3  # raise it when the same settings start to give other results, so that runs redo them
 

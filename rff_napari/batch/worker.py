@@ -8,16 +8,16 @@ from dataclasses import asdict
 from typing import Any
 
 from .. import pipeline
+from ..core.errors import RffError, explain
+from ..core.notes import collecting
+from ..core.photo import BLANK, Photo
+from ..core.progress import counting
 from ..detect.faces import detect_face
-from ..errors import RffError, explain
 from ..export.clips import write_clip
 from ..export.kinds import Export, require_pictures
 from ..export.stills import write_stills
 from ..io.images import read_image
 from ..io.video import estimated_frames, frame_files
-from ..notes import collecting
-from ..photo import Photo
-from ..progress import counting
 from ..project.loading import clip_of
 from ..project.records import FaceRecord
 from ..project.sources import (
@@ -120,7 +120,7 @@ def _given_face(
 def _frontalize_photo(
     task: Task, recipe: Recipe, exports: list[Export], claim: Callable[[], None], _: Progress
 ) -> tuple[list[str], dict[str, Any]]:
-    photo = Photo(read_image(task.source)) if task.has_pictures else pipeline.BLANK
+    photo = Photo(read_image(task.source)) if task.has_pictures else BLANK
     face = _given_face(task, recipe, lambda: (photo.width, photo.height))
     face = face or FaceRecord.of_photo(detect_face(photo, recipe.settings.detector, task.number))
     marks, model = face.edits_at(0).applied_to(face.detected()), recipe.model.load()

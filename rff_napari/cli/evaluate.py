@@ -5,13 +5,13 @@ import sys
 
 from tqdm import tqdm
 
+from ..core.errors import RffError
+from ..core.settings import Settings
 from ..detect.faces import prepare
-from ..errors import RffError
 from ..evaluate import report
 from ..evaluate.pairs import read_pairs
 from ..evaluate.scoring import score_pair
 from ..facemodel.load import load_model
-from ..settings import Settings
 from .main import given_settings
 
 

@@ -10,11 +10,11 @@ from dataclasses import replace
 import cv2
 from tqdm import tqdm
 
-from .. import compiling
 from ..batch import manifest, plan
 from ..batch.runner import run_tasks
 from ..batch.tasks import Recipe, Task
-from ..errors import RffError
+from ..core import compiling
+from ..core.errors import RffError
 from ..export.kinds import parse_exports
 from ..project.projectfile import read_project
 from ..project.storage import SUFFIX, Contents, ModelChoice

@@ -4,7 +4,7 @@ import argparse
 import os
 import sys
 
-from ..errors import RffError
+from ..core.errors import RffError
 
 
 def run(options: argparse.Namespace) -> int:

@@ -12,8 +12,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from ..errors import RffError, explain
-from ..settings import CHOICES, Settings
+from ..core.errors import RffError, explain
+from ..core.settings import CHOICES, Settings
 
 
 def console() -> int:

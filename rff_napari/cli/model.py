@@ -4,13 +4,13 @@ import argparse
 
 import numpy as np
 
-from ..errors import RffError
-from ..facemodel.folders import read_scans
+from ..core.errors import RffError
+from ..core.landmarks import eye_distance
 from ..facemodel.load import build_model, load_model
+from ..facemodel.mesh_files import read_scans
+from ..facemodel.model import FaceModel
 from ..facemodel.native import save_model
 from ..facemodel.normalise import mode_strengths
-from ..landmarks import eye_distance
-from ..shapemodel import FaceModel
 
 
 def run(options: argparse.Namespace) -> int:

@@ -6,9 +6,9 @@ from itertools import islice
 
 import numpy as np
 
-from ..errors import NoFaceError
-from ..landmarks import COUNT, Landmarks
-from ..photo import Photo
+from ..core.errors import NoFaceError
+from ..core.landmarks import COUNT, Landmarks
+from ..core.photo import Photo
 from .fan import fan_network, measure_with_fan
 from .networks import CROP_MARGIN, Region, networks, propose_faces
 from .opinion import Opinion

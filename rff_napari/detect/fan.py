@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import RffError
-from ..photo import Photo
+from ..core.errors import RffError
+from ..core.photo import Photo
 from .networks import CROP_MARGIN, Region
 
 CROP = 512

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..photo import Photo
+from ..core.photo import Photo
 from .weights import load_weights, weights_are_here
 
 FINDER_SIZE, MESH_SIZE = 128, 256

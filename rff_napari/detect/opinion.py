@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..landmarks import ALL_MIRROR, COUNT, with_dense
-from ..photo import Photo
+from ..core.landmarks import ALL_MIRROR, COUNT, with_dense
+from ..core.photo import Photo
 from .networks import Look, Region, locate_mesh
 
 FACE_RADIUS = 57.6  # mm: the root-mean-square distance of MediaPipe's 68 points from their centre

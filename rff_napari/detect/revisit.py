@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..photo import Photo
+from ..core.photo import Photo
 from .networks import MESH_SIZE, Region, networks_are_at_hand
 from .opinion import Opinion
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..photo import Photo
+from ..core.photo import Photo
 from .networks import Region, locate_mesh, propose_faces
 from .opinion import Opinion
 

@@ -9,8 +9,8 @@ import urllib.request
 import zipfile
 from pathlib import Path
 
-from ..errors import RffError, explain
-from ..folders import cache_folder
+from ..core.errors import RffError, explain
+from ..core.user_folders import cache_folder
 from ..io.atomic import write_bytes
 from ..io.wheels import download_wheel
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..geometry import angle_between
-from ..landmarks import COUNT, Landmarks, eye_distance
+from ..core.geometry import angle_between
+from ..core.landmarks import COUNT, Landmarks, eye_distance
+from ..core.settings import CHOICES
 from ..pipeline import Job, fit
-from ..settings import CHOICES
 
 SHARES = np.array([0.0, 0.1, 0.2, 0.3, 0.4, 0.5])
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import RffError
+from ..core.errors import RffError
 from ..io.limits import reading, require_size
 from ..io.tables import decode, find_header, split_rows
 

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from ..core.photo import Photo
 from ..detect.networks import Region
 from ..io.atomic import write_text
 from ..io.images import encode_image
 from ..io.tables import csv_line
-from ..photo import Photo
 from .scoring import BEST, PHOTO, RIGID_HEAD, VARIANTS, Scored
 
 WORST = 20

@@ -9,18 +9,18 @@ from itertools import product
 import numpy as np
 
 from .. import pipeline
+from ..core.errors import NoFaceError, RffError
+from ..core.photo import BLANK, Photo
+from ..core.settings import Settings
 from ..detect.faces import detect_face
-from ..errors import NoFaceError, RffError
+from ..facemodel.model import FaceModel
 from ..fit.face import Face
 from ..fit.lift import rigid_pose
 from ..io.images import read_image
 from ..io.movie import frame_period
 from ..io.video import is_clip, read_frames
-from ..photo import Photo
+from ..picture.fill import paint
 from ..render.depth import Canvas, depth_map
-from ..render.fill import paint
-from ..settings import Settings
-from ..shapemodel import FaceModel
 from ..video.steady import steady_track
 from ..video.tracking import track_face
 from .pairs import Pair
@@ -87,7 +87,7 @@ def _score(
     truth: Photo,
     true_points: np.ndarray,
 ) -> Scored:
-    paper, view = replace(alone.settings, method="paper"), alone.photo or pipeline.BLANK
+    paper, view = replace(alone.settings, method="paper"), alone.photo or BLANK
     plain = replace(paper, estimator="least-squares")
     faces = {
         "least squares": pipeline.fit(replace(alone, settings=plain)).face,

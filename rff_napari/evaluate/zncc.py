@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ..errors import RffError
-from ..photo import Photo
+from ..core.errors import RffError
+from ..core.photo import Photo
 
 # Landmark pairs whose distances match the scales. None is on the lips, which are under test.
 SCALE_PAIRS = np.array([(36, 45), (39, 42), (27, 33), (0, 16), (27, 8)])

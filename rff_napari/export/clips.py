@@ -12,11 +12,11 @@ from typing import Any
 import cv2
 import numpy as np
 
+from ..core.photo import to_rgb8
+from ..core.threads import one_thread
 from ..io.atomic import atomic_path
 from ..io.movie import write_movie
-from ..photo import to_rgb8
-from ..render import mouth
-from ..threads import one_thread
+from ..picture import mouth
 from ..video.clip import Clip, Frame
 from ..video.crew import Crew, parts_of
 from .kinds import Export

@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ..errors import RffError
+from ..core.errors import RffError
 
 _MESH_FORMATS = ("glb", "obj", "ply", "stl")
 # The first format of a kind is its default.

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from PIL import Image
 
-from ..geometry import Y_UP
+from ..core.geometry import Y_UP
 from ..io.images import encode_image
-from ..result import Frontalization
+from ..pipeline.result import Frontalization
 from .kinds import with_companions
 from .texture import texture_of
 

@@ -10,12 +10,12 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from ..core.landmarks import NAMES
 from ..io.atomic import write_bytes
 from ..io.images import encode_image
 from ..io.landmark_files import VERSION
 from ..io.tables import csv_line
-from ..landmarks import NAMES
-from ..result import Frontalization
+from ..pipeline.result import Frontalization
 from .kinds import Export
 from .meshes import encode_mesh
 

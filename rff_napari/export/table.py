@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..core.landmarks import COUNT
 from ..fit.measures import MEASURES
 from ..io.tables import csv_line
-from ..landmarks import COUNT
 from ..trust.verdict import FLAGS
 from ..video.clip import Clip, Frame
 

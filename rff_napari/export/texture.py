@@ -5,14 +5,14 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from ..render.backdrop import Silhouette
+from ..picture.backdrop import Silhouette
+from ..picture.light import BLACK, Lamp, find_lamp
+from ..picture.survey import EARS, HIDDEN, survey_scene
+from ..pipeline.result import Frontalization
 from ..render.depth import Canvas
 from ..render.fields import blur, ramp, spread
-from ..render.light import BLACK, Lamp, find_lamp
 from ..render.raster import rasterize, vertex_normals
-from ..render.survey import survey_scene
 from ..render.warp import CAMERA_VIEW
-from ..result import Frontalization
 
 # The chart is a polar map as seen from within the head. Its far pole lies in the neck's opening,
 # so that it needs no seam, and mirroring the head flips it.
@@ -22,6 +22,10 @@ SPAN = 560.0  # mm of skin across the chart
 SIZES = (512, 2048)
 GRID = 256  # the shares and gains are smooth, so they are worked out on a chart of this size
 FACING = (0.12, 0.35)  # the cosine between normal and view from which on the photo is used
+# The mm inside the outline from which the photo is used, and where the last two are added.
+FACE_MARGIN, HEAD_MARGIN, HAIR_MARGIN, HEAD, HAIR = 2, 4, 9, (70, 120), (-70, -110)
+AROUND_THE_MARGIN = (0.6, 1.4)
+PAST_THE_MIDLINE, FORWARD = (0, 4), (-0.3, -0.6)  # mm; the z of normals that show from the front
 
 
 def texture_of(result: Frontalization) -> tuple[np.ndarray, np.ndarray]:
@@ -90,10 +94,10 @@ def _own_share(
     inside = cv2.distanceTransform((nearest < 1e3).view(np.uint8), cv2.DIST_L2, 3)
     inset = cv2.remap(inside, posed, None, cv2.INTER_LINEAR) * CAMERA_VIEW.mm_per_pixel
     # The landmarks hold the face to its outline; skull, ears and neck may be further off.
-    margin = 2 + 4 * ramp(points[..., 2] + np.abs(points[..., 1]), 70, 120)
-    margin += 9 * ramp(points[..., 1], -70, -110)
-    seen = ramp(behind, 8, 3) * ramp(
-        np.minimum(inset, silhouette.inset_at(posed)) / margin, 0.6, 1.4
+    margin = FACE_MARGIN + HEAD_MARGIN * ramp(points[..., 2] + np.abs(points[..., 1]), *HEAD)
+    margin += HAIR_MARGIN * ramp(points[..., 1], *HAIR)
+    seen = ramp(behind, *HIDDEN[::-1]) * ramp(
+        np.minimum(inset, silhouette.inset_at(posed)) / margin, *AROUND_THE_MARGIN
     )
     seen *= ramp(normals @ -scene.pose.rotation[2].astype(np.float32), *FACING)
     x, y = np.moveaxis(turned[..., :2] * scene.pose.scale + scene.pose.translation[:2], 2, 0)
@@ -105,7 +109,9 @@ def _own_share(
         cv2.remap(field, cells, None, cv2.INTER_LINEAR)
         for field in (survey.trust, survey.skin + survey.eyes)
     )
-    far = ramp(points[..., 0] * scene.far_side, 0, 4) * ramp(points[..., 2], 60, 45)
-    seen += skin * far * ramp(normals[..., 2], -0.3, -0.6) * (trust - seen)
+    far = ramp(points[..., 0] * scene.far_side, *PAST_THE_MIDLINE) * ramp(
+        points[..., 2], *EARS[::-1]
+    )
+    seen += skin * far * ramp(normals[..., 2], *FORWARD) * (trust - seen)
     even = result.settings.even_light and result.settings.fill_mode == "auto"
     return seen, find_lamp(survey, scene.pose) if even else Lamp()

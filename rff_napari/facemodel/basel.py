@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import RffError
+from ..core.errors import RffError
 from ..io.limits import load_mat, require_size
-from ..shapemodel import Anchors, FaceModel
 from .ibug_vertices import IBUG_VERTICES
+from .model import Anchors, FaceModel
 from .native import MAX_BYTES
 from .normalise import require_model_size
 

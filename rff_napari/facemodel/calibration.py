@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from ..core.errors import RffError
+from ..core.geometry import FLIP_X, Pose, align
+from ..core.landmarks import ALL_MIRROR, COUNT
+from ..core.photo import Photo
 from ..detect.search import search_faces
-from ..errors import RffError
-from ..geometry import FLIP_X, Pose, align
-from ..landmarks import ALL_MIRROR, COUNT
-from ..photo import Photo
 from ..render.raster import rasterize
 from ..render.synthetic import SKIN, render_mesh, shading
-from ..shapemodel import Anchors, FaceModel
+from .model import Anchors, FaceModel
 from .topology import largest_piece
 
 SIZE = 448

@@ -5,8 +5,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..geometry import align
-from ..shapemodel import FaceModel, WholeHead
+from ..core.geometry import align
+from .model import FaceModel, WholeHead
 from .native import built_in_model
 
 WHOLE_DEPTH = 140.0  # mm behind the eyes; a model that reaches so far has a skull

@@ -11,12 +11,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..errors import RffError
-from ..folders import cache_folder
+from ..core.errors import RffError
+from ..core.user_folders import cache_folder
 from ..io.limits import reading
-from ..shapemodel import FaceModel
 from .basel import COMPANIONS, read_h5, read_mat
-from .folders import ICT_NEUTRAL, read_ict
+from .mesh_files import ICT_NEUTRAL, read_ict
+from .model import FaceModel
 from .native import built_in_model, read_native, save_model
 from .normalise import check_arrays, normalise_model, require_plausible
 from .pca import model_from_scans

@@ -18,13 +18,13 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
-from ..errors import RffError
-from ..geometry import FLIP_X, Y_UP, Pose
+from ..core.errors import RffError
+from ..core.geometry import FLIP_X, Y_UP, Pose
 from ..io.obj import parse_obj, triangulate
 from ..io.wheels import download_wheel
 from ..render.fields import ramp
-from ..shapemodel import FaceModel
 from . import topology
+from .model import FaceModel
 from .native import BUILT_IN, save_model
 from .normalise import finish_model
 from .pca import principal_modes

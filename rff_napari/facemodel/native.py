@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import RffError
+from ..core.errors import RffError
+from ..core.landmarks import COUNT
 from ..io.atomic import atomic_path
 from ..io.limits import load_npz
-from ..landmarks import COUNT
-from ..shapemodel import Anchors, FaceModel
+from .model import Anchors, FaceModel
 
 FORMAT, VERSION = "rff-model", 1
 BUILT_IN = Path(__file__).with_name("builtin.npz")

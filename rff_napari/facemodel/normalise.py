@@ -7,11 +7,11 @@ from itertools import product
 
 import numpy as np
 
-from ..errors import RffError
-from ..geometry import Y_UP
+from ..core.errors import RffError
+from ..core.geometry import Y_UP
 from ..render.raster import rasterize, vertex_normals
-from ..shapemodel import FaceModel
 from .calibration import calibrate
+from .model import FaceModel
 from .topology import hole_covers
 
 MAX_VERTICES, MAX_MODES = 300_000, 1000

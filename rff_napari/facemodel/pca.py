@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import RffError
-from ..geometry import align
-from ..shapemodel import FaceModel
+from ..core.errors import RffError
+from ..core.geometry import align
+from .model import FaceModel
 
 
 def principal_modes(shapes: np.ndarray, variance: float) -> tuple[np.ndarray, np.ndarray]:

@@ -3,11 +3,11 @@
 import cv2
 import numpy as np
 
+from ..facemodel.model import Anchors, WholeHead
+from ..picture.outline import on_neck, trace_outline
 from ..render.depth import Canvas
 from ..render.fields import blur, ramp
-from ..render.outline import on_neck, trace_outline
 from ..render.warp import Scene
-from ..shapemodel import Anchors, WholeHead
 from .design import RIGID, design, level_axes
 from .ear import ear_vertices, find_ear
 from .estimate import Clues
@@ -20,6 +20,11 @@ PAIRS = 320  # of mirror points that are compared
 PAIR_NOISE, PAIR_OUTLIER = 1.0, 0.7  # in units of the local contrast
 SIDE_LIT, SIDE_LIT_LOSS = (0.06, 0.16), 0.75  # log brightness between the halves; lost weight
 STEREO_YAW = (10.0, 25.0)  # degrees; nearer the front, unlike halves are not a matter of depth
+CHEEKS, FOREHEAD = (50, 40), (-21, -13)  # mm of depth, and above the brows, where hair begins
+EAR_TOP, EAR_BACK = -42, 105  # mm
+COLLAR, COLLAR_SLOPE = (54, 46), 0.4  # mm below the chin; a collar sits higher at the back
+LASHES, BEARD = 0.3, 0.5  # the say of an edge that may be these, and not skin
+DENSITY = (0.35, 2)  # photo pixels for a frontal one, within which details can be compared
 
 _Equations = tuple[np.ndarray, np.ndarray]  # weighted rows, and their gaps
 
@@ -43,11 +48,11 @@ def _outline(scene: Scene, head: WholeHead) -> _Equations:
     points = scene.mesh.vertices[outline.vertices]
     x, y, z = points.T
     neck = on_neck(points, marks[8, 1])
-    face = (1 - neck) * ramp(z, 50, 40) * ramp(y - marks[19, 1], -21, -13)
-    ear = (1 - neck) * (1 - face) * (np.abs(x) > marks[16, 0] + 3) * (y > -42) * (z < 105)
-    above_collar = ramp(y + 0.4 * z - marks[8, 1], 54, 46)
+    face = (1 - neck) * ramp(z, *CHEEKS) * ramp(y - marks[19, 1], *FOREHEAD)
+    ear = (1 - neck) * (1 - face) * (np.abs(x) > marks[16, 0] + 3) * (y > EAR_TOP) * (z < EAR_BACK)
+    above_collar = ramp(y + COLLAR_SLOPE * z - marks[8, 1], *COLLAR)
     lashes = np.abs(y - marks[36, 1]) < 8
-    root = face * np.where(lashes, 0.3, 1) * np.maximum(outline.skin, 0.5)
+    root = face * np.where(lashes, LASHES, 1) * np.maximum(outline.skin, BEARD)
     root += (neck * above_collar + ear) * outline.skin
     root *= outline.contrast / EDGE_NOISE * (outline.vertices < head.own)
     gaps = outline.gaps + (
@@ -87,7 +92,7 @@ def _halves(scene: Scene, head: WholeHead) -> _Equations | None:
     across = axes[0] @ scene.pose.rotation
     slope = np.gradient(depth, step, axis=1)
     density = blur((across[0] + across[2] * slope).astype(np.float32), 0.8)
-    seen = (depth < 100) & (warp.behind < 1) & (density > 0.35) & (density < 2)
+    seen = (depth < 100) & (warp.behind < 1) & (density > DENSITY[0]) & (density < DENSITY[1])
     seen = cv2.erode(seen.astype(np.float32), np.ones((3, 3)))
 
     def local_mean(values: np.ndarray, sigma: float) -> np.ndarray:

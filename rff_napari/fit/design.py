@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from ..compiling import fast_kernel
-from ..geometry import Pose, rotation_by
+from ..core.compiling import fast_kernel
+from ..core.geometry import Pose, rotation_by
 
 RIGID = 7  # unknowns before the coefficients
 

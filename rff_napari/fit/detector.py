@@ -13,8 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..geometry import Pose
-from ..landmarks import Landmarks
+from ..core.geometry import Pose
+from ..core.landmarks import Landmarks
 
 TABLE = Path(__file__).with_name("mediapipe_errors.npz")
 MAX_SINE = 0.87  # of the yaw, 60°; the table is not carried further

@@ -9,13 +9,18 @@ from ..render.warp import CAMERA_VIEW, Scene
 HALF, REACH = 26, 12  # pixels of `CAMERA_VIEW`: half the template's side, and how far it is moved
 SPREAD = 6.0  # mm by which a fitted ear tends to be off
 SHARPNESS = 12.0  # log odds for a unit of likeness
+HEIGHTS, DEPTHS = (-45, 25), (45, 110)  # mm, between which an ear lies
+ROUGH = (0.015, 0.05)  # log brightness per pixel, more than a cheek has
+NOT_HAIR, NOT_BACKDROP = (-0.8, -0.3), (-0.1, -0.02)  # log brightness and redness against the skin
+RIDGES, SURROUND, REDNESS = 1.5, 0.7, 5.6  # the weights of the three signs of an ear
+FOUND = (0.85, 0.4)  # what is left of that spread once the ear is found
 
 
 def ear_vertices(scene: Scene) -> np.ndarray:
     """(N,) bool: the part of the near ear that stands out from the skull."""
     x, y, z = scene.mesh.vertices.T
     outside = -x * scene.far_side > scene.landmarks[16, 0] + 4
-    return outside & (np.abs(y + 10) < 35) & (z > 45) & (z < 110)
+    return outside & (y > HEIGHTS[0]) & (y < HEIGHTS[1]) & (z > DEPTHS[0]) & (z < DEPTHS[1])
 
 
 def find_ear(scene: Scene, ear: np.ndarray) -> tuple[np.ndarray, float]:
@@ -45,18 +50,18 @@ def find_ear(scene: Scene, ear: np.ndarray) -> tuple[np.ndarray, float]:
     level, red = ratio @ np.full(3, 1 / 3, np.float32), ratio[..., 0] - ratio[..., 1]
     detail = blur(level, 0.8) - blur(level, 3)
     detail /= np.sqrt(blur(detail * detail, 6)) + 0.04
-    rough = ramp(blur(np.hypot(*np.gradient(blur(level, 0.7))), 2), 0.015, 0.05)
-    skin = ramp(level, -0.8, -0.3) * ramp(red, -0.1, -0.02)
+    rough = ramp(blur(np.hypot(*np.gradient(blur(level, 0.7))), 2), *ROUGH)
+    skin = ramp(level, *NOT_HAIR) * ramp(red, *NOT_BACKDROP)
     likeness = sum(
         cv2.matchTemplate(image, template, cv2.TM_CCORR)
         for image, template in [
-            (detail, 1.5 * ridges / (np.abs(ridges).sum() + 1e-6)),
-            (skin * rough, inside - 0.7 * ring),
-            (8 * red.clip(-0.1, 0.12), 0.7 * (inside - ring)),
+            (detail, RIDGES * ridges / (np.abs(ridges).sum() + 1e-6)),
+            (skin * rough, inside - SURROUND * ring),
+            (red.clip(-0.1, 0.12), REDNESS * (inside - ring)),
         ]
     )
     shifts = step * np.mgrid[-REACH : REACH + 1, -REACH : REACH + 1][::-1].reshape(2, -1).T
     odds = np.exp(SHARPNESS * np.ravel(likeness) - np.square(shifts / SPREAD).sum(axis=1) / 2)
     shift = odds @ shifts / odds.sum()
     deviation = np.sqrt(odds @ np.square(shifts - shift).mean(axis=1) / odds.sum())
-    return shift, float(ramp(deviation, 0.85 * SPREAD, 0.4 * SPREAD))
+    return shift, float(ramp(deviation / SPREAD, *FOUND))

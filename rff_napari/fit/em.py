@@ -10,11 +10,11 @@ import math
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
-from ..compiling import fast_kernel
-from ..geometry import Pose, align
-from ..landmarks import COUNT, Landmarks
-from ..settings import Settings
-from ..shapemodel import PointModel
+from ..core.compiling import fast_kernel
+from ..core.geometry import Pose, align
+from ..core.landmarks import COUNT, Landmarks
+from ..core.settings import Settings
+from ..facemodel.model import PointModel
 from .estimate import Estimate, Step
 from .linear import solve_positive
 from .student import MU_START, similarity_step, update_mu, weigh

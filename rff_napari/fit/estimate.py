@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..core.geometry import Pose
+from ..core.landmarks import COUNT
 from ..detect.opinion import Opinion
-from ..geometry import Pose
-from ..landmarks import COUNT
 
 
 @dataclass(frozen=True, eq=False)

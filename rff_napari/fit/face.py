@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..geometry import Pose
-from ..landmarks import Landmarks
+from ..core.geometry import Pose
+from ..core.landmarks import Landmarks
+from ..facemodel.model import Anchors
 from ..render.depth import Mesh
 from ..render.warp import CAMERA_VIEW, Scene
-from ..shapemodel import Anchors
 
 PIN_REACH = 6.0  # mm
 BEHIND = 10.0  # mm behind the surface that is seen; less is a corner that lies in its own fold

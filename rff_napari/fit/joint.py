@@ -11,10 +11,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..geometry import Pose
-from ..landmarks import COUNT, Landmarks
-from ..settings import Settings
-from ..shapemodel import PointModel
+from ..core.geometry import Pose
+from ..core.landmarks import COUNT, Landmarks
+from ..core.settings import Settings
+from ..facemodel.model import PointModel
 from .design import RIGID, design, level_axes, moved
 from .detector import point_errors, view_terms
 from .estimate import Clues, Estimate, Step

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import RffError
-from ..geometry import Pose, align
-from ..landmarks import COUNT, FIVE_POINTS, Landmarks, require_spread
-from ..settings import Settings
-from ..shapemodel import PointModel
+from ..core.errors import RffError
+from ..core.geometry import Pose, align
+from ..core.landmarks import COUNT, FIVE_POINTS, Landmarks, require_spread
+from ..core.settings import Settings
+from ..facemodel.model import PointModel
 from .joint import JointFit
 
 

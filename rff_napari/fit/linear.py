@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from ..errors import RffError
+from ..core.errors import RffError
 
 
 def solve_positive(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:

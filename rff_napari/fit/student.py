@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.linalg.lapack import dsyev
 
-from ..compiling import inner_kernel, kernel
+from ..core.compiling import inner_kernel, kernel
 
 MU_START = 2.0
 # Toward 0 the weights lose their meaning. Above 2, many outliers can pass for noise.

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..core.geometry import Pose
+from ..core.landmarks import COUNT, Landmarks
+from ..core.photo import Photo
+from ..core.settings import Settings
 from ..detect.opinion import Opinion
 from ..detect.revisit import revisit
-from ..geometry import Pose
-from ..landmarks import COUNT, Landmarks
-from ..photo import Photo
+from ..facemodel.model import FaceModel, WholeHead
 from ..render.depth import Mesh
 from ..render.warp import Scene
-from ..settings import Settings
-from ..shapemodel import FaceModel, WholeHead
 from .clues import read_clues
 from .estimate import Estimate
 from .joint import JointFit
@@ -60,8 +60,6 @@ def fit_photo(
     pose: Pose,
 ) -> Estimate:
     """Start from the `pose` of the neutral face."""
-    if not model.identity_count:  # a clip's frame, whose head is fitted already and must stay put
-        return JointFit(marks, model.at_landmarks(marks.scheme), settings, pose).run()
     opinion = second_look(photo, marks, model, pose)
     dense = dense_points(opinion, marks, pose)
     joint = JointFit(marks, model.fitted_at(marks.scheme, dense), settings, pose, dense=dense)

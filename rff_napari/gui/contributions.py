@@ -9,9 +9,9 @@ from typing import Any
 import napari
 from qtpy.QtCore import QTimer
 
-from ..errors import RffError
+from ..core.errors import RffError
 from ..io.images import read_image
-from ..samples import sample
+from ..io.samples import sample
 from .canvas.layers import EXPORTER, ROLE
 from .dock import SAMPLE, dock_of
 from .state.exporter import KINDS

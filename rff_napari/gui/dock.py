@@ -12,15 +12,16 @@ from qtpy.QtGui import QKeySequence
 from qtpy.QtOpenGLWidgets import QOpenGLWidget
 from qtpy.QtWidgets import QApplication, QFrame, QScrollArea, QTabWidget, QWidget
 
-from .. import compiling, pipeline
+from .. import pipeline
+from ..core import compiling
+from ..core.photo import Photo
+from ..core.settings import CHOICES, Settings
 from ..facemodel.native import built_in_model
 from ..io import images, video
 from ..io.landmark_files import read_landmarks
-from ..photo import Photo
+from ..io.samples import sample
 from ..project.edits import Edits
 from ..project.project import Project
-from ..samples import sample
-from ..settings import CHOICES, Settings
 from .canvas.display import Display
 from .canvas.layers import LayerSet
 from .canvas.mouse import Mouse

@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from uuid import uuid4
 
-from ..errors import RffError
+from ..core.errors import RffError
 
 PARTIAL_PREFIX = ".rff-partial-"
 ABANDONED_AFTER = 7 * 24 * 3600  # s without a write, for a writer whose process cannot be seen

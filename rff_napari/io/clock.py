@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import RffError
-from ..notes import note
+from ..core.errors import RffError
+from ..core.notes import note
 
 DEFAULT_RATE = 25.0
 LONGEST_PAUSE = 10.0  # s: a broadcast clock that leaps further has been set anew

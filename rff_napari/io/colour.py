@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 from PIL import Image, ImageCms
 
-from ..notes import note
+from ..core.notes import note
 
 # Transfer curves and primaries are numbered as in ITU-T H.273, in videos and stills alike.
 _SRGB, _PQ, _HLG = 13, 16, 18

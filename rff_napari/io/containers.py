@@ -8,7 +8,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from ..errors import RffError
+from ..core.errors import RffError
 from . import images
 
 SUFFIXES = (

@@ -13,8 +13,8 @@ import numpy as np
 from PIL import Image, ImageOps, UnidentifiedImageError
 from PIL.PngImagePlugin import PngInfo
 
-from ..errors import RffError
-from ..photo import to_8_bits, to_rgb8
+from ..core.errors import RffError
+from ..core.photo import to_8_bits, to_rgb8
 from . import colour, tiff
 from .limits import reading
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import RffError
-from ..landmarks import COUNT, Landmarks, require_spread
-from ..notes import note
+from ..core.errors import RffError
+from ..core.landmarks import COUNT, Landmarks, require_spread
+from ..core.notes import note
 from . import mediapipe_files
 from .landmark_tables import COUNTS, MESH_COUNTS, Found, from_table
 from .limits import load_mat, load_npy, load_npz, reading, require_size

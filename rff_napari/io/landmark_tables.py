@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import RffError
-from ..landmarks import COUNT
+from ..core.errors import RffError
+from ..core.landmarks import COUNT
 from .tables import Row, find_header, is_missing, is_number, split_rows
 
 MESH_COUNTS = (468, 478)

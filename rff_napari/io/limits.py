@@ -9,7 +9,7 @@ from typing import IO
 
 import numpy as np
 
-from ..errors import RffError
+from ..core.errors import RffError
 
 
 @contextmanager

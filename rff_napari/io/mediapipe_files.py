@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import RffError
-from ..landmarks import from_face_mesh
+from ..core.errors import RffError
+from ..core.landmarks import from_face_mesh
 
 # The fields of its results and protocol buffers, in lower case and without underscores.
 _FIELDS = ("facelandmarks", "multifacelandmarks", "landmark", "landmarks")

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..notes import note
+from ..core.notes import note
 from .clock import Clock, has_jumped, is_broadcast
 from .containers import open_container
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import RffError
-from ..photo import to_rgb8
+from ..core.errors import RffError
+from ..core.photo import to_rgb8
 from .clock import DEFAULT_RATE
 
 

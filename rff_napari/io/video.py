@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import RffError
-from ..notes import collecting, note
+from ..core.errors import RffError
+from ..core.notes import collecting, note
 from . import containers, images
 from .clock import DEFAULT_RATE, Clock
 from .containers import Version, open_container, version_of

@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from ..errors import RffError
+from ..core.errors import RffError
 
 
 def download_wheel(requirement: str, folder: Path) -> Path:

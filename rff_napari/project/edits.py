@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..landmarks import COUNT, Landmarks, require_spread
+from ..core.landmarks import COUNT, Landmarks, require_spread
 
 Point = tuple[float, float]
 

@@ -15,12 +15,12 @@ from itertools import count
 from pathlib import Path
 from uuid import uuid4
 
-from ..errors import RffError
-from ..folders import state_folder
+from ..core.errors import RffError
+from ..core.photo import Photo
+from ..core.user_folders import state_folder
 from ..io.atomic import PARTIAL_PREFIX, write_bytes
 from ..io.images import encode_image
 from ..io.stacks import Stack
-from ..photo import Photo
 from .storage import normal_path
 
 Lent = Photo | Stack

@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import NoFaceError, RffError
+from ..core.errors import NoFaceError, RffError
+from ..core.landmarks import Landmarks
+from ..core.photo import Photo
+from ..core.progress import counting
+from ..core.settings import Settings
+from ..facemodel.model import FaceModel
 from ..io.video import FrameSeeker, Source, estimated_frames, frame_times, is_clip
-from ..landmarks import Landmarks
-from ..photo import Photo
 from ..pipeline import Job
-from ..progress import counting
-from ..settings import Settings
-from ..shapemodel import FaceModel
 from ..video.clip import Clip
 from ..video.crew import Crew
 from ..video.steady import SteadyTrack, steady_track

@@ -11,8 +11,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ..errors import RffError
-from ..landmarks import LABELS
+from ..core.errors import RffError
+from ..core.landmarks import LABELS
 from .edits import Edits
 from .records import Entry, FaceRecord
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..folders import state_folder
+from ..core.user_folders import state_folder
 from ..io.atomic import write_text
 
 

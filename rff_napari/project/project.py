@@ -9,8 +9,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import RffError
-from ..settings import Settings
+from ..core.errors import RffError
+from ..core.settings import Settings
 from .lent import Lent
 from .merge import ConflictError, Merger
 from .projectfile import ProjectFile

@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
-from ..errors import RffError
-from ..folders import state_folder
+from ..core.errors import RffError
+from ..core.user_folders import state_folder
 from ..io.atomic import atomic_path, write_bytes
 from ..io.limits import reading, require_size
 from . import storage

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..landmarks import Landmarks
+from ..core.landmarks import Landmarks
 from ..video.steady import SteadyTrack
 from ..video.track import Track
 from .edits import Edits

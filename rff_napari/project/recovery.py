@@ -17,8 +17,8 @@ from uuid import uuid4
 
 import psutil
 
-from ..errors import RffError
-from ..folders import state_folder
+from ..core.errors import RffError
+from ..core.user_folders import state_folder
 from ..io.atomic import is_running, write_text
 from .projectfile import ProjectFile, read_project
 from .storage import SUFFIX, Contents

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ..core.errors import RffError
+from ..core.landmarks import COUNT, Landmarks
+from ..core.photo import Photo
 from ..detect.faces import SCHEMES, detect_faces
-from ..errors import RffError
 from ..io import containers, images, landmark_files, video
 from ..io.landmark_files import read_landmarks
-from ..landmarks import COUNT, Landmarks
-from ..photo import Photo
 from ..video.crew import Crew
 from ..video.track import Track
 from ..video.tracking import UNWATCHED, Watcher, track_people

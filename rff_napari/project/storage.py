@@ -11,11 +11,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..errors import RffError
+from ..core.errors import RffError
+from ..core.landmarks import COUNT, MAX_COORDINATE
+from ..core.settings import Settings
 from ..facemodel.load import load_model
-from ..landmarks import COUNT, MAX_COORDINATE
-from ..settings import Settings
-from ..shapemodel import FaceModel
+from ..facemodel.model import FaceModel
 from ..trust.evidence import Evidence
 from ..video.track import Track
 from .edits import Edits

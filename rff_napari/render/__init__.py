@@ -1,1 +1,1 @@
-"""Rasterizing, depth maps, visibility, the pixel warp and its fills."""
+"""The paper's depth map and warp, and the rasterizer beneath them."""

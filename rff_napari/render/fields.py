@@ -5,7 +5,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from ..compiling import fast_kernel
+from ..core.compiling import fast_kernel
 
 
 def ramp(values: Any, low: float, high: float) -> Any:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compiling import kernel
+from ..core.compiling import kernel
 
 FEW = 200
 

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from ..compiling import kernel
-from ..geometry import Pose
+from ..core.compiling import kernel
+from ..core.geometry import Pose
 from .depth import Canvas, Mesh
 from .fields import blur
 

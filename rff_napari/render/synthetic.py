@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from ..geometry import Pose
+from ..core.geometry import Pose
 from .raster import rasterize, vertex_normals
 
 SKIN = np.array([224.0, 172.0, 148.0])

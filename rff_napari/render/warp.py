@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..compiling import kernel
-from ..geometry import Pose
-from ..photo import Photo
+from ..core.compiling import kernel
+from ..core.geometry import Pose
+from ..core.photo import Photo
 from .depth import Canvas, Mesh
 from .fields import ramp
 from .raster import Raster, vertex_normals

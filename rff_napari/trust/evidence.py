@@ -8,11 +8,11 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from ..core.landmarks import COUNT
+from ..core.photo import Photo
 from ..detect.cover import Cover
 from ..detect.networks import Region
 from ..detect.opinion import Opinion
-from ..landmarks import COUNT
-from ..photo import Photo
 from ..render.fields import blur
 
 PARTS = (np.r_[36:48], np.r_[27:36], np.r_[48:68])  # brows and jaw differ between conventions

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from ..core.geometry import Pose
 from ..detect.cover import Cover
 from ..detect.opinion import Opinion
 from ..detect.revisit import revisit
 from ..fit.face import Face
-from ..geometry import Pose
 from ..render.depth import Canvas
 from .evidence import Evidence, from_opinion, from_pixels, with_forehead
 from .verdict import Verdict, judge

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..geometry import Pose
+from ..core.geometry import Pose
 from .evidence import Evidence
 
 # Where each doubt becomes a warning. docs/trust.md gives the values that real faces reach.

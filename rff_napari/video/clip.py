@@ -9,13 +9,14 @@ from functools import cached_property
 import numpy as np
 
 from .. import pipeline
-from ..errors import RffError
+from ..core.errors import RffError
+from ..core.landmarks import Landmarks
+from ..core.photo import Photo
+from ..core.settings import Settings
 from ..io.movie import frame_period
 from ..io.video import FrameSeeker, Source, read_frames
-from ..landmarks import Landmarks
-from ..photo import Photo
-from ..result import Fit, Frontalization
-from ..settings import Settings
+from ..pipeline.fitted import Fit
+from ..pipeline.result import Frontalization
 from ..trust.photo import own_shares
 from .steady import SteadyTrack
 from .verdicts import ClipJudge, ClipVerdict

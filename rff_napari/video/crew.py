@@ -18,9 +18,9 @@ from typing import Any, TypeVar
 
 import cv2
 
+from ..core.errors import RffError
+from ..core.threads import one_thread
 from ..detect.networks import networks
-from ..errors import RffError
-from ..threads import one_thread
 
 T = TypeVar("T")
 DIED = "its worker process died; was it out of memory?"

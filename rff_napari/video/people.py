@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..core.landmarks import COUNT
 from ..detect.faces import DECIMALS
-from ..landmarks import COUNT
 from ..trust.evidence import Evidence
 from .resemblance import unit
 from .track import Track

@@ -14,10 +14,10 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from ..core.geometry import FLIP_X, align
+from ..core.landmarks import ALL_MIRROR, COUNT, MIRROR, with_dense
 from ..detect.cover import Cover
 from ..detect.networks import Look, in_crop
-from ..geometry import FLIP_X, align
-from ..landmarks import ALL_MIRROR, COUNT, MIRROR, with_dense
 
 TABLE = Path(__file__).with_name("resemblance.npz")
 SIZE = 52  # pixels of the crop as it is read, about 4.5 mm each

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..core.geometry import Pose
+from ..core.landmarks import COUNT, Landmarks
+from ..core.photo import Photo
+from ..core.settings import Settings
+from ..core.threads import one_thread
+from ..facemodel.model import FaceModel, PointModel
 from ..fit.face import residual_mm
 from ..fit.identity import fit_identity
 from ..fit.lift import quick_start
 from ..fit.smoothing import smooth
-from ..geometry import Pose
-from ..landmarks import COUNT, Landmarks
-from ..photo import Photo
 from ..pipeline import Job
-from ..settings import Settings
-from ..shapemodel import FaceModel, PointModel
-from ..threads import one_thread
 from .crew import Crew, parts_of
 from .track import Track
 

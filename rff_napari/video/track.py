@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..landmarks import Landmarks
+from ..core.landmarks import Landmarks
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ from collections import deque
 
 import numpy as np
 
+from ..core.photo import Photo
 from ..detect.networks import CROP_MARGIN, Region
 from ..detect.search import MAX_LEVELS, search_faces
-from ..photo import Photo
 from .trail import Sighting, Stretch, Trail, sight
 
 # Frames are kept from one search to the next, to follow a newcomer back to where they entered.

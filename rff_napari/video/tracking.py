@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..core.errors import NoFaceError
+from ..core.photo import Photo
+from ..core.threads import one_thread
 from ..detect.faces import DECIMALS, SCHEMES
 from ..detect.fan import measure_with_fan
 from ..detect.networks import Region
-from ..errors import NoFaceError
 from ..io.video import FrameSeeker, Source, estimated_frames, frame_times, read_frames
-from ..photo import Photo
-from ..threads import one_thread
 from ..trust.evidence import with_forehead
 from .crew import Crew, parts_of
 from .people import people_in

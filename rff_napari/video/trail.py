@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
+from ..core.landmarks import COUNT, from_face_mesh
+from ..core.photo import Photo
 from ..detect.cover import Cover
 from ..detect.networks import Look, Region, locate_mesh
 from ..detect.opinion import Opinion
 from ..detect.search import NO_FACE, PRESENT
-from ..landmarks import COUNT, from_face_mesh
-from ..photo import Photo
 from ..trust.evidence import Evidence, covered_share
 from ..trust.verdict import COVERED, MAX_DISAGREEMENT
 from .resemblance import Appearance, stored_layout, unit

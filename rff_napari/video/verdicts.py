@@ -8,15 +8,15 @@ from functools import cached_property
 
 import numpy as np
 
+from ..core.landmarks import COUNT, Landmarks
+from ..core.photo import Photo
+from ..core.settings import Settings
 from ..detect.cover import Cover
 from ..detect.networks import Region, networks_are_at_hand
 from ..detect.opinion import Opinion
 from ..fit.face import residual_mm
 from ..fit.joint import JointFit
 from ..io.video import Source, read_frames
-from ..landmarks import COUNT, Landmarks
-from ..photo import Photo
-from ..settings import Settings
 from ..trust.evidence import Evidence, from_opinion, from_pixels, with_forehead
 from ..trust.verdict import BRIDGED, FLAGS, Verdict, judge, quality_of, reason
 from .steady import SteadyTrack

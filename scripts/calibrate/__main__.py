@@ -10,12 +10,12 @@ import cv2
 import numpy as np
 
 from benchmarks.material import require_evaluation_data
+from rff_napari.core.geometry import FLIP_X, Pose
+from rff_napari.core.landmarks import ALL_MIRROR, COUNT
+from rff_napari.core.threads import one_thread
 from rff_napari.fit.design import level_axes
 from rff_napari.fit.detector import TABLE, view_terms
-from rff_napari.geometry import FLIP_X, Pose
 from rff_napari.io.atomic import write_bytes
-from rff_napari.landmarks import ALL_MIRROR, COUNT
-from rff_napari.threads import one_thread
 
 from .person import Person
 

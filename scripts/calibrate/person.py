@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 
 from rff_napari import load_model
+from rff_napari.core.geometry import Pose
 from rff_napari.fit.design import RIGID, design, moved
 from rff_napari.fit.detector import view_terms
-from rff_napari.geometry import Pose
 from rff_napari.render.raster import rasterize, vertex_normals
 
 from .views import View, at, match_views

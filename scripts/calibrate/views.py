@@ -6,13 +6,13 @@ import cv2
 import numpy as np
 
 from rff_napari import load_model, read_image
+from rff_napari.core.geometry import Pose, align
+from rff_napari.core.photo import Photo
 from rff_napari.detect.faces import detect_face
+from rff_napari.facemodel.model import Anchors
 from rff_napari.fit.whole import dense_points, second_look
-from rff_napari.geometry import Pose, align
-from rff_napari.photo import Photo
 from rff_napari.render.fields import blur, ramp
 from rff_napari.render.raster import rasterize, vertex_normals
-from rff_napari.shapemodel import Anchors
 
 FLOW_SIZE, FLOW_SCALE = 352, 1.5  # pixels, and pixels per mm
 

@@ -10,10 +10,10 @@ import numpy as np
 import torch
 
 from benchmarks.material import require_evaluation_data
+from rff_napari.core.landmarks import from_face_mesh
 from rff_napari.detect.cover import CELLS, TABLE, Cover, at_cells
 from rff_napari.detect.networks import MESH_SIZE
 from rff_napari.io.atomic import write_bytes
-from rff_napari.landmarks import from_face_mesh
 from rff_napari.trust.verdict import COVERED
 
 from ..faces import filmed, look_roughly, portraits

@@ -10,9 +10,9 @@ import rff_napari
 from benchmarks.heads import astronaut_head, view
 from benchmarks.material import sample_face
 from rff_napari import NoFaceError, RffError, frontalize, pipeline, read_image
-from rff_napari.landmarks import Landmarks
-from rff_napari.photo import Photo
-from rff_napari.settings import Settings
+from rff_napari.core.landmarks import Landmarks
+from rff_napari.core.photo import Photo
+from rff_napari.core.settings import Settings
 from tests.helpers import ASTRONAUT, TURNED, difference
 
 IMAGE, POINTS = sample_face()

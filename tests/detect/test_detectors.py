@@ -11,9 +11,9 @@ import pytest
 
 from benchmarks.material import sample_face
 from rff_napari import NoFaceError, RffError, frontalize
+from rff_napari.core.photo import Photo
 from rff_napari.detect import fan, weights
 from rff_napari.detect.faces import detect_face, detect_faces, detect_in_box
-from rff_napari.photo import Photo
 from tests.helpers import TURNED
 
 IMAGE, POINTS = sample_face()

@@ -9,10 +9,10 @@ from benchmarks import likeness
 from benchmarks.heads import astronaut_head, view
 from benchmarks.material import write_video
 from rff_napari import RffError, zncc
+from rff_napari.core.photo import Photo
 from rff_napari.evaluate.pairs import read_pairs
 from rff_napari.evaluate.scoring import VARIANTS
 from rff_napari.evaluate.zncc import match_faces, match_mouths
-from rff_napari.photo import Photo
 from tests.helpers import save
 
 

@@ -8,9 +8,9 @@ from PIL import Image
 
 from benchmarks.material import sample_face
 from rff_napari import frontalize
+from rff_napari.core.geometry import Y_UP
 from rff_napari.export.kinds import Export
 from rff_napari.export.stills import write_still
-from rff_napari.geometry import Y_UP
 from tests.helpers import difference
 
 

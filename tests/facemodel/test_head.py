@@ -9,7 +9,7 @@ import trimesh
 from benchmarks.heads import astronaut_head, view
 from rff_napari import frontalize
 from rff_napari.facemodel import topology
-from rff_napari.shapemodel import Anchors
+from rff_napari.facemodel.model import Anchors
 from tests.helpers import difference
 from tests.render.test_faults import GREEN, green
 

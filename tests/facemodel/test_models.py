@@ -12,9 +12,9 @@ from scipy.io import savemat
 
 from benchmarks.material import basel_sized_model, sample_face
 from rff_napari import RffError, build_model, frontalize, load_model, save_model
+from rff_napari.core.geometry import Y_UP, Pose
 from rff_napari.facemodel import load, topology
 from rff_napari.facemodel.pca import principal_modes
-from rff_napari.geometry import Y_UP, Pose
 from tests.helpers import TURNED, difference
 
 

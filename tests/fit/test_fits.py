@@ -10,17 +10,18 @@ from benchmarks import accuracy
 from benchmarks.literal import literal_fits, slsqp_rotation
 from benchmarks.material import sample_face
 from rff_napari import frontalize, pipeline
+from rff_napari.core.geometry import Pose, align, angle_between
+from rff_napari.core.landmarks import FIVE_POINTS, MIRROR, Landmarks, eye_distance
+from rff_napari.core.photo import Photo
+from rff_napari.core.settings import Settings
 from rff_napari.evaluate.outliers import Throw, displaced
 from rff_napari.evaluate.pairs import read_pairs
 from rff_napari.fit.em import fit_deformable, fit_rigid
 from rff_napari.fit.joint import JointFit
 from rff_napari.fit.lift import from_five_points
 from rff_napari.fit.student import best_rotation, digamma
-from rff_napari.geometry import Pose, align, angle_between
-from rff_napari.landmarks import FIVE_POINTS, MIRROR, Landmarks, eye_distance
-from rff_napari.photo import Photo
+from rff_napari.pipeline.methods import PoseStage
 from rff_napari.project.edits import Edits
-from rff_napari.settings import Settings
 
 IMAGE, POINTS = sample_face()
 METHODS = pytest.mark.parametrize("method", ["default", "paper"])
@@ -179,7 +180,7 @@ def test_results_follow_a_shift(method, dx, dy):
 def test_pose_fit_follows_a_scaling(model, factor, seed):
     marks = planted(POINTS, seed, 10)[0]
     a, b = (
-        pipeline.estimate_pose(Landmarks(marks.points * f), model, Settings()).final
+        PoseStage(Landmarks(marks.points * f), model, Settings()).estimate.final
         for f in (1, factor)
     )
     assert b.pose.scale * factor == pytest.approx(a.pose.scale)

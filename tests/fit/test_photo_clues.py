@@ -8,16 +8,16 @@ import pytest
 from benchmarks.heads import astronaut_head, view
 from benchmarks.material import sample_face
 from rff_napari import frontalize, pipeline
+from rff_napari.core.geometry import angle_between
+from rff_napari.core.landmarks import COUNT, Landmarks
+from rff_napari.core.photo import Photo
+from rff_napari.core.settings import Settings
 from rff_napari.detect import networks, weights
 from rff_napari.fit.ear import ear_vertices, find_ear
 from rff_napari.fit.joint import JointFit
-from rff_napari.geometry import angle_between
-from rff_napari.landmarks import COUNT, Landmarks
-from rff_napari.photo import Photo
 from rff_napari.project.edits import Edits
 from rff_napari.render.fields import ramp
 from rff_napari.render.synthetic import SKIN, render_mesh, shading
-from rff_napari.settings import Settings
 from tests.render.test_faults import symmetric_head
 
 IMAGE, POINTS = sample_face()

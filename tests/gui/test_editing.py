@@ -1,3 +1,6 @@
+import itertools
+import threading
+
 import cv2
 import numpy as np
 import pytest
@@ -10,8 +13,9 @@ from qtpy.QtWidgets import QAbstractButton, QAbstractSlider, QAbstractSpinBox, Q
 
 from benchmarks.material import sample_face, swaying_frames, write_video
 from benchmarks.user import NONE, until
+from rff_napari.core.landmarks import FIVE_POINTS
 from rff_napari.gui.commands import COMMANDS
-from rff_napari.landmarks import FIVE_POINTS
+from rff_napari.video.tracker import Tracker
 from tests.helpers import ASTRONAUT, TURNED, copy, difference, save
 
 IMAGE, POINTS = sample_face()
@@ -349,3 +353,25 @@ def test_a_clip_s_pins_are_keyframes_on_the_timeline(user, tmp_path):
         == f"{timeline.measure.yData[10]:.1f} mm"
     )
     assert user.tab("Export").formats["frontal"].currentText() == "mp4"
+
+
+def test_a_clip_s_first_frames_show_while_the_rest_is_tracked(user, tmp_path, monkeypatch):
+    go_on, advance, session = threading.Event(), Tracker.advance, user.session
+    count = itertools.count()
+
+    def held_up(tracker, photo):
+        if next(count) == 55:
+            go_on.wait(120)
+        advance(tracker, photo)
+
+    monkeypatch.setattr(Tracker, "advance", held_up)
+    user.dock.inputs.open([write_video(tmp_path / "clip.mp4", swaying_frames(60))])
+    until(lambda: session.shown is not None)
+    user.viewer.dims.set_point(0, 30)
+    until(lambda: not session.fitting.busy)
+    assert (user.viewer.dims.nsteps[0], session.frame, session.loading.busy) == (50, 30, True)
+    user.dock.editor.move({8: user.at(8) + 5}, probe=False)
+    assert "once it is tracked" in user.message
+    go_on.set()
+    user.wait()
+    assert (user.viewer.dims.nsteps[0], session.frame, session.entry.state) == (60, 30, "untouched")

@@ -17,7 +17,7 @@ from qtpy.QtWidgets import QFileDialog, QMessageBox
 from benchmarks.material import sample_face, swaying_frames, write_video
 from benchmarks.user import pause
 from rff_napari import frontalize_clip, read_image, save_model
-from rff_napari.folders import state_folder
+from rff_napari.core.user_folders import state_folder
 from rff_napari.io.landmark_files import read_landmarks
 from rff_napari.project.edits import Edits
 from rff_napari.project.project import Project
@@ -77,7 +77,7 @@ def test_an_export_asks_before_it_replaces(user, photo, tmp_path, monkeypatch):
         assert (target.read_bytes() == b"mine") == kept
 
 
-def test_after_a_kill_the_last_finished_drag_is_offered(make_napari_viewer, request, tmp_path):
+def test_after_a_kill_the_last_finished_drag_is_offered(user, request, tmp_path):
     code = """
 import os, signal, sys, napari
 from benchmarks.user import User
@@ -89,7 +89,7 @@ os.kill(os.getpid(), signal.SIGKILL)
 """
     command = [sys.executable, "-c", code, copy(TURNED, tmp_path / "a.png")]
     assert subprocess.run(command, cwd=request.config.rootpath).returncode == -signal.SIGKILL
-    user = request.getfixturevalue("user")
+    reopen_dock(user)
     assert "Unsaved edits (a.png)" in user.dock.file_bar.offer_text.text()
     user.press("Restore")
     assert set(user.session.edits.pins) == {8}

@@ -12,9 +12,9 @@ from PIL import Image
 
 from benchmarks.material import sample_face
 from rff_napari import RffError, read_image
+from rff_napari.core.notes import collecting
+from rff_napari.core.photo import to_rgb8
 from rff_napari.io.video import is_clip
-from rff_napari.notes import collecting
-from rff_napari.photo import to_rgb8
 from tests.helpers import difference, save
 
 IMAGE = np.ascontiguousarray(sample_face()[0][::4, 32::4])

@@ -9,11 +9,11 @@ from scipy.io import savemat
 
 from benchmarks.material import sample_face
 from rff_napari import RffError, read_image
+from rff_napari.core.landmarks import from_face_mesh
+from rff_napari.core.photo import Photo
 from rff_napari.detect.networks import locate_mesh
 from rff_napari.detect.search import search_faces
 from rff_napari.io.landmark_files import read_landmarks
-from rff_napari.landmarks import from_face_mesh
-from rff_napari.photo import Photo
 from tests.helpers import TURNED, difference
 
 IMAGE, POINTS = sample_face()

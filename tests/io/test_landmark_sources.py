@@ -9,9 +9,9 @@ from scipy.io import savemat
 
 from benchmarks.material import sample_face
 from rff_napari import RffError
+from rff_napari.core.landmarks import from_face_mesh
+from rff_napari.core.notes import collecting
 from rff_napari.io.landmark_files import read_landmarks
-from rff_napari.landmarks import from_face_mesh
-from rff_napari.notes import collecting
 from rff_napari.project.sources import face_from_file, first_picture
 from tests.clips import numbered, write_clip
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from rff_napari import RffError
+from rff_napari.core.notes import collecting
 from rff_napari.io.movie import write_movie
 from rff_napari.io.video import FrameSeeker, is_clip, read_frames
-from rff_napari.notes import collecting
 from rff_napari.project.records import FaceRecord
 from rff_napari.project.sources import media_files, with_current_times
 from rff_napari.video.track import Track

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 
 from benchmarks.material import sample_face
-from rff_napari.landmarks import Landmarks
+from rff_napari.core.landmarks import Landmarks
 from rff_napari.project.merge import ConflictError
 from rff_napari.project.project import Project
 from rff_napari.project.projectfile import read_project

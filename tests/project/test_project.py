@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.material import sample_face
 from rff_napari import RffError
-from rff_napari.landmarks import Landmarks
+from rff_napari.core.landmarks import Landmarks
 from rff_napari.project.edits import Edits
 from rff_napari.project.project import Project
 from rff_napari.project.records import Entry, FaceRecord

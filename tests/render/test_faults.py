@@ -9,7 +9,8 @@ import pytest
 from benchmarks.heads import astronaut_head, view
 from benchmarks.material import sample_face
 from rff_napari import frontalize, pipeline
-from rff_napari.photo import Photo
+from rff_napari.core.photo import Photo
+from rff_napari.pipeline.assembly import assemble
 from rff_napari.render.fields import blur
 from rff_napari.render.synthetic import BACKDROP
 from tests.helpers import difference
@@ -115,7 +116,7 @@ def test_what_is_on_one_side_stays_there(yaw, mark, model):
     result = frontalize(marked)
     # The same fit for both, as the mark moves it, and every edge, by a fraction of a pixel.
     job = pipeline.Job(Photo(plain), result.fit.face.given, model, result.settings)
-    without = pipeline.render(job, pipeline.assemble(job, result.fit.rigid, result.fit.shape))
+    without = pipeline.render(job, assemble(job, result.fit.pose_stage, result.fit.shape))
     changed = np.abs(result.image.astype(int) - without.image).max(axis=2) > 25
     assert changed[:, 192:].sum() > 60
     assert not changed[:, :192].any()

@@ -8,13 +8,13 @@ import pytest
 
 from benchmarks.heads import astronaut_head, view
 from rff_napari import frontalize, pipeline
+from rff_napari.core.geometry import Pose
+from rff_napari.core.landmarks import Landmarks
+from rff_napari.core.photo import Photo
+from rff_napari.core.settings import Settings
 from rff_napari.export.texture import texture_of
-from rff_napari.geometry import Pose
-from rff_napari.landmarks import Landmarks
-from rff_napari.photo import Photo
 from rff_napari.render.raster import vertex_normals
 from rff_napari.render.synthetic import render_mesh
-from rff_napari.settings import Settings
 from tests.helpers import difference
 from tests.render.test_faults import GREEN, around, green, in_texture, seen, symmetric_head
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from rff_napari.geometry import Pose
+from rff_napari.core.geometry import Pose
+from rff_napari.core.photo import Photo
 from rff_napari.io.obj import triangulate
-from rff_napari.photo import Photo
 from rff_napari.render.depth import Canvas, Mesh, depth_map
 from rff_napari.render.raster import rasterize
 from rff_napari.render.warp import Scene

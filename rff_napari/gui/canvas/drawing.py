@@ -8,11 +8,11 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
+from ...core.landmarks import COUNT
 from ...fit.face import Face
-from ...landmarks import COUNT
+from ...pipeline.result import Frontalization
 from ...render.depth import Canvas
 from ...render.raster import vertex_normals
-from ...result import Frontalization
 
 # From rejected to trusted; the bluish green stays apart from red for colour-blind eyes.
 WEIGHT_COLOURS = np.array([[0.95, 0.15, 0.1], [1.0, 0.85, 0.1], [0.0, 0.95, 0.7]])

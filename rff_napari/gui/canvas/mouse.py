@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from qtpy.QtCore import QObject, Signal
 
-from ...landmarks import COUNT, FIVE_POINTS, MAX_COORDINATE
+from ...core.landmarks import COUNT, FIVE_POINTS, MAX_COORDINATE
 from ..state.editor import Editor
 from . import drawing
 from .display import Display

@@ -12,11 +12,11 @@ import numpy as np
 from napari.layers import Image, Points
 from qtpy.QtCore import QObject
 
-from ...errors import RffError
+from ...core.errors import RffError
+from ...core.landmarks import COUNT, Landmarks
+from ...core.photo import Photo
 from ...io import images, video
 from ...io.stacks import Stack
-from ...landmarks import COUNT, Landmarks
-from ...photo import Photo
 from ...project.lent import Lent
 from ...project.records import FaceRecord
 from ...project.storage import normal_path

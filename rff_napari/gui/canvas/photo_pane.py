@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ...core.landmarks import COUNT, LABELS, PARTS
 from ...evaluate.outliers import displaced
-from ...landmarks import COUNT, LABELS, PARTS
 from ...project.loading import Loaded
 from ..state.editor import Editor
 from . import drawing

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from qtpy.QtGui import QGuiApplication
 
-from ...result import Frontalization
+from ...pipeline.result import Frontalization
 from ..state.comparison import Comparison
 from ..state.session import Session
 from . import drawing

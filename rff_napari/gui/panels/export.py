@@ -6,8 +6,8 @@ from pathlib import Path
 
 from qtpy.QtWidgets import QCheckBox, QComboBox, QLabel, QMessageBox, QSpinBox, QWidget
 
+from ...core.settings import RANGES
 from ...export.kinds import CLIP_FORMATS, FORMATS, Export
-from ...settings import RANGES
 from ..state.exporter import Exporter
 from ..state.session import Session
 from .controls import ask_folder, button, row, stack

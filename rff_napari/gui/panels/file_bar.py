@@ -8,7 +8,7 @@ from typing import Any
 
 from qtpy.QtWidgets import QFileDialog, QMenu, QMessageBox, QWidget
 
-from ...errors import RffError
+from ...core.errors import RffError
 from ...project.merge import ConflictError
 from ...project.recovery import Offer, offers
 from ...project.storage import SUFFIX

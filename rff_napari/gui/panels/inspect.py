@@ -9,8 +9,8 @@ import pyqtgraph as pg
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QSlider, QWidget
 
+from ...core.landmarks import COUNT
 from ...io.images import SUFFIXES
-from ...landmarks import COUNT
 from ..canvas.drawing import weight_colours
 from ..state.comparison import Comparison
 from ..state.editor import Editor

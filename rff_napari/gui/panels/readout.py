@@ -5,7 +5,7 @@ from __future__ import annotations
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QWidget
 
-from ...result import Frontalization
+from ...pipeline.result import Frontalization
 from ...trust.verdict import BRIDGED
 from ..state.inputs import Inputs
 from .controls import button, command_button, highlight, note, row, stack

@@ -9,7 +9,7 @@ from typing import Any
 from magicgui import widgets
 from qtpy.QtWidgets import QColorDialog, QWidget
 
-from ...settings import BACKGROUNDS, CHOICES, RANGES, Settings
+from ...core.settings import BACKGROUNDS, CHOICES, RANGES, Settings
 from ..state.inputs import Inputs
 from .controls import ask_file, ask_folder, stack
 

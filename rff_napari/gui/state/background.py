@@ -13,7 +13,7 @@ from typing import Any
 
 from qtpy.QtCore import QObject, Qt, Signal
 
-from ...errors import RffError, explain
+from ...core.errors import RffError, explain
 
 REPORT_EVERY = 0.25  # seconds; each report repaints the dock
 

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 from qtpy.QtCore import QObject, Signal
 
+from ...core.photo import Photo
 from ...detect.faces import detect_face
 from ...evaluate.zncc import MouthMatch, match_mouths
 from ...io.images import read_image
 from ...io.landmark_files import read_landmarks
-from ...photo import Photo
 from .session import Session
 
 

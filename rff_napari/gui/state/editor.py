@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 from qtpy.QtCore import QObject, Signal
 
+from ...core.errors import RffError
+from ...core.landmarks import COUNT, LABELS, Landmarks
+from ...core.progress import counting
 from ...detect.faces import DECIMALS, detect_in_box
-from ...errors import RffError
 from ...evaluate.outliers import displaced
 from ...fit.lift import from_box, from_five_points
 from ...io.video import estimated_frames
-from ...landmarks import COUNT, LABELS, Landmarks
-from ...progress import counting
 from ...project.edits import Edits, Point
 from ...project.keyframes import released
 from ...project.records import FaceRecord

@@ -10,7 +10,7 @@ from ... import pipeline
 from ...batch import plan
 from ...batch.runner import run_tasks
 from ...batch.tasks import Recipe, Task
-from ...errors import RffError
+from ...core.errors import RffError
 from ...export.kinds import Export, with_companions
 from ...export.stills import write_still
 from ...io.stacks import Stack

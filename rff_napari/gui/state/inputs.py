@@ -9,10 +9,11 @@ from typing import Any
 from qtpy.QtCore import QObject, Signal
 
 from ...batch.manifest import is_manifest, read_manifest
-from ...errors import RffError
+from ...core.errors import RffError
+from ...core.notes import collecting
 from ...facemodel.load import load_model
 from ...io import images, landmark_files, video
-from ...notes import collecting
+from ...io.samples import sample
 from ...project import lent
 from ...project.preferences import remember_model
 from ...project.project import Project
@@ -21,7 +22,6 @@ from ...project.records import Entry, FaceRecord
 from ...project.recovery import Offer
 from ...project.sources import face_from_file, media_files
 from ...project.storage import SUFFIX, Contents, ModelChoice
-from ...samples import sample
 from .editor import Editor
 
 OPENABLE = (SUFFIX, *images.SUFFIXES, *video.SUFFIXES, *landmark_files.SUFFIXES)

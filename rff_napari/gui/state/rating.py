@@ -9,12 +9,12 @@ from pathlib import Path
 from qtpy.QtCore import QObject, QTimer
 
 from ... import pipeline
-from ...errors import explain
+from ...core.errors import explain
+from ...core.settings import Settings
 from ...io import images
 from ...project.loading import load_entry
 from ...project.records import Entry
 from ...project.storage import ModelChoice
-from ...settings import Settings
 from .session import Session
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from qtpy.QtCore import QObject, Signal
 
-from ...errors import RffError, explain
+from ...core.errors import RffError, explain
 from ...project import lent
 from ...project.merge import ConflictError
 from ...project.project import Saved

@@ -12,17 +12,17 @@ from typing import Any
 from qtpy.QtCore import QObject, Signal
 
 from ... import pipeline
-from ...errors import RffError, explain
+from ...core.errors import RffError, explain
+from ...core.landmarks import Landmarks
+from ...core.notes import collecting
 from ...evaluate.outliers import displaced
-from ...landmarks import Landmarks
-from ...notes import collecting
+from ...pipeline.result import Frontalization
 from ...project.edits import Edits, Point
 from ...project.loading import Loaded, load_entry
 from ...project.preferences import remembered_model
 from ...project.project import Project
 from ...project.records import Entry, FaceRecord
 from ...project.storage import Contents, ModelChoice
-from ...result import Frontalization
 from ...video.verdicts import ClipVerdict
 from .background import Worker, return_free_memory
 

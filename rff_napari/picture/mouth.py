@@ -5,10 +5,10 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from ..settings import Settings
-from .depth import Canvas, depth_map
+from ..core.settings import Settings
+from ..render.depth import Canvas, depth_map
+from ..render.warp import Scene
 from .fill import paint
-from .warp import Scene
 
 SIZE = 96
 EYE_DISTANCE = 74.2  # pixels between the outer eye corners of the mean face that they align to

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ..compiling import fast_kernel, inner_kernel, kernel
-from .fields import blur, ramp
-from .warp import CAMERA_VIEW, Scene
+from ..core.compiling import fast_kernel, inner_kernel, kernel
+from ..render.fields import blur, ramp
+from ..render.warp import CAMERA_VIEW, Scene
 
 OFFSETS = np.arange(-19.0, 17.0)  # steps outward from the mesh's outline, where the photo is read
 INNER, OUTER = 7, 6  # how many of those are taken to be head, and backdrop
@@ -19,6 +19,8 @@ LAB_WEIGHTS = np.array([0.5, 1, 1], np.float32)  # shading changes brightness mo
 SPACING = 3  # pixels of `CAMERA_VIEW` from one sample to the next
 SKIN_LEVEL, SKIN_TINT = (0.9, 0.6), (0.14, 0.08)  # log differences within which skin is skin
 BENDING = 0.1  # the cost of a step's difference from one sample to the next
+SKULL = (-70, -100)  # mm of height
+JAW_SLOPE, CHIN_DEPTH, UNDER_THE_JAW = 0.6, 10, (-4, 10)  # the jaw rises toward the ear; in mm
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,9 @@ class Outline:
 
 def on_neck(points: np.ndarray, chin: float) -> np.ndarray:
     """(n,) from 0 to 1 for frontal points, where the chin lies at y = `chin`."""
-    return ramp(points[:, 1] + 0.6 * np.maximum(points[:, 2] - 10, 0), chin - 4, chin + 10)
+    return ramp(
+        points[:, 1] + JAW_SLOPE * np.maximum(points[:, 2] - CHIN_DEPTH, 0) - chin, *UNDER_THE_JAW
+    )
 
 
 def trace_outline(scene: Scene, top: float = -np.inf) -> Outline:
@@ -76,7 +80,7 @@ def _edge(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The gaps, contrast and skin of an `Outline`."""
     pose = scene.pose
-    loose = on_neck(frontal, scene.landmarks[8, 1]) + ramp(frontal[:, 1], -70, -100)
+    loose = on_neck(frontal, scene.landmarks[8, 1]) + ramp(frontal[:, 1], *SKULL)
     steps = FACE_STEP + (LOOSE_STEP - FACE_STEP) * loose
     places = points[:, None] + normals[:, None] * (steps[:, None] * OFFSETS)[..., None]
     strip = scene.read(places, FACE_STEP)

@@ -6,13 +6,15 @@ A mirrored eye looks the other way, so any glance to the side would become a squ
 import cv2
 import numpy as np
 
-from .depth import Canvas
-from .fields import ramp
-from .warp import Scene
+from ..render.depth import Canvas
+from ..render.fields import ramp
+from ..render.warp import Scene
 
 IRIS = 11.0  # mm across
 GLANCES = np.arange(-6.0, 6.1, 0.5)  # mm from the eye's middle at which the iris is looked for
 EYES = {-1: slice(36, 42), 1: slice(42, 48)}  # by the sign of x
+SOFTNESS, IRIS_SHOWS = 0.02, (0.05, 0.15)  # log brightness; with less contrast the eye is shut
+LID = (1.5, -1.0)  # mm around the lid's edge
 
 
 def turn_mirrored_iris(mirrored: np.ndarray, scene: Scene, canvas: Canvas, share: float) -> None:
@@ -28,12 +30,14 @@ def turn_mirrored_iris(mirrored: np.ndarray, scene: Scene, canvas: Canvas, share
         return
     box = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
     x, y = x[columns] - (left + right) / 2, y[rows] - (top + bottom) / 2
-    opening = ramp(np.abs(y) - (bottom - top) / 2, 1.5, -1.0)
+    opening = ramp(np.abs(y) - (bottom - top) / 2, *LID)
     level = opening @ np.log(mirrored[box][..., 0] + 8.0) / (opening.sum() + 1e-6)
     windows = ramp(np.abs(x - GLANCES[:, None]), IRIS / 2 + 1, IRIS / 2 - 1)
     brightness = windows @ level / windows.sum(axis=1)
-    odds = np.exp((brightness.min() - brightness) / 0.02)  # a soft choice does not jump in a clip
-    glance = odds @ GLANCES / odds.sum() * ramp(np.ptp(brightness), 0.05, 0.15)
+    odds = np.exp(
+        (brightness.min() - brightness) / SOFTNESS
+    )  # a soft choice does not jump in a clip
+    glance = odds @ GLANCES / odds.sum() * ramp(np.ptp(brightness), *IRIS_SHOWS)
 
     # The iris moves as a whole, and the white on its two sides is stretched and squeezed.
     half, place = (right - left) / 2, glance * (1 - 2 * share)

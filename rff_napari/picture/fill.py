@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from ..compiling import fast_kernel, kernel
-from ..settings import Settings
+from ..core.compiling import fast_kernel, kernel
+from ..core.settings import Settings
+from ..render.depth import Canvas, depth_map
+from ..render.fields import spread
+from ..render.warp import HIDDEN_GAP, Scene, Warp
 from .backdrop import Silhouette
-from .depth import Canvas, depth_map
-from .fields import spread
 from .gaze import turn_mirrored_iris
 from .light import Lamp, find_lamp, match_sides, relight
 from .survey import Survey, survey_scene
 from .teeth import unfold_mouth
-from .warp import HIDDEN_GAP, Scene, Warp
 
 WHITE = 255
 OUTLINE_REACH = 25.0  # mm above a canvas, up to which the survey may read the outline

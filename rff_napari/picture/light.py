@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ..geometry import Pose
-from .fields import blur, ramp, spread, wide_median
+from ..core.geometry import Pose
+from ..render.fields import blur, ramp, spread, wide_median
 from .survey import CELL, Survey
 
 BLACK = 8.0  # added before taking logarithms, so that noise in the dark stays small
@@ -26,6 +26,14 @@ HIGHLIGHT_WIDTH, HIGHLIGHT_FLOOR = 30.0, 3.0  # mm; grey levels above the skin a
 HIGHLIGHT_SHARE = 0.8  # that is taken out; the rest may be the skin's own
 UNLIKE = (0.5, 0.7)  # a log step between mirror points beyond which they are not the same skin
 EVENING, NEAR_SHARE = 0.6, 0.3  # of what then still differs between the sides; of that, the near's
+PAIR_OUTLIER = 0.15  # log brightness by which a pair must miss the slope to lose half its say
+TURNED_INTO_LIGHT = (0.05, 0.35)  # sines of the yaw; below, unlike sides were so from the front too
+FULL_SLOPE = 1 / 3  # from this slope on, shade and highlights are treated in full
+PALEST = 0.85  # blue against red; on whiter skin a highlight cannot be told by its colour
+HAIRLINE = (-95, -75)  # mm
+OLD_SHINE, NEW_SHINE = 5, 15  # broad where a highlight is looked for, tight where one is added
+NEW_GLOSS = 2  # makes up for that
+WELL_SEEN, HALF_SEEN = (0.5, 1), (0.2, 0.7)  # trust on both sides, for broad and for fine light
 
 
 @dataclass(frozen=True)
@@ -63,13 +71,13 @@ def find_lamp(survey: Survey, pose: Pose) -> Lamp:
     rise, run = (level - level[:, ::-1])[chosen], (across - across[:, ::-1])[chosen]
     slope, pairs = 0.0, pairs[chosen]
     for _ in range(4):
-        weights = pairs / (1 + ((rise - slope * run) / 0.15) ** 2) * run
+        weights = pairs / (1 + ((rise - slope * run) / PAIR_OUTLIER) ** 2) * run
         slope = float(weights @ rise / (weights @ run + 1))
     sureness = float(ramp(abs(slope), *NOTICEABLE))
     # No more is taken out than the turn can have brought in, so a frontal photo keeps its light.
     slope = sureness * turn * float(np.tanh(slope / (turn + 1e-6)))
     from_camera = max(slope * float(np.sign(pose.yaw)), 0)
-    return Lamp(slope, from_camera, sureness * float(ramp(turn, 0.05, 0.35)))
+    return Lamp(slope, from_camera, sureness * float(ramp(turn, *TURNED_INTO_LIGHT)))
 
 
 def relight(survey: Survey, lamp: Lamp, pose: Pose) -> tuple[np.ndarray, np.ndarray]:
@@ -82,9 +90,9 @@ def relight(survey: Survey, lamp: Lamp, pose: Pose) -> tuple[np.ndarray, np.ndar
         gain -= float((gain * shown).sum() / (shown.sum() + 1e-6))
     gain = np.clip(gain, *GAIN_RANGE)
     gain = np.exp(gain * survey.front)
-    gain *= np.exp(min(3 * lamp.from_camera, 1) * _midline_shade(survey, gain, pose))
+    gain *= np.exp(min(lamp.from_camera / FULL_SLOPE, 1) * _midline_shade(survey, gain, pose))
     old, new = _highlights(survey, normals, pose)
-    return gain, min(3 * lamp.from_camera, 1) * (new - old * gain)
+    return gain, min(lamp.from_camera / FULL_SLOPE, 1) * (new - old * gain)
 
 
 def _midline_shade(survey: Survey, gain: np.ndarray, pose: Pose) -> np.ndarray:
@@ -112,15 +120,17 @@ def _highlights(survey: Survey, normals: np.ndarray, pose: Pose) -> tuple[np.nda
     usual_red, usual_blue = (
         wide_median(channel, HIGHLIGHT_WIDTH / CELL) for channel in (red, blue)
     )
-    tint = np.minimum(usual_blue / (usual_red + 1), 0.85)
+    tint = np.minimum(usual_blue / (usual_red + 1), PALEST)
     # A highlight is both brighter and whiter than the skin around it.
     white = np.minimum(blue - usual_blue - HIGHLIGHT_FLOOR, (blue - tint * red) / (1 - tint))
-    area = survey.head * ramp(survey.canvas.axes()[1], -95, -75)[:, None] * (1 - survey.eyes)
-    facing = np.exp(5 * (normals @ -pose.rotation[2].astype(np.float32) - 1))
+    area = survey.head * ramp(survey.canvas.axes()[1], *HAIRLINE)[:, None] * (1 - survey.eyes)
+    facing = np.exp(OLD_SHINE * (normals @ -pose.rotation[2].astype(np.float32) - 1))
     old = np.maximum(white, 0) * facing * area * (1 - survey.lips)
     read = survey.clear * survey.skin
     gloss = float((old * read).sum() / ((facing * read).sum() + 1))
-    return HIGHLIGHT_SHARE * old, 2 * gloss * np.exp(15 * (-normals[..., 2] - 1)) * area
+    return HIGHLIGHT_SHARE * old, NEW_GLOSS * gloss * np.exp(
+        NEW_SHINE * (-normals[..., 2] - 1)
+    ) * area
 
 
 def match_sides(
@@ -134,14 +144,14 @@ def match_sides(
     tint = np.maximum(np.abs(step[..., 0] - step[..., 1]), np.abs(step[..., 2] - step[..., 1]))
     alike = ramp(np.abs(step[..., 1]) + 2 * tint, *UNLIKE[::-1])
     alike = cv2.erode(alike, np.ones((3, 3), np.uint8))
-    known = ramp(both, 0.5, 1) * alike
+    known = ramp(both, *WELL_SEEN) * alike
     broad = blur(step * known[..., None], 5 / CELL) / (blur(known, 5 / CELL)[..., None] + 1e-6)
     broad = spread(broad, known, fade=0.1)
     evening = EVENING * lamp.sureness
     if not evening:
         return np.ones_like(colours), np.exp(broad)
     # Shadows have finer edges. A median follows those, and passes over marks on the skin.
-    fine = (step - broad)[..., 1] * ramp(both, 0.2, 0.7) * alike
+    fine = (step - broad)[..., 1] * ramp(both, *HALF_SEEN) * alike
     fine = cv2.medianBlur(fine, 5)[..., None]
     near_share, far = NEAR_SHARE * ramp(both, 0, 1), survey.canvas.axes()[0] * far_side > 0
     shares = evening * np.where(far, 1 - near_share, near_share)[..., None]

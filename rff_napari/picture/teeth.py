@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .depth import Canvas
-from .warp import HIDDEN_GAP, Scene
+from ..render.depth import Canvas
+from ..render.warp import HIDDEN_GAP, Scene
 
 SQUEEZE = 0.25  # photo pixels for each frontal one, at the least
 

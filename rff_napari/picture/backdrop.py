@@ -5,14 +5,18 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from ..compiling import fast_kernel
-from .fields import ramp
+from ..core.compiling import fast_kernel
+from ..render.fields import ramp
+from ..render.warp import CAMERA_VIEW, Scene
 from .outline import trace_outline
-from .warp import CAMERA_VIEW, Scene
 
 MARGIN = 1.5  # mm inside the outline, where no backdrop is mixed into a pixel any more
 UNDERSIDE = 2.5  # mm more under the chin, where the outline bends too sharply to be followed
 GROWTH = 3.0  # mm by which the head may reach beyond the mesh
+# In mm, where on the head the outline is the face's own, or the near ear's.
+CHIN, FAR_HALF, HAIRLINE, BEFORE_THE_SKULL = (-45, -30), (0, 15), (-85, -70), (90, 70)
+NEAR_HALF, EAR_MIDDLE, EAR_REACH = (-20, -35), -10, (55, 45)
+PLAIN_EDGE = (0, 0.4)  # contrast
 
 
 class Silhouette:
@@ -26,10 +30,10 @@ class Silhouette:
         x, y, z = scene.mesh.vertices[outline.vertices].T
         # Elsewhere the edge that was found is likely the hairline, or a collar.
         far = x * scene.far_side
-        leading = np.maximum(ramp(far, -45, -30) * ramp(y, -85, -70), ramp(far, 0, 15))
-        ear = ramp(far, -20, -35) * ramp(np.abs(y + 10), 55, 45)
-        leading = np.maximum(leading * ramp(z, 90, 70), ear)
-        self._sureness = scene.turned * leading * ramp(outline.contrast, 0, 0.4)
+        leading = np.maximum(ramp(far, *CHIN) * ramp(y, *HAIRLINE), ramp(far, *FAR_HALF))
+        ear = ramp(far, *NEAR_HALF) * ramp(np.abs(y - EAR_MIDDLE), *EAR_REACH)
+        leading = np.maximum(leading * ramp(z, *BEFORE_THE_SKULL), ear)
+        self._sureness = scene.turned * leading * ramp(outline.contrast, *PLAIN_EDGE)
         self._normals = outline.normals
         downward = np.maximum(outline.normals @ scene.pose.rotation[:2, 1], 0)
         shifts = self._sureness * (np.minimum(outline.gaps, GROWTH) - UNDERSIDE * downward**2)

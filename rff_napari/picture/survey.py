@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from ..render.depth import Canvas
+from ..render.fields import blur, ramp, wide_median
+from ..render.warp import CAMERA_VIEW, Scene, Warp
 from .backdrop import Silhouette
-from .depth import Canvas
-from .fields import blur, ramp, wide_median
-from .warp import CAMERA_VIEW, Scene, Warp
 
 CELL, MIN_EXTENT = 2.5, 140.0  # mm
 # A pixel is kept while the photo has this share of the pixels for it that its mirror image has.
@@ -25,6 +25,14 @@ MARK_WIDTH = 22.0  # mm, within which a mark covers less than half of the skin
 MARK = (0.1, 0.2)  # the share by which a mark on the skin differs from its surroundings
 SQUARE = np.ones((3, 3), np.uint8)
 EARS = (45.0, 60.0)  # mm of depth, from which on the head is treated like its surroundings
+FOREHEAD, CHIN = (-20, -8), (0, -10)  # mm from brows and chin, beyond which hair or neck may lie
+FRONT, CHEEKS = (90, 55), (55, 40)  # mm of depth at which the relit part ends, and plain skin
+COLLAR = (50, 25)  # mm below the chin, where clothes begin
+STEEPEST, NO_PIXELS = 0.3, 0.02  # floors of a cosine and a density, so that the rim's ratios hold
+PAST_THE_MIDLINE, BESIDE_THE_NOSE = (0, 5), 6  # mm
+SEAM, SEAM_IN_DOUBT = 0.7, 0.4  # cells; the seam is wider where its place is less sure
+DECIDED = (0.2, 0.7)  # near the front a pixel is kept or mirrored, since a blend would blur it
+GRAZING = (0.15, 0.35)  # densities below which skin is seen too obliquely to read its brightness
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,28 +69,30 @@ def survey_scene(scene: Scene, silhouette: Silhouette, wanted: Canvas) -> Survey
     colours = warp.colours.astype(np.float32)
     normals, marks = raster.interpolate(scene.normals), scene.landmarks
     eyes = _patch(canvas, marks[36:42], 5, 4) + _patch(canvas, marks[42:48], 5, 4)
-    skin = (ramp(y - float(marks[19, 1]), -20, -8) * ramp(y - float(marks[8, 1]), 0, -10))[:, None]
-    front = ramp(cv2.erode(depth, SQUARE), 90, 55)
-    front *= ramp(y - float(marks[8, 1]), 50, 25)[:, None]
-    skin = skin * ramp(depth, 55, 40) * (1 - eyes)
+    skin = (ramp(y - float(marks[19, 1]), *FOREHEAD) * ramp(y - float(marks[8, 1]), *CHIN))[:, None]
+    front = ramp(cv2.erode(depth, SQUARE), *FRONT)
+    front *= ramp(y - float(marks[8, 1]), *COLLAR)[:, None]
+    skin = skin * ramp(depth, *CHEEKS) * (1 - eyes)
 
     # Photo pixels per frontal pixel, and the same against the mirror image's.
     view, smooth = scene.pose.rotation[2].astype(np.float32), blur(normals, 3 / CELL)
-    density = np.maximum(smooth @ -view, 0) / np.maximum(-smooth[..., 2], 0.3)
-    against_mirror = (density + 0.02) / np.clip(density[:, ::-1], 0.02, 1)
+    density = np.maximum(smooth @ -view, 0) / np.maximum(-smooth[..., 2], STEEPEST)
+    against_mirror = (density + NO_PIXELS) / np.clip(density[:, ::-1], NO_PIXELS, 1)
     far, turned = x * scene.far_side, scene.turned  # mm into the side turned away
     visible, inset = 1 - ramp(warp.behind, *HIDDEN), silhouette.inset_at(warp.posed)
     # An error in depth moves a point across the photo by the sine of the yaw, and margins with it.
     doubt = min(abs(float(view[0])) / FULL_DOUBT, 1.0) ** 2
     off_edges = _off_edges(scene, warp, x * view[0] + y[:, None] * view[1] + depth * view[2], doubt)
     in_the_open = off_edges * ramp(inset, *OUTLINE_MARGIN)
-    seen = visible * (1 - turned * (1 - in_the_open) * ramp(far, 0, 5))
+    seen = visible * (1 - turned * (1 - in_the_open) * ramp(far, *PAST_THE_MIDLINE))
 
     trust = np.where(warp.face & (far > 0), seen * ramp(against_mirror, *SHARP_ENOUGH), 1)
-    trust = blur(trust + doubt**2 * (cv2.erode(trust, SQUARE) - trust), 0.7 + 0.4 * doubt)
-    trust += (1 - doubt) * (ramp(trust, 0.2, 0.7) - trust)
+    trust = blur(
+        trust + doubt**2 * (cv2.erode(trust, SQUARE) - trust), SEAM + SEAM_IN_DOUBT * doubt
+    )
+    trust += (1 - doubt) * (ramp(trust, *DECIDED) - trust)
     if doubt < CHEEK_LOST[1]:
-        plain = skin * (far > marks[35, 0] + 6) * visible * ramp(inset, 0, 1)
+        plain = skin * (far > marks[35, 0] + BESIDE_THE_NOSE) * visible * ramp(inset, 0, 1)
         trust = np.maximum(trust, plain * _against_ghosts(canvas, colours, marks, doubt))
     # An eye is kept or mirrored as a whole: half of each would lose a wink, and the gaze.
     eye = eyes * (far > 0)
@@ -94,7 +104,7 @@ def survey_scene(scene: Scene, silhouette: Silhouette, wanted: Canvas) -> Survey
     usable = (np.isfinite(warp.behind) | ~warp.face).astype(np.float32)
     usable = blur(cv2.erode(usable, SQUARE), 0.6)
     trust = np.where(far > 0, 1 - scene.askew * (1 - trust), 1) * usable
-    clear = head * seen * usable * ramp(density, 0.15, 0.35)
+    clear = head * seen * usable * ramp(density, *GRAZING)
     lips = _patch(canvas, marks[48:60], 2, 2)
     return Survey(
         canvas, colours, normals, trust, usable, clear, head, front, skin, eyes, lips, whole

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import RffError
+from ..core.errors import RffError
 from ..io.limits import reading, require_size
 from ..io.obj import parse_obj, triangulate
 from ..io.video import natural_order
-from ..shapemodel import Anchors, FaceModel
+from .model import Anchors, FaceModel
 from .normalise import require_model_size
 
 ICT_NEUTRAL = "generic_neutral_mesh.obj"

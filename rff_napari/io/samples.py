@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 # A wheel has the folder inside the package; a checkout has it beside.
 FOLDER = next(f for f in (_PACKAGE / "sample_data", _PACKAGE.parent / "sample_data") if f.is_dir())
 

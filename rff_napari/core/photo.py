@@ -143,3 +143,6 @@ class Photo:
         start = np.fmax(np.fmin(np.floor(low - 1), corner + pixels.shape[1::-1] - 1), 0).astype(int)
         places -= start.astype(places.dtype)
         return pixels[start[1] - corner[1] :, start[0] - corner[0] :]
+
+
+BLANK = Photo(np.zeros((8, 8, 3), np.uint8))  # stands in where there are landmarks alone

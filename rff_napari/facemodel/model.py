@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .geometry import FLIP_X
-from .landmarks import COUNT, MIRROR
-from .render.raster import Raster
+from ..core.geometry import FLIP_X
+from ..core.landmarks import COUNT, MIRROR
+from ..render.raster import Raster
 
 MOUTH_CELL, FACE_CELL, SKULL_CELL = 2.5, 5.0, 10.0  # mm
 

@@ -2,99 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from .errors import RffError
-from .fit.estimate import Estimate, Step
-from .fit.face import Face
-from .fit.measures import measure, resting_on
-from .geometry import Pose
-from .render.depth import Canvas
-from .render.fill import Picture
-from .render.mouth import mouth_canvas, mouth_crop
-from .render.warp import Scene
-from .settings import Settings
-from .threads import one_thread
-from .trust.evidence import Evidence
-from .trust.photo import Inspection, inspect, own_shares
-from .trust.verdict import Verdict, judge
+from ..core.errors import RffError
+from ..core.geometry import Pose
+from ..core.settings import Settings
+from ..fit.estimate import Step
+from ..picture.fill import Picture
+from ..render.depth import Canvas
+from ..render.warp import Scene
+from ..trust.photo import own_shares
+from .fitted import Fit
 
 NO_PICTURE = "landmarks alone give a mesh, a depth map, a fit and measures, but no picture"
-
-
-@dataclass(frozen=True, eq=False)
-class Known:
-    """In place of a look at the photo: a clip's `verdict` on a frame, and its width and height."""
-
-    verdict: Verdict | None = None
-    size: tuple[int, int] | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """The two estimates, the face that follows from them, and its neutral eye distance in mm.
-
-    A clip's frame does without the pose stage, so that may be left to a function.
-    """
-
-    pose_stage: Estimate | Callable[[], Estimate]
-    shape: Estimate
-    face: Face
-    eye_distance: float
-    known: Known | None = None
-
-    @cached_property
-    def rigid(self) -> Estimate:
-        """The pose stage's result."""
-        with one_thread():
-            return self.pose_stage() if callable(self.pose_stage) else self.pose_stage
-
-    @cached_property
-    def inspection(self) -> Inspection:
-        """The fit, held against the picture when first asked for."""
-        return inspect(self.face, self.shape.opinion)
-
-    @property
-    def size(self) -> tuple[int, int] | None:
-        """The picture's width and height, if there is one."""
-        photo = self.face.scene.photo
-        return self.known.size if self.known else (photo.width, photo.height)
-
-    @cached_property
-    def verdict(self) -> Verdict:
-        """Without a picture, by the residual and the angles alone."""
-        if self.known is None:
-            return self.inspection.verdict
-        face = self.face
-        return self.known.verdict or judge(
-            face.pose, face.residual, face.expected, None, Evidence()
-        )
-
-    @cached_property
-    def measures(self) -> dict[str, float]:
-        """In mm."""
-        return measure(self.face.frontal_landmarks)
-
-    @cached_property
-    def unseen(self) -> dict[str, bool]:
-        """Whether each measure rests on a point that is hidden, covered or outside the picture."""
-        face, flags = self.face, set(self.verdict.flags)
-        points = face.given.hidden | face.far_side | bool(flags & {"bridged", "no_face"})
-        points[48:] |= "covered" in flags
-        if self.size:
-            places = face.landmarks[:, :2] + 0.5
-            points |= ((places < 0) | (places > self.size)).any(axis=1)
-        return resting_on(points)
-
-    def mouth_crop(self, settings: Settings) -> np.ndarray:
-        """(96, 96) uint8."""
-        canvas = mouth_canvas(self.face.frontal_landmarks, self.eye_distance)
-        with one_thread():
-            return mouth_crop(self.face.scene, canvas, settings)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

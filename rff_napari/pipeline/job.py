@@ -1,0 +1,37 @@
+"""What the pipeline is given."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.geometry import Pose
+from ..core.landmarks import Landmarks
+from ..core.photo import Photo
+from ..core.settings import Settings
+from ..facemodel.model import FaceModel
+from ..trust.verdict import Verdict
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    """In place of a look at the photo: a clip's `verdict` on a frame, and its width and height."""
+
+    verdict: Verdict | None = None
+    size: tuple[int, int] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """Everything that a result depends on.
+
+    A clip's frame has a `start`: a pose and free unknowns that its fit is known to lie near.
+    """
+
+    photo: Photo | None
+    landmarks: Landmarks
+    model: FaceModel
+    settings: Settings
+    start: tuple[Pose, np.ndarray] | None = None
+    known: Known | None = None
