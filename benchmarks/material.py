@@ -109,9 +109,9 @@ def write_ict_as_basel(data, path):
     return path
 
 
-def swaying_frames(count):
-    """360×288 frames of the turned sample, moving from side to side under sensor noise."""
-    still, rng = sample_face()[0], np.random.default_rng(0)
+def swaying_frames(count, name="turned"):
+    """360×288 frames of a sample, moving from side to side under sensor noise."""
+    still, rng = sample_face(name)[0], np.random.default_rng(0)
     for frame in range(count):
         matrix = np.array([[0.6, 0, 30 + 10 * np.sin(frame / 9)], [0, 0.6, -10]])
         pixels = cv2.warpAffine(still, matrix, (360, 288), borderMode=cv2.BORDER_REPLICATE)

@@ -11,9 +11,10 @@ from rff_napari.detect.networks import MESH_SIZE, networks
 RFF = [sys.executable, "-m", "rff_napari"]
 
 
-def seconds(work, repeats=30):
+def seconds(work, repeats=30, *, warm=True):
     """The time of each call, after one to warm up."""
-    work()
+    if warm:
+        work()
     times = []
     for _ in range(repeats):
         start = time.perf_counter()

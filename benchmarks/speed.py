@@ -1,5 +1,6 @@
 """Times as multiples of one pass of the landmark network, measured in the same run."""
 
+import os
 import tempfile
 from itertools import count
 from pathlib import Path
@@ -9,22 +10,17 @@ import numpy as np
 import psutil
 
 from rff_napari import frontalize, load_model, pipeline
-from rff_napari.batch.tasks import Recipe, Task
-from rff_napari.batch.worker import perform
 from rff_napari.core.geometry import angle_between
 from rff_napari.core.landmarks import Landmarks
 from rff_napari.core.photo import Photo
 from rff_napari.core.settings import Settings
-from rff_napari.export.kinds import Export
 from rff_napari.io.samples import sample
 from rff_napari.pipeline.methods import PoseStage, method_of
 from rff_napari.project.edits import Edits
 
 from .literal import literal_fits
-from .material import basel_sized_model, sample_face, swaying_frames, write_video
+from .material import basel_sized_model, sample_face
 from .measure import command_cost, in_passes, one_pass, report, seconds
-
-FRAMES = 250
 
 
 def drag_step(model):
@@ -91,23 +87,18 @@ def against_literal_form():
         report("  the pose fit's difference", angle_between(both_fits(), literal), "°", at_most=0.5)
 
 
-def video(folder):
-    clip = write_video(folder / "clip.mp4", swaying_frames(FRAMES))
-    recipe = Recipe(folder, (Export("mouth"),), overwrite=True)
-
-    def whole_clip():
-        assert perform(Task(clip, Path("clip")), recipe).state == "done"
-
-    passes = np.median(in_passes(whole_clip, 3)) / FRAMES
-    report("Video frame of 360×288, decode to mouth crop on disk", passes, "passes", at_most=3)
-
-
 def commands(folder):
     report("rff --help", np.median([command_cost("--help")[0] for _ in range(5)]), "s", at_most=0.3)
     arguments = ("frontalize", sample("turned").photo, "-o", folder, "--overwrite")
     elapsed, peak = np.median([command_cost(*arguments) for _ in range(5)], axis=0)
-    report("One photo end to end", elapsed, "s", at_most=2)
+    report("One photo end to end", elapsed, "s")
+    report("  in passes", elapsed / one_pass(), "passes", at_most=280)
     report("  its peak memory", peak, "MB", at_most=500)
+    os.environ["NUMBA_CACHE_DIR"] = str(folder / "empty")
+    compiling = command_cost(*arguments)[0] - elapsed
+    del os.environ["NUMBA_CACHE_DIR"]
+    report("Compiling, before the first result", compiling, "s")
+    report("  in passes", compiling / one_pass(), "passes")
 
 
 def main():
@@ -116,5 +107,4 @@ def main():
     photos()
     against_literal_form()
     with tempfile.TemporaryDirectory() as folder:
-        video(Path(folder))
         commands(Path(folder))

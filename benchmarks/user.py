@@ -86,18 +86,19 @@ class User:
         self.mouse(QEvent.Type.MouseMove, place, NONE, NONE)
         self.wait()
 
-    def hold(self, start, end):
+    def hold(self, start, end, wait=True):
         self.mouse(QEvent.Type.MouseButtonPress, start)
         for share in (0.01, 0.5, 1):
             self.mouse(QEvent.Type.MouseMove, start + share * (end - start), NONE)
-        self.wait()
+        if wait:
+            self.wait()
 
     def release(self, place):
         self.mouse(QEvent.Type.MouseButtonRelease, place, LEFT, NONE)
         self.wait()
 
     def drag(self, start, by):
-        self.hold(start, start + by)
+        self.hold(start, start + by, wait=False)
         self.release(start + by)
 
     def select(self, start, end):

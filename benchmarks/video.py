@@ -92,16 +92,19 @@ def scaling(folder):
         output = ("-o", folder / "out", "--export", "mouth", "--overwrite")
         return command_cost("frontalize", source, *output, *more)
 
-    clips = [write_video(folder / f"{n}.mp4", swaying_frames(1500 * n)) for n in (1, 10)]
+    clips = [write_video(folder / f"{n}.mp4", swaying_frames(n)) for n in (500, 5000)]
     (short_time, short_memory), (long_time, long_memory) = map(run, clips)
-    report("Peak memory, 1-minute clip", short_memory, "MB")
-    report("  10 minutes against 1", long_memory / short_memory, "×", at_most=1.5)
-    report("Time, 10 minutes against 1", long_time / short_time, "×", at_most=11)
+    report("Peak memory, a clip of 500 frames", short_memory, "MB")
+    report("  5,000 frames against 500", long_memory / short_memory, "×", at_most=1.5)
+    report("Time, 5,000 frames against 500", long_time / short_time, "×", at_most=11)
+    report(
+        "  with two jobs against one", long_time / run(clips[1], "--jobs", 2)[0], "×", at_least=1.6
+    )
     (folder / "set").mkdir()
     for number in range(4):
         shutil.copy(clips[0], folder / "set" / f"{number}.mp4")
     one, two = (run(folder / "set", "--jobs", jobs)[0] for jobs in (1, 2))
-    report("Four 1-minute clips, two jobs against one", one / two, "×", at_least=1.7)
+    report("Four clips of 500 frames, two jobs against one", one / two, "×", at_least=1.7)
 
 
 def main():

@@ -1,5 +1,6 @@
 import os
 
+import cv2
 import pytest
 from hypothesis import settings
 
@@ -8,6 +9,7 @@ from rff_napari import frontalize, load_model
 from rff_napari.cli.main import main
 from rff_napari.detect.weights import load_weights
 
+cv2.setNumThreads(1)  # the other cores run other tests
 settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -36,7 +36,7 @@ def stamps(folder):
 def clips(tmp_path_factory):
     """A tree of clips, and the outputs of a plain run on it."""
     root = tmp_path_factory.mktemp("clips")
-    clip = write_video(root / "clip.mp4", swaying_frames(40))
+    clip = write_video(root / "clip.mp4", swaying_frames(20))
     for number in range(8):
         copy(clip, root / "set" / f"speaker{number % 2}" / f"{number}.mp4")
     subprocess.run([*RFF, "frontalize", root / "set", "-o", root / "out", *EXPORTS], check=True)

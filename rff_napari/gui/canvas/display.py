@@ -82,10 +82,11 @@ class Display(QObject):
         self.layers.hurried, self.viewer.dims.ndisplay = False, 2
         self._switch_dimensions()
         if self.session.loaded is None:
-            self.layers.remove(*self.layers.roles())
+            self.layers.remove(*["photo"] * (self._time_axis() is not None))
+            self.layers.put_away(*self.layers.roles())
             return
         if self.session.face is None:
-            self.layers.remove(*OF_A_FACE)
+            self.layers.put_away(*OF_A_FACE)
         self.pane.far = np.zeros_like(self.pane.far)
         self.pane.show_photo()
         self.camera.aim()

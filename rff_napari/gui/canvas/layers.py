@@ -18,6 +18,7 @@ STACK = (
     "captions", "true frontal", "fitted mesh", "depth map", "frontal", "mirrored", "occlusion",
     "frontal landmarks", "mouth boxes", "textured mesh", "3D landmarks",
 )  # fmt: skip
+_MARKS = ("lines", "residuals", "mouth boxes", "frontal landmarks", "mirrored", "occlusion")
 _COLOURS = ("face_color", "border_color", "edge_color")
 
 
@@ -31,6 +32,7 @@ class LayerSet(QObject):
         self.viewer = viewer
         self.exporter: Callable[..., list[str]] | None = None
         self._layers: dict[str, Any] = {}
+        self._put_away: set[str] = set()
         self._writing = 0
         self.hurried = False  # set while a point or the camera is moving
 
@@ -59,11 +61,14 @@ class LayerSet(QObject):
             layer = self.get(role)
             if layer is None:
                 return self._create(role, kind, _copied(data), style | live)
-            if self.hurried and _overwrite(layer, data, live):
+            if (self.hurried or role in _MARKS) and _overwrite(layer, data, live):
                 live = {name: value for name, value in live.items() if name not in _COLOURS}
             elif not _same(layer.data, data):
                 layer.data = _copied(data)
             self.set(role, **live)
+            if role in self._put_away:
+                self._put_away.discard(role)
+                layer.visible = True
             return layer
 
     def set(self, role: str, **live: Any) -> None:
@@ -93,6 +98,14 @@ class LayerSet(QObject):
         self.created.emit(role)
         return layer
 
+    def put_away(self, *roles: str) -> None:
+        """Hide these layers until they are next shown; making them anew would take seconds."""
+        with self.writing():
+            for role in roles:
+                if (layer := self.get(role)) is not None and layer.visible:
+                    layer.visible = False
+                    self._put_away.add(role)
+
     def remove(self, *roles: str) -> None:
         """Take these roles' layers out of the viewer."""
         with self.writing():
@@ -100,6 +113,7 @@ class LayerSet(QObject):
                 if (layer := self.get(role)) is not None:
                     self.viewer.layers.remove(layer)
                 self._layers.pop(role, None)
+                self._put_away.discard(role)
 
     def roles(self) -> list[str]:
         """The roles that have a layer."""

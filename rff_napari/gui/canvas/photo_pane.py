@@ -154,7 +154,7 @@ class PhotoPane:
             for j in selection:
                 parts += [(drawing.ring(points[j], (RING + k) / zoom), c) for k, c in rings.items()]
         if not parts:
-            self._layers.remove("lines")
+            self._layers.put_away("lines")
             return
         vectors = np.vstack([part for part, _ in parts])
         colours = np.vstack([np.broadcast_to(c, (len(part), 4)) for part, c in parts]).astype(float)

@@ -1,0 +1,29 @@
+"""What lip-reading pipelines run: MediaPipe's own face mesh and a 2D-aligned crop.
+
+It is run by the Python of an environment with mediapipe==0.10.14, and prints the seconds it took.
+"""
+
+import sys
+import time
+
+import cv2
+import mediapipe
+import numpy as np
+
+ANCHORS, LIPS = [33, 133, 362, 263, 2], [61, 291, 0, 17]  # eye corners and nose base; the lips
+PLACES = np.float32([[91, 100], [114, 100], [142, 100], [165, 100], [128, 141]])
+
+cv2.setNumThreads(1)
+with mediapipe.solutions.face_mesh.FaceMesh(refine_landmarks=True) as mesh:
+    mesh.process(cv2.VideoCapture(sys.argv[1]).read()[1])
+    began, clip, crops = time.perf_counter(), cv2.VideoCapture(sys.argv[1]), []
+    while (frame := clip.read()[1]) is not None:
+        found = (
+            mesh.process(cv2.cvtColor(frame, cv2.COLOR_BGR2RGB)).multi_face_landmarks[0].landmark
+        )
+        points = np.float32([[found[j].x, found[j].y] for j in ANCHORS + LIPS]) * frame.shape[1::-1]
+        matrix = cv2.estimateAffinePartial2D(points[:5], PLACES, method=cv2.LMEDS)[0]
+        matrix[:, 2] = 47.5 - matrix[:, :2] @ points[5:].mean(axis=0)
+        crops.append(cv2.cvtColor(cv2.warpAffine(frame, matrix, (96, 96)), cv2.COLOR_BGR2GRAY))
+    np.savez(sys.argv[2], data=crops)
+    print(time.perf_counter() - began)
