@@ -95,9 +95,9 @@ class Photo:
             end = corner + pixels.shape[1::-1]
             if (corner <= low).all() and (high <= end).all():
                 return pixels, corner
-            low, high = np.minimum(low, corner), np.maximum(high, end)
-        spare = (high - low) // 6
-        low, high = np.maximum(low - spare, 0), np.minimum(high + spare, size)
+            spare = (high - low) // 6  # what had to grow once may well do so again
+            low = np.maximum(np.minimum(low - spare, corner), 0)
+            high = np.minimum(np.maximum(high + spare, end), size)
         fine, corner = self._reduced(factor // 2, 2 * low, 2 * high - 2)
         (left, top), (right, bottom) = 2 * low - corner, 2 * high - corner
         part = fine[top:bottom, left:right]

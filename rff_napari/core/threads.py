@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 
 @cache
 def _pools() -> ThreadpoolController:
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas")
 
 
 class _Keeper(threading.Thread):
@@ -49,8 +49,14 @@ def one_thread() -> Iterator[None]:
         yield
         return
     with _Shared.lock:
-        keeper = _Shared.keeper = _Shared.keeper or _Keeper()
-        keeper.users += 1
+        keeper = _Shared.keeper
+        if keeper is None and any(pool["num_threads"] > 1 for pool in _pools().info()):
+            keeper = _Shared.keeper = _Keeper()
+        if keeper:
+            keeper.users += 1
+    if keeper is None:
+        yield
+        return
     _Shared.own.is_inside = True
     try:
         with _pools().limit(limits=1, user_api="blas"):  # MKL has a limit for each thread

@@ -1,14 +1,15 @@
 """Finding faces of any size and roll with MediaPipe's networks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from ..core.photo import Photo
-from .networks import Region, locate_mesh, propose_faces
+from .networks import CROP_MARGIN, Region, locate_mesh, propose_faces
 from .opinion import Opinion
 
-MIN_TILE = 110  # pixels; the finder sees faces down to about a sixth of its tile
+FINDER_REACH = 6  # the finder sees faces down to this part of its tile
+MIN_TILE = 110  # pixels
 GROUP_LEVELS = 4  # once a face is found, tiles down to an eighth of the photo are still searched
 MAX_LEVELS = 6
 ROLLED_LEVELS = 3
@@ -19,13 +20,23 @@ QUARTER_TURNS = np.pi / 2 * np.arange(4)
 
 
 def search_faces(
-    photo: Photo, levels: int = MAX_LEVELS, known: Sequence[Region] = ()
+    photo: Photo,
+    levels: int = MAX_LEVELS,
+    known: Sequence[Region] = (),
+    least: Callable[[], float] = lambda: 0,
 ) -> Iterator[Opinion]:
-    """Each face but the `known` ones, roughly from the largest down. The search is lazy."""
+    """Each face but the `known` ones, roughly from the largest down. The search is lazy.
+
+    It ends once it has looked for crops as small as `least` then says.
+    """
     found = list(known)
     for level in range(levels):
         side = max(photo.width, photo.height) / 2**level
-        if level and (side < MIN_TILE or (found and level >= GROUP_LEVELS)):
+        if level and (
+            side < MIN_TILE
+            or smallest_crop(2 * side) < least()
+            or (found and level >= GROUP_LEVELS)
+        ):
             return
         angles = QUARTER_TURNS if level < ROLLED_LEVELS and not found else QUARTER_TURNS[:1]
         proposals = [
@@ -43,6 +54,11 @@ def search_faces(
                     fresh.append(face)
                     found.append(face.region)
         yield from sorted(fresh, key=lambda face: -face.region.side)
+
+
+def smallest_crop(tile: float) -> float:
+    """The side of the crop of the smallest face that the finder sees in such a tile."""
+    return CROP_MARGIN * tile / FINDER_REACH
 
 
 def _tiles(photo: Photo, side: float, angles: np.ndarray) -> Iterator[Region]:

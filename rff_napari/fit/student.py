@@ -45,7 +45,7 @@ def weigh(
     Returns the new weights w̄ = (μ + 3/2) / b with b = 1 + ‖e‖²_Σ / 2, Σ⁻¹, log |Σ| and Σ log b.
     No eigenvalue of Σ falls below `floor`². A point that is not `doubted` is weighed with b = 1.
     """
-    values, vectors, _ = dsyev(_moment(residuals, residuals, weights))
+    values, vectors, _ = dsyev((residuals.T * weights) @ residuals)
     return _e_step(residuals, values, vectors, doubted, mu, floor)
 
 
@@ -88,24 +88,32 @@ def similarity_step(
 
     The scale is the minimizer of Q. The paper prints Horn's symmetric ratio, which is not.
     """
-    total = weights.sum()
-    source_centre, target_centre = weights @ source / total, weights @ target / total
-    x, y = source - source_centre, target - target_centre
-    spread, cross, pulled = _moment(x, x, weights), _moment(y, x, weights), precision @ rotation
+    (spread, cross), (source_centre, target_centre) = np.zeros((2, 3, 3)), np.zeros((2, 3))
+    _centred_moments(source, target, weights, (source_centre, target_centre, spread, cross))
+    pulled = precision @ rotation
     scale = max(float(np.vdot(pulled, cross) / np.vdot(pulled, rotation @ spread)), scale / 2)
     rotation = best_rotation(spread, cross / scale, precision, rotation)
     return scale, rotation, target_centre - scale * rotation @ source_centre
 
 
 @kernel
-def _moment(a: np.ndarray, b: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Σ w a bᵀ."""
-    out = np.zeros((3, 3))
-    for j in range(len(a)):
+def _centred_moments(
+    x: np.ndarray, y: np.ndarray, weights: np.ndarray, out: tuple[np.ndarray, ...]
+) -> None:
+    """Add to zeros the weighted centres, and about them Σ w x xᵀ and Σ w y xᵀ."""
+    (x_centre, y_centre, spread, cross), total = out, 0.0
+    for j in range(len(x)):
+        total += weights[j]
+    for j in range(len(x)):
         for m in range(3):
-            for n in range(3):
-                out[m, n] += weights[j] * a[j, m] * b[j, n]
-    return out
+            x_centre[m] += weights[j] / total * x[j, m]
+            y_centre[m] += weights[j] / total * y[j, m]
+    for j in range(len(x)):
+        for n in range(3):
+            arm = weights[j] * (x[j, n] - x_centre[n])
+            for m in range(3):
+                spread[m, n] += (x[j, m] - x_centre[m]) * arm
+                cross[m, n] += (y[j, m] - y_centre[m]) * arm
 
 
 @kernel

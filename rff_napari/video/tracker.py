@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import math
 from collections import deque
 
 import numpy as np
 
 from ..core.photo import Photo
-from ..detect.networks import CROP_MARGIN, Region
+from ..detect.networks import Region
 from ..detect.search import MAX_LEVELS, search_faces
 from .trail import Sighting, Stretch, Trail, sight
 
 # Frames are kept from one search to the next, to follow a newcomer back to where they entered.
 KEPT_BYTES, KEPT_FRAMES = 120 << 20, (4, 24)
 WHILE_MISSING, THOROUGH_EVERY = 3, 12  # frames between searches; between those for small faces
-FINDER_REACH = 6  # the finder sees faces down to this part of its tile
+QUICK_LEVELS = 2
 SPARE_TRAILS, MINOR = 2, 0.3  # followed besides those asked for, unless of this share of their size
 
 
@@ -74,13 +73,13 @@ class Tracker:
         return any(trail not in live for trail, _ in seen)
 
     def _search(self, photo: Photo, *, thoroughly: bool) -> None:
-        levels, self._searched = 2, self._frame
-        if thoroughly and self._frame - self._searched_thoroughly >= THOROUGH_EVERY:
-            levels, self._searched_thoroughly = MAX_LEVELS, self._frame
-        elif side := self._side_to_beat():  # only a larger face could change the numbers
-            tiles = max(photo.width, photo.height) / (FINDER_REACH * side / CROP_MARGIN)
-            levels = 1 + max(math.ceil(math.log2(tiles)), 0)
-        for face in search_faces(photo, levels, self._recent[-1][1].copy()):
+        is_due = self._frame - self._searched_thoroughly >= THOROUGH_EVERY
+        share, self._searched = 1.0, self._frame  # only a larger face could change the numbers
+        if thoroughly and is_due:
+            share, self._searched_thoroughly = MINOR, self._frame
+        levels = MAX_LEVELS if share == MINOR or self._side_to_beat() else QUICK_LEVELS
+        known = self._recent[-1][1].copy()
+        for face in search_faces(photo, levels, known, lambda: share * self._side_to_beat()):
             if face.region.side < MINOR * self._side_to_beat():
                 break
             self._begin(sight(photo, face.region, None, self._frame))
