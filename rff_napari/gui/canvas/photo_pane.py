@@ -125,7 +125,11 @@ class PhotoPane:
                 "canvas_size_limits": (12, 16),
                 "border_color": "white",
             }
-            live = {"face_color": colours[probed], "size": 2 * size[probed]} if probed.any() else {}
+            live = (
+                {"face_color": colours[probed], "size": np.full(probed.sum(), 2 * size.max())}
+                if probed.any()
+                else {}
+            )
             self._layers.show("probes", "points", points[probed], style, **live)
         self.show_lines()
 
