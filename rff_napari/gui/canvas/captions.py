@@ -8,7 +8,7 @@ import numpy as np
 from qtpy.QtCore import QRectF, Qt
 from qtpy.QtGui import QColor, QFont, QImage, QPainter
 
-from .layout import CAPTION, Box, Layout
+from .layout import CAPTION, SCALE_BAR, Box, Layout
 
 BACKDROP, INK = QColor(27, 29, 35), QColor(225, 228, 233)  # the same in every theme
 TITLES = {
@@ -36,7 +36,9 @@ def backdrop(layout: Layout, title: str, depth_layer: Any, ratio: float) -> np.n
     painter.fillRect(0, 0, painter.fontMetrics().horizontalAdvance(title) + 10, CAPTION, BACKDROP)
     _write(painter, CAPTION / 2, 5, title)
     for name, tile in layout.tiles.items():
-        _write(painter, tile.top - CAPTION / 2, tile.left + 5, TITLES[name])
+        room = int(tile.width) + (SCALE_BAR if name == "depth" else 0) - 5
+        text = painter.fontMetrics().elidedText(TITLES[name], Qt.TextElideMode.ElideRight, room)
+        _write(painter, tile.top - CAPTION / 2, tile.left + 5, text)
     if "depth" in layout.tiles and depth_layer is not None:
         _scale(painter, layout.tiles["depth"], depth_layer)
     painter.end()
