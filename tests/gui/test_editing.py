@@ -88,6 +88,11 @@ def test_keys_hide_nudge_snap_and_reset(user, photo):
 
 def test_a_selection_moves_together(user, photo):
     eye = POINTS[42:48, :2]
+    user.layer("lines").visible = False  # it gains and loses rings while it is hidden
+    for selection in ([8], []):
+        user.dock.editor.select(selection)
+    assert not user.layer("lines").visible
+    user.layer("lines").visible = True
     user.select(eye.min(axis=0) - 9, eye.max(axis=0) + 9)
     assert user.dock.editor.selection == set(range(42, 48))
     user.drag(user.at(45), np.array([0, 10]))

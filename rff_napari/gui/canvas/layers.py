@@ -61,14 +61,18 @@ class LayerSet(QObject):
             layer = self.get(role)
             if layer is None:
                 return self._create(role, kind, _copied(data), style | live)
+            is_wanted = layer.visible or role in self._put_away
+            self._put_away.discard(role)
+            # A hidden layer is not sliced again, and napari then draws vectors that are gone.
+            if not layer.visible and kind == "vectors" and len(data) != len(layer.data):
+                layer.visible = True
             if (self.hurried or role in _MARKS) and _overwrite(layer, data, live):
                 live = {name: value for name, value in live.items() if name not in _COLOURS}
             elif not _same(layer.data, data):
                 layer.data = _copied(data)
             self.set(role, **live)
-            if role in self._put_away:
-                self._put_away.discard(role)
-                layer.visible = True
+            if layer.visible != is_wanted:
+                layer.visible = is_wanted
             return layer
 
     def set(self, role: str, **live: Any) -> None:
