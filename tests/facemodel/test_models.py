@@ -122,7 +122,8 @@ def write_ict(folder, model, faces):
     shapes |= {f"unit{k}": mode / 0.3 for k, mode in enumerate(expression)}
     for name, offset in shapes.items():
         with (folder / f"{name}.obj").open("w") as file:
-            np.savetxt(file, (model.mean + offset) * Y_UP / 10, "v %.6f %.6f %.6f")
+            vertices = (model.mean + offset) * Y_UP / 10
+            file.write("v %.6f %.6f %.6f\n" * len(vertices) % tuple(vertices.ravel().tolist()))
             np.savetxt(file, faces[: None if "neutral" in name else 0] + 1, "f %d %d %d")
     units = [name for name in shapes if name.startswith("unit")]
     index = {"expressions": units, "idx_to_landmark_verts": key_points(model).tolist()}

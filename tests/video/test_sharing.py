@@ -11,7 +11,10 @@ from rff_napari.core.photo import Photo
 
 
 def test_two_jobs_share_a_long_clip_and_give_the_same_files(tmp_path, rff):
-    frames = (np.zeros_like(f) if 244 <= k < 248 else f for k, f in enumerate(swaying_frames(270)))
+    frames = (
+        np.zeros_like(f) if 244 <= k < 248 else f
+        for k, f in enumerate(swaying_frames(270, "frontal"))
+    )
     clip = write_video(tmp_path / "a.mp4", frames)
     for jobs in ("1", "2"):
         printed = rff(
