@@ -10,6 +10,7 @@ import napari
 import numpy as np
 import psutil
 from qtpy.QtCore import QEvent
+from qtpy.QtWidgets import QApplication
 
 from rff_napari.io.samples import sample
 from rff_napari.project.project import Project
@@ -86,7 +87,7 @@ def large_project(user, folder, count):
 
     def scroll():
         table.verticalScrollBar().setValue(np.random.default_rng().integers(count))
-        table.viewport().repaint()
+        QApplication.processEvents()
 
     report("  a jump in the list, painted", 1000 * np.median(seconds(scroll)), "ms")
     report(

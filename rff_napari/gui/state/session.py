@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtCore import QObject, Signal
+from qtpy.QtCore import QObject, QTimer, Signal
 
 from ... import pipeline
 from ...core.errors import RffError, explain
@@ -300,7 +300,6 @@ class Session(QObject):
                 else pipeline.run(job)
             )
             result.measured  # noqa: B018 (the detector is asked here, not on the GUI's thread)
-            return_free_memory()
             return Computed(job, result)
 
         self.fitting.submit(work, lambda computed: self._on_fitted(computed, face))
@@ -308,6 +307,8 @@ class Session(QObject):
     def _on_fitted(self, computed: Computed, face: FaceRecord | None) -> None:
         self.computed = computed
         self._show(computed.result)
+        if computed.is_exact:
+            QTimer.singleShot(0, return_free_memory)  # once the result before is gone
         if self.loaded and not self.loaded.is_clip and face:
             self._store_quality(face, computed.result.quality)
 
