@@ -88,10 +88,9 @@ class FrontalizedClip:
 
     def save(self, folder: str | PathLike[str], stem: str, export: str = "frontal") -> list[Path]:
         """Write the files that `rff frontalize --export` would, and give their paths."""
-        exports, base = parse_exports(export), Path(folder) / stem
+        exports = parse_exports(export)
         require_pictures(exports, self._clip.source is not None)
-        write_clip(self._clip, exports, base)
-        return [base.parent / name for e in exports for name in e.file_names(base.name, clip=True)]
+        return write_clip(self._clip, exports, Path(folder) / stem)
 
     def _repr_png_(self) -> bytes:
         numbers = np.unique(np.linspace(0, len(self) - 1, SHOWN).round().astype(int))

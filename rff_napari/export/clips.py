@@ -33,8 +33,8 @@ def write_clip(
     stem: Path,
     progress: Callable[[int], None] = lambda _: None,
     crew: Crew | None = None,
-) -> None:
-    """Write the exports beside `stem`, in one pass over the clip."""
+) -> list[Path]:
+    """Write the exports beside `stem`, in one pass over the clip, and give their paths."""
     with one_thread(), ExitStack() as stack:
         sinks = [stack.enter_context(_sink(clip, export, stem)) for export in exports]
         count, order = len(clip.schedule[0]), (clip, exports, stem)
@@ -53,6 +53,7 @@ def write_clip(
             for sink, piece in zip(sinks, pieces, strict=True):
                 sink(piece)
             progress(done)
+    return [path for export in exports for path in _paths(export, stem)]
 
 
 def _make_part(order: tuple[Clip, list[Export], Path], numbers: range) -> list[list[Any]]:

@@ -74,7 +74,8 @@ def test_a_photo_saves_what_the_command_writes(tmp_path, rff):
 
 def test_a_clip_saves_what_the_command_writes(clip, video, tmp_path, rff):
     exports = "frontal,frontal:png,mouth,fit"
-    clip.save(tmp_path / "python", "clip", exports)
+    paths = clip.save(tmp_path / "python", "clip", exports)
+    assert set(paths) == set((tmp_path / "python").iterdir())
     rff("frontalize", video, "-o", tmp_path / "command", "--export", exports, "--size", 96)
     assert contents(tmp_path / "python") == contents(tmp_path / "command")
     assert np.array_equal(np.load(tmp_path / "command" / "clip_mouth.npz")["data"], clip.mouth)

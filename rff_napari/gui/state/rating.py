@@ -80,6 +80,6 @@ def _rated(entry: Entry, settings: Settings, model: ModelChoice) -> Entry:
             return replace(rated, note=loaded.problem or "no face found")
         marks = rated.face.edits_at(0).applied_to(rated.face.detected())
         fit = pipeline.fit(loaded.job(marks, 0, settings))
-        return replace(rated, quality=round(fit.inspection.verdict.quality, 3))
+        return replace(rated, quality=round(fit.verdict.quality, 3))
     except Exception as error:  # noted in the list, so that it is not tried for ever
         return replace(entry, note=explain(error))
