@@ -1,10 +1,12 @@
 import shutil
+import sqlite3
 import time
 
 import numpy as np
 from PIL import Image
 
 from rff_napari.io.samples import sample
+from rff_napari.project import database
 
 TURNED, ASTRONAUT = sample("turned").photo, sample("astronaut").photo
 
@@ -40,3 +42,16 @@ def fill_disk(monkeypatch):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr("rff_napari.io.atomic.os.fsync", refuse)
+
+
+def fill_project_disk(monkeypatch):
+    """From now on, SQLite runs out of space after it has taken a save's rows."""
+    append = database.append
+
+    def refuse(*arguments):
+        append(*arguments)
+        error = sqlite3.OperationalError("database or disk is full")
+        error.sqlite_errorcode = sqlite3.SQLITE_FULL
+        raise error
+
+    monkeypatch.setattr(database, "append", refuse)

@@ -9,8 +9,8 @@ from ..core.settings import Settings
 from ..io.atomic import write_text
 from ..io.limits import reading
 from ..io.tables import csv_line, decode, find_header, split_rows
+from ..project.contents import Contents, ModelChoice, normal_path
 from ..project.records import Entry
-from ..project.storage import Contents, ModelChoice, normal_path
 from .receipts import Receipt, all_receipts
 
 NAME = "rff_manifest.csv"

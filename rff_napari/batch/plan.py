@@ -13,9 +13,9 @@ from pathlib import Path, PurePath
 from ..core.errors import RffError
 from ..export.kinds import Export
 from ..io import landmark_files
+from ..project.contents import normal_path
 from ..project.records import Entry
 from ..project.sources import media_files
-from ..project.storage import normal_path
 from .receipts import all_receipts
 from .tasks import Task
 

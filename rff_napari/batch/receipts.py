@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..io.atomic import write_text
-from ..project.storage import normal_path
+from ..project.contents import normal_path
 
 VERSION = 1
 UNFINISHED = "unfinished"  # in place of a digest: ours to replace, whatever it holds

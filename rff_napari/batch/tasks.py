@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-import hashlib
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+from ..core.digest import digest
 from ..core.errors import RffError
 from ..core.notes import collecting
 from ..core.settings import Settings
 from ..export.kinds import Export
 from ..io.landmark_files import read_landmarks
 from ..io.video import frame_files, is_clip
+from ..project.contents import ModelChoice
 from ..project.records import FaceRecord
 from ..project.sources import is_landmark_file
-from ..project.storage import ModelChoice
 
 RESULTS = 3  # raise it when the same settings start to give other results, so that runs redo them
 
@@ -74,13 +74,7 @@ class Task:
             recipe.fps,
             self.number,
         ]
-        digest = hashlib.sha256(ascii([facts, stamps]).encode())
-        if self.record:
-            edits = [
-                (t, sorted(e.pins.items()), sorted(e.hidden)) for t, e in self.record.edits.items()
-            ]
-            digest.update(self.record.track.points.tobytes() + ascii(sorted(edits)).encode())
-        return digest.hexdigest()[:24]
+        return digest([facts, stamps, self.record])
 
 
 @dataclass(frozen=True)

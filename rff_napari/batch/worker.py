@@ -18,6 +18,7 @@ from ..export.kinds import Export, require_pictures
 from ..export.stills import write_stills
 from ..io.images import read_image
 from ..io.video import estimated_frames, frame_files
+from ..project.contents import relative_path
 from ..project.loading import clip_of
 from ..project.records import FaceRecord
 from ..project.sources import (
@@ -27,7 +28,6 @@ from ..project.sources import (
     first_picture,
     with_current_times,
 )
-from ..project.storage import relative_path
 from ..video.crew import crew_of
 from ..video.tracking import Watcher
 from .receipts import UNFINISHED, Receipt, digest_of, members, read_receipt

@@ -11,13 +11,14 @@ import cv2
 from tqdm import tqdm
 
 from ..batch import manifest, plan
+from ..batch.receipts import read_receipt
 from ..batch.runner import run_tasks
 from ..batch.tasks import Recipe, Task
 from ..core import compiling
 from ..core.errors import RffError
 from ..export.kinds import parse_exports
-from ..project.projectfile import read_project
-from ..project.storage import SUFFIX, Contents, ModelChoice
+from ..project.contents import SUFFIX, Contents, ModelChoice
+from ..project.project import read_project
 from ..video.clip import require_rate
 from .main import given_settings
 
@@ -28,7 +29,9 @@ def run(options: argparse.Namespace) -> int:
     """Work through the inputs, and report each failure in one line."""
     cv2.setNumThreads(1)  # its threads cost more than they save on small images; --jobs uses cores
     compiling.announce()
-    tasks, recipe = _plan(options)
+    tasks, recipe, damage = _plan(options)
+    if damage:
+        print(f"rff: {damage}", file=sys.stderr)
     counts: Counter[str] = Counter()
     with tqdm(total=len(tasks), unit="input", disable=None, leave=False, miniters=0) as bar:
 
@@ -54,10 +57,11 @@ def run(options: argparse.Namespace) -> int:
             f"{counts['done']} done, {counts['kept']} already up to date, "
             f"{counts['failed']} failed; see {recipe.folder / manifest.NAME}"
         )
-    return int(counts["failed"] > 0)
+    return int(counts["failed"] > 0 or bool(damage))
 
 
-def _plan(options: argparse.Namespace) -> tuple[list[Task], Recipe]:
+def _plan(options: argparse.Namespace) -> tuple[list[Task], Recipe, str]:
+    """The tasks, their recipe, and what could not be read of a damaged project."""
     folder = options.output.resolve()
     if folder.exists() and not folder.is_dir():
         raise RffError(f"the output folder {options.output} is a file")
@@ -79,4 +83,7 @@ def _plan(options: argparse.Namespace) -> tuple[list[Task], Recipe]:
     model = ModelChoice(options.model.resolve()) if options.model else project.model
     model = ModelChoice.of(model.path, model.load())
     recipe = Recipe(folder, exports, settings, model, options.fps, options.overwrite)
-    return plan.with_distinct_stems(tasks, folder), recipe
+    tasks = plan.with_distinct_stems(tasks, folder)
+    if project.damage and not options.overwrite:  # earlier results may hold edits that it has lost
+        tasks = [task for task in tasks if read_receipt(folder, task.stem) is None]
+    return tasks, recipe, project.damage

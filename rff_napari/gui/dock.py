@@ -30,7 +30,7 @@ from .commands import COMMANDS
 from .panels.controls import stack
 from .panels.edit import EditPanel
 from .panels.export import ExportPanel
-from .panels.file_bar import FileBar, ask_about
+from .panels.file_bar import FileBar
 from .panels.inspect import InspectPanel
 from .panels.layer_pickers import LayerPickers
 from .panels.measures import MeasuresPanel
@@ -62,7 +62,7 @@ class Dock(QWidget):
         self.session = session = Session()
         self.editor = Editor(session)
         self.inputs, self._rater = Inputs(self.editor), Rater(session)
-        self.saver = Saver(session, lambda conflict: ask_about(conflict, self))
+        self.saver = Saver(session)
         self.comparison, self.exporter = Comparison(session), Exporter(session)
         self.layers = LayerSet(viewer)
         self.layers.exporter = self.exporter.save_layer

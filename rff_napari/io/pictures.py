@@ -16,6 +16,13 @@ from . import colour
 
 Timed = tuple[float, Any]
 _RESERVED_MATRIX, _UNSPECIFIED_MATRIX = 3, 2
+# `_orientation` of 0 to 3 counter-clockwise quarter turns.
+_QUARTER_TURNS = (
+    (False, False, False),
+    (True, False, True),
+    (False, True, True),
+    (True, True, False),
+)
 
 
 def deinterlaced(frames: Iterable[Timed]) -> Iterator[Timed]:
@@ -90,6 +97,18 @@ class Display:
         """The width and height of a stored pixel in the displayed picture."""
         factor = round(frame.width * self._aspect) / frame.width
         return (1.0, factor) if _orientation(frame)[0] else (factor, 1.0)
+
+    def mirrored_axis(self, frame: Any) -> tuple[int, int] | None:
+        """How the displayed picture differs from one that is only turned by FFmpeg's angle.
+
+        None if it does not; else the axis that is reversed (0 is x), and its length in pixels.
+        """
+        transposed, across, down = _orientation(frame)
+        if (transposed + across + down) % 2 == 0:
+            return None
+        turned = _QUARTER_TURNS[round(frame.rotation / 90) % 4]
+        axis = 0 if turned[1] != across else 1
+        return axis, self.pixels(frame).shape[1 - axis]
 
 
 def _orientation(frame: Any) -> tuple[bool, bool, bool]:

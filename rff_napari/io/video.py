@@ -120,6 +120,12 @@ def pixel_stretch(path: Source) -> tuple[float, float]:
         return Display(stream).stretch(next(_all(Clock(container, stream)))[1])
 
 
+def mirrored_axis(path: Path) -> tuple[int, int] | None:
+    """`Display.mirrored_axis` of a video file."""
+    with reading(path, "the video"), open_container(path) as (container, stream), collecting():
+        return Display(stream).mirrored_axis(next(_all(Clock(container, stream)))[1])
+
+
 def _all(clock: Clock) -> Iterator[Timed]:
     frames = clock.frames(clock.packets())
     first = next(frames, None)

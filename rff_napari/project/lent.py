@@ -21,7 +21,7 @@ from ..core.user_folders import state_folder
 from ..io.atomic import PARTIAL_PREFIX, write_bytes
 from ..io.images import encode_image
 from ..io.stacks import Stack
-from .storage import normal_path
+from .contents import normal_path
 
 Lent = Photo | Stack
 _writing = threading.Lock()

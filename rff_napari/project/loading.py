@@ -23,12 +23,12 @@ from ..video.steady import SteadyTrack, steady_track
 from ..video.track import Track
 from ..video.tracking import Watcher
 from ..video.verdicts import ClipJudge, ClipVerdict
+from .contents import ModelChoice
 from .edits import Edits
 from .keyframes import in_effect
 from .lent import Lent
 from .records import Entry, FaceRecord
 from .sources import find_faces, first_picture, with_current_times
-from .storage import ModelChoice
 
 
 @dataclass(frozen=True, eq=False)

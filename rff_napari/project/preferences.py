@@ -1,7 +1,11 @@
-"""The one choice that outlives a project: the face model last picked in the dock."""
+"""What outlives a project: who the user is, and the face model last picked in the dock."""
 
+import getpass
+from contextlib import suppress
 from pathlib import Path
+from uuid import uuid4
 
+from ..core.errors import RffError
 from ..core.user_folders import state_folder
 from ..io.atomic import write_text
 
@@ -18,3 +22,16 @@ def remembered_model() -> Path | None:
 def remember_model(path: Path | None) -> None:
     """Use this model for new projects."""
     write_text(state_folder() / "model.txt", str(path or ""))
+
+
+def current_user() -> str:
+    """Such as `ada#3fa2c1d0`: the login name, and a random tag for this state folder."""
+    login = "someone"
+    with suppress(KeyError, OSError):  # a container's user may have no name
+        login = getpass.getuser().encode(errors="replace").decode()
+    file, tag = state_folder() / "user.txt", ""
+    with suppress(OSError, RffError):  # without a state folder, the login name has to do
+        if not file.exists():
+            write_text(file, uuid4().hex[:8])
+        tag = file.read_text("utf-8", "replace").strip()
+    return f"{login}#{tag}"

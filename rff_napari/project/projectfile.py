@@ -1,199 +1,255 @@
-"""A project on disk, which several windows may read and add to."""
+"""Keeping a history and a file in step, while others write to that file or replace it."""
 
 from __future__ import annotations
 
-import hashlib
-import json
+import filecmp
+import glob
 import os
 import shutil
-from collections.abc import Iterable, Iterator
+import sqlite3
+import stat
+import threading
+from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from itertools import count
 from pathlib import Path
-from typing import Any
-from uuid import uuid4
 
 from ..core.errors import RffError
-from ..core.user_folders import state_folder
-from ..io.atomic import atomic_path, write_bytes
-from ..io.limits import reading, require_size
-from . import storage
-from .storage import Contents
+from ..io.atomic import atomic_path, remove_abandoned
+from ..io.limits import require_size
+from . import database
+from .contents import SUFFIX
+from .database import DamagedError, Stored
+from .history import BY_USER, History, Revision
+from .legacy import Converter, read_json_project
 
 MAX_BYTES = 2 << 30
-PATIENCE = 20.0  # seconds for another window to finish writing
-_CHANGES, _END = storage.CHANGES.encode(), storage.END.encode()
-
-
-def read_project(path: Path) -> Contents:
-    """All that the file holds."""
-    return ProjectFile(path).refresh()
-
-
-def _encoded(text: str) -> bytes:
-    return text.encode(errors="surrogateescape")
-
-
-def _decoded(content: bytes) -> Any:
-    return json.loads(content.decode("utf-8-sig", "surrogateescape"))
+PATIENCE = 20.0  # seconds that opening and saving by hand wait for another writer
+_CAUSES = {
+    sqlite3.SQLITE_BUSY: "another program is holding it",
+    sqlite3.SQLITE_FULL: "No space left on device",
+    sqlite3.SQLITE_READONLY: "it or its folder is read-only",
+    sqlite3.SQLITE_READONLY_DBMOVED: "another copy was just put in its place",
+    sqlite3.SQLITE_CANTOPEN: "it or its folder is not accessible",
+    sqlite3.SQLITE_IOERR: "the disk is full or failing",
+}
+# Closing a file drops all of the process's locks on it, so its threads must take turns.
+_turns: dict[Path, threading.RLock] = defaultdict(threading.RLock)
 
 
 class ProjectFile:
-    """`contents` is what the file held when it was last read or written."""
+    """One file's part in a `history`. `backup` is the copy that was made before a conversion."""
 
-    def __init__(self, path: Path) -> None:
-        self.path, self.contents = path, Contents()
-        self.version: int | None = None
+    def __init__(self, path: Path, history: History) -> None:
+        self.path, self._history = path, history
+        self.backup: Path | None = None
+        self.was_replaced = False
+        self._folder: Path | None = None
+        self._stored, self._checked = Stored(), 0  # so many of the history's revisions are stored
         self._stamp: tuple[int, ...] | None = None
-        self._token = b""
-        # Where the changes start and stop; None if the file must be written whole.
-        self._span: tuple[int, int] | None = None
+        self._damaged_stamp: tuple[int, ...] | None = None
+        self._converter: Converter | None = None  # while the file is JSON
+        self._was_database = False
 
-    @contextmanager
-    def locked(self) -> Iterator[None]:
-        """Keep this user's other windows from writing."""
-        from filelock import FileLock, Timeout
-
-        name = hashlib.sha256(_encoded(str(self.path))).hexdigest()[:2]  # so that there are few
-        lock = FileLock(state_folder() / "locks" / name, PATIENCE)
-        try:
-            lock.acquire()
-        except Timeout as error:
-            raise RffError(f"another window is still writing {self.path}") from error
-        except OSError:
-            pass  # a state folder that cannot be written must not keep the work from being saved
-        try:
-            yield
-        finally:
-            lock.release()
-
-    def _current_stamp(self) -> tuple[int, ...]:
-        facts = self.path.stat()
-        return facts.st_size, facts.st_mtime_ns, facts.st_ino
-
-    def has_changed(self) -> bool:
-        """Whether someone else has written to it."""
-        return self._current_stamp() != self._stamp
-
-    def refresh(self) -> Contents:
-        """Read what is new."""
-        with reading(self.path, "the project"):
-            stamp = self._current_stamp()
-            if stamp != self._stamp:
-                require_size(stamp[0], MAX_BYTES)
-                if not self._read_additions():
-                    self._read_whole()
-                self._stamp = stamp
-        return self.contents
-
-    def _read_additions(self) -> bool:
-        with self.path.open("rb") as file:
-            if self._span is None or self._token not in file.read(200):
-                return False
-            file.seek(self._span[1] - 1)
-            added = file.read()
-        lines = added.removesuffix(_END).splitlines()[1:]
-        if not (lines and added.startswith(b"\n") and added.endswith(b"\n" + _END)):
-            return False
-        try:
-            changes = [_decoded(line.lstrip(b" ,")) for line in lines]
-        except ValueError:
-            return False
-        self.contents = storage.with_changes(self.contents, changes, self.path.parent)
-        self._span = self._span[0], self._span[1] - 1 + len(added) - len(_END)
-        return True
-
-    def _read_whole(self) -> None:
-        content = self.path.read_bytes()
-        start = content.find(_CHANGES) + len(_CHANGES)
-        try:
-            data, is_whole = _decoded(content), True
-        except ValueError:
-            if _CHANGES not in content:
-                raise
-            data, is_whole = (
-                _decoded(content[:start] + _finished_lines(content[start:]) + _END),
-                False,
-            )
-        self.contents, self.version = storage.parse_project(data, self.path.parent), data["version"]
-        self._token, self._span = str(data.get("token")).encode(), None
-        if is_whole and _CHANGES in content and content.endswith(_END) and [*data][-1] == "changes":
-            self._span = start, len(content) - len(_END)
+    def missing(self) -> list[Revision]:
+        """The revisions that the file lacked when it was last seen."""
+        revisions, stored = self._history.revisions, self._stored.revisions
+        while self._checked < len(revisions) and revisions[self._checked].id in stored:
+            self._checked += 1
+        return [revision for revision in revisions[self._checked :] if revision.id not in stored]
 
     @property
-    def is_worth_tidying(self) -> bool:
-        """Whether the changes are a good part of the file."""
-        return self._span is None or self._span[1] - self._span[0] > self._span[0] / 10
+    def lacks_work(self) -> bool:
+        """Whether it lacks more than what can be computed again."""
+        kept = (*BY_USER, "convert") if self._was_database else BY_USER
+        return any(revision.action in kept for revision in self.missing())
 
-    def write(self, contents: Contents) -> None:
-        """The whole file, atomically."""
-        token = uuid4().hex
-        content = _encoded(storage.project_text(contents, self.path.parent.resolve(), token))
-        write_bytes(self.path, content)
-        self.contents = replace(contents, entries=dict(contents.entries))
-        self.version, self._token, self._stamp = (
-            storage.VERSION,
-            token.encode(),
-            self._current_stamp(),
-        )
-        self._span = (len(content) - len(_END),) * 2
-
-    def add(self, contents: Contents, changed: Iterable[Path], *, head: bool) -> None:
-        """Store these inputs, and the `head`, at a cost that does not grow with the project."""
-        if self._span is None:
-            self.write(contents)
-            return
-        folder, stored = self.path.parent.resolve(), self.contents.entries
-        entries = {path: contents.entries.get(path) for path in changed}
-        entries = {path: entry for path, entry in entries.items() if entry is not stored.get(path)}
-        lines = [storage.entry_change(p, e, stored.get(p), folder) for p, e in entries.items()]
-        lines += [storage.head_change(contents, folder)] * head
-        if lines:
-            self._append(lines, *self._span)
-        for path, entry in entries.items():
-            if entry is None:
-                del stored[path]
-            else:
-                stored[path] = entry
-        if head:
-            self.contents = replace(contents, entries=stored)
-
-    def _append(self, lines: list[str], start: int, stop: int) -> None:
-        """A line counts once it is whole, so a crash leaves the file as before or as after."""
-        added = _encoded(("    " if start == stop else "   ,") + "\n   ,".join(lines) + "\n")
+    def salvage(self) -> str:
+        """Read the file, or all that is intact of it. Returns what is not; empty if all is."""
         try:
-            with self.path.open("rb+", buffering=0) as file:
-                try:
-                    file.seek(stop)
-                    if file.write(added + _END) != len(added) + len(_END):
-                        raise OSError("No space left on device")
-                    os.fsync(file.fileno())
-                except OSError:
-                    with suppress(OSError):
-                        file.seek(stop)
-                        file.write(_END)
-                        file.truncate()
-                    raise
-        except OSError as error:
-            raise RffError(f"cannot write {self.path}: {error.strerror or error}") from error
-        self._span, self._stamp = (start, stop + len(added)), self._current_stamp()
+            self.read()
+        except DamagedError:
+            with self._access("read"):
+                if self._is_database():
+                    return database.salvage(self.path, self._history)
+                return self._read_json(accept_damage=True)
+        return ""
 
-    def back_up(self) -> Path:
-        """Copy the file to the first free name like `study.backup1.rff`."""
-        names = (self.path.with_suffix(f".backup{n}{storage.SUFFIX}") for n in count(1))
-        backup = next(name for name in names if not name.exists())
-        with atomic_path(backup) as partial:
-            shutil.copyfile(self.path, partial)
+    def read(self, patience: float = PATIENCE) -> None:
+        """Add what is new in the file to the history."""
+        with self._access("read"):
+            self._read(patience)
+
+    def _read(self, patience: float) -> None:
+        if self._is_database():
+            with database.transaction(self.path, patience, write=False) as connection:
+                self._read_rows(connection)
+        elif self._current_stamp() != self._stamp:
+            self._read_json(accept_damage=False)
+
+    def sync(self, patience: float = PATIENCE, *, insist: bool = False) -> None:
+        """Give the history and the file each what only the other has.
+
+        A file that is gone or of an old version is written only for a user's work, or on `insist`.
+        """
+        with self._access("write"):
+            if self._current_stamp() == self._damaged_stamp:
+                raise DamagedError("it is damaged")
+            if not self.path.exists():
+                if insist or self.lacks_work:
+                    self._write_whole()
+                return
+            self._read(patience)
+            if self._converter:
+                if insist or self.lacks_work:
+                    self._require_writable()
+                    self.backup = self._back_up()
+                    self._write_whole()
+            elif self.missing():
+                self._append(patience)
+
+    @contextmanager
+    def _access(self, verb: str) -> Iterator[None]:
+        """Whatever goes wrong becomes one message."""
+        start = f"cannot {verb} the project {self.path}"
+        with _turns[self.path.resolve()]:
+            stamp = self._current_stamp()
+            try:
+                yield
+            except (sqlite3.Error, DamagedError) as error:
+                code = getattr(error, "sqlite_errorcode", 0)
+                if cause := _CAUSES.get(code) or _CAUSES.get(code & 0xFF):  # extended, or plain
+                    raise RffError(f"{start}: {cause}") from error
+                self._damaged_stamp = stamp or None
+                cause = "it is damaged or cut short, and is left as it is"
+                raise DamagedError(f"{start}: {cause}") from error
+            except OSError as error:
+                raise RffError(f"{start}: {error.strerror or error}") from error
+            except RffError as error:
+                cause = str(error).removeprefix(f"cannot write {self.path.resolve()}: ")
+                raise RffError(f"{start}: {cause}") from error
+
+    def _current_stamp(self) -> tuple[int, ...]:
+        with suppress(OSError):
+            facts = self.path.stat()
+            return facts.st_size, facts.st_mtime_ns, facts.st_ino
+        return ()
+
+    def _is_database(self) -> bool:
+        require_size(self.path.stat().st_size, MAX_BYTES)
+        with self.path.open("rb") as file:
+            start = file.read(len(database.MAGIC))
+        if not start:
+            raise RffError("the file is empty")
+        return start == database.MAGIC
+
+    def _forget_rows(self) -> None:
+        self._stored, self._checked = Stored(), 0
+
+    def _read_rows(self, connection: sqlite3.Connection) -> None:
+        self._folder = self._folder or database.base_folder_of(self.path, connection)
+        stamp, known = self._current_stamp(), self._stored
+        is_same_copy = known.is_start_of(connection)
+        if is_same_copy:
+            new = database.read(connection, known, self._history, self._folder)
+            known.extend(new)
+            is_same_copy = bool(new.revisions) or stamp == self._stamp
+        if not is_same_copy:
+            self._forget_rows()
+            self._stored = database.read(connection, Stored(), self._history, self._folder)
+            lost = known.revisions - self._stored.revisions
+            self.was_replaced |= self._was_database and bool(lost)
+        self._stamp, self._converter, self._was_database = stamp, None, True
+
+    def _read_json(self, *, accept_damage: bool) -> str:
+        stamp = self._current_stamp()
+        try:
+            contents, folder = read_json_project(self.path)
+        except (KeyError, TypeError, AttributeError, RecursionError) as error:
+            raise DamagedError("it is damaged") from error
+        if contents.damage and not accept_damage:
+            raise DamagedError("it is damaged")
+        self._converter = self._converter or Converter(self._history)
+        self._converter.convert(contents, folder)
+        converted = self._converter.history
+        self._history.tracks |= converted.tracks | self._history.tracks
+        self._history.add(converted.revisions)
+        self._forget_rows()
+        self._stored.revisions = {revision.id for revision in converted.revisions}
+        self._folder, self._stamp = folder, stamp
+        self.was_replaced |= self._was_database
+        return contents.damage
+
+    def _require_writable(self) -> None:
+        if not (os.access(self.path, os.W_OK) or self.path.stat().st_mode & stat.S_IWUSR):
+            raise RffError("it is read-only")
+
+    def _append(self, patience: float) -> None:
+        self._require_writable()
+        is_ours = os.access(self.path, os.W_OK)
+        with database.transaction(self.path, patience, write=is_ours) as connection:
+            self._read_rows(connection)
+            if not is_ours:  # a colleague's file; the open transaction keeps their writes out
+                self._write_whole()
+                return
+            tracks, folder = self._history.tracks, self._folder or self.path.parent
+            added = database.append(connection, self._stored, self.missing(), tracks, folder)
+        self._stored.extend(added)
+        self._stamp = self._current_stamp()
+
+    def _write_whole(self) -> None:
+        """Put a new database in the place of the file, or of what it links to."""
+        target, history, seen = self.path.resolve(), self._history, self._current_stamp()
+        self._folder = self._folder or target.parent
+        with atomic_path(target) as partial:
+            with database.created(partial) as connection:
+                revisions, tracks = history.revisions, history.tracks
+                stored = database.append(connection, Stored(), revisions, tracks, self._folder)
+            _copy_permissions(target, partial)
+            if self._current_stamp() != seen:
+                raise RffError("another program is writing it")
+            if not seen or self._converter:  # it would be taken for the new file's journal
+                target.with_name(f"{target.name}-journal").unlink(missing_ok=True)
+        self._forget_rows()
+        self._stored, self._stamp = stored, self._current_stamp()
+        self._converter, self._was_database = None, True
+        remove_abandoned(target.parent)
+
+    def _back_up(self) -> Path:
+        """Copy the file to the first free name like `study.backup1.rff`, unless one has it."""
+        names = (self.path.with_suffix(f".backup{number}{SUFFIX}") for number in count(1))
+        backup = next(n for n in names if not n.exists() or filecmp.cmp(n, self.path, False))
+        if not backup.exists():
+            with atomic_path(backup) as partial:
+                shutil.copy(self.path, partial)
         return backup
 
 
-def _finished_lines(changes: bytes) -> bytes:
-    """Without the last line and the closing brackets, which a crash may have cut or garbled."""
-    lines = changes.splitlines(keepends=True)
-    for number in range(max(len(lines) - 3, 0), len(lines)):
+def conflicted_copies(path: Path) -> list[Path]:
+    """The copies that Dropbox, Nextcloud or Syncthing leave when two users changed a project."""
+    names = path.parent.glob(f"{glob.escape(path.stem)}[ ._]*conflict*{SUFFIX}")
+    return sorted(names)
+
+
+def _copy_permissions(old: Path, new: Path) -> None:
+    """A database is changed in place, so colleagues need the right to write the file itself.
+
+    A file of one's own keeps its mode and group. A new or a colleague's one becomes writable for
+    those who may read it and, having the right to write its folder, could replace it anyway.
+    """
+    folder, facts = new.parent.stat(), (old if old.exists() else new).stat()
+    mode, group = stat.S_IMODE(facts.st_mode), facts.st_gid
+    is_kept = old.exists() and os.access(old, os.W_OK)
+    if not is_kept and not folder.st_mode & stat.S_ISVTX:
+        if folder.st_mode & stat.S_IWGRP and mode & stat.S_IRGRP:
+            mode, group = mode | stat.S_IWGRP, folder.st_gid
+        if folder.st_mode & stat.S_IWOTH and mode & stat.S_IROTH:
+            mode |= stat.S_IWOTH
+    if hasattr(os, "chown"):
         try:
-            _decoded(lines[number].lstrip(b" ,"))
-        except ValueError:
-            return b"".join(lines[:number])
-    return changes
+            os.chown(new, -1, group)
+        except OSError:  # not a member of that group, or a drive without groups
+            mode = stat.S_IMODE(facts.st_mode)
+        with suppress(OSError):
+            new.chmod(mode)

@@ -1,4 +1,4 @@
-"""The immutable records of a project. An edit makes new ones, which is how undo works."""
+"""The immutable records of a project: its inputs, and the faces in them."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ from ..video.steady import SteadyTrack
 from ..video.track import Track
 from .edits import Edits
 from .keyframes import in_effect
+
+SAME_PLACE = 0.4  # face sizes between the centres of two records of one face, at most
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,21 +76,29 @@ class FaceRecord:
         points = self.track.points[self.track.found.argmax() if frame is None else frame, :, :2]
         return np.array([points.min(axis=0), points.max(axis=0)])
 
-    def overlaps(self, other: FaceRecord) -> bool:
-        """Whether both records are of the same face: in the same place at the same time."""
+    def distance_to(self, other: FaceRecord) -> float:
+        """Between their centres, in face sizes; infinite if they never appear together."""
         if len(self.track.times) != len(other.track.times):
-            return False
+            return np.inf
         shared = np.flatnonzero(self.track.found & other.track.found)
         if not shared.size:
-            return False
+            return np.inf
         ours, theirs = (face.bounds(shared[len(shared) // 2]) for face in (self, other))
-        reach = 0.4 * max(np.ptp(ours, axis=0).max(), np.ptp(theirs, axis=0).max())
-        return bool(np.linalg.norm(ours.mean(axis=0) - theirs.mean(axis=0)) < reach)
+        size = max(np.ptp(ours, axis=0).max(), np.ptp(theirs, axis=0).max())
+        return float(np.linalg.norm(ours.mean(axis=0) - theirs.mean(axis=0)) / size)
+
+    def overlaps(self, other: FaceRecord) -> bool:
+        """Whether both records are of the same face: in the same place at the same time."""
+        return self.distance_to(other) < SAME_PLACE
 
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """A photo or clip. `faces` is None until it has been searched; `note` says what went wrong."""
+    """A photo or clip. `faces` is None until it has been searched; `note` says what went wrong.
+
+    `ignores_mirror_flag` marks a video from a version 1 project whose points have yet to be
+    converted; see `mirror_flag`.
+    """
 
     path: Path
     faces: tuple[FaceRecord, ...] | None = None
@@ -96,6 +106,7 @@ class Entry:
     approved: bool = False
     quality: float | None = None
     note: str = ""
+    ignores_mirror_flag: bool = False
 
     @property
     def face(self) -> FaceRecord | None:

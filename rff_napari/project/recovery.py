@@ -8,7 +8,6 @@ a pointer to it (`*.txt`) is kept until the dock is closed.
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -20,10 +19,12 @@ import psutil
 from ..core.errors import RffError
 from ..core.user_folders import state_folder
 from ..io.atomic import is_running, write_text
-from .projectfile import ProjectFile, read_project
-from .storage import SUFFIX, Contents
+from .contents import SUFFIX
+from .history import History
+from .projectfile import ProjectFile
 
 IDLE = ".idle"
+POINTER = ".txt"
 _in_use: set[str] = set()
 
 
@@ -41,7 +42,7 @@ class Recovery:
 
     def __init__(self) -> None:
         self._name = f"{_owner(os.getpid())}-{uuid4().hex[:8]}"
-        self._pointer = _folder() / f"{self._name}.txt"
+        self._pointer = _folder() / f"{self._name}{POINTER}"
         self._copy: ProjectFile | None = None
         self._target: Path | None = None
         self.claim()
@@ -50,18 +51,15 @@ class Recovery:
         """The project is open, so its work is not on offer."""
         _in_use.add(self._name)
 
-    def keep(
-        self, contents: Contents, changed: Iterable[Path], *, head: bool, offered: bool
-    ) -> None:
-        """Store the whole project, of which only the `changed` inputs and the `head` are new."""
+    def keep(self, history: History, *, offered: bool) -> None:
+        """Store the whole history, of which only what is new has to be written."""
         path = self._pointer.with_suffix(SUFFIX if offered else IDLE)
-        if self._copy and self._copy.path.exists():
-            self._copy.add(contents, changed, head=head)
-            if path != self._copy.path:
-                self._copy.path = self._copy.path.replace(path)
-        elif contents.entries:
-            (copy := ProjectFile(path)).write(contents)
-            self._copy = copy
+        if self._copy and self._copy.path != path and self._copy.path.exists():
+            self._copy.path.replace(path)
+        if self._copy or history.revisions:
+            self._copy = self._copy or ProjectFile(path, history)
+            self._copy.path = path
+            self._copy.sync(insist=True)
 
     def point_to(self, path: Path) -> None:
         """Note that everything is in the project's own file."""
@@ -95,13 +93,14 @@ class Offer:
         """Whether the state folder has the only copy."""
         return self.record == self.project
 
-    def photos(self) -> list[str]:
-        """The names of the inputs that hold work."""
-        return [path.name for path, e in read_project(self.project).entries.items() if e.holds_work]
-
     def withdraw(self) -> None:
         """Stop offering it."""
-        self.record.unlink(missing_ok=True)
+        _delete(self.record)
+
+
+def _delete(record: Path) -> None:
+    for path in (record, record.with_name(f"{record.name}-journal")):
+        path.unlink(missing_ok=True)
 
 
 def offers() -> list[Offer]:
@@ -112,8 +111,8 @@ def offers() -> list[Offer]:
             if _is_in_use(record.stem):
                 continue
             if record.suffix == IDLE:
-                record.unlink()
-            else:
+                _delete(record)
+            elif record.suffix in (SUFFIX, POINTER):
                 whole = record.suffix == SUFFIX
                 project = record if whole else Path(record.read_text("utf-8", "surrogateescape"))
                 found.append(

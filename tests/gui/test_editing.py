@@ -177,7 +177,7 @@ def test_the_outlier_experiment_and_the_warning(user, photo):
     assert not user.dock.readout.warning.isVisible()
     user.press("Throw")
     robust, plain = (panel.curves[name].yData for name in ("student", "least-squares"))
-    assert len(user.session.probes) == 20
+    assert len(user.session.probes.moved) == 20
     assert robust[3] < 1.5 < plain[3]
     assert "some are likely wrong" in user.dock.readout.warning.text()
 

@@ -1,9 +1,10 @@
 """Journeys in which an edit could be lost."""
 
-import json
 import signal
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 
 import cv2
 import dask.array
@@ -21,7 +22,7 @@ from rff_napari.core.user_folders import state_folder
 from rff_napari.io.landmark_files import read_landmarks
 from rff_napari.project.edits import Edits
 from rff_napari.project.project import Project
-from tests.helpers import ASTRONAUT, TURNED, copy, difference, fill_disk, save
+from tests.helpers import ASTRONAUT, TURNED, copy, difference, fill_project_disk, save
 
 DOWN = np.array([0, 14])
 
@@ -52,7 +53,7 @@ def test_edit_save_reopen_export(user, photo, tmp_path, rff):
 
     user.key("Q")
     user.drag(user.at(45), 3 * DOWN)
-    assert set(user.session.probes) == {45}
+    assert set(user.session.probes.moved) == {45}
     panel = user.tab("Export")
     panel.kinds["landmarks"].setChecked(True)
     panel.export_to(tmp_path / "window")
@@ -129,11 +130,12 @@ def test_a_moved_photo_a_newer_format_and_a_full_disk(user, photo, tmp_path, mon
     project, newer = tmp_path / "p.rff", tmp_path / "newer.rff"
     user.drag(user.at(8), DOWN)
     user.dock.saver.save_as(project)
-    newer.write_text(json.dumps(json.loads(project.read_text()) | {"version": 99}))
+    with closing(sqlite3.connect(copy(project, newer))) as connection:
+        connection.execute("PRAGMA user_version = 99")
     user.drop(newer)
     assert "needs a newer" in user.message
     with monkeypatch.context() as patch:
-        fill_disk(patch)
+        fill_project_disk(patch)
         user.drag(user.at(30), DOWN)
         assert "No space left" in user.message
     assert stored_pins(project) == {"a.png": [8]}
@@ -215,16 +217,11 @@ def test_the_picked_model_is_remembered(user, photo, model, tmp_path):
     assert user.dock.panels["Stages"].inputs["model"].value == "own.npz"
 
 
-def test_saving_again_under_one_name_merges_asks_and_keeps_the_old_file(user, photo, monkeypatch):
-    project, asked = photo.with_name("a.rff"), []
+def test_saving_again_under_one_name_merges_and_gives_notice(user, photo, monkeypatch):
+    project, notice = photo.with_name("a.rff"), user.dock.file_bar.overruled
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_, **__: (str(project), ""))
 
-    def session(landmark, by, answer=None):
-        def choose(box):
-            asked.append(box.text())
-            next(button for button in box.buttons() if answer in button.text()).click()
-
-        monkeypatch.setattr(QMessageBox, "exec", choose)
+    def session(landmark, by):
         user.dock.inputs.use_project()
         user.drop(photo)
         user.drag(user.at(landmark), by)
@@ -235,12 +232,11 @@ def test_saving_again_under_one_name_merges_asks_and_keeps_the_old_file(user, ph
     first = session(8, DOWN)
     assert user.viewer.title.startswith("a.rff (saved)")
     assert session(30, DOWN).keys() == user.session.edits.pins.keys() == {8, 30}
-    assert stored_pins(photo.with_name("a.backup1.rff")) == {"a.png": [8]}
-    assert asked == []
-    assert session(8, -DOWN, "Cancel")[8] == first[8]
-    assert "not saved" in user.viewer.title
-    assert session(8, -DOWN, "this window")[8][1] == pytest.approx(first[8][1] - 28, abs=1)
-    assert "a.png: 8: chin" in asked[1]
+    assert not notice.isVisible()
+    assert session(8, -DOWN)[8][1] == pytest.approx(first[8][1] - 28, abs=1)
+    assert "in another window" in notice.text.text()
+    user.press("Take mine back")
+    assert user.session.edits.pins[8] == first[8]
 
 
 def test_another_window_s_pin_appears_and_the_quality_is_current(user, photo):

@@ -1,143 +1,169 @@
-"""Random work in several windows, with one rule: no edit disappears unasked."""
+"""Random work by two users in two processes, who are killed and have their file replaced.
+
+The rule: once the windows have synced, each value is the last one that anybody gave it.
+"""
 
 import os
 import shutil
 import tempfile
+import time
 from pathlib import Path
 
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
+from hypothesis.stateful import RuleBasedStateMachine, rule
 
-from benchmarks.material import sample_face
-from rff_napari.core.landmarks import Landmarks
-from rff_napari.project.merge import ConflictError
 from rff_napari.project.project import Project
-from rff_napari.project.projectfile import read_project
-from rff_napari.project.records import Entry, FaceRecord
-from rff_napari.project.recovery import offers
+from tests.project.windows import FRAMES, SETTINGS, Window, searched, work_in
 
-POINTS = sample_face()[1]
-windows, names = st.integers(0, 1), st.sampled_from("ab")
-landmarks, answers = st.sampled_from([8, 30]), st.sampled_from([True, False, None])
-
-
-def pins_of(entries):
-    """Every pin is made at a place of its own, which then names it."""
-    return {
-        place: (path, j)
-        for path, entry in entries.items()
-        for face in entry.faces or ()
-        for j, place in face.edits_at(0).pins.items()
-    }
+users = st.integers(0, 1)
+places = st.sampled_from([("a.png", 0), ("b.png", 0), *(("c.mp4", t) for t in range(FRAMES))])
+landmarks = st.sampled_from([8, 30])
+moments = st.floats(0, 0.02)
+STORMED = (40, 41)  # each user's landmark for moves in quick succession
 
 
 class Work(RuleBasedStateMachine):
+    """A change that is not synced at once stands for a slow network or a busy file."""
+
     def __init__(self):
         super().__init__()
         self.folder = Path(tempfile.mkdtemp()).resolve()
-        os.environ["RFF_STATE_DIR"] = str(self.folder / "state")
-        self.windows, self.count = [Project(), Project()], 0
-        self.made, self.given_up, self.files = {}, set(), {}
+        self.file, self.count = self.folder / "p.rff", 100
+        project = Project(user="first")
+        project.update(searched(self.folder / "a.png"))
+        project.save(self.file)
+        self.expected, self.copies = work_in(project), [self.file.read_bytes()]
+        self.made = [set(), set()]
+        self.windows = [self.open(0), self.open(1)]
+
+    def open(self, user):
+        return Window(self.file, self.folder / f"state{user}", shift=0.1 * user)
 
     def teardown(self):
-        shutil.rmtree(self.folder)
-
-    def entry(self, project):
-        if project.current not in project.entries:
-            self.show(project, "a")
-        return project.entries[project.current]
-
-    def show(self, project, name):
-        (project.current,) = project.add([self.folder / f"{name}.png"])
-        if project.entries[project.current].faces is None:
-            face = FaceRecord.of_photo(Landmarks(POINTS.copy()))
-            project.update(Entry(project.current, (face,)))
-
-    def write(self, project, attempt, answer):
-        """Being asked about a landmark gives up whichever pins of it lose."""
-        seen = pins_of(project.entries)
         try:
-            attempt(None)
-        except ConflictError as error:
-            if answer is None:
-                return
-            asked = {(conflict.path, conflict.landmark) for conflict in error.conflicts}
-            losers = pins_of(read_project(error.file).entries) if answer else seen
-            self.given_up |= {place for place, what in losers.items() if what in asked}
-            attempt(answer)
-        assert seen.keys() - self.given_up <= pins_of(project.entries).keys()
-        if project.path:
-            assert pins_of(project.entries) == pins_of(read_project(project.path).entries)
+            self.all_agree()
+        finally:
+            for window in self.windows:
+                window.kill()
+            shutil.rmtree(self.folder)
 
-    def change(self, project, action, answer, allowed):
-        before = pins_of(project.entries)
-        action()
-        gone = before.keys() - pins_of(project.entries).keys()
-        assert all(map(allowed, gone))
-        self.given_up |= gone
-        self.write(project, project.autosave, answer)
+    def do(self, user, syncs, *command):
+        """Returns what the command changed in its window, which is then expected everywhere."""
+        before, after = self.windows[user].do("look"), self.windows[user].do(*command)
+        changed = {k: after.get(k) for k in {*before, *after} if before.get(k) != after.get(k)}
+        self.expected |= changed
+        self.made[user] |= changed.keys()
+        if syncs:
+            self.windows[user].do("sync")
+        return changed
 
-    @rule(window=windows, j=landmarks, resets=st.booleans(), answer=answers)
-    def edit(self, window, j, resets, answer):
-        project = self.windows[window]
-        entry, self.count = self.entry(project), self.count + 1
-        old, place = entry.face.edits_at(0), (float(self.count), 0.0)
-        if not resets:
-            self.made[place] = project
-        face = entry.face.with_edits({0: old.reset([j]) if resets else old.pin({j: place})})
-        self.change(
-            project,
-            lambda: project.edit(entry.with_face(face)),
-            answer,
-            lambda p: p == old.pins.get(j),
-        )
+    def fresh_number(self):
+        self.count += 1
+        return self.count
 
-    @rule(window=windows, forward=st.booleans(), answer=answers)
-    def undo_or_redo(self, window, forward, answer):
-        project = self.windows[window]
-        path, travel = self.entry(project).path, project.redo if forward else project.undo
-        # An undo takes away one pin at most: its own, or one that this window has given up before.
-        gone = []
+    @rule(user=users, place=places, j=landmarks, syncs=st.booleans())
+    def pin(self, user, place, j, syncs):
+        point = (self.fresh_number(), 0)
+        changed = self.do(user, syncs, "edit", *place, "pin", {j: point})
+        assert changed[*place, j, "pin"] == point
 
-        def allowed(place):
-            gone.append(place)
-            return len(gone) == 1 and (self.made[place] is project or place in self.given_up)
+    @rule(user=users, place=places, j=landmarks, how=st.sampled_from(["hide", "reset"]))
+    def hide_or_reset(self, user, place, j, how):
+        changed = self.do(user, False, "edit", *place, how, [j])
+        assert all(key[:3] == (*place, j) for key in changed)
 
-        self.change(project, lambda: travel(path), answer, allowed)
+    @rule(user=users, frame=st.integers(0, FRAMES - 1), j=landmarks, syncs=st.booleans())
+    def carry_a_keyframe(self, user, frame, j, syncs):
+        self.pin(user, ("c.mp4", frame), j, syncs=False)
+        reach = self.fresh_number()
+        changed = self.do(user, syncs, "edit", "c.mp4", frame, "carried", [j], reach)
+        assert changed == {("c.mp4", frame, j, "reach"): reach}
 
-    @rule(window=windows, name=names)
-    def switch(self, window, name):
-        self.show(project := self.windows[window], name)
-        self.write(project, project.autosave, None)
+    @rule(user=users, place=places, how=st.sampled_from(["undo", "redo"]), syncs=st.booleans())
+    def undo_or_redo(self, user, place, how, syncs):
+        touched = {key[:3] for key in self.made[user]}
+        changed = self.do(user, syncs, "travel", place[0], how)
+        assert {key[:3] for key in changed} <= touched
+        assert len({key[:3] for key in changed}) <= 1
 
-    @rule(window=windows, name=st.none() | names, answer=answers)
-    def save(self, window, name, answer):
-        project = self.windows[window]
-        path = self.folder / f"{name}.rff" if name else project.path or self.folder / "a.rff"
-        self.write(project, lambda keep_ours: project.save(path, keep_ours), answer)
+    @rule(user=users, place=places, syncs=st.booleans())
+    def search_again(self, user, place, syncs):
+        assert self.do(user, syncs, "search_again", place[0], self.fresh_number() / 100) == {}
 
-    @rule(window=windows, name=st.none() | names)
-    def reopen(self, window, name):
-        self.windows[window].recovery.release()
-        path = self.folder / f"{name}.rff"
-        self.windows[window] = Project.open(path) if path.exists() else Project()
+    @rule(user=users, name=st.sampled_from(SETTINGS), syncs=st.booleans())
+    def configure(self, user, name, syncs):
+        value = self.fresh_number() if name == "size" else self.fresh_number() / 100
+        assert self.do(user, syncs, "configure", name, value) == {("settings", name): value}
 
-    @invariant()
-    def no_edit_disappears_unasked(self):
-        on_disk = set()
-        for path in self.folder.glob("?.rff"):
-            now = set(pins_of(read_project(path).entries))
-            assert self.files.get(path, set()) - self.given_up <= now
-            self.files[path] = now
-            on_disk |= now
-        live = set().union(*(pins_of(project.entries) for project in self.windows))
-        offered = set().union(*(pins_of(read_project(o.project).entries) for o in offers()))
-        assert self.made.keys() - self.given_up <= on_disk | offered | live
-        for path in self.folder.glob("state/autosave/*.rff"):
-            on_disk |= pins_of(read_project(path).entries).keys()
-        assert live - self.given_up <= on_disk
+    @rule(user=users, place=places)
+    def browse(self, user, place):
+        assert self.do(user, True, "show", place[0]) == {}
+
+    @rule()
+    def copy_the_file(self):
+        self.copies.append(self.file.read_bytes())
+
+    @rule(which=st.integers(0, 9), in_place=st.booleans(), user=users, place=places)
+    def put_an_older_copy_in_place(self, which, in_place, user, place):
+        self.all_agree()
+        target = self.file if in_place else self.folder / "download"
+        target.write_bytes(self.copies[which % len(self.copies)])
+        os.replace(target, self.file)  # noqa: PTH105
+        self.browse(user, place)
+        self.assert_expected(work_in(Project.open(self.file, user="reader")))
+
+    @rule(victim=users, moment=moments)
+    def kill_one_while_both_save(self, victim, moment):
+        self.windows[victim].do("sync")
+        first = 1000 * self.fresh_number()
+        self.windows[victim].start("storm", STORMED[victim], first, None)
+        self.windows[1 - victim].start("storm", STORMED[1 - victim], first, 5)
+        saved = self.kill_after(victim, moment)
+        self.windows[1 - victim].answer()
+        keys = [("a.png", 0, j, "pin") for j in STORMED]
+        self.expected[keys[1 - victim]] = (first + 4, 1)
+        self.expected[keys[victim]] = found = self.windows[victim].do("look")[keys[victim]]
+        assert found[0] in (saved, saved + 1)
+        for user, key in enumerate(keys):
+            self.made[user].add(key)
+
+    @rule(victim=users, moment=moments)
+    def kill_one_while_it_relocates(self, victim, moment):
+        self.all_agree()
+        self.windows[victim].start("relocate_for_ever")
+        self.kill_after(victim, moment)
+        assert len({path.parent for path in Project.open(self.file, user="reader").entries}) == 1
+        self.all_agree()
+
+    def kill_after(self, victim, moment):
+        """Kill a window that reports its steps, and start it again. Returns the last step."""
+        steps = [self.windows[victim].pipe.recv()]
+        time.sleep(moment)
+        steps += self.windows[victim].kill()
+        self.windows[victim] = self.open(victim)
+        return steps[-1]
+
+    def assert_expected(self, found):
+        """A keyframe's reach is of no effect once someone has taken its pin away."""
+        wanted = {key: value for key, value in self.expected.items() if value is not None}
+        assert {key: value for key, value in found.items() if key[-1] != "reach"} == {
+            key: value for key, value in wanted.items() if key[-1] != "reach"
+        }
+        for key, value in wanted.items():
+            if key[-1] == "reach" and (*key[:3], "pin") in wanted:
+                assert found.get(key) == value
+
+    @rule()
+    def all_agree(self):
+        self.windows[0].do("sync")
+        views = [self.windows[1].do("sync"), self.windows[0].do("sync")]
+        stored = Project.open(self.file, user="reader")
+        assert stored.damage == ""
+        assert views[0] == views[1] == work_in(stored)
+        self.assert_expected(views[0])
 
 
 TestWork = Work.TestCase
-TestWork.settings = settings(max_examples=60, stateful_step_count=30)
+# Kills land at other moments in each run, so a failing case cannot be shrunk.
+TestWork.settings = settings(max_examples=25, stateful_step_count=30, phases=[Phase.generate])

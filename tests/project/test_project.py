@@ -1,101 +1,183 @@
-import json
+"""What several users' edits add up to."""
+
 import shutil
-from dataclasses import replace
+import sqlite3
+import time
+from contextlib import closing
+from dataclasses import fields, replace
 
 import numpy as np
 import pytest
 
-from benchmarks.material import sample_face
-from rff_napari import RffError
+from rff_napari.batch.tasks import Recipe, Task
 from rff_napari.core.landmarks import Landmarks
 from rff_napari.project.edits import Edits
 from rff_napari.project.project import Project
 from rff_napari.project.records import Entry, FaceRecord
 from rff_napari.project.recovery import offers
-from tests.helpers import TURNED, copy, fill_disk
-
-POINTS = sample_face()[1]
-
-
-def face(shift=0):
-    return FaceRecord.of_photo(Landmarks(POINTS + shift))
+from tests.helpers import TURNED
+from tests.project.windows import POINTS, pin, pins, searched
 
 
-def pin(project, path, index):
-    entry = project.entries[path]
-    edits = entry.face.edits_at(0).pin({index: (10, 20)})
-    project.edit(entry.with_face(entry.face.with_edits({0: edits})))
+def face(shift=0, origin="detected"):
+    return FaceRecord.of_photo(Landmarks(POINTS + shift), origin)
 
 
-def pins(project):
-    return [sorted(entry.face.edits_at(0).pins) for entry in project.entries.values()]
+def place(project, landmark=30):
+    return next(iter(project.entries.values())).face.edits_at(0).pins.get(landmark)
+
+
+def sync(*projects):
+    for project in (*projects, *projects):
+        project.autosave()
 
 
 @pytest.fixture
-def saved(tmp_path):
-    project = Project()
-    for path in project.add(copy(TURNED, tmp_path / "study" / "photos" / f"{n}.png") for n in "ab"):
-        project.update(Entry(path, (face(),)))
-        pin(project, path, 30)
-    project.save(tmp_path / "study" / "p.rff")
-    return project
+def bob(saved):
+    return Project.open(saved.path, user="bob#2")
 
 
 def test_a_project_moves_with_its_folder(saved, tmp_path):
-    assert str(tmp_path) not in saved.path.read_text()
+    assert str(tmp_path).encode() not in saved.path.read_bytes()
     shutil.move(tmp_path / "study", tmp_path / "elsewhere")
     moved = Project.open(tmp_path / "elsewhere" / "p.rff")
     assert all(path.exists() for path in moved.entries)
     assert pins(moved) == [[30], [30]]
-
-
-def test_two_windows_keep_each_other_s_edits(saved):
-    other, (a, b) = Project.open(saved.path), saved.entries
-    pin(other, b, 8)
-    other.autosave()
-    pin(saved, a, 48)
-    saved.autosave()
-    assert pins(Project.open(saved.path)) == [[30, 48], [8, 30]]
+    assert sorted(path.name for path in moved.path.parent.iterdir()) == ["p.rff", "photos"]
 
 
 def test_saving_onto_a_project_drops_nothing(saved):
-    fresh = Project()
-    fresh.add([next(iter(saved.entries))])
+    saved.settings = replace(saved.settings, size=128)
+    saved.autosave()
+    fresh, first = Project(), next(iter(saved.entries))
+    fresh.update(searched(first, shift=0.3))
+    pin(fresh, first, 8)
     fresh.save(saved.path)
-    assert pins(Project.open(saved.path)) == [[30], [30]]
-
-
-def test_moved_photos_are_found_from_one(saved, tmp_path):
-    shutil.move(tmp_path / "study" / "photos", tmp_path / "new")
-    saved.relocate(next(iter(saved.entries)), tmp_path / "new" / "a.png")
-    saved.autosave()
     again = Project.open(saved.path)
-    assert [path.exists() for path in again.entries] == [True, True]
-    assert pins(again) == [[30], [30]]
+    assert (pins(again), again.settings.size) == ([[8, 30], [30]], 128)
+    assert len(again.entries[first].faces) == 1
 
 
-def test_a_newer_or_damaged_file_is_refused_and_left_alone(saved):
-    whole = saved.path.read_text()
-    for text, cause in [
-        (json.dumps(json.loads(whole) | {"version": 99}), "newer"),
-        (whole[:900], "damaged"),
-    ]:
-        saved.path.write_text(text)
-        for attempt in (Project.open, Project().save):
-            with pytest.raises(RffError, match=cause):
-                attempt(saved.path)
-        assert saved.path.read_text() == text
+def test_the_later_move_shows_and_the_earlier_can_be_taken_back(saved, bob):
+    first, second = saved.entries
+    pin(bob, first, 30, (77, 77))
+    pin(bob, second, 8)
+    pin(saved, first, 48)
+    sync(saved, bob)
+    assert (place(saved), pins(saved)) == ((77, 77), [[30, 48], [8, 30]])
+    assert not bob.overruled
+    ada = Project.open(saved.path, user=saved.user)
+    assert [(str(case), case.by.user) for case in ada.overruled[first]] == [
+        ("30: nose tip", "bob#2")
+    ]
+    ada.take_back(first)
+    sync(ada, bob)
+    assert place(ada) == place(bob) == (10, 20)
+    assert (list(ada.overruled), list(bob.overruled)) == ([], [first])
+    bob.accept(first)
+    sync(ada, bob)
+    assert not Project.open(saved.path, user=bob.user).overruled
+    with closing(sqlite3.connect(saved.path)) as connection:
+        query = "SELECT user FROM revisions WHERE changes LIKE '%\"after\":[77.0,77.0]%'"
+        assert connection.execute(query).fetchall() == [("bob#2",)]
 
 
-def test_a_full_disk_damages_nothing(saved, monkeypatch):
-    pin(saved, next(iter(saved.entries)), 8)
-    with monkeypatch.context() as patch:
-        fill_disk(patch)
-        with pytest.raises(RffError, match="No space left"):
-            saved.autosave()
-    assert pins(Project.open(saved.path)) == [[30], [30]]
-    saved.autosave()
-    assert pins(Project.open(saved.path)) == [[8, 30], [30]]
+def test_a_move_wins_over_what_its_author_saw_although_their_clock_is_slow(saved, bob, monkeypatch):
+    now = time.time_ns()
+    monkeypatch.setattr(time, "time_ns", lambda: now - 10**15)
+    pin(bob, next(iter(bob.entries)), 30, (5, 5))
+    sync(bob, saved)
+    assert place(saved) == (5, 5)
+
+
+def test_undo_outlives_the_window_and_spares_the_edits_of_others(saved, bob):
+    first = next(iter(saved.entries))
+    pin(saved, first, 8)
+    pin(saved, first, 8, (1, 1))
+    pin(bob, first, 30, (5, 5))
+    sync(saved, bob)
+    for step, wanted in [("undo", (10, 20)), ("undo", None), ("undo", None), ("redo", None)]:
+        again = Project.open(saved.path, user=saved.user)
+        assert getattr(again, step)(first)
+        again.autosave()
+        assert (place(again, 8), place(again, 30)) == (wanted, (5, 5))
+    assert again.redo(first)
+    assert place(again, 8) == (10, 20)
+
+
+def test_faces_that_two_users_add_at_once_are_both_kept(saved, bob):
+    first = next(iter(saved.entries))
+    for project, shift in ((saved, 900), (bob, -900)):
+        project.edit(project.entries[first].with_new_face(face(shift, "given")))
+    sync(saved, bob)
+    for project in (saved, bob):
+        starts = [
+            own.detected().points[0, 0] - POINTS[0, 0] for own in project.entries[first].faces
+        ]
+        assert starts == pytest.approx([0, -900, 900])
+
+
+def test_two_faces_close_together_keep_their_own_edits(tmp_path):
+    project, near = Project(), (face(0), face(30))
+    project.update(Entry(TURNED, near))
+    for chosen, landmark in enumerate((8, 30)):
+        project.edit(replace(project.entries[TURNED], chosen=chosen))
+        pin(project, TURNED, landmark)
+    project.save(tmp_path / "p.rff")
+    (entry,) = Project.open(project.path).entries.values()
+    assert [list(own.edits[0].pins) for own in entry.faces] == [[8], [30]]
+
+
+def test_a_given_face_that_someone_replaces_can_be_taken_back(saved, bob):
+    first = next(iter(saved.entries))
+    saved.edit(saved.entries[first].with_new_face(face(3, "given")))
+    sync(saved, bob)
+    bob.edit(bob.entries[first].with_detections([face(1)]))
+    sync(bob, saved)
+    assert list(map(str, saved.overruled[first])) == ["the whole face"]
+    saved.take_back(first)
+    assert [own.origin for own in saved.entries[first].faces] == ["given"]
+    assert (pins(saved), saved.overruled) == ([[30], [30]], {})
+
+
+def test_a_rating_of_an_earlier_state_is_not_shown(saved, bob):
+    first = next(iter(saved.entries))
+    pin(saved, first, 8)
+    bob.update(replace(bob.entries[first], quality=0.9))
+    sync(saved, bob)
+    assert bob.entries[first].quality is None
+    saved.undo(first)
+    assert saved.entries[first].quality == 0.9
+
+
+def test_edits_follow_photos_that_someone_else_has_located(saved, bob, tmp_path):
+    first = next(iter(saved.entries))
+    bob.current = first
+    bob.autosave()
+    shutil.move(tmp_path / "study" / "photos", tmp_path / "new")
+    saved.relocate(first, tmp_path / "new" / "a.png")
+    pin(bob, first, 8)
+    sync(saved, bob)
+    assert [path.exists() for path in bob.entries] == [True, True]
+    assert (pins(bob), bob.current) == ([[8, 30], [30]], tmp_path / "new" / "a.png")
+
+
+def test_a_copy_that_comes_back_by_mail_merges_from_any_folder(saved, tmp_path):
+    shutil.copytree(saved.path.parent, tmp_path / "abroad")
+    theirs = Project.open(tmp_path / "abroad" / "p.rff", user="bob#2")
+    pin(theirs, list(theirs.entries)[1], 8)
+    theirs.autosave()
+    pin(saved, next(iter(saved.entries)), 48)
+    saved.merge(theirs.path.rename(tmp_path / "attachment.rff"))
+    assert pins(saved) == [[30, 48], [8, 30]]
+    assert all(path.parent == tmp_path / "study" / "photos" for path in saved.entries)
+
+
+def test_each_user_returns_to_their_own_photo(saved, bob):
+    saved.current, bob.current = saved.entries
+    sync(saved, bob)
+    for project in (saved, bob):
+        assert Project.open(saved.path, user=project.user).current == project.current
 
 
 def test_unsaved_work_is_offered_once_it_is_left(saved):
@@ -113,30 +195,31 @@ def test_detecting_again_keeps_each_face_s_edits():
     assert np.array_equal(entry.face.detected().points, POINTS + 903)
 
 
-def test_a_crash_at_any_byte_of_a_save_leaves_the_edit_before_or_after(saved):
-    first = next(iter(saved.entries))
-    pin(saved, first, 1)
-    saved.autosave()
-    before = saved.path.read_bytes()
-    pin(saved, first, 2)
-    saved.autosave()
-    after, outcomes = saved.path.read_bytes(), set()
-    assert json.loads(after)["version"] == 2
-    assert len(after) - len(before) < 400
-    for written in range(len(before) - 6, len(after) + 1):
-        saved.path.write_bytes(after[:written] + before[written:])
-        outcomes.add(tuple(pins(Project.open(saved.path))[0]))
-    assert outcomes == {(1, 30), (1, 2, 30)}
-    saved.path.write_bytes(after[:-30])
-    pin(again := Project.open(saved.path), first, 3)
-    again.autosave()
-    assert pins(Project.open(saved.path))[0] == [1, 3, 30]
+def test_every_stored_field_of_a_face_is_saved_and_makes_an_export_outdated(tmp_path):
+    edits = Edits({8: (1.0, 2.0)})
+    start = face().with_edits({0: edits})
+    other_edits = {"pins": {8: (1.0, 3.0)}, "hidden": {3}, "reach": {8: 2}, "ends": {8}}
+    other_track = {
+        "points": start.track.points + 1,
+        "times": np.ones(1),
+        "scheme": "ibug",
+        "evidence": np.ones((1, 6)),
+    }
+    assert other_edits.keys() == {field.name for field in fields(edits)}
+    assert other_track.keys() == {field.name for field in fields(start.track)}
+    records = [start, replace(start, origin="given")]
+    records += [start.with_edits({0: replace(edits, **{k: v})}) for k, v in other_edits.items()]
+    records += [
+        replace(start, track=replace(start.track, **{k: v})) for k, v in other_track.items()
+    ]
 
+    def key(record):
+        return Task(TURNED, tmp_path, record=record).key(Recipe(tmp_path))
 
-def test_a_file_that_an_editor_reformatted_keeps_its_changes(saved):
-    first = next(iter(saved.entries))
-    for index, indent in enumerate((2, None, 4)):
-        pin(saved, first, index)
-        saved.autosave()
-        saved.path.write_text(json.dumps(json.loads(saved.path.read_text()), indent=indent) + "\n")
-    assert pins(Project.open(saved.path))[0] == [0, 1, 2, 30]
+    assert len(set(map(key, records))) == len(records)
+    project = Project()
+    for number, record in enumerate(records):
+        project.update(Entry(tmp_path / f"{number}.png", (record,)))
+    project.save(tmp_path / "p.rff")
+    reopened = [entry.face for entry in Project.open(project.path).entries.values()]
+    assert list(map(key, reopened)) == list(map(key, records))

@@ -7,6 +7,7 @@ import pytest
 from rff_napari import load_model
 from rff_napari.batch.manifest import read_manifest
 from rff_napari.batch.receipts import all_receipts
+from rff_napari.core.settings import Settings
 from rff_napari.io.landmark_files import read_landmarks
 from rff_napari.project.edits import Edits
 from rff_napari.project.project import Project
@@ -64,14 +65,43 @@ def test_manifest_and_receipts():
     assert [receipt.state for receipt in all_receipts(V1 / "run")] == ["failed", "done"]
 
 
-def test_a_version_1_project_is_backed_up_before_it_is_upgraded(tmp_path):
-    old = copy(V1 / "project.rff", tmp_path / "p.rff")
-    assert Project.open(old).autosave().backup.read_bytes() == (V1 / "project.rff").read_bytes()
-    assert Project.open(old).autosave().backup is None
+@pytest.mark.parametrize("version", ["v1", "v2"])
+def test_an_old_project_is_backed_up_once_when_it_is_converted(version, tmp_path):
+    stored = V1.with_name(version) / "project.rff"
+    old = copy(stored, tmp_path / "p.rff")
+    for _ in range(2):
+        Project.open(old).save(old)
+    assert [file.read_bytes() for file in tmp_path.glob("p.backup*")] == [stored.read_bytes()]
+    assert old.read_bytes().startswith(b"SQLite format 3")
 
 
-def test_project_with_changes_keyframes_and_evidence():
+def test_project_with_a_history():
+    project = Project.open(V1.with_name("v3") / "project.rff", user="first#1")
+    photo, clip, unopened = project.entries.values()
+    assert (project.current, project.damage, project.model.load().name) == (clip.path, "", "small")
+    assert project.settings == Settings(size=256, fill="soft", even_light=False)
+    assert (photo.path, photo.approved, photo.quality) == (TURNED.resolve(), False, 0.75)
+    assert photo.face.edits == {0: Edits({8: (220.5, 445.0), 30: (200, 300)}, frozenset([3]))}
+    assert photo.face.detected().points[0].tolist() == [158.319, 235.891, 130.874]
+    assert clip.approved
+    assert clip.face.edits == {
+        0: Edits({8: (5, 6)}, frozenset([5]), {8: 2}),
+        2: Edits({30: (1, 2)}, reach={30: 1}, ends=frozenset([30])),
+    }
+    assert clip.face.track.found.tolist() == [True, False, True]
+    assert clip.face.track.evidence[0, :4].tolist() == [15, 1.25, 0, 0.5]
+    assert (unopened.path.name, unopened.faces) == ("unopened.jpg", None)
+    assert [case.mine for case in project.overruled[clip.path]] == [(3, 4)]
+    assert project.redo(photo.path)
+    assert project.entries[photo.path].face.edits[0].pins[48] == (1, 1)
+
+
+@pytest.mark.parametrize("converted", [False, True])
+def test_project_with_changes_keyframes_and_evidence(converted, tmp_path):
     project = Project.open(V1.with_name("v2") / "project.rff")
+    if converted:
+        project.save(tmp_path / "again.rff")
+        project = Project.open(tmp_path / "again.rff")
     photo, clip = project.entries.values()
     assert (photo.path, photo.approved, project.settings.size) == (TURNED.resolve(), True, 256)
     assert photo.face.edits == {0: Edits({8: (220.5, 445.0)}, frozenset([3]))}

@@ -17,9 +17,9 @@ from ...core.landmarks import COUNT, Landmarks
 from ...core.photo import Photo
 from ...io import images, video
 from ...io.stacks import Stack
+from ...project.contents import normal_path
 from ...project.lent import Lent
 from ...project.records import FaceRecord
-from ...project.storage import normal_path
 from ...video.track import Track
 from ..state.inputs import Inputs
 from .layers import ROLE

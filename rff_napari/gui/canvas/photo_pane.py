@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ...core.landmarks import COUNT, LABELS, PARTS
-from ...evaluate.outliers import displaced
 from ...project.loading import Loaded
 from ..state.editor import Editor
 from . import drawing
@@ -89,7 +88,7 @@ class PhotoPane:
     def points(self) -> np.ndarray | None:
         """(68, 2) in the world, where the fit is given them."""
         marks = self._session.annotations()
-        return to_world(displaced(marks, self._session.probes).points) if marks else None
+        return to_world(self._session.probes.applied_to(marks).points) if marks else None
 
     def show_points(self, *, only_moving: bool = False) -> None:
         """The annotations, the probes above them, and the lines through both."""
@@ -99,17 +98,16 @@ class PhotoPane:
             return
         if session.shown and not session.dragging:
             self.far = session.shown.fit.face.far_side
-        probed = np.isin(np.arange(COUNT), list(session.probes))
+        probed = np.isin(np.arange(COUNT), list(session.probes.moved))
+        hidden = session.probes.applied_to(marks).hidden
         colours = drawing.weight_colours(
             session.shown.fit.shape.final.trust if session.shown else None
         )
         size = np.full(COUNT, np.ptp(session.face.bounds(), axis=0).max() * DOT)
         size[PARTS["inner lips"]] *= 0.75  # they lie on top, and would cover the outer ones
         own = np.isin(np.arange(COUNT), [*session.edits.pins, *session.held])
-        symbol = np.select(
-            [marks.hidden, own, marks.pinned], ["x", "square", "triangle_up"], "disc"
-        )
-        hollow = (self.far & ~marks.pinned & ~marks.hidden)[:, None] | probed[:, None]
+        symbol = np.select([hidden, own, marks.pinned], ["x", "square", "triangle_up"], "disc")
+        hollow = (self.far & ~marks.pinned & ~hidden)[:, None] | probed[:, None]
         border = np.where(marks.pinned[:, None], [1.0, 1, 1, 1], [0, 0, 0, 0.6])
         style = DOTS | {"features": {"name": [label.partition(" ")[2] for label in LABELS]}}
         if not (only_moving and self._editor.probing):

@@ -9,13 +9,14 @@ from typing import Any
 from qtpy.QtWidgets import QFileDialog, QMenu, QMessageBox, QWidget
 
 from ...core.errors import RffError
-from ...project.merge import ConflictError
+from ...project.contents import SUFFIX
+from ...project.project import read_project
 from ...project.recovery import Offer, offers
-from ...project.storage import SUFFIX
 from ..commands import COMMANDS
 from ..state.inputs import OPENABLE, Inputs
 from ..state.saving import Saver
 from .controls import ask_file, ask_folder, button, highlight, listing, note, row, stack
+from .overruled import OverruledNotice
 
 MOUSE = (
     "Ctrl+S saves the project. Scroll to zoom, and drag on empty space to pan. With Shift, a drag "
@@ -23,23 +24,8 @@ MOUSE = (
 )
 
 
-def ask_about(conflict: ConflictError, parent: QWidget) -> bool | None:
-    """Whether this window's corrections win; None if the user does not want to say."""
-    places = listing([str(place) for place in conflict.conflicts], 6, "\n")
-    box = QMessageBox(QMessageBox.Icon.Question, "Which corrections?", "", parent=parent)
-    box.setText(f"{conflict.file.name} holds other corrections for:\n\n{places}")
-    box.setInformativeText("All others are merged, and the file as it is now is kept as a backup.")
-    labels = {True: "Keep this window's", False: "Keep the file's"}
-    buttons = {
-        k: box.addButton(text, QMessageBox.ButtonRole.ActionRole) for k, text in labels.items()
-    }
-    box.addButton(QMessageBox.StandardButton.Cancel)
-    box.exec()
-    return next((k for k, made in buttons.items() if box.clickedButton() is made), None)
-
-
 class FileBar(QWidget):
-    """Open, save, the 3D view, the list of keys, and the offer of work that was left behind."""
+    """Open, save, the 3D view, the list of keys, and notices about the project."""
 
     def __init__(self, inputs: Inputs, saver: Saver, viewer: Any) -> None:
         super().__init__()
@@ -60,6 +46,8 @@ class FileBar(QWidget):
                 lambda: ask_folder(self, "Open", lambda p: inputs.add([p])),
             "The sample": lambda: inputs.open_sample("turned"),
             "Locate the moved file…": self._locate,
+            "Merge a copy into this project…":
+                lambda: ask_file(self, "Merge", (SUFFIX,), self.merge),
             "A new, empty project": inputs.use_project,
         })  # fmt: skip
         tip = "Give the project a file, where every edit is then saved as you go (Ctrl+S)"
@@ -72,7 +60,14 @@ class FileBar(QWidget):
         tip = "Stop offering it. A project file is never deleted"
         discard = button("Discard", tip, lambda: self._answer(restore=False))
         self.offer = stack(QWidget(), self.offer_text, row(restore, discard))
-        stack(self, row(opener, save, solid, keys), self.offer, grow=(self.offer,))
+        self.warning = highlight(note(), "warning")
+        close = button("Close", "Close this notice", lambda: self._warn(""))
+        self._warning_box = stack(QWidget(), self.warning, close)
+        self.overruled = OverruledNotice(inputs.editor)
+        notices = self.offer, self._warning_box, self.overruled
+        stack(self, row(opener, save, solid, keys), *notices, grow=notices)
+        inputs.warned.connect(self._warn)
+        self._warn("")
         self._session.listed.connect(self._refresh)
         self._refresh()
 
@@ -84,6 +79,15 @@ class FileBar(QWidget):
         made.setMenu(menu)
         return made
 
+    def _warn(self, text: str) -> None:
+        self.warning.setText(text)
+        self._warning_box.setVisible(bool(text))
+
+    def merge(self, path: Path) -> None:
+        """Add the edits of another copy of the project."""
+        if self._session.attempt(lambda: self._saver.merge(path)):
+            self._warn("")
+
     def _refresh(self) -> None:
         known, self._offers = self._offers[:1], offers()
         self.offer.setVisible(bool(self._offers))
@@ -92,9 +96,10 @@ class FileBar(QWidget):
 
             def read() -> list[str]:
                 try:
-                    return first.photos()
+                    entries = read_project(first.project).entries
                 except RffError:
                     return []
+                return [path.name for path, entry in entries.items() if entry.holds_work]
 
             self._describe(first, [])
             self._reading.submit(read, lambda names: self._describe(first, names))
@@ -124,7 +129,7 @@ class FileBar(QWidget):
             self.save_as()
 
     def save_as(self) -> None:
-        """Saving onto a project merges with it and keeps a backup, so nothing is confirmed."""
+        """Saving onto a project merges with it and loses nothing, so nothing is confirmed."""
         project = self._session.project
         is_filed = project.current and project.current not in project.lent
         folder = project.current.parent if project.current and is_filed else Path.cwd()

@@ -11,7 +11,7 @@ from qtpy.QtGui import QImage, QPixmap
 from qtpy.QtWidgets import QLabel, QWidget
 
 from ... import pipeline
-from ...evaluate.outliers import SHARES, Throw, displaced, error_curves, pose_errors
+from ...evaluate.outliers import SHARES, Throw, error_curves, pose_errors
 from ..state.inputs import Inputs
 from .controls import button, command_button, note, plot, row, stack
 
@@ -79,7 +79,7 @@ class OutliersPanel(QWidget):
         throw = Throw(self.count.value, self.reach.value, self.seed.value)
         job = replace(session.computed.job, landmarks=marks)
         self._editor.set_probes(throw.targets(marks))
-        thrown = replace(job, landmarks=displaced(marks, session.probes))
+        thrown = replace(job, landmarks=session.probes.applied_to(marks))
 
         def thumbnail(estimator: str) -> np.ndarray:
             small = replace(job.settings, estimator=estimator, size=THUMBNAIL)

@@ -4,27 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
-from qtpy.QtCore import QObject, Signal
+from qtpy.QtCore import QObject, QTimer, Signal
 
 from ...core.errors import RffError
-from ...core.landmarks import COUNT, LABELS, Landmarks
+from ...core.landmarks import COUNT, LABELS, Landmarks, require_spread
 from ...core.progress import counting
 from ...detect.faces import DECIMALS, detect_in_box
-from ...evaluate.outliers import displaced
 from ...fit.lift import from_box, from_five_points
 from ...io.video import estimated_frames
 from ...project.edits import Edits, Point
 from ...project.keyframes import released
 from ...project.records import FaceRecord
+from ...project.replay import Overruled
 from ...project.sources import find_faces
 from ...video.tracking import Watcher
+from .probes import Probes
 from .session import Session
 
 
 class Editor(QObject):
-    """Holds the selection, and whether a drag corrects or probes."""
+    """Holds the selection, and whether a command corrects or probes.
+
+    While `probing`, no command changes a saved landmark: each acts on the probes, which have an
+    undo history of their own.
+    """
 
     mode_changed = Signal()
     selection_changed = Signal()
@@ -39,11 +45,25 @@ class Editor(QObject):
         self.carry_frames = 5
         self._visited_points: set[int] = set()
         self._visited_frames: set[int] = set()
+        self._probe_steps, self._probe_step, self._probed_frame = [Probes()], 0, 0
+        self._to_show: Overruled | None = None
         session.opened.connect(self._on_opened)
+        session.marked.connect(self._on_marked)
 
     def _on_opened(self) -> None:
         self._visited_points, self._visited_frames = set(), set()
+        self._forget_probe_steps()
         self.select([])
+        if self._to_show:
+            QTimer.singleShot(0, self._go_to_overruled)  # once the canvas shows the photo
+
+    def _on_marked(self) -> None:
+        if self.session.frame != self._probed_frame:
+            self._forget_probe_steps()
+
+    def _forget_probe_steps(self) -> None:
+        self._probe_steps, self._probe_step = [self.session.probes], 0
+        self._probed_frame = self.session.frame
 
     def set_probing(self, probing: bool) -> None:
         """Choose what a drag does."""
@@ -58,7 +78,11 @@ class Editor(QObject):
     def describe(self, index: int) -> str:
         """A landmark's name, state and weights."""
         session, text = self.session, LABELS[index]
-        if index in session.probes:
+        if index in session.probes.toggled:
+            text += (
+                " (shown as a probe)" if index in session.edits.hidden else " (hidden as a probe)"
+            )
+        elif index in session.probes.moved:
             text += " (probe)"
         elif index in session.edits.hidden:
             text += " (hidden)"
@@ -76,11 +100,11 @@ class Editor(QObject):
         session = self.session
         session.dragging = not finished
         if probe:
-            session.probes = {**session.probes, **points}
-        else:
-            session.probes = {j: place for j, place in session.probes.items() if j not in points}
-            session.held = {} if finished else dict(points)
-        if finished and not probe:
+            self._probe(session.probes.with_moved(points))
+            return
+        session.probes = session.probes.without(points)
+        session.held = {} if finished else dict(points)
+        if finished:
             self._change({session.frame: session.edits.pin(points)})
         else:
             session.marks_changed()
@@ -89,24 +113,56 @@ class Editor(QObject):
         """Move the selection by so many pixels."""
         marks = self.session.annotations()
         if marks and self._has_selection():
-            points = displaced(marks, self.session.probes if self.probing else {}).points
+            points = (self.session.probes.applied_to(marks) if self.probing else marks).points
             moved = {j: (points[j, 0] + dx, points[j, 1] + dy) for j in self.selection}
             self.move(moved, probe=self.probing)
 
-    def set_probes(self, probes: dict[int, Point]) -> None:
+    def set_probes(self, moved: dict[int, Point]) -> None:
         """Replace all probes."""
+        self._probe(Probes(moved))
+
+    def _probe(self, probes: Probes) -> None:
         self.session.probes = probes
+        if not self.session.dragging and probes != self._probe_steps[self._probe_step]:
+            self._probe_step += 1
+            self._probe_steps[self._probe_step :] = [probes]
         self.session.marks_changed()
+
+    def _step_probes(self, by: int) -> None:
+        if 0 <= self._probe_step + by < len(self._probe_steps):
+            self._probe_step += by
+            self._probe(self._probe_steps[self._probe_step])
+        else:
+            verb = "undo" if by < 0 else "redo"
+            self.session.informed.emit(f"No probe to {verb}. Switch to Correct for saved edits.")
 
     def hide(self) -> None:
         """Make the fit ignore the selection, or use it again."""
-        if self._has_selection():
-            self._change({self.session.frame: self.session.edits.hide(self.selection)})
+        session, marks = self.session, self.session.annotations()
+        if not (marks and self._has_selection()):
+            return
+        if not self.probing:
+            session.probes = session.probes.without(self.selection)
+            self._change({session.frame: session.edits.hide(self.selection)})
+            return
+        chosen = sorted(self.selection)
+        hides = not session.probes.applied_to(marks).hidden[chosen].all()
+        rest = session.probes.without(chosen)
+        probes = replace(
+            rest, toggled=rest.toggled | {j for j in chosen if marks.hidden[j] != hides}
+        )
+        probed = probes.applied_to(marks)
+        if session.attempt(lambda: require_spread(probed.points[~probed.hidden])):
+            self._probe(probes)
+        else:
+            session.marks_changed()
 
     def reset(self) -> None:
         """Put the selection back where it was detected; with none, every point."""
         session, chosen = self.session, self.selection or set(range(COUNT))
-        if session.face:
+        if self.probing:
+            self._probe(session.probes.without(chosen))
+        elif session.face:
             others = released(session.face.edits, session.frame, chosen - session.edits.pins.keys())
             self._change({**others, session.frame: session.edits.reset(chosen)})
 
@@ -114,11 +170,14 @@ class Editor(QObject):
         """Pin the selection where the fitted model has it."""
         if (result := self.session.shown) and self._has_selection():
             fitted = result.fit.face.fitted
-            self.move({j: (fitted[j, 0], fitted[j, 1]) for j in self.selection}, probe=False)
+            self.move({j: (fitted[j, 0], fitted[j, 1]) for j in self.selection}, probe=self.probing)
 
     def carry(self) -> None:
         """Hold this frame's corrections on its neighbours. Moving a pin again takes them along."""
         session, loaded, face = self.session, self.session.loaded, self.session.face
+        if self.probing:
+            session.informed.emit("Probes are not carried. Switch to Correct to carry corrections.")
+            return
         if not (loaded and loaded.steady and face and session.edits):
             session.informed.emit("Correct a frame of a clip first.")
             return
@@ -161,13 +220,42 @@ class Editor(QObject):
 
     def undo(self) -> None:
         """Take back the last change to this photo or clip."""
-        if (entry := self.session.entry) and self.session.project.undo(entry.path):
+        if self.probing:
+            self._step_probes(-1)
+        elif (entry := self.session.entry) and self.session.project.undo(entry.path):
             self.session.after_change(entry)
 
     def redo(self) -> None:
         """Make it again."""
-        if (entry := self.session.entry) and self.session.project.redo(entry.path):
+        if self.probing:
+            self._step_probes(1)
+        elif (entry := self.session.entry) and self.session.project.redo(entry.path):
             self.session.after_change(entry)
+
+    def show_overruled(self, path: Path) -> None:
+        """Go to the first of the user's points in an input that someone else has changed."""
+        self._to_show = self.session.project.overruled[path][0]
+        if self.session.loaded and self.session.loaded.path == path:
+            self._go_to_overruled()
+        else:
+            self.session.show_entry(path)
+
+    def _go_to_overruled(self) -> None:
+        case, self._to_show = self._to_show, None
+        if case and case.field.frame is not None and case.field.landmark is not None:
+            self.session.show_frame(case.field.frame)
+            self.select([case.field.landmark])
+            self.look_at_point.emit(case.field.landmark)
+
+    def take_back(self, path: Path) -> None:
+        """Put the user's own points back in an input, and show it."""
+        session, before = self.session, self.session.entry
+        session.project.take_back(path)
+        if before and before.path == path:
+            session.after_change(before)
+        else:
+            session.changed.emit(True)
+            session.show_entry(path)
 
     def next_suspect(self) -> None:
         """Select the landmark with the lowest weight that has not been visited or edited."""

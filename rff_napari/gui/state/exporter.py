@@ -16,6 +16,7 @@ from ...export.stills import write_still
 from ...io.stacks import Stack
 from ...io.video import is_clip
 from ...project import lent
+from ...project.contents import ModelChoice
 from ...project.records import Entry
 from .session import Session
 
@@ -72,7 +73,8 @@ class Exporter:
             lent.write_all(arrays)
             counts: Counter[str] = Counter()
             problem = ""
-            chosen = replace(recipe, overwrite=overwrite)
+            model = ModelChoice.of(recipe.model.path, recipe.model.load())
+            chosen = replace(recipe, model=model, overwrite=overwrite)
             for task, outcome in run_tasks(tasks, chosen, progress=self.worker.report):
                 counts[outcome.state] += 1
                 if outcome.state == "failed":

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +15,13 @@ from ...facemodel.load import load_model
 from ...io import images, landmark_files, video
 from ...io.samples import sample
 from ...project import lent
+from ...project.contents import SUFFIX, Contents, ModelChoice
 from ...project.preferences import remember_model
 from ...project.project import Project
-from ...project.projectfile import read_project
+from ...project.projectfile import conflicted_copies
 from ...project.records import Entry, FaceRecord
 from ...project.recovery import Offer
 from ...project.sources import face_from_file, media_files
-from ...project.storage import SUFFIX, Contents, ModelChoice
 from .editor import Editor
 
 OPENABLE = (SUFFIX, *images.SUFFIXES, *video.SUFFIXES, *landmark_files.SUFFIXES)
@@ -36,6 +36,7 @@ class Inputs(QObject):
     """The project's photos and clips, as the user opens and walks them."""
 
     sample_opened = Signal(str)
+    warned = Signal(str)  # of the project that was just opened; empty if all is well
 
     def __init__(self, editor: Editor) -> None:
         super().__init__()
@@ -68,7 +69,7 @@ class Inputs(QObject):
                     raise RffError(f"the folder {path} holds no photos or videos")
                 media += found
             elif suffix == SUFFIX:
-                self.use_project(Project.open(path))
+                self._open_project(Project.open(path), copies=conflicted_copies(path))
             elif suffix == ".csv" and is_manifest(path):
                 self.use_project(Project(read_manifest(path)))
             else:
@@ -84,9 +85,17 @@ class Inputs(QObject):
         """By default an empty one with the same settings. The user's own data opens in Correct."""
         old = self.session.project
         self.editor.set_probing(False)
-        self.session.use_project(
-            project or Project(Contents(settings=old.settings, model=old.model))
-        )
+        project = project or Project(Contents(settings=old.settings, model=old.model))
+        self.warned.emit("")
+        self.session.use_project(project)
+
+    def _open_project(self, project: Project, *, copies: Sequence[Path] = ()) -> None:
+        self.use_project(project)
+        if project.damage:
+            self.warned.emit(f"{project.damage}. What was read is open; save it under a new name.")
+        elif copies:
+            remedy = "Open > Merge a copy adds its edits."
+            self.warned.emit(f"A sync client seems to have left {copies[0].name}. {remedy}")
 
     def add(self, paths: list[Path]) -> None:
         """Add the user's photos and clips, and show the first. A folder is one clip of frames."""
@@ -155,17 +164,17 @@ class Inputs(QObject):
 
     def restore(self, offer: Offer) -> None:
         """Take up work that was left behind."""
-        project = (
-            Project(read_project(offer.project))
-            if offer.is_unnamed
-            else Project.open(offer.project)
-        )
+        project = Project.open(offer.project)
+        if offer.is_unnamed:
+            project.file = None
         for path in lent.never_written(project.entries):
             if not project.entries[path].holds_work:
                 project.remove(path)
-        project.autosave()  # under this dock's name, before the old record goes
-        offer.withdraw()
-        self.use_project(project)
+        if project.file is None:
+            project.autosave()  # under this dock's name, before the old record goes
+        if not (project.damage and offer.is_unnamed):
+            offer.withdraw()
+        self._open_project(project)
 
     def relocate(self, new: Path) -> None:
         """Say where the current input has moved to."""

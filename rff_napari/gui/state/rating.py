@@ -12,9 +12,9 @@ from ... import pipeline
 from ...core.errors import explain
 from ...core.settings import Settings
 from ...io import images
+from ...project.contents import ModelChoice
 from ...project.loading import load_entry
 from ...project.records import Entry
-from ...project.storage import ModelChoice
 from .session import Session
 
 

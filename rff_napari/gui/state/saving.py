@@ -1,29 +1,36 @@
-"""Writing every change at once, and asking when two windows disagree."""
+"""Writing every change at once, and taking in the changes of other windows."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from pathlib import Path
 
-from qtpy.QtCore import QObject, Signal
+from qtpy.QtCore import QObject, QTimer, Signal
 
 from ...core.errors import RffError, explain
 from ...project import lent
-from ...project.merge import ConflictError
-from ...project.project import Saved
-from ...project.storage import SUFFIX
+from ...project.contents import SUFFIX
+from ...project.database import DamagedError
 from .session import Session
+
+SYNC_EVERY = 1000  # ms between looks at the project's file
+RETRY_AFTER = 5000  # ms, once that has failed
+EDIT_PATIENCE = 2.0  # seconds that an edit waits for another writer, while the window stands still
+IDLE_PATIENCE = 0.05  # the same for everything else, which can as well be stored later
 
 
 class Saver(QObject):
-    """`ask` is told of a conflict, and answers whether this window wins; None puts it off."""
+    """Keeps the session's project in step with its file."""
 
     saved = Signal()  # or that failed
 
-    def __init__(self, session: Session, ask: Callable[[ConflictError], bool | None]) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__()
-        self._session, self._ask, self._is_asking = session, ask, False
+        self._session, self._problem = session, ""
         self._keeping, self._gathering = session.new_worker(), session.new_worker()
+        self._timer = QTimer(self, interval=SYNC_EVERY)
+        self._timer.timeout.connect(self._on_timer)
+        self._timer.start()
         session.changed.connect(self.autosave)
 
     @property
@@ -34,41 +41,44 @@ class Saver(QObject):
             return f"{project.path.name} ({'saved' if project.is_saved else 'NOT saved'})"
         return "Untitled project" + ("" if project.is_saved else " (not saved; Ctrl+S)")
 
+    def _on_timer(self) -> None:
+        if self._session.project.file and not self._session.dragging:
+            self.autosave(False)
+
     def autosave(self, by_user: bool) -> None:
         """If it fails, the edits stay in memory and in the state folder for the next attempt."""
-        before = self._session.entry
-        saved = self._write(self._session.project.autosave, may_ask=by_user)
-        if saved and not by_user and before and before.path in saved.merged:
-            self._session.catch_up(before)
-        if needed := self._session.project.lent_to_keep():
+        session, project = self._session, self._session.project
+        try:
+            with session.taking_in():
+                project.autosave(EDIT_PATIENCE if by_user else IDLE_PATIENCE)
+        except (RffError, OSError) as error:
+            self._timer.start(RETRY_AFTER)
+            is_news = by_user or explain(error) != self._problem
+            if is_news and (isinstance(error, DamagedError) or not project.is_saved):
+                self._complain(error)
+        else:
+            self._report_success("Saved." if self._problem and project.path else "")
+        self.saved.emit()
+        if needed := project.lent_to_keep():
             self._keeping.submit(lambda: lent.write_all(needed), lambda _: None)
 
-    def _write(self, write: Callable[[bool | None], Saved], *, may_ask: bool) -> Saved | None:
-        if self._is_asking:  # the answer's own write takes this change along
-            return None
-        session, saved, listed = self._session, None, len(self._session.project.entries)
-        try:
-            try:
-                saved = write(None)
-            except ConflictError as conflict:
-                self._is_asking = True
-                keep_ours = self._ask(conflict) if may_ask else None
-                if keep_ours is None:
-                    raise
-                saved = write(keep_ours)
-        except (RffError, OSError) as error:
-            session.complained.emit(
-                f"Not saved: {explain(error)}. "
-                "Your edits are kept; press Ctrl+S to try again, or save under another name."
-            )
-        finally:
-            self._is_asking = False
-        if saved and (saved.merged or listed != len(session.project.entries)):
-            session.listed.emit()
-        if saved and saved.backup:
-            session.informed.emit(f"Saved. The file as it was is kept as {saved.backup.name}.")
-        self.saved.emit()
-        return saved
+    def _complain(self, error: Exception) -> None:
+        self._problem = explain(error)
+        self._session.complained.emit(
+            f"Not saved: {self._problem}. Your edits are kept; Save as… stores them elsewhere."
+        )
+
+    def _report_success(self, text: str) -> None:
+        self._problem, file = "", self._session.project.file
+        self._timer.setInterval(SYNC_EVERY)
+        if file and file.was_replaced:
+            text = f"Another copy had replaced {file.path.name}. The edits it lacked are back."
+        elif file and file.backup:
+            text = f"Saved in the current format. The old file is kept as {file.backup.name}."
+        if file:
+            file.was_replaced, file.backup = False, None
+        if text:
+            self._session.informed.emit(text)
 
     def save_as(self, path: Path) -> None:
         """Give the project a file. From then on every edit is saved there."""
@@ -84,25 +94,50 @@ class Saver(QObject):
         def finish(_: None = None) -> None:
             if session.project is not project:
                 return
-            before = session.entry
+            shown = project.current
             if homes:
                 project.move(homes)
                 session.listed.emit()
-            saved = self._write(lambda keep_ours: project.save(path, keep_ours), may_ask=True)
-            if before and before.path in homes:
+            if shown in homes:
                 session.show_entry(project.current)
-            else:
-                session.catch_up(before)
-            for old in homes if saved else ():
-                lent.discard(old)
-            if saved and not saved.backup:
-                session.informed.emit(f"Saved {path.name}; further edits are saved as you go.")
+            is_merged = path.exists() and path != project.path
+            if self._attempt(lambda: project.save(path)):
+                done = "Merged with" if is_merged else "Saved"
+                self._report_success(f"{done} {path.name}; further edits are saved as you go.")
+                for old in homes:
+                    lent.discard(old)
+            self.saved.emit()
 
         if homes:
             self._gathering.submit(gather, finish)
         else:
             finish()
 
+    def _attempt(self, save: Callable[[], None]) -> bool:
+        try:
+            with self._session.taking_in():
+                save()
+        except (RffError, OSError) as error:
+            self._complain(error)
+            return False
+        return True
+
+    def merge(self, path: Path) -> None:
+        """Add the edits of another copy of the project, such as one that came back by mail."""
+        session, project = self._session, self._session.project
+        known = len(project.history.revisions)
+        with session.taking_in():
+            damage = project.merge(path)
+            count = len(project.history.revisions) - known
+        if damage:
+            session.complained.emit(damage)
+        else:
+            session.informed.emit(f"Merged {path.name}. Changes that were new here: {count}.")
+        self.autosave(True)
+
     def close(self) -> None:
-        """Finish writing the layers that edits belong to."""
-        self._session.attempt(lambda: lent.write_all(self._session.project.lent_to_keep()))
+        """Sync a last time, and finish writing the layers that edits belong to."""
+        self._timer.stop()
+        project = self._session.project
+        self._session.attempt(lambda: project.autosave(EDIT_PATIENCE))
+        self._session.attempt(lambda: lent.write_all(project.lent_to_keep()))

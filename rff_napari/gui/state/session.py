@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +15,17 @@ from ... import pipeline
 from ...core.errors import RffError, explain
 from ...core.landmarks import Landmarks
 from ...core.notes import collecting
-from ...evaluate.outliers import displaced
+from ...core.settings import Settings
 from ...pipeline.result import Frontalization
+from ...project.contents import Contents, ModelChoice
 from ...project.edits import Edits, Point
 from ...project.loading import Loaded, load_entry
 from ...project.preferences import remembered_model
 from ...project.project import Project
 from ...project.records import Entry, FaceRecord
-from ...project.storage import Contents, ModelChoice
 from ...video.verdicts import ClipVerdict
 from .background import Worker, return_free_memory
+from .probes import Probes
 
 _TRACK_SETTINGS = {"estimator", "noise_floor", "stiffness", "smoothing"}
 _LOG = logging.getLogger("rff_napari")
@@ -70,7 +71,7 @@ class Session(QObject):
         self.project = Project(Contents(model=ModelChoice(remembered_model())))
         self.loaded: Loaded | None = None
         self.frame = 0
-        self.probes: dict[int, Point] = {}
+        self.probes = Probes()
         self.held: dict[int, Point] = {}  # pins under a mouse button that is still down
         self.dragging = False
         self.computed: Computed | None = None
@@ -133,7 +134,8 @@ class Session(QObject):
         return edits.pin(self.held).applied_to(self.loaded.base_landmarks(face, self.frame))
 
     def use_project(self, project: Project) -> None:
-        """Switch projects. The old one was autosaved, and stays on offer if it has no file."""
+        """Switch projects. The old one stays on offer if it has no file."""
+        self.changed.emit(False)
         self.project.recovery.release()
         self.project = project
         project.recovery.claim()
@@ -153,6 +155,7 @@ class Session(QObject):
         if path is None or path not in project.entries:
             self.opened.emit()
             return
+        project.apply_mirror_flags([path])
         entry, settings, model = project.entries[path], project.settings, project.model
         lent = project.lent.get(path)
         self.informed.emit(f"Opening {path.name}…")
@@ -182,7 +185,7 @@ class Session(QObject):
         self.fitting.cancel()
         self._judging.cancel()
         self.loaded = self.computed = self.shown = self.verdict = None
-        self.probes, self.held, self.dragging = {}, {}, False
+        self.probes, self.held, self.dragging = Probes(), {}, False
 
     def _on_glimpsed(self, loaded: Loaded) -> None:
         self._forget_picture()
@@ -201,7 +204,7 @@ class Session(QObject):
         else:
             self.loaded = loaded
             self.frame = min(self.frame, len(loaded.frame_times()) - 1)
-            if loaded.model:
+            if loaded.model and self.project.model.fingerprint is None:
                 self.project.model = ModelChoice.of(self.project.model.path, loaded.model)
             if loaded.found is not None:
                 store = self.project.update if entry.faces is None else self.project.edit
@@ -224,7 +227,7 @@ class Session(QObject):
     def show_frame(self, frame: int) -> None:
         """Go to a frame of the clip."""
         if self.loaded and frame != self.frame and 0 <= frame < len(self.loaded.frame_times()):
-            self.frame, self.probes, self.held, self.dragging = frame, {}, {}, False
+            self.frame, self.probes, self.held, self.dragging = frame, Probes(), {}, False
             self.marks_changed()
 
     def commit(self, entry: Entry) -> None:
@@ -245,10 +248,7 @@ class Session(QObject):
     def catch_up(self, before: Entry | None) -> None:
         """Bring the views up to date with the entry on show, which was `before`."""
         loaded, entry = self.loaded, self.entry
-        if loaded is None or loaded.partial_face:
-            return
-        if entry is None:  # another window moved it
-            self.show_entry(next(iter(self.project.entries), None))
+        if loaded is None or entry is None or loaded.partial_face:
             return
         self.entry_changed.emit(entry.path)
         old, new = before and before.face, entry.face
@@ -271,20 +271,64 @@ class Session(QObject):
     def configure(self, **changes: Any) -> None:
         """Change settings, and rerun the stages that depend on them."""
         self.project.settings = replace(self.project.settings, **changes)
-        self.changed.emit(False)
+        self.changed.emit(True)
+        self._rerun(set(changes), detect="detector" in changes)
+
+    def _rerun(self, changed: set[str], *, detect: bool = False) -> None:
         self.configured.emit()
         is_tracked = self.loaded is None or self.loaded.is_clip
-        if "detector" in changes or (is_tracked and _TRACK_SETTINGS & set(changes)):
-            self.show_entry(self.project.current, detect="detector" in changes)
+        if detect or "model" in changed or (is_tracked and _TRACK_SETTINGS & changed):
+            self.show_entry(self.project.current, detect=detect)
         else:
             self.refit()
+
+    @contextmanager
+    def taking_in(self) -> Iterator[None]:
+        """Bring the views up to date with what a file adds to the project within the block."""
+        project, path = self.project, self.project.current
+        entry, settings, model = (
+            project.entries.get(path or Path()),
+            project.settings,
+            project.model,
+        )
+        count = len(project.entries)
+        try:
+            yield
+        finally:
+            arrived = project.take_arrived()
+            if len(project.entries) != count or not arrived <= project.entries.keys():
+                self.listed.emit()
+            for changed in arrived:
+                self.entry_changed.emit(changed)
+            if path in arrived or (arrived and not count):
+                self._follow(entry)
+            if (settings, model) != (project.settings, project.model):
+                self._follow_settings(settings, model)
+
+    def _follow(self, before: Entry | None) -> None:
+        """Another window has changed, moved or removed the current entry."""
+        entries, current = self.project.entries, self.project.current
+        now = entries.get(before.path) if before else None
+        if before is None or now is None:
+            self.show_entry(current if current in entries else next(iter(entries), None))
+        elif self.loaded and not now.has_work_of(before):
+            self.catch_up(before)
+        elif before.face and not (now.face and now.face.has_track_of(before.face)):
+            self.show_entry(current)  # it is being loaded with the face that it had
+
+    def _follow_settings(self, settings: Settings, model: ModelChoice) -> None:
+        old = asdict(settings) | {"model": model}
+        new = asdict(self.project.settings) | {"model": self.project.model}
+        changed = [name for name in new if new[name] != old[name]]
+        self._rerun(set(changed))
+        self.informed.emit(f"Changed in another window: {', '.join(changed).replace('_', ' ')}.")
 
     def refit(self, force: str = "warp") -> None:
         """Fit in the background. Stages before `force` are kept if nothing changed for them."""
         marks, loaded, frame, old = self.annotations(), self.loaded, self.frame, self.computed
         if marks is None or loaded is None or loaded.model is None:
             return
-        marks, settings = displaced(marks, self.probes), self.project.settings
+        marks, settings = self.probes.applied_to(marks), self.project.settings
         dragging, face = self.dragging, None if self.probes or self.dragging else self.face
 
         def work() -> Computed:

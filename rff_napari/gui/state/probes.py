@@ -1,0 +1,38 @@
+"""Trial changes to the landmarks, which the fit is shown and the project never is."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+
+from ...core.landmarks import Landmarks
+from ...evaluate.outliers import displaced
+from ...project.edits import Point
+
+
+@dataclass(frozen=True)
+class Probes:
+    """Points that are `moved` without a word to the fit, and points whose hiding is `toggled`."""
+
+    moved: Mapping[int, Point] = field(default_factory=dict)
+    toggled: frozenset[int] = frozenset()
+
+    def __bool__(self) -> bool:
+        return bool(self.moved or self.toggled)
+
+    def without(self, indices: Iterable[int]) -> Probes:
+        """These landmarks are as they are saved."""
+        gone = frozenset(indices)
+        moved = {j: place for j, place in self.moved.items() if j not in gone}
+        return Probes(moved, self.toggled - gone)
+
+    def with_moved(self, points: Mapping[int, Point]) -> Probes:
+        """A point that is moved is in use."""
+        return Probes({**self.moved, **points}, self.toggled - points.keys())
+
+    def applied_to(self, marks: Landmarks) -> Landmarks:
+        """What the fit is given."""
+        marks = displaced(marks, dict(self.moved))
+        hidden = marks.hidden.copy()
+        hidden[list(self.toggled)] ^= True
+        return replace(marks, hidden=hidden)

@@ -1,0 +1,78 @@
+"""What a project consists of, and how it names its files."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..core.errors import RffError
+from ..core.settings import Settings
+from ..facemodel.load import load_model
+from ..facemodel.model import FaceModel
+from .records import Entry
+
+SUFFIX = ".rff"
+
+
+@dataclass(frozen=True)
+class ModelChoice:
+    """Which model a project uses: its path (None for the built-in one), name and fingerprint."""
+
+    path: Path | None = None
+    name: str = "built-in"
+    fingerprint: str | None = None
+
+    @classmethod
+    def of(cls, path: Path | None, model: FaceModel) -> ModelChoice:
+        """The identity of a loaded model."""
+        return cls(path, model.name, model.fingerprint)
+
+    def load(self) -> FaceModel:
+        """The model. Its file must still hold the one that was chosen."""
+        model = load_model(self.path)
+        if self.path and self.fingerprint not in (None, model.fingerprint):
+            raise RffError(f"{self.path} is no longer the model that was chosen; choose it again")
+        return model
+
+
+@dataclass(frozen=True)
+class Contents:
+    """A project as it stands, without its history.
+
+    `damage` says what could not be read from its file, and is empty if all was.
+    """
+
+    entries: dict[Path, Entry] = field(default_factory=dict)
+    settings: Settings = field(default_factory=Settings)
+    model: ModelChoice = field(default_factory=ModelChoice)
+    current: Path | None = None
+    damage: str = ""
+
+
+def normal_path(path: Path) -> Path:
+    """The one spelling of an input: absolute, with its folder's links followed."""
+    return path.resolve() if path.is_dir() else path.parent.resolve() / path.name
+
+
+def relative_path(path: Path, folder: Path) -> str:
+    """`path` as seen from `folder`, with forward slashes."""
+    return relative_to_real(path, folder.resolve())
+
+
+def relative_to_real(path: Path, folder: Path) -> str:
+    """`relative_path`, for a `folder` whose links have been followed already."""
+    try:
+        return os.path.relpath(path, folder).replace(os.sep, "/")
+    except ValueError:  # another drive
+        return path.as_posix()
+
+
+def base_folder(file: Path, some_inputs: list[str]) -> Path:
+    """The folder that a project's relative paths start from.
+
+    For a symbolic link that is the target's folder, as for a shortcut, unless more of the inputs
+    are found from the link's, as with git-annex and DVC.
+    """
+    folders = file.resolve().parent, file.parent.resolve()
+    return max(folders, key=lambda folder: sum((folder / name).exists() for name in some_inputs))

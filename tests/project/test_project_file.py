@@ -1,0 +1,261 @@
+"""Project files that are shared, replaced, damaged or old."""
+
+import os
+import shutil
+import sqlite3
+import stat
+import tempfile
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+import av
+import numpy as np
+import pytest
+
+from benchmarks.material import swaying_frames
+from rff_napari import RffError, frontalize_clip, read_image
+from rff_napari.core.landmarks import MIRROR
+from rff_napari.io.video import read_frames
+from rff_napari.project.project import Project
+from rff_napari.project.recovery import offers
+from tests.clips import write_clip
+from tests.helpers import TURNED, copy, difference, fill_project_disk
+from tests.project.old_files import old_entry, write_old_project
+from tests.project.windows import POINTS, Window, pin, pins, searched
+
+PHOTOS = 60
+BLOCK = 4096  # bytes that a disk loses at a time
+
+
+def many_pins(path, version):
+    """A project of `PHOTOS` photos with one pin each."""
+    names = [f"{number}.png" for number in range(PHOTOS)]
+    if version < 3:
+        entries = [old_entry(n, [POINTS + k], {0: {8: [10, 20]}}) for k, n in enumerate(names)]
+        return write_old_project(path, entries, version)
+    project = Project()
+    for shift, name in enumerate(names):
+        project.update(searched(path.with_name(name), shift))
+        pin(project, path.with_name(name), 8)
+    project.save(path)
+    return path
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("fault", ["cut", "hole"])
+def test_what_is_intact_of_a_damaged_file_opens_and_the_file_stays(version, fault, tmp_path):
+    path = many_pins(tmp_path / "p.rff", version)
+    whole = path.read_bytes()
+    start = int(0.7 * len(whole)) // BLOCK * BLOCK
+    rest = bytes(BLOCK) + whole[start + BLOCK :] if fault == "hole" else b""
+    path.write_bytes(broken := whole[:start] + rest)
+    project = Project.open(path)
+    kept = sum(entry.holds_work for entry in project.entries.values())
+    assert (0.5 if fault == "cut" else 0.85) * PHOTOS < kept < PHOTOS
+    assert "damaged or cut short" in project.damage
+    assert f"{kept} with edits" in project.damage
+    for saving in (project, Project()):
+        with pytest.raises(RffError, match="damaged"):
+            saving.save(path)
+    project.autosave()
+    project.save(tmp_path / "rescued.rff")
+    assert path.read_bytes() == broken
+    (tmp_path / "good.rff").write_bytes(whole)
+    project.merge(tmp_path / "good.rff")
+    assert pins(project) == [[8]] * PHOTOS
+
+
+def test_no_cut_and_no_changed_digit_goes_unnoticed(saved):
+    whole = saved.path.read_bytes()
+    cuts = [whole[:length] for length in range(1, len(whole), 509)]
+    for broken in [*cuts, whole[:-1] + b"?", whole.replace(b"[10.0,20.0]", b"[90.0,20.0]")]:
+        saved.path.write_bytes(broken)
+        try:
+            damage = Project.open(saved.path).damage
+        except RffError as error:
+            damage = str(error)
+        assert "damaged" in damage
+        assert saved.path.read_bytes() == broken
+
+
+def test_the_command_exports_what_is_intact_and_keeps_earlier_results(tmp_path, rff):
+    entries = [old_entry(f"{n}.png", [POINTS], {0: {8: [220, 455]}}) for n in "abc"]
+    for name in "abc":
+        copy(TURNED, tmp_path / f"{name}.png")
+    path = write_old_project(tmp_path / "p.rff", [old_entry("a.png", [POINTS], {})])
+    options = "-o", tmp_path / "out", "--export", "landmarks"
+    rff("frontalize", path, *options)
+    earlier = (tmp_path / "out" / "a_landmarks.csv").read_bytes()
+    path.write_bytes(broken := write_old_project(path, entries).read_bytes()[:-900])
+    printed = rff("frontalize", path, *options, status=1)
+    assert printed.count("damaged or cut short") == 1
+    assert "c.png, all that followed the cut" in printed
+    assert sorted(file.name[0] for file in tmp_path.glob("out/*_landmarks.csv")) == ["a", "b"]
+    assert (tmp_path / "out" / "a_landmarks.csv").read_bytes() == earlier
+    assert path.read_bytes() == broken
+
+
+def test_a_newer_or_foreign_file_is_refused_and_left_alone(saved):
+    for setting, cause in [("user_version = 99", "newer"), ("application_id = 1", "not a project")]:
+        with closing(sqlite3.connect(saved.path)) as connection:
+            connection.execute(f"PRAGMA {setting}")
+        content = saved.path.read_bytes()
+        for attempt in (Project.open, Project().save):
+            with pytest.raises(RffError, match=cause):
+                attempt(saved.path)
+        assert saved.path.read_bytes() == content
+
+
+def test_a_file_that_is_damaged_while_open_is_not_written_to(saved):
+    whole = saved.path.read_bytes()
+    saved.path.write_bytes(broken := whole.replace(b"[10.0,20.0]", b"[90.0,20.0]"))
+    os.utime(saved.path, (1, 1))
+    pin(saved, next(iter(saved.entries)), 8)
+    with pytest.raises(RffError, match="damaged"):
+        saved.autosave()
+    assert (saved.path.read_bytes(), saved.is_saved) == (broken, False)
+    saved.recovery.release()
+    assert [pins(Project.open(offer.project)) for offer in offers()] == [[[8, 30], [30]]]
+    saved.path.write_bytes(whole)
+    saved.autosave()
+    assert pins(Project.open(saved.path)) == [[8, 30], [30]]
+
+
+def test_a_full_disk_or_a_held_file_damages_nothing(saved, monkeypatch):
+    pin(saved, next(iter(saved.entries)), 8)
+    with monkeypatch.context() as patch:
+        fill_project_disk(patch)
+        with pytest.raises(RffError, match="No space left"):
+            saved.autosave()
+    with closing(sqlite3.connect(saved.path)) as connection:
+        connection.execute("BEGIN EXCLUSIVE")
+        with pytest.raises(RffError, match="another program"):
+            saved.autosave(patience=0.01)
+    assert pins(Project.open(saved.path)) == [[30], [30]]
+    saved.autosave()
+    assert pins(Project.open(saved.path)) == [[8, 30], [30]]
+
+
+def test_a_deleted_file_returns_with_the_next_edit(saved):
+    saved.path.unlink()
+    pin(saved, next(iter(saved.entries)), 8)
+    saved.autosave()
+    assert pins(Project.open(saved.path)) == [[8, 30], [30]]
+
+
+@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("photos_at", ["link", "target"])
+def test_saving_keeps_a_link_and_the_mode(version, photos_at, tmp_path):
+    (tmp_path / "target").mkdir()
+    target, link = many_pins(tmp_path / "target" / "p.rff", version), tmp_path / "link" / "p.rff"
+    photo = copy(TURNED, tmp_path / photos_at / "0.png")
+    link.parent.mkdir(exist_ok=True)
+    link.symlink_to(target)
+    target.chmod(0o640)
+    project = Project.open(link)
+    pin(project, photo, 30)
+    project.save(link)
+    assert (link.is_symlink(), stat.S_IMODE(target.stat().st_mode)) == (True, 0o640)
+    assert pins(Project.open(target))[0] == [8, 30]
+    assert photo in Project.open(link).entries
+
+
+@pytest.mark.skipif(not hasattr(os, "geteuid") or os.geteuid(), reason="other accounts need root")
+@pytest.mark.parametrize("version", [2, 3])
+def test_colleagues_save_in_a_folder_that_their_group_may_write(version):
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name).resolve()
+        os.chown(folder, 0, 5000)
+        folder.chmod(0o770)
+        path = many_pins(folder / "p.rff", version)
+        os.chown(path, 5001, 5001)
+        path.chmod(0o644)
+        owner, other = (Window(path, folder / f"state{n}", user_id=n) for n in (5001, 5002))
+        owner.do("look")
+        for landmark, window in enumerate([other, owner, other, owner]):
+            window.do("edit", "0.png", 0, "pin", {landmark: (1, 2)})
+            window.do("sync")
+        assert pins(Project.open(path))[0] == [0, 1, 2, 3, 8]
+        path.chmod(0o444)
+        other.do("edit", "0.png", 0, "pin", {4: (1, 2)})
+        with pytest.raises(RffError, match="read-only"):
+            other.do("sync")
+        for window in (owner, other):
+            window.kill()
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_old_file_is_converted_by_the_first_edit_and_kept(version, tmp_path):
+    path = many_pins(tmp_path / "p.rff", version)
+    original, (ada, bob) = path.read_bytes(), (Project.open(path, user) for user in "ab")
+    first, second, *_ = ada.entries
+    ada.current = second
+    ada.update(replace(ada.entries[second], quality=0.5))
+    ada.autosave()
+    assert (path.read_bytes(), ada.is_saved) == (original, True)
+    for project, landmark in ((ada, 30), (bob, 48)):
+        pin(project, first, landmark)
+        project.autosave()
+    assert pins(Project.open(path))[0] == [8, 30, 48]
+    assert [file.read_bytes() for file in tmp_path.glob("p.backup*")] == [original]
+
+
+def test_an_old_file_that_returns_takes_nothing_away(tmp_path):
+    path = write_old_project(tmp_path / "p.rff", [old_entry("a.png", [POINTS], {0: {8: [1, 1]}})])
+    project = Project.open(path)
+    write_old_project(path, [old_entry("a.png", [POINTS], {0: {8: [22, 22]}})])
+    project.autosave()
+    pin(project, tmp_path / "a.png", 30)
+    project.autosave()
+    write_old_project(path, [old_entry("a.png", [POINTS], {0: {8: [0, 0], 9: [3, 3]}})])
+    project.autosave()
+    (entry,) = Project.open(path).entries.values()
+    assert entry.face.edits[0].pins == {8: (22, 22), 9: (3, 3), 30: (10, 20)}
+
+
+def version_1_project(folder, turns, mirrored, version=1):
+    """A clip with a display matrix, its true landmarks, and a project as version 1 saw them."""
+    frames = list(swaying_frames(3))
+    shown = np.array([frame.landmarks for frame in frontalize_clip(np.array(frames))])
+    stored = [np.rot90(frame[:, :: -1 if mirrored else 1], -turns) for frame in frames]
+    clip = write_clip(
+        folder / "clip.mp4",
+        [np.ascontiguousarray(frame) for frame in stored],
+        prepare=lambda stream: stream.set_display_rotation(90 * turns, hflip=mirrored),
+    )
+    assert difference(next(read_frames(clip))[1], frames[0]) < 5
+    points, chin = shown.copy(), 6
+    if mirrored:
+        with av.open(str(clip)) as container:
+            frame = next(container.decode(video=0))
+        seen = np.rot90(frame.to_ndarray(format="rgb24"), round(frame.rotation / 90))
+        axis = int(difference(seen[::-1], frames[0]) < difference(seen[:, ::-1], frames[0]))
+        points, chin = points[:, MIRROR], 10
+        points[..., axis] = seen.shape[1 - axis] - 1 - points[..., axis]
+    entry = old_entry("clip.mp4", points, {1: {chin: points[1, chin, :2].tolist()}})
+    return write_old_project(folder / "p.rff", [entry], version), shown
+
+
+@pytest.mark.parametrize("mirrored", [False, True])
+@pytest.mark.parametrize("turns", range(4))
+def test_version_1_s_points_are_turned_to_the_mirror_flag(turns, mirrored, tmp_path):
+    path, shown = version_1_project(tmp_path, turns, mirrored)
+    Project.open(path).save(tmp_path / "converted.rff")
+    for file in (path, tmp_path / "converted.rff"):
+        (face,) = Project.open(file).entries[tmp_path / "clip.mp4"].faces
+        assert face.track.points == pytest.approx(shown, abs=0.002)
+        assert face.edits[1].pins == {6: pytest.approx(shown[1, 6, :2], abs=0.002)}
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_mirrored_clip_that_is_located_later_exports_upright(version, tmp_path, rff):
+    path, _ = version_1_project(tmp_path, 0, True, version)
+    clip = shutil.move(tmp_path / "clip.mp4", tmp_path / "moved.mp4")
+    Project.open(path).save(path)
+    project = Project.open(path)
+    project.relocate(tmp_path / "clip.mp4", clip)
+    project.autosave()
+    rff("frontalize", path, "-o", tmp_path, "--export", "frontal:png")
+    exported = read_image(tmp_path / "moved_frontal_png" / "000000.png")
+    assert difference(exported, frontalize_clip(clip)[0].image) < 5
