@@ -12,13 +12,13 @@ from ..core.errors import RffError
 from ..core.notes import collecting
 from ..core.settings import Settings
 from ..export.kinds import Export
-from ..io.landmark_files import read_landmarks
 from ..io.video import frame_files, is_clip
 from ..project.records import FaceRecord
 from ..project.sources import is_landmark_file
 from ..project.storage import ModelChoice
+from ..video.table_tracks import is_sequence
 
-RESULTS = 3  # raise it when the same settings start to give other results, so that runs redo them
+RESULTS = 4  # raise it when the same settings start to give other results, so that runs redo them
 
 
 @dataclass(frozen=True)
@@ -55,11 +55,11 @@ class Task:
 
     @cached_property
     def is_clip(self) -> bool:
-        """A landmark file is one if it holds several sets."""
+        """A landmark file is one if it holds several frames."""
         if self.has_pictures:
             return is_clip(self.source)
         with suppress(RffError), collecting():  # both are reported when the task is carried out
-            return len(read_landmarks(self.source, None, "ibug")) > 1
+            return is_sequence(self.source)
         return False
 
     def key(self, recipe: Recipe) -> str:

@@ -109,9 +109,9 @@ def _given_face(
 ) -> FaceRecord | None:
     detector = recipe.settings.detector
     if not task.has_pictures:
-        if task.number > 1 or task.landmark_file:
-            raise RffError("landmarks alone are one face; --face and --landmarks need a picture")
-        return face_without_picture(task.source, detector, recipe.fps)
+        if task.landmark_file:
+            raise RffError("it holds landmarks itself; --landmarks needs a photo or clip")
+        return face_without_picture(task.source, detector, recipe.fps, task.number)
     if task.landmark_file is None:
         return task.record
     return face_from_file(task.landmark_file, task.source, size(), detector, task.number)
@@ -140,13 +140,13 @@ def _frontalize_clip(
         return width, height
 
     face, detector = _given_face(task, recipe, size), recipe.settings.detector
-    source, fps = (task.source, recipe.fps) if task.has_pictures else (None, None)
+    source = task.source if task.has_pictures else None
     with crew_of(recipe.crew) as crew:
         if face is None:
             watcher = Watcher(counting("tracking", estimated_frames(task.source), progress))
             face = find_faces(task.source, detector, task.number, watcher, crew)[-1]
         face = with_current_times(face, task.source) if task.record else face
-        clip = clip_of(face, source, recipe.model.load(), recipe.settings, fps, crew)
+        clip = clip_of(face, source, recipe.model.load(), recipe.settings, recipe.fps, crew)
         claim()
         count = counting("writing", len(clip.schedule[0]), progress)
         write_clip(clip, exports, recipe.folder / task.stem, count, crew)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from ..core.notes import note
 from . import mediapipe_files
 from .landmark_tables import COUNTS, MESH_COUNTS, Found, from_table
 from .limits import load_mat, load_npy, load_npz, reading, require_size
+from .row_labels import RowLabels
 from .tables import decode, split_rows
 
 SUFFIXES = (".pts", ".ljson", ".json", ".csv", ".tsv", ".txt", ".npy", ".npz", ".mat")
@@ -24,15 +25,36 @@ VERSION = 1  # of the JSON exports
 _NPZ_KEYS = ("landmarks", "points", "pts", "pt3d_68", "data", "arr_0")
 
 
-def read_landmarks(
+@dataclass(frozen=True, eq=False)
+class LandmarkFile:
+    """A set of landmarks for each face or frame in a file, or None where it has no face."""
+
+    sets: list[Landmarks | None]
+    labels: RowLabels
+
+    def of_rows(self, chosen: np.ndarray) -> LandmarkFile:
+        """Only the sets with these indices."""
+        return LandmarkFile([self.sets[row] for row in chosen], self.labels.of_rows(chosen))
+
+    def name_of(self, row: int) -> str:
+        """Where the user finds a set."""
+        return f"set {row + 1}" if self.labels.lines is None else f"line {self.labels.lines[row]}"
+
+
+def read_landmarks(path: Path, size: tuple[int, int] | None, scheme: str) -> list[Landmarks | None]:
+    """A file's sets in the order in which it lists them."""
+    return read_landmark_file(path, size, scheme).sets
+
+
+def read_landmark_file(
     path: Path,
     size: tuple[int, int] | None,
     scheme: str,
     *,
     frames: int | None = None,
     stretch: tuple[float, float] = (1, 1),
-) -> list[Landmarks | None]:
-    """One entry for each face or frame in the file; None for a frame without a face.
+) -> LandmarkFile:
+    """A file's sets, with what it says of their frames and people.
 
     `size` is the photo's width and height, for MediaPipe's normalised points. `scheme` is assumed
     for 3D points that do not name their own. A missing point is hidden, and lies amid the others.
@@ -61,10 +83,11 @@ def read_landmarks(
         if not any(usable):
             raise RffError("none of its faces has enough landmarks for a fit")
         _note_missing(np.isnan(sets).any(axis=2), found.hidden)
-        return [
+        checked = [
             _checked(points, found, scheme) if use else None
             for points, use in zip(sets, usable, strict=True)
         ]
+        return LandmarkFile(checked, found.labels)
 
 
 def _displayed(sets: np.ndarray, size: tuple[int, int], stretch: tuple[float, float]) -> np.ndarray:

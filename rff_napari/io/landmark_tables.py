@@ -11,6 +11,7 @@ import numpy as np
 
 from ..core.errors import RffError
 from ..core.landmarks import COUNT
+from .row_labels import RowLabels, has_frame_column, read_labels
 from .tables import Row, find_header, is_missing, is_number, split_rows
 
 MESH_COUNTS = (468, 478)
@@ -34,6 +35,7 @@ class Found:
     pinned: list[int] = field(default_factory=list)
     hidden: list[int] = field(default_factory=list)
     displayed: bool = False
+    labels: RowLabels = field(default_factory=RowLabels)
 
 
 def from_table(text: str, frames: int | None = None) -> Found:
@@ -160,20 +162,19 @@ def _is_coordinate(cell: str) -> bool:
 def _from_wide_table(
     columns: dict[str, int], places: list[list[int]], body: list[Row], frames: int | None
 ) -> Found:
-    """One face or frame per row: OpenFace's table, MediaPipe's, or this program's for a clip."""
-    own, body = "bridged" in columns, _filled(body, (frames,))
+    """One face per row: OpenFace's table, py-feat's, MediaPipe's, or this program's for a clip."""
+    own = "bridged" in columns
+    body = _filled(body, () if has_frame_column(columns) else (frames,))
     if not body:
         raise RffError("it holds a header and no landmarks")
-    if "face_id" in columns:
-        faces = [row.text(columns["face_id"]) for row in body]
-        first = next(filter(None, faces), "")
-        body = [row for row, face in zip(body, faces, strict=True) if face in (first, "")]
 
     def has_face(row: Row) -> bool:
-        if not any(row.cells) or (own and row.number(columns["bridged"])):
+        if not any(row.cells) or (own and row.flag(columns["bridged"])):
             return False
-        return "success" not in columns or bool(row.number(columns["success"]))
+        return "success" not in columns or row.flag(columns["success"])
 
     absent = np.full(np.shape(places), np.nan)
     sets = np.array([_points_in(row, places) if has_face(row) else absent for row in body])
-    return Found(sets, None if own else "ibug", displayed=own)
+    sets[~sets.any(axis=(1, 2))] = np.nan  # scripts write zeros for a frame without a face
+    labels = read_labels(columns, body, frames)
+    return Found(sets, None if own else "ibug", displayed=own, labels=labels)

@@ -43,6 +43,11 @@ class Row:
         missing = column < len(self.cells) and is_missing(self.cells[column])
         return math.nan if missing else self.number(column)
 
+    def flag(self, column: int) -> bool:
+        """A cell that says yes or no: as a number, or as pandas and spreadsheets do."""
+        word = self.text(column).lower()
+        return word == "true" if word in ("true", "false") else bool(self.number(column))
+
 
 def _plain(cell: str) -> str:
     return unicodedata.normalize("NFKC", cell).replace("−", "-").lstrip("'")

@@ -14,8 +14,9 @@ from ..core.landmarks import COUNT, Landmarks
 from ..core.photo import Photo
 from ..detect.faces import SCHEMES, detect_faces
 from ..io import containers, images, landmark_files, video
-from ..io.landmark_files import read_landmarks
 from ..video.crew import Crew
+from ..video.table_people import note_jumps
+from ..video.table_tracks import GivenPeople, people_for, people_without_picture
 from ..video.track import Track
 from ..video.tracking import UNWATCHED, Watcher, track_people
 from .edits import Edits
@@ -74,27 +75,36 @@ def is_landmark_file(path: Path) -> bool:
     return path.suffix.lower() in landmark_files.SUFFIXES and not path.is_dir()
 
 
-def face_without_picture(file: Path, detector: str, rate: float | None) -> FaceRecord:
-    """One set of landmarks is a photo's, and several are the frames of a clip at this `rate`."""
-    sets = read_landmarks(file, None, SCHEMES[detector])
-    if len(sets) == 1 and sets[0]:
-        return FaceRecord.of_photo(sets[0], "given")
-    return face_from_sets(sets, np.arange(len(sets)) / (rate or video.FOLDER_RATE), str(file))
+def face_without_picture(
+    file: Path, detector: str, rate: float | None, number: int = 1
+) -> FaceRecord:
+    """A face in a landmark file that is the input. Frames without timestamps come at `rate`."""
+    return _given_face(people_without_picture(file, SCHEMES[detector], rate), number)
 
 
 def face_from_file(
     file: Path, source: Path, size: tuple[int, int], detector: str, number: int = 1
 ) -> FaceRecord:
-    """The face in a landmark file: one of its sets for a photo, or a set per frame for a clip."""
-    if not video.is_clip(source):
-        sets = read_landmarks(file, size, SCHEMES[detector])
-        marks = sets[number - 1] if number <= len(sets) else None
-        if marks is None:
-            raise RffError(f"{file} has no landmarks for face {number}")
-        return FaceRecord.of_photo(marks, "given")
-    times, stretch = video.frame_times(source), video.pixel_stretch(source)
-    sets = read_landmarks(file, size, SCHEMES[detector], frames=len(times), stretch=stretch)
-    return face_from_sets(sets, times, str(file))
+    """The face with this number in a landmark file for a photo or clip."""
+    return _given_face(people_for(file, source, size, SCHEMES[detector]), number)
+
+
+def faces_from_file(
+    file: Path, source: Path, size: tuple[int, int], detector: str
+) -> list[FaceRecord]:
+    """All its faces, in the order of their numbers; at least one."""
+    given = people_for(file, source, size, SCHEMES[detector])
+    numbers = [number for number, person in enumerate(given.people, 1) if person]
+    return [_given_face(given, number) for number in numbers or [1]]
+
+
+def _given_face(given: GivenPeople, number: int) -> FaceRecord:
+    person = given.person(number)
+    if given.times is None:
+        return FaceRecord.of_photo(person[0], "given")
+    note_jumps(person)
+    sets = [person.get(frame) for frame in range(len(given.times))]
+    return face_from_sets(sets, given.times, str(given.path))
 
 
 def face_from_sets(sets: list[Landmarks | None], times: np.ndarray, name: str) -> FaceRecord:
