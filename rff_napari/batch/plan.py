@@ -5,13 +5,12 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain, count
 from pathlib import Path, PurePath
 
 from ..core.errors import RffError
-from ..export.kinds import Export
 from ..io import landmark_files
 from ..project.records import Entry
 from ..project.sources import media_files
@@ -76,18 +75,19 @@ def with_landmark_files(tasks: list[Task], given: Path) -> list[Task]:
         if len(tasks) > 1:
             raise RffError(f"{given} is one landmark file, for {len(tasks)} inputs; name a folder")
         return [replace(task, record=None, landmark_file=given.absolute()) for task in tasks]
+    return [_with_file_from(given.absolute() / task.stem.parent, task) for task in tasks]
 
-    def candidates(task: Task) -> Iterator[Path]:
-        for name in (task.source.stem, *Export("landmarks").file_names(task.source.stem)):
-            base = name.removesuffix(".csv")
-            for suffix in landmark_files.SUFFIXES:
-                yield given.absolute() / task.stem.parent / f"{base}{suffix}"
 
-    return [
-        replace(task, record=None, landmark_file=next(filter(Path.exists, found), found[0]))
-        for task in tasks
-        if (found := list(candidates(task)))
-    ]
+def _with_file_from(folder: Path, task: Task) -> Task:
+    stem = _stem(task.source, 1)
+    names = [f"{stem}_pts.mat"]  # 300W-LP's; its <stem>.mat has the points of the unrotated photo
+    for base in (stem, f"{stem}_landmarks"):
+        names += [f"{base}{suffix}" for suffix in landmark_files.SUFFIXES]
+    for name in names:
+        if (folder / name).exists():
+            return replace(task, record=None, landmark_file=folder / name)
+    problem = f"{folder} has no landmark file {stem}.*, {stem}_landmarks.* or {stem}_pts.mat"
+    return replace(task, record=None, landmark_file=folder / names[0], problem=problem)
 
 
 def with_distinct_stems(tasks: list[Task], folder: Path) -> list[Task]:

@@ -40,6 +40,7 @@ class Task:
 
     Its files are named after `stem`, which is relative to the output folder. Its landmarks come
     from `record`, or else from `landmark_file`, or else from detecting the face with this `number`.
+    A task that planning found to be impossible fails with its `problem`.
     """
 
     source: Path
@@ -47,6 +48,7 @@ class Task:
     number: int = 1
     record: FaceRecord | None = None
     landmark_file: Path | None = None
+    problem: str = ""
 
     @property
     def has_pictures(self) -> bool:

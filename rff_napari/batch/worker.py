@@ -73,6 +73,8 @@ def record_failure(receipt: Receipt, recipe: Recipe, reason: str) -> Outcome:
 
 
 def _perform(task: Task, recipe: Recipe, receipt: Receipt, progress: Progress) -> Outcome:
+    if task.problem:
+        raise RffError(task.problem)
     if task.source.is_dir() and not frame_files(task.source):
         raise RffError(f"the folder {task.source} holds no photos or videos")
     require_pictures(recipe.exports, task.has_pictures)

@@ -14,6 +14,7 @@ from rff_napari.core.notes import collecting
 from rff_napari.io.landmark_files import read_landmarks
 from rff_napari.project.sources import face_from_file, first_picture
 from tests.clips import numbered, write_clip
+from tests.helpers import TURNED, copy
 
 POINTS = sample_face()[1]
 XY, SIZE = POINTS[:, :2], (640, 480)
@@ -169,3 +170,19 @@ def test_300w_lp_s_points_are_the_original_s(tmp_path):
     assert "only the original photo" in read_mat("renamed.mat", **view)[0]
     with pytest.raises(RffError, match="not this rotated copy's"):
         read_mat("IBUG_image_011_1_10.mat", **view)
+
+
+def test_300w_lp_s_landmarks_folder_is_matched_by_name(tmp_path, rff):
+    root, folder, out = tmp_path / "300W_LP", tmp_path / "300W_LP/landmarks/AFW", tmp_path / "out"
+    folder.mkdir(parents=True)
+    for view in (1, 10, 11):
+        copy(TURNED, root / "AFW" / f"AFW_7_1_{view}.jpg")
+    for view in (1, 10):
+        savemat(folder / f"AFW_7_1_{view}_pts.mat", {"pts_2d": XY + 1 + view / 10})
+    savemat(folder / "AFW_7_1_1.mat", {"pt2d": XY.T, "Pose_Para": np.zeros((1, 7))})
+    options = "--landmarks", root / "landmarks", "--export", "landmarks:npy"
+    printed = rff("frontalize", root, "-o", out, *options, status=1)
+    for view in (1, 10):
+        written = np.load(out / "AFW" / f"AFW_7_1_{view}_landmarks.npy")
+        assert written[:, :2] == pytest.approx(XY + view / 10, abs=1e-3)
+    assert f"{folder} has no landmark file AFW_7_1_11.*" in printed
