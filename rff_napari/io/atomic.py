@@ -1,8 +1,10 @@
 """Writing a file so that it is either whole or untouched."""
 
+import errno
 import hashlib
 import os
 import platform
+import stat
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -14,6 +16,8 @@ from ..core.errors import RffError
 
 PARTIAL_PREFIX = ".rff-partial-"
 ABANDONED_AFTER = 7 * 24 * 3600  # s without a write, for a writer whose process cannot be seen
+RETRY_PAUSES = (0.01, 0.03, 0.1, 0.2, 0.4, 0.8, 1.5)  # s; a virus scanner lets go within these
+_HELD = (5, 32, 33)  # Windows's codes: access denied, sharing violation, lock violation
 
 
 @cache
@@ -36,12 +40,38 @@ def atomic_path(path: Path) -> Iterator[Path]:
         yield partial
         with partial.open("rb+") as file:
             os.fsync(file.fileno())
-        partial.replace(path)
+        replace_file(partial, path)
     except OSError as error:
         raise RffError(f"cannot write {path}: {error.strerror or error}") from error
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def replace_file(source: Path, target: Path) -> None:
+    """`os.replace`, which on Windows fails while another program has either file open.
+
+    That is retried for 3 s, and then raises a PermissionError whose `strerror` names the cause.
+    """
+    for pause in (*RETRY_PAUSES, None):
+        try:
+            source.replace(target)
+            return
+        except OSError as error:
+            if getattr(error, "winerror", None) not in _HELD:
+                raise
+            if pause is None:
+                raise PermissionError(errno.EACCES, _why_held(target), str(target)) from error
+            time.sleep(pause)
+
+
+def _why_held(target: Path) -> str:
+    """Windows gives the same code for all of these."""
+    if target.is_dir():
+        return "it is a folder"
+    if target.exists() and not target.stat().st_mode & stat.S_IWUSR:
+        return "it is read-only"
+    return "another program, such as Excel or a virus scanner, has it open; close it and try again"
 
 
 def remove_abandoned(folder: Path) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import multiprocessing
 import os
 import pickle
+import sys
 import tempfile
 import threading
 from collections import deque
@@ -24,6 +25,7 @@ from ..detect.networks import networks
 
 T = TypeVar("T")
 DIED = "its worker process died; was it out of memory?"
+MAX_WINDOWS_PROCESSES = 61  # ProcessPoolExecutor refuses more there
 
 
 def new_pool(processes: int) -> ProcessPoolExecutor:
@@ -95,6 +97,8 @@ def crew_of(size: int) -> Iterator[Crew | None]:
     if size == 1:
         yield None
         return
+    if sys.platform == "win32":
+        size = min(size, MAX_WINDOWS_PROCESSES)
     pool = new_pool(size)
     try:
         yield Crew(pool, size)
