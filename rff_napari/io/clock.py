@@ -32,6 +32,7 @@ class Clock:
     """Stamps a video stream's packets with times that run on, and times the decoded frames.
 
     `offsets` holds the seconds that were added to each stretch of a file that was joined.
+    `has_pre_roll` is whether a key frame was decoded but not shown, as in a trimmed mp4.
     """
 
     def __init__(self, container: Any, stream: Any) -> None:
@@ -41,6 +42,7 @@ class Clock:
         self._tick = float(stream.time_base)
         self.step = 1 / float(stream.guessed_rate or DEFAULT_RATE)
         self.offsets = [0.0]
+        self.has_pre_roll = False
         self._spacing = _even_spacing(stream) if container.format.name == "avi" else None
         self._count = 0
         self._before: float | None = None  # when the last packet was to be decoded, by its clock
@@ -85,6 +87,8 @@ class Clock:
             if packet.pts is not None:
                 length = max(packet.duration or 0, self.step / self._tick)
                 self._end = max(self._end, packet.pts + length)
+            if packet.is_keyframe and packet.is_discard:
+                self.has_pre_roll = True
             self._count += 1
             yield packet
 

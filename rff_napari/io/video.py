@@ -125,7 +125,7 @@ def _all(clock: Clock) -> Iterator[Timed]:
     first = next(frames, None)
     if first is None:
         raise RffError("it holds no frames")
-    if first[1].pict_type in _PREDICTED and not first[1].key_frame:
+    if first[1].pict_type in _PREDICTED and not (first[1].key_frame or clock.has_pre_roll):
         note("the video starts between two key frames, so its first frames may be garbled")
     yield first
     yield from frames

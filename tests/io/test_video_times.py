@@ -215,6 +215,53 @@ def test_a_cut_is_refused_or_noted(suffix, codec, tmp_path):
     assert ["cut short" in note for note in notes] == [True]
 
 
+def copied(source, target, first_packet, first_shown):
+    """As `ffmpeg -ss -c copy` trims: an edit list hides the frames before time 0."""
+    options = {"movflags": "faststart"}
+    with av.open(str(source)) as old, av.open(str(target), "w", options=options) as new:
+        stream = new.add_stream_from_template(old.streams.video[0])
+        for packet in [packet for packet in old.demux(video=0) if packet.size][first_packet:]:
+            shift = round(first_shown / 25 / packet.time_base)
+            packet.pts, packet.dts, packet.stream = packet.pts - shift, packet.dts - shift, stream
+            new.mux(packet)
+    return target
+
+
+@pytest.mark.parametrize(("suffix", "codec"), [("mp4", "libx264"), ("mov", "mpeg4")])
+@pytest.mark.parametrize("first", [3, 14, 28])
+def test_a_clip_trimmed_without_re_encoding_is_whole(first, suffix, codec, tmp_path):
+    whole = write_clip(tmp_path / f"whole.{suffix}", frames(100), codec)
+    clip = copied(whole, tmp_path / f"a.{suffix}", 0, first)
+    with collecting() as notes:
+        assert numbers_in(clip) == list(range(first, 100))
+        assert_seeks_agree(clip)
+    assert notes == []
+    content = clip.read_bytes()
+    length = content.index(b"elst") + 12  # of the edit, in the movie's milliseconds
+    clip.write_bytes(content[:length] + (1000).to_bytes(4) + content[length + 4 :])
+    with collecting() as notes:
+        assert numbers_in(clip) == list(range(first, first + 25))
+    assert notes == []
+
+
+def test_a_trimmed_clip_that_lacks_frames_is_noticed(tmp_path):
+    whole = write_clip(tmp_path / "whole.mp4", frames(100), "mpeg4", options={"bf": "0"})
+    with collecting() as notes:
+        read_clip(copied(whole, tmp_path / "no key frame.mp4", 13, 15))
+    assert "starts between two key frames" in notes[0]
+    clip = copied(whole, tmp_path / "a.mp4", 10, 14)
+    with av.open(str(clip)) as container:
+        places = [packet.pos for packet in container.demux(video=0)]
+    content = clip.read_bytes()
+    clip.write_bytes(content[: places[80]])
+    with collecting() as notes:
+        read_clip(clip)
+    assert ["cut short" in note for note in notes] == [True]
+    clip.write_bytes(content[: places[40]])
+    with pytest.raises(RffError, match="cut short"):
+        read_clip(clip)
+
+
 def test_a_cut_wmv_is_noted(tmp_path):
     clip = write_clip(tmp_path / "a.wmv", frames(100), "wmv2")
     clip.write_bytes(clip.read_bytes()[: clip.stat().st_size // 2])
