@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-import io
 from functools import cache
 
 import cv2
 import numpy as np
-from PIL import Image, ImageCms
-
-from ..core.notes import note
 
 # Transfer curves and primaries are numbered as in ITU-T H.273, in videos and stills alike.
 _SRGB, _PQ, _HLG = 13, 16, 18
@@ -75,24 +71,3 @@ def _from_light(srgb: bool) -> np.ndarray:
     curve = _to_light(_SRGB if srgb else 1)
     levels = np.interp(np.linspace(0, 1, 65536), curve, np.linspace(0, 255, 65536))
     return np.rint(levels).astype(np.uint8)
-
-
-def with_profile_applied(image: Image.Image, profile: bytes | None) -> Image.Image:
-    """An L, RGB or CMYK image as RGB in sRGB, given the ICC profile that describes it."""
-    try:
-        if profile:
-            source = ImageCms.ImageCmsProfile(io.BytesIO(profile))
-            space = source.profile.xcolor_space.strip()
-            is_srgb = (source.profile.profile_description or "").startswith("sRGB")
-            if (
-                space == "GRAY"
-                and image.mode == "RGB"
-                and not np.ptp(np.array(image), axis=2).any()
-            ):
-                image = image.getchannel(0)
-            if {"GRAY": "L"}.get(space, space) == image.mode and not is_srgb:
-                target = ImageCms.createProfile("sRGB")
-                return ImageCms.buildTransform(source, target, image.mode, "RGB").point(image)
-    except (ImageCms.PyCMSError, OSError, TypeError, ValueError):
-        note("its colour profile is damaged, so its colours were taken as sRGB")
-    return image if image.mode == "RGB" else image.convert("RGB")

@@ -14,8 +14,8 @@ from PIL import Image, ImageOps, UnidentifiedImageError
 from PIL.PngImagePlugin import PngInfo
 
 from ..core.errors import RffError
-from ..core.photo import to_8_bits, to_rgb8
-from . import colour, tiff
+from ..core.photo import to_rgb8
+from . import colour, deep_pixels, icc, tiff
 from .limits import reading
 
 SUFFIXES = (
@@ -58,7 +58,7 @@ def read_image(path: str | PathLike[str]) -> np.ndarray:
             raise RffError(
                 f"it has more than the limit of {MAX_PIXELS // 10**6} megapixels"
             ) from None
-        return to_rgb8(_in_srgb(image, _colour_tags(path) if kind in ("AVIF", "HEIF") else None))
+        return to_rgb8(_in_srgb(image))
 
 
 def require_pixels(count: int) -> None:
@@ -80,8 +80,10 @@ def _read_with_pillow(path: Path, kind: str) -> Image.Image:
     if is_deep_png:  # Pillow keeps only the high byte of colours, where 10-bit data has little
         from imagecodecs import png_decode
 
-        pixels = to_8_bits(png_decode(path.read_bytes()))
-        return _upright(Image.fromarray(pixels), image.getexif().get(_ORIENTATION), image.info)
+        pixels = deep_pixels.to_srgb(png_decode(path.read_bytes()), image.info.get("icc_profile"))
+        return _upright(Image.fromarray(pixels), image.getexif().get(_ORIENTATION))
+    if kind in ("AVIF", "HEIF") and (converted := _converted_from_full_depth(path, image)):
+        return converted
     ImageOps.exif_transpose(image, in_place=True)
     return image
 
@@ -96,15 +98,52 @@ def _read_tiff(path: Path) -> Image.Image:
         require_pixels(page.size // min(page.samplesperpixel, 4))
         if tiff.is_plain(page):
             return _read_with_pillow(path, "TIFF")
-        facts = {"icc_profile": page.tags.valueof("InterColorProfile")}
-        return _upright(tiff.decode(page), page.tags.valueof("Orientation"), facts)
+        return _upright(tiff.decode(page), page.tags.valueof("Orientation"))
 
 
-def _upright(image: Image.Image, orientation: int | None, facts: dict) -> Image.Image:
+def _upright(image: Image.Image, orientation: int | None) -> Image.Image:
     image.getexif()[_ORIENTATION] = int(orientation or 1)
     ImageOps.exif_transpose(image, in_place=True)
-    image.info["icc_profile"] = facts.get("icc_profile")
     return image
+
+
+def _converted_from_full_depth(path: Path, image: Image.Image) -> Image.Image | None:
+    """An AVIF or HEIF `image` upright and in sRGB; None if it needs no conversion of this kind."""
+    profile, tags = image.info.get("icc_profile"), _colour_tags(path)
+    if profile:
+        if icc.space_to_convert(profile) is None or (deep := _deep_pixels(path, image)) is None:
+            return None
+        pixels = deep_pixels.to_srgb(deep, profile)
+    elif tags and colour.needs_conversion(*tags):
+        deep = _deep_pixels(path, image)
+        if deep is None:
+            mode = "RGBA" if image.has_transparency_data else "RGB"
+            deep = deep_pixels.to_16_bits(np.asarray(image.convert(mode)))
+        pixels = deep_pixels.with_alpha(colour.to_standard(deep[..., :3], *tags), deep[..., 3:])
+    else:
+        return None
+    return _upright(Image.fromarray(pixels), image.getexif().get(_ORIENTATION))
+
+
+def _deep_pixels(path: Path, image: Image.Image) -> np.ndarray | None:
+    """uint16 RGB or RGBA of an AVIF or HEIF still that Pillow's `image` has cut to 8 bits."""
+    if image.mode == "I;16":  # grey, which it has not cut
+        return np.dstack([np.asarray(image)] * 3)
+    if image.mode not in ("RGB", "RGBA"):
+        return None
+    if image.format == "HEIF":
+        from pillow_heif import open_heif
+
+        if image.info["bit_depth"] <= 8:
+            return None
+        return np.asarray(open_heif(path, convert_hdr_to_8bit=False))
+    from imagecodecs import avif_decode
+
+    content = path.read_bytes()
+    depth = re.search(rb"pixi\0\0\0\0\x03([\x0a\x0c])", content[: 1 << 16])  # of three channels
+    if not depth or getattr(image, "n_frames", 1) > 1:
+        return None
+    return deep_pixels.to_16_bits(avif_decode(content), depth[1][0])
 
 
 def _colour_tags(path: Path) -> tuple[int, int] | None:
@@ -114,19 +153,21 @@ def _colour_tags(path: Path) -> tuple[int, int] | None:
     return struct.unpack(">HH", box[1]) if box else None
 
 
-def _in_srgb(image: Image.Image, tags: tuple[int, int] | None) -> np.ndarray:
+def _in_srgb(image: Image.Image) -> np.ndarray:
     """RGB or RGBA pixels."""
     profile, alpha = image.info.get("icc_profile"), None
     if image.mode == "F" or image.mode.startswith("I"):
-        image = Image.fromarray(to_8_bits(np.asarray(image)))
+        image = Image.fromarray(deep_pixels.to_srgb(np.asarray(image), profile))
+        profile = None
     if image.has_transparency_data:
         image = image.convert("RGBA")
         alpha = np.asarray(image.getchannel("A"))
     if image.mode not in ("L", "RGB", "CMYK"):
         image = image.convert("RGB")
-    pixels = np.asarray(colour.with_profile_applied(image, profile))
-    if tags and not profile and colour.needs_conversion(*tags):
-        pixels = colour.to_standard(pixels.astype(np.uint16) * 257, *tags)
+    if profile and icc.changes(profile, stored := np.atleast_3d(np.asarray(image))):
+        pixels = icc.to_srgb(stored, profile)
+    else:
+        pixels = np.asarray(image if image.mode == "RGB" else image.convert("RGB"))
     return pixels if alpha is None else np.dstack([pixels, alpha])
 
 

@@ -9,9 +9,12 @@ from PIL import Image
 
 from ..core.errors import RffError
 from ..core.photo import to_8_bits
+from . import icc
+from .deep_pixels import to_16_bits
 
 _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _CMYK = 0, 1, 2, 5
-_PREMULTIPLIED, _ALPHA = 1, 2
+_PREMULTIPLIED = 1
+_ALPHAS = (_PREMULTIPLIED, 2)
 
 
 def is_plain(page: Any) -> bool:
@@ -24,7 +27,7 @@ def is_plain(page: Any) -> bool:
 
 
 def decode(page: Any) -> Image.Image:
-    """A tifffile page as an 8-bit L, LA, RGB, RGBA or CMYK image, as it is stored."""
+    """A tifffile page as an 8-bit L, LA, RGB, RGBA or CMYK image, with its profile applied."""
     kind, extras = page.photometric, page.extrasamples
     if kind not in (_WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _CMYK):
         name = getattr(kind, "name", kind)
@@ -35,14 +38,23 @@ def decode(page: Any) -> Image.Image:
     count = 4 if kind == _CMYK else 3 if pixels.shape[2] >= 3 else 1
     bits = int(np.max(page.bitspersample))
     stated = bits if pixels.dtype.kind == "u" and bits not in (16, 32, 64) else None
-    colour = to_8_bits(pixels[..., :count], stated)
+    colour, alpha = pixels[..., :count], None
+    if kind != _CMYK and pixels.shape[2] > count and extras and extras[0] in _ALPHAS:
+        alpha = pixels[..., count : count + 1]
+    profile = page.tags.valueof("InterColorProfile")
+    has_profile = icc.changes(profile, colour)
+    rescale = to_16_bits if has_profile else to_8_bits
+    colour = rescale(colour, stated)
+    white = np.iinfo(colour.dtype).max
     if kind == _WHITE_IS_ZERO:
-        colour = 255 - colour
-    if kind == _CMYK:
+        colour = white - colour
+    if alpha is not None and extras[0] == _PREMULTIPLIED:
+        straight = colour * (np.float32(white) / rescale(alpha, stated).clip(1))
+        colour = np.rint(straight).clip(0, white).astype(colour.dtype)
+    if has_profile:
+        colour = icc.to_srgb(colour, profile)
+    if colour.shape[2] == 4:
         return Image.frombytes("CMYK", (width, height), colour.tobytes())
-    if pixels.shape[2] > count and extras and extras[0] in (_PREMULTIPLIED, _ALPHA):
-        alpha = to_8_bits(pixels[..., count : count + 1], stated)
-        if extras[0] == _PREMULTIPLIED:
-            colour = np.rint(colour * (255 / alpha.clip(1))).clip(0, 255).astype(np.uint8)
-        colour = np.dstack([colour, alpha])
+    if alpha is not None:
+        colour = np.dstack([colour, to_8_bits(alpha, stated)])
     return Image.fromarray(colour[..., 0] if colour.shape[2] == 1 else colour)

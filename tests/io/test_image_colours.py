@@ -1,6 +1,7 @@
 """Deep pixels, TIFF's layouts and colour profiles give the colours that were meant."""
 
 import struct
+import zlib
 
 import cv2
 import imagecodecs
@@ -8,7 +9,7 @@ import numpy as np
 import pillow_heif
 import pytest
 import tifffile
-from PIL import Image
+from PIL import Image, ImageCms
 
 from benchmarks.material import sample_face
 from rff_napari import RffError, read_image
@@ -157,4 +158,93 @@ def test_a_grey_profile_and_a_damaged_one(tmp_path):
     assert_shows(path, np.full((8, 8), 128), within=1)
     with collecting() as notes:
         assert_shows(save(IMAGE, tmp_path / "b.png", icc_profile=DISPLAY_P3[:100]), IMAGE)
+    assert notes == ["its colour profile is damaged, so its colours were taken as sRGB"]
+
+
+def rgb_profile(name, primaries, curve):
+    text = name.encode("utf-16-be")
+    description = b"mluc" + bytes(4) + struct.pack(">II4sII", 1, 12, b"enUS", len(text), 28) + text
+    tags = {c + b"XYZ": xyz(*row) for c, row in zip([b"r", b"g", b"b"], primaries, strict=True)}
+    tags |= {c + b"TRC": curve for c in (b"r", b"g", b"b")}
+    return profile(b"RGB ", tags | {b"desc": description})
+
+
+SRGB_TO_D50 = [[0.4361, 0.2225, 0.0139], [0.3851, 0.7169, 0.0971], [0.1431, 0.0606, 0.7141]]
+LINEAR_CURVE = b"para" + bytes(8) + fixed(1)
+LINEAR = rgb_profile("sRGB-elle-V2-g10.icc", SRGB_TO_D50, LINEAR_CURVE)
+SHADOWS = np.broadcast_to(np.arange(96, dtype=np.uint8)[None, :, None], (64, 96, 3))
+
+
+def linear(levels):
+    return np.where(levels <= 10, levels / 255 / 12.92, to_light(levels))
+
+
+def test_a_profile_is_judged_by_what_it_does(tmp_path):
+    path = save(np.full((8, 8, 3), 55, np.uint8), tmp_path / "a.png", icc_profile=LINEAR)
+    assert_shows(path, np.full((8, 8), 128), within=1)
+    built_in = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+    for same in (built_in, rgb_profile("c2", SRGB_TO_D50, SRGB_CURVE)):
+        tifffile.imwrite(tmp_path / "a.tif", deep(IMAGE, 12), iccprofile=same)
+        assert_shows(tmp_path / "a.tif", IMAGE)
+        assert_shows(save(IMAGE, tmp_path / "a.png", icc_profile=same), IMAGE)
+
+
+def png_with_profile(pixels, icc):
+    content, chunk = imagecodecs.png_encode(pixels), b"iCCP" + b"a\0\0" + zlib.compress(icc)
+    chunk = struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
+    return content[:33] + chunk + content[33:]  # after the header
+
+
+@pytest.mark.parametrize("is_grey", [False, True])
+@pytest.mark.parametrize("kind", ["tif", "float", "premultiplied", "png", "png with alpha"])
+def test_deep_linear_shadows_keep_every_level(kind, is_grey, tmp_path):
+    path, expected = tmp_path / "a", SHADOWS.astype(float)
+    light = linear(SHADOWS[..., :1] if is_grey else SHADOWS)
+    icc = profile(b"GRAY", {b"kTRC": LINEAR_CURVE}) if is_grey else LINEAR
+    options = {"iccprofile": icc, "photometric": "minisblack" if is_grey else "rgb"}
+    alpha = np.full((64, 96, 1), 0.8)
+    if kind == "tif":
+        tifffile.imwrite(path, deep(255 * light).squeeze(), **options)
+    elif kind == "float":
+        light[0, 0], expected[0, 0] = 5, 255  # a highlight beyond white
+        tifffile.imwrite(path, np.float32(light).squeeze(), **options)
+    elif kind == "premultiplied":
+        pixels, expected = deep(255 * np.dstack([light * alpha, alpha])), 0.8 * expected + 51
+        tifffile.imwrite(path, pixels, extrasamples=["assocalpha"], **options)
+    elif kind == "png":
+        path.write_bytes(png_with_profile(deep(255 * light).squeeze(), icc))
+    else:
+        expected = 0.8 * expected + 51
+        path.write_bytes(png_with_profile(deep(255 * np.dstack([light, alpha])), icc))
+    assert_shows(path, expected, within=0.5)
+
+
+@pytest.mark.parametrize("kind", ["AVIF", "HEIF", "grey HEIF", "HEIF with a profile"])
+def test_10_and_12_bit_stills_are_converted_at_their_depth(kind, tmp_path, monkeypatch):
+    """At 8 bits, PQ and linear light have fewer levels than these shadows."""
+    path, shadows = tmp_path / "a", SHADOWS + np.uint8(60)
+    power = ((shadows / 255) ** 2.4 * 203 / 10000) ** 0.1593017578125  # ITU-R BT.2100, table 4
+    pq = 255 * ((0.8359375 + 18.8515625 * power) / (1 + 18.6875 * power)) ** 78.84375
+    if kind == "AVIF":
+        tags = {"primaries": 9, "transfer": 16}
+        path.write_bytes(imagecodecs.avif_encode(deep(pq, 10), 100, bitspersample=10, **tags))
+    else:
+        monkeypatch.setattr(pillow_heif.options, "SAVE_HDR_TO_12_BIT", True)
+        pixels, options = deep(pq), {"color_primaries": 9, "transfer_characteristics": 16}
+        if kind == "HEIF with a profile":
+            shadows = SHADOWS
+            pixels, options = deep(255 * linear(shadows)), {"icc_profile": LINEAR}
+        exif = Image.Exif()
+        exif[0x0112] = 6
+        mode, pixels = ("I;16", pixels[..., 0]) if kind == "grey HEIF" else ("RGB;16", pixels)
+        stored = pillow_heif.from_bytes(mode, (64, 96), np.rot90(pixels).tobytes())
+        stored.save(path, quality=-1, chroma=444, exif=exif.tobytes(), **options)
+    assert_shows(path, shadows, within=1)
+    assert len(np.unique(read_image(path)[..., 1])) >= 0.9 * 96
+
+
+def test_a_damaged_profile_of_deep_pixels_is_noted(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", deep(IMAGE), iccprofile=LINEAR[:200])
+    with collecting() as notes:
+        assert_shows(tmp_path / "a.tif", IMAGE)
     assert notes == ["its colour profile is damaged, so its colours were taken as sRGB"]
