@@ -17,6 +17,7 @@ _TIME_NAMES = ("timestamp", "time", "timestamps", "times", "timesec", "seconds")
 _MILLISECOND_NAMES = ("timestampms", "timems")
 _PERSON_NAMES = ("faceid", "personid", "trackid", "person")
 _MAX_FRAME = 10**9
+_THOUSANDS = re.compile(r"\d{1,3}[.,]000")  # a thousands separator, or decimals
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,8 +96,10 @@ def _frame_numbers(body: list[Row], column: int | None) -> np.ndarray | None:
     numbers = _numbers(body, column)
     if numbers is None or column is None:
         return None
+    has_plain_numbers = any(row.text(column).isdecimal() for row in body)
     for row, number in zip(body, numbers.tolist(), strict=True):
-        if not (0 <= number < _MAX_FRAME and number.is_integer()):
+        is_ambiguous = has_plain_numbers and _THOUSANDS.fullmatch(row.text(column))
+        if is_ambiguous or not (0 <= number < _MAX_FRAME and number.is_integer()):
             found = repr(row.text(column)[:30]) if row.text(column) else "nothing"
             raise RffError(
                 f"line {row.line}, column {column + 1} should hold a frame number, not {found}"

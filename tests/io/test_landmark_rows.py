@@ -242,11 +242,12 @@ def test_a_table_at_another_rate_than_the_clip_is_noted(clip, read):
         ({"frame": 10**8}, False, "from frame 1 to 100000000"),
         ({"frame": 2.5}, True, "line 4, column 1 should hold a frame number, not '2.5'"),
         ({"frame": ""}, False, "line 4, column 1 should hold a frame number, not nothing"),
+        ({"frame": "1.000"}, False, "should hold a frame number, not '1.000'"),
         ({"frame": -1}, False, "should hold a frame number, not '-1'"),
         ({"frame": 2}, True, "line 3 and line 4 give two faces of one frame the id 0"),
         ({"face_id": ""}, True, "line 4 has landmarks but no id"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_rows_that_cannot_be_placed_are_named(last, has_clip, cause, clip, read):
     rows = [openface(0, ann(0)), openface(1, ann(1)), openface(2, bob(2)) | last]
