@@ -12,13 +12,13 @@ from ..core.errors import RffError
 from ..core.notes import collecting
 from ..core.settings import Settings
 from ..export.kinds import Export
-from ..io.landmark_files import read_landmarks
 from ..io.video import frame_files, is_clip
 from ..project.contents import ModelChoice
 from ..project.records import FaceRecord
 from ..project.sources import is_landmark_file
+from ..video.table_tracks import is_sequence
 
-RESULTS = 3  # raise it when the same settings start to give other results, so that runs redo them
+RESULTS = 4  # raise it when the same settings start to give other results, so that runs redo them
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class Task:
 
     Its files are named after `stem`, which is relative to the output folder. Its landmarks come
     from `record`, or else from `landmark_file`, or else from detecting the face with this `number`.
+    A task that planning found to be impossible fails with its `problem`.
     """
 
     source: Path
@@ -47,6 +48,7 @@ class Task:
     number: int = 1
     record: FaceRecord | None = None
     landmark_file: Path | None = None
+    problem: str = ""
 
     @property
     def has_pictures(self) -> bool:
@@ -55,11 +57,11 @@ class Task:
 
     @cached_property
     def is_clip(self) -> bool:
-        """A landmark file is one if it holds several sets."""
+        """A landmark file is one if it holds several frames."""
         if self.has_pictures:
             return is_clip(self.source)
         with suppress(RffError), collecting():  # both are reported when the task is carried out
-            return len(read_landmarks(self.source, None, "ibug")) > 1
+            return is_sequence(self.source)
         return False
 
     def key(self, recipe: Recipe) -> str:
