@@ -4,6 +4,7 @@ import gc
 import os
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import napari
@@ -59,30 +60,45 @@ def megabytes():
     return psutil.Process().memory_info().rss / 2**20
 
 
+def edit_times(user, before_each=lambda: None):
+    """Milliseconds from each of 30 finished edits until it is on disk."""
+    project, times = user.session.project, []
+    for _ in range(30):
+        before_each()
+        entry = project.entries[TURNED]
+        edits = entry.face.edits_at(0).pin({8: (np.random.default_rng().uniform(200, 230), 400.0)})
+        began = time.perf_counter()
+        project.edit(entry.with_face(entry.face.with_edits({0: edits})))
+        user.dock.saver.autosave(True)
+        times.append(1000 * (time.perf_counter() - began))
+    return times
+
+
 def large_project(user, folder, count):
     """An edit's way to the disk, and the list's turns, with so many searched photos."""
-    face, project = user.session.face, Project()
-    entries = [Entry(TURNED, (face,), quality=0.9)]
-    entries += [Entry(folder / f"{k}.png", (face,), quality=k / count) for k in range(count - 1)]
-    for entry in entries:
-        project.update(entry)
+    face, project, file = user.session.face, Project(), folder / f"{count}.rff"
+    project.update(Entry(TURNED, (face,), quality=0.9))
+    for k in range(1, count):
+        own = replace(face, track=replace(face.track, points=face.track.points + k / 1000))
+        project.update(Entry(folder / f"{k}.png", (own,), quality=k / count))
     user.dock.inputs.use_project(project)
     user.wait()
-    for name in ("without a file", "with a file"):
-        times = []
-        for step in range(30):
-            edits = face.edits_at(0).pin({8: (200.0 + step, 400.0)})
-            began = time.perf_counter()
-            project.edit(project.entries[TURNED].with_face(face.with_edits({0: edits})))
-            user.dock.saver.autosave(True)
-            times.append(1000 * (time.perf_counter() - began))
-        report(
-            f"{count:,} photos: an edit on disk, {name}, slowest of 30",
-            max(times),
-            "ms",
-            at_most=20,
-        )
-        user.dock.saver.save_as(folder / f"{count}.rff")
+    print(f"{count:,} photos")
+    report("  an edit on disk, without a file, slowest", max(edit_times(user)), "ms", at_most=20)
+    report("  saving it", seconds(lambda: user.dock.saver.save_as(file), 1, warm=False)[0], "s")
+    report("  the file", file.stat().st_size / 2**20, "MB")
+    report("  an edit on disk, with a file, slowest", max(edit_times(user)), "ms", at_most=20)
+    began = time.perf_counter()
+    other = Project.open(file, user="colleague")
+    report("  opening it", time.perf_counter() - began, "s")
+    rated = iter(other.entries.values())
+
+    def colleague_saves():
+        other.update(replace(next(rated), quality=0.5))
+        other.autosave()
+
+    slowest = max(edit_times(user, colleague_saves))
+    report("  an edit on disk, after another user's, slowest", slowest, "ms", at_most=20)
     table = user.dock.panels["Edit"].files
 
     def scroll():

@@ -5,12 +5,14 @@ Run `xvfb-run -s "-screen 0 1600x1000x24" python -m scripts.make_pictures` in th
 
 import os
 import tempfile
+from pathlib import Path
 
 import napari
 import numpy as np
 from qtpy.QtCore import QRect
 
-from benchmarks.user import User, pause
+from benchmarks.user import User, pause, until
+from rff_napari.project.project import Project
 
 WITHOUT_LAYER_LIST = QRect(333, 22, 1033, 722)
 
@@ -42,4 +44,16 @@ with tempfile.TemporaryDirectory() as os.environ["RFF_STATE_DIR"]:
     user.tab("Export")
     user.press("2D/3D")
     shoot("export")
+    user.press("2D/3D")
+    user.tab("Edit")
+    file = Path(os.environ["RFF_STATE_DIR"], "study.rff")
+    user.dock.saver.save_as(file)
+    colleague = Project.open(file, user="colleague#0")
+    (entry,) = colleague.entries.values()
+    moved = entry.face.edits_at(0).pin({54: user.at(54) + np.array([4, 3])})
+    colleague.edit(entry.with_face(entry.face.with_edits({0: moved})))
+    colleague.autosave()
+    until(user.dock.file_bar.overruled.isVisible)
+    user.press("Show")
+    shoot("notice")
     user.dock.shut_down()

@@ -125,23 +125,39 @@ def base_folder_of(path: Path, connection: sqlite3.Connection) -> Path:
     return base_folder(path, names)
 
 
-def read(connection: sqlite3.Connection, known: Stored, history: History, folder: Path) -> Stored:
-    """Add the rows after the `known` ones to `history`: all of them, or none if one is damaged."""
+@dataclass(frozen=True)
+class Fetched:
+    """The rows that follow the `known` ones. Decoding them is slow, and needs no lock."""
+
+    known: Stored
+    revisions: list[Row]
+    tracks: list[Row]
+    last: Row
+
+    def add_to(self, history: History, folder: Path) -> Stored:
+        """Add all of them, or none if one is damaged. Returns what the file holds."""
+        try:
+            tracks = dict(_track(row[1:]) for row in self.tracks)
+            revisions = [_revision(row, folder) for row in self.revisions]
+        except (ValueError, TypeError, KeyError) as error:
+            raise DamagedError("a row is damaged") from error
+        needed = set().union(*(revision.track_ids for revision in revisions))
+        has_gap = len(revisions) != self.last[0] - self.known.last[0]
+        if has_gap or needed - tracks.keys() - self.known.tracks:
+            raise DamagedError("rows are missing")
+        for name, track in tracks.items():
+            history.tracks.setdefault(name, track)
+        history.add(revisions)
+        self.known.extend(Stored({revision.id for revision in revisions}, set(tracks), self.last))
+        return self.known
+
+
+def fetch(connection: sqlite3.Connection, known: Stored) -> Fetched:
+    """The rows after the `known` ones."""
     query = f"SELECT {_COLUMNS} FROM revisions WHERE number > ? ORDER BY number"
-    rows, last = connection.execute(query, known.last[:1]).fetchall(), _last(connection)
-    track_rows = connection.execute("SELECT * FROM tracks WHERE number > ?", [len(known.tracks)])
-    try:
-        tracks = dict(_track(row[1:]) for row in track_rows.fetchall())
-        revisions = [_revision(row, folder) for row in rows]
-    except (ValueError, TypeError, KeyError) as error:
-        raise DamagedError("it is damaged") from error
-    needed = set().union(*(revision.track_ids for revision in revisions))
-    if len(rows) != last[0] - known.last[0] or needed - tracks.keys() - known.tracks:
-        raise DamagedError("it is damaged")
-    for name, track in tracks.items():
-        history.tracks.setdefault(name, track)
-    history.add(revisions)
-    return Stored({revision.id for revision in revisions}, set(tracks), last)
+    revisions = connection.execute(query, known.last[:1]).fetchall()
+    tracks = connection.execute("SELECT * FROM tracks WHERE number > ?", [len(known.tracks)])
+    return Fetched(known, revisions, tracks.fetchall(), _last(connection))
 
 
 def append(

@@ -18,7 +18,7 @@ from uuid import uuid4
 from ..core.errors import RffError
 from ..core.photo import Photo
 from ..core.user_folders import state_folder
-from ..io.atomic import PARTIAL_PREFIX, write_bytes
+from ..io.atomic import PARTIAL_PREFIX, replace_file, write_bytes
 from ..io.images import encode_image
 from ..io.stacks import Stack
 from .contents import normal_path
@@ -65,7 +65,7 @@ def _write(path: Path, pixels: Lent) -> None:
         partial.mkdir(parents=True)
         for frame in range(len(pixels)):
             (partial / f"{frame:06d}.png").write_bytes(encode_image(pixels(frame), "png"))
-        partial.rename(path)
+        replace_file(partial, path)
     except OSError as error:
         raise RffError(f"cannot write {path}: {error.strerror or error}") from error
     finally:

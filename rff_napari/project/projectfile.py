@@ -20,7 +20,7 @@ from ..io.atomic import atomic_path, remove_abandoned
 from ..io.limits import require_size
 from . import database
 from .contents import SUFFIX
-from .database import DamagedError, Stored
+from .database import DamagedError, Fetched, Stored
 from .history import BY_USER, History, Revision
 from .legacy import Converter, read_json_project
 
@@ -84,7 +84,8 @@ class ProjectFile:
     def _read(self, patience: float) -> None:
         if self._is_database():
             with database.transaction(self.path, patience, write=False) as connection:
-                self._read_rows(connection)
+                fetched = self._fetch(connection)
+            self._take(*fetched)
         elif self._current_stamp() != self._stamp:
             self._read_json(accept_damage=False)
 
@@ -144,23 +145,24 @@ class ProjectFile:
             raise RffError("the file is empty")
         return start == database.MAGIC
 
-    def _forget_rows(self) -> None:
-        self._stored, self._checked = Stored(), 0
+    def _fetch(self, connection: sqlite3.Connection) -> tuple[Fetched, tuple[int, ...], Path]:
+        """The new rows; or all, if the file has changed in any other way than by growing."""
+        folder = self._folder or database.base_folder_of(self.path, connection)
+        stamp = self._current_stamp()
+        if self._stored.is_start_of(connection):
+            new = database.fetch(connection, self._stored)
+            if new.revisions or stamp == self._stamp:
+                return new, stamp, folder
+        return database.fetch(connection, Stored()), stamp, folder
 
-    def _read_rows(self, connection: sqlite3.Connection) -> None:
-        self._folder = self._folder or database.base_folder_of(self.path, connection)
-        stamp, known = self._current_stamp(), self._stored
-        is_same_copy = known.is_start_of(connection)
-        if is_same_copy:
-            new = database.read(connection, known, self._history, self._folder)
-            known.extend(new)
-            is_same_copy = bool(new.revisions) or stamp == self._stamp
-        if not is_same_copy:
-            self._forget_rows()
-            self._stored = database.read(connection, Stored(), self._history, self._folder)
-            lost = known.revisions - self._stored.revisions
+    def _take(self, fetched: Fetched, stamp: tuple[int, ...], folder: Path) -> None:
+        stored = fetched.add_to(self._history, folder)
+        if stored is not self._stored:
+            lost = self._stored.revisions - stored.revisions
             self.was_replaced |= self._was_database and bool(lost)
-        self._stamp, self._converter, self._was_database = stamp, None, True
+            self._stored, self._checked = stored, 0
+        self._stamp, self._folder = stamp, folder
+        self._converter, self._was_database = None, True
 
     def _read_json(self, *, accept_damage: bool) -> str:
         stamp = self._current_stamp()
@@ -175,8 +177,7 @@ class ProjectFile:
         converted = self._converter.history
         self._history.tracks |= converted.tracks | self._history.tracks
         self._history.add(converted.revisions)
-        self._forget_rows()
-        self._stored.revisions = {revision.id for revision in converted.revisions}
+        self._stored, self._checked = Stored({revision.id for revision in converted.revisions}), 0
         self._folder, self._stamp = folder, stamp
         self.was_replaced |= self._was_database
         return contents.damage
@@ -189,7 +190,7 @@ class ProjectFile:
         self._require_writable()
         is_ours = os.access(self.path, os.W_OK)
         with database.transaction(self.path, patience, write=is_ours) as connection:
-            self._read_rows(connection)
+            self._take(*self._fetch(connection))
             if not is_ours:  # a colleague's file; the open transaction keeps their writes out
                 self._write_whole()
                 return
@@ -211,8 +212,7 @@ class ProjectFile:
                 raise RffError("another program is writing it")
             if not seen or self._converter:  # it would be taken for the new file's journal
                 target.with_name(f"{target.name}-journal").unlink(missing_ok=True)
-        self._forget_rows()
-        self._stored, self._stamp = stored, self._current_stamp()
+        self._stored, self._checked, self._stamp = stored, 0, self._current_stamp()
         self._converter, self._was_database = None, True
         remove_abandoned(target.parent)
 

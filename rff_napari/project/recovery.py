@@ -18,7 +18,7 @@ import psutil
 
 from ..core.errors import RffError
 from ..core.user_folders import state_folder
-from ..io.atomic import is_running, write_text
+from ..io.atomic import is_running, replace_file, write_text
 from .contents import SUFFIX
 from .history import History
 from .projectfile import ProjectFile
@@ -55,7 +55,7 @@ class Recovery:
         """Store the whole history, of which only what is new has to be written."""
         path = self._pointer.with_suffix(SUFFIX if offered else IDLE)
         if self._copy and self._copy.path != path and self._copy.path.exists():
-            self._copy.path.replace(path)
+            replace_file(self._copy.path, path)
         if self._copy or history.revisions:
             self._copy = self._copy or ProjectFile(path, history)
             self._copy.path = path

@@ -207,6 +207,19 @@ def test_dropped_landmarks_and_a_manifest(user, tmp_path, rff):
     assert user.session.project.settings.size == 128
 
 
+def test_a_dropped_table_gives_each_of_its_people(user, tmp_path):
+    image, points = sample_face()
+    people = [points[:, :2] * 0.9 + [540, 0], points[:, :2]]
+    names = ["face_id", *(f"{axis}_{j}" for axis in "xy" for j in range(68))]
+    rows = [[number, *person.T.ravel()] for number, person in enumerate(people)]
+    np.savetxt(tmp_path / "two.csv", rows, "%g", ",", header=",".join(names), comments="")
+    user.drop(save(np.zeros_like(np.hstack([image, image])), tmp_path / "a.png"))
+    user.drop(tmp_path / "two.csv")
+    noses = [face.detected().points[30, 0] for face in user.session.entry.faces]
+    assert noses == pytest.approx([people[1][30, 0], people[0][30, 0]], abs=0.01)
+    assert user.session.entry.chosen == 0
+
+
 def test_the_picked_model_is_remembered(user, photo, model, tmp_path):
     before = user.session.shown
     save_model(model.with_identity(np.ones(model.identity_count)), tmp_path / "own.npz")

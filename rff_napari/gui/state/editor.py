@@ -301,11 +301,14 @@ class Editor(QObject):
 
         session.loading.submit(follow, self.add_face)
 
-    def add_face(self, face: FaceRecord) -> None:
-        """Add a face to the input on show, and choose it."""
+    def add_face(self, face: FaceRecord, *others: FaceRecord) -> None:
+        """Add faces to the input on show, and choose the first."""
         if self.session.entry:
+            entry = self.session.entry.with_new_face(face)
+            for other in others:
+                entry = replace(entry.with_new_face(other), chosen=entry.chosen)
             self.session.informed.emit("")
-            self.session.commit(self.session.entry.with_new_face(face))
+            self.session.commit(entry)
             self.look_at_part.emit("face")
 
     def place_face(self, points: np.ndarray, *, box: bool) -> None:

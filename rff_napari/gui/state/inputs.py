@@ -21,7 +21,7 @@ from ...project.project import Project
 from ...project.projectfile import conflicted_copies
 from ...project.records import Entry, FaceRecord
 from ...project.recovery import Offer
-from ...project.sources import face_from_file, media_files
+from ...project.sources import face_from_file, faces_from_file, media_files
 from .editor import Editor
 
 OPENABLE = (SUFFIX, *images.SUFFIXES, *video.SUFFIXES, *landmark_files.SUFFIXES)
@@ -139,14 +139,14 @@ class Inputs(QObject):
         )
         pixels = session.project.lent.get(loaded.path)
 
-        def work() -> tuple[FaceRecord, list[str]]:
+        def work() -> tuple[list[FaceRecord], list[str]]:
             with collecting() as notes:
                 if pixels is not None:
                     lent.write_all({loaded.path: pixels})
-                return face_from_file(file, loaded.path, size, detector), notes
+                return faces_from_file(file, loaded.path, size, detector), notes
 
-        def use(found: tuple[FaceRecord, list[str]]) -> None:
-            self.editor.add_face(found[0])
+        def use(found: tuple[list[FaceRecord], list[str]]) -> None:
+            self.editor.add_face(*found[0])
             session.informed.emit("; ".join(found[1]))
 
         session.loading.submit(work, use)
