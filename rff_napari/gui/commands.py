@@ -26,7 +26,7 @@ class Command:
 
 def _approve(editor: Editor, inputs: Inputs) -> None:
     editor.toggle_approved()
-    if editor.session.entry and editor.session.entry.approved:
+    if not editor.probing and editor.session.entry and editor.session.entry.approved:
         inputs.step(1)
 
 

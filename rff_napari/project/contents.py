@@ -13,6 +13,7 @@ from ..facemodel.model import FaceModel
 from .records import Entry
 
 SUFFIX = ".rff"
+SAMPLED_INPUTS = 20  # that are looked for, to tell where a project's paths start
 
 
 @dataclass(frozen=True)
@@ -68,11 +69,18 @@ def relative_to_real(path: Path, folder: Path) -> str:
         return path.as_posix()
 
 
-def base_folder(file: Path, some_inputs: list[str]) -> Path:
-    """The folder that a project's relative paths start from.
+def base_folder(file: Path, some_inputs: list[str], beside: Path | None = None) -> Path:
+    """The folder that a project's relative paths start from: where most of the inputs are found.
 
-    For a symbolic link that is the target's folder, as for a shortcut, unless more of the inputs
-    are found from the link's, as with git-annex and DVC.
+    That is the file's own folder, or for a symbolic link its target's. It may also be the link's,
+    as with git-annex and DVC, or that of the project which a mailed copy belongs `beside`.
     """
-    folders = file.resolve().parent, file.parent.resolve()
+    others = [file, beside] if beside else [file]
+    folders = dict.fromkeys([file.resolve().parent, *(path.parent.resolve() for path in others)])
     return max(folders, key=lambda folder: sum((folder / name).exists() for name in some_inputs))
+
+
+def listing(names: list[str], most: int = 5, between: str = ", ") -> str:
+    """The first few, and how many more there are."""
+    rest = [f"and {len(names) - most} more"] if len(names) > most else []
+    return between.join(names[:most] + rest)

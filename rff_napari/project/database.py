@@ -19,14 +19,23 @@ import numpy as np
 from ..core.errors import RffError
 from ..core.landmarks import COUNT
 from ..video.track import Track
-from .contents import ModelChoice, base_folder, normal_path, relative_to_real
+from .contents import (
+    SAMPLED_INPUTS,
+    ModelChoice,
+    base_folder,
+    listing,
+    normal_path,
+    relative_to_real,
+)
 from .history import MODEL, PATH, Change, Field, History, Revision, track_id
+from .sqlite_pages import leaf_rows
 
 VERSION = 3
 MAGIC = b"SQLite format 3\0"
 APPLICATION_ID = int.from_bytes(b"rffp")
-SMALLEST_ROW = 64  # bytes; it limits how many rows are looked for in a damaged file
+PAGE_SIZE = 1024  # bytes; with small pages, little is lost along with a damaged one
 SCHEMA = f"""
+PRAGMA page_size = {PAGE_SIZE};
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {VERSION};
 CREATE TABLE revisions (
@@ -40,11 +49,12 @@ CREATE TABLE tracks (
 );
 """
 _COLUMNS = "id, time, user, input, action, target, changes, checksum"
+TRACK_COLUMNS = 6
 Row = tuple[Any, ...]
 
 
 class DamagedError(RffError):
-    """The file is a project of this version, but cannot be read whole."""
+    """The file cannot be read whole."""
 
 
 @contextmanager
@@ -114,15 +124,15 @@ def _last(connection: sqlite3.Connection) -> Row:
     return connection.execute(query).fetchone() or (0, None)
 
 
-def base_folder_of(path: Path, connection: sqlite3.Connection) -> Path:
-    """See `base_folder`."""
-    names = []
-    if path.is_symlink():
-        query = 'SELECT changes FROM revisions WHERE instr(changes, \'"kind":"path"\') LIMIT 20'
-        with suppress(sqlite3.DatabaseError, ValueError):  # damage is reported by what reads on
-            items = (item for (text,) in connection.execute(query) for item in json.loads(text))
-            names = [item["after"] for item in items if item["kind"] == PATH.kind]
-    return base_folder(path, names)
+def _some_inputs(texts: Iterable[Any]) -> list[str]:
+    """The first few relative paths in these values of the column `changes`."""
+    names: list[str] = []
+    for text in texts:
+        with suppress(ValueError, TypeError, KeyError):  # damage is reported by what reads on
+            names += [item["after"] for item in json.loads(text) if item["kind"] == PATH.kind]
+        if len(names) >= SAMPLED_INPUTS:
+            break
+    return names
 
 
 @dataclass(frozen=True)
@@ -133,6 +143,11 @@ class Fetched:
     revisions: list[Row]
     tracks: list[Row]
     last: Row
+
+    @property
+    def some_inputs(self) -> list[str]:
+        """The first few relative paths."""
+        return _some_inputs(row[-2] for row in self.revisions)
 
     def add_to(self, history: History, folder: Path) -> Stored:
         """Add all of them, or none if one is damaged. Returns what the file holds."""
@@ -187,49 +202,32 @@ def append(
     return added
 
 
-def salvage(path: Path, history: History) -> str:
-    """Add to `history` every row of a damaged database that is intact, and say what is not."""
-    with closing(_connect(path.resolve(), "immutable=1")) as connection:
-        # With this, SQLite reads a file that is shorter than its header says.
-        connection.execute("PRAGMA writable_schema = ON")
-        _require_format(connection)
-        folder, most = base_folder_of(path, connection), path.stat().st_size // SMALLEST_ROW
-        for _, row in _readable_rows(connection, "*", "tracks", most):
-            with suppress(ValueError, TypeError):
-                history.tracks.update([_track(row[1:])])
-        intact: dict[int, Revision] = {}
-        for number, row in _readable_rows(connection, _COLUMNS, "revisions", most):
-            with suppress(ValueError, TypeError, KeyError):
-                intact[number] = _revision(row, folder)
-        total = _last_number(connection, "revisions")
-    usable = [
-        revision for revision in intact.values() if revision.track_ids <= history.tracks.keys()
-    ]
-    history.add(usable)
-    if total is not None:
-        return f"{total - len(usable)} of its {total} changes"
-    latest = max((revision.time for revision in usable), default=0)
-    missing = max(intact, default=0) - len(usable)
-    end = f"after {datetime.fromtimestamp(latest // 10**6):%d %b %Y, %H:%M:%S}"
-    ending = f"whatever was changed {end}" if latest >= 10**12 else "its last part"
-    return f"{missing} changes, and {ending}" if missing else ending
+def salvage(path: Path, history: History, beside: Path | None = None) -> str | None:
+    """Add to `history` every intact row of a damaged database, and say what is lost.
 
-
-def _last_number(connection: sqlite3.Connection, table: str) -> int | None:
-    with suppress(sqlite3.DatabaseError):
-        return int(connection.execute(f"SELECT max(number) FROM {table}").fetchone()[0] or 0)
-    return None
-
-
-def _readable_rows(
-    connection: sqlite3.Connection, columns: str, table: str, most: int
-) -> Iterator[tuple[int, Row]]:
-    """Each is looked up by its number, since a scan would end at the first bad page."""
-    query = f"SELECT {columns} FROM {table} WHERE number = ?"
-    for number in range(1, min(_last_number(connection, table) or most, most) + 1):
-        with suppress(sqlite3.DatabaseError):
-            if row := connection.execute(query, [number]).fetchone():
-                yield number, row
+    None if there is no such row. For `beside`, see `base_folder`.
+    """
+    rows = dict[int, Row]()
+    for number, values in leaf_rows(path.read_bytes(), PAGE_SIZE):
+        with suppress(ValueError, TypeError):
+            if len(values) == TRACK_COLUMNS:
+                history.tracks.update([_track(tuple(values[1:]))])
+            elif len(values) > TRACK_COLUMNS and _checksum(tuple(values[1:-2])) == values[-2]:
+                rows[number] = tuple(values[1:-1])
+    if not rows:
+        return None
+    folder = base_folder(path, _some_inputs(rows[n][-2] for n in sorted(rows)), beside)
+    intact = [_revision(rows[number], folder) for number in sorted(rows)]
+    usable = {r.id: r for r in intact if r.track_ids <= history.tracks.keys()}
+    history.add(usable.values())
+    paths = [history.path_of(revision.input) for revision in intact if revision.id not in usable]
+    names = list(dict.fromkeys(lost.name for lost in paths if lost))
+    losses = [f"landmarks of {listing(names)}"] if names else []
+    if gaps := max(rows) - len(rows):
+        losses.append(f"{gaps} changes to inputs that cannot be named")
+    latest = datetime.fromtimestamp(max(0, *(revision.time for revision in intact)) // 10**6)
+    since = f"after {latest:%d %b %Y, %H:%M:%S}" if latest.year > 1970 else "in a lost last part"
+    return "; ".join([*losses, f"any change {since}"])
 
 
 def _track(row: Row) -> tuple[str, Track]:

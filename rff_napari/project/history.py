@@ -97,7 +97,8 @@ class History:
         self.tracks: dict[str, Track] = {}
         self._ids: set[str] = set()
         self._by_input: dict[str, list[Revision]] = defaultdict(list)
-        self._paths: dict[str, tuple[tuple[int, str], Path]] = {}
+        self._paths: dict[str, Path] = {}
+        self._all_paths: dict[str, list[tuple[tuple[int, str], Path]]] = defaultdict(list)
         self._inputs_at: dict[Path, list[str]] = defaultdict(list)
         self._touched: set[Path | None] = set()
 
@@ -118,13 +119,14 @@ class History:
                 self._touched.add(path)
 
     def _place(self, revision: Revision, path: Path) -> None:
-        if known := self._paths.get(revision.input):
-            order, old = known
-            if order > revision.order:
-                return
+        """The latest path that exists here counts: a colleague may keep the photos elsewhere."""
+        known = self._all_paths[revision.input]
+        known.append((revision.order, path))
+        if old := self._paths.get(revision.input):
+            path = max(known, key=lambda place: (place[1].exists(), place[0]))[1]
             self._inputs_at[old].remove(revision.input)
             self._touched.add(old)
-        self._paths[revision.input] = revision.order, path
+        self._paths[revision.input] = path
         self._inputs_at[path].append(revision.input)
 
     def take_touched(self) -> set[Path | None]:
@@ -134,7 +136,7 @@ class History:
 
     def path_of(self, input_id: str) -> Path | None:
         """Where an input is now."""
-        return self._paths[input_id][1] if input_id in self._paths else None
+        return self._paths.get(input_id)
 
     def inputs_at(self, path: Path | None) -> list[str]:
         """The ids of the inputs at a path."""

@@ -18,7 +18,16 @@ from ..core.landmarks import COUNT, MAX_COORDINATE
 from ..core.settings import Settings
 from ..trust.evidence import Evidence
 from ..video.track import Track
-from .contents import Contents, ModelChoice, base_folder, normal_path, relative_to_real
+from .contents import (
+    SAMPLED_INPUTS,
+    Contents,
+    ModelChoice,
+    base_folder,
+    listing,
+    normal_path,
+    relative_to_real,
+)
+from .database import DamagedError
 from .edits import Edits
 from .history import MODEL, PATH, PROJECT, Change, Field, History, Revision
 from .records import Entry, FaceRecord
@@ -28,34 +37,34 @@ FORMAT = "rff-project"
 LAST_VERSION = 2
 VERSION_1_VIDEOS = (".mp4", ".m4v", ".mov", ".mkv", ".webm")  # those that can have a mirror flag
 MOST_REVISIONS = 10**9  # of one conversion, a microsecond apart
-MOST_NAMED = 5  # inputs in a message
 _MALFORMED = (ValueError, TypeError, KeyError, IndexError, AttributeError)
 _ITEM_START = re.compile(r'\{\s*"(path|removed|settings)":\s*("(?:[^"\\\n]|\\.)*")?')
 
 
-def read_json_project(path: Path) -> tuple[Contents, Path]:
+def read_json_project(path: Path, beside: Path | None = None) -> tuple[Contents, Path]:
     """All that can be read of the file, and the folder that its paths start from."""
     text = path.read_bytes().decode("utf-8-sig", "surrogateescape")
     try:
-        data, lost = json.loads(text), list[str]()
+        data, lost, unnamed = json.loads(text), list[str](), list[str]()
     except ValueError:
         data, lost = _salvaged(text)
+        is_cut = not re.search(r"\]\s*\}\s*$", text[-99:])
+        unnamed = ["all that followed the cut" if is_cut else "any input within the damaged part"]
     if not isinstance(data, dict) or data.get("format") != FORMAT:
-        raise RffError("it is damaged, or not a project file of this program")
+        raise DamagedError("it is no project")
     if data["version"] > LAST_VERSION:
         raise RffError(f"its format version {data['version']} needs a newer rff-napari")
     items = [data, *data["entries"], *data.get("changes", [])]
-    folder = base_folder(path, [str(item["path"]) for item in items[:20] if "path" in item])
+    names = [str(item["path"]) for item in items[:SAMPLED_INPUTS] if "path" in item]
+    folder = base_folder(path, names, beside)
     contents = Contents()
     for item in items:
         try:
             contents = _with_item(contents, item, folder, data["version"])
         except _MALFORMED:
             lost.append(str(item.get("path", "the settings")))
-    lost = list(dict.fromkeys(lost))
-    if len(lost) > MOST_NAMED + 1:
-        lost[MOST_NAMED:-1] = [f"{len(lost) - MOST_NAMED - 1} more"]
-    return replace(contents, damage=", ".join(lost)), folder
+    named = [f"changes to {listing(list(dict.fromkeys(lost)))}"] if lost else []
+    return replace(contents, damage="; ".join(named + unnamed)), folder
 
 
 def _salvaged(text: str) -> tuple[dict[str, Any], list[str]]:
@@ -65,17 +74,17 @@ def _salvaged(text: str) -> tuple[dict[str, Any], list[str]]:
         with suppress(ValueError):
             start = text.index(f'"{key}": ') + len(key) + 4
             data[key] = decoder.raw_decode(text, start)[0]
-    position = text.find('"entries"')
-    while position >= 0 and (match := _ITEM_START.search(text, position)):
+    position = max(text.find('"entries"'), 0)
+    while match := _ITEM_START.search(text, position):
         try:
             item, position = decoder.raw_decode(text, match.start())
             data["entries"].append(item)
         except ValueError:
-            lost.append(f"the changes to {match[2][1:-1]}" if match[2] else "a change")
+            lost.append(match[2][1:-1] if match[2] else "the settings")
             position = match.end()
-    if not re.search(r"\]\s*\}\s*$", text[-99:]):
-        lost.append("all that followed the cut")
-    return data, lost or ["a part that cannot be named"]
+    if any("faces" in item for item in data["entries"]):  # the file's start may be lost too
+        data = {"format": FORMAT, "version": 2 if '"changes": [' in text else 1} | data
+    return data, lost
 
 
 def _with_item(contents: Contents, item: dict[str, Any], folder: Path, version: int) -> Contents:
@@ -153,7 +162,7 @@ class Converter:
 
     Ids follow from the content, so that two users who convert one file get the same revisions.
     The times are unknown. They are set before all that the `existing` history holds, so that an
-    old copy adds what is missing there, and overrules nothing.
+    old copy adds what is missing there, and its other places for a pin are only offered.
     """
 
     def __init__(self, existing: History) -> None:

@@ -18,7 +18,7 @@ from .lent import Lent
 from .mirror_flag import with_mirror_flag
 from .preferences import current_user
 from .projectfile import PATIENCE, ProjectFile
-from .records import Entry
+from .records import Entry, FaceRecord
 from .recovery import Recovery
 from .replay import REMOVED, SHOWN, InputState, Overruled
 
@@ -77,7 +77,7 @@ class Project:
 
     def merge(self, path: Path) -> str:
         """Take in the revisions of another copy, which is only read. Returns its damage."""
-        return self._take_in(ProjectFile(normal_path(path), self.history))
+        return self._take_in(ProjectFile(normal_path(path), self.history, self.path))
 
     def _take_in(self, file: ProjectFile) -> str:
         lost = file.salvage()
@@ -277,6 +277,8 @@ class Project:
         before = self.entries[entry.path]
         if not replace(entry, approved=before.approved).has_work_of(before):
             entry = replace(entry, quality=None)  # until it is fitted again
+        if not all(map(FaceRecord.has_track_of, entry.faces or (), before.faces or ())):
+            entry = replace(entry, approved=False)
         self._store(entry, "edit")
 
     def _store(self, entry: Entry, action: str) -> None:

@@ -19,7 +19,7 @@ from ..core.errors import RffError
 from ..io.atomic import atomic_path, remove_abandoned
 from ..io.limits import require_size
 from . import database
-from .contents import SUFFIX
+from .contents import SUFFIX, base_folder
 from .database import DamagedError, Fetched, Stored
 from .history import BY_USER, History, Revision
 from .legacy import Converter, read_json_project
@@ -39,12 +39,16 @@ _turns: dict[Path, threading.RLock] = defaultdict(threading.RLock)
 
 
 class ProjectFile:
-    """One file's part in a `history`. `backup` is the copy that was made before a conversion."""
+    """One file's part in a `history`. For `beside`, see `base_folder`.
 
-    def __init__(self, path: Path, history: History) -> None:
-        self.path, self._history = path, history
+    It notes for the user the `backup` that was made before a conversion, and whether the file
+    `was_replaced` by a copy that lacked something, or `was_gone` and has been written again.
+    """
+
+    def __init__(self, path: Path, history: History, beside: Path | None = None) -> None:
+        self.path, self._history, self._beside = path, history, beside
         self.backup: Path | None = None
-        self.was_replaced = False
+        self.was_replaced = self.was_gone = False
         self._folder: Path | None = None
         self._stored, self._checked = Stored(), 0  # so many of the history's revisions are stored
         self._stamp: tuple[int, ...] | None = None
@@ -62,7 +66,7 @@ class ProjectFile:
     @property
     def lacks_work(self) -> bool:
         """Whether it lacks more than what can be computed again."""
-        kept = (*BY_USER, "convert") if self._was_database else BY_USER
+        kept = BY_USER if self._converter else (*BY_USER, "convert")
         return any(revision.action in kept for revision in self.missing())
 
     def salvage(self) -> str:
@@ -71,9 +75,10 @@ class ProjectFile:
             self.read()
         except DamagedError:
             with self._access("read"):
-                if self._is_database():
-                    return database.salvage(self.path, self._history)
-                return self._read_json(accept_damage=True)
+                lost = database.salvage(self.path, self._history, self._beside)
+                if lost is None and self._is_database():
+                    raise DamagedError("no row is intact") from None
+                return lost or self._read_json(accept_damage=True)
         return ""
 
     def read(self, patience: float = PATIENCE) -> None:
@@ -92,14 +97,13 @@ class ProjectFile:
     def sync(self, patience: float = PATIENCE, *, insist: bool = False) -> None:
         """Give the history and the file each what only the other has.
 
-        A file that is gone or of an old version is written only for a user's work, or on `insist`.
+        A file of an old version is converted only for a user's work, or on `insist`.
         """
         with self._access("write"):
             if self._current_stamp() == self._damaged_stamp:
                 raise DamagedError("it is damaged")
             if not self.path.exists():
-                if insist or self.lacks_work:
-                    self._write_whole()
+                self._write_anew(insist=insist)
                 return
             self._read(patience)
             if self._converter:
@@ -109,6 +113,18 @@ class ProjectFile:
                     self._write_whole()
             elif self.missing():
                 self._append(patience)
+
+    def _write_anew(self, *, insist: bool) -> None:
+        was_known = self._folder is not None
+        self._forget()
+        if not (insist or self.path.parent.exists()):
+            raise RffError("its folder was moved or deleted")
+        self._write_whole()
+        self.was_gone = was_known
+
+    def _forget(self) -> None:
+        """Nothing that the file held can be counted on any more."""
+        self._stored, self._checked, self._stamp, self._converter = Stored(), 0, None, None
 
     @contextmanager
     def _access(self, verb: str) -> Iterator[None]:
@@ -122,12 +138,15 @@ class ProjectFile:
                 code = getattr(error, "sqlite_errorcode", 0)
                 if cause := _CAUSES.get(code) or _CAUSES.get(code & 0xFF):  # extended, or plain
                     raise RffError(f"{start}: {cause}") from error
+                self._forget()
                 self._damaged_stamp = stamp or None
-                cause = "it is damaged or cut short, and is left as it is"
+                cause = "it is damaged, cut short or no project, and is left as it is"
                 raise DamagedError(f"{start}: {cause}") from error
             except OSError as error:
                 raise RffError(f"{start}: {error.strerror or error}") from error
             except RffError as error:
+                if self._current_stamp() != self._stamp:
+                    self._forget()
                 cause = str(error).removeprefix(f"cannot write {self.path.resolve()}: ")
                 raise RffError(f"{start}: {cause}") from error
 
@@ -145,17 +164,17 @@ class ProjectFile:
             raise RffError("the file is empty")
         return start == database.MAGIC
 
-    def _fetch(self, connection: sqlite3.Connection) -> tuple[Fetched, tuple[int, ...], Path]:
+    def _fetch(self, connection: sqlite3.Connection) -> tuple[Fetched, tuple[int, ...]]:
         """The new rows; or all, if the file has changed in any other way than by growing."""
-        folder = self._folder or database.base_folder_of(self.path, connection)
         stamp = self._current_stamp()
         if self._stored.is_start_of(connection):
             new = database.fetch(connection, self._stored)
             if new.revisions or stamp == self._stamp:
-                return new, stamp, folder
-        return database.fetch(connection, Stored()), stamp, folder
+                return new, stamp
+        return database.fetch(connection, Stored()), stamp
 
-    def _take(self, fetched: Fetched, stamp: tuple[int, ...], folder: Path) -> None:
+    def _take(self, fetched: Fetched, stamp: tuple[int, ...]) -> None:
+        folder = self._folder or base_folder(self.path, fetched.some_inputs, self._beside)
         stored = fetched.add_to(self._history, folder)
         if stored is not self._stored:
             lost = self._stored.revisions - stored.revisions
@@ -167,7 +186,7 @@ class ProjectFile:
     def _read_json(self, *, accept_damage: bool) -> str:
         stamp = self._current_stamp()
         try:
-            contents, folder = read_json_project(self.path)
+            contents, folder = read_json_project(self.path, self._beside)
         except (KeyError, TypeError, AttributeError, RecursionError) as error:
             raise DamagedError("it is damaged") from error
         if contents.damage and not accept_damage:

@@ -24,7 +24,10 @@ IGNORES_MIRROR_FLAG = Field("ignores mirror flag")
 
 @dataclass(frozen=True)
 class Overruled:
-    """A `field` that this user set to `mine`, and the revision that replaced that value."""
+    """A `field` that this user set to `mine`, and the revision that replaced that value.
+
+    If `by` is a conversion, then `mine` is the value in another copy of the old project.
+    """
 
     field: Field
     mine: Any
@@ -157,7 +160,12 @@ class InputState:
         """One's own edit overrules too, if it was made in a window that had not seen the first."""
         mine, current = self._mine.get(field), self.values.get(field)
         is_unseen = mine == current != change.before
-        if mine not in (None, change.after) and (is_unseen or not is_my_edit):
+        if by.action == "convert":  # nobody knows which of two old copies is the later
+            earlier = self.overruled.pop(field, None)
+            other = current if current != change.before else earlier and earlier.mine
+            if other not in (None, change.after):
+                self.overruled[field] = Overruled(field, other, by)
+        elif mine not in (None, change.after) and (is_unseen or not is_my_edit):
             self.overruled[field] = Overruled(field, mine, by)
         else:
             self.overruled.pop(field, None)

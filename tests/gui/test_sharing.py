@@ -155,6 +155,12 @@ def test_no_key_touches_saved_work_in_probe(user, project):
             assert session.edits == saved
     user.dock.editor.select([])
     user.key("U")
+    before = len(session.project.history.revisions)
+    user.key("W")
+    user.tab("Stages")
+    user.press("Run all")
+    assert {r.action for r in session.project.history.revisions[before:]} <= {"compute"}
+    assert "switch to Correct" in user.message
     assert (bool(session.probes), session.edits) == (False, saved)
     assert Project.open(project).entries[session.entry.path].face.edits == {0: saved}
 

@@ -15,7 +15,7 @@ from rff_napari.project.edits import Edits
 from rff_napari.project.project import Project
 from rff_napari.project.records import Entry, FaceRecord
 from rff_napari.project.recovery import offers
-from tests.helpers import TURNED
+from tests.helpers import TURNED, copy
 from tests.project.windows import POINTS, pin, pins, searched
 
 
@@ -171,6 +171,21 @@ def test_a_copy_that_comes_back_by_mail_merges_from_any_folder(saved, tmp_path):
     saved.merge(theirs.path.rename(tmp_path / "attachment.rff"))
     assert pins(saved) == [[30, 48], [8, 30]]
     assert all(path.parent == tmp_path / "study" / "photos" for path in saved.entries)
+
+
+def test_a_colleague_s_paths_do_not_replace_those_that_exist_here(saved, tmp_path):
+    here = list(saved.entries)
+    theirs = Project.open(copy(saved.path, tmp_path / "inbox" / "p.rff"), user="bob#2")
+    theirs.relocate(next(iter(theirs.entries)), copy(TURNED, tmp_path / "pictures" / "a.png"))
+    pin(theirs, theirs.current, 8)
+    theirs.update(searched(tmp_path / "inbox" / "new.png"))
+    theirs.autosave()
+    shutil.rmtree(tmp_path / "pictures")
+    saved.merge(theirs.path)
+    saved.autosave()
+    for project in (saved, Project.open(saved.path)):
+        assert list(project.entries) == [*here, tmp_path / "study" / "new.png"]
+        assert pins(project) == [[8, 30], [30], []]
 
 
 def test_each_user_returns_to_their_own_photo(saved, bob):

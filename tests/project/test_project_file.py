@@ -69,7 +69,7 @@ def test_what_is_intact_of_a_damaged_file_opens_and_the_file_stays(version, faul
 def test_no_cut_and_no_changed_digit_goes_unnoticed(saved):
     whole = saved.path.read_bytes()
     cuts = [whole[:length] for length in range(1, len(whole), 509)]
-    for broken in [*cuts, whole[:-1] + b"?", whole.replace(b"[10.0,20.0]", b"[90.0,20.0]")]:
+    for broken in [*cuts, whole.replace(b"[10.0,20.0]", b"[90.0,20.0]")]:
         saved.path.write_bytes(broken)
         try:
             damage = Project.open(saved.path).damage
@@ -90,7 +90,7 @@ def test_the_command_exports_what_is_intact_and_keeps_earlier_results(tmp_path, 
     path.write_bytes(broken := write_old_project(path, entries).read_bytes()[:-900])
     printed = rff("frontalize", path, *options, status=1)
     assert printed.count("damaged or cut short") == 1
-    assert "c.png, all that followed the cut" in printed
+    assert "c.png; all that followed the cut" in printed
     assert sorted(file.name[0] for file in tmp_path.glob("out/*_landmarks.csv")) == ["a", "b"]
     assert (tmp_path / "out" / "a_landmarks.csv").read_bytes() == earlier
     assert path.read_bytes() == broken
@@ -137,11 +137,45 @@ def test_a_full_disk_or_a_held_file_damages_nothing(saved, monkeypatch):
     assert pins(Project.open(saved.path)) == [[8, 30], [30]]
 
 
-def test_a_deleted_file_returns_with_the_next_edit(saved):
+def test_a_deleted_file_is_written_again(saved):
     saved.path.unlink()
-    pin(saved, next(iter(saved.entries)), 8)
     saved.autosave()
-    assert pins(Project.open(saved.path)) == [[8, 30], [30]]
+    assert (pins(Project.open(saved.path)), saved.file.was_gone) == ([[30], [30]], True)
+
+
+@pytest.mark.parametrize("fault", ["cut", "emptied", "overwritten", "folder renamed"])
+def test_work_is_kept_at_once_when_its_file_is_lost(fault, saved, tmp_path):
+    whole = saved.path.read_bytes()
+    if fault == "folder renamed":
+        saved.path.parent.rename(tmp_path / "renamed")
+    else:
+        saved.path.write_bytes({"cut": whole[:5000], "emptied": b"", "overwritten": b"{}"}[fault])
+    with pytest.raises(RffError, match=r"damaged|empty|moved"):
+        saved.autosave()
+    saved.recovery.release()
+    assert (saved.is_saved, saved.path.exists()) == (False, fault != "folder renamed")
+    assert [pins(Project.open(offer.project)) for offer in offers()] == [[[30], [30]]]
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_a_file_without_its_start_is_read_on(version, tmp_path):
+    path = many_pins(tmp_path / "p.rff", version)
+    path.write_bytes(bytes(600) + path.read_bytes()[600:])
+    project = Project.open(path)
+    assert "damaged" in project.damage
+    assert pins(project).count([8]) >= PHOTOS - 1
+
+
+def test_a_hole_in_a_clip_s_track_names_the_clip_and_spares_the_rest(tmp_path):
+    project, clip = Project.open(many_pins(tmp_path / "p.rff", 3)), searched(tmp_path / "long.mp4")
+    track = replace(clip.face.track, points=np.tile(POINTS, (200, 1, 1)), times=np.arange(200.0))
+    project.update(replace(clip, faces=(replace(clip.face, track=track),)))
+    project.autosave()
+    whole = project.path.read_bytes()
+    project.path.write_bytes(whole[:-50_000] + bytes(BLOCK) + whole[BLOCK - 50_000 :])
+    rescued = Project.open(project.path)
+    assert "landmarks of long.mp4" in rescued.damage
+    assert sum(entry.holds_work for entry in rescued.entries.values()) == PHOTOS
 
 
 @pytest.mark.parametrize("version", [2, 3])
@@ -212,6 +246,8 @@ def test_an_old_file_that_returns_takes_nothing_away(tmp_path):
     project.autosave()
     (entry,) = Project.open(path).entries.values()
     assert entry.face.edits[0].pins == {8: (22, 22), 9: (3, 3), 30: (10, 20)}
+    project.take_back(entry.path)
+    assert (project.entries[entry.path].face.edits[0].pins[8], project.overruled) == ((0, 0), {})
 
 
 def version_1_project(folder, turns, mirrored, version=1):

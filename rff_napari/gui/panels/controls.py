@@ -61,12 +61,6 @@ def highlight(label: QLabel, kind: str | None) -> QLabel:
     return label
 
 
-def listing(names: list[str], most: int, between: str = ", ") -> str:
-    """The first few, and how many more there are."""
-    rest = [f"and {len(names) - most} more"] * (len(names) > most)
-    return between.join(names[:most] + rest)
-
-
 def chooser(tip: str, chosen: Callable[[int], object]) -> QComboBox:
     """A drop-down list that never widens the dock, and leaves the keyboard to the canvas."""
     made = QComboBox(toolTip=tip, focusPolicy=Qt.FocusPolicy.NoFocus, minimumContentsLength=6)

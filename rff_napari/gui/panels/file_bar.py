@@ -9,13 +9,13 @@ from typing import Any
 from qtpy.QtWidgets import QFileDialog, QMenu, QMessageBox, QWidget
 
 from ...core.errors import RffError
-from ...project.contents import SUFFIX
+from ...project.contents import SUFFIX, listing
 from ...project.project import read_project
 from ...project.recovery import Offer, offers
 from ..commands import COMMANDS
 from ..state.inputs import OPENABLE, Inputs
 from ..state.saving import Saver
-from .controls import ask_file, ask_folder, button, highlight, listing, note, row, stack
+from .controls import ask_file, ask_folder, button, highlight, note, row, stack
 from .overruled import OverruledNotice
 
 MOUSE = (
@@ -66,7 +66,7 @@ class FileBar(QWidget):
         self.overruled = OverruledNotice(inputs.editor)
         notices = self.offer, self._warning_box, self.overruled
         stack(self, row(opener, save, solid, keys), *notices, grow=notices)
-        inputs.warned.connect(self._warn)
+        self._session.warned.connect(self._warn)
         self._warn("")
         self._session.listed.connect(self._refresh)
         self._refresh()
@@ -89,7 +89,8 @@ class FileBar(QWidget):
             self._warn("")
 
     def _refresh(self) -> None:
-        known, self._offers = self._offers[:1], offers()
+        known, open_now = self._offers[:1], self._session.project.path
+        self._offers = [offer for offer in offers() if offer.project != open_now]
         self.offer.setVisible(bool(self._offers))
         if self._offers and self._offers[:1] != known:
             first = self._offers[0]

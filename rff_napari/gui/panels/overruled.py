@@ -6,8 +6,9 @@ from pathlib import Path
 
 from qtpy.QtWidgets import QWidget
 
+from ...project.contents import listing
 from ..state.editor import Editor
-from .controls import button, highlight, listing, note, row, stack
+from .controls import button, highlight, note, row, stack
 
 
 class OverruledNotice(QWidget):
@@ -18,14 +19,14 @@ class OverruledNotice(QWidget):
         self._editor, self._session = editor, editor.session
         self._path: Path | None = None
         self.text = highlight(note(), "offer")
-        answers = (
+        self._answers = (
             button("Show", "Go to that point", self._show),
             button(
                 "Take mine back", "Put your point back; theirs stays in the history", self._take
             ),
             button("Keep theirs", "Close this notice; yours stays in the history", self._accept),
         )
-        stack(self, self.text, row(*answers), grow=(self.text,))
+        stack(self, self.text, row(*self._answers), grow=(self.text,))
         for signal in (self._session.listed, self._session.entry_changed):
             signal.connect(self._refresh)
         self._refresh()
@@ -40,12 +41,17 @@ class OverruledNotice(QWidget):
         if self._path is None:
             return
         cases = overruled[self._path]
-        users = dict.fromkeys(case.by.user for case in cases)
+        points = f"{self._path.name}: {listing(list(dict.fromkeys(map(str, cases))), 2, '; ')}."
+        users = dict.fromkeys(case.by.user for case in cases if case.by.action != "convert")
         who = ["You, in another window," if u == project.user else _name(u) for u in users]
-        points = listing(list(dict.fromkeys(map(str, cases))), 2, "; ")
-        text = (
-            f"{listing(who, 2, ' and ')} changed what you had set in {self._path.name}: {points}."
-        )
+        if who:
+            text = f"{listing(who, 2, ' and ')} changed what you had set in {points}"
+            labels = "Take mine back", "Keep theirs"
+        else:
+            text = f"A copy from an earlier release has other places in {points}"
+            labels = "Take the copy's", "Keep these"
+        for answer, label in zip(self._answers[1:], labels, strict=True):
+            answer.setText(label)
         if len(overruled) > 1:
             text += f" There is more in {len(overruled) - 1} of the other files."
         self.text.setText(text)

@@ -147,12 +147,17 @@ class StagesPanel(QWidget):
         elif name == "model":
             self._sources.use_model(None)
         else:
+            if name == "detector":  # it replaces the saved landmarks
+                self._sources.editor.set_probing(False)
             self._session.configure(**{name: value})
         self._show_settings()
 
     def run(self, stage: str) -> None:
         """Run a stage and those after it."""
-        if stage == "detect":
+        if stage == "detect" and self._sources.editor.probing:
+            self._session.refit(force="pose")
+            self._session.informed.emit("Probe keeps the landmarks; switch to Correct to detect.")
+        elif stage == "detect":
             self._session.show_entry(self._session.project.current, detect=True)
         else:
             self._session.refit(force=stage)

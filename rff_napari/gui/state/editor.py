@@ -224,6 +224,8 @@ class Editor(QObject):
             self._step_probes(-1)
         elif (entry := self.session.entry) and self.session.project.undo(entry.path):
             self.session.after_change(entry)
+            if self.session.entry and self.session.entry.has_work_of(entry):
+                self.session.informed.emit("That edit had already been changed by someone else.")
 
     def redo(self) -> None:
         """Make it again."""
@@ -278,7 +280,9 @@ class Editor(QObject):
 
     def toggle_approved(self) -> None:
         """Mark the input as checked, or withdraw that."""
-        if entry := self.session.entry:
+        if self.probing:
+            self.session.informed.emit("Switch to Correct to approve.")
+        elif entry := self.session.entry:
             self.session.commit(replace(entry, approved=not entry.approved))
 
     def choose_face(self, index: int) -> None:
@@ -304,6 +308,7 @@ class Editor(QObject):
     def add_face(self, face: FaceRecord, *others: FaceRecord) -> None:
         """Add faces to the input on show, and choose the first."""
         if self.session.entry:
+            self.set_probing(False)
             entry = self.session.entry.with_new_face(face)
             for other in others:
                 entry = replace(entry.with_new_face(other), chosen=entry.chosen)

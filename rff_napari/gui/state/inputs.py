@@ -36,7 +36,6 @@ class Inputs(QObject):
     """The project's photos and clips, as the user opens and walks them."""
 
     sample_opened = Signal(str)
-    warned = Signal(str)  # of the project that was just opened; empty if all is well
 
     def __init__(self, editor: Editor) -> None:
         super().__init__()
@@ -86,16 +85,17 @@ class Inputs(QObject):
         old = self.session.project
         self.editor.set_probing(False)
         project = project or Project(Contents(settings=old.settings, model=old.model))
-        self.warned.emit("")
+        self.session.warned.emit("")
         self.session.use_project(project)
 
     def _open_project(self, project: Project, *, copies: Sequence[Path] = ()) -> None:
         self.use_project(project)
         if project.damage:
-            self.warned.emit(f"{project.damage}. What was read is open; save it under a new name.")
+            advice = " Save what was read under a new name." if project.entries else ""
+            self.session.warned.emit(f"{project.damage}.{advice}")
         elif copies:
             remedy = "Open > Merge a copy adds its edits."
-            self.warned.emit(f"A sync client seems to have left {copies[0].name}. {remedy}")
+            self.session.warned.emit(f"A sync client seems to have left {copies[0].name}. {remedy}")
 
     def add(self, paths: list[Path]) -> None:
         """Add the user's photos and clips, and show the first. A folder is one clip of frames."""
@@ -147,7 +147,8 @@ class Inputs(QObject):
 
         def use(found: tuple[list[FaceRecord], list[str]]) -> None:
             self.editor.add_face(*found[0])
-            session.informed.emit("; ".join(found[1]))
+            done = f"The landmarks are now those of {file.name}; Ctrl+Z takes that back"
+            session.informed.emit("; ".join([*found[1], done]))
 
         session.loading.submit(work, use)
 

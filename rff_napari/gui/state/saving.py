@@ -10,7 +10,6 @@ from qtpy.QtCore import QObject, QTimer, Signal
 from ...core.errors import RffError, explain
 from ...project import lent
 from ...project.contents import SUFFIX
-from ...project.database import DamagedError
 from .session import Session
 
 SYNC_EVERY = 1000  # ms between looks at the project's file
@@ -54,7 +53,7 @@ class Saver(QObject):
         except (RffError, OSError) as error:
             self._timer.start(RETRY_AFTER)
             is_news = by_user or explain(error) != self._problem
-            if is_news and (isinstance(error, DamagedError) or not project.is_saved):
+            if is_news and (not project.is_saved):
                 self._complain(error)
         else:
             self._report_success("Saved." if self._problem and project.path else "")
@@ -75,8 +74,13 @@ class Saver(QObject):
             text = f"Another copy had replaced {file.path.name}. The edits it lacked are back."
         elif file and file.backup:
             text = f"Saved in the current format. The old file is kept as {file.backup.name}."
+        if file and file.was_gone:
+            self._session.warned.emit(
+                f"{file.path.name} was gone, and has been written again. "
+                "If you renamed or moved it, use Save as… to go on in that file."
+            )
         if file:
-            file.was_replaced, file.backup = False, None
+            file.was_replaced, file.was_gone, file.backup = False, False, None
         if text:
             self._session.informed.emit(text)
 
@@ -102,6 +106,7 @@ class Saver(QObject):
                 session.show_entry(project.current)
             is_merged = path.exists() and path != project.path
             if self._attempt(lambda: project.save(path)):
+                session.warned.emit("")
                 done = "Merged with" if is_merged else "Saved"
                 self._report_success(f"{done} {path.name}; further edits are saved as you go.")
                 for old in homes:

@@ -65,6 +65,7 @@ class Session(QObject):
     configured = Signal()  # the settings or the model changed
     informed = Signal(str)
     complained = Signal(str)
+    warned = Signal(str)  # of the project's file, until the user closes it; empty if all is well
 
     def __init__(self) -> None:
         super().__init__()
@@ -313,6 +314,7 @@ class Session(QObject):
             self.show_entry(current if current in entries else next(iter(entries), None))
         elif self.loaded and not now.has_work_of(before):
             self.catch_up(before)
+            self.informed.emit(f"{now.path.name} was changed in another window.")
         elif before.face and not (now.face and now.face.has_track_of(before.face)):
             self.show_entry(current)  # it is being loaded with the face that it had
 
