@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import cv2
 import numpy as np
 
@@ -17,6 +19,7 @@ GROWTH = 3.0  # mm by which the head may reach beyond the mesh
 CHIN, FAR_HALF, HAIRLINE, BEFORE_THE_SKULL = (-45, -30), (0, 15), (-85, -70), (90, 70)
 NEAR_HALF, EAR_MIDDLE, EAR_REACH = (-20, -35), -10, (55, 45)
 PLAIN_EDGE = (0, 0.4)  # contrast
+INSET_REACH = 5  # pixels of `CAMERA_VIEW`; more than any margin that is kept from the outline
 
 
 class Silhouette:
@@ -39,13 +42,12 @@ class Silhouette:
         shifts = self._sureness * (np.minimum(outline.gaps, GROWTH) - UNDERSIDE * downward**2)
         self._points = outline.points + self._normals * shifts[:, None]
         corners = self._points / CAMERA_VIEW.mm_per_pixel + (CAMERA_VIEW.size - 1) / 2
-        inside = np.zeros(scene.camera.depth.shape, np.uint8)
-        cv2.fillPoly(inside, [np.rint(16 * corners).astype(np.int32)], 1, shift=4)
-        pixels = cv2.distanceTransform(inside, cv2.DIST_L2, 3) - 1
+        pixels = np.empty(scene.camera.depth.shape, np.float32)
+        _signed_distance(corners, pixels, np.zeros(pixels.shape, np.bool_))
         self._inset = pixels * np.float32(CAMERA_VIEW.mm_per_pixel)
 
     def inset_at(self, posed: np.ndarray) -> np.ndarray:
-        """The mm inside the outline, at (H, W, 2) places in `CAMERA_VIEW`."""
+        """The mm inside the outline, up to `INSET_REACH`, at (H, W, 2) places in `CAMERA_VIEW`."""
         if self._inset is None:
             return np.full(posed.shape[:2], 100, np.float32)
         return cv2.remap(self._inset, posed, None, cv2.INTER_LINEAR)
@@ -59,6 +61,40 @@ class Silhouette:
         moved, nearest = np.zeros_like(face), np.full(self._inset.shape, -1, np.int16)
         _pull_in((face, posed, source), self._inset, outline, steps, moved, nearest)
         return moved
+
+
+@fast_kernel
+def _signed_distance(corners: np.ndarray, out: np.ndarray, crossed: np.ndarray) -> None:
+    """Each pixel's distance to a polygon, positive inside and clipped to `INSET_REACH`.
+
+    A distance transform of the filled polygon would move in whole pixels as the head turns, and the
+    fill's edge would jump with it. `crossed` is scratch space of the same shape, all False.
+    """
+    size = len(out)
+    for row in range(size):
+        for column in range(size):
+            out[row, column] = INSET_REACH**2
+    for i in range(len(corners)):
+        x, y = corners[i - 1, 0], corners[i - 1, 1]
+        dx, dy = corners[i, 0] - x, corners[i, 1] - y
+        left, top = math.ceil(min(x, corners[i, 0])), math.ceil(min(y, corners[i, 1]))
+        right, bottom = math.ceil(max(x, corners[i, 0])), math.ceil(max(y, corners[i, 1]))
+        for row in range(max(top - INSET_REACH, 0), min(bottom + INSET_REACH, size)):
+            if top <= row < bottom:
+                column = max(math.ceil(x + dx * (row - y) / dy), 0)
+                if column < size:
+                    crossed[row, column] = not crossed[row, column]
+            for column in range(max(left - INSET_REACH, 0), min(right + INSET_REACH, size)):
+                u, v = column - x, row - y
+                along = min(max((u * dx + v * dy) / (dx * dx + dy * dy + 1e-9), 0.0), 1.0)
+                u, v = u - along * dx, v - along * dy
+                out[row, column] = min(out[row, column], u * u + v * v)
+    for row in range(size):
+        sign = -1.0
+        for column in range(size):
+            if crossed[row, column]:  # the even-odd rule
+                sign = -sign
+            out[row, column] = sign * math.sqrt(out[row, column])
 
 
 @fast_kernel
