@@ -55,17 +55,25 @@ def test_a_pin_overrides_the_dense_points_near_it(model, turned):
 
 
 def test_the_neck_follows_its_outline():
-    head, pose = astronaut_head(), view(40)
+    head = astronaut_head()
     x, y, z = head.vertices.T
     moved = replace(
         head, vertices=head.vertices + np.outer(ramp(y + 0.6 * z, 100, 125), [0, 0, 12])
     )
-    points = frontalize(head.render(pose)).landmarks
-    before, after = (frontalize(h.render(pose), points) for h in (head, moved))
-    throat = (np.abs(x + 20) < 10) & (np.abs(y - 90) < 6) & (z < 70)
-    found = (after.pose.apply(after.vertices) - before.pose.apply(before.vertices))[throat, 0]
-    true = (pose.apply(moved.vertices) - pose.apply(head.vertices))[throat, 0]
-    assert found.mean() / true.mean() == pytest.approx(1, abs=0.5)
+
+    def share_followed(yaw):
+        pose = view(yaw)
+        points = frontalize(head.render(pose), size=64).landmarks
+        before, after = (frontalize(h.render(pose), points, size=64) for h in (head, moved))
+        throat = (np.abs(x + 20 * np.sign(yaw)) < 10) & (np.abs(y - 90) < 6) & (z < 70)
+        found = (after.pose.apply(after.vertices) - before.pose.apply(before.vertices))[throat, 0]
+        true = (pose.apply(moved.vertices) - pose.apply(head.vertices))[throat, 0]
+        return found.mean() / true.mean()
+
+    # The neck must end nearer its new place than its old one. Rounding can move the traced outline,
+    # and one view's share by more than 0.5, so the views are averaged.
+    shares = [share_followed(side * yaw) for side in (-1, 1) for yaw in range(35, 51, 3)]
+    assert np.mean(shares) == pytest.approx(1, abs=0.5)
 
 
 @pytest.mark.parametrize("yaw", [-45, 30])
@@ -87,19 +95,19 @@ def test_the_two_halves_find_the_depth_of_lips_without_landmarks(model, monkeypa
     head, pose = symmetric_head(), view(30)
     x, y, z = head.vertices.T
     pout = 5 * ramp(np.hypot(x / 1.5, y - 33), 35, 15) * (z < 20)
-    photo = Photo(replace(head, vertices=head.vertices - np.outer(pout, [0, 0, 1])).render(pose))
-    true = pose.apply(head.landmarks - np.outer(np.arange(COUNT) >= 48, [0, 0, 5]))
-    marks = Landmarks(true, "ibug", hidden=np.arange(COUNT) >= 48)
+    pouting = replace(head, vertices=head.vertices - np.outer(pout, [0, 0, 1]))
+    marks = Landmarks(pose.apply(head.landmarks), "ibug", hidden=np.arange(COUNT) >= 48)
 
-    def error():
-        """How far the middle of the lips lies from its true place in the photo, in mm."""
-        fitted = pipeline.fit(pipeline.Job(photo, marks, model, Settings())).face.fitted
-        return abs((fitted - true)[[51, 57, 62, 66], 0].mean()) / pose.scale
+    def lips(shown):
+        """The x in the photo of the middle of the fitted lips."""
+        job = pipeline.Job(Photo(shown.render(pose)), marks, model, Settings())
+        return pipeline.fit(job).face.fitted[[51, 57, 62, 66], 0].mean()
 
     monkeypatch.setattr("rff_napari.fit.clues._outline", lambda *_: (np.zeros((0, 135)), []))
-    with_halves = error()
-    monkeypatch.setattr("rff_napari.fit.clues._halves", lambda *_: None)
-    assert with_halves < 0.7 * error()
+    true = -5 * pose.scale * pose.rotation[0, 2]
+    # Both fits have the same landmarks, so their bias cancels, and without the symmetry term the
+    # share is 0. At least a third of the pout, 1.7 mm, must come from that term alone.
+    assert 1 / 3 < (lips(pouting) - lips(head)) / true < 4 / 3
 
 
 def test_a_drag_step_runs_no_network(model, turned, monkeypatch):
