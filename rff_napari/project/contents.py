@@ -51,9 +51,14 @@ class Contents:
     damage: str = ""
 
 
+def is_reachable(path: Path) -> bool:
+    """Whether it exists. Unlike `Path.exists`, it never raises for a colleague's private folder."""
+    return os.path.exists(path)  # noqa: PTH110
+
+
 def normal_path(path: Path) -> Path:
     """The one spelling of an input: absolute, with its folder's links followed."""
-    return path.resolve() if path.is_dir() else path.parent.resolve() / path.name
+    return path.resolve() if os.path.isdir(path) else path.parent.resolve() / path.name  # noqa: PTH112
 
 
 def relative_path(path: Path, folder: Path) -> str:
@@ -77,7 +82,7 @@ def base_folder(file: Path, some_inputs: list[str], beside: Path | None = None) 
     """
     others = [file, beside] if beside else [file]
     folders = dict.fromkeys([file.resolve().parent, *(path.parent.resolve() for path in others)])
-    return max(folders, key=lambda folder: sum((folder / name).exists() for name in some_inputs))
+    return max(folders, key=lambda folder: sum(is_reachable(folder / name) for name in some_inputs))
 
 
 def listing(names: list[str], most: int = 5, between: str = ", ") -> str:

@@ -16,6 +16,7 @@ from weakref import WeakKeyDictionary
 
 from ..core.digest import digest
 from ..video.track import Track
+from .contents import is_reachable
 
 PROJECT = ""  # in place of an input's id, for the project's own fields
 UNDOABLE = ("edit", "undo", "redo")
@@ -123,7 +124,7 @@ class History:
         known = self._all_paths[revision.input]
         known.append((revision.order, path))
         if old := self._paths.get(revision.input):
-            path = max(known, key=lambda place: (place[1].exists(), place[0]))[1]
+            path = max(known, key=lambda place: (is_reachable(place[1]), place[0]))[1]
             self._inputs_at[old].remove(revision.input)
             self._touched.add(old)
         self._paths[revision.input] = path

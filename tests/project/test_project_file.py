@@ -211,6 +211,11 @@ def test_colleagues_save_in_a_folder_that_their_group_may_write(version):
             window.do("edit", "0.png", 0, "pin", {landmark: (1, 2)})
             window.do("sync")
         assert pins(Project.open(path))[0] == [0, 1, 2, 3, 8]
+        (folder / "private").mkdir(0o700)
+        located = Project.open(path)
+        located.relocate(folder / "1.png", copy(TURNED, folder / "private" / "1.png"))
+        located.autosave()
+        assert other.do("sync")["1.png", 0, 8, "pin"] == (10, 20)
         path.chmod(0o444)
         other.do("edit", "0.png", 0, "pin", {4: (1, 2)})
         with pytest.raises(RffError, match="read-only"):

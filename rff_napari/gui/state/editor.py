@@ -21,7 +21,7 @@ from ...project.records import FaceRecord
 from ...project.replay import Overruled
 from ...project.sources import find_faces
 from ...video.tracking import Watcher
-from .probes import Probes
+from .probes import ProbeHistory, Probes
 from .session import Session
 
 
@@ -45,25 +45,21 @@ class Editor(QObject):
         self.carry_frames = 5
         self._visited_points: set[int] = set()
         self._visited_frames: set[int] = set()
-        self._probe_steps, self._probe_step, self._probed_frame = [Probes()], 0, 0
+        self._probed = ProbeHistory()
         self._to_show: Overruled | None = None
         session.opened.connect(self._on_opened)
         session.marked.connect(self._on_marked)
 
     def _on_opened(self) -> None:
         self._visited_points, self._visited_frames = set(), set()
-        self._forget_probe_steps()
+        self._probed = ProbeHistory(self.session.frame)
         self.select([])
         if self._to_show:
             QTimer.singleShot(0, self._go_to_overruled)  # once the canvas shows the photo
 
     def _on_marked(self) -> None:
-        if self.session.frame != self._probed_frame:
-            self._forget_probe_steps()
-
-    def _forget_probe_steps(self) -> None:
-        self._probe_steps, self._probe_step = [self.session.probes], 0
-        self._probed_frame = self.session.frame
+        if self.session.frame != self._probed.frame:
+            self._probed = ProbeHistory(self.session.frame)
 
     def set_probing(self, probing: bool) -> None:
         """Choose what a drag does."""
@@ -123,15 +119,13 @@ class Editor(QObject):
 
     def _probe(self, probes: Probes) -> None:
         self.session.probes = probes
-        if not self.session.dragging and probes != self._probe_steps[self._probe_step]:
-            self._probe_step += 1
-            self._probe_steps[self._probe_step :] = [probes]
+        if not self.session.dragging:
+            self._probed.add(probes)
         self.session.marks_changed()
 
     def _step_probes(self, by: int) -> None:
-        if 0 <= self._probe_step + by < len(self._probe_steps):
-            self._probe_step += by
-            self._probe(self._probe_steps[self._probe_step])
+        if (probes := self._probed.step(by)) is not None:
+            self._probe(probes)
         else:
             verb = "undo" if by < 0 else "redo"
             self.session.informed.emit(f"No probe to {verb}. Switch to Correct for saved edits.")

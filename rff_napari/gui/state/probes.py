@@ -36,3 +36,23 @@ class Probes:
         hidden = marks.hidden.copy()
         hidden[list(self.toggled)] ^= True
         return replace(marks, hidden=hidden)
+
+
+class ProbeHistory:
+    """The states of one frame's probes, for undo and redo."""
+
+    def __init__(self, frame: int = 0) -> None:
+        self.frame, self._states, self._place = frame, [Probes()], 0
+
+    def add(self, probes: Probes) -> None:
+        """A new state, which ends what could be redone."""
+        if probes != self._states[self._place]:
+            self._place += 1
+            self._states[self._place :] = [probes]
+
+    def step(self, by: int) -> Probes | None:
+        """The state before or after the present one, if there is one."""
+        if not 0 <= self._place + by < len(self._states):
+            return None
+        self._place += by
+        return self._states[self._place]

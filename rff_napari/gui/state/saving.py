@@ -10,6 +10,7 @@ from qtpy.QtCore import QObject, QTimer, Signal
 from ...core.errors import RffError, explain
 from ...project import lent
 from ...project.contents import SUFFIX
+from .incoming import taking_in
 from .session import Session
 
 SYNC_EVERY = 1000  # ms between looks at the project's file
@@ -48,7 +49,7 @@ class Saver(QObject):
         """If it fails, the edits stay in memory and in the state folder for the next attempt."""
         session, project = self._session, self._session.project
         try:
-            with session.taking_in():
+            with taking_in(session):
                 project.autosave(EDIT_PATIENCE if by_user else IDLE_PATIENCE)
         except (RffError, OSError) as error:
             self._timer.start(RETRY_AFTER)
@@ -120,7 +121,7 @@ class Saver(QObject):
 
     def _attempt(self, save: Callable[[], None]) -> bool:
         try:
-            with self._session.taking_in():
+            with taking_in(self._session):
                 save()
         except (RffError, OSError) as error:
             self._complain(error)
@@ -131,7 +132,7 @@ class Saver(QObject):
         """Add the edits of another copy of the project, such as one that came back by mail."""
         session, project = self._session, self._session.project
         known = len(project.history.revisions)
-        with session.taking_in():
+        with taking_in(session):
             damage = project.merge(path)
             count = len(project.history.revisions) - known
         if damage:

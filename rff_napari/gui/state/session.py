@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,6 @@ from ... import pipeline
 from ...core.errors import RffError, explain
 from ...core.landmarks import Landmarks
 from ...core.notes import collecting
-from ...core.settings import Settings
 from ...pipeline.result import Frontalization
 from ...project.contents import Contents, ModelChoice
 from ...project.edits import Edits, Point
@@ -273,57 +272,16 @@ class Session(QObject):
         """Change settings, and rerun the stages that depend on them."""
         self.project.settings = replace(self.project.settings, **changes)
         self.changed.emit(True)
-        self._rerun(set(changes), detect="detector" in changes)
+        self.rerun(set(changes), detect="detector" in changes)
 
-    def _rerun(self, changed: set[str], *, detect: bool = False) -> None:
+    def rerun(self, changed: set[str], *, detect: bool = False) -> None:
+        """Run the stages that depend on these settings, or on the model."""
         self.configured.emit()
         is_tracked = self.loaded is None or self.loaded.is_clip
         if detect or "model" in changed or (is_tracked and _TRACK_SETTINGS & changed):
             self.show_entry(self.project.current, detect=detect)
         else:
             self.refit()
-
-    @contextmanager
-    def taking_in(self) -> Iterator[None]:
-        """Bring the views up to date with what a file adds to the project within the block."""
-        project, path = self.project, self.project.current
-        entry, settings, model = (
-            project.entries.get(path or Path()),
-            project.settings,
-            project.model,
-        )
-        count = len(project.entries)
-        try:
-            yield
-        finally:
-            arrived = project.take_arrived()
-            if len(project.entries) != count or not arrived <= project.entries.keys():
-                self.listed.emit()
-            for changed in arrived:
-                self.entry_changed.emit(changed)
-            if path in arrived or (arrived and not count):
-                self._follow(entry)
-            if (settings, model) != (project.settings, project.model):
-                self._follow_settings(settings, model)
-
-    def _follow(self, before: Entry | None) -> None:
-        """Another window has changed, moved or removed the current entry."""
-        entries, current = self.project.entries, self.project.current
-        now = entries.get(before.path) if before else None
-        if before is None or now is None:
-            self.show_entry(current if current in entries else next(iter(entries), None))
-        elif self.loaded and not now.has_work_of(before):
-            self.catch_up(before)
-            self.informed.emit(f"{now.path.name} was changed in another window.")
-        elif before.face and not (now.face and now.face.has_track_of(before.face)):
-            self.show_entry(current)  # it is being loaded with the face that it had
-
-    def _follow_settings(self, settings: Settings, model: ModelChoice) -> None:
-        old = asdict(settings) | {"model": model}
-        new = asdict(self.project.settings) | {"model": self.project.model}
-        changed = [name for name in new if new[name] != old[name]]
-        self._rerun(set(changed))
-        self.informed.emit(f"Changed in another window: {', '.join(changed).replace('_', ' ')}.")
 
     def refit(self, force: str = "warp") -> None:
         """Fit in the background. Stages before `force` are kept if nothing changed for them."""
