@@ -38,13 +38,20 @@ def portraits(data, held_out=False):
     found = []
     for index, (person, own) in enumerate(pictures.items()):
         for picture in own if (index % 4 == 3) == held_out else ():
-            photo = Photo(picture if isinstance(picture, np.ndarray) else read_image(picture))
-            region = next(search_faces(photo)).region
-            wide = replace(region, side=region.side * SIDE / CROP)
-            pixels = photo.crop(wide.to_photo(SIDE), SIDE)
-            points = from_face_mesh(locate_mesh(Photo(pixels), MIDDLE).mesh)[:, :2]
-            found.append(Portrait(person, pixels, points))
+            found += portrait_in(picture, person)
     return found
+
+
+def portrait_in(picture, person):
+    """A list of the first face in these pixels or this file; empty if none is found."""
+    photo = Photo(picture if isinstance(picture, np.ndarray) else read_image(picture))
+    face = next(search_faces(photo), None)
+    if face is None:
+        return []
+    wide = replace(face.region, side=face.region.side * SIDE / CROP)
+    pixels = photo.crop(wide.to_photo(SIDE), SIDE)
+    points = from_face_mesh(locate_mesh(Photo(pixels), MIDDLE).mesh)[:, :2]
+    return [Portrait(person, pixels, points)]
 
 
 def noise(rng, across, down=None):

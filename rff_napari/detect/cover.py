@@ -1,10 +1,12 @@
-"""Where something lies in front of the lower face.
+"""Where something lies in front of the mouth or the eyes.
 
 The landmark network places a mouth on a mask as readily as on lips, but its inner layers know the
 difference. `cover_probe.npz` reads it off them, cell by cell, through one small hidden layer;
-`python -m scripts.cover` fits it. It was fitted on drawn hands, masks, microphones and cups, over
-faces of the Face Research Lab London Set (DeBruine and Jones, 2017; CC BY 4.0), Pointing'04
-(Gourier, Hall and Crowley, 2004) and the GRID corpus (Cooke, Barker, Cunningham and Shao, 2006).
+`python -m scripts.cover` fits it. It was fitted on drawn hands, masks, microphones, cups and
+sunglasses, over faces of the Face Research Lab London Set (DeBruine and Jones, 2017; CC BY 4.0),
+Pointing'04 (Gourier, Hall and Crowley, 2004), the GRID corpus (Cooke, Barker, Cunningham and Shao,
+2006), FairFace (Kärkkäinen and Joo, 2021; CC BY 4.0), the Congressional Pictorial Directory (public
+domain), and renders of ICT-FaceKit (USC Institute for Creative Technologies; MIT).
 """
 
 from __future__ import annotations
@@ -33,12 +35,17 @@ class Cover:
     def seen_in(cls, look: Look) -> Cover:
         """Costs a few percent of the pass that gave the `look`."""
         inward, bias, outward, offset = _table()
-        hidden, start = bias, 0
+        parts, start = [], 0
         for layer in look.layers:
             side, _, channels = layer.shape
             part = layer.reshape(-1, channels) @ inward[start : start + channels]
-            hidden, start = hidden + at_cells(part.reshape(side, side, -1)), start + channels
-        logits = np.maximum(hidden, 0) @ outward + offset
+            parts.append(part.reshape(side, side, -1))
+            start += channels
+        parts[-1] += bias  # where there are fewest cells; interpolation keeps a constant
+        hidden = parts[0]
+        for part in parts[1:]:
+            hidden += at_cells(part)
+        logits = np.maximum(hidden, 0, out=hidden) @ outward + offset
         return cls(1 / (1 + np.exp(-logits.clip(-30, 30))), look.to_photo)
 
     def at(self, points: np.ndarray) -> np.ndarray:

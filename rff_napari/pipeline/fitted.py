@@ -62,11 +62,16 @@ class Fit:
         return measure(self.face.frontal_landmarks)
 
     @cached_property
+    def covered_points(self) -> np.ndarray:
+        """(68,) bool: the landmarks of a covered mouth, and of each covered eye."""
+        return self.verdict.covered_points
+
+    @cached_property
     def unseen(self) -> dict[str, bool]:
         """Whether each measure rests on a point that is hidden, covered or outside the picture."""
         face, flags = self.face, set(self.verdict.flags)
         points = face.given.hidden | face.far_side | bool(flags & {"bridged", "no_face"})
-        points[48:] |= "covered" in flags
+        points |= self.covered_points
         if self.size:
             places = face.landmarks[:, :2] + 0.5
             points |= ((places < 0) | (places > self.size)).any(axis=1)

@@ -16,7 +16,7 @@ from ..core.digest import digest
 from ..core.errors import RffError
 from ..core.landmarks import COUNT, MAX_COORDINATE
 from ..core.settings import Settings
-from ..trust.evidence import Evidence
+from ..trust.evidence import STORED_WIDTHS
 from ..video.track import Track
 from .contents import (
     SAMPLED_INPUTS,
@@ -150,7 +150,7 @@ def _track(item: dict[str, Any]) -> Track:
     track = Track(points, times, str(item["scheme"]), evidence)
     if points.shape != (len(times), COUNT, 3) or not track.found.any():
         raise ValueError("a face does not have 68 points for each of its times")
-    if evidence is not None and evidence.shape != (len(times), len(Evidence._fields)):
+    if evidence is not None and evidence.shape not in [(len(times), n) for n in STORED_WIDTHS]:
         raise ValueError("a face does not have evidence for each of its times")
     if not (np.abs(points[track.found, :, :2]) < MAX_COORDINATE).all():
         raise ValueError("a point is NaN, infinite or far outside any photo")

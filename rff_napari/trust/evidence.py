@@ -18,6 +18,10 @@ from ..render.fields import blur
 PARTS = (np.r_[36:48], np.r_[27:36], np.r_[48:68])  # brows and jaw differ between conventions
 FOREHEAD = 0.48  # of the way from the chin to the nose's bridge lies above that
 SKETCH = 96  # pixels
+LIPS = slice(48, 68)
+EYES = (slice(36, 42), slice(42, 48))  # the person's right, then left
+GUESSED = 0.5  # the chance of a cover, above which the detector does not see a point
+STORED_WIDTHS = (6, 8)  # columns of a track's evidence, without and with the eyes
 
 
 class Evidence(NamedTuple):
@@ -26,6 +30,9 @@ class Evidence(NamedTuple):
     With the detector's weights: its `presence` and `disagreement` (see `Opinion`), the `offset` in
     mm of the landmarks from its own, and the share of the lips that is `covered`. Without them: the
     picture's `likeness` to a sketch of the landmarks, and the `mouth_detail` against the eyes'.
+    The shares of the person's right and left eye that are covered need the weights too.
+
+    Tracks store these as columns, so new fields go last: a shorter row leaves them NaN.
     """
 
     presence: float = math.nan
@@ -34,6 +41,13 @@ class Evidence(NamedTuple):
     covered: float = math.nan
     likeness: float = math.nan
     mouth_detail: float = math.nan
+    right_eye_covered: float = math.nan
+    left_eye_covered: float = math.nan
+
+    def with_cover(self, cover: Cover, points: np.ndarray) -> Evidence:
+        """With the shares that the `cover` has of the lips and eyes among these 68 points."""
+        lips, right, left = covered_shares(cover, points)
+        return self._replace(covered=lips, right_eye_covered=right, left_eye_covered=left)
 
 
 def with_forehead(points: np.ndarray) -> np.ndarray:
@@ -47,14 +61,18 @@ def from_opinion(
     """For (68, 3) `points` at `scale` pixels per mm. Pins are meant to differ from the detector."""
     distances = np.hypot(*(points - opinion.points[:COUNT])[:, :2].T) / scale
     judged = ~pinned if pinned.mean() < 0.5 else np.ones(COUNT, bool)
+    for part in (LIPS, *EYES):  # behind a cover, the detector only guesses
+        judged[part] &= cover.at(points[None, part, :2])[0] < GUESSED
     parts = [distances[part[judged[part]]] for part in PARTS if judged[part].mean() > 0.5]
     offset = max((float(np.median(part)) for part in parts), default=math.nan)
-    return Evidence(opinion.presence, opinion.disagreement, offset, covered_share(cover, points))
+    return Evidence(opinion.presence, opinion.disagreement, offset).with_cover(cover, points)
 
 
-def covered_share(cover: Cover, points: np.ndarray) -> float:
-    """Of the lips among these 68 points."""
-    return float(cover.at(points[None, 48:, :2]).mean())
+def covered_shares(cover: Cover, points: np.ndarray) -> tuple[float, float, float]:
+    """Of the lips, the right eye and the left eye among these 68 points."""
+    chances = cover.at(points[None, :, :2])[0].tolist()
+    lips, right, left = (chances[part] for part in (LIPS, *EYES))
+    return sum(lips) / len(lips), sum(right) / len(right), sum(left) / len(left)
 
 
 def from_pixels(photo: Photo, points: np.ndarray) -> Evidence:

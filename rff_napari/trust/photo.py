@@ -39,7 +39,7 @@ class Inspection:
             return mouth
         points = np.dstack([*np.meshgrid(*canvas.axes()), np.nan_to_num(depth)])
         likely = self.cover.at(pose.apply(points)[..., :2]) > LIKELY
-        # The probe knows the lower face only, so it is believed where it joins the mouth.
+        # The probe knows little beyond the mouth and eyes, so keep what joins the mouth.
         labels = cv2.connectedComponents(likely.view(np.uint8))[1]
         return np.isin(labels, np.unique(labels[mouth & likely]))
 

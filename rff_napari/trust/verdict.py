@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.geometry import Pose
-from .evidence import Evidence
+from ..core.landmarks import COUNT
+from .evidence import EYES, LIPS, Evidence
 
 # Where each doubt becomes a warning. docs/trust.md gives the values that real faces reach.
 MAX_YAW, MAX_PITCH = 58.0, 35.0  # degrees, as estimated
@@ -16,6 +17,7 @@ MAX_RESIDUAL, MAX_DISAGREEMENT, MAX_OFFSET = 4.0, 3.8, 4.5  # mm
 MAX_OUTSIDE = 4.0  # mm; a tight crop may graze the chin
 MIN_SCALE = 0.14  # pixels per mm: 12 between the eyes' outer corners
 COVERED = 0.2  # of the lips
+EYE_COVERED = 0.5  # of an eye; it makes measures unseen, and is no warning
 MIN_LIKENESS, MIN_MOUTH_DETAIL = 0.12, 0.15
 PRESENCE_SCALE = 8.0  # log-odds over which the doubt that there is a face falls by 1/e
 STEEPNESS = 4
@@ -47,9 +49,22 @@ _VITAL = np.r_[8, 30, 36:68]  # the chin, the nose's tip, the eyes and the lips
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """`doubts` has a number for each of `FLAGS`: 0 for none, and more than 1 for a warning."""
+    """`doubts` has a number for each of `FLAGS`: 0 for none, and more than 1 for a warning.
+
+    `covered_eyes` are the person's right and left one.
+    """
 
     doubts: np.ndarray
+    covered_eyes: tuple[bool, bool] = (False, False)
+
+    @property
+    def covered_points(self) -> np.ndarray:
+        """(68,) bool: the landmarks of a covered mouth, and of each covered eye."""
+        points = np.zeros(COUNT, bool)
+        points[LIPS] = "covered" in self.flags
+        for eye, covered in zip(EYES, self.covered_eyes, strict=True):
+            points[eye] = covered
+        return points
 
     @property
     def quality(self) -> float:
@@ -90,15 +105,14 @@ def judge(
     evidence: Evidence,
 ) -> Verdict:
     """For a fit with these (68, 3) `points` in a picture of this width and height, or in none."""
-    vital = points[_VITAL, :2] + 0.5
-    outside = max(float(np.maximum(-vital, vital - size).max()), 0) / pose.scale if size else 0
+    places = points[:, :2] + 0.5
+    beyond = np.maximum(-places, places - size).max(axis=1) if size else np.zeros(len(places))
+    outside = max(float(beyond[_VITAL].max()), 0) / pose.scale
     absent = math.exp(-max(evidence.presence, -20) / PRESENCE_SCALE)
     unlike = ((1 - evidence.likeness) / (1 - MIN_LIKENESS)) ** 2
     values = {
         "no_face": np.fmax(absent, unlike),
-        "covered": np.fmax(
-            evidence.covered / COVERED, 2 / (1 + evidence.mouth_detail / MIN_MOUTH_DETAIL)
-        ),
+        "covered": _doubt_of_the_mouth(evidence, float((beyond[LIPS] > 0).mean())),
         "unsure": evidence.disagreement,
         "misplaced": evidence.offset,
         "outside": outside,
@@ -111,6 +125,15 @@ def judge(
     # What is said of a face that is not there, or of a mouth that is elsewhere, would mislead.
     if doubts["no_face"] > 1:
         doubts["unsure"] = doubts["misplaced"] = 0
-    if absent > 1 or doubts["misplaced"] > 1 or doubts["outside"] > 1:
+    if absent > 1 or doubts["misplaced"] > 1:
         doubts["covered"] = 0
-    return Verdict(np.nan_to_num([doubts.get(flag, 0) for flag in FLAGS]))
+    eyes = evidence.right_eye_covered > EYE_COVERED, evidence.left_eye_covered > EYE_COVERED
+    return Verdict(np.nan_to_num([doubts.get(flag, 0) for flag in FLAGS]), eyes)
+
+
+def _doubt_of_the_mouth(evidence: Evidence, share_outside: float) -> float:
+    """Whether it is covered. Lips outside the picture may look so, and do not count."""
+    if share_outside:
+        return max(evidence.covered - share_outside, 0) / COVERED
+    blank = 2 / (1 + evidence.mouth_detail / MIN_MOUTH_DETAIL)
+    return float(np.fmax(evidence.covered / COVERED, blank))

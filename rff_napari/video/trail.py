@@ -14,7 +14,7 @@ from ..detect.cover import Cover
 from ..detect.networks import Look, Region, locate_mesh
 from ..detect.opinion import Opinion
 from ..detect.search import NO_FACE, PRESENT
-from ..trust.evidence import Evidence, covered_share
+from ..trust.evidence import Evidence
 from ..trust.verdict import COVERED, MAX_DISAGREEMENT
 from .resemblance import Appearance, stored_layout, unit
 
@@ -55,7 +55,7 @@ def sight(photo: Photo, region: Region, before: Sighting | None, frame: int) -> 
         if disagreement > NO_FACE:
             return None
     points, cover = from_face_mesh(look.mesh), Cover.seen_in(look)
-    evidence = Evidence(look.presence, disagreement, 0.0, covered_share(cover, points))
+    evidence = Evidence(look.presence, disagreement, 0.0).with_cover(cover, points)
     glance = cv2.resize(look.crop[16:240:4, 16:240:4], (4, 4), interpolation=cv2.INTER_AREA)
     if before and cv2.norm(glance, before.glance, cv2.NORM_INF) < STILL:
         return replace(before, points=points, region=region, evidence=evidence)

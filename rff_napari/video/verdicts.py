@@ -27,13 +27,15 @@ LISTED = 4  # runs of frames that a warning names
 
 @dataclass(frozen=True, eq=False)
 class ClipVerdict:
-    """(T, flags) `doubts` as in `Verdict`, for frames at (T,) `times`."""
+    """(T, flags) `doubts` and (T, 2) `covered_eyes` as in `Verdict`, for frames at (T,) `times`."""
 
     doubts: np.ndarray
     times: np.ndarray
+    covered_eyes: np.ndarray
 
     def __getitem__(self, frame: int) -> Verdict:
-        return Verdict(self.doubts[frame])
+        right, left = self.covered_eyes[frame].tolist()
+        return Verdict(self.doubts[frame], (right, left))
 
     @cached_property
     def qualities(self) -> np.ndarray:
@@ -90,12 +92,12 @@ def judge_clip(
 ) -> ClipVerdict:
     """Before any edit. `size` is the frames' width and height."""
     doubts = np.tile(BRIDGED.doubts, (len(evidence), 1))
+    covered_eyes = np.zeros((len(evidence), 2), bool)
     for frame in np.flatnonzero(steady.track.found).tolist():
         pose, seen = steady.rough_fit(frame)[0], Evidence(*evidence[frame].tolist())
-        doubts[frame] = judge(
-            pose, steady.residuals[frame], steady.points[frame], size, seen
-        ).doubts
-    return ClipVerdict(doubts, steady.track.times)
+        verdict = judge(pose, steady.residuals[frame], steady.points[frame], size, seen)
+        doubts[frame], covered_eyes[frame] = verdict.doubts, verdict.covered_eyes
+    return ClipVerdict(doubts, steady.track.times, covered_eyes)
 
 
 @dataclass(frozen=True, eq=False)

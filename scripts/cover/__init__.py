@@ -1,1 +1,1 @@
-"""Fitting the probe that sees what covers a mouth."""
+"""Fitting the probe that sees what covers a mouth or an eye."""

@@ -10,50 +10,51 @@ import numpy as np
 import torch
 
 from benchmarks.material import require_evaluation_data
-from rff_napari.core.landmarks import from_face_mesh
 from rff_napari.detect.cover import CELLS, TABLE, Cover, at_cells
-from rff_napari.detect.networks import MESH_SIZE
+from rff_napari.detect.networks import in_crop
 from rff_napari.io.atomic import write_bytes
-from rff_napari.trust.verdict import COVERED
+from rff_napari.trust.evidence import EYES, LIPS, covered_shares
+from rff_napari.trust.verdict import COVERED, EYE_COVERED
 
-from ..faces import filmed, look_roughly, portraits
-from .drawing import covered, varied
+from .examples import example
+from .people import people
 
-EXAMPLES, CELLS_EACH, HIDDEN, EPOCHS = 6000, 80, 32, 10
-
-
-def example(faces, rng):
-    """A look at a drawn face, its lips' (1, 20, 2) points, and what truly covers it."""
-    face = faces[rng.integers(len(faces))]
-    pixels, inside = varied(face, rng), np.zeros(face.pixels.shape[:2], bool)
-    if rng.random() < 0.55:
-        pixels, inside = covered(face, pixels, rng)
-    look = look_roughly(filmed(pixels, rng), rng)
-    flags = cv2.WARP_INVERSE_MAP | cv2.INTER_LINEAR
-    in_crop = cv2.warpAffine(np.float32(inside), look.to_photo, (MESH_SIZE,) * 2, flags=flags)
-    truth = cv2.resize(in_crop, (CELLS, CELLS), interpolation=cv2.INTER_AREA)
-    return look, from_face_mesh(look.mesh)[None, 48:, :2], Cover(truth, look.to_photo)
+EXAMPLES = 14000
+SCORED = 2000
+MOUTH_CELLS = 44  # of each example
+EYE_CELLS = 12  # of each eye
+HIDDEN = 32
+EPOCHS = 12
 
 
-def cells_near_the_mouth(faces, rng):
+def cells_near_mouth_and_eyes(faces, rng):
     """(n, channels) features and (n,) truths."""
     features, truths = [], []
     for _ in range(EXAMPLES):
-        look, lips, truth = example(faces, rng)
-        centre = np.linalg.solve(look.to_photo[:, :2], lips[0].mean(axis=0) - look.to_photo[:, 2])
-        spread = rng.choice([2, 2, 5], (CELLS_EACH, 1)) * [1.3, 0.8]
-        places = centre * CELLS / MESH_SIZE + spread * rng.normal(size=(CELLS_EACH, 2))
-        x, y = places.astype(int).clip(0, CELLS - 1).T
+        look, points, truth = example(faces, rng)
+        cells = in_crop(points, look.to_photo, CELLS)
+        places = [
+            cells[part].mean(axis=0)
+            + rng.choice(spreads, (count, 1)) * rng.normal(0, [1.3, 0.8], (count, 2))
+            for part, count, spreads in (
+                (LIPS, MOUTH_CELLS, [1.5, 2, 5]),
+                (EYES[0], EYE_CELLS, [0.8, 0.8, 2]),
+                (EYES[1], EYE_CELLS, [0.8, 0.8, 2]),
+            )
+        ]
+        x, y = np.rint(np.vstack(places)).astype(int).clip(0, CELLS - 1).T
         features.append(np.hstack([at_cells(layer)[y, x] for layer in look.layers]))
         truths.append(truth.chances[y, x])
     return np.vstack(features), np.concatenate(truths)
 
 
 def fit_probe(features, truths):
-    """The arrays that `rff_napari.detect.cover` reads."""
+    """The arrays that `rff_napari.detect.cover` reads. It scales the `features` in place."""
     torch.manual_seed(0)
-    mean, spread = features.mean(axis=0), features.std(axis=0) + 1e-3
-    x, y = torch.from_numpy((features - mean) / spread), torch.from_numpy(truths)
+    mean, spread = features[::7].mean(axis=0), features[::7].std(axis=0) + 1e-3
+    features -= mean
+    features /= spread
+    x, y = torch.from_numpy(features), torch.from_numpy(truths)
     first, last = torch.nn.Linear(x.shape[1], HIDDEN), torch.nn.Linear(HIDDEN, 1)
     probe = torch.nn.Sequential(first, torch.nn.ReLU(), last)
     batches = [batch for _ in range(EPOCHS) for batch in torch.randperm(len(x)).split(512)]
@@ -74,21 +75,23 @@ def main():
     cv2.setNumThreads(1)
     torch.set_num_threads(1)
     data, rng, buffer = require_evaluation_data(), np.random.default_rng(0), io.BytesIO()
-    np.savez_compressed(buffer, **fit_probe(*cells_near_the_mouth(portraits(data), rng)))
+    np.savez_compressed(buffer, **fit_probe(*cells_near_mouth_and_eyes(people(data), rng)))
     write_bytes(TABLE, buffer.getvalue())
-    score(portraits(data, held_out=True), np.random.default_rng(1))
+    score(people(data, held_out=True), np.random.default_rng(1))
 
 
 def score(others, rng):
     """Print how often the stored probe is right."""
-    found, true = np.transpose(
+    shares = np.array(
         [
-            (Cover.seen_in(look).at(lips).mean(), truth.at(lips).mean())
-            for look, lips, truth in (example(others, rng) for _ in range(1000))
+            (covered_shares(Cover.seen_in(look), points), covered_shares(truth, points))
+            for look, points, truth in (example(others, rng) for _ in range(SCORED))
         ]
     )
-    for name, chosen in {"free": true == 0, "at least half covered": true >= 0.5}.items():
-        print(f"{name}: {(found[chosen] > COVERED).sum()} of {chosen.sum()} mouths are flagged")
+    for part, columns, limit in (("mouths", [0], COVERED), ("eyes", [1, 2], EYE_COVERED)):
+        found, true = shares[:, 0, columns], shares[:, 1, columns]
+        for name, chosen in {"free": true == 0, "at least half covered": true >= 0.5}.items():
+            print(f"{name}: {(found[chosen] > limit).sum()} of {chosen.sum()} {part} are flagged")
 
 
 if __name__ == "__main__":
