@@ -1,6 +1,7 @@
 """ICT-FaceKit heads that wear a real face and act out expressions, so that the truth is known."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.interpolate import RBFInterpolator
@@ -39,34 +40,59 @@ class Actor:
     def landmarks(self):
         return self.vertices[:, self.marks]
 
-    def frames(self, pose):
-        return np.array(
-            [
-                render_mesh(v, self.faces, self.places, pose, SIZE, texture=self.texture)
-                for v in self.vertices
-            ]
-        )
+    def frames(self, poses):
+        pictures = [
+            render_mesh(vertices, self.faces, self.places, pose, SIZE, texture=self.texture)
+            for vertices, pose in zip(self.vertices, poses, strict=True)
+        ]
+        return np.array(pictures)
+
+
+@dataclass(frozen=True, eq=False)
+class IctHeads:
+    """ICT-FaceKit in mm with y down, without lashes and tear lines. `marks` are vertex numbers."""
+
+    mean: np.ndarray
+    identities: np.ndarray
+    expressions: dict[str, np.ndarray]
+    faces: np.ndarray
+    marks: np.ndarray
+
+    @staticmethod
+    @cache
+    def of(data):
+        with np.load(data / "ict-facekit-full.npz") as ict:
+            mean, identities, shapes = (
+                ict[name].astype(np.float32) * np.float32(10 * Y_UP)
+                for name in ("mean", "identity", "expression")
+            )
+            expressions = dict(zip(ict["expression_names"].tolist(), shapes, strict=True))
+            faces, marks = ict["triangles"].astype(np.int32), ict["landmarks68"]
+        shown = (faces < MOUTH_END) | ((faces >= TEETH[0]) & (faces < EYEBALLS[1]))
+        return IctHeads(mean, identities, expressions, faces[shown.all(axis=1)], marks)
+
+    def person(self, rng):
+        """(N, 3): a random head at rest, placed as this package places a face."""
+        draw = rng.normal(size=len(self.identities)).astype(np.float32)
+        rest = self.mean + np.tensordot(draw, self.identities, 1)
+        return rest - rest[self.marks[[36, 45]]].mean(axis=0) - np.float32([0, 30, 0])
 
 
 def actor(data, number):
     """A random identity, painted with the frontal photo of a London person who was not tuned on."""
-    with np.load(data / "ict-facekit-full.npz") as ict:
-        draw = np.random.default_rng(number).normal(size=len(ict["identity"]))
-        neutral = ict["mean"] + np.tensordot(draw, ict["identity"].astype(np.float32), 1)
-        shapes = dict(zip(ict["expression_names"].tolist(), ict["expression"], strict=True))
-        faces, marks = ict["triangles"].astype(np.int32), ict["landmarks68"]
+    heads = IctHeads.of(data)
+    rest = heads.person(np.random.default_rng(number))
     rise = np.sin(np.pi * np.arange(FRAMES_EACH) / FRAMES_EACH) ** 2
-    peaks = [sum(w * shapes[name].astype(float) for name, w in step.items()) for step in SCRIPT]
-    vertices = 10 * Y_UP * np.array([neutral + share * peak for peak in peaks for share in rise])
-    vertices -= vertices[0, marks[[36, 45]]].mean(axis=0) + [0, 30, 0]
+    peaks = [sum(w * heads.expressions[name] for name, w in step.items()) for step in SCRIPT]
+    vertices = np.array([rest + share * peak for peak in peaks for share in rise], np.float32)
     photo = sorted((data / "pairs" / "london").glob("*_03.jpg"))[1::2][3 * number + 1]
-    places, texture = _paint(vertices[0], faces, marks, frontalize(read_image(photo), size=512))
-    shown = (faces < MOUTH_END) | ((faces >= TEETH[0]) & (faces < EYEBALLS[1]))
-    return Actor(vertices.astype(np.float32), faces[shown.all(axis=1)], marks, places, texture)
+    places, texture = paint(rest, heads, frontalize(read_image(photo), size=512))
+    return Actor(vertices, heads.faces, heads.marks, places, texture)
 
 
-def _paint(neutral, faces, marks, result):
+def paint(neutral, heads, result):
     """The skin and eyes from the photo; the teeth and the mouth's inside from a strip below it."""
+    faces, marks = heads.faces, heads.marks
     outer = np.r_[:60]
     fit = RBFInterpolator(
         neutral[marks[outer], :2], result.frontal_landmarks[outer, :2], smoothing=5

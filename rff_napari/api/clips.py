@@ -81,8 +81,8 @@ class FrontalizedClip:
 
     @cached_property
     def _measured(self) -> np.ndarray:
-        fits = (frame.fit for frame in self._clip.frames(with_pixels=False))
-        with one_thread():
+        fits = (frame.fit for frame in self._clip.frames())
+        with one_thread(), collecting():
             rows = [[list(fit.measures.values()), list(fit.unseen.values())] for fit in fits]
         return np.array(rows).swapaxes(0, 1)
 

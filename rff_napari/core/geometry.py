@@ -19,12 +19,14 @@ class Pose:
     """The map `scale * rotation @ point + translation`.
 
     A head's pose takes the frontal face (mm) to the photo (pixels). Its angles are in degrees;
-    the head is turned by yaw first, then pitch, then roll.
+    the head is turned by yaw first, then pitch, then roll. With a `perspective`, which is 1 / the
+    camera's distance in mm, x and y of the turned point are divided by 1 + perspective × z.
     """
 
     scale: float
     rotation: np.ndarray
     translation: np.ndarray
+    perspective: float = 0.0
 
     @classmethod
     def from_angles(
@@ -57,10 +59,19 @@ class Pose:
 
     def apply(self, points: np.ndarray) -> np.ndarray:
         """Move (..., 3) points."""
-        return points @ (self.scale * self.rotation.T) + self.translation
+        moved = points @ (self.scale * self.rotation.T)
+        if self.perspective:
+            moved[..., :2] /= 1 + self.perspective / self.scale * moved[..., 2:]
+        return moved + self.translation
+
+    def undo(self, points: np.ndarray) -> np.ndarray:
+        """The (..., 3) points that `apply` moves to these."""
+        turned = (points - self.translation) / self.scale
+        turned[..., :2] *= 1 + self.perspective * turned[..., 2:]
+        return turned @ self.rotation
 
     def inverse(self) -> Pose:
-        """The pose that undoes this one."""
+        """The pose that undoes this one, without its perspective."""
         back = self.rotation.T
         return Pose(1 / self.scale, back, -back @ self.translation / self.scale)
 

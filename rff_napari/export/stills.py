@@ -148,6 +148,7 @@ def _fit_record(result: Frontalization) -> dict[str, object]:
         "scale": pose.scale,
         "rotation": pose.rotation.tolist(),
         "translation": pose.translation.tolist(),
+        "perspective": pose.perspective,
         "pose_weights": result.pose_weights.tolist(),
         "shape_weights": result.shape_weights.tolist(),
         "coefficients": shape.coefficients.tolist(),

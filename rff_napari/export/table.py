@@ -18,7 +18,7 @@ def table_header(clip: Clip) -> str:
         names += [f"{prefix}{axis}_{j}" for axis in "xyz" for j in range(COUNT)]
     names += [f"weight_{j}" for j in range(COUNT)]
     names += ["mouth_measured", "face_measured", *MEASURES, *FLAGS[1:]]  # the first is `bridged`
-    return csv_line(names + [f"{name}_unseen" for name in MEASURES])
+    return csv_line(names + [f"{name}_unseen" for name in MEASURES] + ["perspective"])
 
 
 def table_row(clip: Clip, number: int, frame: Frame) -> str:
@@ -32,4 +32,5 @@ def table_row(clip: Clip, number: int, frame: Frame) -> str:
         face.frontal_landmarks.T.ravel(), step.weights, frame.own_shares, [*fit.measures.values()],
     ]  # fmt: skip
     start = [number, frame.index, round(float(times[number] - times[0]), 6), bridged]
-    return csv_line([*start, *values.round(4).tolist(), *flags, *map(int, fit.unseen.values())])
+    end = [*flags, *map(int, fit.unseen.values()), round(pose.perspective, 8)]
+    return csv_line([*start, *values.round(4).tolist(), *end])

@@ -12,7 +12,7 @@ from ..pipeline.result import Frontalization
 from ..render.depth import Canvas
 from ..render.fields import blur, ramp, spread
 from ..render.raster import rasterize, vertex_normals
-from ..render.warp import CAMERA_VIEW
+from ..render.warp import CAMERA_VIEW, Scene
 
 # The chart is a polar map as seen from within the head. Its far pole lies in the neck's opening,
 # so that it needs no seam, and mirroring the head flips it.
@@ -49,8 +49,7 @@ def texture_of(result: Frontalization) -> tuple[np.ndarray, np.ndarray]:
     gain = lamp.log_gain(normals)
     front = own * (normals[..., 2] < -0.5)
     gain = np.exp(np.maximum(gain - (gain * front).sum() / (front.sum() + 1e-6), -0.3))[..., None]
-    turn = scene.pose.rotation[:2].T.astype(np.float32)
-    lit = scene.read(points @ turn, SPAN / GRID) * gain
+    lit = scene.read(_seen(scene, points)[..., :2], SPAN / GRID) * gain
 
     level, both = np.log(lit + BLACK), own * own[:, ::-1]
     step = level - level[:, ::-1]
@@ -64,7 +63,7 @@ def texture_of(result: Frontalization) -> tuple[np.ndarray, np.ndarray]:
     true_area = np.sinc(np.hypot(*np.indices((GRID, GRID), np.float32) - GRID / 2) / (GRID / 2))
     rest = (1 - known) * spread(partial, (known[..., 0] ** 3 * true_area**4).astype(np.float32))
 
-    colours = scene.read(unwrapped(size, mesh.vertices @ turn)[0], SPAN / size / 1.4)
+    colours = scene.read(unwrapped(size, scene.seen(mesh.vertices)[:, :2])[0], SPAN / size / 1.4)
     gains = own[..., None] * gain, mirror_gain * gain[:, ::-1], rest
     own_gain, mirror_gain, rest = (np.atleast_3d(cv2.resize(g, (size, size))) for g in gains)
     texture = colours * own_gain + colours[:, ::-1] * mirror_gain + rest
@@ -80,6 +79,10 @@ def _chart(vertices: np.ndarray) -> np.ndarray:
     return np.c_[0.5 + radius * across, 0.5 + radius * ahead, -np.hypot(level, up)]
 
 
+def _seen(scene: Scene, points: np.ndarray) -> np.ndarray:
+    return scene.seen(np.ascontiguousarray(points).reshape(-1, 3)).reshape(points.shape)
+
+
 def _own_share(
     result: Frontalization, points: np.ndarray, normals: np.ndarray
 ) -> tuple[np.ndarray, Lamp]:
@@ -87,7 +90,7 @@ def _own_share(
     scene = result.scene
     silhouette = Silhouette(scene)
     survey = survey_scene(scene, silhouette, Canvas(1, 220.0))
-    turned = points @ scene.pose.rotation.T.astype(np.float32)
+    turned = _seen(scene, points)
     posed = turned[..., :2] / CAMERA_VIEW.mm_per_pixel + (CAMERA_VIEW.size - 1) / 2
     nearest = np.minimum(scene.camera.depth, 1e3)
     behind = turned[..., 2] - cv2.remap(nearest, posed, None, cv2.INTER_LINEAR)

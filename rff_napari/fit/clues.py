@@ -36,6 +36,12 @@ def read_clues(scene: Scene, head: WholeHead, *, ear: bool) -> Clues:
     return Clues(rows.T @ rows, gaps @ rows)
 
 
+def outline_clues(scene: Scene, head: WholeHead) -> Clues:
+    """Those of the outline alone."""
+    rows, gaps = _outline(scene, head)
+    return Clues(rows.T @ rows, gaps @ rows)
+
+
 def _rows(scene: Scene, head: WholeHead, vertices: np.ndarray, pulls: np.ndarray) -> np.ndarray:
     points, modes = scene.mesh.vertices[vertices], head.model.at_vertices.modes[vertices]
     turn = scene.pose.rotation
@@ -55,9 +61,9 @@ def _outline(scene: Scene, head: WholeHead) -> _Equations:
     root = face * np.where(lashes, LASHES, 1) * np.maximum(outline.skin, BEARD)
     root += (neck * above_collar + ear) * outline.skin
     root *= outline.contrast / EDGE_NOISE * (outline.vertices < head.own)
-    gaps = outline.gaps + (
-        (outline.points - points @ scene.pose.rotation[:2].T) * outline.normals
-    ).sum(axis=1)
+    gaps = outline.gaps + ((outline.points - scene.seen(points)[:, :2]) * outline.normals).sum(
+        axis=1
+    )
     root /= np.hypot(1, gaps / np.interp(face, [0, 1], EDGE_OUTLIER[::-1]))
     kept = np.flatnonzero(root)
     pulls = np.c_[outline.normals, np.zeros(len(root))][kept] * root[kept, None]

@@ -53,6 +53,7 @@ def moved(pose: Pose, step: np.ndarray) -> Pose:
         pose.scale * math.exp(step[3]),
         rotation_by(step[:3]) @ pose.rotation,
         pose.translation + step[4:RIGID] * pose.scale,
+        pose.perspective,
     )
 
 

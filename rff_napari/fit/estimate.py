@@ -10,6 +10,8 @@ from ..core.geometry import Pose
 from ..core.landmarks import COUNT
 from ..detect.opinion import Opinion
 
+REJECTED = 0.2  # a landmark whose `Step.trust` is lower counts as an outlier
+
 
 @dataclass(frozen=True, eq=False)
 class Step:

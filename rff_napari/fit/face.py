@@ -63,12 +63,12 @@ class Face:
     def frontal_landmarks(self) -> np.ndarray:
         """(68, 3) mm: the given x and y at the mesh's depth, turned to the front."""
         points = np.c_[self.given.points[:, :2], self.fitted[:, 2]]
-        return self.pose.inverse().apply(np.where(self.given.hidden[:, None], self.fitted, points))
+        return self.pose.undo(np.where(self.given.hidden[:, None], self.fitted, points))
 
     @cached_property
     def far_side(self) -> np.ndarray:
         """(68,) bool: the landmarks that the head itself hides from the camera."""
-        places = CAMERA_VIEW.to_pixels(self.scene.landmarks, self.pose.rotation)
+        places = CAMERA_VIEW.to_pixels(self.scene.seen(self.scene.landmarks))
         columns, rows = np.rint(places[:, :2]).astype(int).clip(0, CAMERA_VIEW.size - 1).T
         return places[:, 2] - self.scene.camera.depth[rows, columns] > BEHIND
 

@@ -119,7 +119,7 @@ class JointFit:
     def _weigh(self) -> None:
         pose, coefficients = self.pose, self.coefficients
         errors = self.free[len(coefficients) :]
-        bias = (self._bias.reshape(-1, 3) @ view_terms(pose)).reshape(-1, 3)
+        bias = (self._bias.reshape(-1, self._bias.shape[2]) @ view_terms(pose)).reshape(-1, 3)
         shared = (self._error_modes.reshape(bias.size, len(errors)) @ errors).reshape(-1, 3)
         self._points = self.model.points(coefficients) + bias
         gaps = (self._target - pose.apply(self._points)) / pose.scale

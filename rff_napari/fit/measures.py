@@ -38,6 +38,7 @@ MEASURES = {
     "left_mouth_corner_lift": Measure(Y, [54], [62, 66]),
     "right_mouth_corner_lift": Measure(Y, [48], [62, 66]),
 }
+MEASURED_POINTS = sorted({j for own in MEASURES.values() for j in own.start + own.end})
 
 
 def measure(points: np.ndarray) -> dict[str, float]:
@@ -45,6 +46,12 @@ def measure(points: np.ndarray) -> dict[str, float]:
     return {name: float(own.of(points)) for name, own in MEASURES.items()}
 
 
-def resting_on(unseen: np.ndarray) -> dict[str, bool]:
-    """Whether each measure needs one of these (68,) landmarks."""
-    return {name: bool(unseen[own.start + own.end].any()) for name, own in MEASURES.items()}
+def resting_on(unseen: np.ndarray, mirrored: np.ndarray) -> dict[str, bool]:
+    """Whether each measure needs an `unseen` landmark, or has an end that is mostly mirrored.
+
+    Both are (68,); `mirrored` is the share of mirrored pixels around each landmark.
+    """
+    return {
+        name: any(unseen[end].any() or mirrored[end].mean() > 0.5 for end in (own.start, own.end))
+        for name, own in MEASURES.items()
+    }

@@ -33,7 +33,9 @@ def assemble(job: Job, pose: PoseStage, shape: Estimate, *, coarse: bool = False
     points, count = job.model.at_landmarks(job.landmarks.scheme), job.model.identity_count
     person = points.neutral + points.modes[..., :count] @ step.coefficients[:count]
     known = job.known or (None if job.photo else Known())
-    return Fit(pose, shape, face, eye_distance(person), known)
+    is_detected = job.landmarks.scheme == "mediapipe" and job.settings.method == "default"
+    reads_pixels = bool(job.photo) and is_detected and not coarse
+    return Fit(pose, shape, face, eye_distance(person), known, reads_pixels)
 
 
 def _shaped(

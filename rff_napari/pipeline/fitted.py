@@ -7,12 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
+from ..core.landmarks import COUNT
 from ..core.settings import Settings
 from ..core.threads import one_thread
-from ..fit.estimate import Estimate
+from ..detect.networks import networks_are_at_hand
+from ..fit.estimate import REJECTED, Estimate
 from ..fit.face import Face
 from ..fit.measures import measure, resting_on
+from ..fit.readout import Readout
 from ..picture.mouth import mouth_canvas, mouth_crop
+from ..render.fields import ramp
 from ..trust.evidence import Evidence
 from ..trust.photo import Inspection, inspect
 from ..trust.verdict import Verdict, judge
@@ -22,13 +26,17 @@ from .methods import PoseStage
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """The two estimates, the face that follows from them, and its neutral eye distance in mm."""
+    """The two estimates, the face that follows from them, and its neutral eye distance in mm.
+
+    If it `reads_pixels` and the detector's weights are at hand, the measures come from the picture.
+    """
 
     pose_stage: PoseStage
     shape: Estimate
     face: Face
     eye_distance: float
     known: Known | None = None
+    reads_pixels: bool = False
 
     @property
     def rigid(self) -> Estimate:
@@ -57,9 +65,30 @@ class Fit:
         )
 
     @cached_property
+    def accepted_landmarks(self) -> np.ndarray:
+        """(68, 3) mm, frontal: the given landmarks, and the fit's own in place of outliers."""
+        face, share = self.face, ramp(self.shape.final.trust, REJECTED, 2 * REJECTED)[:, None]
+        expected = face.pose.undo(np.c_[face.expected[:, :2], face.fitted[:, 2]])
+        return expected + share * (face.frontal_landmarks - expected)
+
+    @cached_property
+    def _readout(self) -> Readout | None:
+        if not (self.reads_pixels and self._shows_face and networks_are_at_hand()):
+            return None
+        with one_thread():
+            return Readout.of(self.face, self.accepted_landmarks)
+
+    @property
+    def _shows_face(self) -> bool:
+        return not {"bridged", "no_face"} & set(self.verdict.flags)
+
+    @cached_property
     def measures(self) -> dict[str, float]:
-        """In mm."""
-        return measure(self.face.frontal_landmarks)
+        """In mm. A pin decides where its point is."""
+        given = self.face.given
+        points = self._readout.points if self._readout else self.accepted_landmarks
+        pinned = (given.pinned & ~given.hidden)[:, None] & [True, True, False]
+        return measure(np.where(pinned, self.face.frontal_landmarks, points))
 
     @cached_property
     def covered_points(self) -> np.ndarray:
@@ -68,14 +97,19 @@ class Fit:
 
     @cached_property
     def unseen(self) -> dict[str, bool]:
-        """Whether each measure rests on a point that is hidden, covered or outside the picture."""
-        face, flags = self.face, set(self.verdict.flags)
-        points = face.given.hidden | face.far_side | bool(flags & {"bridged", "no_face"})
+        """Whether each measure rests on a point that is guessed, and not seen in the picture."""
+        face = self.face
+        points, mirrored = face.given.hidden | face.far_side, np.zeros(COUNT)
+        if self._readout:
+            mirrored = self._readout.mirrored * ~face.given.pinned
+        else:
+            points |= self.shape.final.trust < REJECTED
+        points |= not self._shows_face
         points |= self.covered_points
         if self.size:
             places = face.landmarks[:, :2] + 0.5
             points |= ((places < 0) | (places > self.size)).any(axis=1)
-        return resting_on(points)
+        return resting_on(points, mirrored)
 
     def mouth_crop(self, settings: Settings) -> np.ndarray:
         """(96, 96) uint8."""

@@ -11,6 +11,7 @@ from ..core.landmarks import Landmarks
 from ..core.photo import Photo
 from ..core.settings import Settings
 from ..facemodel.model import FaceModel
+from ..fit.skin import Skin
 from ..trust.verdict import Verdict
 
 
@@ -26,7 +27,8 @@ class Known:
 class Job:
     """Everything that a result depends on.
 
-    A clip's frame has a `start`: a pose and free unknowns that its fit is known to lie near.
+    A clip's frame has a `start`: a pose and free unknowns that its fit is known to lie near. If
+    the clip's head turns, it also has the person's `skin`, to which it is aligned.
     """
 
     photo: Photo | None
@@ -35,3 +37,4 @@ class Job:
     settings: Settings
     start: tuple[Pose, np.ndarray] | None = None
     known: Known | None = None
+    skin: Skin | None = None

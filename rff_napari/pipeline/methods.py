@@ -18,6 +18,7 @@ from ..fit.em import fit_deformable, fit_rigid
 from ..fit.estimate import Estimate, Step
 from ..fit.joint import JointFit
 from ..fit.lift import with_depth
+from ..fit.multiview import align_to_skin
 from ..fit.whole import fit_photo, refit
 from .job import Job
 
@@ -90,6 +91,12 @@ class Default:
         points = model.at_landmarks(marks.scheme)
         if recent:
             return refit(marks, model, settings, recent)
+        if job.start and job.skin and job.photo:
+            start, free = job.start
+            aligned, clues = align_to_skin(job.photo, job.skin, start, free[: len(model.modes)])
+            joint = JointFit(marks, points, settings, aligned, free)
+            joint.clues = clues
+            return joint.run(FRAME_TOLERANCE)
         if job.start:
             return JointFit(marks, points, settings, *job.start).run(FRAME_TOLERANCE)
         if job.photo is None:

@@ -56,4 +56,4 @@ def replay(job: Job, done: Fit, iteration: int) -> Frontalization:
     if iteration >= in_pose:
         return render(job, assemble(job, pose, shape))
     face = place_face(job, lambda model: model.mean, pose.head_pose)
-    return render(job, replace(done, pose_stage=pose, shape=shape, face=face))
+    return render(job, replace(done, pose_stage=pose, shape=shape, face=face, reads_pixels=False))

@@ -83,7 +83,7 @@ class Loaded:
     def series(self, face: FaceRecord, settings: Settings) -> Iterator[dict[str, float]]:
         """Each frame's measures, with the face's edits."""
         if self.judge:
-            clip = Clip(None, self.judge, face.edited_landmarks(self.judge.steady), settings)
+            clip = Clip(self.clip, self.judge, face.edited_landmarks(self.judge.steady), settings)
             yield from (frame.fit.measures for frame in clip.frames())
 
     def verdict(self, face: FaceRecord) -> ClipVerdict | None:
@@ -108,7 +108,7 @@ def clip_of(
     crew: Crew | None = None,
 ) -> Clip:
     """A followed face, steadied and with its edits."""
-    steady = steady_track(face.track, model, settings, crew)
+    steady = steady_track(face.track, model, settings, crew, source)
     judge = ClipJudge.of(steady, source, settings)
     return Clip(source, judge, face.edited_landmarks(steady), settings, fps)
 
@@ -162,7 +162,9 @@ def _steadied(loaded: Loaded, track: Track, settings: Settings) -> Loaded:
     if not (loaded.clip and loaded.model):
         return loaded
     steady, frames = (
-        steady_track(track, loaded.model, settings),
+        steady_track(
+            track, loaded.model, settings, source=None if loaded.partial_face else loaded.clip
+        ),
         FrameSeeker(loaded.clip, track.times),
     )
     return replace(

@@ -13,7 +13,7 @@ from ..core.geometry import Pose
 from ..core.photo import Photo
 from .depth import Canvas, Mesh
 from .fields import ramp
-from .raster import Raster, vertex_normals
+from .raster import Raster, transformed, vertex_normals
 from .surroundings import outline_slices, past_the_head, with_surroundings
 
 CAMERA_VIEW = Canvas(250, 350.0)  # holds a head at any angle
@@ -64,7 +64,14 @@ class Scene:
     @cached_property
     def camera(self) -> Raster:
         """The mesh from the photo's direction, on `CAMERA_VIEW`."""
-        return CAMERA_VIEW.draw(self.mesh, self.pose.rotation)
+        return CAMERA_VIEW.draw(Mesh(self.seen(self.mesh.vertices), self.mesh.faces))
+
+    def seen(self, points: np.ndarray) -> np.ndarray:
+        """(N, 3) frontal points as the camera sees them: mm in the photo's plane, and depth."""
+        turned = transformed(points, np.ascontiguousarray(self.pose.rotation), np.zeros(3))
+        if self.pose.perspective:
+            turned[:, :2] /= 1 + self.pose.perspective * turned[:, 2:]
+        return turned
 
     def read(self, places: np.ndarray, step: float) -> np.ndarray:
         """The colours at (m, n, 2) mm in the photo's plane, which lie about `step` mm apart."""
@@ -118,7 +125,7 @@ class Scene:
             depth = with_surroundings(x, y, depth, self._slices, self.pose.yaw)
         bounds = np.array([self.photo.width, self.photo.height]) - 0.5
         rotation = np.ascontiguousarray(self.pose.rotation)
-        pose = float(self.pose.scale), rotation, self.pose.translation
+        pose = float(self.pose.scale), rotation, self.pose.translation, self.pose.perspective
         (source, posed), behind = np.empty((2, *depth.shape, 2), np.float32), np.empty_like(depth)
         seen = self.camera.depth if tested else _NOTHING
         _project(
@@ -132,14 +139,14 @@ class Scene:
 @kernel
 def _project(
     points: tuple[np.ndarray, np.ndarray, np.ndarray],
-    pose: tuple[float, np.ndarray, np.ndarray],
+    pose: tuple[float, np.ndarray, np.ndarray, float],
     camera_depth: np.ndarray,
     camera_step: float,
     bounds: np.ndarray,
     out: tuple[np.ndarray, np.ndarray, np.ndarray],
 ) -> None:
     """The paper's B = ρ′R′A + t′ for every pixel, and a depth test in the photo's view."""
-    (xs, ys, depth), (scale, r, shift) = points, pose
+    (xs, ys, depth), (scale, r, shift, perspective) = points, pose
     height, width = depth.shape
     source, posed, behind = out
     middle, last, zoom = (len(camera_depth) - 1) / 2, len(camera_depth) - 1, 1 / camera_step
@@ -147,6 +154,9 @@ def _project(
         for column in range(width):
             x, y, z = xs[column], ys[row], depth[row, column]
             u, v = r[0, 0] * x + r[0, 1] * y + r[0, 2] * z, r[1, 0] * x + r[1, 1] * y + r[1, 2] * z
+            w = r[2, 0] * x + r[2, 1] * y + r[2, 2] * z
+            if perspective:
+                u, v = u / (1 + perspective * w), v / (1 + perspective * w)
             photo_x, photo_y = scale * u + shift[0], scale * v + shift[1]
             source[row, column, 0], source[row, column, 1] = photo_x, photo_y
             u, v = u * zoom + middle, v * zoom + middle
@@ -161,5 +171,5 @@ def _project(
                     max(camera_depth[i, j], camera_depth[i, j + one]),
                     max(camera_depth[i + one, j], camera_depth[i + one, j + one]),
                 )
-                gap = max(r[2, 0] * x + r[2, 1] * y + r[2, 2] * z - seen, 0.0)
+                gap = max(w - seen, 0.0)
             behind[row, column] = gap

@@ -33,7 +33,7 @@ class Frame:
 
     @cached_property
     def fit(self) -> Fit:
-        """It needs no pixels."""
+        """Without the frontal image."""
         return pipeline.fit(self.job)
 
     @cached_property
@@ -110,9 +110,9 @@ class Clip:
         index = int(self.schedule[1][number])
         return self.frame(index, self._seek(index) if self._seek else None)
 
-    def frames(self, *, with_pixels: bool = True) -> Iterator[Frame]:
+    def frames(self) -> Iterator[Frame]:
         """Those of the schedule, in one pass over the source."""
-        reading = read_frames(self.source) if with_pixels and self.source else None
+        reading = read_frames(self.source) if self.source else None
         frame, index, pixels = None, -1, None
         for wanted in self.schedule[1].tolist():
             while reading and index < wanted:

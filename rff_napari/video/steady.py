@@ -13,14 +13,16 @@ from ..core.settings import Settings
 from ..core.threads import one_thread
 from ..facemodel.model import FaceModel, PointModel
 from ..fit.face import residual_mm
-from ..fit.identity import fit_identity
 from ..fit.lift import quick_start
+from ..fit.multiview import Person
 from ..fit.smoothing import smooth
+from ..io.video import Source
 from ..pipeline import Job
 from .crew import Crew, parts_of
+from .person import learn_person
 from .track import Track
 
-IDENTITY_FRAMES, PART = 24, 250
+PART = 250  # frames that one process fits at a time
 _COLUMNS = np.cumsum([12, 3 * COUNT, COUNT, 1])  # pose, shape, trust, residual; then free unknowns
 ARM = 50.0  # mm: turns and zooms are smoothed as the movements that they cause this far out
 # Parts that move together are smoothed together, so that speech does not unsettle the eyes.
@@ -29,18 +31,23 @@ GROUPS = (np.r_[48:68], np.r_[4:13], np.r_[36:48], np.r_[17:27], np.r_[0:4, 13:1
 
 @dataclass(frozen=True, eq=False)
 class SteadyTrack:
-    """A person's `model`, and for each frame steady (68, 3) `points`, `yaw` and `residuals`.
+    """A `person`, and for each frame steady (68, 3) `points`, `yaw` and `residuals`.
 
     Frames without the face are bridged from their neighbours.
     """
 
     track: Track
-    model: FaceModel
+    person: Person
     points: np.ndarray
     yaw: np.ndarray
     residuals: np.ndarray
     _poses: tuple[np.ndarray, np.ndarray, np.ndarray]
     _free: np.ndarray
+
+    @property
+    def model(self) -> FaceModel:
+        """The face model with this person's identity."""
+        return self.person.model
 
     def landmarks(self, frame: int) -> Landmarks:
         """What the fits are given for a frame."""
@@ -48,26 +55,34 @@ class SteadyTrack:
 
     def job(self, frame: int, photo: Photo | None, marks: Landmarks, settings: Settings) -> Job:
         """The pipeline's input for a frame, with its steady or its edited landmarks."""
-        return Job(photo, marks, self.model, settings, self.rough_fit(frame))
+        return Job(photo, marks, self.model, settings, self.rough_fit(frame), skin=self.person.skin)
 
     def rough_fit(self, frame: int) -> tuple[Pose, np.ndarray]:
         """A frame's steady pose and its unsmoothed free unknowns, for a fit to start from."""
         rotation, scale, shift = (values[frame] for values in self._poses)
-        return Pose(float(scale), rotation, np.array([*shift, 0])), self._free[frame]
+        return Pose(
+            float(scale), rotation, np.array([*shift, 0]), self.person.perspective
+        ), self._free[frame]
 
 
 def steady_track(
-    track: Track, model: FaceModel, settings: Settings, crew: Crew | None = None
+    track: Track,
+    model: FaceModel,
+    settings: Settings,
+    crew: Crew | None = None,
+    source: Source | None = None,
 ) -> SteadyTrack:
-    """Fit every frame with one identity, then smooth pose and expression apart."""
+    """Fit every frame with one identity, then smooth pose and expression apart.
+
+    With the clip's `source`, the identity is fitted to its pixels too.
+    """
     found, count = np.flatnonzero(track.found), len(track.times)
     with one_thread():
-        chosen = np.unique(found[np.linspace(0, len(found) - 1, IDENTITY_FRAMES).astype(int)])
-        points = model.at_landmarks(track.scheme)
-        views = [quick_start(track.landmarks(t), points, settings) for t in chosen]
-        person = model.with_identity(fit_identity(views, model.identity_count))
-        shared, parts = (track, person.at_landmarks(track.scheme), settings), parts_of(count, PART)
-        rows = np.zeros((count, _COLUMNS[-1] + len(views[0].free) - model.identity_count))
+        person = learn_person(track, source, model, settings)
+        points = person.model.at_landmarks(track.scheme)
+        shared, parts = (track, points, settings), parts_of(count, PART)
+        unknowns = len(quick_start(track.landmarks(found[0]), points, settings).free)
+        rows = np.zeros((count, _COLUMNS[-1] + unknowns))
         done = (
             crew.map(_fit_frames, shared, parts)
             if crew and len(parts) > 1

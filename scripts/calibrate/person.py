@@ -9,7 +9,7 @@ import numpy as np
 from rff_napari import load_model
 from rff_napari.core.geometry import Pose
 from rff_napari.fit.design import RIGID, design, moved
-from rff_napari.fit.detector import view_terms
+from rff_napari.fit.detector import YAW_TERMS, view_terms
 from rff_napari.render.raster import rasterize, vertex_normals
 
 from .views import View, at, match_views
@@ -134,7 +134,9 @@ class Person:
     def _point_equations(self, v):
         pose, model = self.views[v].pose, self.model.at_all_points
         points = model.points(self.coefficients(v))
-        gaps = self.views[v].detected - pose.apply(points + self.bias @ view_terms(pose))
+        gaps = self.views[v].detected - pose.apply(
+            points + self.bias @ view_terms(pose)[:YAW_TERMS]
+        )
         far = np.clip(points[:, 0] * pose.rotation[2, 0] / 15, 0, 2)
         deviations = FRONTAL_POINT if v in FRONTAL else TURNED_POINT * (1 + far)
         deviations = deviations * np.where(np.abs(points[:, 0]) > 52, 2.5, 1)  # the face's rim

@@ -116,7 +116,8 @@ def test_arrays_rates_and_given_landmarks(clip, video):
     ]
     given, alone = frontalize_clip(frames, marks), frontalize_clip(None, marks)
     assert given.bridged.tolist() == clip.bridged.tolist()
-    assert alone.measures["mouth_width"] == pytest.approx(clip.measures["mouth_width"], abs=0.5)
+    widths = [np.ptp(frame.frontal_landmarks[[48, 54], 0]) * frame.mm_per_pixel for frame in clip]
+    assert alone.measures["mouth_width"] == pytest.approx(widths, abs=0.5)
 
 
 @pytest.mark.parametrize(

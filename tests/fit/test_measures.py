@@ -1,13 +1,13 @@
-from dataclasses import replace
-
+import cv2
 import numpy as np
 import pytest
 
 from benchmarks import measures as trial
 from benchmarks.acting import actor
-from benchmarks.heads import view
+from benchmarks.heads import astronaut_head, view
 from benchmarks.material import sample_face
-from rff_napari import frontalize
+from rff_napari import frontalize, frontalize_clip, read_image
+from rff_napari.evaluate.outliers import displaced
 from rff_napari.fit.measures import MEASURES, measure
 from rff_napari.pipeline import Job, run
 from rff_napari.project.edits import Edits
@@ -57,8 +57,66 @@ def test_corrections_count_and_unseen_points_are_flagged(turned, model):
     assert "left_brow_height" not in unseen(frontalize(None, far, detector="fan"))
 
 
-def test_the_mouth_of_a_turned_actor_follows_the_truth(data):
+@pytest.mark.parametrize("has_picture", [True, False])
+def test_no_measure_rests_on_a_rejected_point(has_picture, turned, model):
+    given, photo = turned.fit.face.given, turned.scene.photo if has_picture else None
+    thrown = displaced(given, {54: given.points[54, :2] + np.array([28, -10]) * turned.pose.scale})
+    before, after = (run(Job(photo, marks, model, turned.settings)) for marks in (given, thrown))
+    assert after.shape_weights[54] < 0.1
+    assert after.measures == pytest.approx(before.measures, abs=2)
+    assert after.unseen["mouth_width"] != has_picture  # the picture still shows the corner
+
+
+def test_a_measure_from_mirrored_pixels_is_unseen():
+    result = frontalize(astronaut_head().render(view(54)))
+    mirrored = result.fit._readout.mirrored > 0.5
+    assert (mirrored & ~result.fit.face.far_side)[48]  # not behind the head, and yet mirrored
+    assert result.unseen["right_mouth_corner_lift"] == result.unseen["mouth_width"] is True
+    assert not any(flag for name, flag in result.unseen.items() if name.startswith("left"))
+
+
+def one_sided_gain(image, kind, points):
+    """The share that is measured of 3 mm up and down, by which the pixels there are moved."""
+    first, sides = frontalize(image), []
+    start, scale = first.landmarks[points, :2].mean(axis=0), first.pose.scale
+    y, x = np.indices(image.shape[:2], np.float32)
+    for up in (3 * scale, -3 * scale):
+        far = np.square((x - start[0]) / 26) + np.square((y - start[1] + up) / 13)
+        rows = np.float32(y + up * np.exp(-far / scale**2))
+        found = frontalize(cv2.remap(image, x, rows, cv2.INTER_CUBIC)).measures
+        sides.append(found[f"left_{kind}"] - found[f"right_{kind}"])
+    return (sides[0] - sides[1]) / 6
+
+
+def test_a_one_sided_smile_keeps_its_size():
+    image = cv2.resize(sample_face("astronaut")[0][:256, 100:356], None, fx=2, fy=2)
+    assert one_sided_gain(image, "mouth_corner_lift", [54]) == pytest.approx(1, abs=0.3)
+
+
+def test_one_raised_brow_keeps_its_size(data):
+    files = sorted((data / "pairs" / "london").glob("*_03.jpg"))[1::8]  # people not fitted on
+    gains = [one_sided_gain(read_image(file), "brow_height", [23, 24, 25]) for file in files]
+    assert np.mean(gains) == pytest.approx(1, abs=0.3)
+
+
+def test_a_nod_is_read_at_its_size_and_not_as_a_smile():
+    up, down = (frontalize(astronaut_head().render(view(pitch=pitch))) for pitch in (20, -20))
+    assert up.pose.pitch - down.pose.pitch == pytest.approx(40, rel=0.15)
+    for name in ("left_mouth_corner_lift", "right_mouth_corner_lift"):
+        assert up.measures[name] == pytest.approx(down.measures[name], abs=2)  # half a smile
+
+
+def test_a_blink_does_not_move_the_brows(data):
+    for file in sorted((data / "video").glob("*.mpg")):
+        measures = frontalize_clip(file).measures
+        shut = int(measures["left_eye_opening"][:60].argmin())
+        brows = measures["left_brow_height"] + measures["right_brow_height"]
+        assert abs(brows[shut] - brows[[shut - 6, shut + 6]].mean()) / 2 < 0.7
+
+
+def test_the_measures_of_a_turning_actor_follow_the_truth(data):
     head = actor(data, 0)
-    seen = trial.observe(replace(head, vertices=head.vertices[:24]), 30)[None]
-    correlations = trial.scores(seen, seen)[0]
-    assert correlations[0, :2].min() >= 0.95
+    clip = frontalize_clip(head.frames(trial.swinging(len(head.vertices), yaw=30, pitch=10)))
+    found, truth = np.transpose([*clip.measures.values()]), trial.true_measures(head)
+    assert min(np.corrcoef(found[:, k], truth[:, k])[0, 1] for k in (0, 1)) >= 0.95
+    assert trial.gain(found, truth).mean() == pytest.approx(1, abs=0.15)

@@ -159,5 +159,5 @@ def test_a_face_that_looks_down_is_not_covered(data):
 def test_a_pucker_is_not_covered(data):
     head = actor(data, 0)
     for pose in (view(yaw, pitch, scale=1.7) for yaw, pitch in ((0, 0), (30, 20), (-45, -20))):
-        for pixels in replace(head, vertices=head.vertices[[20, 28]]).frames(pose):
+        for pixels in replace(head, vertices=head.vertices[[20, 28]]).frames([pose, pose]):
             assert "covered" not in fit_of(pixels).verdict.flags

@@ -10,7 +10,7 @@ from ...fit.measures import MEASURES
 from ..state.session import Session
 from .controls import note, row, stack
 
-UNSEEN = "Rests on a point that is hidden, covered, on the far side or outside the picture"
+UNSEEN = "Rests on a point that is hidden, covered, rejected, mirrored or outside the picture"
 
 
 def title(name: str) -> str:
@@ -38,8 +38,9 @@ class MeasuresPanel(QWidget):
         result = self._session.shown
         if not self.isVisible():
             return
-        # A preview is not held against the picture.
-        unseen = result.unseen if result and not self._session.dragging else {}
+        if self._session.computed and not self._session.computed.is_exact:
+            return  # a preview is not held against the picture
+        unseen = result.unseen if result else {}
         for name, label in self.values.items():
             flag = "  (unseen)" if unseen.get(name) or self._session.is_bridged else ""
             label.setText(f"{result.fit.measures[name]:.1f} mm{flag}" if result else "")

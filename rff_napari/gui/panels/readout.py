@@ -5,6 +5,7 @@ from __future__ import annotations
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QWidget
 
+from ...fit.estimate import REJECTED
 from ...pipeline.result import Frontalization
 from ...trust.verdict import BRIDGED
 from ..state.inputs import Inputs
@@ -14,7 +15,6 @@ HINTS = (
     "Drag a landmark to correct it: it is pinned, the fit trusts it, and it is saved.",
     "Drag a landmark to make it an outlier, and watch its weight fall. Probes are not saved.",
 )
-REJECTED = 0.2  # of a perfect point's weight
 WHILE_DRAGGING = 200  # ms between updates, each of which repaints the dock
 
 

@@ -1,0 +1,215 @@
+"""One head from several views of a person, and the pose of that head in any further view.
+
+This is bundle adjustment on matched points of the skin. The unknowns are the identity a, the
+perspective k, each view's pose and expression e_v, and an offset d_j of each point from the model:
+
+    minimise  Σ_vj ρ(match_vj − project(pose_v, k, point_j(a, e_v) + d_j))
+              + Σ_v (outline_v + landmarks_v) + priors on a, k, e_v and d_j
+
+where ρ is the Cauchy loss. The detector's landmarks slide over a turning face, so their weight is
+small: they say where on the skin the model's features lie, and the pixels say how it is turned.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.geometry import Pose
+from ..core.photo import Photo
+from ..facemodel.head import whole_head
+from ..facemodel.model import FaceModel, PointModel, WholeHead
+from ..render.depth import Mesh
+from ..render.warp import Scene
+from .clues import outline_clues
+from .design import RIGID, design, moved
+from .estimate import Clues
+from .joint import JointFit
+from .linear import solve_positive
+from .skin import Matches, Skin
+
+ROUNDS = 3  # of matching
+STEPS = 2  # of Gauss-Newton after each
+LEAST_MATCHES = 15  # in the average view; with fewer the pictures show too little skin
+MATCH_NOISE = 0.3  # mm
+MATCH_OUTLIER = 0.3  # mm; a match that is so far off counts half
+LANDMARK_VIEWS = 0.25  # the landmarks of all views together count as those of so many photos
+OUTLINE_VIEWS = 6.0  # the same for the outlines
+OFFSET_SPREAD = np.array([1.5, 1.5, 2.0])  # mm
+RELIEF_WIDTH = 8.0  # mm over which the offsets in depth are alike
+RELIEF_NOISE = 0.5  # mm
+USUAL_PERSPECTIVE = 1 / 1500  # per mm; also its spread
+LEAST_PERSPECTIVE = 1 / 50_000  # per mm
+
+# Aligning one more view.
+START_SPREAD = np.array([0.05, 0.05, 0.05, 0.03, 2.0, 2.0, 2.0])  # radians, log scale and mm
+ALIGNING_STEPS = 4
+POSE_WEIGHT = 1000.0  # of the skin against the landmarks
+EXPRESSION_WEIGHT = 0.1  # the same; skin that moves far finds no match, so the landmarks lead
+
+
+@dataclass(frozen=True, eq=False)
+class Person:
+    """A `model` with this person's identity, their `skin` on it, and the camera's `perspective`."""
+
+    model: FaceModel
+    skin: Skin | None = None
+    perspective: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class _Equations:
+    """One view's weighted (n, 2) `gaps`, and their derivatives.
+
+    `rows` is (n, 2, RIGID + K), `by_offset` (n, 2, 3), and `by_perspective` (n, 2).
+    """
+
+    gaps: np.ndarray
+    rows: np.ndarray
+    by_offset: np.ndarray
+    by_perspective: np.ndarray
+
+    @classmethod
+    def of(
+        cls, matches: Matches, points: np.ndarray, modes: np.ndarray, pose: Pose, outlier: float
+    ) -> _Equations:
+        misses = (matches.places - pose.apply(points)[:, :2]) / pose.scale
+        gaps = np.einsum("nmd,nd->nm", matches.pulls[..., :2], misses)
+        roots = 1 / (MATCH_NOISE * np.sqrt(1 + np.square(gaps / outlier).sum(axis=1)))
+        pulls, turned = matches.pulls * roots[:, None, None], points @ pose.rotation.T
+        return cls(
+            gaps * roots[:, None],
+            design(points, modes, pose.rotation, pulls, 0),
+            pulls @ pose.rotation,
+            np.einsum("nmd,nd->nm", pulls[..., :2], -turned[:, :2] * turned[:, 2:]),
+        )
+
+
+def fit_person(photos: list[Photo], views: list[JointFit], model: FaceModel) -> Person | None:
+    """Refine `views`: fits of `model` to these photos' landmarks that share one identity.
+
+    None if the photos have too little detail in common.
+    """
+    front, whole = int(np.argmax([view.pose.rotation[2, 2] for view in views])), whole_head(model)
+    head = whole.model
+    for view in views:
+        view.pose = replace(view.pose, perspective=USUAL_PERSPECTIVE)
+    for done in range(ROUNDS):
+        if done:  # the outline is looked for close to the mesh's
+            for photo, view in zip(photos, views, strict=True):
+                view.clues = _outline(photo, view, whole)
+        skin = Skin.seen_in(photos[front], views[front].pose, head, views[front].coefficients)
+        matches = [skin.match(photo, view.pose) for photo, view in zip(photos, views, strict=True)]
+        if np.mean([found.count for found in matches]) < LEAST_MATCHES:
+            return None
+        offsets = np.zeros((len(skin.corners), 3))
+        for _ in range(STEPS):
+            offsets, precisions = _step(views, matches, skin.points, offsets)
+    count = model.identity_count
+    identity = views[front].coefficients[:count]
+    shift = skin.points.modes[..., :count] @ identity + offsets
+    points = PointModel(
+        skin.points.neutral + shift, skin.points.mean + shift, skin.points.modes[..., count:].copy()
+    )
+    person = _with_relief(model.with_identity(identity), points.neutral, offsets, precisions)
+    return Person(person, replace(skin, points=points), views[front].pose.perspective)
+
+
+def _outline(photo: Photo, view: JointFit, head: WholeHead) -> Clues:
+    """Scaled up, since it is added to the equations of the view's landmarks."""
+    mesh = Mesh(head.model.vertices(view.coefficients), head.model.faces)
+    scene = Scene(photo, mesh, view.pose, view.model.points(view.coefficients))
+    found, weight = outline_clues(scene, head), OUTLINE_VIEWS / LANDMARK_VIEWS
+    return Clues(weight * found.normal, weight * found.gradient)
+
+
+def _step(
+    views: list[JointFit], matches: list[Matches], points: PointModel, offsets: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Advance the views. Returns the new (n, 3) offsets, and their (n, 3, 3) precisions.
+
+    The unknowns are the identity, the perspective, and then each view's own. The offsets are
+    eliminated point by point (a Schur complement).
+    """
+    count, first = points.identity_count, views[0]
+    own = RIGID + len(first.free) - count
+    size = count + 1 + own * len(views)
+    normal, gradient = np.zeros((size, size)), np.zeros(size)
+    normal[:count, :count] = first.prior[:count, :count]
+    gradient[:count] = -first.prior[:count, :count] @ first.coefficients[:count]
+    normal[count, count] = USUAL_PERSPECTIVE**-2
+    gradient[count] = (USUAL_PERSPECTIVE - first.pose.perspective) * USUAL_PERSPECTIVE**-2
+    precisions = np.tile(np.diag(OFFSET_SPREAD**-2), (len(offsets), 1, 1))
+    pulls, coupling = -offsets * OFFSET_SPREAD**-2, np.zeros((len(offsets), 3, size))
+
+    starts = count + 1 + own * np.arange(len(views))
+    columns = [np.r_[at : at + RIGID, :count, at + RIGID : at + own] for at in starts]
+    for view, matched, chosen in zip(views, matches, columns, strict=True):
+        block, pull = (LANDMARK_VIEWS / len(views) * part for part in view.equations())
+        block[RIGID + count :, RIGID + count :] += view.prior[count:, count:]
+        pull[RIGID + count :] -= view.prior[count:, count:] @ view.free[count:]
+        normal[np.ix_(chosen, chosen)] += block
+        gradient[chosen] += pull
+
+        places = points.points(view.coefficients) + offsets
+        found = _Equations.of(matched, places, points.modes, view.pose, MATCH_OUTLIER)
+        rows = np.dstack([found.rows, found.by_perspective])
+        used = np.r_[chosen[: found.rows.shape[2]], count]
+        flat = rows.reshape(-1, len(used))
+        normal[np.ix_(used, used)] += flat.T @ flat
+        gradient[used] += found.gaps.ravel() @ flat
+        precisions += found.by_offset.mT @ found.by_offset
+        pulls += np.einsum("nmd,nm->nd", found.by_offset, found.gaps)
+        coupling[..., used] += found.by_offset.mT @ rows
+
+    whiten = np.linalg.inv(np.linalg.cholesky(precisions))
+    coupled, pulled = (whiten @ coupling).reshape(-1, size), (whiten @ pulls[..., None]).ravel()
+    step = solve_positive(normal - coupled.T @ coupled, gradient - pulled @ coupled)
+    perspective = max(first.pose.perspective + step[count], LEAST_PERSPECTIVE)
+    for view, chosen in zip(views, columns, strict=True):
+        view.pose = replace(view.pose, perspective=perspective)
+        view.advance(step[chosen])
+    return offsets + (whiten.mT @ (pulled - coupled @ step).reshape(-1, 3, 1))[..., 0], precisions
+
+
+def _with_relief(
+    model: FaceModel, places: np.ndarray, offsets: np.ndarray, precisions: np.ndarray
+) -> FaceModel:
+    """The model with the points' offsets in depth, spread by Gaussian-process regression."""
+
+    def covariance(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        squares = (a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * a @ b.T
+        return OFFSET_SPREAD[2] ** 2 * np.exp(-squares / (2 * RELIEF_WIDTH**2))
+
+    noise = np.linalg.inv(precisions)[:, 2, 2] + RELIEF_NOISE**2
+    weights = np.linalg.solve(covariance(places, places) + np.diag(noise), offsets[:, 2])
+    mean = model.mean.copy()
+    mean[:, 2] += covariance(model.mean, places.astype(np.float32)) @ weights
+    return replace(model, mean=mean)
+
+
+def align_to_skin(
+    photo: Photo, skin: Skin, start: Pose, expression: np.ndarray
+) -> tuple[Pose, Clues]:
+    """The pose in which the person's skin lies on a photo's, and the clues that hold a fit there.
+
+    The clues are for a fit that starts from that pose and from `expression`. Where nothing
+    matches, the pose is `start` and the clues are empty.
+    """
+    matches, pose, count = skin.match(photo, start), start, len(expression)
+    prior = np.r_[START_SPREAD**-2, np.ones(count)]
+    unknowns = np.r_[np.zeros(RIGID), expression]
+    for left in reversed(range(ALIGNING_STEPS)):
+        points, outlier = skin.points.points(unknowns[RIGID:]), MATCH_OUTLIER * 2**left
+        found = _Equations.of(matches, points, skin.points.modes, pose, outlier)
+        rows = found.rows.reshape(-1, RIGID + count)
+        gradient = found.gaps.ravel() @ rows - prior * unknowns
+        step = solve_positive(rows.T @ rows + np.diag(prior), gradient)
+        pose, unknowns = moved(pose, step), unknowns + step
+    data, normal = rows.T @ rows, np.zeros((RIGID + count, RIGID + count))
+    own, coupling = data[RIGID:, RIGID:], data[RIGID:, :RIGID]
+    explained = coupling.T @ np.linalg.solve(own + np.eye(count), coupling)
+    normal[:RIGID, :RIGID] = POSE_WEIGHT * (data[:RIGID, :RIGID] - explained)
+    normal[RIGID:, RIGID:] = EXPRESSION_WEIGHT * own
+    return pose, Clues(normal, normal[:, RIGID:] @ (unknowns[RIGID:] - expression))

@@ -1,0 +1,96 @@
+"""From two passes of the landmark network to the places of the measures' landmarks.
+
+The network pulls a face toward rest and symmetry, and its points slide as the head turns. A small
+regression takes both out. It reads the pass over the frontalized face, the given landmarks, the
+fitted mesh and the pose, and corrects the first of these.
+
+`python -m scripts.calibrate measures` fits `readout.npz`. It was fitted on renders of ICT-FaceKit
+heads (MIT), and on faces of the Face Research Lab London Set (DeBruine and Jones, 2017), FairFace
+(Kärkkäinen and Joo, 2021) and the GRID corpus (Cooke, Barker, Cunningham and Shao, 2006), all
+CC BY 4.0; of Pointing'04 (Gourier, Hall and Crowley, 2004); and of the Congressional Pictorial
+Directory (public domain).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from ..core.landmarks import COUNT, with_dense
+from .detector import view_terms
+from .face import Face
+from .frontal_pass import GRID, dark_offsets, frontal_crop, frontal_mesh
+from .measures import MEASURED_POINTS
+
+TABLE = Path(__file__).with_name("readout.npz")
+FIRST_LINE_POINT = 17  # the jaw's points lie on no dark line
+LINE_SCALE = 0.6  # the dark lines' offsets are noisier than the points, so they are scaled down
+STILL_POINTS = [27, 28, 29, 36, 39, 42, 45]  # they move little, so positions are taken from them
+
+
+@dataclass(frozen=True, eq=False)
+class Readout:
+    """What the regression reads, in mm on the frontal face.
+
+    `mesh` is the network's (J, 3) points, the 68 first, and `lines` their `dark_offsets`. `given`
+    and `fitted` are (68, 3). `mirrored` is (68,): the share of each landmark's surround that was
+    taken from the other side. `view` is the pose's terms, and whether a head was fitted to a clip.
+    """
+
+    mesh: np.ndarray
+    lines: np.ndarray
+    given: np.ndarray
+    fitted: np.ndarray
+    mirrored: np.ndarray
+    view: np.ndarray
+
+    @classmethod
+    def of(cls, face: Face, given: np.ndarray) -> Readout:
+        """It costs one pass. `given` is the frontal landmarks, without outliers."""
+        crop, shares = frontal_crop(face.scene)
+        mesh = with_dense(frontal_mesh(crop))
+        places = GRID.to_pixels(mesh[:COUNT])[None, :, :2].astype(np.float32)
+        return cls(
+            mesh,
+            dark_offsets(cv2.cvtColor(crop, cv2.COLOR_RGB2GRAY), mesh[FIRST_LINE_POINT:COUNT]),
+            given,
+            face.scene.landmarks.astype(float),
+            cv2.remap(shares, places, None, cv2.INTER_LINEAR)[0],
+            np.r_[view_terms(face.pose)[1:], face.pose.perspective > 0],
+        )
+
+    @property
+    def inputs(self) -> np.ndarray:
+        """All of it in one row."""
+        shapes = [
+            (points - points[STILL_POINTS].mean(axis=0)).ravel()
+            for points in (self.mesh, self.given[:, :2], self.fitted)
+        ]
+        lines = LINE_SCALE * self.lines.ravel()
+        return np.concatenate([lines, *shapes, self.mirrored[MEASURED_POINTS], self.view])
+
+    @property
+    def start(self) -> np.ndarray:
+        """(68, 3): the network's x and y, at the mesh's depth."""
+        return np.c_[self.mesh[:COUNT, :2], self.fitted[:, 2]]
+
+    @property
+    def points(self) -> np.ndarray:
+        """`start`, with the measures' landmarks corrected."""
+        table = _table()
+        centred = self.inputs - table["mean"]
+        hidden = np.tanh(centred @ table["inward"] + table["bias"])
+        correction = centred @ table["direct"] + hidden @ table["outward"] + table["offset"]
+        points = self.start
+        points[MEASURED_POINTS] += correction.reshape(-1, 3)
+        return points
+
+
+@cache
+def _table() -> dict[str, np.ndarray]:
+    with np.load(TABLE) as stored:
+        return {name: array.astype(float) for name, array in stored.items()}

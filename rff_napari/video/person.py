@@ -1,0 +1,70 @@
+"""Learning a clip's person from a few of its frames."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..core.photo import Photo
+from ..core.settings import Settings
+from ..facemodel.model import FaceModel
+from ..fit.identity import fit_identity
+from ..fit.joint import JointFit
+from ..fit.lift import quick_start
+from ..fit.multiview import Person, fit_person
+from ..io.video import FrameSeeker, Source
+from ..trust.evidence import Evidence
+from ..trust.verdict import COVERED
+from .track import Track
+
+IDENTITY_FRAMES = 24
+CANDIDATES = 150  # frames whose direction of view is looked at
+VIEWS = 12
+LEAST_TURN = 12.0  # degrees between two frames, below which the pixels say little about depth
+MOST_TURN = 52.0  # degrees from the front
+
+
+def learn_person(
+    track: Track, source: Source | None, model: FaceModel, settings: Settings
+) -> Person:
+    """From the pixels of its most different views if the head turns, and else from landmarks."""
+    points = model.at_landmarks(track.scheme)
+
+    def fitted(frames: list[int]) -> tuple[list[JointFit], np.ndarray]:
+        views = [quick_start(track.landmarks(frame), points, settings) for frame in frames]
+        return views, fit_identity(views, model.identity_count)
+
+    if (
+        source
+        and settings.method == "default"
+        and (frames := _different_views(track, model, settings))
+    ):
+        seek = FrameSeeker(source, track.times)
+        if person := fit_person([Photo(seek(frame)) for frame in frames], fitted(frames)[0], model):
+            return person
+    return Person(model.with_identity(fitted(_spread(track, IDENTITY_FRAMES))[1]))
+
+
+def _spread(track: Track, count: int) -> list[int]:
+    found = np.flatnonzero(track.found)
+    return np.unique(found[np.linspace(0, len(found) - 1, count).astype(int)]).tolist()
+
+
+def _different_views(track: Track, model: FaceModel, settings: Settings) -> list[int]:
+    """The most frontal frame, and then each time the one least like those chosen.
+
+    Empty if the head hardly turns.
+    """
+    frames, rigid = np.array(_spread(track, CANDIDATES)), model.at_landmarks(track.scheme).rigid()
+    sights = np.array(
+        [quick_start(track.landmarks(t), rigid, settings).pose.rotation[2] for t in frames]
+    )
+    usable = sights[:, 2] > np.cos(np.radians(MOST_TURN))
+    if track.evidence is not None:
+        usable &= ~(track.evidence[frames, Evidence._fields.index("covered")] > COVERED)
+    frames, sights = frames[usable], sights[usable]
+    if not frames.size or (sights @ sights.T).min() > np.cos(np.radians(LEAST_TURN)):
+        return []
+    chosen = [int(sights[:, 2].argmax())]
+    while len(chosen) < VIEWS:
+        chosen.append(int((sights @ sights[chosen].T).max(axis=1).argmin()))
+    return np.unique(frames[chosen]).tolist()
