@@ -17,6 +17,7 @@ from ..detect.networks import Region
 from ..io.atomic import write_text
 from ..io.images import encode_image
 from ..io.tables import csv_line
+from .agreement import agreement_table
 from .scoring import BEST, PHOTO, RIGID_HEAD, VARIANTS, Scored
 
 WORST = 20
@@ -59,7 +60,7 @@ class Results:
         return dict(sorted(groups.items()))
 
     def tables(self) -> dict[str, Table]:
-        """The paper's two tables, and the first again for the whole face, by their titles."""
+        """The paper's two tables, the first again for the whole face, and the measures'."""
         groups = self._by(lambda row: row.pair.group)
         groups |= {"all": self.rows}
 
@@ -85,6 +86,7 @@ class Results:
             "Mean mouth ZNCC by method": by_method(_scores),
             "Mean mouth ZNCC by person": by_person,
             "Mean whole-face ZNCC by method": by_method(_face_scores),
+            "Measures of the view against the frontal one": agreement_table(self.rows),
         }
 
     def write_csv(self, path: Path) -> None:
@@ -107,7 +109,7 @@ class Results:
 
     def write_page(self, path: Path) -> None:
         """A self-contained HTML page."""
-        by_method, by_person, whole_face = (
+        by_method, by_person, whole_face, measures = (
             f"<h2>{t}</h2>{_as_html(rows)}" for t, rows in self.tables().items()
         )
         cases = "".join(
@@ -119,7 +121,7 @@ class Results:
         write_text(
             path,
             f'<!doctype html><meta charset="utf-8"><title>Evaluation</title><style>{_STYLE}</style>'
-            f"<h1>Frontalization against true frontal views</h1>{by_method}{whole_face}"
+            f"<h1>Frontalization against true frontal views</h1>{by_method}{whole_face}{measures}"
             f"<h2>ZNCC by yaw</h2>{self._plot()}"
             f"<h2>The default's worst cases: view, result, true view</h2>{cases}{by_person}\n",
         )

@@ -38,7 +38,10 @@ VARIANTS = [
 
 @dataclass(frozen=True, eq=False)
 class Scored:
-    """A picture's scores by variant, with the view, the default's result and the truth."""
+    """A picture's scores by variant, with the view, the default's result and the truth.
+
+    `measures` holds each measure in the view and in the frontal one, and whether either is unseen.
+    """
 
     pair: Pair
     frame: int
@@ -46,6 +49,7 @@ class Scored:
     scores: dict[tuple[str, str], float]
     face_scores: dict[tuple[str, str], float]
     pictures: list[tuple[Photo, np.ndarray]]  # each with its landmarks
+    measures: dict[str, tuple[float, float, bool]]
 
 
 def score_pair(
@@ -58,13 +62,13 @@ def score_pair(
         view, truth = Photo(read_image(pair.view)), Photo(read_image(pair.frontal))
         marks, true_marks = (detect_face(photo, settings.detector) for photo in (view, truth))
         job = pipeline.Job(view, marks, model, settings)
-        yield _score(pair, 0, job, job, truth, true_marks.points)
+        frontal = pipeline.Job(truth, true_marks, model, settings)
+        yield _score(pair, 0, job, job, frontal, true_marks.points)
         return
     track, true_track = (track_face(path, settings.detector) for path in (pair.view, pair.frontal))
-    steady, true_times = (
-        steady_track(track, model, settings),
-        true_track.times - true_track.times[0],
-    )
+    steady = steady_track(track, model, settings, source=pair.view)
+    true_steady = steady_track(true_track, model, settings, source=pair.frontal)
+    true_times = true_track.times - true_track.times[0]
     true_frames, at = read_frames(pair.frontal), -1
     for frame, (time, pixels) in enumerate(read_frames(pair.view)):
         gaps = np.abs(true_times - (time - track.times[0]))
@@ -76,7 +80,8 @@ def score_pair(
             at, truth = at + 1, Photo(next(true_frames)[1])
         alone = pipeline.Job(Photo(pixels), track.landmarks(frame), model, settings)
         steadied = steady.job(frame, Photo(pixels), steady.landmarks(frame), settings)
-        yield _score(pair, frame, alone, steadied, truth, true_track.points[nearest])
+        frontal = true_steady.job(nearest, truth, true_steady.landmarks(nearest), settings)
+        yield _score(pair, frame, alone, steadied, frontal, true_track.points[nearest])
 
 
 def _score(
@@ -84,15 +89,20 @@ def _score(
     frame: int,
     alone: pipeline.Job,
     default: pipeline.Job,
-    truth: Photo,
+    frontal: pipeline.Job,
     true_points: np.ndarray,
 ) -> Scored:
     paper, view = replace(alone.settings, method="paper"), alone.photo or BLANK
     plain = replace(paper, estimator="least-squares")
+    fit, true_fit, truth = pipeline.fit(default), pipeline.fit(frontal), frontal.photo or BLANK
+    measures = {
+        name: (value, true_fit.measures[name], fit.unseen[name] or true_fit.unseen[name])
+        for name, value in fit.measures.items()
+    }
     faces = {
         "least squares": pipeline.fit(replace(alone, settings=plain)).face,
         "paper": pipeline.fit(replace(alone, settings=paper)).face,
-        "default": pipeline.fit(default).face,
+        "default": fit.face,
         RIGID_HEAD: _rigid_head(alone, plain),
     }
     canvas = Canvas(alone.settings.size, alone.settings.extent)
@@ -113,7 +123,7 @@ def _score(
         except NoFaceError:
             points = canvas.to_pixels(faces["default"].frontal_landmarks)
     pictures = [(view, alone.landmarks.points), (picture, points), (truth, true_points)]
-    return Scored(pair, frame, faces["default"].pose.yaw, scores, face_scores, pictures)
+    return Scored(pair, frame, faces["default"].pose.yaw, scores, face_scores, pictures, measures)
 
 
 def _rigid_head(job: pipeline.Job, least_squares: Settings) -> Face:

@@ -1,6 +1,7 @@
 import csv
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,9 +11,11 @@ from benchmarks.heads import astronaut_head, view
 from benchmarks.material import write_video
 from rff_napari import RffError, zncc
 from rff_napari.core.photo import Photo
-from rff_napari.evaluate.pairs import read_pairs
-from rff_napari.evaluate.scoring import VARIANTS
+from rff_napari.evaluate.agreement import agreement_table
+from rff_napari.evaluate.pairs import Pair, read_pairs
+from rff_napari.evaluate.scoring import VARIANTS, Scored
 from rff_napari.evaluate.zncc import match_faces, match_mouths
+from rff_napari.fit.measures import MEASURES
 from tests.helpers import save
 
 
@@ -61,6 +64,7 @@ def test_photos_and_clips_are_evaluated(tmp_path, rff):
         "whole-face",
         "Mean ± deviation",
         "our version",
+        "Scatter, mm",
         "no.png",
     ):
         assert fact in printed
@@ -71,8 +75,22 @@ def test_photos_and_clips_are_evaluated(tmp_path, rff):
     assert photo["default", "auto"] > photo["untouched photo", "none"] + 0.05
     face = {r["method"]: float(r["face_zncc"]) for r in rows if r["person"] == "'=A1"}
     assert face["default"] > face["untouched photo"] + 0.1
+    with (tmp_path / "out" / "measures.csv").open() as file:
+        widths = [row for row in csv.DictReader(file) if row["measure"] == "mouth_width"]
+    assert [row["frame"] for row in widths] == ["0", "0", "3"]
+    for row in widths:  # one statue, whose mouth a 2D picture would show 7 to 12 mm narrower
+        assert float(row["view_mm"]) == pytest.approx(float(row["frontal_mm"]), abs=4)
     page = (tmp_path / "out" / "report.html").read_text()
     assert (page.count("<img"), "<svg" in page, "<b>" in page) == (2, True, False)
+
+
+def test_agreement_is_of_the_changes_within_each_person():
+    def scored(person, frontal, level):
+        measures = dict.fromkeys(MEASURES, (level + frontal / 2, level + frontal, frontal > 3))
+        return Scored(Pair(Path(), Path(), person, "all"), 0, 30, {}, {}, [], measures)
+
+    rows = [scored(name, k, level) for name, level in (("a", 0), ("b", 50)) for k in (0, 2, 4)]
+    assert agreement_table(rows)[1][2:] == ["6", "2", "-1.00", "0.82", "1.00", "0.50"]
 
 
 def test_every_real_view_gives_a_result_of_the_documented_quality(data, tmp_path, rff):
