@@ -41,8 +41,8 @@ def frontal_crop(scene: Scene) -> tuple[np.ndarray, np.ndarray]:
     share = blur(np.maximum(seen[:, ::-1] - seen, 0) / (seen[:, ::-1] + 0.01), 1)
     fine = cv2.resize(share, (MESH_SIZE, MESH_SIZE))
     crop = cv2.blendLinear(own, cv2.flip(own, 1), 1 - fine, fine)
-    crop[cv2.resize(head, (MESH_SIZE, MESH_SIZE)) == 0] = BACKDROP
-    return crop, share
+    backdrop = np.full_like(crop, BACKDROP)
+    return cv2.copyTo(crop, cv2.resize(head, (MESH_SIZE, MESH_SIZE)), backdrop), share
 
 
 def dark_offsets(grey: np.ndarray, points: np.ndarray) -> np.ndarray:

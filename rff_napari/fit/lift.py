@@ -32,11 +32,16 @@ def rigid_pose(landmarks: Landmarks, model: PointModel, settings: Settings) -> P
     return JointFit(unpinned, model.rigid(), settings, start).run(0.2).final.pose
 
 
+def rough_pose(landmarks: Landmarks, model: PointModel, settings: Settings) -> Pose:
+    """The pose of the neutral face, in closed form if all points are there with their depth."""
+    if landmarks.has_depth.all() and not landmarks.hidden.any():
+        return align(model.neutral, landmarks.points)
+    return rigid_pose(landmarks, model, settings)
+
+
 def quick_start(landmarks: Landmarks, model: PointModel, settings: Settings) -> JointFit:
     """A joint fit that starts without Algorithm 2, for the frames of a clip."""
-    if landmarks.has_depth.all() and not landmarks.hidden.any():
-        return JointFit(landmarks, model, settings, align(model.neutral, landmarks.points))
-    return JointFit(landmarks, model, settings, rigid_pose(landmarks, model, settings))
+    return JointFit(landmarks, model, settings, rough_pose(landmarks, model, settings))
 
 
 def with_depth(

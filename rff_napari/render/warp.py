@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
+import cv2
 import numpy as np
 
 from ..core.compiling import kernel
@@ -75,8 +76,9 @@ class Scene:
 
     def read(self, places: np.ndarray, step: float) -> np.ndarray:
         """The colours at (m, n, 2) mm in the photo's plane, which lie about `step` mm apart."""
-        where = places * self.pose.scale + self.pose.translation[:2]
-        return self.photo.sample(where.astype(np.float32), step * self.pose.scale)
+        to_photo = np.c_[self.pose.scale * np.eye(2), self.pose.translation[:2]]
+        where = cv2.transform(np.ascontiguousarray(places), to_photo).astype(np.float32, copy=False)
+        return self.photo.sample(where, step * self.pose.scale)
 
     @cached_property
     def _slices(self) -> np.ndarray:

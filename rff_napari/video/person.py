@@ -9,7 +9,7 @@ from ..core.settings import Settings
 from ..facemodel.model import FaceModel
 from ..fit.identity import fit_identity
 from ..fit.joint import JointFit
-from ..fit.lift import quick_start
+from ..fit.lift import quick_start, rough_pose
 from ..fit.multiview import Person, fit_person
 from ..io.video import FrameSeeker, Source
 from ..trust.evidence import Evidence
@@ -54,10 +54,9 @@ def _different_views(track: Track, model: FaceModel, settings: Settings) -> list
 
     Empty if the head hardly turns.
     """
-    frames, rigid = np.array(_spread(track, CANDIDATES)), model.at_landmarks(track.scheme).rigid()
-    sights = np.array(
-        [quick_start(track.landmarks(t), rigid, settings).pose.rotation[2] for t in frames]
-    )
+    frames, points = np.array(_spread(track, CANDIDATES)), model.at_landmarks(track.scheme)
+    poses = [rough_pose(track.landmarks(frame), points, settings) for frame in frames]
+    sights = np.array([pose.rotation[2] for pose in poses])
     usable = sights[:, 2] > np.cos(np.radians(MOST_TURN))
     if track.evidence is not None:
         usable &= ~(track.evidence[frames, Evidence._fields.index("covered")] > COVERED)
