@@ -51,6 +51,7 @@ class Loaded:
     judge: ClipJudge | None = None
     partial_face: FaceRecord | None = None
     _in_effect: dict[FaceRecord, Mapping[int, Edits]] = field(default_factory=dict, init=False)
+    _measures: dict[int, tuple[object, dict[str, float]]] = field(default_factory=dict, init=False)
 
     @property
     def is_clip(self) -> bool:
@@ -81,10 +82,16 @@ class Loaded:
         return Job(self.photo, marks, self.model, settings)
 
     def series(self, face: FaceRecord, settings: Settings) -> Iterator[dict[str, float]]:
-        """Each frame's measures, with the face's edits."""
-        if self.judge:
-            clip = Clip(self.clip, self.judge, face.edited_landmarks(self.judge.steady), settings)
-            yield from (frame.fit.measures for frame in clip.frames())
+        """Each frame's measures, with the face's edits. Only changed frames are read again."""
+        if not self.judge:
+            return
+        edits = in_effect(face.edits, self.judge.steady.points)
+        clip = Clip(self.clip, self.judge, face.edited_landmarks(self.judge.steady), settings)
+        for frame in range(len(self.judge.steady.points)):
+            basis = edits.get(frame), settings
+            if frame not in self._measures or self._measures[frame][0] != basis:
+                self._measures[frame] = basis, clip.output_frame(frame).fit.measures
+            yield self._measures[frame][1]
 
     def verdict(self, face: FaceRecord) -> ClipVerdict | None:
         """Of a clip, with the face's edits."""
