@@ -31,7 +31,7 @@ def agreement_table(rows: list[Scored]) -> list[list[str]]:
             view, frontal, unseen = np.array([row.measures[name] for row in own]).T
             gaps = view - frontal
             counts = [str(len(own)), f"{unseen.sum():.0f}"]
-            errors = [f"{gaps.mean():.2f}", f"{gaps.std():.2f}"]
+            errors = [f"{gaps.mean():.2f}", f"{gaps.std():.2f}" if len(own) > 1 else ""]
             table.append([group, name, *counts, *errors, *_changes(view, frontal, people)])
     return table
 

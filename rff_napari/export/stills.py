@@ -162,6 +162,7 @@ def _fit_record(result: Frontalization) -> dict[str, object]:
         "flags": result.fit.verdict.flags,
         **dict(zip(("mouth_measured", "face_measured"), result.own_shares, strict=True)),
         "measures": result.measures,
+        "measured_from": result.fit.measured_from,
         "unseen": result.unseen,
         "settings": asdict(result.settings),
     }

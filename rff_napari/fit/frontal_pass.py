@@ -45,6 +45,12 @@ def frontal_crop(scene: Scene) -> tuple[np.ndarray, np.ndarray]:
     return cv2.copyTo(crop, cv2.resize(head, (MESH_SIZE, MESH_SIZE)), backdrop), share
 
 
+def at_points(field: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The values of a field on `GRID` at (n, 3) frontal points."""
+    places = GRID.to_pixels(points)[None, :, :2].astype(np.float32)
+    return cv2.remap(field, places, None, cv2.INTER_LINEAR)[0]
+
+
 def dark_offsets(grey: np.ndarray, points: np.ndarray) -> np.ndarray:
     """(n, len(DARK_REACH), 2) mm from each of (n, 3) points to the dark line that is near it.
 
@@ -53,11 +59,11 @@ def dark_offsets(grey: np.ndarray, points: np.ndarray) -> np.ndarray:
     """
     level = cv2.log(cv2.pyrDown(grey) + np.float32(15))
     darkness = np.square(np.maximum(blur(level, DARK_WIDTH / GRID.mm_per_pixel) - level, 0))
-    places, found = GRID.to_pixels(points)[None, :, :2].astype(np.float32), []
+    found = []
     for reach in DARK_REACH:
         density = cv2.log(blur(darkness, reach / GRID.mm_per_pixel) + FAINT_LINE)
         slopes = cv2.merge(np.gradient(density, GRID.mm_per_pixel)[::-1])
-        found.append(reach**2 * cv2.remap(slopes, places, None, cv2.INTER_LINEAR)[0])
+        found.append(reach**2 * at_points(slopes, points))
     return np.stack(found, axis=1)
 
 

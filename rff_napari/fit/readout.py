@@ -23,7 +23,7 @@ import numpy as np
 from ..core.landmarks import COUNT, with_dense
 from .detector import view_terms
 from .face import Face
-from .frontal_pass import GRID, dark_offsets, frontal_crop, frontal_mesh
+from .frontal_pass import at_points, dark_offsets, frontal_crop, frontal_mesh
 from .measures import MEASURED_POINTS
 
 TABLE = Path(__file__).with_name("readout.npz")
@@ -53,13 +53,12 @@ class Readout:
         """It costs one pass. `given` is the frontal landmarks, without outliers."""
         crop, shares = frontal_crop(face.scene)
         mesh = with_dense(frontal_mesh(crop))
-        places = GRID.to_pixels(mesh[:COUNT])[None, :, :2].astype(np.float32)
         return cls(
             mesh,
             dark_offsets(cv2.cvtColor(crop, cv2.COLOR_RGB2GRAY), mesh[FIRST_LINE_POINT:COUNT]),
             given,
             face.scene.landmarks.astype(float),
-            cv2.remap(shares, places, None, cv2.INTER_LINEAR)[0],
+            at_points(shares, mesh[:COUNT]),
             np.r_[view_terms(face.pose)[1:], face.pose.perspective > 0],
         )
 

@@ -13,6 +13,7 @@ from ..core.threads import one_thread
 from ..detect.networks import networks_are_at_hand
 from ..fit.estimate import REJECTED, Estimate
 from ..fit.face import Face
+from ..fit.frontal_pass import at_points, frontal_crop
 from ..fit.measures import measure, resting_on
 from ..fit.readout import Readout
 from ..picture.mouth import mouth_canvas, mouth_crop
@@ -82,6 +83,11 @@ class Fit:
     def _shows_face(self) -> bool:
         return not {"bridged", "no_face"} & set(self.verdict.flags)
 
+    @property
+    def measured_from(self) -> str:
+        """Either "pixels" or "landmarks"."""
+        return "pixels" if self._readout else "landmarks"
+
     @cached_property
     def measures(self) -> dict[str, float]:
         """In mm. A pin decides where its point is."""
@@ -101,15 +107,17 @@ class Fit:
         face = self.face
         points, mirrored = face.given.hidden | face.far_side, np.zeros(COUNT)
         if self._readout:
-            mirrored = self._readout.mirrored * ~face.given.pinned
+            mirrored = self._readout.mirrored
         else:
             points |= self.shape.final.trust < REJECTED
+            if self.reads_pixels:  # the detector had no more to go by than the picture has
+                mirrored = at_points(frontal_crop(face.scene)[1], face.scene.landmarks)
         points |= not self._shows_face
         points |= self.covered_points
         if self.size:
             places = face.landmarks[:, :2] + 0.5
             points |= ((places < 0) | (places > self.size)).any(axis=1)
-        return resting_on(points, mirrored)
+        return resting_on(points, mirrored * ~face.given.pinned)
 
     def mouth_crop(self, settings: Settings) -> np.ndarray:
         """(96, 96) uint8."""

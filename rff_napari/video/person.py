@@ -33,11 +33,9 @@ def learn_person(
         views = [quick_start(track.landmarks(frame), points, settings) for frame in frames]
         return views, fit_identity(views, model.identity_count)
 
-    if (
-        source
-        and settings.method == "default"
-        and (frames := _different_views(track, model, settings))
-    ):
+    # Other detectors' errors are not known, so their points would disagree with the true pose.
+    uses_pixels = settings.method == "default" and track.scheme == "mediapipe"
+    if source and uses_pixels and (frames := _different_views(track, model, settings)):
         seek = FrameSeeker(source, track.times)
         if person := fit_person([Photo(seek(frame)) for frame in frames], fitted(frames)[0], model):
             return person

@@ -355,7 +355,7 @@ def test_a_clip_s_pins_are_keyframes_on_the_timeline(user, tmp_path):
     assert timeline.measure.yData - curve == pytest.approx(4.4 * (np.arange(14) == 10), abs=0.8)
     assert (
         user.tab("Measures").values["mouth_opening"].text()
-        == f"{timeline.measure.yData[10]:.1f} mm"
+        == f"{timeline.measure.yData[10]:z.1f} mm"
     )
     assert user.tab("Export").formats["frontal"].currentText() == "mp4"
 

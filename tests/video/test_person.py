@@ -85,6 +85,12 @@ def test_a_head_that_hardly_turns_or_shows_no_detail_is_fitted_by_its_landmarks(
     assert blank[7].pose.yaw == pytest.approx(POSES[7].yaw, abs=5)
 
 
+def test_2d_landmarks_are_not_held_against_a_pose_from_pixels(statue, turning):
+    clip = frontalize_clip(statue, turning._clip.steady.track.points[..., :2])
+    assert (clip[7].pose.perspective, clip.warnings) == (0, [])
+    assert not clip.unseen["left_eye_opening"][7]
+
+
 def test_a_frame_that_matches_nothing_keeps_the_pose_of_its_landmarks(statue, turning):
     frames = statue.copy()
     frames[4] = np.random.default_rng(0).integers(0, 255, frames[4].shape)

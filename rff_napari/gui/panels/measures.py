@@ -25,7 +25,11 @@ class MeasuresPanel(QWidget):
         super().__init__()
         self._session, self.values = session, {name: note(wrap=False) for name in MEASURES}
         rows = (row(note(title(name), wrap=False), value) for name, value in self.values.items())
-        stack(self, *rows, note("Left and right are the person's. A clip's timeline plots these."))
+        stack(
+            self,
+            *rows,
+            note("Left and right are the person's. For a clip, the Edit tab plots these."),
+        )
         session.fitted.connect(self._draw)
         session.opened.connect(self._draw)
 
@@ -43,5 +47,5 @@ class MeasuresPanel(QWidget):
         unseen = result.unseen if result else {}
         for name, label in self.values.items():
             flag = "  (unseen)" if unseen.get(name) or self._session.is_bridged else ""
-            label.setText(f"{result.fit.measures[name]:.1f} mm{flag}" if result else "")
+            label.setText(f"{result.fit.measures[name]:z.1f} mm{flag}" if result else "")
             label.setToolTip(flag and UNSEEN)
