@@ -16,7 +16,7 @@ from ..core.landmarks import COUNT, Landmarks
 from ..core.settings import Settings
 from ..facemodel.model import PointModel
 from .design import RIGID, design, level_axes, moved
-from .detector import point_errors, view_terms
+from .detector import YAW_TERMS, point_errors, view_terms
 from .estimate import Clues, Estimate, Step
 from .linear import solve_positive
 
@@ -51,6 +51,7 @@ class JointFit:
         self.model, self.pose = model, start
         self.clues: Clues | None = None
         self.trace: list[Step] = []
+        self._terms = view_terms(start)
         self._dense, self._axes = dense, level_axes(self.pose)
         target, used = landmarks.points, ~landmarks.hidden
         if dense is not None:
@@ -119,7 +120,11 @@ class JointFit:
     def _weigh(self) -> None:
         pose, coefficients = self.pose, self.coefficients
         errors = self.free[len(coefficients) :]
-        bias = (self._bias.reshape(-1, self._bias.shape[2]) @ view_terms(pose)).reshape(-1, 3)
+        terms = view_terms(pose)
+        if self.clues:  # their noise would be amplified if the pitch's bias followed it
+            terms[YAW_TERMS:] = self._terms[YAW_TERMS:]
+        self._terms = terms
+        bias = (self._bias.reshape(-1, len(terms)) @ terms).reshape(-1, 3)
         shared = (self._error_modes.reshape(bias.size, len(errors)) @ errors).reshape(-1, 3)
         self._points = self.model.points(coefficients) + bias
         gaps = (self._target - pose.apply(self._points)) / pose.scale

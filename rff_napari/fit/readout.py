@@ -53,11 +53,18 @@ class Readout:
         """It costs one pass. `given` is the frontal landmarks, without outliers."""
         crop, shares = frontal_crop(face.scene)
         mesh = with_dense(frontal_mesh(crop))
+        fitted = face.scene.landmarks.astype(float)
+        if face.given.pinned.any():
+            # A pin says where its own point is, and pulls the fit away from its neighbours. To the
+            # regression that would look like an expression, so the network's points stand in.
+            is_replaced = np.abs(given - face.frontal_landmarks).max(axis=1) > 1e-6
+            disputed = (face.given.pinned | is_replaced)[:, None] & [True, True, False]
+            given, fitted = (np.where(disputed, mesh[:COUNT], p) for p in (given, fitted))
         return cls(
             mesh,
             dark_offsets(cv2.cvtColor(crop, cv2.COLOR_RGB2GRAY), mesh[FIRST_LINE_POINT:COUNT]),
             given,
-            face.scene.landmarks.astype(float),
+            fitted,
             at_points(shares, mesh[:COUNT]),
             np.r_[view_terms(face.pose)[1:], face.pose.perspective > 0],
         )

@@ -26,12 +26,19 @@ BLOCK = 48  # least frames judged together; a light may start, stop or slip agai
 
 
 def smooth(
-    values: np.ndarray, weights: np.ndarray, times: np.ndarray, strength: float
+    values: np.ndarray,
+    weights: np.ndarray,
+    times: np.ndarray,
+    strength: float,
+    evidence: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Smooth (T, D) values in mm that move together, trusted by (T,) or (T, D) weights up to 1."""
+    """Smooth (T, D) values in mm that move together, trusted by (T,) or (T, D) weights up to 1.
+
+    Flicker is looked for in them, or in (T, E) values that are clearer `evidence`.
+    """
     if len(values) < 5 or not strength:
         return values
-    kept = ~spoiled_by_flicker(values, times)
+    kept = ~spoiled_by_flicker(values if evidence is None else evidence, times)
     if kept.all():
         return _whittaker(values, weights, times, strength)
     smoothed = _whittaker(values[kept], weights[kept], times[kept], strength)

@@ -101,12 +101,15 @@ def steady_track(
     for series in (poses, free, shapes.reshape(count, -1)):
         for column in series.T:
             column[:] = np.interp(track.times, track.times[found], column[found])
+    # Flicker shows most clearly in the face's shape, so the pose is smoothed before that is.
+    rotations, scales, shifts = _smooth_poses(
+        poses, shapes, trust.mean(axis=1), track.times, settings
+    )
     for group in GROUPS:
         part, weights = shapes[:, group].reshape(count, -1), np.repeat(trust[:, group], 3, axis=1)
         shapes[:, group] = smooth(part, weights, track.times, settings.smoothing).reshape(
             count, -1, 3
         )
-    rotations, scales, shifts = _smooth_poses(poses, trust.mean(axis=1), track.times, settings)
     for t, shape in enumerate(shapes):
         shape[:] = scales[t] * shape @ rotations[t].T + [*shifts[t], 0]
     if np.isnan(track.points[found[0], :, 2]).all():
@@ -135,12 +138,18 @@ def _fit_frames(shared: tuple[Track, PointModel, Settings], frames: range) -> di
 
 
 def _smooth_poses(
-    poses: np.ndarray, weights: np.ndarray, times: np.ndarray, settings: Settings
+    poses: np.ndarray,
+    shapes: np.ndarray,
+    weights: np.ndarray,
+    times: np.ndarray,
+    settings: Settings,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """(T, 3, 3) rotations, (T,) scales and (T, 2) shifts."""
     to_mm = np.r_[np.full(10, ARM), np.full(2, np.exp(-np.median(poses[:, 9])))]
+    evidence = shapes.reshape(len(shapes), -1)
     parts = [
-        smooth(poses[:, part] * to_mm[part], weights, times, settings.smoothing) / to_mm[part]
+        smooth(poses[:, part] * to_mm[part], weights, times, settings.smoothing, evidence)
+        / to_mm[part]
         for part in (slice(0, 9), slice(9, 12))
     ]
     u, _, vt = np.linalg.svd(parts[0].reshape(-1, 3, 3))

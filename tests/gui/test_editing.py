@@ -345,6 +345,7 @@ def test_a_clip_s_pins_are_keyframes_on_the_timeline(user, tmp_path):
     assert offset(6) == pytest.approx((first + last) / 2, abs=0.01)
     user.key("U")
     assert [offset(6), offset(10)] == pytest.approx([0, last], abs=0.01)
+    user.dock.editor.move({66: user.at(66)}, probe=False)  # from now on the pin decides
     timeline.curve.setCurrentIndex(1)
     timeline.curve.activated.emit(1)
     user.wait()
