@@ -11,6 +11,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from rff_napari import frontalize, read_image
+
 from .material import require_evaluation_data, write_ict_as_basel
 from .measure import RFF
 
@@ -53,6 +55,47 @@ def _tone(data, frontal):
     return np.median([light[y - 8 : y + 8, x - 8 : x + 8] for x, y in cheeks])
 
 
+def keeps_ear_spots(photo):
+    """Whether a spot that is painted beside each ear comes out whole, once, and on its own side.
+
+    The spots are 8 mm wide, and lie 25 mm outside the ends of the jaw's landmarks.
+    """
+    plain, marked = frontalize(photo), photo.copy()
+    outward = plain.landmarks[16, :2] - plain.landmarks[0, :2]
+    outward *= 25 * plain.pose.scale / np.linalg.norm(outward)
+    for k, place in enumerate(
+        [plain.landmarks[0, :2] - outward, plain.landmarks[16, :2] + outward]
+    ):
+        colour = np.roll([0, 255, 0], k).tolist()
+        cv2.circle(marked, np.rint(place).astype(int), round(4 * plain.pose.scale), colour, -1)
+    image = frontalize(marked, plain.landmarks).image.astype(int)
+    for k in range(2):
+        purity = image[..., 1 + k] - np.delete(image, 1 + k, axis=2).max(axis=2)
+        own, other = np.hsplit(purity, 2)[:: 1 - 2 * k]
+        area = (own > 150).sum() * plain.mm_per_pixel**2
+        if area < 0.4 * np.pi * 4**2 or other.max() > 60:
+            return False
+    return True
+
+
+def _ear_spots(data):
+    photos = map(read_image, sorted((data / "everyday" / "portraits").glob("*.jpg")))
+    kept = [keeps_ear_spots(photo) for photo in photos if abs(frontalize(photo).pose.yaw) <= 20]
+    print(f"Portraits up to 20° that keep a spot beside each ear: {sum(kept)} of {len(kept)}")
+
+
+def _poses(data, folder):
+    with (data / "poses" / "pairs.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    for row in rows:
+        row["view"], row["frontal"] = (data / "poses" / row[name] for name in ("view", "frontal"))
+    command = [*RFF, "frontalize", *(row["view"] for row in rows), "-o", folder, "--jobs", "2"]
+    subprocess.run(command, check=True, capture_output=True)
+    scores, held_out = face_scores(data, rows, folder), sorted({r["person"] for r in rows})[1::2]
+    _print("Pointing'04 by pose", [row["group"] for row in rows], scores)
+    _print("  people not tuned on", [r["group"] * (r["person"] in held_out) for r in rows], scores)
+
+
 def _print(title, labels, scores):
     print(f"{title}: n, unlike, face, mouth, width")
     for label in sorted(set(labels) - {""}):
@@ -69,7 +112,9 @@ def main():
         else ""
         for row in rows
     ]
+    _ear_spots(data)
     with tempfile.TemporaryDirectory() as name:
+        _poses(data, Path(name) / "poses")
         variants = {
             "default": [],
             "light as it is": ["--no-even-light"],

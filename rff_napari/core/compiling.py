@@ -45,7 +45,9 @@ def _move_cache() -> bool:
 
 kernel = _compiled
 fast_kernel = partial(_compiled, fastmath=True)  # for values that are never infinite or NaN
-inner_kernel = partial(_compiled, no_cpython_wrapper=True)  # only other kernels may call it
+inner_kernel = partial(
+    _compiled, no_cpython_wrapper=True, forceinline=True
+)  # only other kernels may call it
 
 
 class _FirstCompilation(event.Listener):

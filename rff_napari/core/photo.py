@@ -141,7 +141,8 @@ class Photo:
         """
         pixels, corner = self._reduced(factor, low - 1, high)
         start = np.fmax(np.fmin(np.floor(low - 1), corner + pixels.shape[1::-1] - 1), 0).astype(int)
-        places -= start.astype(places.dtype)
+        for axis in range(2):  # several times faster than broadcasting over so short an axis
+            places[..., axis] -= int(start[axis])
         return pixels[start[1] - corner[1] :, start[0] - corner[0] :]
 
 

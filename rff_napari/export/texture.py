@@ -5,9 +5,10 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from ..picture.backdrop import Silhouette
-from ..picture.light import BLACK, Lamp, find_lamp
-from ..picture.survey import EARS, HIDDEN, survey_scene
+from ..picture.light import FRONT, Light
+from ..picture.mirror import mirrored_fill
+from ..picture.sheet import BEHIND_THE_FACE, Sheet
+from ..picture.symmetry import BLACK, Sides
 from ..pipeline.result import Frontalization
 from ..render.depth import Canvas
 from ..render.fields import blur, ramp, spread
@@ -21,6 +22,7 @@ POLE, AHEAD = np.array([0, -0.99, -0.14]), np.array([0, 0.14, -0.99])
 SPAN = 560.0  # mm of skin across the chart
 SIZES = (512, 2048)
 GRID = 256  # the shares and gains are smooth, so they are worked out on a chart of this size
+HIDDEN = (8.0, 3.0)  # mm behind what the camera saw
 FACING = (0.12, 0.35)  # the cosine between normal and view from which on the photo is used
 # The mm inside the outline from which the photo is used, and where the last two are added.
 FACE_MARGIN, HEAD_MARGIN, HAIR_MARGIN, HEAD, HAIR = 2, 4, 9, (70, 120), (-70, -110)
@@ -44,11 +46,8 @@ def texture_of(result: Frontalization) -> tuple[np.ndarray, np.ndarray]:
     normals = vertex_normals(mesh.vertices, mesh.faces)
     values, drawn = unwrapped(GRID, np.c_[mesh.vertices, normals])
     points, normals = values[..., :3], blur(values[..., 3:].copy(), 1.5)
-    own, lamp = _own_share(result, points, normals)
+    own, gain = _share_and_gain(result, points, normals)
     own *= drawn
-    gain = lamp.log_gain(normals)
-    front = own * (normals[..., 2] < -0.5)
-    gain = np.exp(np.maximum(gain - (gain * front).sum() / (front.sum() + 1e-6), -0.3))[..., None]
     lit = scene.read(_seen(scene, points)[..., :2], SPAN / GRID) * gain
 
     level, both = np.log(lit + BLACK), own * own[:, ::-1]
@@ -83,13 +82,11 @@ def _seen(scene: Scene, points: np.ndarray) -> np.ndarray:
     return scene.seen(np.ascontiguousarray(points).reshape(-1, 3)).reshape(points.shape)
 
 
-def _own_share(
+def _share_and_gain(
     result: Frontalization, points: np.ndarray, normals: np.ndarray
-) -> tuple[np.ndarray, Lamp]:
-    """(G, G): how much of each point is its own pixel; and the light that is to be taken out."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """(G, G): how much of each point is its own pixel; and the (G, G, 3) gain of its light."""
     scene = result.scene
-    silhouette = Silhouette(scene)
-    survey = survey_scene(scene, silhouette, Canvas(1, 220.0))
     turned = _seen(scene, points)
     posed = turned[..., :2] / CAMERA_VIEW.mm_per_pixel + (CAMERA_VIEW.size - 1) / 2
     nearest = np.minimum(scene.camera.depth, 1e3)
@@ -99,22 +96,24 @@ def _own_share(
     # The landmarks hold the face to its outline; skull, ears and neck may be further off.
     margin = FACE_MARGIN + HEAD_MARGIN * ramp(points[..., 2] + np.abs(points[..., 1]), *HEAD)
     margin += HAIR_MARGIN * ramp(points[..., 1], *HAIR)
-    seen = ramp(behind, *HIDDEN[::-1]) * ramp(
-        np.minimum(inset, silhouette.inset_at(posed)) / margin, *AROUND_THE_MARGIN
-    )
+    seen = ramp(behind, *HIDDEN) * ramp(inset / margin, *AROUND_THE_MARGIN)
     seen *= ramp(normals @ -scene.pose.rotation[2].astype(np.float32), *FACING)
     x, y = np.moveaxis(turned[..., :2] * scene.pose.scale + scene.pose.translation[:2], 2, 0)
-    seen *= (x > 0) & (y > 0) & (x < scene.photo.width - 1) & (y < scene.photo.height - 1)
-    seen = blur(cv2.erode(seen, np.ones((3, 3), np.uint8)), 1)
-    # What shows from the front is shared out as in the frontal image.
-    cells = survey.canvas.to_pixels(points.reshape(-1, 3)).reshape(points.shape)[..., :2].copy()
-    trust, skin = (
-        cv2.remap(field, cells, None, cv2.INTER_LINEAR)
-        for field in (survey.trust, survey.skin + survey.eyes)
+    in_photo = (x > 0) & (y > 0) & (x < scene.photo.width - 1) & (y < scene.photo.height - 1)
+    seen = blur(cv2.erode(seen * in_photo, np.ones((3, 3), np.uint8)), 1)
+    # What shows from the front is shared out and lit as in the frontal image.
+    sides = Sides(Sheet.over(scene, Canvas(1, 220.0)))
+    light = Light(sides, mirrored_fill(sides))
+    cells = sides.sheet.grid.to_pixels(points.reshape(-1, 3)).reshape(points.shape)[..., :2].copy()
+    face = (1 - sides.sheet.neck) * ramp(sides.sheet.grid.axes()[1], *HAIR[::-1])[:, None]
+    mirrored, face, shown = (
+        cv2.remap(f, cells, None, cv2.INTER_LINEAR)
+        for f in (light.mirrored, face, ramp(sides.sheet.lag, 1, 0) * sides.sheet.shows_head)
     )
-    far = ramp(points[..., 0] * scene.far_side, *PAST_THE_MIDLINE) * ramp(
-        points[..., 2], *EARS[::-1]
-    )
-    seen += skin * far * ramp(normals[..., 2], *FORWARD) * (trust - seen)
-    even = result.settings.even_light and result.settings.fill_mode == "auto"
-    return seen, find_lamp(survey, scene.pose) if even else Lamp()
+    front = ramp(points[..., 2], *BEHIND_THE_FACE[::-1])
+    far = ramp(points[..., 0] * scene.far_side, *PAST_THE_MIDLINE) * in_photo
+    seen += face * far * front * ramp(normals[..., 2], *FORWARD) * ((1 - mirrored) * shown - seen)
+    if not (result.settings.even_light and result.settings.fill_mode == "auto"):
+        return seen, np.ones_like(points)
+    gain = cv2.remap(light.log_gain(), cells, None, cv2.INTER_LINEAR)
+    return seen, np.exp(gain * ramp(points[..., 2], *FRONT)[..., None])

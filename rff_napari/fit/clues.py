@@ -4,13 +4,13 @@ import cv2
 import numpy as np
 
 from ..facemodel.model import Anchors, WholeHead
-from ..picture.outline import on_neck, trace_outline
 from ..render.depth import Canvas
 from ..render.fields import blur, ramp
 from ..render.warp import Scene
 from .design import RIGID, design, level_axes
 from .ear import ear_vertices, find_ear
 from .estimate import Clues
+from .outline import on_neck, trace_outline
 
 # In mm: an edge's deviation, and the gap at which it counts half, on the face and elsewhere.
 EDGE_NOISE, EDGE_OUTLIER = 1.8, (2.0, 5.0)
@@ -53,7 +53,7 @@ def _outline(scene: Scene, head: WholeHead) -> _Equations:
     outline, marks = trace_outline(scene), scene.landmarks
     points = scene.mesh.vertices[outline.vertices]
     x, y, z = points.T
-    neck = on_neck(points, marks[8, 1])
+    neck = on_neck(scene, points)
     face = (1 - neck) * ramp(z, *CHEEKS) * ramp(y - marks[19, 1], *FOREHEAD)
     ear = (1 - neck) * (1 - face) * (np.abs(x) > marks[16, 0] + 3) * (y > EAR_TOP) * (z < EAR_BACK)
     above_collar = ramp(y + COLLAR_SLOPE * z - marks[8, 1], *COLLAR)

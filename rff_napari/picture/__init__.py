@@ -1,1 +1,1 @@
-"""From the plain warp to a finished picture: the outline, the mirrored fill and the light."""
+"""From a fitted head to the frontal picture: one warp, a mirrored fill, and the light."""

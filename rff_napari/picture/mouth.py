@@ -1,5 +1,6 @@
 """The mouth crop that pretrained lip readers expect."""
 
+import math
 from dataclasses import replace
 
 import cv2
@@ -24,5 +25,9 @@ def mouth_crop(scene: Scene, canvas: Canvas, settings: Settings) -> np.ndarray:
     """(96, 96) uint8 grey. The photo goes on beyond the jaw, and nothing is left white."""
     fill = "soft" if settings.fill_mode == "mask" else settings.fill_mode
     whole = replace(settings, fill=fill, background="photo")
-    picture = paint(scene, canvas, depth_map(scene.mesh, canvas), whole, masks=False)
-    return cv2.cvtColor(picture.image, cv2.COLOR_RGB2GRAY)
+    margin = math.ceil(2 * abs(canvas.x) / canvas.mm_per_pixel)  # so that it holds its mirror image
+    size = SIZE + 2 * min(margin, SIZE // 2)
+    wider = replace(canvas, size=size, extent=size * canvas.mm_per_pixel)
+    image = paint(scene, wider, depth_map(scene.mesh, wider), whole).image
+    inner = slice((size - SIZE) // 2, (size + SIZE) // 2)
+    return cv2.cvtColor(image[inner, inner], cv2.COLOR_RGB2GRAY)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,35 +13,28 @@ from ..core.compiling import kernel
 from ..core.geometry import Pose
 from ..core.photo import Photo
 from .depth import Canvas, Mesh
-from .fields import ramp
 from .raster import Raster, transformed, vertex_normals
-from .surroundings import outline_slices, past_the_head, with_surroundings
 
 CAMERA_VIEW = Canvas(250, 350.0)  # holds a head at any angle
-TURNED = (6.0, 16.0)  # degrees of yaw over which the far ear and the hair go out of sight
-ASKEW = (6.0, 10.0)  # and over which the two sides begin to be seen and lit differently
 SKIN = [[31, 2], [35, 14], [21, 22], [57, 8], [29, 30]]  # skin lies between these landmarks
 HIDDEN_GAP = 2.0  # mm behind the nearest surface
-_NOTHING = np.zeros((0, 0), np.float32)
-
-# Takes a warp's `face` and `posed`, may change its places in the photo, and tells which.
-Guard = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+NECK = (-4.0, 10.0)  # mm below the jaw's line, over which face becomes neck
+JAW_SLOPE = 0.6  # mm by which the jaw rises toward the ear, for each mm of depth
+CHIN_DEPTH = 10.0  # mm
 
 
 @dataclass(frozen=True, eq=False)
 class Warp:
     """The photo pulled onto a canvas.
 
-    `colours` is (H, W, 3) uint8. `face` tells the mesh from its surroundings. `behind` is how many
-    mm each pixel's point lies behind what the camera saw there, infinite beyond the photo's border.
-    `posed` is (H, W, 2): where it lies in `CAMERA_VIEW`. `moved` marks what was read elsewhere.
+    `colours` is (H, W, 3) uint8. `behind` is how many mm each pixel's point lies behind what the
+    camera saw there, infinite beyond the photo's border. `posed` is (H, W, 2): where it lies in
+    `CAMERA_VIEW`.
     """
 
     colours: np.ndarray
-    face: np.ndarray
     behind: np.ndarray
     posed: np.ndarray
-    moved: np.ndarray
 
     @property
     def hidden(self) -> np.ndarray:
@@ -76,17 +69,34 @@ class Scene:
 
     def read(self, places: np.ndarray, step: float) -> np.ndarray:
         """The colours at (m, n, 2) mm in the photo's plane, which lie about `step` mm apart."""
-        to_photo = np.c_[self.pose.scale * np.eye(2), self.pose.translation[:2]]
-        where = cv2.transform(np.ascontiguousarray(places), to_photo).astype(np.float32, copy=False)
-        return self.photo.sample(where, step * self.pose.scale)
+        (x, y, _), scale = self.pose.translation.tolist(), self.pose.scale
+        where = cv2.transform(
+            np.ascontiguousarray(places), np.array([[scale, 0, x], [0, scale, y]])
+        )
+        return self.photo.sample(where.astype(np.float32, copy=False), step * scale)
+
+    def project(self, x: np.ndarray, y: np.ndarray, depth: np.ndarray) -> np.ndarray:
+        """(m, n, 2) mm in the photo's plane, for an (m, n) `depth` at frontal `x` and `y`."""
+        rows = self.pose.rotation[: 3 if self.pose.perspective else 2].tolist()
+        across, down, *away = (c * depth + a * x + b * y for a, b, c in rows)
+        if away:
+            shrink = 1 / (1 + float(self.pose.perspective) * away[0])
+            across, down = across * shrink, down * shrink
+        return cv2.merge([across, down])
+
+    def in_camera_view(self, field: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """The values at (m, n, 2) `places` of a `field` that spans `CAMERA_VIEW`."""
+        pixels = places * (len(field) / CAMERA_VIEW.extent) + (len(field) - 1) / 2
+        return cv2.remap(field, pixels, None, cv2.INTER_LINEAR)
 
     @cached_property
-    def _slices(self) -> np.ndarray:
-        slices = outline_slices(self.mesh, self.pose.yaw)
-        if not self.turned:
-            return slices
-        head = np.isfinite(self.camera.depth)
-        return past_the_head(slices, head, CAMERA_VIEW, self.pose, self.turned)
+    def silhouette(self) -> np.ndarray:
+        """float32 on `CAMERA_VIEW`: 1 where the camera sees the mesh."""
+        return np.isfinite(self.camera.depth).astype(np.float32)
+
+    def below_jaw(self, y: np.ndarray, depth: np.ndarray) -> np.ndarray:
+        """The mm by which frontal points lie below the jaw's line."""
+        return y + JAW_SLOPE * np.maximum(depth - CHIN_DEPTH, 0) - float(self.landmarks[8, 1])
 
     @cached_property
     def normals(self) -> np.ndarray:
@@ -100,42 +110,39 @@ class Scene:
         return np.sort(self.read(places[None], 3.0)[0], axis=0)[len(SKIN) // 2].astype(np.float32)
 
     @cached_property
-    def turned(self) -> float:
-        """From 0 for a frontal face to 1 where the far side's surroundings are mirrored."""
-        return float(ramp(abs(self.pose.yaw), *TURNED))
+    def angle(self) -> float:
+        """The radians between the camera's direction and the face's, by yaw and pitch together."""
+        return math.acos(min(max(self.pose.rotation[2, 2], -1), 1))
 
     @cached_property
-    def askew(self) -> float:
-        """From 0, where the photo needs neither mirroring nor another light, to 1."""
-        return float(ramp(abs(self.pose.yaw), *ASKEW))
+    def turn(self) -> tuple[float, float]:
+        """The frontal unit (x, y) toward the part of the face that is turned away."""
+        direction = math.atan2(self.pose.rotation[2, 1], self.pose.rotation[2, 0])
+        return math.cos(direction), math.sin(direction)
+
+    def along_turn(self, canvas: Canvas) -> np.ndarray:
+        """(H, W): each pixel's mm in the direction of the `turn`."""
+        x, y = canvas.axes()
+        return x * self.turn[0] + y[:, None] * self.turn[1]
 
     @property
     def far_side(self) -> int:
         """The sign of x on the side of the face that is turned away from the camera."""
         return 1 if self.pose.rotation[2, 0] > 0 else -1
 
-    def warp(
-        self, canvas: Canvas, depth: np.ndarray, guard: Guard | None = None, *, tested: bool = True
-    ) -> Warp:
-        """Pull the photo onto `canvas` through its `depth` map, not finite off the face.
-
-        Unless it is `tested`, only what lies beyond the photo's border counts as hidden.
-        """
+    def warp(self, canvas: Canvas, depth: np.ndarray) -> Warp:
+        """Pull the photo onto `canvas` through its finite `depth` map."""
         x, y = canvas.axes()
-        face = np.isfinite(depth)
-        if not face.all():
-            depth = with_surroundings(x, y, depth, self._slices, self.pose.yaw)
         bounds = np.array([self.photo.width, self.photo.height]) - 0.5
         rotation = np.ascontiguousarray(self.pose.rotation)
         pose = float(self.pose.scale), rotation, self.pose.translation, self.pose.perspective
         (source, posed), behind = np.empty((2, *depth.shape, 2), np.float32), np.empty_like(depth)
-        seen = self.camera.depth if tested else _NOTHING
+        seen = self.camera.depth
         _project(
             (x, y, depth), pose, seen, CAMERA_VIEW.mm_per_pixel, bounds, (source, posed, behind)
         )
-        moved = guard(face, posed, source) if guard else np.zeros_like(face)
         colours = self.photo.sample(source, self.pose.scale * canvas.mm_per_pixel)
-        return Warp(colours, face, behind, posed, moved)
+        return Warp(colours, behind, posed)
 
 
 @kernel

@@ -1,6 +1,6 @@
-"""Fits the tables of MediaPipe's errors and of the measures again. Each builds on those before.
+"""Fits the tables of MediaPipe's errors, the light and the measures again, in that order.
 
-Run `python -m scripts.calibrate [yaw] [pitch] [measures]` in the project's folder, with
+Run `python -m scripts.calibrate [yaw] [pitch] [light] [measures]` in the project's folder, with
 RFF_EVAL_DATA set. The last needs PyTorch.
 """
 
@@ -9,7 +9,7 @@ from importlib import import_module
 
 from benchmarks.material import require_evaluation_data
 
-STAGES = ("yaw", "pitch", "measures")
+STAGES = ("yaw", "pitch", "light", "measures")
 
 if __name__ == "__main__":
     for stage in sys.argv[1:] or STAGES:

@@ -13,7 +13,6 @@ from rff_napari.core.landmarks import Landmarks
 from rff_napari.core.photo import Photo
 from rff_napari.core.settings import Settings
 from rff_napari.export.texture import texture_of
-from rff_napari.picture.backdrop import INSET_REACH, _signed_distance
 from rff_napari.render.raster import vertex_normals
 from rff_napari.render.synthetic import render_mesh
 from tests.helpers import difference
@@ -117,17 +116,6 @@ def test_nothing_pops_while_the_head_turns(model):
     assert max(cv2.blur(step[:170], (9, 9)).max() for step in steps) < 30
     # The whole picture changes by 2 levels or more if the fill or the light sets in at once.
     assert steps.mean(axis=(1, 2)).max() < 1.5
-
-
-def test_the_distance_to_the_outline_is_exact_between_pixels():
-    angles = np.linspace(0, 2 * np.pi, 40, endpoint=False)
-    radii = 18 + 4 * np.sin(5 * angles)  # concave, and past the border on every side
-    corners = np.c_[np.cos(angles), np.sin(angles)] * radii[:, None] + [15.3, 15.6]
-    found = np.empty((32, 32), np.float32)
-    _signed_distance(corners, found, np.zeros(found.shape, bool))
-    polygon = corners.astype(np.float32)
-    true = [[cv2.pointPolygonTest(polygon, (x, y), True) for x in range(32)] for y in range(32)]
-    assert found == pytest.approx(np.clip(true, -INSET_REACH, INSET_REACH), abs=1e-3)
 
 
 def lit(yaw, lamp, tone=1.0, gloss=0.0):

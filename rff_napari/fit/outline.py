@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.compiling import fast_kernel, inner_kernel, kernel
 from ..render.fields import blur, ramp
-from ..render.warp import CAMERA_VIEW, Scene
+from ..render.warp import CAMERA_VIEW, NECK, Scene
 
 OFFSETS = np.arange(-19.0, 17.0)  # steps outward from the mesh's outline, where the photo is read
 INNER, OUTER = 7, 6  # how many of those are taken to be head, and backdrop
@@ -20,7 +20,6 @@ SPACING = 3  # pixels of `CAMERA_VIEW` from one sample to the next
 SKIN_LEVEL, SKIN_TINT = (0.9, 0.6), (0.14, 0.08)  # log differences within which skin is skin
 BENDING = 0.1  # the cost of a step's difference from one sample to the next
 SKULL = (-70, -100)  # mm of height
-JAW_SLOPE, CHIN_DEPTH, UNDER_THE_JAW = 0.6, 10, (-4, 10)  # the jaw rises toward the ear; in mm
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,18 +39,13 @@ class Outline:
     skin: np.ndarray
 
 
-def on_neck(points: np.ndarray, chin: float) -> np.ndarray:
-    """(n,) from 0 to 1 for frontal points, where the chin lies at y = `chin`."""
-    return ramp(
-        points[:, 1] + JAW_SLOPE * np.maximum(points[:, 2] - CHIN_DEPTH, 0) - chin, *UNDER_THE_JAW
-    )
+def on_neck(scene: Scene, points: np.ndarray) -> np.ndarray:
+    """(n,) from 0 to 1 for (n, 3) frontal points."""
+    return ramp(scene.below_jaw(points[:, 1], points[:, 2]), *NECK)
 
 
-def trace_outline(scene: Scene, top: float = -np.inf) -> Outline:
-    """Cut a strip along the mesh's outline, and find the smooth path that parts its colours.
-
-    Above a `top` in mm, the photo is not read, and the mesh's outline is given without contrast.
-    """
+def trace_outline(scene: Scene) -> Outline:
+    """Cut a strip along the mesh's outline, and find the smooth path that parts its colours."""
     pose, mask = scene.pose, np.isfinite(scene.camera.depth).view(np.uint8)
     pixels = max(cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0], key=len)
     columns, rows = pixels[::SPACING, 0].T
@@ -63,15 +57,7 @@ def trace_outline(scene: Scene, top: float = -np.inf) -> Outline:
     reach = np.einsum("ncd,nd->nc", scene.mesh.vertices[corners], normals @ pose.rotation[:2])
     vertices = corners[np.arange(len(corners)), reach.argmax(axis=1)]
 
-    found, below = (
-        np.zeros((3, len(points))),
-        np.flatnonzero(scene.mesh.vertices[vertices, 1] > top),
-    )
-    if below.size:  # a contour starts at its top, so the rest is one run, or else all of it
-        part = slice(below[0], below[-1] + 1)
-        found[:, part] = _edge(
-            scene, points[part], normals[part], scene.mesh.vertices[vertices[part]]
-        )
+    found = _edge(scene, points, normals, scene.mesh.vertices[vertices])
     return Outline(points, normals, vertices, *found)
 
 
@@ -80,7 +66,7 @@ def _edge(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The gaps, contrast and skin of an `Outline`."""
     pose = scene.pose
-    loose = on_neck(frontal, scene.landmarks[8, 1]) + ramp(frontal[:, 1], *SKULL)
+    loose = on_neck(scene, frontal) + ramp(frontal[:, 1], *SKULL)
     steps = FACE_STEP + (LOOSE_STEP - FACE_STEP) * loose
     places = points[:, None] + normals[:, None] * (steps[:, None] * OFFSETS)[..., None]
     strip = scene.read(places, FACE_STEP)

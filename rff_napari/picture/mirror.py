@@ -1,0 +1,93 @@
+"""The mirrored fill: which of the far side's pixels are taken from the near side.
+
+The fill lies between two seams. The inner one runs over the face, where confidence gets too low.
+The outer one moves outward as the head turns, so that the far ear appears without a fade.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from ..render.fields import NEIGHBOURS, blur, ramp
+from .eyes import far_eye_share
+from .sheet import CELL
+from .symmetry import BLACK, Sides, differs
+
+NOSE_HIDES = (8.0, 14.0)  # degrees of yaw over which the fill begins beside the nose
+ONSET = (16.0, 24.0)  # degrees of yaw at which it begins on the cheek, for like and unlike cheeks
+ON_THE_CHEEK = 4.5  # degrees after that, by which it covers the cheek's rim
+OVER_THE_EAR = (2.0, 10.0)  # and over which the outer seam crosses the ear
+UNLIKE_CHEEKS = (0.68, 0.98)  # the share of unlike detail plus the mean log difference
+EAR_WIDTH = 20.0  # mm
+MIRROR_IF_ALIKE = 0.53  # the confidence below which a pixel is mirrored
+MIRROR_IF_UNLIKE = 0.45
+SEAM_WIDTH = 0.12  # in confidence
+SHORT_HAIR = 14.0  # mm beyond the skull that are mirrored above a bare ear
+LONG_HAIR = 60.0  # mm beyond the head that are mirrored if hair covers the ear
+NOT_SKIN = (0.4, 0.8)  # log brightness against the face's
+
+
+@dataclass(frozen=True, eq=False)
+class Mirror:
+    """(G, G) fields: each cell's mirrored `share`, and the mm that it lies `within` the outer seam.
+
+    `far_eye` is the share of that eye.
+    """
+
+    share: np.ndarray
+    within: np.ndarray
+    far_eye: float
+
+
+def mirrored_fill(sides: Sides) -> Mirror | None:
+    """None if the sheet shows the whole face well enough."""
+    sheet, yaw = sides.sheet, abs(sides.sheet.scene.pose.yaw)
+    if yaw <= NOSE_HIDES[0]:
+        return None
+    past_onset = yaw - float(np.interp(_unlike_cheeks(sides), UNLIKE_CHEEKS, ONSET))
+    # The further the turn, the likelier it is that a difference is an error of the mesh.
+    if_unlike = SEAM_WIDTH + (MIRROR_IF_UNLIKE - SEAM_WIDTH) * sheet.far_side_hidden
+    limit = MIRROR_IF_ALIKE + (if_unlike - MIRROR_IF_ALIKE) * sides.unlike
+    share = blur(ramp(sides.seen - limit, SEAM_WIDTH, -SEAM_WIDTH), 0.8)
+    off_head = blur(cv2.dilate(ramp(sheet.shows_head, 1, 0.7), NEIGHBOURS), 0.7)
+    # Beyond the head, what differs only in shade is the backdrop, which keeps its own pixels.
+    wanted = np.maximum(ramp(sheet.outside, 8, 2), differs(sides.difference))
+    share = np.maximum(share, off_head) * wanted
+    far_eye = far_eye_share(sheet, sides.level[..., 0], sides.seen)
+    share += sides.eyes * (np.maximum(far_eye, ramp(sides.seen, SEAM_WIDTH, 0)) - share)
+    begun = min(max(past_onset / ON_THE_CHEEK, 0), 1)
+    nose = sheet.region(slice(28, 36), 8) * (1 - sides.eyes) * float(ramp(yaw, *NOSE_HIDES))
+    share = np.maximum(begun * share, nose * blur(ramp(sheet.lag, 0.3, 1.5), 0.8))
+    reach = EAR_WIDTH * (past_onset - OVER_THE_EAR[1]) / (OVER_THE_EAR[1] - OVER_THE_EAR[0])
+    return Mirror(share * sides.far, _within_outer_seam(sides, reach), begun * far_eye)
+
+
+def _unlike_cheeks(sides: Sides) -> float:
+    """Where the cheeks differ, as under a hand or in side light, the fill is put off."""
+    x, y = sides.sheet.grid.axes()
+    cheeks = np.outer(ramp(y, -70, -55), ramp(abs(x), 20, 40))
+    cheeks *= sides.compared * (1 - sides.sheet.neck)
+    unlike = sides.unlike + np.abs(sides.difference[..., 1])
+    return float(np.vdot(unlike, cheeks) / (cheeks.sum() + 1))
+
+
+def _within_outer_seam(sides: Sides, reach: float) -> np.ndarray:
+    """(G, G) mm, for a seam that has come `reach` mm beyond the outline.
+
+    Hair that covers the near ear lies beside the head, and so on both sides. Hair that shows below
+    a bare ear lies behind the head, like a ponytail, and is not doubled.
+    """
+    sheet, y = sides.sheet, sides.sheet.grid.axes()[1][:, None]
+    ear = ramp(np.abs(sheet.outside + 6), 6, 2) * ramp(np.abs(y + 10), 25, 15) * (1 - sides.far)
+    against_skin = np.abs(sides.level[..., 0] - math.log(sheet.scene.skin_tone[0] + BLACK))
+    covered = np.vdot(ramp(against_skin, *NOT_SKIN), ear) / (ear.sum() + 1)
+    hair = np.maximum(LONG_HAIR * float(ramp(covered, 0.75, 0.95)), SHORT_HAIR * ramp(y, -15, -75))
+    hanging = blur(np.minimum.accumulate(sheet.outside, axis=0), 3)  # hair does not follow the neck
+    outside = sheet.outside + np.minimum(hair / SHORT_HAIR, 1) * (hanging - sheet.outside)
+    so_far = max(reach, 3 * reach) - outside  # hair is crossed faster than the ear
+    on_own_head = 4 * CELL * (sheet.shows_head - 0.6)
+    return np.minimum(hair - outside, np.maximum(so_far, on_own_head))
