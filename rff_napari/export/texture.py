@@ -8,6 +8,7 @@ import numpy as np
 from ..picture.light import FRONT, Light
 from ..picture.mirror import mirrored_fill
 from ..picture.sheet import BEHIND_THE_FACE, Sheet
+from ..picture.silhouette import head_chance
 from ..picture.symmetry import BLACK, Sides
 from ..pipeline.result import Frontalization
 from ..render.depth import Canvas
@@ -97,6 +98,8 @@ def _share_and_gain(
     margin = FACE_MARGIN + HEAD_MARGIN * ramp(points[..., 2] + np.abs(points[..., 1]), *HEAD)
     margin += HAIR_MARGIN * ramp(points[..., 1], *HAIR)
     seen = ramp(behind, *HIDDEN) * ramp(inset / margin, *AROUND_THE_MARGIN)
+    places = np.ascontiguousarray(turned[..., :2])
+    seen *= ramp(scene.in_camera_view(head_chance(scene, places), places)[..., 0], 0.6, 0.9)
     seen *= ramp(normals @ -scene.pose.rotation[2].astype(np.float32), *FACING)
     x, y = np.moveaxis(turned[..., :2] * scene.pose.scale + scene.pose.translation[:2], 2, 0)
     in_photo = (x > 0) & (y > 0) & (x < scene.photo.width - 1) & (y < scene.photo.height - 1)

@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from ..core.compiling import fast_kernel, inner_kernel, kernel
+from ..core.settings import Settings
 from ..render.depth import Canvas
 from ..render.fields import blur, ramp, spread
 from .eyes import turn_mirrored_iris
@@ -17,28 +18,31 @@ from .sheet import CELL, Sheet
 from .symmetry import Sides
 
 EDGE_WIDTH = 0.9  # mm over which the head's outline and the fill's edge are anti-aliased
-BORDER_WIDTH = 3.0  # mm beyond the photo's border, over which the plain fill takes over
+BORDER_WIDTH = 3.0  # mm at the photo's border, over which the plain fill takes over
 OWN_PLACE = 0.3  # mm in the photo within which a pixel counts as read from its own place
 OWN_PLACE_IN_MOUTH = 3.0  # mm more
 
 
 def compose(
-    sheet: Sheet, canvas: Canvas, depth: np.ndarray, even_light: bool
+    sheet: Sheet, canvas: Canvas, depth: np.ndarray, settings: Settings
 ) -> tuple[np.ndarray, np.ndarray]:
     """The (H, W, 3) uint8 image, and the (H, W) bool pixels that are not from their own place."""
     scene = sheet.scene
     own, replaced = _read(sheet, canvas, depth)
-    is_turned, is_cut = abs(scene.pose.yaw) > FRONTAL[0], sheet.inset.min() < 0
+    cut_out = settings.background_mode != "photo"
+    # The surroundings give way a little inside the border, where a photo often has a dark line.
+    inset = sheet.inset / BORDER_WIDTH + 2.5 * sheet.head - 2
+    is_turned, is_cut = abs(scene.pose.yaw) > FRONTAL[0], inset.min() < 0.5
     if not (is_turned or is_cut):
         return own, replaced
     fields, other = np.zeros((*sheet.head.shape, 13), np.float32), own
-    fields[..., :3], fields[..., 9] = 1, sheet.inset / BORDER_WIDTH + 0.5
+    fields[..., :3], fields[..., 9] = 1, inset
     if is_cut:
-        fields[..., 10:] = _plain_fill(sheet)
+        fields[..., 10:] = _plain_fill(sheet, cut_out)
     if is_turned:
         sides, head = Sides(sheet), cv2.merge([sheet.shows_head] * 3)
-        mirror = mirrored_fill(sides)
-        gain = Light(sides, mirror).log_gain() if even_light else np.zeros_like(head)
+        mirror = mirrored_fill(sides, cut_out=cut_out)
+        gain = Light(sides, mirror).log_gain() if settings.even_light else np.zeros_like(head)
         fields[..., :3] = cv2.exp(gain * head)
         if mirror:
             fields[..., 3:6] = cv2.exp((gain + sides.light) * cv2.flip(head, 1))
@@ -90,9 +94,10 @@ def _read(sheet: Sheet, canvas: Canvas, depth: np.ndarray) -> tuple[np.ndarray, 
     return image, moved
 
 
-def _plain_fill(sheet: Sheet) -> np.ndarray:
-    """(G, G, 3): the surroundings, blurred and continued. The head is not continued."""
-    known = ramp(sheet.inset, 0, CELL) * ((1 - sheet.head) ** 2 + 1e-3)
+def _plain_fill(sheet: Sheet, cut_out: bool) -> np.ndarray:
+    """(G, G, 3): the surroundings, blurred and continued. Only a `cut_out` head is continued."""
+    source = sheet.shows_head * (1 - sheet.behind) if cut_out else 1 - sheet.head
+    known = ramp(sheet.inset, 2 * CELL, 3 * CELL) * (source**2 + 1e-3)
     return blur(spread(sheet.colours, known), 4)
 
 

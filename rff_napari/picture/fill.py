@@ -41,7 +41,7 @@ def paint(scene: Scene, canvas: Canvas, depth: np.ndarray, settings: Settings) -
     """The frontal image on `canvas`, whose depth map is `depth`."""
     sheet = Sheet.over(scene, canvas)
     if settings.fill_mode == "auto":
-        image, replaced = compose(sheet, canvas, depth, settings.even_light)
+        image, replaced = compose(sheet, canvas, depth, settings)
     else:
         image, replaced = plain_fill(sheet, canvas, depth, settings.fill_mode)
     if settings.background_colour is not None:

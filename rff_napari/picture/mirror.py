@@ -18,11 +18,12 @@ from .sheet import CELL
 from .symmetry import BLACK, Sides, differs
 
 NOSE_HIDES = (8.0, 14.0)  # degrees of yaw over which the fill begins beside the nose
-ONSET = (16.0, 24.0)  # degrees of yaw at which it begins on the cheek, for like and unlike cheeks
+ONSET = (15.5, 24.0)  # degrees of yaw at which it begins on the cheek, for like and unlike cheeks
 ON_THE_CHEEK = 4.5  # degrees after that, by which it covers the cheek's rim
-OVER_THE_EAR = (2.0, 10.0)  # and over which the outer seam crosses the ear
+OVER_THE_EAR = 8.5  # degrees more, over which the outer seam crosses the ear
+NECK_RATE = 30.0  # mm by which it then moves down the neck for each degree
 UNLIKE_CHEEKS = (0.68, 0.98)  # the share of unlike detail plus the mean log difference
-EAR_WIDTH = 20.0  # mm
+EAR_WIDTH = 18.0  # mm
 MIRROR_IF_ALIKE = 0.53  # the confidence below which a pixel is mirrored
 MIRROR_IF_UNLIKE = 0.45
 SEAM_WIDTH = 0.12  # in confidence
@@ -43,12 +44,17 @@ class Mirror:
     far_eye: float
 
 
-def mirrored_fill(sides: Sides) -> Mirror | None:
-    """None if the sheet shows the whole face well enough."""
+def mirrored_fill(sides: Sides, *, cut_out: bool = False) -> Mirror | None:
+    """None if the sheet shows the face well enough.
+
+    A head that is `cut_out` has no surroundings to keep, and must fill its outline at any angle.
+    """
     sheet, yaw = sides.sheet, abs(sides.sheet.scene.pose.yaw)
-    if yaw <= NOSE_HIDES[0]:
+    if yaw <= NOSE_HIDES[0] and not cut_out:
         return None
     past_onset = yaw - float(np.interp(_unlike_cheeks(sides), UNLIKE_CHEEKS, ONSET))
+    if cut_out:
+        past_onset = max(past_onset, ON_THE_CHEEK + OVER_THE_EAR)
     # The further the turn, the likelier it is that a difference is an error of the mesh.
     if_unlike = SEAM_WIDTH + (MIRROR_IF_UNLIKE - SEAM_WIDTH) * sheet.far_side_hidden
     limit = MIRROR_IF_ALIKE + (if_unlike - MIRROR_IF_ALIKE) * sides.unlike
@@ -62,8 +68,11 @@ def mirrored_fill(sides: Sides) -> Mirror | None:
     begun = min(max(past_onset / ON_THE_CHEEK, 0), 1)
     nose = sheet.region(slice(28, 36), 8) * (1 - sides.eyes) * float(ramp(yaw, *NOSE_HIDES))
     share = np.maximum(begun * share, nose * blur(ramp(sheet.lag, 0.3, 1.5), 0.8))
-    reach = EAR_WIDTH * (past_onset - OVER_THE_EAR[1]) / (OVER_THE_EAR[1] - OVER_THE_EAR[0])
-    return Mirror(share * sides.far, _within_outer_seam(sides, reach), begun * far_eye)
+    past_cheek = max(past_onset - ON_THE_CHEEK, 0)
+    reach = EAR_WIDTH * (past_cheek / OVER_THE_EAR - 1)
+    down_the_neck = NECK_RATE * past_cheek - sheet.below_jaw
+    within = np.minimum(_within_outer_seam(sides, reach), down_the_neck)
+    return Mirror(share * sides.far, within, begun * far_eye)
 
 
 def _unlike_cheeks(sides: Sides) -> float:
@@ -88,6 +97,7 @@ def _within_outer_seam(sides: Sides, reach: float) -> np.ndarray:
     hair = np.maximum(LONG_HAIR * float(ramp(covered, 0.75, 0.95)), SHORT_HAIR * ramp(y, -15, -75))
     hanging = blur(np.minimum.accumulate(sheet.outside, axis=0), 3)  # hair does not follow the neck
     outside = sheet.outside + np.minimum(hair / SHORT_HAIR, 1) * (hanging - sheet.outside)
-    so_far = max(reach, 3 * reach) - outside  # hair is crossed faster than the ear
+    # The seam crosses hair faster than the ear, and on the neck it starts further in.
+    so_far = (3 * reach if reach > 0 else reach * (1 + sheet.neck)) - outside
     on_own_head = 4 * CELL * (sheet.shows_head - 0.6)
     return np.minimum(hair - outside, np.maximum(so_far, on_own_head))

@@ -24,17 +24,19 @@ from .surroundings import continued_depth, depth_step
 
 CELL = 2.5  # mm
 MIN_EXTENT = 140.0  # mm, the face's width
-STEEPEST = 1.5  # the slope of depth down to which the sheet follows the face away from the camera
+STEEPEST = 1.2  # the slope of depth down to which the sheet follows the face away from the camera
 LEAST_DENSITY = (0.1, 0.8)  # bounds on the photo mm for a frontal mm that this slope gives
 BEHIND_THE_FACE = (50.0, 70.0)  # mm of depth, where the ears and the sides of the skull begin
 SMOOTHING = 3.0  # mm, where the sheet is off the face
 BACK_OF_HEAD_SHOWS = (10.0, 26.0)  # degrees of turn
 FAR_SIDE_HIDDEN = (20.0, 38.0)  # degrees of yaw
+FAR_RIM = (40.0, 57.0)  # mm from the midline
+RIM_SMOOTHING = 25.0  # mm of height
 HAIR_DEPTH = 50.0  # mm that hair may reach behind the neck, at a turn of 90°
 HAIR_WIDTH = 20.0  # mm beside the outline into which that is foreshortened
 PROTRUSION = 22.0  # mm of depth by which glasses or a fringe may lie before the far outline
-OUTLINE_MARGIN = 0.9  # mm by which the head's pixels reach beyond the mesh
-EAR_MARGIN = 1.7  # mm more at the ears, whose tips the rounding would cut
+OUTLINE_MARGIN = 1.0  # mm by which the head's pixels reach beyond the mesh
+EAR_MARGIN = 1.6  # mm more at the ears, whose tips the rounding would cut
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +84,14 @@ class Sheet:
         return self.scene.along_turn(self.grid)
 
     @cached_property
+    def below_jaw(self) -> np.ndarray:
+        """The mm below the jaw's line."""
+        return self.scene.below_jaw(self.grid.axes()[1][:, None], self.depth)
+
+    @cached_property
     def neck(self) -> np.ndarray:
         """From 0 on the face to 1 below it."""
-        return ramp(self.scene.below_jaw(self.grid.axes()[1][:, None], self.depth), *NECK)
+        return ramp(self.below_jaw, *NECK)
 
     @cached_property
     def behind(self) -> np.ndarray:
@@ -130,6 +137,10 @@ class Sheet:
         return 4 * neck * (1 - neck)
 
     @cached_property
+    def _far_rim(self) -> np.ndarray:
+        return ramp(self.grid.axes()[0] * self.scene.turn[0], *FAR_RIM) * (1 - self.far_side_hidden)
+
+    @cached_property
     def _loose(self) -> np.ndarray:
         return np.maximum(np.maximum(self.behind, self._jaw), ramp(blur(self.lag, 1.2), 0.2, 2))
 
@@ -137,6 +148,9 @@ class Sheet:
     def _draped(self) -> np.ndarray:
         x, y = self.grid.axes()
         depth = self.depth - self.lag / (math.sin(self.scene.angle) + 1e-6)
+        # Were the far rim stretched more at the jaw than at the cheekbone, it would bulge there.
+        upright = cv2.GaussianBlur(depth, (1, 0), 1, sigmaY=RIM_SMOOTHING / CELL)
+        depth += self._far_rim * (upright - depth)
         places = blur(self.scene.project(x, y[:, None], depth), 0.5)
         return mix(places, blur(places, SMOOTHING / CELL), self._loose)
 
@@ -161,7 +175,9 @@ class Sheet:
     @cached_property
     def lifted(self) -> np.ndarray:
         """From 0 where the depth map alone decides a pixel's place to 1 where `places` does."""
-        lifted = np.minimum(np.maximum(self._loose, self.neck) + self._jaw + self.mouth, 1)
+        lifted = np.minimum(
+            np.maximum(self._loose, self.neck) + self._jaw + self.mouth + self._far_rim, 1
+        )
         if self.places is self._draped:
             return lifted
         return np.maximum(

@@ -148,3 +148,18 @@ def test_every_canvas_shows_the_same_face(size, extent, yaw):
     result = frontalize(photo, points, size=size, extent=extent)
     x, y, _ = np.rint(result.frontal_landmarks[30]).astype(int)
     assert result.image[y, x, 2] > result.image[y, x, 0]  # skin is the other way round
+
+
+@pytest.mark.parametrize("yaw", [-18, 10, 15])
+def test_a_cut_out_head_has_two_ears_and_no_backdrop(yaw):
+    result = seen(astronaut_head(), yaw, GREEN, background="transparent")
+    far_half = np.hsplit(green(result.image[..., :3]) & np.isfinite(result.depth), 2)[yaw < 0]
+    assert far_half[:330].sum() < 500  # a fringe of one pixel; the far ear alone has 2,000
+
+
+def test_a_cut_out_head_beyond_the_photo_has_the_colour_of_skin():
+    marks = seen(astronaut_head(), 0).landmarks
+    top = int(marks[19, 1] - 20)
+    photo = astronaut_head().render(view(0), GREEN)[top:]
+    result = frontalize(photo, marks - [0, top, 0], background="white")
+    assert np.isfinite(result.depth[:40]).any() and not green(result.image[:40]).any()
