@@ -19,7 +19,7 @@ from .symmetry import Sides
 
 EDGE_WIDTH = 0.9  # mm over which the head's outline and the fill's edge are anti-aliased
 BORDER_WIDTH = 3.0  # mm at the photo's border, over which the plain fill takes over
-OWN_PLACE = 0.3  # mm in the photo within which a pixel counts as read from its own place
+OWN_PLACE = 0.6  # mm in the photo within which a pixel counts as read from its own place
 OWN_PLACE_IN_MOUTH = 3.0  # mm more
 
 

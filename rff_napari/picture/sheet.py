@@ -164,8 +164,9 @@ class Sheet:
         if not self.far_side_hidden:
             return self._draped
         share = min(2 * self.far_side_hidden, 1) * (1 - self.behind * (self.along_turn > 0))
-        # The corner between chin and neck is rounded off in the chance, so it is always avoided.
-        return into_the_head(self.scene, self._head_chance, self._draped, share, 1.5 * self._jaw)
+        # The chance rounds off the ear's tip and the corner under the chin, so those always move.
+        always = np.maximum(1.5 * self._jaw, 0.7 * self.behind)
+        return into_the_head(self.scene, self._head_chance, self._draped, share, always)
 
     @cached_property
     def mouth(self) -> np.ndarray:
