@@ -10,7 +10,7 @@ import numpy as np
 from ..core.compiling import fast_kernel, inner_kernel, kernel
 from ..core.settings import Settings
 from ..render.depth import Canvas
-from ..render.fields import blur, ramp, spread
+from ..render.fields import NEIGHBOURS, blur, ramp, spread
 from .eyes import turn_mirrored_iris
 from .light import FRONTAL, Light
 from .mirror import mirrored_fill
@@ -19,8 +19,8 @@ from .symmetry import Sides
 
 EDGE_WIDTH = 0.9  # mm over which the head's outline and the fill's edge are anti-aliased
 BORDER_WIDTH = 3.0  # mm at the photo's border, over which the plain fill takes over
-OWN_PLACE = 0.6  # mm in the photo within which a pixel counts as read from its own place
-OWN_PLACE_IN_MOUTH = 3.0  # mm more
+OWN_PLACE = 1.0  # mm, the precision of the fit, within which a pixel is read from its own place
+OWN_PLACE_IN_MOUTH = 2.5  # mm more
 
 
 def compose(
@@ -31,7 +31,7 @@ def compose(
     own, replaced = _read(sheet, canvas, depth)
     cut_out = settings.background_mode != "photo"
     # The surroundings give way a little inside the border, where a photo often has a dark line.
-    inset = sheet.inset / BORDER_WIDTH + 2.5 * sheet.head - 2
+    inset = sheet.inset / BORDER_WIDTH + 2.5 * cv2.dilate(sheet.head, NEIGHBOURS) - 2
     is_turned, is_cut = abs(scene.pose.yaw) > FRONTAL[0], inset.min() < 0.5
     if not (is_turned or is_cut):
         return own, replaced

@@ -1,6 +1,5 @@
 """The mouth crop that pretrained lip readers expect."""
 
-import math
 from dataclasses import replace
 
 import cv2
@@ -25,9 +24,13 @@ def mouth_crop(scene: Scene, canvas: Canvas, settings: Settings) -> np.ndarray:
     """(96, 96) uint8 grey. The photo goes on beyond the jaw, and nothing is left white."""
     fill = "soft" if settings.fill_mode == "mask" else settings.fill_mode
     whole = replace(settings, fill=fill, background="photo")
-    margin = math.ceil(2 * abs(canvas.x) / canvas.mm_per_pixel)  # so that it holds its mirror image
+    margin = round(2 * abs(canvas.x) / canvas.mm_per_pixel)  # so that it holds its mirror image
     size = SIZE + 2 * min(margin, SIZE // 2)
     wider = replace(canvas, size=size, extent=size * canvas.mm_per_pixel)
-    image = paint(scene, wider, depth_map(scene.mesh, wider), whole).image
+    if fill == "auto":  # at this scale the sheet alone is fine enough
+        depth = np.full((size, size), np.nan, np.float32)
+    else:
+        depth = depth_map(scene.mesh, wider)
+    image = paint(scene, wider, depth, whole).image
     inner = slice((size - SIZE) // 2, (size + SIZE) // 2)
     return cv2.cvtColor(image[inner, inner], cv2.COLOR_RGB2GRAY)

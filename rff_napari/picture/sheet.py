@@ -164,9 +164,8 @@ class Sheet:
         if not self.far_side_hidden:
             return self._draped
         share = min(2 * self.far_side_hidden, 1) * (1 - self.behind * (self.along_turn > 0))
-        # The chance rounds off the ear's tip and the corner under the chin, so those always move.
-        always = np.maximum(1.5 * self._jaw, 0.7 * self.behind)
-        return into_the_head(self.scene, self._head_chance, self._draped, share, always)
+        # The corner between chin and neck is rounded off in the chance, so it is always avoided.
+        return into_the_head(self.scene, self._head_chance, self._draped, share, 1.5 * self._jaw)
 
     @cached_property
     def mouth(self) -> np.ndarray:
@@ -231,14 +230,15 @@ class Sheet:
         # An edge that hides a part, such as the nose's, may lie further on than the mesh's.
         return blur(seen + 0.4 * self.far_side_hidden * (cv2.erode(seen, NEIGHBOURS) - seen), 1)
 
-    @cached_property
-    def _shown(self) -> np.ndarray:
-        return mix(self.outer_places, self.places, self.head)
+    def _shown(self, head: np.ndarray) -> np.ndarray:
+        if self.outer_places is self.places:
+            return self.places
+        return mix(self.outer_places, self.places, head)
 
     @cached_property
     def colours(self) -> np.ndarray:
         """(G, G, 3) float32."""
-        return self.scene.read(self._shown, CELL).astype(np.float32)
+        return self.scene.read(self._shown(self.head), CELL).astype(np.float32)
 
     @cached_property
     def inset(self) -> np.ndarray:
@@ -248,7 +248,8 @@ class Sheet:
         (x, y), (width, height) = (
             np.array([half - pose.translation[:2], half]) / pose.scale
         ).tolist()
-        across, down = cv2.split(self._shown)
+        # The head's rim goes by its own place, even if what adjoins it lies far outside the photo.
+        across, down = cv2.split(self._shown(cv2.dilate(self.head, NEIGHBOURS)))
         return np.minimum(width - abs(across - x), height - abs(down - y))
 
     def region(self, landmarks: slice, margin: float) -> np.ndarray:
