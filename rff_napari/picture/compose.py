@@ -10,7 +10,7 @@ import numpy as np
 from ..core.compiling import fast_kernel, inner_kernel, kernel
 from ..core.settings import Settings
 from ..render.depth import Canvas
-from ..render.fields import NEIGHBOURS, blur, ramp, spread
+from ..render.fields import blur, ramp, spread
 from .eyes import turn_mirrored_iris
 from .light import FRONTAL, Light
 from .mirror import mirrored_fill
@@ -18,7 +18,7 @@ from .sheet import CELL, Sheet
 from .symmetry import Sides
 
 EDGE_WIDTH = 0.9  # mm over which the head's outline and the fill's edge are anti-aliased
-BORDER_WIDTH = 3.0  # mm at the photo's border, over which the plain fill takes over
+BORDER_WIDTH = 3.0  # mm beyond the photo's border, over which the plain fill takes over
 OWN_PLACE = 1.0  # mm, the precision of the fit, within which a pixel is read from its own place
 OWN_PLACE_IN_MOUTH = 2.5  # mm more
 
@@ -30,8 +30,7 @@ def compose(
     scene = sheet.scene
     own, replaced = _read(sheet, canvas, depth)
     cut_out = settings.background_mode != "photo"
-    # The surroundings give way a little inside the border, where a photo often has a dark line.
-    inset = sheet.inset / BORDER_WIDTH + 2.5 * cv2.dilate(sheet.head, NEIGHBOURS) - 2
+    inset = sheet.inset / BORDER_WIDTH + 0.5
     is_turned, is_cut = abs(scene.pose.yaw) > FRONTAL[0], inset.min() < 0.5
     if not (is_turned or is_cut):
         return own, replaced
@@ -97,7 +96,7 @@ def _read(sheet: Sheet, canvas: Canvas, depth: np.ndarray) -> tuple[np.ndarray, 
 def _plain_fill(sheet: Sheet, cut_out: bool) -> np.ndarray:
     """(G, G, 3): the surroundings, blurred and continued. Only a `cut_out` head is continued."""
     source = sheet.shows_head * (1 - sheet.behind) if cut_out else 1 - sheet.head
-    known = ramp(sheet.inset, 2 * CELL, 3 * CELL) * (source**2 + 1e-3)
+    known = ramp(sheet.inset, CELL, 3 * CELL) * (source**2 + 1e-3)
     return blur(spread(sheet.colours, known), 4)
 
 
