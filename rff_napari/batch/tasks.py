@@ -18,7 +18,7 @@ from ..project.records import FaceRecord
 from ..project.sources import is_landmark_file
 from ..video.table_tracks import is_sequence
 
-RESULTS = 6  # raise it when the same settings start to give other results, so that runs redo them
+RESULTS = 7  # raise it when the same settings start to give other results, so that runs redo them
 
 
 @dataclass(frozen=True)

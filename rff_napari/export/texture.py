@@ -7,7 +7,8 @@ import numpy as np
 
 from ..picture.light import FRONT, Light
 from ..picture.mirror import mirrored_fill
-from ..picture.sheet import BEHIND_THE_FACE, Sheet
+from ..picture.regions import BEHIND_THE_FACE
+from ..picture.sheet import Sheet
 from ..picture.silhouette import head_chance
 from ..picture.symmetry import BLACK, Sides
 from ..pipeline.result import Frontalization

@@ -24,7 +24,7 @@ from ..render.depth import Canvas
 from ..render.fields import blur, ramp, slopes
 from ..render.warp import Scene
 from .mirror import Mirror
-from .sheet import CELL
+from .regions import CELL
 from .symmetry import Sides
 
 TABLE = Path(__file__).with_name("light.npz")

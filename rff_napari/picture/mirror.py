@@ -14,15 +14,18 @@ import numpy as np
 
 from ..render.fields import NEIGHBOURS, blur, ramp
 from .eyes import far_eye_share
-from .sheet import CELL
+from .regions import CELL
 from .symmetry import BLACK, Sides, differs
 
 NOSE_HIDES = (8.0, 14.0)  # degrees of yaw over which the fill begins beside the nose
-ONSET = (15.5, 24.0)  # degrees of yaw at which it begins on the cheek, for like and unlike cheeks
-ON_THE_CHEEK = 4.5  # degrees after that, by which it covers the cheek's rim
+ONSET = (9.5, 24.0)  # degrees of yaw at which it begins on the cheek, for like and unlike cheeks
+ON_THE_CHEEK = 3.5  # degrees after that, by which it covers the cheek's rim
 OVER_THE_EAR = 8.5  # degrees more, over which the outer seam crosses the ear
 NECK_RATE = 30.0  # mm by which it then moves down the neck for each degree
-UNLIKE_CHEEKS = (0.68, 0.98)  # the share of unlike detail plus the mean log difference
+UNLIKE_CHEEKS = (0.68, 1.0)  # the share of unlike detail plus the mean log difference
+NOSTRIL_HIDDEN = (20.0, 30.0)  # degrees of yaw over which the far nostril is mirrored as a whole
+NOSTRIL_MARGIN = 10.0  # mm, which takes in the shadow that the nose casts
+HAIR_RATE = 2.5  # how much faster than the ear the seam crosses hair
 EAR_WIDTH = 18.0  # mm
 MIRROR_IF_ALIKE = 0.53  # the confidence below which a pixel is mirrored
 MIRROR_IF_UNLIKE = 0.45
@@ -66,13 +69,20 @@ def mirrored_fill(sides: Sides, *, cut_out: bool = False) -> Mirror | None:
     far_eye = far_eye_share(sheet, sides.level[..., 0], sides.seen)
     share += sides.eyes * (np.maximum(far_eye, ramp(sides.seen, SEAM_WIDTH, 0)) - share)
     begun = min(max(past_onset / ON_THE_CHEEK, 0), 1)
-    nose = sheet.region(slice(28, 36), 8) * (1 - sides.eyes) * float(ramp(yaw, *NOSE_HIDES))
-    share = np.maximum(begun * share, nose * blur(ramp(sheet.lag, 0.3, 1.5), 0.8))
+    share = np.maximum(begun * share, _nose_share(sides))
     past_cheek = max(past_onset - ON_THE_CHEEK, 0)
     reach = EAR_WIDTH * (past_cheek / OVER_THE_EAR - 1)
     down_the_neck = NECK_RATE * past_cheek - sheet.below_jaw
     within = np.minimum(_within_outer_seam(sides, reach), down_the_neck)
     return Mirror(share * sides.far, within, begun * far_eye)
+
+
+def _nose_share(sides: Sides) -> np.ndarray:
+    """(G, G): what the nose hides, and at a wider turn the far nostril as a whole."""
+    sheet, yaw = sides.sheet, abs(sides.sheet.scene.pose.yaw)
+    nose = sheet.region(slice(28, 36), 8) * (1 - sides.eyes) * float(ramp(yaw, *NOSE_HIDES))
+    nostril = sheet.region(slice(30, 36), NOSTRIL_MARGIN) * float(ramp(yaw, *NOSTRIL_HIDDEN))
+    return np.maximum(nose * blur(ramp(sheet.lag, 0.3, 1.5), 0.8), nostril)
 
 
 def _unlike_cheeks(sides: Sides) -> float:
@@ -97,7 +107,6 @@ def _within_outer_seam(sides: Sides, reach: float) -> np.ndarray:
     hair = np.maximum(LONG_HAIR * float(ramp(covered, 0.75, 0.95)), SHORT_HAIR * ramp(y, -15, -75))
     hanging = blur(np.minimum.accumulate(sheet.outside, axis=0), 3)  # hair does not follow the neck
     outside = sheet.outside + np.minimum(hair / SHORT_HAIR, 1) * (hanging - sheet.outside)
-    # The seam crosses hair faster than the ear, and on the neck it starts further in.
-    so_far = (3 * reach if reach > 0 else reach * (1 + sheet.neck)) - outside
+    so_far = max(reach, 0) * (HAIR_RATE - 1) + reach - outside
     on_own_head = 4 * CELL * (sheet.shows_head - 0.6)
     return np.minimum(hair - outside, np.maximum(so_far, on_own_head))

@@ -9,24 +9,19 @@ the face and its surroundings together.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 import cv2
 import numpy as np
 
 from ..core.compiling import fast_kernel
-from ..render.depth import Canvas
 from ..render.fields import NEIGHBOURS, blur, mix, ramp, slopes
-from ..render.warp import NECK, Scene
+from .regions import CELL, Regions
 from .silhouette import head_chance, into_the_head
-from .surroundings import continued_depth, depth_step
+from .surroundings import depth_step
 
-CELL = 2.5  # mm
-MIN_EXTENT = 140.0  # mm, the face's width
 STEEPEST = 1.2  # the slope of depth down to which the sheet follows the face away from the camera
 LEAST_DENSITY = (0.1, 0.8)  # bounds on the photo mm for a frontal mm that this slope gives
-BEHIND_THE_FACE = (50.0, 70.0)  # mm of depth, where the ears and the sides of the skull begin
 SMOOTHING = 3.0  # mm, where the sheet is off the face
 BACK_OF_HEAD_SHOWS = (16.0, 30.0)  # degrees of turn over which the skull's back is passed over
 FAR_SIDE_HIDDEN = (20.0, 38.0)  # degrees of yaw
@@ -35,69 +30,11 @@ RIM_SMOOTHING = 25.0  # mm of height
 HAIR_DEPTH = 50.0  # mm that hair may reach behind the neck, at a turn of 90°
 HAIR_WIDTH = 20.0  # mm beside the outline into which that is foreshortened
 PROTRUSION = 22.0  # mm of depth by which glasses or a fringe may lie before the far outline
-OUTLINE_MARGIN = 1.0  # mm by which the head's pixels reach beyond the mesh
-EAR_MARGIN = 1.6  # mm more at the ears, whose tips the rounding would cut
+FRAME_WIDTH = 7.0  # mm of border left out at a wide turn, which would bend a dark frame there
 
 
-@dataclass(frozen=True, eq=False)
-class Sheet:
-    """(G, G) float32 fields on a `grid` that is symmetric about the face's midline.
-
-    `drawn` marks the mesh at twice that size, and `head` is the share of a cell that it covers.
-    `depth` is that of the mesh and its surroundings in mm, and `around` of the surroundings alone.
-    """
-
-    scene: Scene
-    grid: Canvas
-    drawn: np.ndarray
-    head: np.ndarray
-    depth: np.ndarray
-    around: np.ndarray
-
-    @classmethod
-    def over(cls, scene: Scene, canvas: Canvas) -> Sheet:
-        """A sheet that holds the `canvas` and the face's whole width."""
-        cells = 2 * math.ceil(max(canvas.extent + 2 * abs(canvas.x), MIN_EXTENT) / CELL / 2 + 0.5)
-        grid = Canvas(cells, cells * CELL, y=CELL * round(canvas.y / CELL))
-        fine = Canvas(2 * cells, grid.extent, y=grid.y).draw(scene.mesh).depth
-        drawn = np.isfinite(fine).view(np.uint8)
-        depth, head = (
-            cv2.resize(field, (cells, cells), interpolation=cv2.INTER_AREA)
-            for field in (cv2.copyTo(fine, drawn), np.float32(drawn))
-        )
-        around = continued_depth(scene, grid, depth / (head + 1e-6), head)
-        return cls(scene, grid, drawn, head, depth + (1 - head) * around, around)
-
-    @cached_property
-    def outside(self) -> np.ndarray:
-        """The mm outside the head's rounded outline, negative inside."""
-        out, within = (
-            cv2.distanceTransform(m, cv2.DIST_L2, 3) for m in (1 - self.drawn, self.drawn)
-        )
-        cells = cv2.resize(out - within, self.head.shape, interpolation=cv2.INTER_AREA) / 2
-        at_ears = ramp(np.abs(self.grid.axes()[1] + 10), 45, 30)[:, None]
-        return blur(cells, 0.8) * CELL - OUTLINE_MARGIN - EAR_MARGIN * at_ears
-
-    @cached_property
-    def along_turn(self) -> np.ndarray:
-        """Each cell's mm toward the side that is turned away."""
-        return self.scene.along_turn(self.grid)
-
-    @cached_property
-    def below_jaw(self) -> np.ndarray:
-        """The mm below the jaw's line."""
-        return self.scene.below_jaw(self.grid.axes()[1][:, None], self.depth)
-
-    @cached_property
-    def neck(self) -> np.ndarray:
-        """From 0 on the face to 1 below it."""
-        return ramp(self.below_jaw, *NECK)
-
-    @cached_property
-    def behind(self) -> np.ndarray:
-        """From 0 on face and neck to 1 on the ears, the skull's sides and the surroundings."""
-        far_back = ramp(self.depth, *BEHIND_THE_FACE) * (1 - self.neck)
-        return blur(np.maximum(1 - self.head, far_back), 0.8)
+class Sheet(Regions):
+    """Where each cell of the grid is read in the photo, and how well the camera saw it."""
 
     @cached_property
     def far_side_hidden(self) -> float:
@@ -250,18 +187,8 @@ class Sheet:
         ).tolist()
         # The head's rim goes by its own place, even if what adjoins it lies far outside the photo.
         across, down = cv2.split(self._shown(cv2.dilate(self.head, NEIGHBOURS)))
-        return np.minimum(width - abs(across - x), height - abs(down - y))
-
-    def region(self, landmarks: slice, margin: float) -> np.ndarray:
-        """1 within a soft ellipse that lies `margin` mm around some of the 68 landmarks."""
-        points, (x, y) = self.scene.landmarks[landmarks], self.grid.axes()
-        (left, top, _), (right, bottom, _) = (
-            points.min(axis=0).tolist(),
-            points.max(axis=0).tolist(),
-        )
-        across = (x - (left + right) / 2) / ((right - left) / 2 + margin)
-        down = (y - (top + bottom) / 2) / ((bottom - top) / 2 + margin)
-        return ramp(np.sqrt(across**2 + down[:, None] ** 2), 1.15, 0.85)
+        frame = FRAME_WIDTH * self.far_side_hidden * (1 - cv2.dilate(self.head, NEIGHBOURS))
+        return np.minimum(width - abs(across - x), height - abs(down - y)) - frame
 
 
 @fast_kernel

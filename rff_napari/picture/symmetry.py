@@ -10,7 +10,8 @@ import numpy as np
 
 from ..render.fields import NEIGHBOURS, blur, masked_blur, ramp, spread
 from .eyes import EYE_MARGIN, EYES
-from .sheet import CELL, Sheet
+from .regions import CELL
+from .sheet import Sheet
 
 BLACK = 8.0  # added before taking logarithms, so that noise in the dark stays small
 COMPARABLE = (0.08, 0.3)  # the far point's confidence from which a pair is compared

@@ -26,6 +26,21 @@ def test_a_spot_beside_each_ear_stays_whole_and_on_its_side(yaw):
     assert keeps_ear_spots(astronaut_head().render(view(yaw)))
 
 
+@pytest.mark.parametrize("yaw", [-22, 22])
+def test_a_hidden_far_ear_is_filled_in(yaw):
+    result = seen(symmetric_head(), yaw, GREEN)
+    ears = np.s_[150:210]
+    far, near = halves(np.isfinite(result.depth[ears]) & green(result.image[ears]))[:: np.sign(yaw)]
+    assert far - near < 200  # an ear has 1,500 pixels there
+
+
+@pytest.mark.parametrize("yaw", [-32, 32])
+def test_a_hidden_nostril_is_mirrored_as_a_whole(yaw):
+    result = seen(symmetric_head(), yaw)
+    nostril = result.frontal_landmarks[[32, 34][yaw < 0]][None]
+    assert not around(result.measured, nostril, 4).any()
+
+
 @pytest.mark.parametrize("yaw", [-12, 9, 12])
 def test_nothing_around_the_head_is_half_transparent(yaw):
     photo = astronaut_head().render(view(yaw), (0, 0, 0))
