@@ -11,7 +11,7 @@ from ..render.fields import blur, ramp, spread
 from . import pixels
 from .eyes import turn_mirrored_iris
 from .light import FRONTAL, Light
-from .mirror import mirrored_fill
+from .mirror import Mirror, mirrored_fill
 from .regions import CELL
 from .sheet import Sheet
 from .symmetry import Sides
@@ -25,10 +25,12 @@ def compose(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The (H, W, 3) uint8 image, and the (H, W) bool pixels that are not from their own place."""
     scene = sheet.scene
-    own, replaced = _read(sheet, canvas, depth)
-    cut_out = settings.background_mode != "photo"
+    sides, cut_out = Sides(sheet), settings.background_mode != "photo"
+    is_turned = abs(scene.pose.yaw) > FRONTAL[0]
+    mirror = mirrored_fill(sides, cut_out=cut_out) if is_turned else None
+    own, replaced = _read(sheet, canvas, depth, mirror)
     inset = sheet.inset / BORDER_WIDTH + 0.5
-    is_turned, is_cut = abs(scene.pose.yaw) > FRONTAL[0], inset.min() < 0.5
+    is_cut = inset.min() < 0.5
     if not (is_turned or is_cut):
         return own, replaced
     fields, other = np.zeros((*sheet.head.shape, pixels.LAYER_CHANNELS), np.float32), own
@@ -40,8 +42,7 @@ def compose(
     if is_cut:
         plain[:] = _plain_fill(sheet, cut_out)
     if is_turned:
-        sides, head = Sides(sheet), cv2.merge([sheet.shows_head] * 3)
-        mirror = mirrored_fill(sides, cut_out=cut_out)
+        head = cv2.merge([sheet.shows_head] * 3)
         gain = Light(sides, mirror).log_gain() if settings.even_light else np.zeros_like(head)
         own_gain[:] = cv2.exp(gain * head)
         if mirror:
@@ -77,12 +78,18 @@ def _cells(sheet: Sheet, canvas: Canvas) -> tuple[np.ndarray, np.ndarray]:
     return rows, columns
 
 
-def _read(sheet: Sheet, canvas: Canvas, depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _read(
+    sheet: Sheet, canvas: Canvas, depth: np.ndarray, mirror: Mirror | None
+) -> tuple[np.ndarray, np.ndarray]:
     """The photo through the sheet, and which pixels that moves off their place in `depth`."""
     scene, (x, y) = sheet.scene, canvas.axes()
-    has_step = sheet.outer_places is not sheet.places
+    outer = sheet.outer_places
+    if mirror and mirror.push.any():
+        inward = -scene.far_side * scene.pose.rotation[:2, 0]
+        outer = outer + cv2.merge([mirror.push * part for part in inward.tolist()])
+    has_step = outer is not sheet.places
     outside = sheet.outside / _edge_width(canvas) if has_step else np.full_like(sheet.head, -1)
-    fields = cv2.merge([sheet.places, sheet.outer_places, sheet.lifted, outside, sheet.mouth])
+    fields = cv2.merge([sheet.places, outer, sheet.lifted, outside, sheet.mouth])
     places, line = scene.project(x, y[:, None], depth), np.empty(fields.shape[1:], np.float32)
     moved, edge = np.empty(depth.shape, bool), np.empty((depth.size, 5), np.float32)
     count = pixels.move_places((fields, *_cells(sheet, canvas), line), places, moved, edge)

@@ -1,7 +1,8 @@
 """The mirrored fill: which of the far side's pixels are taken from the near side.
 
 The fill lies between two seams. The inner one runs over the face, where confidence gets too low.
-The outer one moves outward as the head turns, so that the far ear appears without a fade.
+The outer one moves outward as the head turns, so that the far ear appears without a fade. That
+is for clips: a photo has no neighbours to agree with, so it gets the whole ear or none of it.
 """
 
 from __future__ import annotations
@@ -18,20 +19,26 @@ from .regions import CELL
 from .symmetry import BLACK, Sides, differs
 
 NOSE_HIDES = (8.0, 14.0)  # degrees of yaw over which the fill begins beside the nose
-ONSET = (9.5, 24.0)  # degrees of yaw at which it begins on the cheek, for like and unlike cheeks
+ONSET = (13.5, 24.0)  # degrees of yaw at which it begins on the cheek, for like and unlike cheeks
 ON_THE_CHEEK = 3.5  # degrees after that, by which it covers the cheek's rim
 OVER_THE_EAR = 8.5  # degrees more, over which the outer seam crosses the ear
+OVER_SHORT_HAIR = 2.5  # degrees more, over which it crosses short hair
 NECK_RATE = 30.0  # mm by which it then moves down the neck for each degree
 UNLIKE_CHEEKS = (0.68, 1.0)  # the share of unlike detail plus the mean log difference
 NOSTRIL_HIDDEN = (20.0, 30.0)  # degrees of yaw over which the far nostril is mirrored as a whole
 NOSTRIL_MARGIN = 10.0  # mm, which takes in the shadow that the nose casts
 HAIR_RATE = 2.5  # how much faster than the ear the seam crosses hair
 EAR_WIDTH = 18.0  # mm
+EAR_CLEARANCE = 5.0  # mm
+EAR_HEIGHT = -20.0  # mm
+EAR_REACH = (55.0, 20.0)  # mm above and below that
 MIRROR_IF_ALIKE = 0.53  # the confidence below which a pixel is mirrored
 MIRROR_IF_UNLIKE = 0.45
 SEAM_WIDTH = 0.12  # in confidence
 SHORT_HAIR = 14.0  # mm beyond the skull that are mirrored above a bare ear
+ABOVE_THE_EAR = (-27.0, -75.0)  # mm of height
 LONG_HAIR = 60.0  # mm beyond the head that are mirrored if hair covers the ear
+STRONG_COLOUR = 1.2  # log difference between the channels
 NOT_SKIN = (0.4, 0.8)  # log brightness against the face's
 
 
@@ -39,11 +46,12 @@ NOT_SKIN = (0.4, 0.8)  # log brightness against the face's
 class Mirror:
     """(G, G) fields: each cell's mirrored `share`, and the mm that it lies `within` the outer seam.
 
-    `far_eye` is the share of that eye.
+    The surroundings make way for the ear by `push` mm. `far_eye` is the share of that eye.
     """
 
     share: np.ndarray
     within: np.ndarray
+    push: np.ndarray
     far_eye: float
 
 
@@ -56,8 +64,11 @@ def mirrored_fill(sides: Sides, *, cut_out: bool = False) -> Mirror | None:
     if yaw <= NOSE_HIDES[0] and not cut_out:
         return None
     past_onset = yaw - float(np.interp(_unlike_cheeks(sides), UNLIKE_CHEEKS, ONSET))
-    if cut_out:
-        past_onset = max(past_onset, ON_THE_CHEEK + OVER_THE_EAR)
+    is_photo = not sheet.scene.in_clip
+    if is_photo and past_onset > 0 and _has_earring(sides):
+        past_onset = yaw - ONSET[1]
+    if cut_out or (is_photo and past_onset > 0):
+        past_onset = max(past_onset, ON_THE_CHEEK + OVER_THE_EAR + OVER_SHORT_HAIR)
     # The further the turn, the likelier it is that a difference is an error of the mesh.
     if_unlike = SEAM_WIDTH + (MIRROR_IF_UNLIKE - SEAM_WIDTH) * sheet.far_side_hidden
     limit = MIRROR_IF_ALIKE + (if_unlike - MIRROR_IF_ALIKE) * sides.unlike
@@ -74,7 +85,9 @@ def mirrored_fill(sides: Sides, *, cut_out: bool = False) -> Mirror | None:
     reach = EAR_WIDTH * (past_cheek / OVER_THE_EAR - 1)
     down_the_neck = NECK_RATE * past_cheek - sheet.below_jaw
     within = np.minimum(_within_outer_seam(sides, reach), down_the_neck)
-    return Mirror(share * sides.far, within, begun * far_eye)
+    beside_ear = ramp(np.abs(sheet.grid.axes()[1] - EAR_HEIGHT), *EAR_REACH)
+    push = EAR_CLEARANCE * min(past_cheek / OVER_THE_EAR, 1) * np.outer(beside_ear, sides.far)
+    return Mirror(share * sides.far, within, push, begun * far_eye)
 
 
 def _nose_share(sides: Sides) -> np.ndarray:
@@ -94,6 +107,15 @@ def _unlike_cheeks(sides: Sides) -> float:
     return float(np.vdot(unlike, cheeks) / (cheeks.sum() + 1))
 
 
+def _has_earring(sides: Sides) -> bool:
+    """Whether the near ear shows a colour that is far stronger than skin and backdrop."""
+    sheet, y = sides.sheet, sides.sheet.grid.axes()[1][:, None]
+    beside = (np.abs(y - EAR_HEIGHT) < EAR_REACH[0]) & (sides.far == 0)
+    tint = np.ptp(sides.level - np.log(sheet.scene.skin_tone + BLACK), axis=2)
+    ear, backdrop = (tint[beside & (np.abs(sheet.outside - mm) < 6)] for mm in (-4, 10))
+    return bool(backdrop.size and ear.max(initial=0) - np.median(backdrop) > STRONG_COLOUR)
+
+
 def _within_outer_seam(sides: Sides, reach: float) -> np.ndarray:
     """(G, G) mm, for a seam that has come `reach` mm beyond the outline.
 
@@ -104,7 +126,9 @@ def _within_outer_seam(sides: Sides, reach: float) -> np.ndarray:
     ear = ramp(np.abs(sheet.outside + 6), 6, 2) * ramp(np.abs(y + 10), 25, 15) * (1 - sides.far)
     against_skin = np.abs(sides.level[..., 0] - math.log(sheet.scene.skin_tone[0] + BLACK))
     covered = np.vdot(ramp(against_skin, *NOT_SKIN), ear) / (ear.sum() + 1)
-    hair = np.maximum(LONG_HAIR * float(ramp(covered, 0.75, 0.95)), SHORT_HAIR * ramp(y, -15, -75))
+    hair = np.maximum(
+        LONG_HAIR * float(ramp(covered, 0.75, 0.95)), SHORT_HAIR * ramp(y, *ABOVE_THE_EAR)
+    )
     hanging = blur(np.minimum.accumulate(sheet.outside, axis=0), 3)  # hair does not follow the neck
     outside = sheet.outside + np.minimum(hair / SHORT_HAIR, 1) * (hanging - sheet.outside)
     so_far = max(reach, 0) * (HAIR_RATE - 1) + reach - outside

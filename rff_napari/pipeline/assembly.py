@@ -58,6 +58,7 @@ def place_face(
     head, scheme = whole_head(job.model), job.landmarks.scheme
     model, rough = job.model.coarse if coarse else job.model, shaped(head.model)
     marks = head.model.anchors_for(scheme).pick(rough)
-    scene = Scene(job.photo or BLANK, Mesh(rough, head.model.faces), pose, marks, head.is_borrowed)
+    mesh, in_clip = Mesh(rough, head.model.faces), job.start is not None
+    scene = Scene(job.photo or BLANK, mesh, pose, marks, head.is_borrowed, in_clip)
     vertices = rough[: head.own] if coarse else partial(shaped, model)
     return Face(vertices, model.faces, model.anchors_for(scheme), scene, job.landmarks, offsets)

@@ -47,6 +47,7 @@ class Scene:
     """A photo, a coarse whole head fitted to it, its pose, and its (68, 3) landmarks in mm.
 
     `is_borrowed` says that the head has parts which the model, and so its depth map, lacks.
+    The picture of a frame `in_clip` must change smoothly with the pose.
     """
 
     photo: Photo
@@ -54,6 +55,7 @@ class Scene:
     pose: Pose
     landmarks: np.ndarray
     is_borrowed: bool = False
+    in_clip: bool = False
 
     @cached_property
     def camera(self) -> Raster:

@@ -26,7 +26,7 @@ def test_a_spot_beside_each_ear_stays_whole_and_on_its_side(yaw):
     assert keeps_ear_spots(astronaut_head().render(view(yaw)))
 
 
-@pytest.mark.parametrize("yaw", [-22, 22])
+@pytest.mark.parametrize("yaw", [-22, -17, 18, 22])
 def test_a_hidden_far_ear_is_filled_in(yaw):
     result = seen(symmetric_head(), yaw, GREEN)
     ears = np.s_[150:210]

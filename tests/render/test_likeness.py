@@ -109,6 +109,7 @@ def test_nothing_pops_while_the_head_turns(model):
     for yaw in range(0, 57):
         marks = Landmarks(view(yaw).apply(head.landmarks), "ibug")
         job = pipeline.Job(Photo(head.render(view(yaw))), marks, person, Settings(size=192))
+        job = replace(job, start=(view(yaw), np.zeros(0)))  # as a clip's frames have
         frames.append(pipeline.run(job).image.astype(np.float32))
     steps = np.abs(np.diff(frames, axis=0)).mean(axis=3)
     # The worst patch of a centimetre. An eye that gives way to its mirror image in one frame
