@@ -7,8 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .api.clips import frontalize_clip
-    from .api.photos import frontalize
+    from .api.clips import frontalize_clip, frontalize_clip_all
+    from .api.people import fit_model
+    from .api.photos import frontalize, frontalize_all
     from .core.errors import NoFaceError, RffError
     from .evaluate.zncc import zncc
     from .facemodel.load import build_model, load_model
@@ -19,8 +20,11 @@ __all__ = [
     "NoFaceError",
     "RffError",
     "build_model",
+    "fit_model",
     "frontalize",
+    "frontalize_all",
     "frontalize_clip",
+    "frontalize_clip_all",
     "load_model",
     "read_image",
     "save_model",
@@ -30,7 +34,10 @@ _HOMES = {
     "NoFaceError": "core.errors",
     "RffError": "core.errors",
     "build_model": "facemodel.load",
+    "fit_model": "api.people",
     "frontalize": "api.photos",
+    "frontalize_all": "api.photos",
+    "frontalize_clip_all": "api.clips",
     "frontalize_clip": "api.clips",
     "load_model": "facemodel.load",
     "read_image": "io.images",

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import RffError
+from ..core.errors import NoFaceError, RffError
 from ..core.landmarks import Landmarks
 from ..core.notes import collecting
 from ..core.settings import Settings
 from ..core.threads import one_thread
 from ..detect.faces import SCHEMES
 from ..export.clips import write_clip
-from ..export.kinds import parse_exports, require_pictures
+from ..export.kinds import parse_exports, require_exports
 from ..facemodel.model import FaceModel
 from ..fit.measures import MEASURES
 from ..io.images import encode_image
@@ -89,7 +89,7 @@ class FrontalizedClip:
     def save(self, folder: str | PathLike[str], stem: str, export: str = "frontal") -> list[Path]:
         """Write the files that `rff frontalize --export` would, and give their paths."""
         exports = parse_exports(export)
-        require_pictures(exports, self._clip.source is not None)
+        require_exports(exports, has_pictures=self._clip.source is not None, is_clip=True)
         return write_clip(self._clip, exports, Path(folder) / stem)
 
     def _repr_png_(self) -> bytes:
@@ -132,15 +132,7 @@ def frontalize_clip(
     """
     chosen, loaded = Settings(**settings), as_model(model)
     require_rate(fps)
-    frames: Source | None = None
-    if isinstance(source, str | PathLike):
-        frames = Path(source).absolute()
-        if frames.is_file() and not is_clip(frames):
-            raise RffError(f"{source} is no video; `frontalize` takes a photo")
-    elif source is not None:
-        frames = Stack(
-            np.asarray(source) if isinstance(source, list) else source, fps or FOLDER_RATE
-        )
+    frames = None if source is None else as_source(source, fps)
     with collecting() as notes:
         if landmarks is not None:
             sets = _sets(landmarks, SCHEMES[chosen.detector])
@@ -152,6 +144,40 @@ def frontalize_clip(
             raise RffError("give a clip, its landmarks, or both")
         clip = clip_of(record, frames, loaded, chosen, fps if isinstance(frames, Path) else None)
     return FrontalizedClip(clip, notes)
+
+
+def frontalize_clip_all(
+    source: str | PathLike[str] | np.ndarray,
+    *,
+    model: FaceModel | str | PathLike[str] | None = None,
+    fps: float | None = None,
+    **settings: Any,
+) -> list[FrontalizedClip]:
+    """`frontalize_clip` for every person, in the order of their numbers. It tracks once.
+
+    The list is empty if no frame has a face.
+    """
+    chosen, loaded = Settings(**settings), as_model(model)
+    require_rate(fps)
+    frames = as_source(source, fps)
+    with collecting() as notes:
+        try:
+            records = find_faces(frames, chosen.detector, number=None)
+        except NoFaceError:
+            return []
+        rate = fps if isinstance(frames, Path) else None
+        clips = [clip_of(record, frames, loaded, chosen, rate) for record in records]
+    return [FrontalizedClip(clip, notes) for clip in clips]
+
+
+def as_source(source: str | PathLike[str] | np.ndarray, fps: float | None) -> Source:
+    """A video's or folder's path, or an array's frames."""
+    if not isinstance(source, str | PathLike):
+        return Stack(np.asarray(source) if isinstance(source, list) else source, fps or FOLDER_RATE)
+    path = Path(source).absolute()
+    if path.is_file() and not is_clip(path):
+        raise RffError(f"{source} is no video; `frontalize` takes a photo")
+    return path
 
 
 def _sets(landmarks: Any, scheme: str) -> list[Landmarks | None]:

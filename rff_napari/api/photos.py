@@ -12,8 +12,8 @@ from ..core.errors import RffError
 from ..core.landmarks import Landmarks
 from ..core.photo import Photo
 from ..core.settings import Settings
-from ..detect.faces import SCHEMES, detect_face
-from ..export.kinds import parse_exports, require_pictures
+from ..detect.faces import SCHEMES, detect_face, detect_faces
+from ..export.kinds import parse_exports, require_exports
 from ..export.stills import depth_preview, write_stills
 from ..facemodel.load import load_model
 from ..facemodel.model import FaceModel
@@ -33,7 +33,7 @@ class FrontalizedFace(Frontalization):
     def save(self, folder: str | PathLike[str], stem: str, export: str = "frontal") -> list[Path]:
         """Write the files that `rff frontalize --export` would, and give their paths."""
         exports = parse_exports(export)
-        require_pictures(exports, self.picture is not None)
+        require_exports(exports, has_pictures=self.picture is not None, is_clip=False)
         return write_stills(self, exports, Path(folder) / stem)
 
     def preview(self) -> np.ndarray:
@@ -86,3 +86,12 @@ def frontalize(
     else:
         raise RffError("give an image, its landmarks, or both")
     return FrontalizedFace.of(run(Job(photo, marks, as_model(model), chosen)))
+
+
+def frontalize_all(
+    image: np.ndarray, *, model: FaceModel | str | PathLike[str] | None = None, **settings: Any
+) -> list[FrontalizedFace]:
+    """`frontalize` for every face, in the order of their numbers; empty if there is none."""
+    chosen, photo, loaded = Settings(**settings), Photo(image), as_model(model)
+    found = detect_faces(photo, chosen.detector)
+    return [FrontalizedFace.of(run(Job(photo, marks, loaded, chosen))) for marks in found]

@@ -12,8 +12,9 @@ from typing import Any
 
 from ..core.errors import RffError, explain
 from ..io.atomic import remove_abandoned
+from .outputs import receipt_for, record_failure
 from .tasks import Outcome, Recipe, Task
-from .worker import perform, receipt_for, record_failure
+from .worker import perform
 
 LOOK_EVERY = 1.0  # s, for workers
 REMIND_EVERY = 60  # looks

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import string
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -16,11 +17,16 @@ from ..project.contents import normal_path
 from ..project.records import Entry
 from ..project.sources import media_files
 from .receipts import all_receipts
-from .tasks import Task
+from .tasks import Everyone, Task
 
 
-def tasks_for_paths(paths: list[Path], folder: Path, *, frames: bool, number: int) -> list[Task]:
-    """A task for each file, and for each photo and clip in each folder, whose tree is mirrored."""
+def tasks_for_paths(
+    paths: list[Path], folder: Path, *, frames: bool, number: int | None
+) -> list[Task]:
+    """A task for each file, and for each photo and clip in each folder, whose tree is mirrored.
+
+    It is for the face with that `number`, or with None for everyone.
+    """
     made = {  # earlier results are no inputs, even if they lie among them
         folder / Path(receipt.stem).parent / name
         for receipt in all_receipts(folder)
@@ -34,14 +40,19 @@ def tasks_for_paths(paths: list[Path], folder: Path, *, frames: bool, number: in
             found = [f for f in everything if f not in made and f.parent not in made] or found
         for source in found:
             inner = Path() if source == path else source.parent.relative_to(path)
-            tasks.append(Task(source, inner / _stem(source, number), number))
+            task = Task(source, inner / _stem(source, number or 1), number or 1)
+            tasks.append(task if number else replace(task, everyone=Everyone()))
     return tasks
 
 
-def tasks_for_entries(entries: list[Entry]) -> list[Task]:
-    """A task for each entry's chosen face, and for each other face that was edited."""
+def tasks_for_entries(entries: list[Entry], *, everyone: bool = False) -> list[Task]:
+    """A task for each entry's chosen face and each other that was edited, or for `everyone`."""
     tasks = []
     for entry, inner in zip(entries, mirrored([e.path.parent for e in entries]), strict=True):
+        if everyone:
+            records = Everyone(records=dict(enumerate(entry.faces or (), 1)))
+            tasks.append(Task(entry.path, inner / _stem(entry.path, 1), everyone=records))
+            continue
         edited = {k: face for k, face in enumerate(entry.faces or ()) if face.is_edited}
         for index, face in {entry.chosen: entry.face, **edited}.items():
             tasks.append(Task(entry.path, inner / _stem(entry.path, index + 1), index + 1, face))
@@ -118,6 +129,27 @@ def with_distinct_stems(tasks: list[Task], folder: Path) -> list[Task]:
             )
             taken.add(_folded(stem))
         named.append(replace(task, stem=stem))
+    return _with_stems_for_everyone(named, earlier)
+
+
+def _with_stems_for_everyone(
+    tasks: list[Task], earlier: dict[tuple[Path, int], Path]
+) -> list[Task]:
+    """The further faces of photo.jpg are photo_face2 and so on, unless another input has those."""
+    stems: dict[Path, dict[int, Path]] = defaultdict(dict)
+    owners: dict[str, set[Path]] = defaultdict(set)
+    for (source, number), stem in (earlier | {(t.source, t.number): t.stem for t in tasks}).items():
+        stems[source][number] = stem
+        owners[_folded(stem).rstrip(string.digits)].add(source)
+    named = []
+    for task in tasks:
+        if task.everyone is None:
+            named.append(task)
+            continue
+        prefixes = (task.stem.with_name(f"{task.stem.name}{'_' * n}face") for n in count(1))
+        prefix = next(p for p in prefixes if owners[_folded(p)] <= {task.source})
+        everyone = replace(task.everyone, prefix=prefix, stems=stems[task.source])
+        named.append(replace(task, everyone=everyone))
     return named
 
 

@@ -6,7 +6,6 @@ from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import suppress
 from dataclasses import replace
 
 from ..detect.faces import prepare
@@ -14,9 +13,10 @@ from ..io.atomic import remove_abandoned
 from ..video.crew import DIED, new_pool
 from .cluster import on_cluster
 from .manifest import write_manifest
+from .outputs import is_finished, receipt_for, record_failure
 from .receipts import read_receipt
 from .tasks import Outcome, Recipe, Task
-from .worker import Progress, outstanding, perform, receipt_for, record_failure
+from .worker import Progress, perform
 
 Results = Iterator[tuple[Task, Outcome]]
 
@@ -30,7 +30,7 @@ def run_tasks(
     progress: Progress = lambda _: None,
 ) -> Results:
     """Each task with its outcome, as they finish. The manifest is written before and after."""
-    finished = {task for task in tasks if _is_finished(task, recipe)}
+    finished = {task for task in tasks if is_finished(task, recipe)}
     todo = [task for task in tasks if task not in finished]
     if not scheduler and any(
         t.source.exists() and t.has_pictures and not (t.record or t.landmark_file) for t in todo
@@ -56,13 +56,6 @@ def run_tasks(
         write_manifest(
             recipe.folder, [new for new, old in zip(pending, stored, strict=True) if not old]
         )
-
-
-def _is_finished(task: Task, recipe: Recipe) -> bool:
-    receipt = receipt_for(task, recipe)
-    with suppress(OSError):
-        return receipt.state == "done" and not outstanding(task, recipe, receipt)
-    return False
 
 
 def _in_processes(tasks: list[Task], recipe: Recipe, jobs: int) -> Results:

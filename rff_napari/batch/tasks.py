@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -35,8 +36,21 @@ class Recipe:
 
 
 @dataclass(frozen=True, eq=False)
+class Everyone:
+    """What a task needs to do every face of its input, each by its number.
+
+    A project has `records` of some. An earlier run may have given them `stems`; the others' are
+    the `prefix` and the number.
+    """
+
+    prefix: Path = Path()
+    records: Mapping[int, FaceRecord] = field(default_factory=dict)
+    stems: Mapping[int, Path] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
 class Task:
-    """One face of one input.
+    """One face of one input, or the first and with it `everyone`.
 
     Its files are named after `stem`, which is relative to the output folder. Its landmarks come
     from `record`, or else from `landmark_file`, or else from detecting the face with this `number`.
@@ -49,6 +63,16 @@ class Task:
     record: FaceRecord | None = None
     landmark_file: Path | None = None
     problem: str = ""
+    everyone: Everyone | None = None
+
+    def for_face(self, number: int) -> Task:
+        """The task of one of `everyone`, as it would be if only that face were asked for."""
+        if self.everyone is None:
+            return self
+        prefix, stems = self.everyone.prefix, {**self.everyone.stems, 1: self.stem}
+        stem = stems.get(number) or prefix.with_name(f"{prefix.name}{number}")
+        record = None if self.landmark_file else self.everyone.records.get(number)
+        return replace(self, stem=stem, number=number, record=record, everyone=None)
 
     @property
     def has_pictures(self) -> bool:

@@ -71,7 +71,7 @@ def _plan(options: argparse.Namespace) -> tuple[list[Task], Recipe, str]:
         if len(options.inputs) > 1:
             raise RffError("a project has its own settings, so name it alone")
         project = read_project(options.inputs[0])
-        tasks = plan.tasks_for_entries(list(project.entries.values()))
+        tasks = plan.tasks_for_entries(list(project.entries.values()), everyone=not options.face)
     else:
         project = Contents()
         tasks = plan.tasks_for_paths(

@@ -74,6 +74,12 @@ def _count(text: str) -> int:
     return int(text)
 
 
+def _face(text: str) -> int | None:
+    if text != "all" and not (text.isdecimal() and int(text)):
+        raise argparse.ArgumentTypeError(f"expected a whole number from 1, or all, not {text!r}")
+    return None if text == "all" else int(text)
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "rff", description="Turn faces to the front without changing their expression."
@@ -160,7 +166,7 @@ def _add_frontalize(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="use these points; a folder is matched by name",
     )
-    add("--face", type=_count, default=1, metavar="N", help="which face; 1 is the largest")
+    add("--face", type=_face, default=1, metavar="N|all", help="which face; 1 is the largest")
     _add_components(parser)
 
     add = parser.add_argument_group("fit and picture").add_argument

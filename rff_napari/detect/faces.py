@@ -16,6 +16,7 @@ from .search import QUARTER_TURNS, confirm, search_faces
 
 SCHEMES = {"mediapipe": "mediapipe", "fan": "ibug"}
 DECIMALS = 3  # what project files keep, so that a stored detection gives the same pixels
+NO_FACE_FOUND = "no face was found; place one by hand in `rff gui`, or give landmarks"
 
 
 def prepare(detector: str) -> None:
@@ -39,7 +40,7 @@ def detect_face(photo: Photo, detector: str, number: int = 1) -> Landmarks:
     """The face with this number, counted from 1, without searching for the ones after it."""
     faces = list(islice(search_faces(photo), max(number, 1)))
     if not faces:
-        raise NoFaceError("no face was found; place one by hand in `rff gui`, or give landmarks")
+        raise NoFaceError(NO_FACE_FOUND)
     if len(faces) != number:
         raise NoFaceError(f"there is no face {number}: {len(faces)} found, counted from 1")
     return _measure(photo, faces[-1], detector)

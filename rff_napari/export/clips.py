@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -17,7 +17,7 @@ from ..core.threads import one_thread
 from ..io.atomic import atomic_path
 from ..io.movie import write_movie
 from ..picture import mouth
-from ..video.clip import Clip, Frame
+from ..video.clip import Clip, Frame, frames_of
 from ..video.crew import Crew, parts_of
 from .kinds import Export
 from .stills import write_still
@@ -27,40 +27,60 @@ PART_BYTES, PART_FRAMES = 30 << 20, 125  # of what a process hands back at a tim
 _Sink = Callable[[Any], None]
 
 
-def write_clip(
-    clip: Clip,
-    exports: list[Export],
-    stem: Path,
-    progress: Callable[[int], None] = lambda _: None,
-    crew: Crew | None = None,
-) -> list[Path]:
-    """Write the exports beside `stem`, in one pass over the clip, and give their paths."""
+class Order(NamedTuple):
+    """What to write of one person, beside `stem`."""
+
+    clip: Clip
+    exports: list[Export]
+    stem: Path
+
+
+def write_clip(clip: Clip, exports: list[Export], stem: Path) -> list[Path]:
+    """Write the exports beside `stem`, and give their paths."""
+    write_clips([Order(clip, exports, stem)])
+    return [path for export in exports for path in _paths(export, stem)]
+
+
+def write_clips(
+    orders: list[Order], progress: Callable[[int], None] = lambda _: None, crew: Crew | None = None
+) -> None:
+    """Write the exports of several people of one source, in one pass over it."""
     with one_thread(), ExitStack() as stack:
-        sinks = [stack.enter_context(_sink(clip, export, stem)) for export in exports]
-        count, order = len(clip.schedule[0]), (clip, exports, stem)
+        sinks = [
+            stack.enter_context(_sink(clip, export, stem))
+            for clip, exports, stem in orders
+            for export in exports
+        ]
+        count = len(orders[0].clip.schedule[0])
         made: Iterable[list[Any]]
         if crew and count > 2 * PART_FRAMES:
-            has_movie = Export("frontal") in exports
-            length = (
-                min(PART_BYTES // (3 * clip.settings.size**2) + 1, PART_FRAMES)
-                if has_movie
-                else PART_FRAMES
-            )
-            made = chain.from_iterable(crew.map(_make_part, order, parts_of(count, length)))
+            movies = [o.clip for o in orders if Export("frontal") in o.exports]
+            frame_bytes = sum(3 * clip.settings.size**2 for clip in movies) + 1
+            length = min(PART_BYTES // frame_bytes + 1, PART_FRAMES)
+            made = chain.from_iterable(crew.map(_make_part, orders, parts_of(count, length)))
         else:
-            made = (_make(order, number, frame) for number, frame in enumerate(clip.frames()))
+            frames = frames_of([order.clip for order in orders])
+            made = (_make_all(orders, number, own) for number, own in enumerate(frames))
         for done, pieces in enumerate(made, 1):
             for sink, piece in zip(sinks, pieces, strict=True):
                 sink(piece)
             progress(done)
-    return [path for export in exports for path in _paths(export, stem)]
 
 
-def _make_part(order: tuple[Clip, list[Export], Path], numbers: range) -> list[list[Any]]:
-    return [_make(order, number, order[0].output_frame(number)) for number in numbers]
+def _make_part(orders: list[Order], numbers: range) -> list[list[Any]]:
+    made, first = [], orders[0].clip
+    for number in numbers:
+        index, pixels = int(first.schedule[1][number]), first.pixels(number)
+        made.append(_make_all(orders, number, [o.clip.frame(index, pixels) for o in orders]))
+    return made
 
 
-def _make(order: tuple[Clip, list[Export], Path], number: int, frame: Frame) -> list[Any]:
+def _make_all(orders: list[Order], number: int, frames: list[Frame]) -> list[Any]:
+    pairs = zip(orders, frames, strict=True)
+    return [piece for order, frame in pairs for piece in _make(order, number, frame)]
+
+
+def _make(order: Order, number: int, frame: Frame) -> list[Any]:
     """What each export's file takes from one frame. A file of that frame alone is written here."""
     (clip, exports, stem), pieces = order, list[Any]()
     for export in exports:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import zlib
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from ..core.errors import RffError
@@ -76,8 +76,10 @@ def parse_exports(text: str) -> list[Export]:
     return list(dict.fromkeys(map(Export.parse, text.split(","))))
 
 
-def require_pictures(exports: Iterable[Export], has_pictures: bool) -> None:
-    """Refuse what landmarks alone cannot give."""
+def require_exports(exports: Collection[Export], *, has_pictures: bool, is_clip: bool) -> None:
+    """Refuse what a photo, or landmarks alone, cannot give."""
+    if not is_clip and any(export.kind == "animation" for export in exports):
+        raise RffError("animation needs a clip; for a photo, export mesh or posed-mesh")
     if not has_pictures and (kinds := [e.kind for e in exports if e.kind in NEED_PICTURES]):
         others = ", ".join(kind for kind in FORMATS if kind not in NEED_PICTURES)
         raise RffError(f"{kinds[0]} needs a picture; landmarks alone can be exported as {others}")

@@ -49,11 +49,11 @@ def first_picture(path: video.Source) -> np.ndarray:
 def find_faces(
     source: video.Source | Photo,
     detector: str,
-    number: int = 1,
+    number: int | None = 1,
     watcher: Watcher = UNWATCHED,
     crew: Crew | None = None,
 ) -> list[FaceRecord]:
-    """Every face of a photo, or a clip's people up to this number."""
+    """Every face of a photo, or a clip's people up to this number; with None, all of them."""
     if isinstance(source, Photo):
         return [FaceRecord.of_photo(marks) for marks in detect_faces(source, detector)]
     return [FaceRecord(track) for track in track_people(source, detector, number, watcher, crew)]
@@ -75,27 +75,24 @@ def is_landmark_file(path: Path) -> bool:
     return path.suffix.lower() in landmark_files.SUFFIXES and not path.is_dir()
 
 
-def face_without_picture(
-    file: Path, detector: str, rate: float | None, number: int = 1
-) -> FaceRecord:
-    """A face in a landmark file that is the input. Frames without timestamps come at `rate`."""
-    return _given_face(people_without_picture(file, SCHEMES[detector], rate), number)
-
-
-def face_from_file(
-    file: Path, source: Path, size: tuple[int, int], detector: str, number: int = 1
-) -> FaceRecord:
-    """The face with this number in a landmark file for a photo or clip."""
-    return _given_face(people_for(file, source, size, SCHEMES[detector]), number)
+def faces_without_picture(
+    file: Path, detector: str, rate: float | None, number: int | None = 1
+) -> dict[int, FaceRecord]:
+    """Faces in a landmark file that is the input. Frames without timestamps come at `rate`."""
+    return _given_faces(people_without_picture(file, SCHEMES[detector], rate), number)
 
 
 def faces_from_file(
-    file: Path, source: Path, size: tuple[int, int], detector: str
-) -> list[FaceRecord]:
-    """All its faces, in the order of their numbers; at least one."""
-    given = people_for(file, source, size, SCHEMES[detector])
-    numbers = [number for number, person in enumerate(given.people, 1) if person]
-    return [_given_face(given, number) for number in numbers or [1]]
+    file: Path, source: Path, size: tuple[int, int], detector: str, number: int | None = None
+) -> dict[int, FaceRecord]:
+    """Faces in a landmark file for a photo or clip."""
+    return _given_faces(people_for(file, source, size, SCHEMES[detector]), number)
+
+
+def _given_faces(given: GivenPeople, number: int | None) -> dict[int, FaceRecord]:
+    """By their numbers: that one, or with None all; at least one."""
+    present = [own for own, person in enumerate(given.people, 1) if person]
+    return {own: _given_face(given, own) for own in ([number] if number else present or [1])}
 
 
 def _given_face(given: GivenPeople, number: int) -> FaceRecord:

@@ -105,23 +105,31 @@ class Clip:
     def _seek(self) -> FrameSeeker | None:
         return FrameSeeker(self.source, self.steady.track.times) if self.source else None
 
+    def pixels(self, number: int) -> np.ndarray | None:
+        """Those of any frame of the schedule."""
+        return self._seek(int(self.schedule[1][number])) if self._seek else None
+
     def output_frame(self, number: int) -> Frame:
         """Any one of the schedule."""
-        index = int(self.schedule[1][number])
-        return self.frame(index, self._seek(index) if self._seek else None)
+        return self.frame(int(self.schedule[1][number]), self.pixels(number))
 
     def frames(self) -> Iterator[Frame]:
         """Those of the schedule, in one pass over the source."""
-        reading = read_frames(self.source) if self.source else None
-        frame, index, pixels = None, -1, None
-        for wanted in self.schedule[1].tolist():
-            while reading and index < wanted:
-                index, pixels = index + 1, next(reading, (0, None))[1]
-                if pixels is None:
-                    raise RffError(f"{self.source} ends at frame {index}, before its landmarks do")
-            if frame is None or frame.index != wanted:
-                frame = self.frame(wanted, pixels)
-            yield frame
+        return (frames[0] for frames in frames_of([self]))
+
+
+def frames_of(clips: list[Clip]) -> Iterator[list[Frame]]:
+    """Each frame of several people of one source, which is decoded once."""
+    source, index, pixels = clips[0].source, -1, None
+    reading, frames = read_frames(source) if source else None, list[Frame]()
+    for wanted in clips[0].schedule[1].tolist():
+        while reading and index < wanted:
+            index, pixels = index + 1, next(reading, (0, None))[1]
+            if pixels is None:
+                raise RffError(f"{source} ends at frame {index}, before its landmarks do")
+        if not frames or frames[0].index != wanted:
+            frames = [clip.frame(wanted, pixels) for clip in clips]
+        yield frames
 
 
 def require_rate(fps: float | None, name: str = "fps") -> None:

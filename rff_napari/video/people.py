@@ -15,6 +15,7 @@ SAME_PERSON = 0.55  # the resemblance that one pair of different people in a hun
 TURNS = (20.0, 40.0)  # degrees of yaw; views are compared within and across these three classes
 NEARBY = 0.1  # what being in the same place adds, which decides between lookalikes
 BRIEFLY = 1.0  # seconds; whoever is hidden no longer than this still counts as being there
+GLIMPSE = 0.2  # seconds; what is seen for less is seldom a face, and gets no number
 
 
 class Person:
@@ -79,4 +80,6 @@ def people_in(stretches: list[Stretch], times: np.ndarray) -> list[Person]:
             best[0].add(stretch)
         else:
             people.append(Person(stretch, len(times)))
-    return sorted(people, key=lambda person: -person.prominence(times))
+    people.sort(key=lambda person: -person.prominence(times))
+    least = min(np.searchsorted(times, times[0] + GLIMPSE), len(times) / 2)
+    return people[:1] + [person for person in people[1:] if (person.sides > 0).sum() >= least]

@@ -1,4 +1,8 @@
-"""Finding and following everyone who matters in a run of frames."""
+"""Finding and following the faces in a run of frames.
+
+A person's number must not depend on who was asked for. So every face that could turn out the most
+prominent is followed, and always in the same way; the smaller ones are merely added on request.
+"""
 
 from __future__ import annotations
 
@@ -13,16 +17,17 @@ from .trail import Sighting, Stretch, Trail, sight
 
 # Frames are kept from one search to the next, to follow a newcomer back to where they entered.
 KEPT_BYTES, KEPT_FRAMES = 120 << 20, (4, 24)
-WHILE_MISSING, THOROUGH_EVERY = 3, 12  # frames between searches; between those for small faces
+WHILE_MISSING = 3  # frames between searches while nobody is seen
+THOROUGH_EVERY = 12  # frames between those of them that look for small faces too
 QUICK_LEVELS = 2
-SPARE_TRAILS, MINOR = 2, 0.3  # followed besides those asked for, unless of this share of their size
+RIVAL = 0.5  # the share of the largest face's side from which a face could become the first
 
 
 class Tracker:
-    """Follows the faces that could be among the `wanted` most prominent ones."""
+    """Follows `everyone`, or only those who could be the most prominent."""
 
-    def __init__(self, wanted: int, start: int = 0) -> None:
-        self._wanted = wanted
+    def __init__(self, *, everyone: bool, start: int = 0) -> None:
+        self._everyone = everyone
         self._live: list[Trail] = []
         self._ended: list[Stretch] = []
         self._recent: deque[tuple[Photo, list[Region]]] = deque()
@@ -40,10 +45,8 @@ class Tracker:
         while len(self._recent) > period:
             self._recent.popleft()
         has_lost = self._follow(photo)
-        is_missing = len(self._live) < self._wanted
-        due = self._frame - self._searched >= (WHILE_MISSING if is_missing else period)
-        if has_lost or due:
-            self._search(photo, thoroughly=has_lost or is_missing)
+        if has_lost or self._frame - self._searched >= (period if self._live else WHILE_MISSING):
+            self._search(photo)
 
     def so_far(self) -> list[Stretch]:
         """Every stretch up to this frame."""
@@ -52,11 +55,12 @@ class Tracker:
     def finish(self) -> list[Stretch]:
         """Every stretch, after a last search."""
         if self._searched < self._frame:
-            self._search(self._recent[-1][0], thoroughly=len(self._live) < self._wanted)
+            self._search(self._recent[-1][0])
         return self.so_far()
 
     def _follow(self, photo: Photo) -> bool:
-        """Whether a trail ended. Of two on one face, the one that it resembles goes on."""
+        """Whether a rival's trail ended. Of two on one face, the one that it resembles goes on."""
+        least = self._rival_side()
         seen = [(t, sight(photo, t.last.region, t.last, self._frame)) for t in self._live]
         going = [(t, s) for t, s in seen if s and t.accepts(s, t.last)]
         live, taken = [], self._recent[-1][1]
@@ -70,27 +74,19 @@ class Tracker:
         for trail, other in seen:
             if other and trail not in live:
                 self._begin(sight(photo, other.region, None, self._frame))
-        return any(trail not in live for trail, _ in seen)
+        return any(trail not in live and trail.last.region.side >= least for trail, _ in seen)
 
-    def _search(self, photo: Photo, *, thoroughly: bool) -> None:
-        is_due = self._frame - self._searched_thoroughly >= THOROUGH_EVERY
-        share, self._searched = 1.0, self._frame  # only a larger face could change the numbers
-        if thoroughly and is_due:
-            share, self._searched_thoroughly = MINOR, self._frame
-        levels = MAX_LEVELS if share == MINOR or self._side_to_beat() else QUICK_LEVELS
-        known = self._recent[-1][1].copy()
-        for face in search_faces(photo, levels, known, lambda: share * self._side_to_beat()):
-            if face.region.side < MINOR * self._side_to_beat():
-                break
-            self._begin(sight(photo, face.region, None, self._frame))
-        self._live.sort(key=lambda trail: -trail.last.region.side)
-        most = self._wanted + SPARE_TRAILS
-        self._ended += [trail.finished() for trail in self._live[most:]]
-        del self._live[most:]
+    def _search(self, photo: Photo) -> None:
+        self._searched, levels = self._frame, QUICK_LEVELS
+        if self._live or self._frame - self._searched_thoroughly >= THOROUGH_EVERY:
+            self._searched_thoroughly, levels = self._frame, MAX_LEVELS
+        least = (lambda: 0.0) if self._everyone else self._rival_side
+        for face in search_faces(photo, levels, self._recent[-1][1].copy(), least):
+            if face.region.side >= least():
+                self._begin(sight(photo, face.region, None, self._frame))
 
-    def _side_to_beat(self) -> float:
-        sides = sorted((trail.last.region.side for trail in self._live), reverse=True)
-        return sides[self._wanted - 1] if len(sides) >= self._wanted else 0.0
+    def _rival_side(self) -> float:
+        return RIVAL * max((trail.last.region.side for trail in self._live), default=0.0)
 
     def _begin(self, first: Sighting | None) -> None:
         """Start a trail in this frame, and follow it back through the kept ones."""

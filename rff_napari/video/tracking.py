@@ -16,6 +16,7 @@ from ..detect.networks import Region
 from ..io.video import FrameSeeker, Source, estimated_frames, frame_times, read_frames
 from ..trust.evidence import with_forehead
 from .crew import Crew, parts_of
+from .linking import chained, stayed_in_place
 from .people import people_in
 from .track import Track
 from .tracker import Tracker
@@ -40,20 +41,22 @@ UNWATCHED = Watcher()
 def track_people(
     source: Source,
     detector: str,
-    count: int,
+    count: int | None,
     watcher: Watcher = UNWATCHED,
     crew: Crew | None = None,
 ) -> list[Track]:
-    """The first `count` people, by how large and how long they are seen."""
+    """The first `count` people, or with None all, by how large and how long they are seen."""
     with one_thread():
         if crew and (estimated_frames(source) or 0) > SEGMENT:
-            times, segments = _shared(source, max(count, 1), watcher, crew)
+            times, stretches = _shared(source, count != 1, watcher, crew)
         else:
-            times, segments = _alone(source, max(count, 1), watcher)
-    people = people_in(_joined(segments), times)
-    if not 1 <= count <= len(people):
-        which = "face" if count == 1 else f"face {count}"
-        raise NoFaceError(f"no {which} was found in any of the {len(times)} frames")
+            times, stretches = _alone(source, count != 1, watcher)
+        stretches = stayed_in_place(joined(stretches), times, FrameSeeker(source, times))
+    people = people_in(stretches, times)
+    if not people:
+        raise NoFaceError(f"no face was found in any of the {len(times)} frames")
+    if count is not None and not 1 <= count <= len(people):
+        raise NoFaceError(f"no face {count} was found in any of the {len(times)} frames")
     tracks = [person.track(times) for person in people[:count]]
     return [_with_fan(t, source, watcher.count) for t in tracks] if detector == "fan" else tracks
 
@@ -63,62 +66,50 @@ def track_face(source: Source, detector: str, number: int = 1) -> Track:
     return track_people(source, detector, number)[-1]
 
 
-def _alone(source: Source, count: int, watcher: Watcher) -> tuple[np.ndarray, list[list[Stretch]]]:
-    times, segments, tracker, due = (
-        list[float](),
-        list[list[Stretch]](),
-        Tracker(count),
-        FIRST_GLIMPSE,
-    )
+def _alone(source: Source, everyone: bool, watcher: Watcher) -> tuple[np.ndarray, list[Stretch]]:
+    times: list[float] = []
+    stretches: list[Stretch] = []
+    tracker, due = Tracker(everyone=everyone), FIRST_GLIMPSE
     for frame, (time, pixels) in enumerate(read_frames(source)):
         if watcher.glimpse and frame == due:
-            people, due = (
-                people_in(_joined([*segments, tracker.so_far()]), np.array(times)),
-                4 * due,
-            )
-            watcher.glimpse([person.track(np.array(times)) for person in people[:count]])
+            people = people_in(joined(stretches + tracker.so_far()), np.array(times))
+            watcher.glimpse([person.track(np.array(times)) for person in people])
+            due *= 4
         if frame and frame % SEGMENT == 0:
-            segments.append(tracker.finish())
-            tracker = Tracker(count, frame)
+            stretches += tracker.finish()
+            tracker = Tracker(everyone=everyone, start=frame)
         tracker.advance(Photo(pixels))
         times.append(time)
         watcher.count(frame + 1)
-    return np.array(times), [*segments, tracker.finish()]
+    return np.array(times), stretches + tracker.finish()
 
 
 def _shared(
-    source: Source, count: int, watcher: Watcher, crew: Crew
-) -> tuple[np.ndarray, list[list[Stretch]]]:
+    source: Source, everyone: bool, watcher: Watcher, crew: Crew
+) -> tuple[np.ndarray, list[Stretch]]:
     crew.start()
-    times, segments = frame_times(source), []
-    for stretches in crew.map(
-        _segment, (FrameSeeker(source, times), count), parts_of(len(times), SEGMENT)
-    ):
-        segments.append(stretches)
-        watcher.count(min(len(segments) * SEGMENT, len(times)))
-    return times, segments
+    times, stretches = frame_times(source), []
+    segments = parts_of(len(times), SEGMENT)
+    found = crew.map(_segment, (FrameSeeker(source, times), everyone), segments)
+    for frames, own in zip(segments, found, strict=True):
+        stretches += own
+        watcher.count(frames.stop)
+    return times, stretches
 
 
-def _segment(shared: tuple[FrameSeeker, int], frames: range) -> list[Stretch]:
-    seek, count = shared
-    tracker = Tracker(count, frames.start)
+def _segment(shared: tuple[FrameSeeker, bool], frames: range) -> list[Stretch]:
+    seek, everyone = shared
+    tracker = Tracker(everyone=everyone, start=frames.start)
     for frame in frames:
         tracker.advance(Photo(seek(frame)))
     return tracker.finish()
 
 
-def _joined(segments: list[list[Stretch]]) -> list[Stretch]:
+def joined(stretches: list[Stretch]) -> list[Stretch]:
     """With those made one that only the end of a segment has parted."""
-    ended, going = list[Stretch](), list[Stretch]()
-    for stretches in segments:
-        fresh = []
-        for stretch in stretches:
-            pairs = ((old, old.continued_by(stretch)) for old in going)
-            old, joined = next((pair for pair in pairs if pair[1]), (None, None))
-            going = [other for other in going if other is not old]
-            fresh.append(joined or stretch)
-        ended, going = ended + going, fresh
-    return ended + going
+    return chained(
+        stretches, lambda old, new: new.frames.min() % SEGMENT == 0 and old.goes_on_in(new), 1
+    )
 
 
 def _with_fan(track: Track, source: Source, progress: Callable[[int], None]) -> Track:

@@ -23,6 +23,7 @@ MIRROR_EVERY = 25  # frames between mirrored passes, while nothing is in doubt
 STILL = (
     4.0  # grey levels by which no cell of a `glance` changes while the appearance stays the same
 )
+FOREHEAD = 0.05  # crop widths by which its middle lies above that of the 68 landmarks
 SURELY_PRESENT = 4.0  # log-odds
 # The least resemblance to the frame before, across a cut; and to the past second, in a dissolve.
 UNCUT, UNCHANGED, MEMORY = 0.75, 0.55, 25
@@ -116,7 +117,8 @@ class Trail:
         ends = np.cumsum([3, len(Evidence._fields), 3 * COUNT])
         facts, evidence, points, signatures = np.split(rows, ends, axis=1)
         frames, sides, yaws = facts.T
-        return Stretch(frames.astype(int), sides, yaws, evidence, points, signatures)
+        kept = (part.astype(np.float32) for part in (sides, yaws, evidence, points, signatures))
+        return Stretch(frames.astype(int), *kept)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,16 +132,22 @@ class Stretch:
     points: np.ndarray
     signatures: np.ndarray
 
-    def continued_by(self, other: Stretch) -> Stretch | None:
-        """Both as one, if `other` shows the same face in the same place in the next frame."""
-        last, first = self.frames.argmax(), other.frames.argmin()
-        shift = (self.points[last] - other.points[first]).reshape(-1, 3)[:, :2].mean(axis=0)
-        if not (
+    def place(self, row: int) -> Region:
+        """An upright crop around the face in one of its rows."""
+        points = self.points[row].reshape(-1, 3)[:, :2]
+        x, y = ((points.min(axis=0) + points.max(axis=0)) / 2).tolist()
+        return Region(x, y - FOREHEAD * self.sides[row], float(self.sides[row]))
+
+    def goes_on_in(self, other: Stretch) -> bool:
+        """Whether `other` shows the same face in the same place in the next frame."""
+        last, first = int(self.frames.argmax()), int(other.frames.argmin())
+        return bool(
             other.frames[first] == self.frames[last] + 1
-            and np.hypot(*shift) < 3 * SETTLED * self.sides[last]
+            and apart(other.place(first), self.place(last)) < 3 * SETTLED
             and self.signatures[last] @ other.signatures[first] > UNCUT
-        ):
-            return None
-        return Stretch(
-            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
         )
+
+    @staticmethod
+    def joined(parts: list[Stretch]) -> Stretch:
+        """All their rows."""
+        return Stretch(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))

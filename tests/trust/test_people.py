@@ -8,8 +8,9 @@ import pytest
 from benchmarks.heads import astronaut_head, shaded_head, view
 from benchmarks.material import sample_face, swaying_frames, write_video
 from rff_napari import load_model, read_image
+from rff_napari.io.stacks import Stack
 from rff_napari.io.video import read_frames
-from rff_napari.video.tracking import track_face
+from rff_napari.video.tracking import track_face, track_people
 
 GREY = 110
 
@@ -139,3 +140,48 @@ def test_people_of_one_studio_are_told_apart(data, tmp_path):
     shots = [london[0]] * 3 + london[1:] + [smile] * 3
     frames = [cv2.resize(read_image(path), (336, 336)) for path in shots for _ in range(2)]
     assert away(tracked(tmp_path, frames)) == list(range(6, 16))
+
+
+def disguised(share, what):
+    """Her, with something that has come this `share` of the way onto her face."""
+    pixels, layer = scene(("her", 150, 220)), np.zeros((240, 480, 3), np.uint8)
+    if what == "dummy":
+        cv2.ellipse(layer, (232, 150), (34, 26), 0, 0, 360, (40, 90, 250), -1)
+        cv2.circle(layer, (232, 150), 12, (250, 250, 250), 4)
+    elif what == "hat and sunglasses":
+        cv2.rectangle(layer, (175, 10), (290, 68), (200, 30, 30), -1)
+        cv2.rectangle(layer, (192, 78), (272, 98), (9, 9, 9), -1)
+    else:
+        texture = np.random.default_rng(0).integers(60, 250, (20, 16, 3), np.uint8)
+        layer[20:220, 152:312] = cv2.resize(texture, (160, 200))
+    layer = cv2.warpAffine(
+        layer, np.float32([[1, 0, 0], [0, 1, int(240 * (1 - share))]]), (480, 240)
+    )
+    return np.where(layer.any(axis=2, keepdims=True), layer, pixels)
+
+
+@pytest.mark.parametrize("what", ["dummy", "hat and sunglasses"])
+def test_a_face_that_stays_in_its_place_is_one_person_whatever_it_puts_on(what):
+    frames = [disguised(k >= 8, what) for k in range(16)]
+    (track,) = track_people(Stack(np.array(frames), 25), "mediapipe", None)
+    assert away(track) == []
+
+
+def test_a_face_that_changes_behind_a_book_is_one_person():
+    up = np.linspace(0, 1, 14)
+    frames = [disguised(share, "book") for share in [0] * 5 + [*up, *up[::-1]] + [0] * 5]
+    for frame in frames[19:]:
+        frame[:68][(frame[:68] == frames[0][:68]).all(axis=2)] //= 4  # the hair is dark now
+    (track,) = track_people(Stack(np.array(frames), 25), "mediapipe", None)
+    assert track.found[0] and track.found[-1] and not track.found[18]
+
+
+def test_a_person_s_number_does_not_depend_on_who_is_asked_for():
+    tiles = [scene(("her" if k % 2 else "him", 0, 150 + k))[:170, :130] for k in range(8)]
+    clip = Stack(np.array([np.vstack([np.hstack(tiles[:4]), np.hstack(tiles[4:])])] * 6), 25)
+    everyone = track_people(clip, "mediapipe", None)
+    assert len({tuple(track.points[0, 30, :2] // (130, 170)) for track in everyone}) == 8
+    for number in (1, 2, 7):
+        assert np.array_equal(
+            track_face(clip, "mediapipe", number).points, everyone[number - 1].points
+        )

@@ -44,7 +44,8 @@ class ExportPanel(QWidget):
         self.resample = QCheckBox(
             "Clips at 25 fps", toolTip="Resample clips to the rate of lip readers"
         )
-        plain.append(self.resample)
+        self.everyone = QCheckBox("All faces", toolTip="Every person, and not only the chosen one")
+        plain += [self.resample, self.everyone]
         rows += [row(*plain[k : k + 2]) for k in range(0, len(plain), 2)]
         self.side = QSpinBox(
             toolTip="The side of images and depth maps", suffix=" px", singleStep=64
@@ -118,7 +119,11 @@ class ExportPanel(QWidget):
             self._session.complained.emit(f"Not exported: {reason}.")
             return
         tasks, recipe, taken = self._exporter.plan(
-            entries, exports, folder, 25 if self.resample.isChecked() else None
+            entries,
+            exports,
+            folder,
+            25 if self.resample.isChecked() else None,
+            everyone=self.everyone.isChecked(),
         )
         if taken:
             others = f" and {len(taken) - 1} more" if len(taken) > 1 else ""

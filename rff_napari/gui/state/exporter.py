@@ -40,22 +40,33 @@ class Exporter:
         self._session, self.worker = session, session.new_worker()
 
     def plan(
-        self, entries: list[Entry], exports: list[Export], folder: Path, fps: float | None = None
+        self,
+        entries: list[Entry],
+        exports: list[Export],
+        folder: Path,
+        fps: float | None = None,
+        *,
+        everyone: bool = False,
     ) -> tuple[list[Task], Recipe, list[Path]]:
         """The tasks, their recipe, and the files that they would replace."""
         project, folder = self._session.project, folder.resolve()
         wanted = {entry.path for entry in entries}
-        everything = plan.tasks_for_entries(list(project.entries.values()))
-        if len(entries) == 1:  # no sub-folders for a single photo
-            everything = plan.tasks_for_entries(entries)
+        # A single photo gets no sub-folders.
+        listed = entries if len(entries) == 1 else list(project.entries.values())
+        everything = plan.tasks_for_entries(listed, everyone=everyone)
         tasks = plan.with_distinct_stems(
             [task for task in everything if task.source in wanted], folder
         )
-        paths = [
-            (folder / task.stem).parent / name
+        faces = [
+            task.for_face(number)
             for task in tasks
+            for number in {task.number, *(task.everyone.stems if task.everyone else ())}
+        ]
+        paths = [
+            (folder / face.stem).parent / name
+            for face in faces
             for export in exports
-            for name in export.file_names(task.stem.name, clip=self._is_clip(task.source))
+            for name in export.file_names(face.stem.name, clip=self._is_clip(face.source))
         ]
         recipe = Recipe(folder, tuple(exports), project.settings, project.model, fps)
         return tasks, recipe, [path for path in paths if path.exists()]

@@ -21,7 +21,7 @@ from ...project.project import Project
 from ...project.projectfile import conflicted_copies
 from ...project.records import Entry, FaceRecord
 from ...project.recovery import Offer
-from ...project.sources import face_from_file, faces_from_file, media_files
+from ...project.sources import faces_from_file, media_files
 from .editor import Editor
 
 OPENABLE = (SUFFIX, *images.SUFFIXES, *video.SUFFIXES, *landmark_files.SUFFIXES)
@@ -143,7 +143,7 @@ class Inputs(QObject):
             with collecting() as notes:
                 if pixels is not None:
                     lent.write_all({loaded.path: pixels})
-                return faces_from_file(file, loaded.path, size, detector), notes
+                return [*faces_from_file(file, loaded.path, size, detector).values()], notes
 
         def use(found: tuple[list[FaceRecord], list[str]]) -> None:
             self.editor.add_face(*found[0])
@@ -158,7 +158,7 @@ class Inputs(QObject):
         (path,) = project.add([chosen.photo])
         self._samples.add(path)
         if project.entries[path].faces is None:
-            face = face_from_file(chosen.landmarks, path, (1, 1), "mediapipe")
+            face = faces_from_file(chosen.landmarks, path, (1, 1), "mediapipe", 1)[1]
             project.update(Entry(path, (FaceRecord(face.track),)))
         self._show(path)
         self.sample_opened.emit(name)

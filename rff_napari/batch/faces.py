@@ -1,0 +1,57 @@
+"""Where a task's faces come from: a landmark file, a project, or the detector."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+
+from ..core.errors import NoFaceError, RffError
+from ..core.photo import Photo
+from ..core.progress import counting
+from ..detect.faces import NO_FACE_FOUND, detect_face
+from ..io.video import estimated_frames
+from ..project.records import FaceRecord
+from ..project.sources import faces_from_file, faces_without_picture, find_faces, first_picture
+from ..video.crew import Crew
+from ..video.tracking import Watcher
+from .tasks import Recipe, Task
+
+
+def faces_for(
+    task: Task,
+    recipe: Recipe,
+    photo: Photo | None,
+    progress: Callable[[str], None],
+    crew: Crew | None,
+) -> dict[int, FaceRecord]:
+    """By their numbers; at least one. `photo` is the task's input, if that is one."""
+    detector, number = recipe.settings.detector, None if task.everyone else task.number
+    if not task.has_pictures:
+        if task.landmark_file:
+            raise RffError("it holds landmarks itself; --landmarks needs a photo or clip")
+        return faces_without_picture(task.source, detector, recipe.fps, number)
+    if task.landmark_file:
+        height, width, _ = (photo.pixels if photo else first_picture(task.source)).shape
+        return faces_from_file(task.landmark_file, task.source, (width, height), detector, number)
+    if task.record:
+        return {task.number: task.record}
+    if photo and number:
+        return {number: FaceRecord.of_photo(detect_face(photo, detector, number))}
+
+    def detected() -> list[FaceRecord]:
+        if photo:
+            return find_faces(photo, detector)
+        watcher = Watcher(counting("tracking", estimated_frames(task.source), progress))
+        return find_faces(task.source, detector, number, watcher, crew)
+
+    if task.everyone is None:
+        return {task.number: detected()[-1]}
+    faces = list(task.everyone.records.values())
+    if not faces:
+        faces = detected()
+    elif not photo:  # a project has every face of a photo, but only those of a clip that were shown
+        with suppress(NoFaceError):
+            faces += [new for new in detected() if not any(map(new.overlaps, faces))]
+    if not faces:
+        raise NoFaceError(NO_FACE_FOUND)
+    return dict(enumerate(faces, 1))
