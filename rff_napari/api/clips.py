@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
 from os import PathLike
@@ -13,14 +14,14 @@ import numpy as np
 
 from ..core.errors import NoFaceError, RffError
 from ..core.landmarks import Landmarks
-from ..core.notes import collecting
+from ..core.notes import collecting, note
 from ..core.settings import Settings
 from ..core.threads import one_thread
 from ..detect.faces import SCHEMES
 from ..export.clips import write_clip
 from ..export.kinds import parse_exports, require_exports
 from ..facemodel.model import FaceModel
-from ..fit.measures import MEASURES
+from ..fit.blendshapes import NO_WEIGHTS
 from ..io.images import encode_image
 from ..io.stacks import Stack
 from ..io.video import FOLDER_RATE, Source, frame_times, is_clip
@@ -32,6 +33,7 @@ from ..video.clip import Clip, require_rate
 from .photos import FrontalizedFace, as_model
 
 SHOWN = 8  # frames in a notebook
+SERIES = ("measures", "unseen", "change_from_rest", "blendshapes", "blendshapes_unseen")
 
 
 class FrontalizedClip:
@@ -72,19 +74,44 @@ class FrontalizedClip:
     @property
     def measures(self) -> dict[str, np.ndarray]:
         """(T,) mm of each."""
-        return dict(zip(MEASURES, self._measured[0].T, strict=True))
+        return self._series("measures")
 
     @property
     def unseen(self) -> dict[str, np.ndarray]:
         """(T,) bool for each measure: where it rests on a point that was not seen."""
-        return dict(zip(MEASURES, self._measured[1].T > 0, strict=True))
+        return {name: values != 0 for name, values in self._series("unseen").items()}
+
+    @property
+    def change_from_rest(self) -> dict[str, np.ndarray]:
+        """(T,) mm of each measure; empty unless the model is the person's own."""
+        return self._series("change_from_rest")
+
+    @property
+    def blendshapes(self) -> dict[str, np.ndarray]:
+        """(T,) of each score, NaN where `bridged`; empty without pictures or weights."""
+        if self._clip.source is not None and not self._clip.has_blendshapes:
+            note(NO_WEIGHTS)
+        return self._series("blendshapes")
+
+    @property
+    def blendshapes_unseen(self) -> dict[str, np.ndarray]:
+        """(T,) bool for each score: where its part was mirrored, covered or away."""
+        return {name: values != 0 for name, values in self._series("blendshapes_unseen").items()}
+
+    def _series(self, kind: str) -> dict[str, np.ndarray]:
+        return {name: values.copy() for name, values in self._all_series[kind].items()}
 
     @cached_property
-    def _measured(self) -> np.ndarray:
-        fits = (frame.fit for frame in self._clip.frames())
+    def _all_series(self) -> dict[str, dict[str, np.ndarray]]:
+        series: dict[str, dict[str, np.ndarray]] = {
+            kind: defaultdict(lambda: np.full(len(self), np.nan)) for kind in SERIES
+        }
         with one_thread(), collecting():
-            rows = [[list(fit.measures.values()), list(fit.unseen.values())] for fit in fits]
-        return np.array(rows).swapaxes(0, 1)
+            for number, frame in enumerate(self._clip.frames()):
+                for kind in SERIES:
+                    for name, value in getattr(frame.fit, kind).items():
+                        series[kind][name][number] = value
+        return {kind: dict(own) for kind, own in series.items()}
 
     def save(self, folder: str | PathLike[str], stem: str, export: str = "frontal") -> list[Path]:
         """Write the files that `rff frontalize --export` would, and give their paths."""

@@ -28,7 +28,7 @@ class FrontalizedFace(Frontalization):
     @classmethod
     def of(cls, result: Frontalization) -> FrontalizedFace:
         """Not public."""
-        return cls(result.fit, result.canvas, result.depth, result.picture, result.settings)
+        return cls(result.fit, result.canvas, result.model_depth, result.picture, result.settings)
 
     def save(self, folder: str | PathLike[str], stem: str, export: str = "frontal") -> list[Path]:
         """Write the files that `rff frontalize --export` would, and give their paths."""

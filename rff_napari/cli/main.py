@@ -115,7 +115,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--overwrite", action="store_true", help="replace an earlier report")
     _add_components(evaluate)
 
-    actions = command("model", "describe or build a face model").add_subparsers(
+    actions = command("model", "describe, build or fit a face model").add_subparsers(
         dest="action", required=True
     )
     info = actions.add_parser("info", help="describe a model and check that it is plausible")
@@ -129,7 +129,25 @@ def _parser() -> argparse.ArgumentParser:
         "--variance", type=float, default=0.95, help="share of the variance to keep (default: 0.95)"
     )
     add("--overwrite", action="store_true", help="replace FILE if it exists")
+    add = actions.add_parser("fit", help="fit a person's own head to photos or clips").add_argument
+    add("inputs", nargs="+", type=Path, metavar="INPUT", help="photos, videos or folders of them")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help="the .npz file to write; a .glb goes beside it",
+    )
+    add("--model", type=Path, metavar="PATH", help="the model to start from (default: built-in)")
+    _add_eye_distance(add)
+    add("--keep-all", action="store_true", help="keep inputs that seem to show someone else")
+    add("--overwrite", action="store_true", help="replace the files if they exist")
     return parser
+
+
+def _add_eye_distance(add: Callable[..., object]) -> None:
+    add("--eye-distance", type=float, metavar="MM", help="between the pupils, for true millimetres")
 
 
 def _add_components(parser: argparse.ArgumentParser) -> None:
@@ -158,7 +176,7 @@ def _add_frontalize(parser: argparse.ArgumentParser) -> None:
         default="frontal",
         metavar="KIND[:FORMAT],...",
         help="frontal (the default), depth, depth-preview, mesh, posed-mesh, occlusion, measured, "
-        "landmarks, fit, mouth; for example frontal:jpg,mesh:obj",
+        "landmarks, fit, mouth, animation; for example frontal:jpg,mesh:obj",
     )
     add(
         "--landmarks",
@@ -185,6 +203,7 @@ def _add_frontalize(parser: argparse.ArgumentParser) -> None:
     add("--estimator", choices=CHOICES["estimator"], help="default: student")
     add("--noise-floor", type=float, metavar="MM", help="least landmark noise (default: 1)")
     add("--stiffness", type=float, metavar="X", help="weight of the shape prior (default: 1)")
+    _add_eye_distance(add)
 
     add = parser.add_argument_group("video").add_argument
     add("--frames", action="store_true", help="take each folder of images as one clip")

@@ -1,31 +1,76 @@
 """`rff model`."""
 
 import argparse
+import sys
 
 import numpy as np
+from tqdm import tqdm
 
+from ..core import compiling
 from ..core.errors import RffError
 from ..core.landmarks import eye_distance
+from ..core.notes import collecting
+from ..core.settings import Settings
+from ..export.own_head import head_files, write_head
 from ..facemodel.load import build_model, load_model
 from ..facemodel.mesh_files import read_scans
 from ..facemodel.model import FaceModel
 from ..facemodel.native import save_model
 from ..facemodel.normalise import mode_strengths
+from ..person.fitting import fit_own_head
+from ..project.people import inputs_at, views_of
 
 
 def run(options: argparse.Namespace) -> int:
-    """Describe a model, after building it if that was asked."""
+    """Describe a model, after building or fitting it if that was asked."""
     if options.action == "info":
         _describe(load_model(options.path))
         return 0
-    if options.output.exists() and not options.overwrite:
-        raise RffError(f"{options.output} exists; choose another name, or allow --overwrite")
+    files = head_files(options.output) if options.action == "fit" else [options.output]
+    for file in files:
+        if file.exists() and not options.overwrite:
+            raise RffError(f"{file} exists; choose another name, or allow --overwrite")
+    _describe(_fit(options) if options.action == "fit" else _build(options))
+    print("Wrote", " and ".join(map(str, files)))
+    return 0
+
+
+def _build(options: argparse.Namespace) -> FaceModel:
     scans = read_scans(options.scans)
     model = build_model(*scans, variance=options.variance, name=options.output.stem)
     save_model(model, options.output)
-    _describe(model)
-    print(f"Wrote {options.output}")
-    return 0
+    return model
+
+
+def _fit(options: argparse.Namespace) -> FaceModel:
+    compiling.announce()
+    pupils = Settings(eye_distance=options.eye_distance).eye_distance
+    model = load_model(options.model)
+    with tqdm(disable=None, leave=False, bar_format="{desc}") as bar, collecting() as notes:
+        try:
+            views = views_of(inputs_at(options.inputs), model, bar.set_description_str)
+            head = fit_own_head(
+                views,
+                model,
+                options.output.stem,
+                pupils,
+                keep_all=options.keep_all,
+                progress=bar.set_description_str,
+            )
+        finally:
+            for text in notes:
+                bar.write(f"warning: {text}", sys.stderr)
+    write_head(head, options.output)
+    print(f"Fitted to {len(head.views)} {'view' if len(head.views) == 1 else 'views'}")
+    return head.model
+
+
+def _person(model: FaceModel) -> str:
+    if model.person is None:
+        return ""
+    pupils = model.person.eye_distance
+    size = f"pupils {pupils:g} mm apart" if pupils else "their true size is not known"
+    return f"one person's own head, with their resting face; {size}"
 
 
 def _describe(model: FaceModel) -> None:
@@ -43,6 +88,7 @@ def _describe(model: FaceModel) -> None:
             for kind, modes in mode_strengths(model).items()
         },
         "Anchors": f"MediaPipe: calibrated by rendering; FAN and iBUG files: {published}",
+        "Person": _person(model),
         "Fingerprint": model.fingerprint,
         "Credit": model.credit,
     }

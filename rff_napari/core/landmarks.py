@@ -89,6 +89,11 @@ def with_dense(mesh: np.ndarray) -> np.ndarray:
     return np.vstack([from_face_mesh(mesh), mesh[_DENSE]])
 
 
+def pupil_distance(points: np.ndarray) -> float:
+    """Between the middles of the eyes of (68, 3) points."""
+    return float(np.linalg.norm(points[42:48].mean(axis=0) - points[36:42].mean(axis=0)))
+
+
 def eye_distance(points: np.ndarray) -> float:
     """The distance between the outer eye corners."""
     return float(np.linalg.norm(points[45] - points[36]))

@@ -19,6 +19,7 @@ RANGES = {
     "size": (64, 4096),
     "extent": (100.0, 400.0),
     "smoothing": (0.0, 10.0),
+    "eye_distance": (30.0, 90.0),
 }
 BACKGROUNDS = {"photo": None, "transparent": None, "black": "#000000", "white": "#ffffff"}
 
@@ -38,6 +39,7 @@ class Settings:
     background: str | None = None
     even_light: bool = True
     smoothing: float = 1.0
+    eye_distance: float | None = None
 
     def __post_init__(self) -> None:
         problems = [
@@ -47,6 +49,8 @@ class Settings:
         ]
         for name, (low, high) in RANGES.items():
             value, whole = getattr(self, name), isinstance(low, int)
+            if name == "eye_distance" and value is None:
+                continue
             if (
                 not hasattr(value, "__index__" if whole else "__float__")
                 or not low <= value <= high

@@ -1,4 +1,4 @@
-"""MediaPipe's two networks, each run on one square region of a photo."""
+"""MediaPipe's networks, and running them on one square region of a photo."""
 
 from __future__ import annotations
 
@@ -97,7 +97,7 @@ class Network:
         return made, made.get_input_details()[0]["index"], outputs
 
     def __call__(self, pixels: np.ndarray) -> list[np.ndarray]:
-        """The outputs for one (H, W, 3) float32 input."""
+        """The outputs for one float32 input."""
         if not hasattr(self._own, "parts"):
             self._own.parts = self._interpreter()
         interpreter, first, outputs = self._own.parts
@@ -115,6 +115,13 @@ def networks() -> tuple[Network, Network]:
             task.read("face_landmarks_detector.tflite"),
         )
     return Network(finder), Network(_with_inner_layers(mesh))
+
+
+@cache
+def blendshape_network() -> Network:
+    """From (146, 2) landmarks to 52 scores."""
+    with zipfile.ZipFile(io.BytesIO(load_weights())) as task:
+        return Network(task.read("face_blendshapes.tflite"))
 
 
 def networks_are_at_hand() -> bool:

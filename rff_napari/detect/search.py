@@ -56,6 +56,15 @@ def search_faces(
         yield from sorted(fresh, key=lambda face: -face.region.side)
 
 
+def likeliest_crop(photo: Photo) -> Region | None:
+    """Where the finder sees an upright face best, whether or not landmarks can be placed on it."""
+    for level in range(ROLLED_LEVELS):
+        tiles = _tiles(photo, max(photo.width, photo.height) / 2**level, QUARTER_TURNS[:1])
+        if proposals := [found for tile in tiles for found in propose_faces(photo, tile, 0.6)]:
+            return max(proposals, key=lambda proposal: proposal[0])[1]
+    return None
+
+
 def smallest_crop(tile: float) -> float:
     """The side of the crop of the smallest face that the finder sees in such a tile."""
     return CROP_MARGIN * tile / FINDER_REACH

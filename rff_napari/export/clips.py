@@ -14,11 +14,12 @@ import numpy as np
 
 from ..core.photo import to_rgb8
 from ..core.threads import one_thread
-from ..io.atomic import atomic_path
+from ..io.atomic import atomic_path, write_bytes
 from ..io.movie import write_movie
 from ..picture import mouth
 from ..video.clip import Clip, Frame, frames_of
 from ..video.crew import Crew, parts_of
+from .animation import encode_animation, key_frame
 from .kinds import Export
 from .stills import write_still
 from .table import table_header, table_row
@@ -90,6 +91,8 @@ def _make(order: Order, number: int, frame: Frame) -> list[Any]:
             pieces.append(None)
         elif export.kind == "frontal":
             pieces.append(to_rgb8(frame.result.image))
+        elif export.kind == "animation":
+            pieces.append(key_frame(frame.fit))
         else:
             pieces.append(table_row(clip, number, frame) if export.kind == "fit" else frame.mouth)
     return pieces
@@ -116,6 +119,10 @@ def _sink(clip: Clip, export: Export, stem: Path) -> Iterator[_Sink]:
         ):
             file.write(table_header(clip))
             yield lambda line: file.writelines([line])
+    elif export.kind == "animation":
+        keys: list[np.ndarray] = []
+        yield keys.append
+        write_bytes(paths[0], encode_animation(clip, np.array(keys)))
     else:
         with _mouths(clip, *paths) as add:
             yield add

@@ -22,9 +22,15 @@ FORMATS = {
     "landmarks": ("csv", "json", "pts", "npy"),
     "fit": ("json",),
     "mouth": ("npz",),
+    "animation": ("glb",),
 }
 # What a kind's default format becomes for a clip. Any other export is written frame by frame.
-CLIP_FORMATS = {"frontal": ("mp4",), "mouth": ("npz", "mp4"), "fit": ("csv",)}
+CLIP_FORMATS = {
+    "frontal": ("mp4",),
+    "mouth": ("npz", "mp4"),
+    "fit": ("csv",),
+    "animation": ("glb",),
+}
 NEED_PICTURES = ("frontal", "occlusion", "measured", "mouth")
 
 
@@ -57,7 +63,9 @@ class Export:
     @property
     def spans_clip(self) -> bool:
         """Whether a clip gives whole files of this export, rather than one for each frame."""
-        return self.kind in CLIP_FORMATS and (self.chosen is None or self.kind == "mouth")
+        return self.kind in CLIP_FORMATS and (
+            self.chosen is None or self.kind in ("mouth", "animation")
+        )
 
     def file_names(self, stem: str, *, clip: bool = False) -> list[str]:
         """The names written, the main one first. A name that ends in / is a folder of frames."""

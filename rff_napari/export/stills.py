@@ -140,6 +140,11 @@ def _landmark_record(result: Frontalization) -> dict[str, object]:
 
 def _fit_record(result: Frontalization) -> dict[str, object]:
     pose, shape = result.pose, result.fit.shape.final
+    optional = {
+        "change_from_rest": result.change_from_rest,
+        "blendshapes": result.blendshapes,
+        "blendshapes_unseen": result.blendshapes_unseen,
+    }
     return {
         "format": "rff-fit",
         "yaw": pose.yaw,
@@ -164,5 +169,6 @@ def _fit_record(result: Frontalization) -> dict[str, object]:
         "measures": result.measures,
         "measured_from": result.fit.measured_from,
         "unseen": result.unseen,
+        **{name: values for name, values in optional.items() if values},
         "settings": asdict(result.settings),
     }

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..core.landmarks import COUNT
+from ..fit.blendshapes import BLENDSHAPES
 from ..fit.measures import MEASURES
 from ..io.tables import csv_line
 from ..trust.verdict import FLAGS
@@ -18,19 +19,29 @@ def table_header(clip: Clip) -> str:
         names += [f"{prefix}{axis}_{j}" for axis in "xyz" for j in range(COUNT)]
     names += [f"weight_{j}" for j in range(COUNT)]
     names += ["mouth_measured", "face_measured", *MEASURES, *FLAGS[1:]]  # the first is `bridged`
-    return csv_line(names + [f"{name}_unseen" for name in MEASURES] + ["perspective"])
+    names += [*(f"{name}_unseen" for name in MEASURES), "perspective"]
+    if clip.has_blendshapes:
+        names += [*BLENDSHAPES, *(f"{name}_unseen" for name in BLENDSHAPES)]
+    rest = clip.steady.model.person.rest if clip.steady.model.person else {}
+    return csv_line(names + [f"{name}_change" for name in MEASURES if name in rest])
 
 
 def table_row(clip: Clip, number: int, frame: Frame) -> str:
     """For the output frame with this `number`."""
     fit, times = frame.fit, clip.schedule[0]
-    face, pose, step = fit.face, fit.face.pose, fit.shape.final
+    face, pose, step = fit.face, fit.true_pose, fit.shape.final
     bridged, *flags = (fit.verdict.doubts > 1).astype(int).tolist()
     values = np.r_[
         fit.verdict.quality, face.residual, pose.yaw, pose.pitch, pose.roll, pose.scale,
         pose.translation[:2], step.coefficients, face.landmarks.T.ravel(),
-        face.frontal_landmarks.T.ravel(), step.weights, frame.own_shares, [*fit.measures.values()],
+        fit.true_scale * face.frontal_landmarks.T.ravel(), step.weights, frame.own_shares,
+        [*fit.measures.values()],
     ]  # fmt: skip
     start = [number, frame.index, round(float(times[number] - times[0]), 6), bridged]
-    end = [*flags, *map(int, fit.unseen.values()), round(pose.perspective, 8)]
+    end: list[object] = [*flags, *map(int, fit.unseen.values()), round(pose.perspective, 8)]
+    scores, unseen = fit.blendshapes, fit.blendshapes_unseen
+    if clip.has_blendshapes:  # a frame without the person has empty cells
+        end += [round(scores[name], 4) if scores else "" for name in BLENDSHAPES]
+        end += [int(unseen.get(name, True)) for name in BLENDSHAPES]
+    end += [round(change, 4) for change in fit.change_from_rest.values()]
     return csv_line([*start, *values.round(4).tolist(), *end])

@@ -14,15 +14,10 @@ from ..picture.symmetry import BLACK, Sides
 from ..pipeline.result import Frontalization
 from ..render.depth import Canvas
 from ..render.fields import blur, ramp, spread
-from ..render.raster import rasterize, vertex_normals
+from ..render.raster import vertex_normals
 from ..render.warp import CAMERA_VIEW, Scene
+from .chart import SPAN, Chart, texture_size
 
-# The chart is a polar map as seen from within the head. Its far pole lies in the neck's opening,
-# so that it needs no seam, and mirroring the head flips it.
-CENTRE = np.array([0.0, -5.0, 70.0])  # mm
-POLE, AHEAD = np.array([0, -0.99, -0.14]), np.array([0, 0.14, -0.99])
-SPAN = 560.0  # mm of skin across the chart
-SIZES = (512, 2048)
 GRID = 256  # the shares and gains are smooth, so they are worked out on a chart of this size
 HIDDEN = (8.0, 3.0)  # mm behind what the camera saw
 FACING = (0.12, 0.35)  # the cosine between normal and view from which on the photo is used
@@ -35,23 +30,34 @@ PAST_THE_MIDLINE, FORWARD = (0, 4), (-0.3, -0.6)  # mm; the z of normals that sh
 def texture_of(result: Frontalization) -> tuple[np.ndarray, np.ndarray]:
     """A (size, size, 3) uint8 picture of the whole mesh, and each vertex's (x, y) pixel in it."""
     scene, mesh = result.scene, result.fit.face.mesh
-    size = int(np.clip(2 ** np.ceil(np.log2(SPAN * scene.pose.scale)), *SIZES))
-    chart = _chart(mesh.vertices)
-    faces = mesh.faces[
-        np.ptp(chart[mesh.faces, :2], axis=1).max(axis=1) < 0.25
-    ]  # not over the pole
+    # A clip's frames share their UVs, so that a program can swap one mesh for the next.
+    model = result.fit.pose_stage.model
+    chart = Chart.of_model(model) if scene.in_clip else Chart.of(mesh.vertices, mesh.faces)
+    points, normals, drawn = surface_on(chart, mesh.vertices, mesh.faces)
+    seen, places, in_photo = seen_share(scene, points, normals)
+    own, gain = _as_in_the_picture(result, points, normals, seen, in_photo)
+    size = texture_size(scene.pose.scale)
+    colours = scene.read(chart.unwrap(size, scene.seen(mesh.vertices)[:, :2])[0], SPAN / size / 1.4)
+    texture = completed(colours, scene.read(places, SPAN / GRID), own * drawn, gain)
+    return texture, chart.pixels(size)
 
-    def unwrapped(side: int, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        raster = rasterize(chart * [side, side, 1] - [0.5, 0.5, 0], faces, (side, side))
-        return raster.interpolate(values), (raster.face >= 0).astype(np.float32)
 
-    normals = vertex_normals(mesh.vertices, mesh.faces)
-    values, drawn = unwrapped(GRID, np.c_[mesh.vertices, normals])
-    points, normals = values[..., :3], blur(values[..., 3:].copy(), 1.5)
-    own, gain = _share_and_gain(result, points, normals)
-    own *= drawn
-    lit = scene.read(_seen(scene, points)[..., :2], SPAN / GRID) * gain
+def surface_on(
+    chart: Chart, vertices: np.ndarray, faces: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The (GRID, GRID, 3) points and normals of a mesh, and 1 where it lies on the chart."""
+    values, drawn = chart.unwrap(GRID, np.c_[vertices, vertex_normals(vertices, faces)])
+    return values[..., :3], blur(values[..., 3:].copy(), 1.5), drawn
 
+
+def completed(
+    colours: np.ndarray, small: np.ndarray, own: np.ndarray, gain: np.ndarray
+) -> np.ndarray:
+    """The uint8 `colours` where they are `own`, else their mirror image, else a smooth colour.
+
+    `small` is the same colours, and like `own` and their `gain` it is of the size `GRID`.
+    """
+    lit, size = small * gain, len(colours)
     level, both = np.log(lit + BLACK), own * own[:, ::-1]
     step = level - level[:, ::-1]
     both /= 1 + (step[..., 1] / 0.3) ** 4
@@ -64,32 +70,17 @@ def texture_of(result: Frontalization) -> tuple[np.ndarray, np.ndarray]:
     true_area = np.sinc(np.hypot(*np.indices((GRID, GRID), np.float32) - GRID / 2) / (GRID / 2))
     rest = (1 - known) * spread(partial, (known[..., 0] ** 3 * true_area**4).astype(np.float32))
 
-    colours = scene.read(unwrapped(size, scene.seen(mesh.vertices)[:, :2])[0], SPAN / size / 1.4)
     gains = own[..., None] * gain, mirror_gain * gain[:, ::-1], rest
     own_gain, mirror_gain, rest = (np.atleast_3d(cv2.resize(g, (size, size))) for g in gains)
     texture = colours * own_gain + colours[:, ::-1] * mirror_gain + rest
-    return np.rint(texture.clip(0, 255)).astype(np.uint8), chart[:, :2] * size - 0.5
+    return np.rint(texture.clip(0, 255)).astype(np.uint8)
 
 
-def _chart(vertices: np.ndarray) -> np.ndarray:
-    """(N, 3): x and y from 0 to 1, and a depth by which the outermost surface comes first."""
-    rays = vertices - CENTRE
-    across, ahead, up = rays[:, 0], rays @ AHEAD, rays @ POLE
-    level = np.hypot(across, ahead) + 1e-6
-    radius = np.arctan2(level, up) / (2 * np.pi) / level
-    return np.c_[0.5 + radius * across, 0.5 + radius * ahead, -np.hypot(level, up)]
-
-
-def _seen(scene: Scene, points: np.ndarray) -> np.ndarray:
-    return scene.seen(np.ascontiguousarray(points).reshape(-1, 3)).reshape(points.shape)
-
-
-def _share_and_gain(
-    result: Frontalization, points: np.ndarray, normals: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """(G, G): how much of each point is its own pixel; and the (G, G, 3) gain of its light."""
-    scene = result.scene
-    turned = _seen(scene, points)
+def seen_share(
+    scene: Scene, points: np.ndarray, normals: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each point: how surely it was seen, its mm in the photo's plane, and if it is inside."""
+    turned = scene.seen(np.ascontiguousarray(points).reshape(-1, 3)).reshape(points.shape)
     posed = turned[..., :2] / CAMERA_VIEW.mm_per_pixel + (CAMERA_VIEW.size - 1) / 2
     nearest = np.minimum(scene.camera.depth, 1e3)
     behind = turned[..., 2] - cv2.remap(nearest, posed, None, cv2.INTER_LINEAR)
@@ -104,8 +95,21 @@ def _share_and_gain(
     seen *= ramp(normals @ -scene.pose.rotation[2].astype(np.float32), *FACING)
     x, y = np.moveaxis(turned[..., :2] * scene.pose.scale + scene.pose.translation[:2], 2, 0)
     in_photo = (x > 0) & (y > 0) & (x < scene.photo.width - 1) & (y < scene.photo.height - 1)
-    seen = blur(cv2.erode(seen * in_photo, np.ones((3, 3), np.uint8)), 1)
-    # What shows from the front is shared out and lit as in the frontal image.
+    return blur(cv2.erode(seen * in_photo, np.ones((3, 3), np.uint8)), 1), places, in_photo
+
+
+def _as_in_the_picture(
+    result: Frontalization,
+    points: np.ndarray,
+    normals: np.ndarray,
+    seen: np.ndarray,
+    in_photo: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The (G, G) share of each point that is its own pixel, and the (G, G, 3) gain of its light.
+
+    What shows from the front is shared out and lit as in the frontal image.
+    """
+    scene = result.scene
     sides = Sides(Sheet.over(scene, Canvas(1, 220.0)))
     light = Light(sides, mirrored_fill(sides))
     cells = sides.sheet.grid.to_pixels(points.reshape(-1, 3)).reshape(points.shape)[..., :2].copy()

@@ -79,6 +79,18 @@ class PointModel:
         return np.tensordot(rays, self.modes[17:COUNT]) / np.square(rays).sum()
 
 
+@dataclass(frozen=True)
+class PersonFacts:
+    """What a person's own model knows besides their shape.
+
+    `rest` has the measures of their resting face, in the model's mm. `eye_distance` is the true
+    distance between their pupils in mm, if it was given.
+    """
+
+    rest: dict[str, float] = field(default_factory=dict)
+    eye_distance: float | None = None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class FaceModel:
     """A linear model of identity and expression (the paper's Appendix B), in mm.
@@ -87,7 +99,8 @@ class FaceModel:
     displacement at one standard deviation; the first `identity_count` are identity, the rest
     expression. `faces` is (F, 3) int32 with outward normals. `anchors` has the landmarks of
     each scheme, and under "dense" MediaPipe's further points. `detector_bias` is (68, 3): how far
-    from their anchors MediaPipe puts the landmarks of the mean face, mostly in depth.
+    from their anchors MediaPipe puts the landmarks of the mean face, mostly in depth. A model
+    that was fitted to one `person` has no identity modes.
     """
 
     name: str
@@ -99,6 +112,7 @@ class FaceModel:
     anchors: dict[str, Anchors] = field(default_factory=dict)
     credit: str = ""
     detector_bias: np.ndarray = field(default_factory=lambda: np.zeros((COUNT, 3)))
+    person: PersonFacts | None = None
     _at_landmarks: dict[str, PointModel] = field(default_factory=dict, init=False)
 
     def __repr__(self) -> str:
@@ -194,6 +208,8 @@ class FaceModel:
         """Tells one model from another in projects and manifests."""
         digest = hashlib.sha256(self.faces.tobytes() + self.mean.tobytes())
         digest.update(self.modes[:, ::50].tobytes())
+        if self.person:
+            digest.update(repr(self.person).encode())
         return digest.hexdigest()[:16]
 
 

@@ -1,19 +1,23 @@
 """The project's own model file: an NPZ of plain arrays with a JSON header."""
 
 import json
+from dataclasses import asdict
 from functools import cache
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..core.errors import RffError
 from ..core.landmarks import COUNT
+from ..core.settings import Settings
 from ..io.atomic import atomic_path
 from ..io.limits import load_npz
-from .model import Anchors, FaceModel
+from .model import Anchors, FaceModel, PersonFacts
 
-FORMAT, VERSION = "rff-model", 1
+FORMAT = "rff-model"
+VERSION = 2  # adds `person`; a model without one is still written as version 1
 BUILT_IN = Path(__file__).with_name("builtin.npz")
 MAX_BYTES = 4 << 30
 _ANCHOR_FIELDS = ("vertices", "weights")
@@ -23,12 +27,14 @@ def save_model(model: FaceModel, path: str | PathLike[str], *, compact: bool = F
     """Write a model. `compact` stores the modes as compressed float16, good to 0.01 mm."""
     header = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if model.person else 1,
         "name": model.name,
         "credit": model.credit,
         "identity_count": model.identity_count,
         "schemes": list(model.anchors),
     }
+    if model.person:
+        header["person"] = asdict(model.person)
     arrays = {
         "header": np.array(json.dumps(header)),
         "mean": model.mean,
@@ -64,7 +70,15 @@ def read_native(path: Path) -> FaceModel:
         },
         credit=str(header["credit"]),
         detector_bias=arrays["detector_bias"].astype(float).reshape(COUNT, 3),
+        person=_person(header["person"]) if "person" in header else None,
     )
+
+
+def _person(stored: dict[str, Any]) -> PersonFacts:
+    rest = {str(name): float(value) for name, value in stored["rest"].items()}
+    if not np.isfinite(list(rest.values())).all():
+        raise RffError("its resting measures hold NaN or infinite values")
+    return PersonFacts(rest, Settings(eye_distance=stored["eye_distance"]).eye_distance)
 
 
 def _as_float32(values: np.ndarray) -> np.ndarray:

@@ -42,6 +42,12 @@ def outline_clues(scene: Scene, head: WholeHead) -> Clues:
     return Clues(rows.T @ rows, gaps @ rows)
 
 
+def ear_clues(scene: Scene, head: WholeHead) -> Clues:
+    """Those of the near ear alone."""
+    rows, gaps = _ear(scene, head) or (np.zeros((0, RIGID + len(head.model.modes))), np.zeros(0))
+    return Clues(rows.T @ rows, gaps @ rows)
+
+
 def _rows(scene: Scene, head: WholeHead, vertices: np.ndarray, pulls: np.ndarray) -> np.ndarray:
     points, modes = scene.mesh.vertices[vertices], head.model.at_vertices.modes[vertices]
     turn = scene.pose.rotation

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import cv2
 import numpy as np
 
@@ -20,6 +22,20 @@ BACKDROP = 128
 DARK_WIDTH = 7.0  # mm of the surround that a dark line is compared with
 DARK_REACH = (2.5, 5.0)  # mm
 FAINT_LINE = 1e-3  # squared log contrast
+
+
+class FrontalPass(NamedTuple):
+    """A `frontal_crop` with its `mirrored` share, and the `frontal_mesh` in it."""
+
+    crop: np.ndarray
+    mirrored: np.ndarray
+    mesh: np.ndarray
+
+    @classmethod
+    def over(cls, scene: Scene) -> FrontalPass:
+        """It costs one pass of the network."""
+        crop, mirrored = frontal_crop(scene)
+        return cls(crop, mirrored, frontal_mesh(crop))
 
 
 def frontal_crop(scene: Scene) -> tuple[np.ndarray, np.ndarray]:

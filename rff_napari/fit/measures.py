@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +39,7 @@ MEASURES = {
     "left_mouth_corner_lift": Measure(Y, [54], [62, 66]),
     "right_mouth_corner_lift": Measure(Y, [48], [62, 66]),
 }
+MEASURE_LANDMARKS = {name: (own.start, own.end) for name, own in MEASURES.items()}
 MEASURED_POINTS = sorted({j for own in MEASURES.values() for j in own.start + own.end})
 
 
@@ -46,12 +48,14 @@ def measure(points: np.ndarray) -> dict[str, float]:
     return {name: float(own.of(points)) for name, own in MEASURES.items()}
 
 
-def resting_on(unseen: np.ndarray, mirrored: np.ndarray) -> dict[str, bool]:
-    """Whether each measure needs an `unseen` landmark, or has an end that is mostly mirrored.
+def resting_on(
+    needs: Mapping[str, Sequence[list[int]]], unseen: np.ndarray, mirrored: np.ndarray
+) -> dict[str, bool]:
+    """Whether each name `needs` a group of landmarks that has an unseen one or is mostly mirrored.
 
-    Both are (68,); `mirrored` is the share of mirrored pixels around each landmark.
+    `unseen` is (68,) bool, and `mirrored` the share of mirrored pixels around each landmark.
     """
     return {
-        name: any(unseen[end].any() or mirrored[end].mean() > 0.5 for end in (own.start, own.end))
-        for name, own in MEASURES.items()
+        name: any(unseen[group].any() or mirrored[group].mean() > 0.5 for group in groups)
+        for name, groups in needs.items()
     }

@@ -12,21 +12,26 @@ small: they say where on the skin the model's features lie, and the pixels say h
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from ..core.geometry import Pose
+from ..core.landmarks import COUNT
 from ..core.photo import Photo
 from ..facemodel.head import whole_head
 from ..facemodel.model import FaceModel, PointModel, WholeHead
 from ..render.depth import Mesh
 from ..render.warp import Scene
-from .clues import outline_clues
+from .clues import outline_clues, read_clues
 from .design import RIGID, design, moved
 from .estimate import Clues
 from .joint import JointFit
 from .linear import solve_positive
+from .profile import ProfileFit
 from .skin import Matches, Skin
 
 ROUNDS = 3  # of matching
@@ -34,8 +39,6 @@ STEPS = 2  # of Gauss-Newton after each
 LEAST_MATCHES = 15  # in the average view; with fewer the pictures show too little skin
 MATCH_NOISE = 0.3  # mm
 MATCH_OUTLIER = 0.3  # mm; a match that is so far off counts half
-LANDMARK_VIEWS = 0.25  # the landmarks of all views together count as those of so many photos
-OUTLINE_VIEWS = 6.0  # the same for the outlines
 OFFSET_SPREAD = np.array([1.5, 1.5, 2.0])  # mm
 RELIEF_WIDTH = 8.0  # mm over which the offsets in depth are alike
 RELIEF_NOISE = 0.5  # mm
@@ -47,6 +50,22 @@ START_SPREAD = np.array([0.05, 0.05, 0.05, 0.03, 2.0, 2.0, 2.0])  # radians, log
 ALIGNING_STEPS = 4
 POSE_WEIGHT = 1000.0  # of the skin against the landmarks
 EXPRESSION_WEIGHT = 0.1  # the same; skin that moves far finds no match, so the landmarks lead
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """As how many photos the `landmarks` of all views count together, and their `outlines`.
+
+    Frames of `one_shot` share their light and their errors, so their skin is believed more: it
+    gives the head a relief beyond the model's modes.
+    """
+
+    landmarks: float
+    outlines: float
+    one_shot: bool
+
+
+FRAMES = Weighting(landmarks=0.25, outlines=6.0, one_shot=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,10 +105,17 @@ class _Equations:
         )
 
 
-def fit_person(photos: list[Photo], views: list[JointFit], model: FaceModel) -> Person | None:
-    """Refine `views`: fits of `model` to these photos' landmarks that share one identity.
+def fit_person(
+    photos: list[Photo],
+    views: list[JointFit],
+    model: FaceModel,
+    weighting: Weighting = FRAMES,
+    profiles: Sequence[ProfileFit] = (),
+) -> Person | None:
+    """Refine `views`, which are fits to these photos' landmarks, and `profiles`.
 
-    None if the photos have too little detail in common.
+    All are fits of `model`, and share one identity. None if frames of one shot have too little
+    detail in common.
     """
     front, whole = int(np.argmax([view.pose.rotation[2, 2] for view in views])), whole_head(model)
     head = whole.model
@@ -98,43 +124,58 @@ def fit_person(photos: list[Photo], views: list[JointFit], model: FaceModel) -> 
     for done in range(ROUNDS):
         if done:  # the outline is looked for close to the mesh's
             for photo, view in zip(photos, views, strict=True):
-                view.clues = _outline(photo, view, whole)
+                view.clues = _clues(photo, view, whole, weighting)
+        for profile in profiles:
+            profile.trace()
         skin = Skin.seen_in(photos[front], views[front].pose, head, views[front].coefficients)
         matches = [skin.match(photo, view.pose) for photo, view in zip(photos, views, strict=True)]
-        if np.mean([found.count for found in matches]) < LEAST_MATCHES:
+        if weighting.one_shot and np.mean([found.count for found in matches]) < LEAST_MATCHES:
             return None
-        offsets = np.zeros((len(skin.corners), 3))
+        share, offsets = weighting.landmarks / len(views), np.zeros((len(skin.corners), 3))
+        terms = [_Term(view, share, found) for view, found in zip(views, matches, strict=True)]
+        terms += [_Term(profile, 1.0, None) for profile in profiles]
         for _ in range(STEPS):
-            offsets, precisions = _step(views, matches, skin.points, offsets)
+            offsets, precisions = _step(terms, skin.points, offsets)
     count = model.identity_count
     identity = views[front].coefficients[:count]
     shift = skin.points.modes[..., :count] @ identity + offsets
     points = PointModel(
         skin.points.neutral + shift, skin.points.mean + shift, skin.points.modes[..., count:].copy()
     )
-    person = _with_relief(model.with_identity(identity), points.neutral, offsets, precisions)
+    person = model.with_identity(identity)
+    if weighting.one_shot and model.person is None:
+        person = _with_relief(person, points.neutral, offsets, precisions)
     return Person(person, replace(skin, points=points), views[front].pose.perspective)
 
 
-def _outline(photo: Photo, view: JointFit, head: WholeHead) -> Clues:
+def _clues(photo: Photo, view: JointFit, head: WholeHead, weighting: Weighting) -> Clues:
     """Scaled up, since it is added to the equations of the view's landmarks."""
     mesh = Mesh(head.model.vertices(view.coefficients), head.model.faces)
-    scene = Scene(photo, mesh, view.pose, view.model.points(view.coefficients))
-    found, weight = outline_clues(scene, head), OUTLINE_VIEWS / LANDMARK_VIEWS
+    scene = Scene(photo, mesh, view.pose, view.model.points(view.coefficients)[:COUNT])
+    found = outline_clues(scene, head) if weighting.one_shot else read_clues(scene, head, ear=True)
+    weight = weighting.outlines / weighting.landmarks
     return Clues(weight * found.normal, weight * found.gradient)
 
 
+class _Term(NamedTuple):
+    """A `view`, the `weight` of its own equations, and its skin's `matches` if it has any."""
+
+    view: JointFit | ProfileFit
+    weight: float
+    matches: Matches | None
+
+
 def _step(
-    views: list[JointFit], matches: list[Matches], points: PointModel, offsets: np.ndarray
+    terms: list[_Term], points: PointModel, offsets: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Advance the views. Returns the new (n, 3) offsets, and their (n, 3, 3) precisions.
 
     The unknowns are the identity, the perspective, and then each view's own. The offsets are
     eliminated point by point (a Schur complement).
     """
-    count, first = points.identity_count, views[0]
-    own = RIGID + len(first.free) - count
-    size = count + 1 + own * len(views)
+    count, first = points.identity_count, terms[0].view
+    ends = count + 1 + np.cumsum([0] + [RIGID + len(term.view.free) - count for term in terms])
+    size = ends[-1]
     normal, gradient = np.zeros((size, size)), np.zeros(size)
     normal[:count, :count] = first.prior[:count, :count]
     gradient[:count] = -first.prior[:count, :count] @ first.coefficients[:count]
@@ -143,14 +184,15 @@ def _step(
     precisions = np.tile(np.diag(OFFSET_SPREAD**-2), (len(offsets), 1, 1))
     pulls, coupling = -offsets * OFFSET_SPREAD**-2, np.zeros((len(offsets), 3, size))
 
-    starts = count + 1 + own * np.arange(len(views))
-    columns = [np.r_[at : at + RIGID, :count, at + RIGID : at + own] for at in starts]
-    for view, matched, chosen in zip(views, matches, columns, strict=True):
-        block, pull = (LANDMARK_VIEWS / len(views) * part for part in view.equations())
+    columns = [np.r_[at : at + RIGID, :count, at + RIGID : end] for at, end in pairwise(ends)]
+    for (view, weight, matched), chosen in zip(terms, columns, strict=True):
+        block, pull = (weight * part for part in view.equations())
         block[RIGID + count :, RIGID + count :] += view.prior[count:, count:]
         pull[RIGID + count :] -= view.prior[count:, count:] @ view.free[count:]
         normal[np.ix_(chosen, chosen)] += block
         gradient[chosen] += pull
+        if matched is None:
+            continue
 
         places = points.points(view.coefficients) + offsets
         found = _Equations.of(matched, places, points.modes, view.pose, MATCH_OUTLIER)
@@ -167,7 +209,7 @@ def _step(
     coupled, pulled = (whiten @ coupling).reshape(-1, size), (whiten @ pulls[..., None]).ravel()
     step = solve_positive(normal - coupled.T @ coupled, gradient - pulled @ coupled)
     perspective = max(first.pose.perspective + step[count], LEAST_PERSPECTIVE)
-    for view, chosen in zip(views, columns, strict=True):
+    for (view, _, _), chosen in zip(terms, columns, strict=True):
         view.pose = replace(view.pose, perspective=perspective)
         view.advance(step[chosen])
     return offsets + (whiten.mT @ (pulled - coupled @ step).reshape(-1, 3, 1))[..., 0], precisions

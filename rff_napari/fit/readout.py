@@ -23,7 +23,7 @@ import numpy as np
 from ..core.landmarks import COUNT, with_dense
 from .detector import view_terms
 from .face import Face
-from .frontal_pass import at_points, dark_offsets, frontal_crop, frontal_mesh
+from .frontal_pass import FrontalPass, at_points, dark_offsets
 from .measures import MEASURED_POINTS
 
 TABLE = Path(__file__).with_name("readout.npz")
@@ -49,10 +49,10 @@ class Readout:
     view: np.ndarray
 
     @classmethod
-    def of(cls, face: Face, given: np.ndarray) -> Readout:
-        """It costs one pass. `given` is the frontal landmarks, without outliers."""
-        crop, shares = frontal_crop(face.scene)
-        mesh = with_dense(frontal_mesh(crop))
+    def of(cls, face: Face, given: np.ndarray, frontal: FrontalPass | None = None) -> Readout:
+        """`given` is the frontal landmarks, without outliers."""
+        crop, shares, mesh = frontal or FrontalPass.over(face.scene)
+        mesh = with_dense(mesh)
         fitted = face.scene.landmarks.astype(float)
         if face.given.pinned.any():
             # A pin says where its own point is, and pulls the fit away from its neighbours. To the

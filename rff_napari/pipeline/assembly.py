@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ..core.geometry import Pose
-from ..core.landmarks import COUNT, Landmarks, eye_distance
+from ..core.landmarks import COUNT, Landmarks, eye_distance, pupil_distance
 from ..core.photo import BLANK
 from ..core.threads import one_thread
 from ..facemodel.head import whole_head
@@ -35,7 +35,11 @@ def assemble(job: Job, pose: PoseStage, shape: Estimate, *, coarse: bool = False
     known = job.known or (None if job.photo else Known())
     is_detected = job.landmarks.scheme == "mediapipe" and job.settings.method == "default"
     reads_pixels = bool(job.photo) and is_detected and not coarse
-    return Fit(pose, shape, face, eye_distance(person), known, reads_pixels)
+    own = job.model.person
+    pupils = job.settings.eye_distance or (own and own.eye_distance)
+    true_scale = pupils / pupil_distance(person) if pupils else 1.0
+    rest = own.rest if own else None
+    return Fit(pose, shape, face, eye_distance(person), known, reads_pixels, true_scale, rest)
 
 
 def _shaped(

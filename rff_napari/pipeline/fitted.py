@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from ..core.geometry import Pose
 from ..core.landmarks import COUNT
+from ..core.notes import note
+from ..core.photo import BLANK
 from ..core.settings import Settings
 from ..core.threads import one_thread
 from ..detect.networks import networks_are_at_hand
+from ..fit.blendshapes import BLENDSHAPE_LANDMARKS, NO_WEIGHTS, score_blendshapes
 from ..fit.estimate import REJECTED, Estimate
 from ..fit.face import Face
-from ..fit.frontal_pass import at_points, frontal_crop
-from ..fit.measures import measure, resting_on
+from ..fit.frontal_pass import FrontalPass, at_points, frontal_crop
+from ..fit.measures import MEASURE_LANDMARKS, MEASURES, measure, resting_on
 from ..fit.readout import Readout
 from ..picture.mouth import mouth_canvas, mouth_crop
 from ..render.fields import ramp
@@ -30,6 +35,8 @@ class Fit:
     """The two estimates, the face that follows from them, and its neutral eye distance in mm.
 
     If it `reads_pixels` and the detector's weights are at hand, the measures come from the picture.
+    The face is in the model's mm, and `true_scale` times those are true mm, if the person's size is
+    known. `rest` has the measures of their resting face, in the model's mm.
     """
 
     pose_stage: PoseStage
@@ -38,6 +45,14 @@ class Fit:
     eye_distance: float
     known: Known | None = None
     reads_pixels: bool = False
+    true_scale: float = 1.0
+    rest: Mapping[str, float] | None = None
+
+    @cached_property
+    def true_pose(self) -> Pose:
+        """Takes the face, in true mm, into the photo."""
+        pose, factor = self.face.pose, self.true_scale
+        return replace(pose, scale=pose.scale / factor, perspective=pose.perspective / factor)
 
     @property
     def rigid(self) -> Estimate:
@@ -73,11 +88,18 @@ class Fit:
         return expected + share * (face.frontal_landmarks - expected)
 
     @cached_property
-    def _readout(self) -> Readout | None:
-        if not (self.reads_pixels and self._shows_face and networks_are_at_hand()):
+    def _frontal_pass(self) -> FrontalPass | None:
+        if self.face.scene.photo is BLANK or not (self._shows_face and networks_are_at_hand()):
             return None
         with one_thread():
-            return Readout.of(self.face, self.accepted_landmarks)
+            return FrontalPass.over(self.face.scene)
+
+    @cached_property
+    def _readout(self) -> Readout | None:
+        if not (self.reads_pixels and self._frontal_pass):
+            return None
+        with one_thread():
+            return Readout.of(self.face, self.accepted_landmarks, self._frontal_pass)
 
     @property
     def _shows_face(self) -> bool:
@@ -94,7 +116,34 @@ class Fit:
         given = self.face.given
         points = self._readout.points if self._readout else self.accepted_landmarks
         pinned = (given.pinned & ~given.hidden)[:, None] & [True, True, False]
-        return measure(np.where(pinned, self.face.frontal_landmarks, points))
+        return measure(self.true_scale * np.where(pinned, self.face.frontal_landmarks, points))
+
+    @property
+    def change_from_rest(self) -> dict[str, float]:
+        """Each measure less its value at rest; empty if the model does not know that."""
+        rest = self.rest or {}
+        return {
+            name: self.measures[name] - self.true_scale * rest[name]
+            for name in MEASURES
+            if name in rest
+        }
+
+    @cached_property
+    def blendshapes(self) -> dict[str, float]:
+        """Empty without the picture, the face in it, or the detector's weights."""
+        if self._frontal_pass:
+            return score_blendshapes(self._frontal_pass.mesh)
+        if self.face.scene.photo is not BLANK and not networks_are_at_hand():
+            note(NO_WEIGHTS)
+        return {}
+
+    @cached_property
+    def blendshapes_unseen(self) -> dict[str, bool]:
+        """Whether each is about a part that is covered, mirrored or outside the picture."""
+        if not self._frontal_pass:
+            return {}
+        mirrored = at_points(self._frontal_pass.mirrored, self.face.scene.landmarks)
+        return resting_on(BLENDSHAPE_LANDMARKS, self._unseen_points, mirrored)
 
     @cached_property
     def covered_points(self) -> np.ndarray:
@@ -104,20 +153,23 @@ class Fit:
     @cached_property
     def unseen(self) -> dict[str, bool]:
         """Whether each measure rests on a point that is guessed, and not seen in the picture."""
-        face = self.face
-        points, mirrored = face.given.hidden | face.far_side, np.zeros(COUNT)
+        face, points, mirrored = self.face, self._unseen_points, np.zeros(COUNT)
         if self._readout:
             mirrored = self._readout.mirrored
         else:
-            points |= self.shape.final.trust < REJECTED
+            points = points | (self.shape.final.trust < REJECTED)
             if self.reads_pixels:  # the detector had no more to go by than the picture has
                 mirrored = at_points(frontal_crop(face.scene)[1], face.scene.landmarks)
-        points |= not self._shows_face
-        points |= self.covered_points
+        return resting_on(MEASURE_LANDMARKS, points, mirrored * ~face.given.pinned)
+
+    @cached_property
+    def _unseen_points(self) -> np.ndarray:
+        face = self.face
+        points = face.given.hidden | face.far_side | self.covered_points | (not self._shows_face)
         if self.size:
             places = face.landmarks[:, :2] + 0.5
             points |= ((places < 0) | (places > self.size)).any(axis=1)
-        return resting_on(points, mirrored * ~face.given.pinned)
+        return points
 
     def mouth_crop(self, settings: Settings) -> np.ndarray:
         """(96, 96) uint8."""

@@ -22,20 +22,28 @@ NO_PICTURE = "landmarks alone give a mesh, a depth map, a fit and measures, but 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Frontalization:
-    """One frontalized face. `depth` and the properties are public; the other fields are not.
+    """One frontalized face. Its properties are public, and in true mm if those are known.
 
-    `depth` is (size, size) float32 in mm, growing away from the viewer, NaN outside the face.
+    Its fields are not public, and in the model's mm.
     """
 
     fit: Fit
     canvas: Canvas
-    depth: np.ndarray
+    model_depth: np.ndarray
     picture: Picture | None
     settings: Settings
 
     def __repr__(self) -> str:
         pose = self.pose
         return f"<Frontalization yaw={pose.yaw:.1f} pitch={pose.pitch:.1f} roll={pose.roll:.1f}>"
+
+    def _true(self, lengths: np.ndarray) -> np.ndarray:
+        return lengths if self.fit.true_scale == 1 else lengths * self.fit.true_scale
+
+    @cached_property
+    def depth(self) -> np.ndarray:
+        """(size, size) float32 in mm, growing away from the viewer, NaN outside the face."""
+        return self._true(self.model_depth)
 
     @property
     def scene(self) -> Scene:
@@ -67,11 +75,26 @@ class Frontalization:
         return dict(self.fit.unseen)
 
     @property
+    def change_from_rest(self) -> dict[str, float]:
+        """Each measure less its value at rest; empty unless the model is the person's own."""
+        return self.fit.change_from_rest
+
+    @property
+    def blendshapes(self) -> dict[str, float]:
+        """52 named scores from 0 to 1; empty without the picture or the detector's weights."""
+        return dict(self.fit.blendshapes)
+
+    @property
+    def blendshapes_unseen(self) -> dict[str, bool]:
+        """For each score, whether its part of the face was mirrored or covered."""
+        return dict(self.fit.blendshapes_unseen)
+
+    @property
     def image(self) -> np.ndarray:
         """(size, size, 3) uint8 RGB; RGBA if the background is transparent."""
         if self.settings.background_mode != "transparent":
             return self.painted.image
-        return np.dstack([self.painted.image, np.isfinite(self.depth) * np.uint8(255)])
+        return np.dstack([self.painted.image, np.isfinite(self.model_depth) * np.uint8(255)])
 
     @cached_property
     def measured(self) -> np.ndarray:
@@ -81,7 +104,7 @@ class Frontalization:
     @cached_property
     def _covered(self) -> np.ndarray:
         marks = self.fit.face.frontal_landmarks
-        return self.fit.inspection.covered(self.pose, marks, self.canvas, self.depth)
+        return self.fit.inspection.covered(self.fit.face.pose, marks, self.canvas, self.model_depth)
 
     @property
     def own_shares(self) -> tuple[float, float]:
@@ -93,12 +116,12 @@ class Frontalization:
     @property
     def occluded(self) -> np.ndarray:
         """(size, size) bool: face pixels that the camera could not see."""
-        return self.painted.occluded | (self._covered & np.isfinite(self.depth))
+        return self.painted.occluded | (self._covered & np.isfinite(self.model_depth))
 
     @property
     def mm_per_pixel(self) -> float:
         """The scale of `image` and `depth`."""
-        return self.canvas.mm_per_pixel
+        return self.canvas.mm_per_pixel * self.fit.true_scale
 
     @property
     def landmarks(self) -> np.ndarray:
@@ -108,17 +131,18 @@ class Frontalization:
     @property
     def frontal_landmarks(self) -> np.ndarray:
         """(68, 3): x and y in the pixels of `image`, z in mm as in `depth`."""
-        return self.canvas.to_pixels(self.fit.face.frontal_landmarks)
+        points = self.canvas.to_pixels(self.fit.face.frontal_landmarks)
+        return points * [1, 1, self.fit.true_scale]
 
     @property
     def pose(self) -> Pose:
         """Takes `vertices` into the photo."""
-        return self.fit.face.pose
+        return self.fit.true_pose
 
     @property
     def vertices(self) -> np.ndarray:
         """(N, 3) mm: the fitted mesh, frontal."""
-        return self.fit.face.mesh.vertices
+        return self._true(self.fit.face.mesh.vertices)
 
     @property
     def faces(self) -> np.ndarray:

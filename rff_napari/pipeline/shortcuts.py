@@ -17,7 +17,7 @@ PREVIEW_SIZE = 192
 # Each stage, with the settings that it is the first to use.
 STAGES = {
     "pose": ("estimator", "noise_floor"),
-    "shape": ("method", "stiffness"),
+    "shape": ("method", "stiffness", "eye_distance"),
     "depth": ("size", "extent"),
     "warp": ("fill", "background", "even_light"),
 }
@@ -45,7 +45,7 @@ def rerun(job: Job, old_job: Job, old: Frontalization, force: str = "warp") -> F
         return run(job)
     if first == "shape":
         return render(job, fit(job, old.fit.pose_stage))
-    return render(job, old.fit, None if first == "depth" else old.depth)
+    return render(job, old.fit, None if first == "depth" else old.model_depth)
 
 
 def replay(job: Job, done: Fit, iteration: int) -> Frontalization:

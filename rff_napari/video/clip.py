@@ -13,6 +13,7 @@ from ..core.errors import RffError
 from ..core.landmarks import Landmarks
 from ..core.photo import Photo
 from ..core.settings import Settings
+from ..detect.networks import networks_are_at_hand
 from ..io.movie import frame_period
 from ..io.video import FrameSeeker, Source, read_frames
 from ..pipeline.fitted import Fit
@@ -80,6 +81,11 @@ class Clip:
     def verdict(self) -> ClipVerdict:
         """On the source's frames."""
         return self.judge.verdict(self.edited)
+
+    @cached_property
+    def has_blendshapes(self) -> bool:
+        """Whether the frames that show the person have them."""
+        return self.source is not None and networks_are_at_hand()
 
     @cached_property
     def schedule(self) -> tuple[np.ndarray, np.ndarray]:

@@ -35,24 +35,25 @@ def learn_person(
 
     # Other detectors' errors are not known, so their points would disagree with the true pose.
     uses_pixels = settings.method == "default" and track.scheme == "mediapipe"
-    if source and uses_pixels and (frames := _different_views(track, model, settings)):
+    if source and uses_pixels and (frames := different_views(track, model, settings)):
         seek = FrameSeeker(source, track.times)
         if person := fit_person([Photo(seek(frame)) for frame in frames], fitted(frames)[0], model):
             return person
-    return Person(model.with_identity(fitted(_spread(track, IDENTITY_FRAMES))[1]))
+    return Person(model.with_identity(fitted(spread_frames(track, IDENTITY_FRAMES))[1]))
 
 
-def _spread(track: Track, count: int) -> list[int]:
+def spread_frames(track: Track, count: int) -> list[int]:
+    """At most so many of the frames with the face, evenly spread."""
     found = np.flatnonzero(track.found)
     return np.unique(found[np.linspace(0, len(found) - 1, count).astype(int)]).tolist()
 
 
-def _different_views(track: Track, model: FaceModel, settings: Settings) -> list[int]:
+def different_views(track: Track, model: FaceModel, settings: Settings) -> list[int]:
     """The most frontal frame, and then each time the one least like those chosen.
 
     Empty if the head hardly turns.
     """
-    frames, points = np.array(_spread(track, CANDIDATES)), model.at_landmarks(track.scheme)
+    frames, points = np.array(spread_frames(track, CANDIDATES)), model.at_landmarks(track.scheme)
     poses = [rough_pose(track.landmarks(frame), points, settings) for frame in frames]
     sights = np.array([pose.rotation[2] for pose in poses])
     usable = sights[:, 2] > np.cos(np.radians(MOST_TURN))

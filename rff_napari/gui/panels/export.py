@@ -23,6 +23,7 @@ TIPS = {
     "landmarks": "The 68 points with your corrections, never with probes",
     "fit": "Pose, weights and quality; for a clip, a table with a row per frame",
     "mouth": "96×96 grey crops for lip readers",
+    "animation": "For a clip: one GLB file with the head's movement and expression",
 }
 SCOPES = ("this photo or clip", "approved ones", "the whole list")
 

@@ -61,7 +61,9 @@ class Comparison(QObject):
         self.match = None
         if result and truth:
             # The mesh's own landmarks place the box, so that a rejected point does not move it.
-            points = result.canvas.to_pixels(result.fit.face.anchors.pick(result.vertices))
+            points = result.canvas.to_pixels(
+                result.fit.face.anchors.pick(result.fit.face.mesh.vertices)
+            )
             self.match = match_mouths(Photo(result.painted.image), points, *truth)
         if before or self.match:
             self.changed.emit()

@@ -1,0 +1,69 @@
+"""From the inputs of one person to the views that their head is fitted to."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from ..core.errors import NoFaceError, RffError
+from ..core.notes import note
+from ..core.photo import Photo
+from ..core.progress import counting
+from ..detect.faces import prepare
+from ..facemodel.model import FaceModel
+from ..io.images import read_image
+from ..io.video import Source, estimated_frames, is_clip
+from ..person.views import View, clip_views, photo_view
+from ..video.tracking import Watcher, track_people
+from .records import FaceRecord
+from .sources import media_files, with_current_times
+
+
+class Input(NamedTuple):
+    """A photo or clip, with the `face` that a project has for it; else the first is taken."""
+
+    name: str
+    source: Source | Photo
+    face: FaceRecord | None = None
+
+
+def inputs_at(paths: list[Path]) -> list[Input]:
+    """Each file, and each photo and video in each folder."""
+    inputs: list[Input] = []
+    for path in paths:
+        files = list(media_files(path)) if path.is_dir() else [path]
+        if not files:
+            raise RffError(f"the folder {path} holds no photos or videos")
+        inputs += [Input(str(file), file.absolute()) for file in files]
+    return inputs
+
+
+def views_of(
+    inputs: list[Input], model: FaceModel, progress: Callable[[str], None] = lambda _: None
+) -> dict[str, list[View]]:
+    """By the inputs' names. One without a face gets a note; one that cannot be read is an error."""
+    prepare("mediapipe")
+    views = {}
+    for given in inputs:
+        progress(f"Reading {given.name}…")
+        try:
+            views[given.name] = _views(given, model, progress)
+        except NoFaceError as error:
+            note(f"{given.name} is left out: {error}")
+    return views
+
+
+def _views(given: Input, model: FaceModel, progress: Callable[[str], None]) -> list[View]:
+    _, source, face = given
+    if isinstance(source, Path) and not is_clip(source):
+        source = Photo(read_image(source))
+    if isinstance(source, Photo):
+        marks = face.edits_at(0).applied_to(face.detected()) if face else None
+        return [photo_view(source, marks, model)]
+    if face:
+        return clip_views(source, with_current_times(face, source).track, model)
+    watcher = Watcher(
+        counting(f"Following the face in {given.name}:", estimated_frames(source), progress)
+    )
+    return clip_views(source, track_people(source, "mediapipe", 1, watcher)[0], model)
