@@ -61,9 +61,7 @@ def score(people, numbers, signatures, rng):
             )
             found += len(rows) in strangers(signatures[[*rows, rng.choice(others)]])
             lost += len(strangers(signatures[rows])) / len(rows)
-        print(
-            f"{count} photos: {found / TRIALS:.1%} strangers found, {lost / TRIALS:.1%} own lost"
-        )
+        print(f"{count} photos: {found / TRIALS:.1%} strangers found, {lost / TRIALS:.1%} own lost")
 
 
 def main():

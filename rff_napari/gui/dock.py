@@ -35,12 +35,14 @@ from .panels.inspect import InspectPanel
 from .panels.layer_pickers import LayerPickers
 from .panels.measures import MeasuresPanel
 from .panels.outliers import OutliersPanel
+from .panels.own_head import OwnHeadNotice
 from .panels.readout import Readout
 from .panels.stages import StagesPanel
 from .state.comparison import Comparison
 from .state.editor import Editor
 from .state.exporter import Exporter
 from .state.inputs import OPENABLE, Inputs
+from .state.own_head import HeadFitter
 from .state.rating import Rater
 from .state.saving import Saver
 from .state.session import Session
@@ -64,9 +66,10 @@ class Dock(QWidget):
         self.inputs, self._rater = Inputs(self.editor), Rater(session)
         self.saver = Saver(session)
         self.comparison, self.exporter = Comparison(session), Exporter(session)
+        self.heads = HeadFitter(session)
         self.layers = LayerSet(viewer)
         self.layers.exporter = self.exporter.save_layer
-        self.display = Display(self.layers, self.editor, self.comparison)
+        self.display = Display(self.layers, self.editor, self.comparison, self.heads)
         self.mouse = Mouse(self.display, self.editor)
         self.own = OwnLayers(viewer, self.inputs, self._taken)
         self._lay_out()
@@ -79,8 +82,9 @@ class Dock(QWidget):
     def _lay_out(self) -> None:
         self.file_bar = FileBar(self.inputs, self.saver, self.viewer)
         self.pickers, self.readout = LayerPickers(self.own), Readout(self.inputs)
+        self.own_head = OwnHeadNotice(self.inputs, self.heads)
         self.panels: dict[str, Any] = {
-            "Edit": EditPanel(self.inputs, self.mouse, self.display),
+            "Edit": EditPanel(self.inputs, self.mouse, self.display, self.own_head.ask),
             "Measures": MeasuresPanel(self.session),
             "Stages": StagesPanel(self.inputs),
             "Inspect": InspectPanel(self.editor, self.comparison),
@@ -95,8 +99,8 @@ class Dock(QWidget):
             area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
             area.setWidget(panel)
             self.tabs.addTab(area, name)
-        parts = self.file_bar, self.pickers, self.readout, self.tabs, self.readout.messages
-        stack(self, *parts, grow=(self.tabs,))
+        parts = self.file_bar, self.own_head, self.pickers, self.readout, self.tabs
+        stack(self, *parts, self.readout.messages, grow=(self.tabs,))
         self.setMinimumWidth(340)
         self.setSizePolicy(self.tabs.sizePolicy())
 

@@ -82,7 +82,7 @@ class Loaded:
         return Job(self.photo, marks, self.model, settings)
 
     def series(self, face: FaceRecord, settings: Settings) -> Iterator[dict[str, float]]:
-        """Each frame's measures, with the face's edits. Only changed frames are read again."""
+        """Each frame's measures and blend shapes, with the edits. Only changed frames are read."""
         if not self.judge:
             return
         edits = in_effect(face.edits, self.judge.steady.points)
@@ -90,7 +90,8 @@ class Loaded:
         for frame in range(len(self.judge.steady.points)):
             basis = edits.get(frame), settings
             if frame not in self._measures or self._measures[frame][0] != basis:
-                self._measures[frame] = basis, clip.output_frame(frame).fit.measures
+                fit = clip.output_frame(frame).fit
+                self._measures[frame] = basis, fit.measures | fit.blendshapes
             yield self._measures[frame][1]
 
     def verdict(self, face: FaceRecord) -> ClipVerdict | None:

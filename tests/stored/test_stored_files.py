@@ -108,3 +108,9 @@ def test_project_with_changes_keyframes_and_evidence(converted, tmp_path):
     assert photo.face.detected().points[0].tolist() == [158.319, 235.891, 130.874]
     assert clip.face.edits == {2: Edits({30: (1, 2)}, reach={30: 1}, ends=frozenset([30]))}
     assert clip.face.track.evidence[0, :4].tolist() == [15, 1.25, 0, 0.5]
+
+
+def test_a_person_s_model():
+    model = load_model(V1.with_name("v3") / "person.npz")
+    assert (model.modes.shape, model.identity_count) == ((1, 3723, 3), 0)
+    assert (model.person.rest["mouth_width"], model.person.eye_distance) == (50.0, 61.5)

@@ -10,6 +10,7 @@ from qtpy.QtCore import QObject, QTimer
 from ...export.texture import texture_of
 from ..state.comparison import Comparison
 from ..state.editor import Editor
+from ..state.own_head import HeadFitter
 from . import drawing, tiles
 from .camera import Camera
 from .layers import LayerSet
@@ -26,8 +27,12 @@ PAUSE = 250  # ms that a drag must rest before the slower layers catch up
 class Display(QObject):
     """Keeps the layers up to date, and follows napari's time slider and its 3D button."""
 
-    def __init__(self, layers: LayerSet, editor: Editor, comparison: Comparison) -> None:
+    def __init__(
+        self, layers: LayerSet, editor: Editor, comparison: Comparison, heads: HeadFitter
+    ) -> None:
         super().__init__()
+        self._heads = heads
+        heads.changed.connect(self._on_head)
         self.layers, self.viewer, self.session = layers, layers.viewer, editor.session
         self.camera = Camera(layers, editor, comparison)
         self.pane = PhotoPane(layers, editor, self.camera)
@@ -147,10 +152,9 @@ class Display(QObject):
 
     def _show_everything(self) -> None:
         self._catch_up.stop()
-        if self.session.shown is None:
-            return
         if self._is_solid:
             self._show_solid()
+        if self._is_solid or self.session.shown is None:
             return
         if self.layers.get("photo") is None:
             self._on_marked()
@@ -159,6 +163,11 @@ class Display(QObject):
         self.tiles.show_marks()
         self.pane.show_fit()
         self.pane.show_points()
+
+    def _on_head(self) -> None:
+        self.viewer.dims.ndisplay = 3 if self._heads.head else 2
+        if self._is_solid and self._heads.head:
+            self._show_solid()
 
     def _on_ndisplay(self) -> None:
         self.camera.hold()
@@ -187,14 +196,13 @@ class Display(QObject):
     def _show_solid(self) -> None:
         """The head is drawn about its own centre, so that it stays in view all through a clip."""
         result, loaded = self.session.shown, self.session.loaded
-        if result is None or loaded is None:
+        if head := self._heads.head:
+            self.layers.remove("3D landmarks")
+            self._show_surface(head.vertices, head.faces, head.texture, head.pixels)
+        if head or result is None or loaded is None:
             return
-        self.layers.remove("textured mesh")
-        pose, (texture, pixels) = result.pose, texture_of(result)
-        mesh = (drawing.to_world_3d(result.vertices @ pose.rotation.T), result.faces)
-        coordinates = (pixels + 0.5) / len(texture) * [1, -1] + [0, 1]
-        style = {"texture": texture, "texcoords": coordinates, "shading": "none"}
-        self.layers.show("textured mesh", "surface", mesh, style | {"blending": "opaque"})
+        pose = result.pose
+        self._show_surface(result.vertices @ pose.rotation.T, result.faces, *texture_of(result))
         points = drawing.to_world_3d((result.landmarks - pose.translation) / pose.scale)
         colours = drawing.weight_colours(result.fit.shape.final.trust)
         if loaded.steady:  # two unseen points, in the first and the last frame, span the slider
@@ -209,3 +217,12 @@ class Display(QObject):
         layer = self.layers.show("3D landmarks", "points", points, style, face_color=colours)
         layer.editable = False  # a drag in 3D has no meaning in the photo
         self._set_slider()
+
+    def _show_surface(
+        self, vertices: np.ndarray, faces: np.ndarray, texture: np.ndarray, pixels: np.ndarray
+    ) -> None:
+        self.layers.remove("textured mesh")
+        coordinates = (pixels + 0.5) / len(texture) * [1, -1] + [0, 1]
+        style = {"texture": texture, "texcoords": coordinates, "shading": "none"}
+        mesh = drawing.to_world_3d(vertices), faces
+        self.layers.show("textured mesh", "surface", mesh, style | {"blending": "opaque"})

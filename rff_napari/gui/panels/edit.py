@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from pathlib import Path
+
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QCheckBox, QWidget
 
@@ -18,7 +21,9 @@ OVERLAYS = {"No mesh on it": None, "Mesh as wire": "wire", "Mesh shaded": "shadi
 class EditPanel(QWidget):
     """Buttons for the commands of the table, above the list."""
 
-    def __init__(self, inputs: Inputs, mouse: Mouse, display: Display) -> None:
+    def __init__(
+        self, inputs: Inputs, mouse: Mouse, display: Display, fit_head: Callable[[list[Path]], None]
+    ) -> None:
         super().__init__()
         self._session = inputs.session
         tip = "The face to work on; each keeps its own edits. A click on a face chooses it too"
@@ -40,6 +45,9 @@ class EditPanel(QWidget):
         )
         self.timeline, self.files = Timeline(inputs), FileList(inputs)
 
+        tip = "Fit one person's own head to the selected rows; Ctrl or Shift selects several"
+        head = button("Fit head…", tip, lambda: fit_head(self.files.selected_paths()))
+
         def buttons(*labels: str) -> QWidget:
             return row(*(command_button(label, inputs) for label in labels))
 
@@ -52,7 +60,7 @@ class EditPanel(QWidget):
             row(self.faces, *self._placing, self.timeline.curve),
             self.timeline,
             self.files,
-            buttons("Previous", "Approve", "Next"),
+            row(*(command_button(name, inputs) for name in ("Previous", "Approve", "Next")), head),
             grow=(self.files,),
         )
         self._session.opened.connect(self._list_faces)

@@ -6,13 +6,16 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
+from qtpy.QtCore import QAbstractTableModel, QItemSelectionModel, QModelIndex, Qt
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
 from ..state.inputs import ORDERS, Inputs
 
 COLUMNS = tuple(ORDERS)
 _ROOT, _ROLES = QModelIndex(), Qt.ItemDataRole
+_SELECT_ROW = (
+    QItemSelectionModel.SelectionFlag.ClearAndSelect | QItemSelectionModel.SelectionFlag.Rows
+)
 
 
 class _Rows(QAbstractTableModel):
@@ -49,10 +52,11 @@ class FileList(QTableView):
     def __init__(self, inputs: Inputs) -> None:
         super().__init__()
         self._inputs, self._session, self._rows = inputs, inputs.session, _Rows(inputs)
+        self._shown: Path | None = None
         self.setModel(self._rows)
         self.setToolTip("Click a photo to show it, or Quality to sort the worst first")
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
-        self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
+        self.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setMinimumHeight(50)
         self.setSizePolicy(self.sizePolicy().horizontalPolicy(), self.sizePolicy().Policy.Ignored)
@@ -63,9 +67,19 @@ class FileList(QTableView):
         header.setHighlightSections(False)
         header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         header.sectionClicked.connect(lambda column: inputs.sort(COLUMNS[column]))
-        self.clicked.connect(lambda index: self._session.show_entry(inputs.paths[index.row()]))
+        self.clicked.connect(self._on_clicked)
         self._session.listed.connect(self._fill)
         self._session.entry_changed.connect(self._fill_row)
+
+    def selected_paths(self) -> list[Path]:
+        """In the list's order."""
+        rows = sorted(index.row() for index in self.selectionModel().selectedRows())
+        return [self._inputs.paths[row] for row in rows]
+
+    def _on_clicked(self, index: Any) -> None:
+        """A click that adds to the selection leaves the photo on show."""
+        if self.selected_paths() == [path := self._inputs.paths[index.row()]]:
+            self._session.show_entry(path)
 
     def resizeEvent(self, event: Any) -> None:
         """Keep the current row in sight when a clip's timeline takes some of the room."""
@@ -73,6 +87,7 @@ class FileList(QTableView):
         self.scrollTo(self.currentIndex())
 
     def _fill(self) -> None:
+        self._shown = None
         self._rows.beginResetModel()
         self._rows.endResetModel()
         if self._session.project.current:
@@ -81,5 +96,6 @@ class FileList(QTableView):
     def _fill_row(self, path: Path) -> None:
         if (row := self._inputs.rows.get(path)) is not None:
             self._rows.dataChanged.emit(self._rows.index(row, 0), self._rows.index(row, 2))
-            if path == self._session.project.current and row != self.currentIndex().row():
-                self.selectRow(row)
+            if path == self._session.project.current != self._shown:
+                self._shown = path
+                self.selectionModel().setCurrentIndex(self._rows.index(row, 0), _SELECT_ROW)

@@ -10,6 +10,7 @@ from ...fit.measures import MEASURES
 from ..state.session import Session
 from .controls import note, row, stack
 
+LISTED = 6  # blend shapes
 UNSEEN = "Rests on a point that is hidden, covered, rejected, mirrored or outside the picture"
 
 
@@ -24,10 +25,15 @@ class MeasuresPanel(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session, self.values = session, {name: note(wrap=False) for name in MEASURES}
+        self.blendshapes = note()
+        self.blendshapes.setToolTip(
+            "The strongest of 52 scores from 0 to 1; * is mirrored or covered"
+        )
         rows = (row(note(title(name), wrap=False), value) for name, value in self.values.items())
         stack(
             self,
             *rows,
+            self.blendshapes,
             note("Left and right are the person's. For a clip, the Edit tab plots these."),
         )
         session.fitted.connect(self._draw)
@@ -44,8 +50,16 @@ class MeasuresPanel(QWidget):
             return
         if self._session.computed and not self._session.computed.is_exact:
             return  # a preview is not held against the picture
-        unseen = result.unseen if result else {}
+        unseen, changes = (result.unseen, result.change_from_rest) if result else ({}, {})
         for name, label in self.values.items():
             flag = "  (unseen)" if unseen.get(name) or self._session.is_bridged else ""
-            label.setText(f"{result.fit.measures[name]:z.1f} mm{flag}" if result else "")
-            label.setToolTip(flag and UNSEEN)
+            change = f", {changes[name]:+z.1f}" if name in changes else ""
+            label.setText(f"{result.fit.measures[name]:z.1f}{change} mm{flag}" if result else "")
+            label.setToolTip(UNSEEN if flag else change and "The measure, and its change from rest")
+        scores = result.blendshapes if result else {}
+        strongest = sorted(scores, key=lambda name: -scores[name])[:LISTED]
+        marks = result.blendshapes_unseen if result else {}
+        listed = ", ".join(
+            f"{name} {scores[name]:.2f}{'*' if marks[name] else ''}" for name in strongest
+        )
+        self.blendshapes.setText(listed and f"Blend shapes: {listed}")

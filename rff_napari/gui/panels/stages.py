@@ -14,6 +14,7 @@ from ..state.inputs import Inputs
 from .controls import ask_file, ask_folder, stack
 
 PICK_COLOUR, PICK_FILE, PICK_FOLDER = "a colour…", "a model file…", "an ICT-FaceKit folder…"
+USUAL_PUPILS = 63.0  # mm
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,9 @@ STAGES = {
         ),
         Parameter("method", "paper keeps to the paper's steps; default gives better pictures"),
         Parameter("stiffness", "Higher keeps the mesh nearer to the mean face", True),
+        Parameter(
+            "eye_distance", "The true distance between the pupils, for true millimetres", True
+        ),
         Parameter("smoothing", "How strongly a clip is smoothed over time; 0 is off", True),
     ],
     "depth": [
@@ -94,7 +98,11 @@ class StagesPanel(QWidget):
     def _input(self, parameter: Parameter) -> Any:
         name, default = parameter.name, getattr(Settings(), parameter.name, None)
         options = {"name": name, "tooltip": parameter.tip}
-        if name in RANGES:
+        if name == "eye_distance":
+            made = widgets.FloatSpinBox(value=0, min=0, max=RANGES[name][1], step=0.5, **options)
+            made.native.setSpecialValueText("not known")
+            made.native.setKeyboardTracking(False)
+        elif name in RANGES:
             low, high = RANGES[name]
             kind, step = (
                 (widgets.SpinBox, 64) if isinstance(low, int) else (widgets.FloatSpinBox, None)
@@ -120,6 +128,8 @@ class StagesPanel(QWidget):
         project = self._session.project
         if name == "model":
             return project.model.path.name if project.model.path else "built-in"
+        if name == "eye_distance":
+            return project.settings.eye_distance or 0
         return getattr(project.settings, f"{name}_mode" if name in ("fill", "background") else name)
 
     def _show_settings(self) -> None:
@@ -146,6 +156,10 @@ class StagesPanel(QWidget):
                 self._session.configure(background=colour.name())
         elif name == "model":
             self._sources.use_model(None)
+        elif name == "eye_distance":  # the arrows step between "not known" and a usual distance
+            is_known = self._value(name) or value >= RANGES[name][0]
+            pupils = (value if value >= RANGES[name][0] else None) if is_known else USUAL_PUPILS
+            self._session.configure(eye_distance=pupils)
         else:
             if name == "detector":  # it replaces the saved landmarks
                 self._sources.editor.set_probing(False)

@@ -6,6 +6,7 @@ import numpy as np
 import pyqtgraph as pg
 from qtpy.QtWidgets import QSpinBox, QWidget
 
+from ...fit.blendshapes import BLENDSHAPES
 from ...fit.measures import MEASURES
 from ...project.records import FaceRecord
 from ...video.verdicts import runs
@@ -14,9 +15,10 @@ from .controls import chooser, command_button, on_plot_click, plot, row, stack
 from .measures import title
 
 TIP = (
-    "Blue: yaw. Yellow: quality in %. Green: a measure in mm. Red: flagged frames. White: "
-    "corrected frames, with a line through those that follow from them. Click to go there"
+    "Blue: yaw. Yellow: quality in %. Green: a measure in mm, or a blend shape. "
+    "Red: flagged frames. White: corrected frames, with a line through those that follow from them. Click to go there"
 )
+CURVES = (*MEASURES, *BLENDSHAPES[1:])
 TOP, KEYS = 1.2, 1.11  # as shares of the curves' range
 
 
@@ -33,11 +35,12 @@ class Timeline(QWidget):
         )
         self.plot.addItem(self.flagged, ignoreBounds=True)
         self.yaw, self.quality = self.plot.plot(pen="#19bfff"), self.plot.plot(pen="#ffd91a")
-        self.measure = self.plot.plot(pen="#00f2b2")
+        self.measure = self.plot.plot(pen="#00f2b2", connect="finite")
         self._worker = session.new_worker()
         self._series: tuple[FaceRecord, dict[str, np.ndarray]] | None = None
         self.curve = chooser("What the timeline plots", lambda _: self._draw())
-        self.curve.addItems(["Yaw and quality", *map(title, MEASURES)])
+        self.curve.addItems(["Yaw and quality", *map(title, MEASURES), *BLENDSHAPES[1:]])
+        self.curve.setMaxVisibleItems(20)
         self.implied = self.plot.plot(pen="w", connect="pairs")
         self.keys = self.plot.plot(pen=None, symbol="d", symbolSize=8, symbolBrush="w")
         self._now = pg.InfiniteLine(pen="w")
@@ -71,9 +74,9 @@ class Timeline(QWidget):
             def work() -> dict[str, np.ndarray]:
                 rows = []
                 for measures in loaded.series(face, settings):
-                    rows.append(list(measures.values()))
+                    rows.append([measures.get(curve, np.nan) for curve in CURVES])
                     self._worker.stop_if_outdated()
-                return dict(zip(MEASURES, np.transpose(rows), strict=True))
+                return dict(zip(CURVES, np.transpose(rows), strict=True))
 
             def store(series: dict[str, np.ndarray]) -> None:
                 self._series = face, series
@@ -91,13 +94,16 @@ class Timeline(QWidget):
         count, chosen = len(loaded.steady.yaw), self.curve.currentIndex()
         qualities = verdict.qualities if verdict else np.zeros(0)
         if chosen:
-            curves = {self.measure: self._measured(list(MEASURES)[chosen - 1])}
+            curves = {self.measure: self._measured(CURVES[chosen - 1])}
         else:
             curves = {self.yaw: loaded.steady.yaw, self.quality: 100 * qualities}
         for curve in (self.yaw, self.quality, self.measure):
             curve.setData(curves.get(curve, []))
+        is_score = chosen > len(MEASURES)
         values = np.concatenate([*curves.values(), [] if chosen else [0, 100]])
-        low, span = (values.min(), max(np.ptp(values), 2)) if values.size else (0, 1)
+        low, span = (
+            (values.min(), max(np.ptp(values), 2)) if values.size and not is_score else (0, 1)
+        )
         self.plot.setRange(xRange=(-0.5, count - 0.5), yRange=(low, low + TOP * span))
         first, last = runs(qualities < 0.5).T - 0.5
         self.flagged.setOpts(x0=first, x1=last)

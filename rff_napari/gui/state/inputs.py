@@ -12,6 +12,7 @@ from ...batch.manifest import is_manifest, read_manifest
 from ...core.errors import RffError
 from ...core.notes import collecting
 from ...facemodel.load import load_model
+from ...facemodel.model import FaceModel
 from ...io import images, landmark_files, video
 from ...io.samples import sample
 from ...project import lent
@@ -188,15 +189,15 @@ class Inputs(QObject):
         self.session.informed.emit("Loading the face model…")
         path = path and path.resolve()
 
-        def switch(choice: ModelChoice) -> None:
-            self.session.project.model = choice
+        def switch(model: FaceModel) -> None:
+            self.session.project.model = ModelChoice.of(path, model)
             self.session.informed.emit("")
-            if remember:
+            if remember and not model.person:  # the next project is likely of someone else
                 self.session.attempt(lambda: remember_model(path))
             self.session.configured.emit()
             self.session.show_entry(self.session.project.current)
 
-        self._modelling.submit(lambda: ModelChoice.of(path, load_model(path)), switch)
+        self._modelling.submit(lambda: load_model(path), switch)
 
     def step(self, by: int) -> None:
         """Show a later or an earlier entry of the list."""

@@ -1,0 +1,57 @@
+"""Asking for a person's own head, and offering the fitted one for the project."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
+
+from ...export.own_head import head_files
+from ..state.inputs import Inputs
+from ..state.own_head import HeadFitter
+from .controls import button, highlight, note, row, stack
+
+
+class OwnHeadNotice(QWidget):
+    """Shown while the 3D view has a head that was just fitted."""
+
+    def __init__(self, inputs: Inputs, fitter: HeadFitter) -> None:
+        super().__init__()
+        self._inputs, self._fitter = inputs, fitter
+        self.text = highlight(note(), "offer")
+        tip = "Hold this identity fixed for every photo and clip of the project"
+        use = button("Use for the project", tip, self._use)
+        close = button("Close", "Go back to the photo; the files stay", lambda: fitter.show(None))
+        stack(self, self.text, row(use, close))
+        fitter.changed.connect(self._refresh)
+        self._refresh()
+
+    def _refresh(self) -> None:
+        self.text.setText(self._fitter.head.report if self._fitter.head else "")
+        self.setVisible(self._fitter.head is not None)
+
+    def _use(self) -> None:
+        if head := self._fitter.head:
+            self._fitter.show(None)
+            self._inputs.use_model(head.file)
+
+    def ask(self, paths: list[Path]) -> None:
+        """Let the user name the model's file, and fit a head to these entries."""
+        if not paths:
+            self._inputs.session.complained.emit("Select one person's photos in the list first.")
+            return
+        folder = Path.cwd() if paths[0] in self._inputs.session.project.lent else paths[0].parent
+        name = QFileDialog.getSaveFileName(
+            self,
+            "Save the person's model",
+            str(folder / "person.npz"),
+            "Face model (*.npz)",
+            options=QFileDialog.Option.DontConfirmOverwrite,
+        )[0]
+        if not name:
+            return
+        file = Path(name if name.lower().endswith(".npz") else f"{name}.npz")
+        taken = " and ".join(path.name for path in head_files(file) if path.exists())
+        yes = QMessageBox.StandardButton.Yes
+        if not taken or QMessageBox.question(self, "Replace files?", f"Replace {taken}?") == yes:
+            self._fitter.fit(paths, file)
