@@ -71,14 +71,18 @@ def main():
     faces = portraits(data) + [face for file in singles for face in portrait_in(file, str(file))]
     people, _, *kinds = read(faces, rng)
     table = {}
-    for (name, shrinkage), values in zip(SHRINKAGE.items(), kinds, strict=True):
+    for (name, shrinkage), values in zip(SHRINKAGE.items(), kinds[:2], strict=True):
         table[f"{name}_weights"], table[f"{name}_centre"] = fit_weights(values, people, shrinkage)
     buffer = io.BytesIO()
     np.savez_compressed(buffer, **table)
     write_bytes(TABLE, buffer.getvalue())
 
     people, numbers, *kinds = read(portraits(data, held_out=True), rng)
-    score(people, numbers, np.array(list(map(signature, *kinds))), rng)
+    signatures = np.array(list(map(signature, *kinds)))
+    as_they_are = np.unique(numbers, return_index=True)[1]
+    for title, rows in (("As they are", as_they_are), ("Half through another camera", np.s_[:])):
+        print(title)
+        score(people[rows], numbers[rows], signatures[rows], rng)
 
 
 if __name__ == "__main__":

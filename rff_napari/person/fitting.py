@@ -159,7 +159,7 @@ def _without_strangers(fitted: list[_Fitted]) -> list[_Fitted]:
         return fitted
     signatures = np.array([signature(*features(one.photo, one.marks)) for one in fitted])
     of_input = np.array([[one.name == name for one in fitted] for name in names])
-    unlike = [names[row] for row in strangers(unit(of_input @ signatures))]
+    unlike = [names[row] for row in strangers(unit(np.tensordot(of_input, signatures, 1)))]
     for name in unlike:
         note(f"{name} is left out: it seems to show someone else")
     return [one for one in fitted if one.name not in unlike]

@@ -18,7 +18,7 @@ def test_a_smile_and_a_wink_have_their_names_and_sides(tmp_path):
     scores = result.blendshapes
     assert len(scores) == 52
     assert min(scores["mouthSmileLeft"], scores["mouthSmileRight"]) > 0.6 > scores["mouthPucker"]
-    assert scores["eyeBlinkLeft"] > scores["eyeBlinkRight"] + 0.1  # on the picture's right
+    assert scores["eyeBlinkLeft"] > 2 * scores["eyeBlinkRight"]  # on the picture's right
     assert not any(result.blendshapes_unseen.values())
     assert json.loads(result.save(tmp_path, "a", "fit")[0].read_text())["blendshapes"] == scores
 

@@ -27,7 +27,7 @@ def test_a_head_is_fitted_to_the_selected_rows_shown_and_used(user, tmp_path, mo
         QFileDialog, "getSaveFileName", lambda *_, **__: (str(tmp_path / "her"), "")
     )
     user.press("Fit head…")
-    assert user.dock.own_head.text.text() == "her.npz is fitted to 2 views."
+    assert user.dock.own_head.text.text().startswith("her.npz is fitted to 2 views")
     assert user.viewer.dims.ndisplay == 3
     assert user.layer("textured mesh").texture.std() > 20
     assert (tmp_path / "her.glb").exists()

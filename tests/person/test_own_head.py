@@ -114,7 +114,7 @@ def test_a_clip_is_an_input(tmp_path):
 
 @pytest.mark.parametrize(
     ("sources", "options", "message"),
-    [([], {}, "no input shows"), (["missing.jpg"], {}, "missing.jpg"), ([3], {}, "image"),
+    [([], {}, "no input shows"), (["missing.jpg"], {}, "missing.jpg"), ([3], {}, "pixels"),
      ([], {"eye_distance": 6.3}, "from 30 to 90")],
 )  # fmt: skip
 def test_bad_input_is_named(sources, options, message):

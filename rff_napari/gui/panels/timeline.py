@@ -15,8 +15,9 @@ from .controls import chooser, command_button, on_plot_click, plot, row, stack
 from .measures import title
 
 TIP = (
-    "Blue: yaw. Yellow: quality in %. Green: a measure in mm, or a blend shape. "
-    "Red: flagged frames. White: corrected frames, with a line through those that follow from them. Click to go there"
+    "Blue: yaw. Yellow: quality in %. Green: a measure in mm, or a blend shape. Red: flagged "
+    "frames. White: corrected frames, with a line through those that follow from them. Click to "
+    "go there"
 )
 CURVES = (*MEASURES, *BLENDSHAPES[1:])
 TOP, KEYS = 1.2, 1.11  # as shares of the curves' range

@@ -64,7 +64,7 @@ class HeadFitter(QObject):
                 except RffError as error:
                     raise RffError("; ".join([*notes, str(error)])) from error
             count = f"{len(head.views)} {'view' if len(head.views) == 1 else 'views'}"
-            text = ". ".join([f"{file.name} is fitted to {count}", *notes]) + "."
+            text = "; ".join([f"{file.name} is fitted to {count}", *notes]) + "."
             mesh = head.true_scale * head.model.mean, head.model.faces
             return FittedHead(file, *mesh, *write_head(head, file), text)
 
