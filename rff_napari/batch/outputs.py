@@ -7,7 +7,9 @@ from dataclasses import asdict
 from typing import Any
 
 from ..core.errors import RffError
+from ..detect.networks import networks_are_at_hand
 from ..export.kinds import Export
+from ..fit.blendshapes import NO_WEIGHTS
 from ..project.contents import relative_path
 from .receipts import UNFINISHED, Receipt, digest_of, members, read_receipt
 from .tasks import Outcome, Recipe, Task
@@ -29,7 +31,8 @@ def outstanding(task: Task, recipe: Recipe, receipt: Receipt) -> dict[Export, li
         made = receipt.files.get(name, {})
         return made.get("key") == key and made.get("count") == len(members(folder / name))
 
-    return {e: own for e, own in names.items() if recipe.overwrite or not all(map(is_fresh, own))}
+    redo = recipe.overwrite or (NO_WEIGHTS in receipt.reason and networks_are_at_hand())
+    return {e: own for e, own in names.items() if redo or not all(map(is_fresh, own))}
 
 
 def is_finished(task: Task, recipe: Recipe) -> bool:

@@ -23,7 +23,10 @@ SEEN = (0.05, 0.4)  # the share from which a point counts as seen, and is not mi
 
 
 def joint_texture(views: list[PosedView], chart: Chart, faces: np.ndarray) -> np.ndarray:
-    """(size, size, 3) uint8, in the exposure of the first view."""
+    """(size, size, 3) uint8, in the exposure of the first view. Grey views are a last resort."""
+    is_grey = [np.ptp(view.scene.skin_tone) == 0 for view in views]
+    if not all(is_grey):
+        views = [view for view, grey in zip(views, is_grey, strict=True) if not grey]
     seen, sizes, levels = map(
         np.array, zip(*(_on_grid(v, chart, faces) for v in views), strict=True)
     )

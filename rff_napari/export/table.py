@@ -22,8 +22,9 @@ def table_header(clip: Clip) -> str:
     names += [*(f"{name}_unseen" for name in MEASURES), "perspective"]
     if clip.has_blendshapes:
         names += [*BLENDSHAPES, *(f"{name}_unseen" for name in BLENDSHAPES)]
-    rest = clip.steady.model.person.rest if clip.steady.model.person else {}
-    return csv_line(names + [f"{name}_change" for name in MEASURES if name in rest])
+    if clip.steady.model.person:
+        names += [f"{name}_change" for name in MEASURES]
+    return csv_line(names)
 
 
 def table_row(clip: Clip, number: int, frame: Frame) -> str:

@@ -83,11 +83,12 @@ class PointModel:
 class PersonFacts:
     """What a person's own model knows besides their shape.
 
-    `rest` has the measures of their resting face, in the model's mm. `eye_distance` is the true
-    distance between their pupils in mm, if it was given.
+    `rest` has the measures of their resting face in the model's mm, for each way of measuring:
+    "pixels", "landmarks" and "paper". `eye_distance` is the true distance between their pupils in
+    mm, if it was given.
     """
 
-    rest: dict[str, float] = field(default_factory=dict)
+    rest: dict[str, dict[str, float]] = field(default_factory=dict)
     eye_distance: float | None = None
 
 

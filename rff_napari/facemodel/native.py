@@ -75,8 +75,11 @@ def read_native(path: Path) -> FaceModel:
 
 
 def _person(stored: dict[str, Any]) -> PersonFacts:
-    rest = {str(name): float(value) for name, value in stored["rest"].items()}
-    if not np.isfinite(list(rest.values())).all():
+    rest = {
+        way: {name: float(value) for name, value in measures.items()}
+        for way, measures in stored["rest"].items()
+    }
+    if not np.isfinite([value for own in rest.values() for value in own.values()]).all():
         raise RffError("its resting measures hold NaN or infinite values")
     return PersonFacts(rest, Settings(eye_distance=stored["eye_distance"]).eye_distance)
 

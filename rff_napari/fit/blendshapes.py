@@ -39,7 +39,7 @@ PARTS = {
     "eye": ([43, 44, 46, 47], [37, 38, 40, 41], []),
     "cheek": ([46, 47, 35], [40, 41, 31], []),
     "nose": ([34, 35], [31, 32], []),
-    "mouth": ([53, 54, 55], [48, 49, 59], [51, 57, 62, 66]),
+    "mouth": ([54], [48], [51, 57, 62, 66]),
     "jaw": ([], [], [57, 66]),
 }
 BOTH_CORNERS = ("cheekPuff", "mouthLeft", "mouthRight", "jawLeft", "jawRight")  # no sides of a pair

@@ -121,16 +121,26 @@ def fit_own_head(
         photos = [one.photo for one in fitted]
         fit_person(photos, joints, model, _weighting(joints), profiles)
         own = replace(model.with_identity(identity), name=name, mean=model.vertices(rest()))
-        measured = [
-            pipeline.fit(pipeline.Job(one.photo, one.marks, own, Settings()))
-            for one in compress(fitted, calm)
-        ]
-        own = replace(
-            own, person=PersonFacts(usual_measures(measured), eye_distance and float(eye_distance))
+        facts = PersonFacts(
+            _at_rest(list(compress(fitted, calm)), own), eye_distance and float(eye_distance)
         )
+        own = replace(own, person=facts)
     weights = np.where(calm, 1, LIVELY_WEIGHT).tolist()
     views = [_posed(*view, model) for view in zip(photos, joints, weights, strict=True)]
     return OwnHead(own, views + [_posed(p.photo, p, PROFILE_WEIGHT, model) for p in profiles])
+
+
+def _at_rest(views: list[_Fitted], model: FaceModel) -> dict[str, dict[str, float]]:
+    """The measures by each way of measuring, since those differ by more than a small expression."""
+    default, paper = (
+        [pipeline.fit(pipeline.Job(v.photo, v.marks, model, Settings(method=m))) for v in views]
+        for m in ("default", "paper")
+    )
+    return {
+        "pixels": usual_measures(default),
+        "landmarks": usual_measures([replace(fit, reads_pixels=False) for fit in default]),
+        "paper": usual_measures(paper),
+    }
 
 
 def _usable(

@@ -69,7 +69,12 @@ def strangers(signatures: np.ndarray) -> list[int]:
         if usual.min() >= SAME_PERSON:
             break
         del kept[int(usual.argmin()) if len(kept) > 2 else 1]
-    return [row for row in range(len(signatures)) if row not in kept]
+    # A stranger may have pulled down the mean of one of the person's own photos.
+    return [
+        row
+        for row in range(len(alike))
+        if alike[row, kept].mean() < SAME_PERSON and row not in kept
+    ]
 
 
 @cache

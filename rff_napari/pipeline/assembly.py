@@ -38,8 +38,7 @@ def assemble(job: Job, pose: PoseStage, shape: Estimate, *, coarse: bool = False
     own = job.model.person
     pupils = job.settings.eye_distance or (own and own.eye_distance)
     true_scale = pupils / pupil_distance(person) if pupils else 1.0
-    rest = own.rest if own else None
-    return Fit(pose, shape, face, eye_distance(person), known, reads_pixels, true_scale, rest)
+    return Fit(pose, shape, face, eye_distance(person), known, reads_pixels, true_scale)
 
 
 def _shaped(

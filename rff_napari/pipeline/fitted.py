@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -19,7 +18,7 @@ from ..fit.blendshapes import BLENDSHAPE_LANDMARKS, NO_WEIGHTS, score_blendshape
 from ..fit.estimate import REJECTED, Estimate
 from ..fit.face import Face
 from ..fit.frontal_pass import FrontalPass, at_points, frontal_crop
-from ..fit.measures import MEASURE_LANDMARKS, MEASURES, measure, resting_on
+from ..fit.measures import MEASURE_LANDMARKS, measure, resting_on
 from ..fit.readout import Readout
 from ..picture.mouth import mouth_canvas, mouth_crop
 from ..render.fields import ramp
@@ -36,7 +35,7 @@ class Fit:
 
     If it `reads_pixels` and the detector's weights are at hand, the measures come from the picture.
     The face is in the model's mm, and `true_scale` times those are true mm, if the person's size is
-    known. `rest` has the measures of their resting face, in the model's mm.
+    known.
     """
 
     pose_stage: PoseStage
@@ -46,7 +45,6 @@ class Fit:
     known: Known | None = None
     reads_pixels: bool = False
     true_scale: float = 1.0
-    rest: Mapping[str, float] | None = None
 
     @cached_property
     def true_pose(self) -> Pose:
@@ -121,10 +119,15 @@ class Fit:
     @property
     def change_from_rest(self) -> dict[str, float]:
         """Each measure less its value at rest; empty if the model does not know that."""
-        rest = self.rest or {}
+        person, is_paper = self.pose_stage.model.person, self.pose_stage.settings.method == "paper"
+        if person is None:
+            return {}
+        if self.face.given.scheme != "mediapipe":
+            note("these landmarks are not MediaPipe's, so each change from rest has an offset")
+        rest = person.rest.get("paper" if is_paper else self.measured_from, {})
         return {
-            name: self.measures[name] - self.true_scale * rest[name]
-            for name in MEASURES
+            name: value - self.true_scale * rest[name]
+            for name, value in self.measures.items()
             if name in rest
         }
 

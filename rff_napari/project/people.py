@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from ..core.errors import NoFaceError, RffError
+from ..core.errors import RffError
 from ..core.notes import note
 from ..core.photo import Photo
 from ..core.progress import counting
@@ -33,6 +33,8 @@ def inputs_at(paths: list[Path]) -> list[Input]:
     inputs: list[Input] = []
     for path in paths:
         files = list(media_files(path)) if path.is_dir() else [path]
+        if not path.exists():
+            raise RffError(f"{path} does not exist")
         if not files:
             raise RffError(f"the folder {path} holds no photos or videos")
         inputs += [Input(str(file), file.absolute()) for file in files]
@@ -42,14 +44,16 @@ def inputs_at(paths: list[Path]) -> list[Input]:
 def views_of(
     inputs: list[Input], model: FaceModel, progress: Callable[[str], None] = lambda _: None
 ) -> dict[str, list[View]]:
-    """By the inputs' names. One without a face gets a note; one that cannot be read is an error."""
+    """By the inputs' names. One that has no face, or cannot be read, gets a note."""
+    if not inputs:
+        raise RffError("give at least one photo or clip")
     prepare("mediapipe")
     views = {}
     for given in inputs:
         progress(f"Reading {given.name}…")
         try:
             views[given.name] = _views(given, model, progress)
-        except NoFaceError as error:
+        except RffError as error:
             note(f"{given.name} is left out: {error}")
     return views
 

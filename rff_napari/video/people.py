@@ -15,6 +15,7 @@ SAME_PERSON = 0.55  # the resemblance that one pair of different people in a hun
 TURNS = (20.0, 40.0)  # degrees of yaw; views are compared within and across these three classes
 NEARBY = 0.1  # what being in the same place adds, which decides between lookalikes
 BRIEFLY = 1.0  # seconds; whoever is hidden no longer than this still counts as being there
+OVERLAPPING = 0.55  # the nearness of two heads of which one hides a part of the other
 GLIMPSE = 0.2  # seconds; what is seen for less is seldom a face, and gets no number
 
 
@@ -82,4 +83,19 @@ def people_in(stretches: list[Stretch], times: np.ndarray) -> list[Person]:
             people.append(Person(stretch, len(times)))
     people.sort(key=lambda person: -person.prominence(times))
     least = min(np.searchsorted(times, times[0] + GLIMPSE), len(times) / 2)
-    return people[:1] + [person for person in people[1:] if (person.sides > 0).sum() >= least]
+    others = [p for p in people[1:] if (p.sides > 0).sum() >= least]
+    return people[:1] + [p for p in others if not _is_a_crossing(p, people, times)]
+
+
+def _is_a_crossing(person: Person, people: list[Person], times: np.ndarray) -> bool:
+    """While two heads overlap, they can look like a third person."""
+    seen = times[person.sides > 0]
+    if seen[-1] - seen[0] > BRIEFLY:
+        return False
+    around = (times > seen[0] - BRIEFLY) & (times < seen[-1] + BRIEFLY)
+    near = [
+        other.sides[around] > 0
+        for other in people
+        if other is not person and min(map(other.nearness, person.stretches)) > OVERLAPPING
+    ]
+    return bool(near) and bool((np.sum(near, axis=0) > 1).any())

@@ -66,3 +66,6 @@ def test_without_the_weights_they_are_absent_with_a_note(tmp_path, rff, monkeypa
     options = "--export", "fit", "--landmarks", tmp_path / "a.npy"
     assert "no blend shapes" in rff("frontalize", clip, "-o", tmp_path, *options)
     assert "jawOpen" not in (tmp_path / "a_fit.csv").read_text()
+    monkeypatch.undo()
+    rff("frontalize", clip, "-o", tmp_path, *options)
+    assert "jawOpen" in (tmp_path / "a_fit.csv").read_text()

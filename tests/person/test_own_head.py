@@ -54,6 +54,26 @@ def test_the_identity_is_fixed_and_rest_is_known(her):
     assert frontalize(astronaut_head().render(view(15))).change_from_rest == {}
 
 
+@pytest.mark.parametrize("way", ["pixels", "landmarks", "paper"])
+def test_the_resting_photo_has_no_change_however_it_is_measured(way):
+    photo = astronaut_head().render(view())
+    own, points = fit_model(photo), frontalize(photo).landmarks
+    method = "paper" if way == "paper" else "default"
+    result = frontalize(None if way == "landmarks" else photo, points, model=own, method=method)
+    assert max(map(abs, result.change_from_rest.values())) < 0.5
+
+
+def test_a_grey_photo_leaves_the_head_its_colour(tmp_path, rff):
+    frontal, *turned = photos(astronaut_head())
+    for number, pixels in enumerate([frontal[..., 1], *turned]):
+        save(pixels, tmp_path / "her" / f"{number}.png")
+    (tmp_path / "her" / "3.jpg").write_text("no picture")
+    printed = rff("model", "fit", tmp_path / "her", "-o", tmp_path / "a.npz", "--keep-all")
+    assert "3.jpg is left out" in printed
+    colours = trimesh.load_mesh(tmp_path / "a.glb").visual.to_color().vertex_colors
+    assert colours[:, 0].mean() > colours[:, 2].mean() + 30
+
+
 def test_a_turning_clip_keeps_the_person_s_shape_and_has_the_changes(her, tmp_path):
     clip = frontalize_clip(np.array(photos(astronaut_head(), range(0, 30, 5))), model=her)
     frame = clip[3]
@@ -114,7 +134,7 @@ def test_a_clip_is_an_input(tmp_path):
 
 @pytest.mark.parametrize(
     ("sources", "options", "message"),
-    [([], {}, "no input shows"), (["missing.jpg"], {}, "missing.jpg"), ([3], {}, "pixels"),
+    [([], {}, "at least one"), (["missing.jpg"], {}, "missing.jpg"), ([3], {}, "pixels"),
      ([], {"eye_distance": 6.3}, "from 30 to 90")],
 )  # fmt: skip
 def test_bad_input_is_named(sources, options, message):

@@ -113,4 +113,4 @@ def test_project_with_changes_keyframes_and_evidence(converted, tmp_path):
 def test_a_person_s_model():
     model = load_model(V1.with_name("v3") / "person.npz")
     assert (model.modes.shape, model.identity_count) == ((1, 3723, 3), 0)
-    assert (model.person.rest["mouth_width"], model.person.eye_distance) == (50.0, 61.5)
+    assert (model.person.rest["pixels"]["mouth_width"], model.person.eye_distance) == (50.0, 61.5)
