@@ -132,15 +132,13 @@ def fit_own_head(
 
 def _at_rest(views: list[_Fitted], model: FaceModel) -> dict[str, dict[str, float]]:
     """The measures by each way of measuring, since those differ by more than a small expression."""
-    default, paper = (
-        [pipeline.fit(pipeline.Job(v.photo, v.marks, model, Settings(method=m))) for v in views]
-        for m in ("default", "paper")
-    )
-    return {
-        "pixels": usual_measures(default),
-        "landmarks": usual_measures([replace(fit, reads_pixels=False) for fit in default]),
-        "paper": usual_measures(paper),
+    default, paper = Settings(), Settings(method="paper")
+    ways = {
+        "pixels": [pipeline.Job(view.photo, view.marks, model, default) for view in views],
+        "landmarks": [pipeline.Job(None, view.marks, model, default) for view in views],
+        "paper": [pipeline.Job(view.photo, view.marks, model, paper) for view in views],
     }
+    return {way: usual_measures(list(map(pipeline.fit, jobs))) for way, jobs in ways.items()}
 
 
 def _usable(
