@@ -125,5 +125,7 @@ class User:
 
     def press(self, label):
         buttons = self.dock.findChildren(QPushButton)
-        QTest.mouseClick(next(b for b in buttons if b.text() == label and b.isVisible()), LEFT)
+        QTest.mouseClick(
+            next(b for b in buttons if b.text().endswith(label) and b.isVisible()), LEFT
+        )
         self.wait()

@@ -107,7 +107,9 @@ def large_project(user, folder, count):
 
     report("  a jump in the list, painted", 1000 * np.median(seconds(scroll)), "ms")
     report(
-        "  sorting it", 1000 * np.median(seconds(lambda: user.dock.inputs.sort("quality"), 3)), "ms"
+        "  sorting it",
+        1000 * np.median(seconds(lambda: user.dock.inputs.listing.sort("quality"), 3)),
+        "ms",
     )
 
 

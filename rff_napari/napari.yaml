@@ -52,7 +52,7 @@ contributions:
   sample_data:
     - command: rff-napari.sample_turned
       key: turned
-      display_name: Turned face, rendered
+      display_name: Turned face
     - command: rff-napari.sample_frontal
       key: frontal
       display_name: Its exact frontal view

@@ -49,6 +49,8 @@ def tasks_for_entries(entries: list[Entry], *, everyone: bool = False) -> list[T
     """A task for each entry's chosen face and each other that was edited, or for `everyone`."""
     tasks = []
     for entry, inner in zip(entries, mirrored([e.path.parent for e in entries]), strict=True):
+        if entry.excluded:
+            continue
         if everyone:
             records = Everyone(records=dict(enumerate(entry.faces or (), 1)))
             tasks.append(Task(entry.path, inner / _stem(entry.path, 1), everyone=records))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from .errors import RffError
 
@@ -21,6 +21,7 @@ RANGES = {
     "smoothing": (0.0, 10.0),
     "eye_distance": (30.0, 90.0),
 }
+FIT_SETTINGS = ("detector", "method", "estimator", "noise_floor", "stiffness", "smoothing")
 BACKGROUNDS = {"photo": None, "transparent": None, "black": "#000000", "white": "#ffffff"}
 
 
@@ -80,3 +81,14 @@ class Settings:
         """The RGB around the face, or None where the photo is continued."""
         code = BACKGROUNDS.get(self.background_mode, self.background_mode)
         return tuple(bytes.fromhex(code[1:])) if code else None
+
+
+def changed_settings(settings: Settings) -> dict[str, object]:
+    """Those whose effect is not that of their default."""
+    implied = Settings(method=settings.method)
+    same = {"fill": implied.fill_mode, "background": implied.background_mode}
+    return {
+        name: value
+        for name, value in asdict(settings).items()
+        if value not in (getattr(Settings, name), same.get(name))
+    }

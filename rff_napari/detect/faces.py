@@ -16,7 +16,7 @@ from .search import QUARTER_TURNS, confirm, search_faces
 
 SCHEMES = {"mediapipe": "mediapipe", "fan": "ibug"}
 DECIMALS = 3  # what project files keep, so that a stored detection gives the same pixels
-NO_FACE_FOUND = "no face was found; place one by hand in `rff gui`, or give landmarks"
+NO_FACE_FOUND = "no face was found; give its landmarks, or place them by hand"
 
 
 def prepare(detector: str) -> None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -55,12 +57,14 @@ def pose_errors(job: Job, throws: list[Throw]) -> dict[str, np.ndarray]:
     return errors
 
 
-def error_curves(job: Job, throw: Throw, repeats: int = 9) -> dict[str, np.ndarray]:
-    """By estimator, the median pose error at each of `SHARES`."""
-    throws = [
-        Throw(round(share * COUNT), throw.size, throw.seed + repeat)
-        for share in SHARES
-        for repeat in range(repeats)
-    ]
-    errors = pose_errors(job, throws)
-    return {name: np.median(values.reshape(-1, repeats), axis=1) for name, values in errors.items()}
+def error_curves(
+    job: Job, throw: Throw, progress: Callable[[int], None] = lambda _: None, repeats: int = 9
+) -> dict[str, np.ndarray]:
+    """By estimator, the median pose error at each of `SHARES`. `progress` counts them."""
+    medians: dict[str, list[float]] = defaultdict(list)
+    for done, share in enumerate(SHARES):
+        progress(done)
+        throws = [Throw(round(share * COUNT), throw.size, throw.seed + k) for k in range(repeats)]
+        for name, errors in pose_errors(job, throws).items():
+            medians[name].append(float(np.median(errors)))
+    return {name: np.array(values) for name, values in medians.items()}

@@ -41,8 +41,8 @@ def table_row(clip: Clip, number: int, frame: Frame) -> str:
     start = [number, frame.index, round(float(times[number] - times[0]), 6), bridged]
     end: list[object] = [*flags, *map(int, fit.unseen.values()), round(pose.perspective, 8)]
     scores, unseen = fit.blendshapes, fit.blendshapes_unseen
-    if clip.has_blendshapes:  # a frame without the person has empty cells
-        end += [round(scores[name], 4) if scores else "" for name in BLENDSHAPES]
+    if clip.has_blendshapes:  # a frame without the person has NaN
+        end += [round(scores.get(name, np.nan), 4) for name in BLENDSHAPES]
         end += [int(unseen.get(name, True)) for name in BLENDSHAPES]
     end += [round(change, 4) for change in fit.change_from_rest.values()]
     return csv_line([*start, *values.round(4).tolist(), *end])

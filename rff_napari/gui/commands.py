@@ -27,7 +27,7 @@ class Command:
 def _approve(editor: Editor, inputs: Inputs) -> None:
     editor.toggle_approved()
     if not editor.probing and editor.session.entry and editor.session.entry.approved:
-        inputs.step(1)
+        inputs.listing.step(1)
 
 
 def _nudge(way: str, dx: int, dy: int) -> Command:
@@ -63,9 +63,9 @@ _TABLE = [
             lambda editor, _: editor.reset()),
     _nudge("Left", -1, 0), _nudge("Right", 1, 0), _nudge("Up", 0, -1), _nudge("Down", 0, 1),
     Command("Previous", "PageUp", "Show the previous photo of the list",
-            lambda _, inputs: inputs.step(-1)),
+            lambda _, inputs: inputs.listing.step(-1)),
     Command("Next", "PageDown", "Show the next photo of the list",
-            lambda _, inputs: inputs.step(1)),
+            lambda _, inputs: inputs.listing.step(1)),
     Command("Approve", "W", "Mark this photo as checked and go on, or withdraw that", _approve),
     Command("Suspect frame", "J", "Go to the next frame that fits worst",
             lambda editor, _: editor.next_suspect_frame()),

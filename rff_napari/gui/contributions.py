@@ -47,7 +47,7 @@ def write_surface(path: str, data: Any, attributes: dict[str, Any]) -> list[str]
 
 
 def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
-    """Save the frontal image, the depth map or the occlusion mask."""
+    """Save the frontal image or the depth map."""
     return _write("image", path, data, attributes)
 
 
@@ -64,7 +64,7 @@ def _sample(name: str) -> list[Any]:
 
 
 def sample_turned() -> list[Any]:
-    """A rendered face, turned by 30°."""
+    """The astronaut, turned by 30°."""
     return _sample("turned")
 
 

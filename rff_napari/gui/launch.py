@@ -22,11 +22,11 @@ def launch(file: Path | None, model: Path | None, detector: str | None) -> None:
     dock.window().showMaximized()
     if file:
         dock.inputs.open([file])
-    else:
-        dock.editor.set_probing(True)
-        dock.inputs.open_sample("turned")
     if detector:
         dock.session.configure(detector=detector)
+    if not file:
+        dock.editor.set_probing(True)
+        dock.inputs.open_sample("turned")
     if model:
         dock.inputs.use_model(model, remember=False)
     napari.run()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..core.stopwatch import stage
 from ..core.threads import one_thread
 from ..picture.fill import paint
 from ..render.depth import Canvas, depth_map
@@ -21,7 +22,7 @@ def run(job: Job) -> Frontalization:
 
 def fit(job: Job, pose: PoseStage | None = None) -> Fit:
     """Estimate the `pose`, unless it is given, and then the shape."""
-    with one_thread():
+    with one_thread(), stage("shape"):
         pose = pose or PoseStage(job.landmarks, job.model, job.settings)
         shape = method_of(job).fit_shape(job, pose)
         return assemble(job, pose, shape)
@@ -31,6 +32,9 @@ def render(job: Job, fitted: Fit, depth: np.ndarray | None = None) -> Frontaliza
     """Compute the frontal `depth` map, unless it is given, and warp the photo through it."""
     canvas = Canvas(job.settings.size, job.settings.extent)
     with one_thread():
-        depth = depth_map(fitted.face.mesh, canvas) if depth is None else depth
-        picture = paint(fitted.face.scene, canvas, depth, job.settings) if job.photo else None
+        if depth is None:
+            with stage("depth"):
+                depth = depth_map(fitted.face.mesh, canvas)
+        with stage("warp"):
+            picture = paint(fitted.face.scene, canvas, depth, job.settings) if job.photo else None
     return Frontalization(fitted, canvas, depth, picture, job.settings)

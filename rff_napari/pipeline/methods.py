@@ -11,6 +11,7 @@ import numpy as np
 from ..core.geometry import Pose
 from ..core.landmarks import Landmarks, require_spread
 from ..core.settings import Settings
+from ..core.stopwatch import stage
 from ..core.threads import one_thread
 from ..facemodel.head import whole_head
 from ..facemodel.model import FaceModel
@@ -44,7 +45,7 @@ class PoseStage:
         require_spread(marks.points[~marks.hidden])
         # A few pins can take their depth from the pose of a moment ago, which the others hold.
         known = self.warm.pose.inverse() if self.warm and marks.has_depth.mean() > 0.5 else None
-        with one_thread():
+        with one_thread(), stage("pose"):
             marks = with_depth(marks, points, self.settings, known)
             return fit_rigid(marks, points, self.settings, self.warm)
 

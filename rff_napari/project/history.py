@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 from ..core.digest import digest
+from ..core.settings import FIT_SETTINGS, Settings
 from ..video.track import Track
 from .contents import is_reachable
 
@@ -147,3 +148,24 @@ class History:
         """The revisions of a path, or of the project itself, earliest first."""
         found = (revision for own in self.inputs_at(path) for revision in self._by_input[own])
         return sorted(found, key=lambda revision: revision.order)
+
+    def last_refit(self) -> int:
+        """The time of the latest change of the model, or of a setting that alters a fit; or 0."""
+        return max(
+            (
+                revision.time
+                for revision in self._by_input[PROJECT]
+                if revision.action == "organize" and any(map(_alters_fits, revision.changes))
+            ),
+            default=0,
+        )
+
+
+def _alters_fits(change: Change) -> bool:
+    field, before, after = change
+    if field == MODEL:  # a fingerprint that is filled in is no change
+        is_filled_in = before and after and before.path == after.path and not before.fingerprint
+        return not is_filled_in
+    return field.of in FIT_SETTINGS and after != (
+        getattr(Settings, field.of) if before is None else before
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -45,6 +46,7 @@ class Loaded:
     clip: Source | None = None
     model: FaceModel | None = None
     found: list[FaceRecord] | None = None
+    search_seconds: float | None = None
     problem: str = ""
     steady: SteadyTrack | None = None
     frames: FrameSeeker | None = None
@@ -154,8 +156,10 @@ def load_entry(
             total = estimated_frames(loaded.clip) if loaded.clip else None
             early = partial(_glimpse, loaded, entry.chosen, settings, glimpse) if glimpse else None
             watcher = Watcher(counting("Following the face:", total, progress), early)
+            began = time.perf_counter()
             found = find_faces(loaded.clip or loaded.photo, settings.detector, count, watcher)
-            loaded, entry = replace(loaded, found=found), entry.with_detections(found)
+            loaded = replace(loaded, found=found, search_seconds=time.perf_counter() - began)
+            entry = entry.with_detections(found)
     except NoFaceError:
         loaded = replace(loaded, found=[])
     except RffError as error:

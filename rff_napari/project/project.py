@@ -21,6 +21,7 @@ from .projectfile import PATIENCE, ProjectFile
 from .records import Entry, FaceRecord
 from .recovery import Recovery
 from .replay import REMOVED, SHOWN, InputState, Overruled
+from .steps import step_name
 
 
 def read_project(path: Path) -> Contents:
@@ -49,11 +50,11 @@ class Project:
         self._working: set[Path] = set()
         self._arrived: set[Path] = set()
         self._shown_input: str | None = None
-        self._clock = 0
+        self._clock = self.rated_since = 0
         if contents:
+            self.settings, self.model = contents.settings, contents.model
             for entry in contents.entries.values():
                 self.update(entry)
-            self.settings, self.model = contents.settings, contents.model
             self.current = contents.current if contents.current in self.entries else None
 
     @classmethod
@@ -111,7 +112,9 @@ class Project:
 
     def _state(self, path: Path | None) -> InputState:
         if path not in self._states:
-            self._states[path] = InputState(self.history.at(path), self.history.tracks, self.user)
+            self._states[path] = InputState(
+                self.history.at(path), self.history.tracks, self.user, self.rated_since
+            )
         return self._states[path]
 
     def _record(
@@ -126,7 +129,7 @@ class Project:
         if not (changes or target):
             return
         state = self._state(path)
-        self._clock = max(time.time_ns() // 1000, self._clock + 1)
+        self._clock = max(time.time_ns() // 1000, self._clock + 1, self.rated_since)
         moment = state.time + 1 if action == "convert" else max(self._clock, state.time + 1)
         if input_id is None:
             input_id = [*self.history.inputs_at(path), uuid4().hex][0]
@@ -159,6 +162,8 @@ class Project:
     def _refresh(self) -> None:
         """Derive again whatever the revisions that came from a file concern."""
         touched = self.history.take_touched()
+        if None in touched:
+            self._outdate_ratings()
         for path in touched:
             self._states.pop(path, None)
         paths = [path for path in touched if path is not None]
@@ -194,6 +199,15 @@ class Project:
     def _store_settings(self, values: dict[str, Any]) -> None:
         wanted = {Field("setting", name): value for name, value in values.items()}
         self._record(None, "organize", self._state(None).differences(wanted))
+        self._outdate_ratings()
+
+    def _outdate_ratings(self) -> None:
+        """They hold only for the settings and the model that they were made with."""
+        if (since := self.history.last_refit()) != self.rated_since:
+            self.rated_since = since
+            self._states.clear()
+            for path, entry in self.entries.items():
+                self.entries[path] = replace(entry, quality=None, note="")
 
     @property
     def model(self) -> ModelChoice:
@@ -205,6 +219,7 @@ class Project:
         self._model = choice if choice.path else ModelChoice()
         wanted = {MODEL: choice if choice.path else None}
         self._record(None, "organize", self._state(None).differences(wanted))
+        self._outdate_ratings()
 
     def add(self, paths: Iterable[Path]) -> list[Path]:
         """Add inputs; those already there keep their edits. Returns the paths as they are known."""
@@ -275,8 +290,9 @@ class Project:
     def edit(self, entry: Entry) -> None:
         """Store a change by the user, as one step of undo."""
         before = self.entries[entry.path]
-        if not replace(entry, approved=before.approved).has_work_of(before):
-            entry = replace(entry, quality=None)  # until it is fitted again
+        same_choices = replace(entry, approved=before.approved, excluded=before.excluded)
+        if not same_choices.has_work_of(before):  # it has no rating until it is fitted again
+            entry = replace(entry, quality=None, note=entry.note if entry.quality is None else "")
         if not all(map(FaceRecord.has_track_of, entry.faces or (), before.faces or ())):
             entry = replace(entry, approved=False)
         self._store(entry, "edit")
@@ -285,6 +301,14 @@ class Project:
         path = entry.path
         self._record(path, action, self._state(path).changes_to(self.entries[path], entry))
         self._show(path, entry)
+
+    def steps(self, path: Path) -> tuple[str, str]:
+        """The names of what `undo` and `redo` would do; empty if there is nothing."""
+        state = self._state(path)
+        undo, redo = (
+            next(reversed(own.values()), None) for own in (state.undoable, state.redoable)
+        )
+        return step_name(undo.changes) if undo else "", step_name(redo.changes) if redo else ""
 
     def undo(self, path: Path) -> bool:
         """Take back this user's last edit of an entry. What others did since then stays."""

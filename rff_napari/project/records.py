@@ -96,6 +96,7 @@ class FaceRecord:
 class Entry:
     """A photo or clip. `faces` is None until it has been searched; `note` says what went wrong.
 
+    One that is `excluded` stays in the list, but is left out of exports.
     `ignores_mirror_flag` marks a video from a version 1 project whose points have yet to be
     converted; see `mirror_flag`.
     """
@@ -107,6 +108,7 @@ class Entry:
     quality: float | None = None
     note: str = ""
     ignores_mirror_flag: bool = False
+    excluded: bool = False
 
     @property
     def face(self) -> FaceRecord | None:
@@ -115,7 +117,9 @@ class Entry:
 
     @property
     def state(self) -> str:
-        """One of untouched, edited and approved."""
+        """One of untouched, edited, approved and excluded."""
+        if self.excluded:
+            return "excluded"
         if self.approved:
             return "approved"
         return "edited" if any(face.is_edited for face in self.faces or ()) else "untouched"
@@ -128,7 +132,8 @@ class Entry:
     def has_work_of(self, other: Entry) -> bool:
         """Whether they differ only in what is computed from the rest."""
         ours, theirs = self.faces or (), other.faces or ()
-        if (self.approved, self.chosen, len(ours)) != (other.approved, other.chosen, len(theirs)):
+        choices = [(entry.approved, entry.excluded, entry.chosen) for entry in (self, other)]
+        if choices[0] != choices[1] or len(ours) != len(theirs):
             return False
         return all(map(FaceRecord.equals, ours, theirs))
 

@@ -16,6 +16,7 @@ from .history import UNDOABLE, Change, Field, Revision, track_id
 from .records import SAME_PLACE, Entry, FaceRecord
 
 APPROVED = Field("approved")
+EXCLUDED = Field("excluded")
 CHOSEN = Field("chosen")
 REMOVED = Field("removed")
 SHOWN = Field("shown")
@@ -45,11 +46,18 @@ class InputState:
 
     A face is named after the track that it starts from. Windows that search a photo on their own
     may get slightly different tracks, and so does a second search. Tracks in the same place are
-    taken for one face, so that an edit of any of them applies to it.
+    taken for one face, so that an edit of any of them applies to it. Ratings from before
+    `rated_since` were made with other settings, and do not count.
     """
 
-    def __init__(self, revisions: list[Revision], tracks: dict[str, Track], user: str = "") -> None:
-        self._tracks, self._user = tracks, user
+    def __init__(
+        self,
+        revisions: list[Revision],
+        tracks: dict[str, Track],
+        user: str = "",
+        rated_since: int = 0,
+    ) -> None:
+        self._tracks, self._user, self._rated_since = tracks, user, rated_since
         self._listed = self._merged_lists(revisions)
         self._same_face = {name: name for name in self._listed or ()}
         self._revisions: list[Revision] = []
@@ -140,7 +148,9 @@ class InputState:
                 self._note_list(field, revision, is_my_edit)
             elif field.kind == "accepted" and revision.user == self._user:
                 self._accept(field.of)
-            if change.after is None:
+            if change.after is None or (
+                field.kind == "rating" and revision.time < self._rated_since
+            ):
                 self.values.pop(field, None)
             else:
                 self.values[field] = change.after
@@ -198,6 +208,7 @@ class InputState:
             min(chosen, len(faces) - 1) if faces else chosen,
             APPROVED in self.values,
             ignores_mirror_flag=IGNORES_MIRROR_FLAG in self.values,
+            excluded=EXCLUDED in self.values,
         )
         if not self._revisions or (REMOVED in self.values and not entry.holds_work):
             return None
@@ -239,6 +250,7 @@ class InputState:
             changes += relisted.differences(relisted._edited_fields(before, new))
         wanted: dict[Field, Any] = {
             APPROVED: new.approved or None,
+            EXCLUDED: new.excluded or None,
             CHOSEN: new.chosen or None,
             IGNORES_MIRROR_FLAG: new.ignores_mirror_flag or None,
         }

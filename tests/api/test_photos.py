@@ -39,6 +39,9 @@ def test_released_names_and_arguments_stay():
     arguments = {
         "frontalize": ["image", "landmarks", "model", "face", "settings"],
         "frontalize_clip": ["source", "landmarks", "model", "face", "fps", "settings"],
+        "frontalize_all": ["image", "model", "settings"],
+        "frontalize_clip_all": ["source", "model", "fps", "settings"],
+        "fit_model": ["sources", "model", "eye_distance", "keep_all"],
         "load_model": ["path"],
         "build_model": ["neutral", "faces", "expressive", "variance", "name"],
         "save_model": ["model", "path", "compact"],

@@ -41,7 +41,8 @@ def user(window, own_state, qtbot):
     edit, export = window.dock.panels["Edit"], window.dock.panels["Export"]
     for kind, box in export.kinds.items():
         box.setChecked(kind == "frontal")
-    edit.tint.setChecked(False)
+    window.dock.results.set_mark(None)
+    window.dock.inputs.listing.filter()
     edit.timeline.curve.setCurrentIndex(0)
     window.dock.display.set_overlay(None)
     window.dock.display.camera.show("face")

@@ -7,7 +7,7 @@ import pytest
 from napari._app_model import get_app_model
 from napari.utils.shortcuts import default_shortcuts
 from qtpy.QtCore import QEvent, QPointF, Qt
-from qtpy.QtGui import QKeySequence
+from qtpy.QtGui import QImage, QKeySequence
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QAbstractButton, QAbstractSlider, QAbstractSpinBox, QComboBox, QScrollBar
 
@@ -19,7 +19,15 @@ from rff_napari.video.tracker import Tracker
 from tests.helpers import ASTRONAUT, TURNED, copy, difference, save
 
 IMAGE, POINTS = sample_face()
-STAGE_LAYERS = ("photo", "landmarks", "fitted mesh", "depth map", "frontal")
+STAGE_LAYERS = ("photo", "landmarks", "mesh", "depth", "frontal")
+
+
+def tile(user, name):
+    """The RGB pixels that the results' dock shows for it."""
+    image = user.dock.results.grab(user.dock.results.tiles()[name].toRect()).toImage()
+    image = image.convertToFormat(QImage.Format.Format_RGBA8888)
+    content = image.constBits().asstring(image.sizeInBytes())
+    return np.frombuffer(content, np.uint8).reshape(image.height(), -1, 4)[..., :3]
 
 
 def test_a_probe_loses_its_weight_while_the_mouse_is_down(user, photo):
@@ -30,14 +38,16 @@ def test_a_probe_loses_its_weight_while_the_mouse_is_down(user, photo):
     assert during.landmarks[45, :2] == pytest.approx(start + 45, abs=4)
     assert during.pose_weights[45] < 0.1 * before.pose_weights[45]
     assert during.shape_weights[45] < 0.1 * before.shape_weights[45]
-    assert user.layer("probes").face_color[0, 1] < 0.3 < user.layer("landmarks").face_color[57, 1]
-    assert np.array_equal(user.layer("depth map").data, during.depth, equal_nan=True)
-    assert len(user.layer("fitted mesh").vertices) == len(during.vertices)
-    assert np.array_equal(user.layer("frontal").data[..., :3], during.image)
+    guides = user.layer("guides")
+    inside_probe = np.abs(guides.data[:, 0, ::-1] - during.landmarks[45, :2]).sum(axis=1) < 3
+    assert guides.edge_color[inside_probe][-1, 1] < 0.3 < user.layer("landmarks").face_color[57, 1]
+    assert np.array_equal(user.layer("depth").data, during.depth, equal_nan=True)
+    assert len(user.layer("mesh").vertices) == len(during.vertices)
+    assert np.array_equal(user.layer("frontal").data, during.image)
     assert difference(cv2.resize(before.image, during.image.shape[:2]), during.image) < 6
     user.mouse(QEvent.Type.MouseMove, start - 45, NONE)  # from now on arrays change in place
     user.wait()
-    assert np.array_equal(user.layer("frontal").data[..., :3], user.session.shown.image)
+    assert np.array_equal(user.layer("frontal").data, user.session.shown.image)
     assert not np.array_equal(during.depth, user.session.shown.depth, equal_nan=True)
     user.release(start - 45)
     assert user.session.shown.image.shape == before.image.shape
@@ -81,18 +91,18 @@ def test_keys_hide_nudge_snap_and_reset(user, photo):
     suspect = user.session.shown.shape_weights.argmin()
     fitted = user.session.shown.fit.face.fitted[suspect, :2]
     user.key("N")
-    assert user.dock.display.camera.viewport.focus[::-1] == pytest.approx(user.at(suspect))
+    assert user.dock.display.camera.focus[::-1] == pytest.approx(user.at(suspect))
     user.key("G")
     assert dict(user.session.edits.pins) == {suspect: pytest.approx(fitted, abs=0.001)}
 
 
 def test_a_selection_moves_together(user, photo):
     eye = POINTS[42:48, :2]
-    user.layer("lines").visible = False  # it gains and loses rings while it is hidden
+    user.layer("guides").visible = False  # it gains and loses rings while it is hidden
     for selection in ([8], []):
         user.dock.editor.select(selection)
-    assert not user.layer("lines").visible
-    user.layer("lines").visible = True
+    assert not user.layer("guides").visible
+    user.layer("guides").visible = True
     user.select(eye.min(axis=0) - 9, eye.max(axis=0) + 9)
     assert user.dock.editor.selection == set(range(42, 48))
     user.drag(user.at(45), np.array([0, 10]))
@@ -159,14 +169,13 @@ def test_inspecting(user, photo):
     panel.slider.setValue(0)
     user.wait()
     assert user.session.shown.pose.yaw == pytest.approx(final.pose_trace[0].pose.inverse().yaw)
-    assert difference(user.layer("frontal").data[..., :3], final.image) > 1
+    assert difference(user.layer("frontal").data, final.image) > 1
     panel.slider.setValue(panel.slider.maximum())
     user.dock.comparison.use(TURNED.with_name("frontal.png"))
     user.wait()
     assert np.array_equal(user.session.shown.image, final.image)
     assert float(panel.score.text().split()[-1]) > 0.85
-    assert len(user.layer("mouth boxes").data) == 8
-    assert np.array_equal(user.layer("occlusion").data, final.occluded)
+    assert (tile(user, "truth") == (255, 60, 50)).all(axis=2).sum() > 30  # the mouth's box
     user.dock.editor.set_probes({45: (400, 100)})
     user.wait()
     assert float(panel.score.text().split()[-1]) > 0.85
@@ -196,9 +205,9 @@ def test_a_stage_s_setting_keeps_the_stages_before_it(user, photo):
 def test_the_3d_view_comes_and_goes(user, photo):
     user.press("2D/3D")
     assert user.layer("3D landmarks").data.shape == (68, 3)
-    assert user.layer("textured mesh").texture is not None
+    assert user.layer("3D mesh").texture is not None
     user.press("2D/3D")
-    assert all(user.layer(role).visible for role in STAGE_LAYERS)
+    assert [user.layer(role).visible for role in STAGE_LAYERS] == [True, True, False, False, False]
     user.drag(user.at(8), np.array([0, 14]))
     assert set(user.session.edits.pins) == {8}
 
@@ -266,24 +275,29 @@ def test_no_shortcut_is_one_of_napari_s(user):
 
 
 def test_the_result_stays_in_view_and_the_zoom_carries_over(user, photo):
-    def tile(role):
-        return user.on_screen(user.layer(role).extent.world[:, ::-1])
-
     def mouth_width():
         return np.hypot(*(user.on_screen(user.at(54)) - user.on_screen(user.at(48))))
 
-    whole, depth = mouth_width(), tile("depth map")
-    assert whole > 110
+    whole, depth, image = mouth_width(), tile(user, "depth"), user.session.shown.image
+    assert whole > 90
     user.key("M", "Shift")
     assert mouth_width() > 2.5 * whole
-    assert 0 < user.layer("frontal").data[..., 3].mean() < 100
+    assert user.dock.results.part.width() < 0.6
     user.viewer.scene.camera.zoom *= 1.3
     user.wait()
-    assert tile("depth map") == pytest.approx(depth, abs=1)
-    rows, columns = np.nonzero(user.layer("frontal").data[..., 3])
-    corners = [user.layer("frontal").data_to_world((rows[k], columns[k]))[::-1] for k in (0, -1)]
-    assert (user.on_screen(corners) > -1).all()
-    assert (user.on_screen(corners) < [user.canvas.width(), user.canvas.height() + 1]).all()
+    assert np.array_equal(tile(user, "depth"), depth)
+    assert np.array_equal(user.layer("frontal").data, image)
+    left, top, side, _ = np.rint(len(image) * np.array(user.dock.results.part.getRect())).astype(
+        int
+    )
+    shown, mouth = tile(user, "frontal"), user.session.shown.frontal_landmarks[62, :2]
+    assert (
+        difference(
+            cv2.resize(image[top : top + side, left : left + side], shown.shape[1::-1]), shown
+        )
+        < 4
+    )
+    assert ((mouth > (left, top)) & (mouth < (left + side, top + side))).all()
     zoomed = mouth_width()
     user.drop(save(cv2.resize(IMAGE, (300, 300)), photo.with_name("small.png")))
     assert mouth_width() == pytest.approx(zoomed, rel=0.05)
@@ -306,16 +320,19 @@ def test_the_hidden_side_looks_different_and_steals_no_grab(user, photo):
 
 def test_the_mesh_lies_on_the_photo_and_mirrored_pixels_are_tinted(user, photo):
     panel, result = user.dock.panels["Edit"], user.session.shown
-    panel.tint.setChecked(True)
-    assert np.array_equal(user.layer("mirrored").data, np.isfinite(result.depth) & ~result.measured)
-    for style in (1, 2):
-        panel.overlay.activated.emit(style)
-        layer = user.layer("mesh overlay")
-        drawn = np.argwhere(layer.data[..., 3])
-        ends = [layer.data_to_world(end)[::-1] for end in (drawn.min(axis=0), drawn.max(axis=0))]
-        posed = result.pose.apply(result.vertices)[:, :2]
-        assert ends[0] == pytest.approx(posed.min(axis=0), abs=3)
-        assert ends[1][0] == pytest.approx(posed[:, 0].max(), abs=3)
+    plain = tile(user, "frontal").astype(int)
+    panel.marks.activated.emit(1)
+    bluer = tile(user, "frontal")[..., 0] < plain[..., 0] - 20
+    left, right = np.array_split(bluer, 2, axis=1)
+    assert left.mean() > 2 * right.mean() and left.mean() > 0.1  # the far side is filled
+    posed = result.pose.apply(result.vertices)[:, :2]
+    panel.overlay.activated.emit(2)
+    assert user.layer("mesh").visible
+    assert user.layer("mesh").vertices[:, ::-1] == pytest.approx(posed, abs=0.01)
+    panel.overlay.activated.emit(1)
+    drawn = user.layer("wire").data[:, 0, ::-1]
+    assert not user.layer("mesh").visible
+    assert drawn.min(axis=0) == pytest.approx(posed.min(axis=0), abs=6)
 
 
 def test_a_clip_s_pins_are_keyframes_on_the_timeline(user, tmp_path):

@@ -102,10 +102,10 @@ def test_layers_may_be_deleted_renamed_and_reordered(user, photo):
     user.layer("landmarks").name = "mine"
     user.viewer.layers.reverse()
     user.drag(user.at(30), DOWN)
-    for role in ("frontal", "photo", "fitted mesh"):
+    for role in ("frontal", "photo", "mesh"):
         user.viewer.layers.remove(user.layer(role))
     user.drag(user.at(54), DOWN)
-    assert np.array_equal(user.layer("frontal").data[..., :3], user.session.shown.image)
+    assert np.array_equal(user.layer("frontal").data, user.session.shown.image)
     user.viewer.layers.clear()
     user.wait()
     user.tab("Stages")
@@ -165,7 +165,7 @@ def test_a_clip_s_corrections_are_saved_and_exported(user, tmp_path, rff):
 
 
 def test_napari_s_save_layer(user, photo, tmp_path):
-    result, names = user.session.shown, {"fitted mesh": "m.glb", "depth map": "d.tif"}
+    result, names = user.session.shown, {"mesh": "m.glb", "depth": "d.tif"}
     for role, name in (names | {"frontal": "f.png", "landmarks": "l.npy"}).items():
         user.layer(role).save(str(tmp_path / name), plugin="rff-napari")
     assert len(trimesh.load_mesh(tmp_path / "m.glb", process=False).faces) == len(result.faces)

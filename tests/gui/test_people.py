@@ -29,7 +29,7 @@ def test_a_head_is_fitted_to_the_selected_rows_shown_and_used(user, tmp_path, mo
     user.press("Fit head…")
     assert user.dock.own_head.text.text().startswith("her.npz is fitted to 2 views")
     assert user.viewer.dims.ndisplay == 3
-    assert user.layer("textured mesh").texture.std() > 20
+    assert user.layer("3D mesh").texture.std() > 20
     assert (tmp_path / "her.glb").exists()
     user.press("Use for the project")
     assert user.viewer.dims.ndisplay == 2

@@ -9,7 +9,7 @@ import pytest
 from benchmarks.material import sample_face
 from rff_napari import RffError
 from rff_napari.core.notes import collecting
-from rff_napari.project.sources import face_from_file, face_without_picture, faces_from_file
+from rff_napari.project.sources import faces_from_file, faces_without_picture
 from tests.clips import numbered, write_clip
 from tests.helpers import TURNED
 
@@ -70,9 +70,9 @@ def read(write):
     def read_rows(rows, source, number=1, rate=None):
         with collecting() as notes:
             if source is None:
-                face = face_without_picture(write(rows), "mediapipe", rate, number)
+                face = faces_without_picture(write(rows), "mediapipe", rate, number)[number]
             else:
-                face = face_from_file(write(rows), source, (512, 288), "mediapipe", number)
+                face = faces_from_file(write(rows), source, (512, 288), "mediapipe", number)[number]
         return face.track, notes
 
     return read_rows
@@ -286,7 +286,7 @@ def test_a_table_of_several_inputs(clip, read):
 
 def test_all_faces_at_once(clip, write):
     table = write([pyfeat(k, person(k)) for k in FRAMES for person in (bob, ann)])
-    faces = faces_from_file(table, clip, (512, 288), "mediapipe")
+    faces = list(faces_from_file(table, clip, (512, 288), "mediapipe").values())
     for face, person in zip(faces, [ann, bob], strict=True):
         assert_follows(face.track, person, FRAMES)
 
@@ -316,8 +316,8 @@ def test_this_program_s_table_is_read_back(fps, write, clip, tmp_path, rff):
     table = tmp_path / "a_fit.csv"
     frames = [int(line["source_frame"]) for line in read_csv(table)]
     with collecting() as notes:
-        track = face_from_file(table, clip, (512, 288), "mediapipe").track
-        alone = face_without_picture(table, "mediapipe", None).track
+        track = faces_from_file(table, clip, (512, 288), "mediapipe", 1)[1].track
+        alone = faces_without_picture(table, "mediapipe", None)[1].track
     seen = sorted(set(frames) - {6})
     assert np.flatnonzero(track.found).tolist() == seen
     assert track.points[seen, 30, 0] == pytest.approx([ann(k)[30, 0] for k in seen], abs=1)

@@ -12,7 +12,7 @@ from rff_napari import RffError
 from rff_napari.core.landmarks import from_face_mesh
 from rff_napari.core.notes import collecting
 from rff_napari.io.landmark_files import read_landmarks
-from rff_napari.project.sources import face_from_file, first_picture
+from rff_napari.project.sources import faces_from_file, first_picture
 from tests.clips import numbered, write_clip
 from tests.helpers import TURNED, copy
 
@@ -121,7 +121,7 @@ def clip_face(folder, text, count, prepare=lambda stream: None):
     (folder / "a.csv").write_text(text)
     with collecting() as notes:
         size = first_picture(clip).shape[1::-1]
-        return face_from_file(folder / "a.csv", clip, size, "mediapipe"), notes
+        return faces_from_file(folder / "a.csv", clip, size, "mediapipe", 1)[1], notes
 
 
 def test_a_clip_s_missing_points_are_hidden_where_they_belong(tmp_path):

@@ -5,20 +5,19 @@ napari's world is the photo's pixels as (row, column).
 
 from __future__ import annotations
 
-import cv2
 import numpy as np
 
 from ...core.landmarks import COUNT
-from ...fit.face import Face
 from ...pipeline.result import Frontalization
-from ...render.depth import Canvas
+from ...render.depth import Mesh
 from ...render.raster import vertex_normals
+from ...render.warp import CAMERA_VIEW, HIDDEN_GAP, Scene
 
 # From rejected to trusted; the bluish green stays apart from red for colour-blind eyes.
 WEIGHT_COLOURS = np.array([[0.95, 0.15, 0.1], [1.0, 0.85, 0.1], [0.0, 0.95, 0.7]])
 GREY = (0.6, 0.6, 0.6, 0.5)
-HEAD_CENTRE, HEAD_SIDE = (0, -5, 55), 290  # mm: what the mesh's tile and its overlay show
-OVERLAY_SIZE, WIRE = 1024, (0, 110, 255)
+WIRE = {"edge_color": "#19bfff", "vector_style": "line", "opacity": 0.8}
+WIRE_SPACING = 7.0  # mm
 
 _CHAINS = [
     range(17), range(17, 22), range(22, 27), range(27, 31), range(31, 36),
@@ -61,39 +60,53 @@ def rectangle(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return loop(np.array([one, [one[0], other[1]], other, [other[0], one[1]]]))
 
 
-def posed_mesh(result: Frontalization) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For a 2D layer of `HEAD_SIDE` units: vertices, far-to-near faces, and shading."""
-    turned = result.vertices @ result.pose.rotation.T.astype(np.float32)
-    facing = -vertex_normals(turned, result.faces)[:, 2]
-    faces = result.faces[facing[result.faces].max(axis=1) > -0.1]  # the rest lies behind these
-    faces = faces[np.argsort(-turned[faces[:, 0], 2])]
-    placed = to_world(turned - result.pose.rotation @ HEAD_CENTRE) + HEAD_SIDE / 2
-    return placed, faces, _shade(facing)
+def between(ends: np.ndarray) -> np.ndarray:
+    """The vectors from the first to the second of (n, 2, D) `ends`."""
+    return np.stack([ends[:, 0], ends[:, 1] - ends[:, 0]], axis=1)
 
 
-def _shade(facing: np.ndarray) -> np.ndarray:
+def diamond(centre: np.ndarray, radius: float) -> np.ndarray:
+    """The vectors of a square that stands on a corner."""
+    return loop(centre + radius * _CIRCLE[::5])
+
+
+def mesh_on_photo(result: Frontalization) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For a 2D layer: all vertices in the photo, all faces from far to near, and their shading."""
+    posed = result.pose.apply(result.vertices).astype(np.float32)
+    facing = -vertex_normals(posed, result.faces)[:, 2]
+    return to_world(posed), result.faces[np.argsort(-posed[result.faces[:, 0], 2])], shade(facing)
+
+
+def shade(facing: np.ndarray) -> np.ndarray:
+    """From 0 to 1, by the cosine between a normal and the view."""
     return 0.15 + 0.8 * facing.clip(0, 1) ** 1.5
 
 
-def mesh_overlay(face: Face, style: str) -> tuple[np.ndarray, np.ndarray]:
-    """RGBA pixels of the mesh as "wire" or "shading", and their affine onto the photo."""
-    pose, mesh = face.pose, face.mesh
-    canvas = Canvas(OVERLAY_SIZE, HEAD_SIDE, *(pose.rotation @ HEAD_CENTRE)[:2].tolist())
-    raster = canvas.draw(mesh, pose.rotation)
-    pixels = np.full((OVERLAY_SIZE, OVERLAY_SIZE, 4), 255, np.uint8)
-    if style == "wire":
-        pixels[..., :3] = WIRE
-        seen = mesh.faces[np.unique(raster.face)[1:]]
-        corners = np.rint(16 * canvas.to_pixels(mesh.vertices, pose.rotation)[seen, :2])
-        lines = np.zeros(pixels.shape[:2], np.uint8)
-        pixels[..., 3] = cv2.polylines(
-            lines, corners.astype(np.int32), True, 170, 1, cv2.LINE_AA, 4
-        )
-    else:
-        facing = -vertex_normals(mesh.vertices, mesh.faces) @ pose.rotation[2].astype(np.float32)
-        pixels[..., :3] = 255 * raster.interpolate(_shade(facing)[:, None].astype(np.float32))
-        pixels[..., 3] = 255 * (raster.face >= 0)
-    step, (x, y) = pose.scale * canvas.mm_per_pixel, (axis[0] for axis in canvas.axes())
-    affine = np.diag([step, step, 1.0])
-    affine[:2, 2] = pose.scale * np.array([y, x]) + pose.translation[1::-1]
-    return pixels, affine
+def contours(mesh: Mesh, lift: float = 0.0) -> np.ndarray:
+    """(n, 2, 3) mm: the segments in which level and upright planes cut the frontal mesh.
+
+    Its triangles are too many to see through. `lift` raises the lines off the surface.
+    """
+    corners = (mesh.vertices + lift * vertex_normals(mesh.vertices, mesh.faces))[mesh.faces]
+    segments = []
+    for axis in (0, 1):
+        levels = corners[..., axis] / WIRE_SPACING + 1e-3
+        planes = np.floor(levels.max(axis=1))
+        while (cut := levels.min(axis=1) < planes).any():
+            heights, points = levels[cut] - planes[cut, None], corners[cut]
+            ahead, next_points = np.roll(heights, -1, axis=1), np.roll(points, -1, axis=1)
+            crosses = (heights < 0) != (ahead < 0)
+            shares = (heights[crosses] / (heights - ahead)[crosses])[:, None]
+            ends = points[crosses] + shares * (next_points - points)[crosses]
+            segments.append(ends.reshape(-1, 2, 3))
+            planes -= 1
+    return np.concatenate(segments)
+
+
+def wire_on_photo(scene: Scene) -> np.ndarray:
+    """The vectors of those `contours` that the camera sees."""
+    ends = contours(scene.mesh)
+    middles = CAMERA_VIEW.to_pixels(scene.seen(ends.mean(axis=1)))
+    columns, rows = np.rint(middles[:, :2]).astype(int).clip(0, CAMERA_VIEW.size - 1).T
+    seen = middles[:, 2] < scene.camera.depth[rows, columns] + 2 * HIDDEN_GAP
+    return between(to_world(scene.pose.apply(ends[seen])))

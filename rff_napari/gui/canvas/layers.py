@@ -7,18 +7,17 @@ from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
-from napari.layers import Image, Surface
+from napari.layers import Image
 from qtpy.QtCore import QObject, Signal
 
 ROLE = "rff_role"
 EXPORTER = "rff_exporter"
-# The roles from the bottom up, as new layers are placed. The tiles cover what lies on the photo.
+FLAT = {"blending": "translucent_no_depth"}
+# The roles from the bottom up, as new layers are placed. The auxiliary ones come last.
 STACK = (
-    "photo", "mesh overlay", "residuals", "lines", "face numbers", "landmarks", "probes",
-    "captions", "true frontal", "fitted mesh", "depth map", "frontal", "mirrored", "occlusion",
-    "frontal landmarks", "mouth boxes", "textured mesh", "3D landmarks",
+    "photo", "mesh", "3D mesh", "landmarks", "3D landmarks", "depth", "frontal",
+    "wire", "3D wire", "guides", "face numbers",
 )  # fmt: skip
-_MARKS = ("lines", "residuals", "mouth boxes", "frontal landmarks", "mirrored", "occlusion")
 _COLOURS = ("face_color", "border_color", "edge_color")
 
 
@@ -34,7 +33,7 @@ class LayerSet(QObject):
         self._layers: dict[str, Any] = {}
         self._put_away: set[str] = set()
         self._writing = 0
-        self.hurried = False  # set while a point or the camera is moving
+        self.hurried = False  # set while a point is moving
 
     def get(self, role: str) -> Any:
         """The layer, or None if it is not in the viewer."""
@@ -60,16 +59,16 @@ class LayerSet(QObject):
         with self.writing():
             layer = self.get(role)
             if layer is None:
-                return self._create(role, kind, _copied(data), style | live)
+                return self._create(role, kind, _copied(role, data), style | live)
             is_wanted = layer.visible or role in self._put_away
             self._put_away.discard(role)
             # A hidden layer is not sliced again, and napari then draws vectors that are gone.
             if not layer.visible and kind == "vectors" and len(data) != len(layer.data):
                 layer.visible = True
-            if (self.hurried or role in _MARKS) and _overwrite(layer, data, live):
+            if (self.hurried or role == "guides") and _overwrite(layer, data, live):
                 live = {name: value for name, value in live.items() if name not in _COLOURS}
             elif not _same(layer.data, data):
-                layer.data = _copied(data)
+                layer.data = _copied(role, data)
             self.set(role, **live)
             if layer.visible != is_wanted:
                 layer.visible = is_wanted
@@ -84,14 +83,16 @@ class LayerSet(QObject):
                     continue
                 # These are placed anew when they are redrawn, which the setter sees to.
                 # The event would only make napari measure and slice every other layer.
-                is_quiet = name == "affine" and isinstance(layer, Image | Surface)
+                is_quiet = name == "affine" and isinstance(layer, Image)
                 with layer.events.affine.blocker() if is_quiet else nullcontext():
                     setattr(layer, name, value)
 
     def _create(self, role: str, kind: str, data: Any, options: dict[str, Any]) -> Any:
         active = self.viewer.layers.selection.active
         metadata = {ROLE: role, EXPORTER: self.exporter}
-        layer = getattr(self.viewer, f"add_{kind}")(data, name=role, metadata=metadata, **options)
+        layer = getattr(self.viewer, f"add_{kind}")(
+            data, name=role.removeprefix("3D "), metadata=metadata, **options
+        )
         self._layers[role] = layer
         covering = [self.get(other) for other in STACK[STACK.index(role) + 1 :]]
         places = [self.viewer.layers.index(other) for other in covering if other is not None]
@@ -137,10 +138,9 @@ def _overwrite(layer: Any, data: Any, live: dict[str, Any]) -> bool:
     return True
 
 
-def _copied(data: Any) -> Any:
+def _copied(role: str, data: Any) -> Any:
     """What may be overwritten must not be a result's own array. A photo is large, and never is."""
-    is_photo = isinstance(data, np.ndarray) and data.ndim == 3 and data.shape[2] == 3
-    return data.copy() if isinstance(data, np.ndarray) and not is_photo else data
+    return data.copy() if isinstance(data, np.ndarray) and role != "photo" else data
 
 
 def _same(current: Any, wanted: Any) -> bool:

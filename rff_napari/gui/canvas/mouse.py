@@ -50,19 +50,18 @@ class Mouse(QObject):
     def _place(self, event: Any) -> np.ndarray:
         return np.array(event.position[-2:], float)
 
-    def _is_ours(self, event: Any) -> bool:
-        viewport, active = self._display.camera.viewport, self._viewer.layers.selection.active
+    def _is_ours(self) -> bool:
+        active = self._viewer.layers.selection.active
         if self._viewer.dims.ndisplay == 3 or self._session.loaded is None:
             return False
-        in_pane = viewport.layout.photo.holds(viewport.to_screen(self._place(event)))
-        return in_pane and (active is None or active.mode == "pan_zoom" or bool(self._placing))
+        return active is None or active.mode == "pan_zoom" or bool(self._placing)
 
     def point_at(self, place: np.ndarray) -> int | None:
         """The nearest landmark within reach. One on the hidden side must be alone, or selected."""
         points, layer = self._display.pane.points(), self._layers.get("landmarks")
         if points is None or (layer is not None and not layer.visible):
             return None
-        distances = np.hypot(*(points - place).T) * self._display.camera.viewport.zoom
+        distances = np.hypot(*(points - place).T) * self._display.camera.zoom
         chosen = np.isin(np.arange(COUNT), list(self._editor.selection))
         ranks = distances + REACH * (self._display.pane.far & ~chosen) - SLOP * chosen
         ranks[distances > REACH] = np.inf
@@ -70,10 +69,10 @@ class Mouse(QObject):
 
     def _on_hover(self, _: Any, event: Any) -> None:
         if not self._session.dragging:
-            self.hovered.emit(self.point_at(self._place(event)) if self._is_ours(event) else None)
+            self.hovered.emit(self.point_at(self._place(event)) if self._is_ours() else None)
 
     def _on_press(self, _: Any, event: Any) -> Gesture:
-        if event.button != 1 or not self._is_ours(event):
+        if event.button != 1 or not self._is_ours():
             return
         start, adding = self._place(event), "Shift" in event.modifiers
         index = None if self._placing else self.point_at(start)
@@ -98,7 +97,7 @@ class Mouse(QObject):
             camera.mouse_pan = before
 
     def _has_moved(self, event: Any, start: np.ndarray) -> bool:
-        return np.hypot(*(self._place(event) - start)) * self._display.camera.viewport.zoom > SLOP
+        return np.hypot(*(self._place(event) - start)) * self._display.camera.zoom > SLOP
 
     def _drag(self, event: Any, start: np.ndarray, index: int) -> Gesture:
         editor, session, points = self._editor, self._session, self._display.pane.points()
@@ -171,7 +170,7 @@ class Mouse(QObject):
             self._session.informed.emit("")
 
     def _prompt(self) -> None:
-        count, zoom = len(self._clicked), self._display.camera.viewport.zoom
+        count, zoom = len(self._clicked), self._display.camera.zoom
         self._sketch([drawing.ring(place, 4 / zoom) for place in self._clicked])
         if self._placing == "box":
             self._session.informed.emit("Drag a box around the face, from the brows to the chin.")
@@ -194,8 +193,6 @@ class Mouse(QObject):
             layer.events.data.connect(self._on_data)
             layer.selected_data.events.items_changed.connect(self._on_selected)
             self._show_selection()
-        elif role == "probes":
-            self._layers.get(role).editable = False
 
     def _on_selected(self, *_: Any) -> None:
         layer = self._layers.get("landmarks")

@@ -1,4 +1,4 @@
-"""The photo, and what lies on it: landmarks, their lines, marks, and the mesh."""
+"""The photo, and what lies on it: the landmarks, and guides that are drawn around them."""
 
 from __future__ import annotations
 
@@ -12,13 +12,20 @@ from ..state.editor import Editor
 from . import drawing
 from .camera import Camera
 from .drawing import to_world
-from .layers import LayerSet
+from .layers import FLAT, LayerSet
 
-FLAT = {"blending": "translucent_no_depth"}
 DOTS = FLAT | {"border_width": 0.18, "canvas_size_limits": (3, 11)}
 DOT = 1 / 45  # of the face's height
-LINE, RING = 1.1, 11.0  # screen pixels
-WHITE, FAINT, BLACK, YELLOW = (1, 1, 1, 0.75), (1, 1, 1, 0.2), (0, 0, 0, 1), (1, 0.85, 0.1, 1)
+LINE = 1.1  # screen pixels
+RING = 11.0
+PROBE = 8.0
+CLEAR_OF_DOT = 5.0
+WHITE = (1, 1, 1, 0.75)
+FAINT = (1, 1, 1, 0.2)
+BLACK = (0, 0, 0, 1)
+YELLOW = (1, 0.85, 0.1, 1)
+RESIDUAL = (1, 0.42, 0.3, 0.9)
+_Part = tuple[np.ndarray, Any]  # vectors, and a colour for all or for each
 
 
 class LazyFrames:
@@ -43,13 +50,12 @@ class LazyFrames:
 
 
 class PhotoPane:
-    """`sketch` holds vectors that the mouse is drawing, and `overlay` the style of the mesh."""
+    """`sketch` holds vectors that the mouse is drawing."""
 
     def __init__(self, layers: LayerSet, editor: Editor, camera: Camera) -> None:
         self._layers, self._editor, self._camera = layers, editor, camera
         self._session = editor.session
         self.sketch: list[np.ndarray] = []
-        self.overlay: str | None = None
         self.far = np.zeros(COUNT, bool)
 
     def show_photo(self) -> None:
@@ -90,8 +96,8 @@ class PhotoPane:
         marks = self._session.annotations()
         return to_world(self._session.probes.applied_to(marks).points) if marks else None
 
-    def show_points(self, *, only_moving: bool = False) -> None:
-        """The annotations, the probes above them, and the lines through both."""
+    def show_points(self) -> None:
+        """The annotations, and their guides."""
         session, marks, points = self._session, self._session.annotations(), self.points()
         if marks is None or points is None or session.face is None:
             self.show_lines()
@@ -110,25 +116,13 @@ class PhotoPane:
         hollow = (self.far & ~marks.pinned & ~hidden)[:, None] | probed[:, None]
         border = np.where(marks.pinned[:, None], [1.0, 1, 1, 1], [0, 0, 0, 0.6])
         style = DOTS | {"features": {"name": [label.partition(" ")[2] for label in LABELS]}}
-        if not (only_moving and self._editor.probing):
+        if not (session.dragging and self._editor.probing):
             live = {
                 "face_color": np.where(hollow, 0.0, colours),
                 "border_color": np.where(hollow, colours * [1, 1, 1, 0.7], border),
                 "size": np.where(marks.pinned, 1.3 * size, size),
             }
             self._show_dots("landmarks", to_world(marks.points), style, symbol, live)
-        if not only_moving or self._editor.probing:
-            style = DOTS | {
-                "symbol": "diamond",
-                "canvas_size_limits": (12, 16),
-                "border_color": "white",
-            }
-            live = (
-                {"face_color": colours[probed], "size": np.full(probed.sum(), 2 * size.max())}
-                if probed.any()
-                else {}
-            )
-            self._layers.show("probes", "points", points[probed], style, **live)
         self.show_lines()
 
     def _show_dots(
@@ -139,50 +133,49 @@ class PhotoPane:
             self._layers.set(role, symbol=symbol)
 
     def show_lines(self) -> None:
-        """Contours, rings around the selection, other faces' boxes, and the sketch."""
-        zoom, points = self._camera.viewport.zoom, self.points()
-        parts: list[tuple[np.ndarray, Any]]
-        parts = [(drawing.rectangle(*box), YELLOW) for box in self.face_boxes().values()]
+        """The guides. They belong to the photo, so they go while it is covered or set apart."""
+        parts: list[_Part] = [(drawing.rectangle(*b), YELLOW) for b in self.face_boxes().values()]
         parts += [(vectors, YELLOW) for vectors in self.sketch]
-        if points is not None and (marks := self._session.annotations()):
-            start, end = drawing.LINKS.T
-            faint = (self.far | marks.hidden)[drawing.LINKS].any(axis=1)
-            links = np.stack([points[start], points[end] - points[start]], axis=1)
-            parts.append((links, np.where(faint[:, None], FAINT, WHITE)))
-            selection = sorted(self._editor.selection)
-            rings = (
-                {-1: BLACK, 0: YELLOW, 1: YELLOW, 2: BLACK} if len(selection) == 1 else {-4: YELLOW}
-            )
-            for j in selection:
-                parts += [(drawing.ring(points[j], (RING + k) / zoom), c) for k, c in rings.items()]
-        if not parts:
-            self._layers.put_away("lines")
+        if (points := self.points()) is not None:
+            parts += [*self._links(points), *self._probes(points), *self._rings(points)]
+        covers = (self._layers.get(role) for role in ("depth", "frontal"))
+        is_covered = any(layer is not None and layer.visible for layer in covers)
+        if not parts or is_covered or self._layers.viewer.canvas.grid.enabled:
+            self._layers.put_away("guides")
             return
         vectors = np.vstack([part for part, _ in parts])
         colours = np.vstack([np.broadcast_to(c, (len(part), 4)) for part, c in parts]).astype(float)
-        style = FLAT | {"vector_style": "line", "opacity": 1.0}
-        self._layers.show(
-            "lines", "vectors", vectors, style, edge_color=colours, edge_width=LINE / zoom
-        )
+        style, width = FLAT | {"vector_style": "line", "opacity": 1.0}, LINE / self._camera.zoom
+        self._layers.show("guides", "vectors", vectors, style, edge_color=colours, edge_width=width)
 
-    def show_fit(self) -> None:
-        """How far each landmark lies from the model, and the mesh over the photo."""
-        if (result := self._session.shown) is None:
-            return
-        face = result.fit.face
-        start, end = to_world(face.expected), to_world(face.given.points)
-        vectors = np.stack([start, (end - start) * ~face.given.hidden[:, None]], axis=1)
-        style = FLAT | {"edge_color": "#ff6a4d", "vector_style": "line", "opacity": 0.9}
-        width = LINE / self._camera.viewport.zoom
-        self._layers.show("residuals", "vectors", vectors, style, edge_width=width)
-        if self.overlay is None:
-            self._layers.remove("mesh overlay")
-        else:
-            pixels, affine = drawing.mesh_overlay(face, self.overlay)
-            style = FLAT | {"rgb": True, "opacity": 0.65, "interpolation2d": "linear"}
-            self._layers.show("mesh overlay", "image", pixels, style, affine=affine)
+    def _links(self, points: np.ndarray) -> list[_Part]:
+        """The contours, and how far each landmark lies from the model."""
+        marks, result = self._session.annotations(), self._session.shown
+        hidden = marks.hidden if marks else np.zeros(COUNT, bool)
+        faint = (self.far | hidden)[drawing.LINKS].any(axis=1)
+        links = drawing.between(points[drawing.LINKS])
+        lengths = np.hypot(*links[:, 1].T)[:, None] * self._camera.zoom + 1e-9
+        margins = links[:, 1] * np.minimum(CLEAR_OF_DOT / lengths, 0.49)
+        links += np.stack([margins, -2 * margins], axis=1)
+        expected = to_world(result.fit.face.expected) if result else points
+        residuals = np.stack([expected, (points - expected) * ~hidden[:, None]], axis=1)
+        return [(links, np.where(faint[:, None], FAINT, WHITE)), (residuals, RESIDUAL)]
 
-    def rescale(self) -> None:
-        """Keep the lines as thin as they were."""
-        self.show_lines()
-        self._layers.set("residuals", edge_width=LINE / self._camera.viewport.zoom)
+    def _probes(self, points: np.ndarray) -> list[_Part]:
+        """Diamonds in the colours of their weights, filled with ever smaller ones."""
+        result, zoom = self._session.shown, self._camera.zoom
+        colours = drawing.weight_colours(result.fit.shape.final.trust if result else None)
+        return [
+            (drawing.diamond(points[j], radius / zoom), colours[j] if radius < PROBE else WHITE)
+            for j in self._session.probes.moved
+            for radius in np.arange(PROBE, 0, -1)
+        ]
+
+    def _rings(self, points: np.ndarray) -> list[_Part]:
+        selection, zoom = sorted(self._editor.selection), self._camera.zoom
+        rings = {-1: BLACK, 0: YELLOW, 1: YELLOW, 2: BLACK} if len(selection) == 1 else {-4: YELLOW}
+        return [
+            (drawing.ring(points[j], (RING + wider) / zoom), colour)
+            for j in selection
+            for wider, colour in rings.items()
+        ]

@@ -22,6 +22,7 @@ from qtpy.QtWidgets import (
 from ..commands import COMMANDS
 from ..state.inputs import Inputs
 
+PLOT_BACKDROP = "#1b1d23"
 HIGHLIGHTS = {
     "offer": ("#1b1d23", "#ffe680"),
     "warning": ("#1b1d23", "#ffc266"),
@@ -93,7 +94,7 @@ def stack(holder: QWidget, *widgets: QWidget, grow: tuple[QWidget, ...] = ()) ->
 
 def plot(tip: str, height: int, **labels: str) -> Any:
     """A small plot that the mouse does not pan or zoom."""
-    made = pg.PlotWidget(background="#1b1d23", labels=labels, enableMenu=False)
+    made = pg.PlotWidget(background=PLOT_BACKDROP, labels=labels, enableMenu=False)
     made.setToolTip(tip)
     made.setMinimumHeight(height)
     made.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
@@ -103,6 +104,24 @@ def plot(tip: str, height: int, **labels: str) -> Any:
     for side in ("left", "bottom"):
         made.getAxis(side).setTextPen("#d0d3d9")
     return made
+
+
+def legend(entries: dict[str, str]) -> QLabel:
+    """A line on the plots' backdrop, with each name in its colour."""
+    label = QLabel(
+        textFormat=Qt.TextFormat.RichText, styleSheet=f"QLabel {{background: {PLOT_BACKDROP}}}"
+    )
+    label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+    set_legend(label, entries)
+    return label
+
+
+def set_legend(label: QLabel, entries: dict[str, str]) -> None:
+    """Change a `legend`."""
+    parts = (
+        f"<span style='color: {colour}'>&nbsp;{name}</span>" for name, colour in entries.items()
+    )
+    label.setText("<small>" + "&nbsp; ".join(parts) + "</small>")
 
 
 def on_plot_click(widget: Any, clicked: Callable[[int], None]) -> None:

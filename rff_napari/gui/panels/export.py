@@ -25,7 +25,7 @@ TIPS = {
     "mouth": "96×96 grey crops for lip readers",
     "animation": "For a clip: one GLB file with the head's movement and expression",
 }
-SCOPES = ("this photo or clip", "approved ones", "the whole list")
+SCOPES = ("this photo or clip", "approved ones", "all but excluded")
 
 
 class ExportPanel(QWidget):
@@ -108,7 +108,7 @@ class ExportPanel(QWidget):
         entries = [
             entry
             for entry in project.entries.values()
-            if (entry.path == project.current, entry.approved, True)[scope]
+            if (entry.path == project.current, entry.approved, True)[scope] and not entry.excluded
         ]
         exports = [
             Export(kind, self.formats[kind].currentData() if kind in self.formats else None)
@@ -116,7 +116,11 @@ class ExportPanel(QWidget):
             if box.isChecked()
         ]
         if self._exporter.worker.busy or not (entries and exports):
-            reason = "an export is still running" if entries and exports else "nothing is chosen"
+            reason = (
+                "an export is still running"
+                if entries and exports
+                else "nothing is chosen, or all of it is excluded"
+            )
             self._session.complained.emit(f"Not exported: {reason}.")
             return
         tasks, recipe, taken = self._exporter.plan(

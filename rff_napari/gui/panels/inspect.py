@@ -14,7 +14,7 @@ from ...io.images import SUFFIXES
 from ..canvas.drawing import weight_colours
 from ..state.comparison import Comparison
 from ..state.editor import Editor
-from .controls import ask_file, button, note, on_plot_click, plot, row, stack
+from .controls import ask_file, button, legend, note, on_plot_click, plot, row, stack
 
 GROUPS = {"jaw": (0, 17), "brows": (17, 27), "nose": (27, 36), "eyes": (36, 48), "lips": (48, 68)}
 
@@ -24,7 +24,7 @@ class WeightPlot:
 
     def __init__(self, name: str, editor: Editor) -> None:
         tip = f"Each landmark's weight in the {name} fit, from 0 to 1. Click to select"
-        self.widget = plot(tip, 78, left=name)
+        self.widget = plot(tip, 70, left=f"{name} weight")
         self.bars = pg.BarGraphItem(
             x=np.arange(COUNT), height=np.zeros(COUNT), width=0.8, pen=pg.mkPen(None)
         )
@@ -56,7 +56,7 @@ class InspectPanel(QWidget):
         self._editor, self._session, self._comparison = editor, editor.session, comparison
         self.pose, self.shape = WeightPlot("pose", editor), WeightPlot("shape", editor)
         tip = "The negative log-likelihood above its lowest: pose in blue, then shape in yellow"
-        self.convergence = plot(tip, 78, left="cost")
+        self.convergence = plot(tip, 78, left="cost (nats)")
         self._costs = [
             self.convergence.plot(pen=colour, symbol="o", symbolSize=3, symbolPen=colour)
             for colour in ("#19bfff", "#ffd91a")
@@ -78,7 +78,24 @@ class InspectPanel(QWidget):
         plots = (self.pose.widget, self.shape.widget, self.convergence)
         stack(
             self,
-            *plots,
+            *plots[:2],
+            legend(
+                {
+                    "■ trusted": "#00f2b2",
+                    "■ doubted": "#ffd91a",
+                    "■ rejected": "#ff5040",
+                    "▼ selected": "white",
+                }
+            ),
+            plots[2],
+            legend(
+                {
+                    "By iteration:": "#d0d3d9",
+                    "● pose fit": "#19bfff",
+                    "● shape fit": "#ffd91a",
+                    "| on show": "white",
+                }
+            ),
             row(self.slider, self.iteration),
             row(compare, forget),
             self.score,

@@ -8,15 +8,21 @@ import numpy as np
 from magicgui import widgets
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QImage, QPixmap
-from qtpy.QtWidgets import QLabel, QWidget
+from qtpy.QtWidgets import QLabel, QProgressBar, QWidget
 
 from ... import pipeline
 from ...evaluate.outliers import SHARES, Throw, error_curves, pose_errors
 from ..state.inputs import Inputs
-from .controls import button, command_button, note, plot, row, stack
+from .controls import button, command_button, legend, note, plot, row, stack
 
 ESTIMATORS = {"student": ("Student-t", "#19bfff"), "least-squares": ("Least squares", "#ff6a4d")}
 THUMBNAIL = 128
+PURPOSE = (
+    "How much do wrong landmarks harm the fit? Throw moves some of them far away, and fits the "
+    "face twice: with the paper's Student-t weights, and by least squares, which trusts every "
+    "point. Both results appear here, with their pose's error for ever more outliers. "
+    "Nothing is saved."
+)
 
 Findings = tuple[dict[str, np.ndarray], dict[str, np.ndarray], dict[str, np.ndarray]]
 
@@ -32,7 +38,7 @@ class OutliersPanel(QWidget):
             value=20, min=0, max=60, label="points", tooltip="How many landmarks to throw"
         )
         self.reach = widgets.FloatSpinBox(
-            value=0.5, min=0.02, max=3, step=0.05, label="size",
+            value=0.5, min=0.02, max=3, step=0.05, label="eye spans",
             tooltip="How far, in outer-eye distances; each throw is 0.5 to 1.5 times this",
         )  # fmt: skip
         self.seed = widgets.SpinBox(
@@ -45,7 +51,7 @@ class OutliersPanel(QWidget):
         }
         self.captions = {name: note(wrap=False) for name in ESTIMATORS}
         tip = "The pose's median turn over nine throws of this size, by the share thrown"
-        self.plot = plot(tip, 100, left="error (°)", bottom="outliers (%)")
+        self.plot = plot(tip, 100, left="pose error (°)", bottom="outliers (%)")
         self.curves = {}
         for name, (_, colour) in ESTIMATORS.items():
             self.curves[name] = self.plot.plot(
@@ -62,11 +68,27 @@ class OutliersPanel(QWidget):
         controls = row(
             self._inputs.native, stack(QWidget(), throw, command_button("Clear probes", inputs))
         )
-        stack(self, controls, row(*columns), self.plot, grow=(self.plot,))
+        self.purpose, self.progress = note(PURPOSE), QProgressBar(maximum=len(SHARES) + 1)
+        names = legend({f"● {label}": colour for label, colour in ESTIMATORS.values()})
+        self._findings = stack(QWidget(), row(*columns), self.plot, names, grow=(self.plot,))
+        stack(
+            self,
+            controls,
+            self.progress,
+            self.purpose,
+            self._findings,
+            grow=(self.purpose, self._findings),
+        )
+        self.purpose.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self._worker.idle.connect(self.progress.hide)
+        self._clear()
         self._session.opened.connect(self._clear)
 
     def _clear(self) -> None:
         self._worker.cancel()
+        self.progress.hide()
+        self._findings.hide()
+        self.purpose.show()
         for name in ESTIMATORS:
             for item in (self.pictures[name], self.captions[name], self.curves[name]):
                 item.clear()
@@ -87,12 +109,20 @@ class OutliersPanel(QWidget):
 
         def work() -> Findings:
             pictures = {name: thumbnail(name) for name in ESTIMATORS}
-            return pictures, pose_errors(job, [throw]), error_curves(job, throw)
+            return pictures, pose_errors(job, [throw]), error_curves(job, throw, count)
 
+        def count(done: int) -> None:
+            self._worker.stop_if_outdated()
+            self._worker.hand_over(lambda: self.progress.setValue(done + 1))
+
+        self.progress.setValue(0)
+        self.progress.show()
         self._worker.submit(work, self._show)
 
     def _show(self, findings: Findings) -> None:
         pictures, errors, curves = findings
+        self.purpose.hide()
+        self._findings.show()
         for name, (label, _) in ESTIMATORS.items():
             pixels = pictures[name].tobytes()
             image = QImage(pixels, THUMBNAIL, THUMBNAIL, 3 * THUMBNAIL, QImage.Format.Format_RGB888)

@@ -5,10 +5,12 @@ from __future__ import annotations
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QWidget
 
+from ...core.settings import Settings, changed_settings
 from ...fit.estimate import REJECTED
 from ...pipeline.result import Frontalization
 from ...trust.verdict import BRIDGED
 from ..state.inputs import Inputs
+from ..state.own_head import HeadFitter
 from .controls import button, command_button, highlight, note, row, stack
 
 HINTS = (
@@ -21,8 +23,9 @@ WHILE_DRAGGING = 200  # ms between updates, each of which repaints the dock
 class Readout(QWidget):
     """`messages` is for the dock to put last, so that a message does not move the controls."""
 
-    def __init__(self, inputs: Inputs) -> None:
+    def __init__(self, inputs: Inputs, heads: HeadFitter) -> None:
         super().__init__()
+        self._inputs, self._heads = inputs, heads
         self._editor, self._session = editor, session = inputs.editor, inputs.session
         tip = "A drag pins the landmark: the fit trusts it, and it is saved (Q)"
         self.correct = button("Correct", tip, lambda: editor.set_probing(False))
@@ -42,13 +45,19 @@ class Readout(QWidget):
         )
         self.warning, self.message = highlight(note(), "warning"), note()
         self.messages = stack(QWidget(), self.warning, self.message, grow=(self.message,))
-        parts = (self.hint, self.pose, self.fit)
+        self.changed = highlight(note(), "offer")
+        reset = button("Defaults", "Go back to the default settings and model", self._reset)
+        self._changed_row = row(self.changed, reset)
+        self._changed_row.layout().setStretch(1, 0)
+        session.configured.connect(self._show_settings)
+        self._show_settings()
+        parts = (self.hint, self.pose, self.fit, self._changed_row)
         stack(self, row(self.correct, self.probe, self.clear), *parts, grow=(self.hint,))
         self._hovered: int | None = None
         self._exact: Frontalization | None = None
         self._later = QTimer(self, interval=WHILE_DRAGGING, singleShot=True)
         self._later.timeout.connect(self._refresh)
-        for signal in (session.fitted, session.marked, editor.mode_changed):
+        for signal in (session.fitted, session.marked, editor.mode_changed, heads.changed):
             signal.connect(self._on_changed)
         for signal in (session.opened, editor.selection_changed):
             signal.connect(self._forget_hover)
@@ -56,6 +65,25 @@ class Readout(QWidget):
         session.complained.connect(self.complain)
         self.inform("Open a photo, or drop one here.")
         self._refresh()
+
+    def _show_settings(self) -> None:
+        project = self._session.project
+        named = [
+            f"{name.replace('_', ' ')} {'off' if value is False else str(value).removesuffix('.0')}"
+            for name, value in changed_settings(project.settings).items()
+        ]
+        if project.model.path:
+            named.append(f"model {project.model.path.name}")
+        self.changed.setText(f"Not the default: {', '.join(named)}")
+        self._changed_row.setVisible(bool(named))
+
+    def _reset(self) -> None:
+        project = self._session.project
+        self._session.configure(
+            **{name: getattr(Settings, name) for name in changed_settings(project.settings)}
+        )
+        if project.model.path:
+            self._inputs.use_model(None)
 
     def inform(self, text: str, kind: str | None = None) -> None:
         """Show a message; an empty one clears it."""
@@ -111,6 +139,10 @@ class Readout(QWidget):
         self.fit.setText(f"{face.residual:.2f} mm off,  {rejected} rejected,  {own}")
 
     def _warnings(self) -> list[str]:
+        done = self._session.computed
+        if self._heads.head or (done and done.result is not self._session.shown):
+            # A fitted head is on show, or an early iteration, and not the result.
+            return []
         if self._session.is_bridged:
             return BRIDGED.warnings
         return self._exact.warnings if self._exact else []

@@ -7,13 +7,32 @@ from functools import partial
 from typing import Any
 
 from magicgui import widgets
-from qtpy.QtWidgets import QColorDialog, QWidget
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QColorDialog, QGridLayout, QLabel, QWidget
 
 from ...core.settings import BACKGROUNDS, CHOICES, RANGES, Settings
+from ..canvas.display import Display
 from ..state.inputs import Inputs
-from .controls import ask_file, ask_folder, stack
+from .controls import ask_file, ask_folder, note, row, stack
+from .stage_reports import duration, report
 
 PICK_COLOUR, PICK_FILE, PICK_FOLDER = "a colour…", "a model file…", "an ICT-FaceKit folder…"
+UNITS = {
+    "noise_floor": "mm",
+    "size": "px",
+    "extent": "mm",
+    "eye_distance": "mm",
+    "stiffness": "×",
+    "smoothing": "×",
+}
+LAYERS = {"pose": "mesh", "shape": "mesh", "depth": "depth", "warp": "frontal"}
+PURPOSES = {
+    "detect": "Place the 68 landmarks in 3D",
+    "pose": "Turn and scale the mean face onto them, weighing outliers down (Algorithm 2)",
+    "shape": "Deform the face model to this person and expression (Algorithm 3)",
+    "depth": "Draw that mesh from the front, as a depth map",
+    "warp": "Fetch each frontal pixel from the photo, through the depth map",
+}
 USUAL_PUPILS = 63.0  # mm
 
 
@@ -62,38 +81,54 @@ STAGES = {
 
 
 class StagesPanel(QWidget):
-    """A change reruns its stage and those after it; so does a stage's button."""
+    """A change reruns its stage and those after it. So does a stage's button, which also lays that
+    stage's result on the photo, for as long as this tab is open."""
 
-    def __init__(self, inputs: Inputs) -> None:
+    def __init__(self, inputs: Inputs, display: Display) -> None:
         super().__init__()
-        self._sources, self._session = inputs, inputs.session
+        self._sources, self._session, self._display = inputs, inputs.session, display
         self.inputs: dict[str, Any] = {}
-        self.stages = {stage: self._stage(stage) for stage in STAGES}
+        self.buttons: dict[str, Any] = {}
+        self.reports = {stage: note() for stage in STAGES}
+        self._labels: dict[str, Any] = {}
+        self._chosen: str | None = None
         self.run_all = widgets.PushButton(
             text="Run all", tooltip="Detect again, then run every stage"
         )
-        self.run_all.changed.connect(lambda: self.run("detect"))
+        self.run_all.changed.connect(self._run_all)
         self.advanced = widgets.CheckBox(
             text="Advanced settings", tooltip="Show the rarely needed ones"
         )
         self.advanced.changed.connect(self._fold)
-        parts = [self.run_all, *self.stages.values(), self.advanced]
-        stack(self, *(part.native for part in parts))
+        stack(self, self._grid(), row(self.run_all.native, self.advanced.native))
         self._session.configured.connect(self._show_settings)
+        self._session.fitted.connect(self._show_reports)
+        self._session.opened.connect(self._show_reports)
         self._show_settings()
         self._fold()
 
-    def _stage(self, stage: str) -> Any:
-        tip = f"Run the {stage} stage and those after it"
-        run = widgets.PushButton(text=stage.capitalize(), name="run", tooltip=tip)
-        run.changed.connect(lambda: self.run(stage))
-        run.min_width = run.max_width = 56
-        inputs = widgets.Container(widgets=[self._input(parameter) for parameter in STAGES[stage]])
-        whole = widgets.Container(
-            widgets=[run, inputs], layout="horizontal", labels=False, name=stage
-        )
-        inputs.margins, whole.margins = (0, 0, 0, 0), (0, 3, 0, 3)
-        return whole
+    def _grid(self) -> QWidget:
+        """Buttons and labels in one column; reports and fields in the other."""
+        holder = QWidget()
+        grid = QGridLayout(holder)
+        grid.setVerticalSpacing(2)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setColumnStretch(1, 1)
+        for number, (stage, parameters) in enumerate(STAGES.items(), 1):
+            run = widgets.PushButton(text=f"{number} {stage.capitalize()}", tooltip=PURPOSES[stage])
+            run.changed.connect(lambda *_, stage=stage: self.run(stage))
+            run.native.setCheckable(True)
+            run.native.setStyleSheet("QPushButton:checked {background: #1673a8; color: white}")
+            self.buttons[stage], line = run, grid.rowCount()
+            grid.addWidget(run.native, line, 0)
+            grid.addWidget(self.reports[stage], line, 1)
+            for line, parameter in enumerate(parameters, grid.rowCount()):
+                unit = f" ({UNITS[parameter.name]})" if parameter.name in UNITS else ""
+                label = QLabel(parameter.name.replace("_", " ") + unit)
+                self._labels[parameter.name] = label
+                grid.addWidget(label, line, 0, Qt.AlignmentFlag.AlignRight)
+                grid.addWidget(self._input(parameter).native, line, 1)
+        return holder
 
     def _input(self, parameter: Parameter) -> Any:
         name, default = parameter.name, getattr(Settings(), parameter.name, None)
@@ -110,7 +145,7 @@ class StagesPanel(QWidget):
             made = kind(value=default, min=low, max=high, step=step, **options)
             made.native.setKeyboardTracking(False)
         elif isinstance(default, bool):
-            made = widgets.CheckBox(value=default, **options)
+            made = widgets.CheckBox(value=default, text=" ", **options)
         else:
             made = widgets.ComboBox(choices=lambda _: self._choices(name), **options)
         made.changed.connect(partial(self._on_changed, name))
@@ -143,6 +178,7 @@ class StagesPanel(QWidget):
         for parameters in STAGES.values():
             for parameter in filter(lambda parameter: parameter.advanced, parameters):
                 self.inputs[parameter.name].visible = self.advanced.value
+                self._labels[parameter.name].setVisible(self.advanced.value)
 
     def _on_changed(self, name: str, value: Any) -> None:
         if value == self._value(name):
@@ -166,8 +202,12 @@ class StagesPanel(QWidget):
             self._session.configure(**{name: value})
         self._show_settings()
 
+    def _run_all(self) -> None:
+        self.run("detect")
+        self._choose(None)
+
     def run(self, stage: str) -> None:
-        """Run a stage and those after it."""
+        """Run a stage and those after it, and show what that stage found."""
         if stage == "detect" and self._sources.editor.probing:
             self._session.refit(force="pose")
             self._session.informed.emit("Probe keeps the landmarks; switch to Correct to detect.")
@@ -175,3 +215,38 @@ class StagesPanel(QWidget):
             self._session.show_entry(self._session.project.current, detect=True)
         else:
             self._session.refit(force=stage)
+        self._choose(stage)
+
+    def _choose(self, stage: str | None) -> None:
+        self._chosen = stage
+        for name, made in self.buttons.items():
+            made.native.setChecked(name == stage)
+        self._display.bring_forward(LAYERS.get(stage or ""))
+
+    def showEvent(self, event: Any) -> None:
+        """Catch up."""
+        super().showEvent(event)
+        self._show_reports()
+
+    def hideEvent(self, event: Any) -> None:
+        """Uncover the photo, and go back to the finished result."""
+        super().hideEvent(event)
+        if self._chosen and not event.spontaneous():
+            if self._chosen == "pose":
+                self._session.refit()
+            self._choose(None)
+
+    def _show_reports(self) -> None:
+        session, done = self._session, self._session.computed
+        if not self.isVisible() or (done and not done.is_exact):
+            return
+        if not (done and session.loaded and session.entry):
+            for label in self.reports.values():
+                label.clear()
+            return
+        seconds = {"detect": session.loaded.search_seconds, **done.seconds}
+        for stage, label in self.reports.items():
+            line = report(stage, done.result, len(session.entry.faces or ()))
+            label.setText(f"{duration(seconds.get(stage))}: {line}")
+        if self._chosen == "pose" and session.shown is done.result:
+            session.replay(len(done.result.pose_trace) - 1)  # the mean face, moved as a rigid body

@@ -11,15 +11,13 @@ from ...fit.measures import MEASURES
 from ...project.records import FaceRecord
 from ...video.verdicts import runs
 from ..state.inputs import Inputs
-from .controls import chooser, command_button, on_plot_click, plot, row, stack
+from .controls import chooser, command_button, legend, on_plot_click, plot, row, set_legend, stack
 from .measures import title
 
-TIP = (
-    "Blue: yaw. Yellow: quality in %. Green: a measure in mm, or a blend shape. Red: flagged "
-    "frames. White: corrected frames, with a line through those that follow from them. Click to "
-    "go there"
-)
+TIP = "Click to go to a frame. A white line runs through the frames that follow from a pin"
 CURVES = (*MEASURES, *BLENDSHAPES[1:])
+LEAST_MM = 2.0  # that the plot spans
+LEAST_DEGREES = 10.0
 TOP, KEYS = 1.2, 1.11  # as shares of the curves' range
 
 
@@ -30,7 +28,7 @@ class Timeline(QWidget):
         super().__init__()
         self._session = session = inputs.session
         self.plot = plot(TIP, 80)
-        self.plot.setFixedHeight(92)
+        self.plot.setFixedHeight(80)
         self.flagged = pg.BarGraphItem(
             x0=[], x1=[], y0=-1e3, y1=1e3, pen=pg.mkPen(None), brush="#d8402a70"
         )
@@ -51,7 +49,8 @@ class Timeline(QWidget):
         reach.setToolTip("For how many frames before and after Carry holds the corrections")
         reach.valueChanged.connect(lambda frames: setattr(inputs.editor, "carry_frames", frames))
         buttons = (command_button(label, inputs) for label in ("Suspect frame", "Carry"))
-        stack(self, self.plot, row(*buttons, reach), grow=(self.plot,))
+        self.legend = legend({})
+        stack(self, self.plot, self.legend, row(*buttons, reach), grow=(self.plot,))
         self.hide()
         self.curve.hide()
         session.opened.connect(self._forget)
@@ -94,17 +93,22 @@ class Timeline(QWidget):
             return
         count, chosen = len(loaded.steady.yaw), self.curve.currentIndex()
         qualities = verdict.qualities if verdict else np.zeros(0)
+        name = CURVES[chosen - 1] if chosen else "yaw"
+        values = self._measured(name) if chosen else loaded.steady.yaw
+        low, span = 0.0, 1.0
+        if values.size and name not in BLENDSHAPES:
+            span = max(float(np.ptp(values)), LEAST_MM if chosen else LEAST_DEGREES)
+            low = (values.min() + values.max() - span) / 2
+        self.measure.setData(values if chosen else [])
+        self.yaw.setData([] if chosen else values)
+        self.quality.setData([] if chosen else low + span * qualities)
+        self.plot.showAxis("right", not chosen)
+        self.plot.getAxis("right").setTicks([[(low, "0"), (low + span, "1")]])
+        self.plot.getAxis("right").setTextPen("#ffd91a")
+        curves = {"— yaw (°)": "#19bfff", "— quality": "#ffd91a"}
         if chosen:
-            curves = {self.measure: self._measured(CURVES[chosen - 1])}
-        else:
-            curves = {self.yaw: loaded.steady.yaw, self.quality: 100 * qualities}
-        for curve in (self.yaw, self.quality, self.measure):
-            curve.setData(curves.get(curve, []))
-        is_score = chosen > len(MEASURES)
-        values = np.concatenate([*curves.values(), [] if chosen else [0, 100]])
-        low, span = (
-            (values.min(), max(np.ptp(values), 2)) if values.size and not is_score else (0, 1)
-        )
+            curves = {f"— {'score' if name in BLENDSHAPES else 'mm'}": "#00f2b2"}
+        set_legend(self.legend, curves | {"■ flagged": "#ff7060", "◆ pinned, by frame": "white"})
         self.plot.setRange(xRange=(-0.5, count - 0.5), yRange=(low, low + TOP * span))
         first, last = runs(qualities < 0.5).T - 0.5
         self.flagged.setOpts(x0=first, x1=last)

@@ -75,9 +75,7 @@ class Editor(QObject):
         """A landmark's name, state and weights."""
         session, text = self.session, LABELS[index]
         if index in session.probes.toggled:
-            text += (
-                " (shown as a probe)" if index in session.edits.hidden else " (hidden as a probe)"
-            )
+            text += " (shown, probe)" if index in session.edits.hidden else " (hidden, probe)"
         elif index in session.probes.moved:
             text += " (probe)"
         elif index in session.edits.hidden:
@@ -85,7 +83,7 @@ class Editor(QObject):
         elif index in session.edits.pins:
             text += " (pinned)"
         elif (marks := session.annotations()) and marks.pinned[index]:
-            text += " (follows a pin in another frame)"
+            text += " (interpolated)"
         if result := session.shown:
             pose, shape = result.fit.rigid.final.trust, result.fit.shape.final.trust
             text += f"\nweight: {pose[index]:.0%} in the pose, {shape[index]:.0%} in the shape"
@@ -211,6 +209,13 @@ class Editor(QObject):
             session.commit(session.entry.with_face(session.face.with_edits(edits)))
         else:
             session.marks_changed()
+
+    def steps(self) -> tuple[str, str]:
+        """The names of what `undo` and `redo` would do; empty if there is nothing."""
+        if self.probing:
+            return self._probed.name(-1), self._probed.name(1)
+        entry = self.session.entry
+        return self.session.project.steps(entry.path) if entry else ("", "")
 
     def undo(self) -> None:
         """Take back the last change to this photo or clip."""

@@ -23,12 +23,10 @@ from .session import Session
 # What napari's Save Layer writes for each of the plugin's layers.
 KINDS = {
     "frontal": "frontal",
-    "depth map": "depth",
-    "occlusion": "occlusion",
-    "fitted mesh": "mesh",
-    "textured mesh": "posed-mesh",
+    "depth": "depth",
+    "mesh": "mesh",
+    "3D mesh": "posed-mesh",
     "landmarks": "landmarks",
-    "probes": "landmarks",
     "3D landmarks": "landmarks",
 }
 
@@ -100,7 +98,7 @@ class Exporter:
                     f"{counts['failed']} of {len(tasks)} failed. {problem}"
                 )
             else:
-                self._session.informed.emit(f"Exported {len(tasks)} to {recipe.folder}")
+                self._session.informed.emit(f"Exported to {recipe.folder}")
 
         self.worker.submit(work, finish)
 

@@ -4,33 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 from qtpy.QtCore import QObject, Signal
 
 from ...batch.manifest import is_manifest, read_manifest
 from ...core.errors import RffError
 from ...core.notes import collecting
+from ...core.settings import Settings
 from ...facemodel.load import load_model
 from ...facemodel.model import FaceModel
 from ...io import images, landmark_files, video
 from ...io.samples import sample
 from ...project import lent
 from ...project.contents import SUFFIX, Contents, ModelChoice
-from ...project.preferences import remember_model
+from ...project.preferences import remember_model, remembered_model
 from ...project.project import Project
 from ...project.projectfile import conflicted_copies
 from ...project.records import Entry, FaceRecord
 from ...project.recovery import Offer
 from ...project.sources import faces_from_file, media_files
 from .editor import Editor
+from .listing import Listing
 
 OPENABLE = (SUFFIX, *images.SUFFIXES, *video.SUFFIXES, *landmark_files.SUFFIXES)
-ORDERS: dict[str, Callable[[Entry], Any]] = {
-    "name": lambda entry: video.natural_order(entry.path),
-    "quality": lambda entry: (-1 if entry.note else 2) if entry.quality is None else entry.quality,
-    "state": lambda entry: ["untouched", "edited", "approved"].index(entry.state),
-}
 
 
 class Inputs(QObject):
@@ -41,17 +37,26 @@ class Inputs(QObject):
     def __init__(self, editor: Editor) -> None:
         super().__init__()
         self.editor, self.session = editor, editor.session
-        self.paths: list[Path] = []
-        self.rows: dict[Path, int] = {}
+        self.listing = Listing(self.session)
         self._modelling = self.session.new_worker()
         self._after_load: Callable[[], None] | None = None
         self._samples: set[Path] = set()
-        self.session.listed.connect(self._on_listed)
+        self._before_sample: tuple[Project, Settings] | None = None
+        self.session.opening.connect(self._on_opening)
         self.session.loading.idle.connect(self._on_loaded)
 
-    def _on_listed(self) -> None:
-        self.paths = list(self.session.project.entries)
-        self.rows = {path: row for row, path in enumerate(self.paths)}
+    def _on_opening(self, path: Path) -> None:
+        """Settings that were tried on a sample stay with it."""
+        project = self.session.project
+        before = self._before_sample
+        if path in self._samples:
+            if before is None or before[0] is not project:
+                self._before_sample = project, project.settings
+            return
+        self._before_sample = None
+        if before and before[0] is project and before[1] != project.settings:
+            project.settings = before[1]
+            self.session.configured.emit()
 
     def open(self, paths: list[Path]) -> None:
         """Open photos, clips, folders, a project, a manifest, or the shown photo's landmarks."""
@@ -82,10 +87,10 @@ class Inputs(QObject):
             self.when_loaded(lambda: self._apply(marks[0]))
 
     def use_project(self, project: Project | None = None) -> None:
-        """By default an empty one with the same settings. The user's own data opens in Correct."""
-        old = self.session.project
+        """Or else an empty one, with the default settings. The user's own data opens in Correct."""
         self.editor.set_probing(False)
-        project = project or Project(Contents(settings=old.settings, model=old.model))
+        self.listing.filter()
+        project = project or Project(Contents(model=ModelChoice(remembered_model())))
         self.session.warned.emit("")
         self.session.use_project(project)
 
@@ -116,6 +121,7 @@ class Inputs(QObject):
 
     def _show(self, path: Path) -> None:
         self._after_load = None
+        self.listing.filter()
         self.session.listed.emit()
         self.session.show_entry(path)
 
@@ -198,14 +204,3 @@ class Inputs(QObject):
             self.session.show_entry(self.session.project.current)
 
         self._modelling.submit(lambda: load_model(path), switch)
-
-    def step(self, by: int) -> None:
-        """Show a later or an earlier entry of the list."""
-        current = self.session.project.current
-        if current in self.rows and 0 <= (row := self.rows[current] + by) < len(self.paths):
-            self.session.show_entry(self.paths[row])
-
-    def sort(self, column: str) -> None:
-        """Order the list by one of `ORDERS`; quality puts the worst first."""
-        self.session.project.sort(ORDERS[column])
-        self.session.listed.emit()

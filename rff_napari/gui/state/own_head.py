@@ -68,10 +68,14 @@ class HeadFitter(QObject):
             mesh = head.true_scale * head.model.mean, head.model.faces
             return FittedHead(file, *mesh, *write_head(head, file), text)
 
-        self._worker.submit(work, self.show)
+        def finish(head: FittedHead) -> None:
+            self._session.informed.emit("")
+            self.show(head)
+
+        self._worker.submit(work, finish)
 
     def show(self, head: FittedHead | None) -> None:
         """Put a head on show, or none."""
-        self.head = head
-        self._session.informed.emit("")
-        self.changed.emit()
+        if head is not self.head:
+            self.head = head
+            self.changed.emit()

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from ...core.landmarks import Landmarks
 from ...evaluate.outliers import displaced
 from ...project.edits import Point
+from ...project.steps import of_points
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,17 @@ class ProbeHistory:
         if probes != self._states[self._place]:
             self._place += 1
             self._states[self._place :] = [probes]
+
+    def name(self, by: int) -> str:
+        """Of the step between the present state and the one before or after it; or empty."""
+        if not 0 <= self._place + by < len(self._states):
+            return ""
+        first = min(self._place, self._place + by)
+        old, new = self._states[first : first + 2]
+        moved = {j for j in {*old.moved, *new.moved} if old.moved.get(j) != new.moved.get(j)}
+        return (
+            "probe" + of_points(moved | (old.toggled ^ new.toggled)) if new else "clearing probes"
+        )
 
     def step(self, by: int) -> Probes | None:
         """The state before or after the present one, if there is one."""

@@ -19,22 +19,29 @@ from .session import Session
 
 
 class Rater(QObject):
-    """Walks the list once each time it changes, and returns to entries that lose their quality."""
+    """Walks the list whenever it or the settings change, and returns to edited entries."""
 
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session, self._worker = session, session.new_worker()
         self._waiting: deque[Path] = deque()
+        self._rated_since = 0
         self._timer = QTimer(self, interval=30, singleShot=True)
         self._timer.timeout.connect(self._rate_next)
         self._worker.idle.connect(self._timer.start)
         session.listed.connect(self._start_over)
+        session.configured.connect(self._on_configured)
         session.entry_changed.connect(self._on_changed)
         session.opened.connect(self._timer.start)
 
     def _start_over(self) -> None:
+        self._rated_since = self._session.project.rated_since
         self._waiting = deque(self._session.project.entries)
         self._timer.start()
+
+    def _on_configured(self) -> None:
+        if self._rated_since != self._session.project.rated_since:
+            self._start_over()
 
     def _on_changed(self, path: Path) -> None:
         entry = self._session.project.entries.get(path)
@@ -79,7 +86,7 @@ def _rated(entry: Entry, settings: Settings, model: ModelChoice) -> Entry:
         if rated.face is None:
             return replace(rated, note=loaded.problem or "no face found")
         marks = rated.face.edits_at(0).applied_to(rated.face.detected())
-        fit = pipeline.fit(loaded.job(marks, 0, settings))
-        return replace(rated, quality=round(fit.verdict.quality, 3))
+        verdict = pipeline.fit(loaded.job(marks, 0, settings)).verdict
+        return replace(rated, quality=round(verdict.quality, 3), note="; ".join(verdict.warnings))
     except Exception as error:  # noted in the list, so that it is not tried for ever
         return replace(entry, note=explain(error))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from ... import pipeline
 from ...core.errors import RffError, explain
 from ...core.landmarks import Landmarks
 from ...core.notes import collecting
+from ...core.stopwatch import timing
 from ...pipeline.result import Frontalization
 from ...project.contents import Contents, ModelChoice
 from ...project.edits import Edits, Point
@@ -49,6 +50,7 @@ class Computed:
     job: pipeline.Job
     result: Frontalization
     is_exact: bool = True
+    seconds: dict[str, float] = field(default_factory=dict)  # of each stage, when it last ran
 
 
 class Session(QObject):
@@ -57,6 +59,7 @@ class Session(QObject):
     listed = Signal()  # the project or its list of entries changed
     entry_changed = Signal(object)  # with its path
     changed = Signal(bool)  # there is something to save; True if the user did it
+    opening = Signal(object)  # the path that is about to be loaded
     opened = Signal()  # another picture or face is on show
     marked = Signal()  # its landmarks, or the frame, changed
     fitted = Signal()  # `shown` changed
@@ -155,6 +158,7 @@ class Session(QObject):
         if path is None or path not in project.entries:
             self.opened.emit()
             return
+        self.opening.emit(path)
         project.apply_mirror_flags([path])
         entry, settings, model = project.entries[path], project.settings, project.model
         lent = project.lent.get(path)
@@ -297,14 +301,15 @@ class Session(QObject):
                 alike = old and old.job.model is job.model and old.job.settings == settings
                 recent = old.result.fit if old and alike else None
                 return Computed(job, pipeline.preview(job, recent), is_exact=False)
-            is_known = old and old.is_exact
-            result = (
-                pipeline.rerun(job, old.job, old.result, force)
-                if old and is_known
-                else pipeline.run(job)
-            )
-            result.measured  # noqa: B018 (the detector is asked here, not on the GUI's thread)
-            return Computed(job, result)
+            with timing() as seconds:
+                if old and old.is_exact:
+                    result = pipeline.rerun(job, old.job, old.result, force)
+                else:
+                    result = pipeline.run(job)
+                # What the panels read is computed here, and not on the GUI's thread.
+                _ = result.fit.rigid, result.measured
+            _ = loaded.is_clip and result.mouth
+            return Computed(job, result, seconds=(old.seconds if old else {}) | seconds)
 
         self.fitting.submit(work, lambda computed: self._on_fitted(computed, face))
 
@@ -314,7 +319,7 @@ class Session(QObject):
         if computed.is_exact:
             QTimer.singleShot(0, return_free_memory)  # once the result before is gone
         if self.loaded and not self.loaded.is_clip and face:
-            self._store_quality(face, computed.result.quality)
+            self._store_quality(face, computed.result.quality, computed.result.warnings)
 
     def _judge(self) -> None:
         loaded, face = self.loaded, self.face
@@ -323,14 +328,14 @@ class Session(QObject):
             def store(verdict: ClipVerdict) -> None:
                 self.verdict = verdict
                 self.judged.emit()
-                self._store_quality(face, verdict.quality)
+                self._store_quality(face, verdict.quality, verdict.warnings)
 
             self._judging.submit(lambda: loaded.verdict(face), store)
 
-    def _store_quality(self, face: FaceRecord, quality: float) -> None:
-        entry, quality = self.entry, round(quality, 3)
-        if entry and entry.face is face and (entry.quality, entry.note) != (quality, ""):
-            self.project.update(replace(entry, quality=quality, note=""))
+    def _store_quality(self, face: FaceRecord, quality: float, warnings: list[str]) -> None:
+        entry, quality, note = self.entry, round(quality, 3), "; ".join(warnings)
+        if entry and entry.face is face and (entry.quality, entry.note) != (quality, note):
+            self.project.update(replace(entry, quality=quality, note=note))
             self.entry_changed.emit(entry.path)
             self.changed.emit(False)
 

@@ -1,0 +1,35 @@
+"""The controls of the 3D view."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from qtpy.QtWidgets import QWidget
+
+from ..canvas.display import Display
+from ..canvas.solid import DIRECTIONS, STYLES
+from .controls import button, chooser, row, stack
+
+TIPS = {
+    "Front": "Look at the face from the front",
+    "Side": "Look at its profile",
+    "As photo": "Look from where the camera was",
+}
+
+
+class View3dBar(QWidget):
+    """Shown while napari is in 3D."""
+
+    def __init__(self, display: Display) -> None:
+        super().__init__()
+        self._display = display
+        self.style_choice = chooser("How the head is drawn", self._set_style)
+        self.style_choice.addItems(STYLES)
+        views = (button(name, TIPS[name], partial(display.solid.look, name)) for name in DIRECTIONS)
+        stack(self, row(*views, self.style_choice))
+        self.hide()
+        display.rearranged.connect(lambda: self.setVisible(display.is_solid))
+
+    def _set_style(self, index: int) -> None:
+        self._display.solid.style = STYLES[index]
+        self._display.show_result()
