@@ -59,10 +59,8 @@ def with_neck(picture, unseen, result, pose):
     _, y, z = cv2.split(spread(raster.interpolate(result.vertices), drawn))
     below_collar = ramp(y + 0.16 * z, *COLLAR)
     is_skin = (unseen == 0) * ramp(y, 20, 30) * ramp(y, 82, 76) * drawn
-    skin = (
-        blur(spread(picture.astype(np.float32), is_skin), 3)
-        * (1 - SHADOW * ramp(z, 45, 130))[..., None]
-    )
+    skin = blur(spread(picture.astype(np.float32), is_skin), 3)
+    skin *= (1 - SHADOW * ramp(z, 45, 130))[..., None]
     neck = skin + below_collar[..., None] * (10 - skin)
     share = ramp(blur(unseen, 5), 0, 0.5) * blur(drawn, 1) * ramp(y, 8, 20)
     return np.rint(picture + share[..., None] * (neck - picture)).clip(0, 255).astype(np.uint8)

@@ -1,0 +1,59 @@
+"""Draws the README's first picture. Run `python -m scripts.draw_stages` in the project's folder."""
+
+from pathlib import Path
+
+import cv2
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from rff_napari import frontalize, read_image
+from rff_napari.core.geometry import Pose
+from rff_napari.gui.canvas import drawing
+from rff_napari.gui.panels.result_pictures import depth_colours
+from rff_napari.io.atomic import write_bytes
+from rff_napari.io.images import encode_image
+from rff_napari.io.samples import sample
+from rff_napari.render.synthetic import render_mesh, shading
+
+SIDE = 512  # pixels, as the sample's
+CAPTION = 56
+BACKDROP = (27, 29, 35)
+
+
+def with_landmarks(photo, result):
+    picture, far = (0.75 * photo).astype(np.uint8), result.fit.face.far_side
+    points = np.rint(16 * result.landmarks[:, :2]).astype(int)
+    for link in drawing.LINKS[~far[drawing.LINKS].any(axis=1)]:
+        cv2.line(picture, *points[link], (255, 255, 255), 1, cv2.LINE_AA, 4)
+    colours = 255 * drawing.weight_colours(result.fit.shape.final.trust)[:, :3]
+    for point, colour, hidden in zip(points, colours.tolist(), far, strict=True):
+        cv2.circle(picture, point, 56, colour, 1 if hidden else -1, cv2.LINE_AA, 4)
+    return picture
+
+
+def main():
+    photo = read_image(sample("turned").photo)
+    result = frontalize(photo, size=SIDE, extent=210)
+    mesh, pose = (result.vertices, result.faces), result.pose
+    smaller = Pose(0.9 * pose.scale, pose.rotation, pose.translation + np.array([0, -25, 0]))
+    depth = depth_colours(None).applied_to(result.depth)
+    panels = {
+        "Photo": photo,
+        "3D landmarks": with_landmarks(photo, result),
+        "Fitted mesh": render_mesh(
+            *mesh, shading(*mesh) * [225, 228, 233], smaller, SIDE, backdrop=BACKDROP
+        ),
+        "Frontal depth": np.where(depth[..., 3:] > 0, depth[..., :3], np.uint8(BACKDROP)),
+        "Result": result.image,
+    }
+    sheet = Image.new("RGB", (SIDE * len(panels), SIDE + CAPTION), BACKDROP)
+    for k, (title, pixels) in enumerate(panels.items()):
+        sheet.paste(Image.fromarray(pixels), (k * SIDE, 0))
+        place = (k + 0.5) * SIDE, SIDE + CAPTION / 2
+        ImageDraw.Draw(sheet).text(place, title, "white", ImageFont.load_default(32), "mm")
+    small = np.array(sheet.resize((1800, 1800 * sheet.height // sheet.width), Image.LANCZOS))
+    write_bytes(Path("docs/images/stages_wide.jpg"), encode_image(small, "jpg"))
+
+
+if __name__ == "__main__":
+    main()
