@@ -10,7 +10,7 @@ from pathlib import Path
 import napari
 import numpy as np
 import psutil
-from qtpy.QtCore import QEvent
+from qtpy.QtCore import QEvent, QEventLoop
 from qtpy.QtWidgets import QApplication
 
 from rff_napari.io.samples import sample
@@ -31,6 +31,13 @@ class Clock:
         self.set = self.painted = 0.0
         user.session.fitted.connect(lambda: setattr(self, "set", time.perf_counter()))
         user.canvas.frameSwapped.connect(lambda: setattr(self, "painted", time.perf_counter()))
+        self._loop = QEventLoop()
+        user.canvas.frameSwapped.connect(self._loop.quit)
+
+    def wait(self, began):
+        """Until a later result is painted. Polling would take the interpreter from the fit."""
+        while not began < self.set < self.painted:
+            self._loop.exec()
 
 
 def drag(user, clock):
@@ -41,7 +48,7 @@ def drag(user, clock):
         place = start + (10 + step % 30) * np.array([np.cos(step / 9), np.sin(step / 9)])
         began = time.perf_counter()
         user.mouse(QEvent.Type.MouseMove, place, NONE, rest=0)
-        until(lambda began=began: began < clock.set < clock.painted)
+        clock.wait(began)
         times.append(clock.painted - began)
     user.release(place)
     user.hover(start)  # as a hand would; vispy keeps a drag's events until the mouse moves freely

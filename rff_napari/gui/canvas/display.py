@@ -22,6 +22,7 @@ PAUSE = 250  # ms that a drag must rest before the slower layers catch up
 class Display(QObject):
     """Keeps the layers up to date, and follows napari's time slider, 3D button and grid."""
 
+    caught_up = Signal()  # with a drag that rests
     rearranged = Signal()  # between 2D and 3D, or in which results lie on the photo
 
     def __init__(self, layers: LayerSet, editor: Editor, heads: HeadFitter) -> None:
@@ -34,6 +35,7 @@ class Display(QObject):
         self._is_set_aside = False
         self._catch_up = QTimer(self, interval=PAUSE, singleShot=True)
         self._catch_up.timeout.connect(self._show_everything)
+        self._catch_up.timeout.connect(self.caught_up)
         # napari cannot take a layer of another dimension during the event that changes it.
         self._switch = QTimer(self, interval=0, singleShot=True)
         self._switch.timeout.connect(self._switch_dimensions)

@@ -56,16 +56,19 @@ class LayerSet(QObject):
 
     def show(self, role: str, kind: str, data: Any, style: dict[str, Any], **live: Any) -> Any:
         """`style` is set once and is the user's from then on; `live` is kept up to date."""
-        with self.writing():
-            layer = self.get(role)
-            if layer is None:
+        if (layer := self.get(role)) is None:
+            with self.writing():
                 return self._create(role, kind, _copied(role, data), style | live)
+        with self.writing():
             is_wanted = layer.visible or role in self._put_away
             self._put_away.discard(role)
             # A hidden layer is not sliced again, and napari then draws vectors that are gone.
             if not layer.visible and kind == "vectors" and len(data) != len(layer.data):
                 layer.visible = True
-            if (self.hurried or role == "guides") and _overwrite(layer, data, live):
+            # The list would paint the layer's row again, which takes as long as the canvas does.
+            with self.viewer.layers.events.blocker():
+                is_done = (self.hurried or role == "guides") and _overwrite(layer, data, live)
+            if is_done:
                 live = {name: value for name, value in live.items() if name not in _COLOURS}
             elif not _same(layer.data, data):
                 layer.data = _copied(role, data)

@@ -44,6 +44,7 @@ class ResultsPanel(QWidget):
         for signal in (self._session.fitted, self._session.opened, display.camera.moved):
             signal.connect(self._refresh)
         comparison.changed.connect(self._refresh)
+        display.caught_up.connect(self.update)
         display.layers.created.connect(self._on_created)
 
     def sizeHint(self) -> QSize:
@@ -68,7 +69,11 @@ class ResultsPanel(QWidget):
                 emitter.connect(self._refresh)
 
     def _refresh(self) -> None:
-        if (result := self._session.shown) and not self._session.dragging:
+        result = self._session.shown
+        if result and self._session.dragging:  # the other tiles catch up when the drag rests
+            self.update(self.tiles()["frontal"].toAlignedRect())
+            return
+        if result:
             self.part = QRectF(0, 0, 1, 1) if self._display.is_solid else self._zoomed_part(result)
         self.update()
 
@@ -93,7 +98,7 @@ class ResultsPanel(QWidget):
         footer = CAPTION if self._comparison.match else 0
         return arrange(self.width(), self.height() - footer, large, small)
 
-    def paintEvent(self, _: Any) -> None:
+    def paintEvent(self, event: Any) -> None:
         """Draw the latest result."""
         painter, result, loaded = QPainter(self), self._session.shown, self._session.loaded
         painter.fillRect(self.rect(), BACKDROP)
@@ -104,6 +109,8 @@ class ResultsPanel(QWidget):
             painter.drawText(self.rect(), Qt.AlignmentFlag.AlignCenter, text)
             return
         for name, tile in self.tiles().items():
+            if self._session.dragging and not tile.intersects(QRectF(event.rect())):
+                continue
             room = tile.width() + (SCALE_BAR if name == "depth" else 0)
             title = TITLES.get(name, f"Frontal: {loaded.path.name}")
             _write(painter, QRectF(tile.left(), tile.top() - CAPTION, room, CAPTION), title)
@@ -119,12 +126,12 @@ class ResultsPanel(QWidget):
             _write(painter, footer, COMPARED.format(match.score))
 
     def _picture(self, name: str, result: Frontalization, side: int) -> QImage:
-        """Made again only if something in it has changed. A drag leaves the slower ones be."""
+        """Made again only if something in it has changed."""
         colours = result_pictures.depth_colours(self._display.layers.get("depth"))
         truth, known = self._comparison.truth, self._pictures.get(name)
         bases = {"frontal": self.mark, "mesh": side, "depth": colours.key, "mouth": None}
         basis = (result, bases[name]) if name in bases else truth and truth[0]
-        if known and (known[0] == basis or (name == "mouth" and self._session.dragging)):
+        if known and known[0] == basis:
             return known[1]
         if name == "frontal":
             pixels = result_pictures.marked(result, self.mark)

@@ -57,6 +57,8 @@ class Comparison(QObject):
         self._worker.submit(work, store)
 
     def _score(self) -> None:
+        if self._session.dragging:  # a preview is not held against the true view
+            return
         result, truth, before = self._session.shown, self.truth, self.match
         self.match = None
         if result and truth:
