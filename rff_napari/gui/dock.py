@@ -27,7 +27,7 @@ from .canvas.layers import LayerSet
 from .canvas.mouse import Mouse
 from .canvas.own_layers import OwnLayers, Taken
 from .commands import COMMANDS
-from .panels.controls import button, stack
+from .panels.controls import stack
 from .panels.edit import EditPanel
 from .panels.export import ExportPanel
 from .panels.file_bar import FileBar
@@ -38,6 +38,7 @@ from .panels.outliers import OutliersPanel
 from .panels.own_head import OwnHeadNotice
 from .panels.readout import Readout
 from .panels.results import ResultsPanel
+from .panels.results_dock import ResultsDock
 from .panels.stages import StagesPanel
 from .panels.view_3d import View3dBar
 from .state.comparison import Comparison
@@ -50,11 +51,6 @@ from .state.saving import Saver
 from .state.session import Session
 
 SAMPLE = "rff_sample"  # in the metadata of the layer that napari's Open Sample makes
-RESULTS_SHARE = 0.38  # of the window's height
-SIDE_CORNERS = {
-    Qt.Corner.BottomLeftCorner: Qt.DockWidgetArea.LeftDockWidgetArea,
-    Qt.Corner.BottomRightCorner: Qt.DockWidgetArea.RightDockWidgetArea,
-}
 
 # What a closed dock leaves for the next one in the same viewer.
 _left: WeakKeyDictionary[Any, tuple[Project, dict[int, Taken]]] = WeakKeyDictionary()
@@ -80,7 +76,7 @@ class Dock(QWidget):
         self.results = ResultsPanel(self.display, self.comparison)
         self.mouse = Mouse(self.display, self.editor)
         self.own = OwnLayers(viewer, self.inputs, self._taken)
-        self._corners: tuple[Any, dict[Any, Any]] | None = None
+        self._results_dock = ResultsDock(viewer, self.results)
         self._lay_out()
         self._is_open, self._watched, self._title = True, list[QWidget](), viewer.title
         self._connect()
@@ -110,14 +106,10 @@ class Dock(QWidget):
             area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
             area.setWidget(panel)
             self.tabs.addTab(area, name)
-        self.bring_back = button(
-            "Show the results again", "Their dock was closed", self._dock_results
-        )
-        self.results.undocked.connect(self.bring_back.show)
         self.view_3d = View3dBar(self.display)
         parts = (
             self.file_bar,
-            self.bring_back,
+            self._results_dock.bring_back,
             self.own_head,
             self.view_3d,
             self.pickers,
@@ -157,7 +149,7 @@ class Dock(QWidget):
 
     def _begin(self, project: Project | None, selected: Any) -> None:
         """Go on where a closed dock left off, and fit the layer that was selected."""
-        self._dock_results()
+        self._results_dock.open()
         has_opened = bool(self.session.project.entries)
         if project and not has_opened:
             self.inputs.use_project(project)
@@ -167,28 +159,6 @@ class Dock(QWidget):
         if not has_opened and selected in self.own.images() and selected.visible:
             self._adopt(selected)
         self._show_title()
-
-    def _dock_results(self) -> None:
-        """Below the canvas alone, so that the docks at its sides keep their height."""
-        holder = self.viewer.window.add_dock_widget(self.results, name="Results", area="bottom")
-        window = holder.parentWidget()
-        self.bring_back.hide()
-        self._corners = self._corners or (
-            window,
-            {corner: window.corner(corner) for corner in SIDE_CORNERS},
-        )
-        for corner, area in SIDE_CORNERS.items():
-            window.setCorner(corner, area)
-        height = round(RESULTS_SHARE * max(window.height(), window.screen().size().height() * 0.7))
-        window.resizeDocks([holder], [height], Qt.Orientation.Vertical)
-
-    def _undock_results(self) -> None:
-        if self._corners:
-            with suppress(LookupError, RuntimeError):  # the user or Qt has taken it out already
-                self.viewer.window.remove_dock_widget(self.results)
-            with suppress(RuntimeError):
-                for corner, area in self._corners[1].items():
-                    self._corners[0].setCorner(corner, area)
 
     def _adopt(self, layer: Any) -> None:
         if layer in self.viewer.layers and SAMPLE in layer.metadata:
@@ -281,7 +251,7 @@ class Dock(QWidget):
         for part in (self.saver, self.session, self.display, self.mouse):
             part.close()
         self.layers.remove(*self.layers.roles())
-        self._undock_results()
+        self._results_dock.close()
         self.own.close()
         for emitter, slot in self._links:
             emitter.disconnect(slot)
