@@ -19,7 +19,9 @@ def launch(file: Path | None, model: Path | None, detector: str | None) -> None:
         os.environ.pop("QT_QPA_FONTDIR", None)
     dock = dock_of(napari.Viewer(title="rff", show=False))
     gc.freeze()  # napari collects garbage whenever a layer goes, and need not walk all its modules
-    dock.window().showMaximized()
+    window = dock.window()
+    window.resize(window.screen().availableSize())  # the docks share out the room at this size
+    window.showMaximized()
     if file:
         dock.inputs.open([file])
     if detector:

@@ -67,7 +67,6 @@ class Solid:
         style = DOTS | {
             "size": 3,
             "border_width": 0,
-            "blending": "translucent",
             "axis_labels": AXES[-points.shape[1] :],
         }
         layer = self._layers.show("3D landmarks", "points", points, style, face_color=colours)

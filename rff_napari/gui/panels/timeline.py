@@ -108,7 +108,7 @@ class Timeline(QWidget):
         curves = {"— yaw (°)": "#19bfff", "— quality": "#ffd91a"}
         if chosen:
             curves = {f"— {'score' if name in BLENDSHAPES else 'mm'}": "#00f2b2"}
-        set_legend(self.legend, curves | {"■ flagged": "#ff7060", "◆ pinned, by frame": "white"})
+        set_legend(self.legend, curves | {"■ flagged": "#ff7060", "◆ pinned": "white"})
         self.plot.setRange(xRange=(-0.5, count - 0.5), yRange=(low, low + TOP * span))
         first, last = runs(qualities < 0.5).T - 0.5
         self.flagged.setOpts(x0=first, x1=last)
