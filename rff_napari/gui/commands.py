@@ -25,6 +25,9 @@ class Command:
 
 
 def _approve(editor: Editor, inputs: Inputs) -> None:
+    if len(paths := inputs.listing.selected()) > 1 and not editor.probing:
+        inputs.listing.approve(paths)
+        return
     editor.toggle_approved()
     if not editor.probing and editor.session.entry and editor.session.entry.approved:
         inputs.listing.step(1)

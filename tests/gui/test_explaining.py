@@ -14,7 +14,7 @@ from rff_napari import read_image
 from rff_napari.core.landmarks import LABELS
 from rff_napari.project.project import Project
 from tests.gui.test_editing import tile
-from tests.helpers import ASTRONAUT, TURNED, copy, difference
+from tests.helpers import ASTRONAUT, TURNED, copy, difference, save
 
 FIVE = ["photo", "mesh", "landmarks", "depth", "frontal"]
 DOWN = np.array([0, 14])
@@ -134,6 +134,39 @@ def test_approve_acts_on_the_row_that_a_right_click_highlights(user, files):
     assert [e.path for e in user.session.project.entries.values() if e.approved] == [highlighted]
 
 
+def test_approve_takes_every_selected_row(user, files):
+    files.selectAll()
+    user.press("Approve")
+    assert all(entry.approved for entry in user.session.project.entries.values())
+
+
+def test_a_picture_without_a_face_has_no_earlier_results(user, photo, tmp_path):
+    user.drop(save(np.zeros((99, 99, 3), np.uint8), tmp_path / "blank.png"))
+    user.tab("Stages")
+    user.press("Warp")
+    assert [layer.name for layer in user.viewer.layers if layer.visible] == ["photo"]
+    assert "frontal" not in user.viewer.layers
+
+
+def test_the_mesh_is_transposed_with_the_photo(user, photo):
+    def drawn():
+        user.wait()
+        return user.viewer.screenshot(canvas_only=True, flash=False).min(axis=2) > 0
+
+    user.dock.display.set_overlay("shading")
+    user.dock.display.camera.show("photo")
+    others = [user.layer(role) for role in ("photo", "landmarks", "guides")]
+    for layer in others:
+        layer.opacity = 0
+    upright = np.argwhere(drawn()).std(axis=0)
+    user.viewer.dims.transpose()
+    lying = np.argwhere(drawn()).std(axis=0)
+    user.viewer.dims.transpose()
+    for layer in others:
+        layer.opacity = 1
+    assert upright[0] > 1.1 * upright[1] and lying[1] > 1.1 * lying[0]
+
+
 def test_rows_are_filtered_excluded_and_removed(user, files, tmp_path):
     bar = user.dock.panels["Edit"].filter
     user.drag(user.at(8), DOWN)
@@ -206,7 +239,10 @@ def test_each_stage_reports_and_shows_its_layer(user, photo):
 
 
 def test_the_3d_view_has_presets_and_a_wire(user, photo):
+    user.viewer.dims.transpose()
     user.press("2D/3D")
+    posed = user.session.shown.vertices @ user.session.shown.pose.rotation.T
+    assert user.layer("3D mesh").vertices == pytest.approx(posed[:, ::-1] * [-1, 1, 1], abs=1e-3)
     across, _, ahead = user.session.shown.pose.rotation.T[:, ::-1] * [-1, 1, 1]
     for preset, direction in (("Front", ahead), ("Side", across)):
         user.press(preset)

@@ -13,7 +13,6 @@ from .photo_pane import PhotoPane
 from .result_layers import ResultLayers
 from .solid import Solid
 
-OF_A_FACE = ("landmarks", "wire", *result_layers.ROLES)
 ONLY_FLAT = ("photo", "landmarks", "mesh", "wire", "guides", "face numbers")
 LINE_SLACK = 1.25  # the zoom may change by this factor before the lines are drawn anew
 PAUSE = 250  # ms that a drag must rest before the slower layers catch up
@@ -33,7 +32,7 @@ class Display(QObject):
         self.results, self.solid = ResultLayers(layers), Solid(layers, self.session, heads)
         self.is_solid, self._frame, self._zoom, self._heads = False, 0, 1e-9, heads
         self._is_set_aside = False
-        self._catch_up = QTimer(self, interval=PAUSE, singleShot=True)
+        self._catch_up = QTimer(self, singleShot=True)
         self._catch_up.timeout.connect(self._show_everything)
         self._catch_up.timeout.connect(self.caught_up)
         # napari cannot take a layer of another dimension during the event that changes it.
@@ -48,6 +47,7 @@ class Display(QObject):
         editor.selection_changed.connect(self.show_lines)
         self._links = [
             (self.viewer.dims.events.point, self._on_slider),
+            (self.viewer.dims.events.order, self._on_order),
             (self.viewer.dims.events.ndisplay, self._on_ndisplay),
             (self.viewer.canvas.grid.events.enabled, self._on_grid),
         ]
@@ -76,6 +76,7 @@ class Display(QObject):
 
     def bring_forward(self, role: str | None) -> None:
         """Show the mesh on the photo, a frontal result in its place, or neither."""
+        role = role if self.session.face else None
         if not (self.is_solid or self.viewer.canvas.grid.enabled):
             self.results.reveal(*[role] if role else [])
             self._set_aside(role in ("depth", "frontal"))
@@ -117,14 +118,15 @@ class Display(QObject):
         self._heads.show(None)
         self.layers.hurried, self.viewer.dims.ndisplay = False, 2
         self._switch_dimensions()
+        if self.session.face is None:  # no earlier face's results must be left to reveal
+            self.bring_forward(None)
+            self.layers.remove("wire", *result_layers.ROLES)
+            self.layers.put_away("landmarks")
         if self.session.loaded is None:
             if self._time_axis() is not None:
                 self.layers.remove("photo")
             self.layers.put_away(*self.layers.roles())
             return
-        if self.session.face is None:
-            self.bring_forward(None)
-            self.layers.put_away(*OF_A_FACE)
         self.pane.far[:] = False
         self.pane.show_photo()
         self.camera.aim()
@@ -173,12 +175,14 @@ class Display(QObject):
         """All of it, or during a drag what matters most."""
         if self.session.dragging and not self.is_solid:
             self.pane.show_points()
-            self._catch_up.start()
+            self._catch_up.start(PAUSE)
         else:
             self._show_everything()
 
     def _show_everything(self) -> None:
         self._catch_up.stop()
+        if self.is_solid != (self.viewer.dims.ndisplay == 3):
+            return  # the switch is yet to come
         if self.is_solid:
             self.solid.show()
             self._set_slider()
@@ -194,6 +198,11 @@ class Display(QObject):
             self.solid.show()
             self.solid.look("Front")
 
+    def _on_order(self) -> None:
+        """The meshes are given anew; see `LayerSet.as_displayed`."""
+        if not self.layers.is_writing:
+            self._catch_up.start(0)
+
     def _on_ndisplay(self) -> None:
         self.camera.hold()
         self._switch.start()
@@ -204,6 +213,8 @@ class Display(QObject):
         self.is_solid = not self.is_solid
         # A clip's time axis would be taken for depth, so the photo goes too.
         self.layers.remove(*ONLY_FLAT if self.is_solid else solid.ROLES)
+        with self.layers.writing():
+            self.viewer.dims.order = tuple(range(self.viewer.dims.ndim))
         self.results.reveal()
         self._is_set_aside = False
         if not self.is_solid:

@@ -17,7 +17,7 @@ from ...render.warp import CAMERA_VIEW, HIDDEN_GAP, Scene
 WEIGHT_COLOURS = np.array([[0.95, 0.15, 0.1], [1.0, 0.85, 0.1], [0.0, 0.95, 0.7]])
 GREY = (0.6, 0.6, 0.6, 0.5)
 WIRE = {"edge_color": "#19bfff", "vector_style": "line", "opacity": 0.8}
-WIRE_SPACING = 7.0  # mm
+WIRE_SPACING = 9.0  # mm
 
 _CHAINS = [
     range(17), range(17, 22), range(22, 27), range(27, 31), range(31, 36),
@@ -82,14 +82,14 @@ def shade(facing: np.ndarray) -> np.ndarray:
     return 0.15 + 0.8 * facing.clip(0, 1) ** 1.5
 
 
-def contours(mesh: Mesh, lift: float = 0.0) -> np.ndarray:
-    """(n, 2, 3) mm: the segments in which level and upright planes cut the frontal mesh.
+def contours(mesh: Mesh, axes: tuple[int, ...] = (0, 1), lift: float = 0.0) -> np.ndarray:
+    """(n, 2, 3) mm: the segments in which planes across these `axes` cut the frontal mesh.
 
     Its triangles are too many to see through. `lift` raises the lines off the surface.
     """
     corners = (mesh.vertices + lift * vertex_normals(mesh.vertices, mesh.faces))[mesh.faces]
     segments = []
-    for axis in (0, 1):
+    for axis in axes:
         levels = corners[..., axis] / WIRE_SPACING + 1e-3
         planes = np.floor(levels.max(axis=1))
         while (cut := levels.min(axis=1) < planes).any():

@@ -106,6 +106,12 @@ class LayerSet(QObject):
         self.created.emit(role)
         return layer
 
+    def as_displayed(self, vertices: np.ndarray) -> np.ndarray:
+        """napari 0.9 does not transpose a surface that has just as many axes as are displayed."""
+        displayed = self.viewer.dims.displayed  # too few before the first layer in 3D is there
+        is_known = len(displayed) == vertices.shape[1]
+        return vertices[:, np.argsort(np.argsort(displayed))] if is_known else vertices
+
     def put_away(self, *roles: str) -> None:
         """Hide these layers until they are next shown; making them anew would take seconds."""
         with self.writing():

@@ -28,7 +28,8 @@ class ResultLayers:
         """Give each its data."""
         show, hidden = self._layers.show, FLAT | {"visible": False}
         style = {"colormap": "gray", "contrast_limits": (0, 1), "shading": "none", "opacity": 0.55}
-        show("mesh", "surface", drawing.mesh_on_photo(result), hidden | style)
+        vertices, *rest = drawing.mesh_on_photo(result)
+        show("mesh", "surface", (self._layers.as_displayed(vertices), *rest), hidden | style)
         pose, canvas = result.fit.face.pose, result.canvas
         step, middle = pose.scale * canvas.mm_per_pixel, (canvas.size - 1) / 2
         affine = np.diag([step, step, 1.0])
@@ -41,7 +42,7 @@ class ResultLayers:
             if (layer := self._layers.get(role)) is not None:
                 layer.metadata[RESULT] = result
         if self.wire:
-            vectors, width = drawing.wire_on_photo(result.scene), 0.3 * pose.scale
+            vectors, width = drawing.wire_on_photo(result.scene), 0.45 * pose.scale
             show("wire", "vectors", vectors, FLAT | drawing.WIRE, edge_width=width)
         else:
             self._layers.remove("wire")

@@ -49,13 +49,13 @@ class Solid:
             "blending": "opaque",
             "visible": self.style != "Wire",
         }
-        posed = to_world_3d(mesh.vertices @ self._rotation.T)
+        posed = self._layers.as_displayed(to_world_3d(mesh.vertices @ self._rotation.T))
         self._layers.show("3D mesh", "surface", (posed, mesh.faces), style)
         if self.style == "Texture":
             self._layers.remove("3D wire")
         else:
-            ends = to_world_3d(drawing.contours(mesh, lift=0.4) @ self._rotation.T)
-            style = drawing.WIRE | {"edge_width": 0.4}
+            ends = to_world_3d(drawing.contours(mesh, (0, 1, 2), lift=0.4) @ self._rotation.T)
+            style = drawing.WIRE | {"edge_width": 0.8, "opacity": 0.55}
             self._layers.show("3D wire", "vectors", drawing.between(ends), style)
 
     def _show_points(self, points: np.ndarray, trust: np.ndarray) -> None:
@@ -79,9 +79,8 @@ class Solid:
             return
         turn = self._rotation if DIRECTIONS[name] else np.eye(3)
         ahead, up = to_world_3d(np.array([DIRECTIONS[name] or (0, 0, 1), (0, -1, 0)]) @ turn.T)
-        order = np.array(viewer.dims.displayed) - viewer.dims.ndim
         low, high = mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)
         camera = viewer.scene.camera
-        camera.set_view_direction(tuple(ahead[order]), tuple(up[order]))
-        camera.center = tuple((low + high)[order] / 2)
+        camera.set_view_direction(*map(tuple, self._layers.as_displayed(np.array([ahead, up]))))
+        camera.center = tuple((low + high) / 2)
         camera.zoom = 0.9 * min(viewer.canvas.size) / float((high - low).max())

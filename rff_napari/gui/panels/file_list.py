@@ -58,6 +58,7 @@ class FileList(QTableView):
         super().__init__()
         self._listing, self._session, self._rows = inputs.listing, inputs.session, _Rows(inputs)
         self._shown: Path | None = None
+        self._listing.selected = self.selected_paths
         self.setModel(self._rows)
         self.setToolTip("Click a photo to show it, or Quality to sort the worst first")
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)

@@ -131,8 +131,13 @@ class Readout(QWidget):
             self.fit.clear()
             return
         pose, face = result.pose, result.fit.face
-        rejected = ((result.fit.shape.final.trust < REJECTED) & ~face.given.hidden).sum()
-        quality = 0 if self._session.is_bridged else self._exact.quality
+        latest = (
+            result.fit.shape if len(result.shape_trace) > 1 else result.fit.rigid
+        )  # in a replay
+        rejected = ((latest.final.trust < REJECTED) & ~face.given.hidden).sum()
+        quality = (
+            0 if self._session.is_bridged else round(self._exact.quality, 3)
+        )  # as the list has it
         angles = f"yaw {pose.yaw:.1f}°  pitch {pose.pitch:.1f}°  roll {pose.roll:.1f}°"
         self.pose.setText(f"{angles}  quality {quality:.2f}")
         own = f"{self._exact.own_shares[0]:.0%} of mouth seen"

@@ -43,6 +43,7 @@ class Listing(QObject):
         super().__init__()
         self._session, self.text, self.kind = session, "", "All"
         self.paths: list[Path] = []
+        self.selected: Callable[[], list[Path]] = list  # the view says which rows are
         self.rows: dict[Path, int] = {}
         session.listed.connect(self._refresh)
         session.entry_changed.connect(self._on_changed)
@@ -82,6 +83,14 @@ class Listing(QObject):
         row = self.rows[current] + by if current in self.rows else 0
         if 0 <= row < len(self.paths):
             self._session.show_entry(self.paths[row])
+
+    def approve(self, paths: list[Path]) -> None:
+        """Mark all of these as checked."""
+        session = self._session
+        for path in paths:
+            session.project.edit(replace(session.project.entries[path], approved=True))
+            session.entry_changed.emit(path)
+        session.changed.emit(True)
 
     def exclude(self, paths: list[Path], excluded: bool) -> None:
         """Leave these out of every export, or take them in again. Their edits stay."""
