@@ -14,7 +14,7 @@ from rff_napari.facemodel.ibug_vertices import IBUG_VERTICES
 from rff_napari.facemodel.mesh_files import ICT_EXPRESSION_SPREAD, ICT_FACE_VERTICES
 from rff_napari.facemodel.model import Anchors
 from rff_napari.io.landmark_files import read_landmarks
-from rff_napari.io.samples import Sample, sample
+from rff_napari.io.samples import sample
 
 BASEL_VERTICES, BASEL_IDENTITIES, BASEL_EXPRESSIONS = 53490, 199, 29
 
@@ -32,17 +32,9 @@ def require_evaluation_data():
     raise SystemExit("Set RFF_EVAL_DATA to the evaluation data; see docs/evaluation.md.")
 
 
-def rendered(name="turned"):
-    """The files of the "turned" or "frontal" head in `rendered`, or of the "astronaut" sample."""
-    folder = Path(__file__).with_name("rendered")
-    if name == "astronaut":
-        return sample(name)
-    return Sample(folder / f"{name}.png", folder / f"{name}_landmarks.json")
-
-
 def sample_face(name="turned"):
-    """The pixels and the stored (68, 3) landmarks of one of those."""
-    chosen = rendered(name)
+    """A sample's pixels and its stored (68, 3) landmarks."""
+    chosen = sample(name)
     return read_image(chosen.photo), read_landmarks(chosen.landmarks, (1, 1), "mediapipe")[0].points
 
 

@@ -14,11 +14,12 @@ from rff_napari.core.geometry import angle_between
 from rff_napari.core.landmarks import Landmarks
 from rff_napari.core.photo import Photo
 from rff_napari.core.settings import Settings
+from rff_napari.io.samples import sample
 from rff_napari.pipeline.methods import PoseStage, method_of
 from rff_napari.project.edits import Edits
 
 from .literal import literal_fits
-from .material import basel_sized_model, rendered, sample_face
+from .material import basel_sized_model, sample_face
 from .measure import command_cost, in_passes, one_pass, report, seconds
 
 
@@ -88,7 +89,7 @@ def against_literal_form():
 
 def commands(folder):
     report("rff --help", np.median([command_cost("--help")[0] for _ in range(5)]), "s", at_most=0.3)
-    arguments = ("frontalize", rendered().photo, "-o", folder, "--overwrite")
+    arguments = ("frontalize", sample("turned").photo, "-o", folder, "--overwrite")
     elapsed, peak = np.median([command_cost(*arguments) for _ in range(5)], axis=0)
     report("One photo end to end", elapsed, "s")
     report("  in passes", elapsed / one_pass(), "passes", at_most=280)

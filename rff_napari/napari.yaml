@@ -19,8 +19,11 @@ contributions:
     - id: rff-napari.write_landmarks
       title: Save the landmarks
       python_name: rff_napari.gui.contributions:write_points
-    - id: rff-napari.sample_turned
+    - id: rff-napari.sample_portrait
       title: A turned face
+      python_name: rff_napari.gui.contributions:sample_portrait
+    - id: rff-napari.sample_turned
+      title: A rendered head
       python_name: rff_napari.gui.contributions:sample_turned
     - id: rff-napari.sample_frontal
       title: Its frontal view
@@ -50,9 +53,12 @@ contributions:
       layer_types: [points]
       filename_extensions: [.csv, .json, .pts, .npy]
   sample_data:
+    - command: rff-napari.sample_portrait
+      key: portrait
+      display_name: Turned face
     - command: rff-napari.sample_turned
       key: turned
-      display_name: Turned face
+      display_name: Rendered head, turned
     - command: rff-napari.sample_frontal
       key: frontal
       display_name: Its exact frontal view

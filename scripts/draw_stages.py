@@ -32,7 +32,7 @@ def with_landmarks(photo, result):
 
 
 def main():
-    photo = read_image(sample("turned").photo)
+    photo = read_image(sample("portrait").photo)
     result = frontalize(photo, size=SIDE, extent=210)
     mesh, pose = (result.vertices, result.faces), result.pose
     smaller = Pose(0.9 * pose.scale, pose.rotation, pose.translation + np.array([0, -25, 0]))

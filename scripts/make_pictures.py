@@ -24,7 +24,7 @@ with tempfile.TemporaryDirectory() as os.environ["RFF_STATE_DIR"]:
         pause(500)
         user.window.grab(part).save(f"docs/images/{name}.jpg", quality=88)
 
-    user.dock.inputs.open_sample("turned")
+    user.dock.inputs.open_sample("portrait")
     user.wait()
     user.press("Probe")
     user.tab("Inspect")

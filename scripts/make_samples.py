@@ -1,4 +1,4 @@
-"""Makes sample_data/ again. Run `python -m scripts.make_samples` in the project's folder."""
+"""Makes the portraits again. Run `python -m scripts.make_samples` in the project's folder."""
 
 import cv2
 import numpy as np
@@ -15,7 +15,7 @@ from rff_napari.render.fields import blur, ramp, spread
 from rff_napari.render.raster import rasterize
 from rff_napari.render.synthetic import render_mesh
 
-VIEWS = {"turned": Pose.from_angles(30, -5, 0, 1.9, (205, 295, 0)), "frontal": view()}
+VIEWS = {"portrait": Pose.from_angles(30, -5, 0, 1.9, (205, 295, 0)), "portrait_frontal": view()}
 CELLS = 500
 EXTENT = 400.0  # mm
 CHEEKS = (62.0, 44.0)  # mm of depth over which the fitted mesh takes over from the surroundings
@@ -69,7 +69,6 @@ def with_neck(picture, unseen, result, pose):
 def main():
     for name, pose in VIEWS.items():
         write_bytes(sample(name).photo, encode_image(relief(pose), "png"))
-    for name in [*VIEWS, "astronaut"]:
         result = frontalize(read_image(sample(name).photo))
         write_still(result, Export("landmarks", "json"), sample(name).landmarks)
         print(name, result, result.quality)

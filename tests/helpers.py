@@ -5,10 +5,10 @@ import time
 import numpy as np
 from PIL import Image
 
-from benchmarks.material import rendered
+from rff_napari.io.samples import sample
 from rff_napari.project import database
 
-TURNED, ASTRONAUT = rendered("turned").photo, rendered("astronaut").photo
+TURNED, ASTRONAUT = sample("turned").photo, sample("astronaut").photo
 
 
 def difference(a, b):

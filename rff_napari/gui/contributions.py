@@ -63,8 +63,13 @@ def _sample(name: str) -> list[Any]:
     return [(read_image(sample(name).photo), {"name": name, "metadata": {SAMPLE: name}}, "image")]
 
 
-def sample_turned() -> list[Any]:
+def sample_portrait() -> list[Any]:
     """The astronaut, turned by 30°."""
+    return _sample("portrait")
+
+
+def sample_turned() -> list[Any]:
+    """A rendered head, turned by 30°."""
     return _sample("turned")
 
 

@@ -28,7 +28,7 @@ def launch(file: Path | None, model: Path | None, detector: str | None) -> None:
         dock.session.configure(detector=detector)
     if not file:
         dock.editor.set_probing(True)
-        dock.inputs.open_sample("turned")
+        dock.inputs.open_sample("portrait")
     if model:
         dock.inputs.use_model(model, remember=False)
     napari.run()

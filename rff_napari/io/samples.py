@@ -9,6 +9,7 @@ from pathlib import Path
 _PACKAGE = Path(__file__).parents[1]
 # A wheel has the folder inside the package; a checkout has it beside.
 FOLDER = next(f for f in (_PACKAGE / "sample_data", _PACKAGE.parent / "sample_data") if f.is_dir())
+TRUE_VIEWS = {"portrait": "portrait_frontal", "turned": "frontal"}
 
 
 @dataclass(frozen=True)
@@ -21,8 +22,8 @@ class Sample:
 
 
 def sample(name: str) -> Sample:
-    """The sample "turned", "frontal" or "astronaut"."""
+    """The sample "astronaut", or one of the keys or values of `TRUE_VIEWS`."""
     landmarks = FOLDER / f"{name}_landmarks.json"
     if name == "astronaut":
         return Sample(Path(str(files("skimage") / "data" / "astronaut.png")), landmarks)
-    return Sample(FOLDER / f"{name}.png", landmarks, "frontal" if name == "turned" else None)
+    return Sample(FOLDER / f"{name}.png", landmarks, TRUE_VIEWS.get(name))

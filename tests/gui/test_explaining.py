@@ -8,6 +8,7 @@ import pytest
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 
+from benchmarks.heads import astronaut_head, view
 from benchmarks.material import swaying_frames, write_video
 from benchmarks.user import until
 from rff_napari import read_image
@@ -101,7 +102,9 @@ def test_a_clip_shows_its_mouth_crop_and_time_is_not_rolled_into_view(user, tmp_
 
 
 def test_settings_that_are_tried_on_the_sample_stay_with_it(user, tmp_path):
-    user.dock.inputs.open_sample("turned")
+    user.dock.inputs.open_sample("portrait")
+    user.wait()
+    assert user.dock.comparison.match.score > 0.85
     user.tab("Stages").inputs["estimator"].value = "least-squares"
     user.wait()
     assert user.dock.readout.changed.text() == "Not the default: estimator least-squares"
@@ -267,3 +270,12 @@ def test_the_results_dock_comes_back(user, photo):
     user.wait()
     user.press("Show the results again")
     assert user.dock.results.isVisible()
+
+
+def test_outliers_compares_the_estimators_in_a_turning_clip_too(user, tmp_path):
+    frames = [astronaut_head().render(view(yaw)) for yaw in range(0, 30, 5)]
+    user.drop(write_video(tmp_path / "a.mp4", frames))
+    panel = user.tab("Outliers")
+    assert user.session.computed.job.skin and panel.purpose.isVisible()
+    user.press("Throw")
+    assert panel.curves["least-squares"].yData[3] > 3

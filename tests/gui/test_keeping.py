@@ -20,7 +20,6 @@ from benchmarks.user import pause
 from rff_napari import frontalize_clip, read_image, save_model
 from rff_napari.core.user_folders import state_folder
 from rff_napari.io.landmark_files import read_landmarks
-from rff_napari.io.samples import sample
 from rff_napari.project.edits import Edits
 from rff_napari.project.project import Project
 from tests.helpers import ASTRONAUT, TURNED, copy, difference, fill_project_disk, save
@@ -181,8 +180,7 @@ def test_napari_s_save_layer(user, photo, tmp_path):
 def test_napari_s_own_ways_of_opening(user, tmp_path, rff):
     user.viewer.open_sample("rff-napari", "turned")
     user.wait()
-    stored = read_landmarks(sample("turned").landmarks, (1, 1), "mediapipe")[0]
-    assert user.session.shown.landmarks == pytest.approx(stored.points)
+    assert user.session.shown.landmarks == pytest.approx(sample_face()[1])
     assert user.dock.comparison.match.score > 0.85
     exif = Image.Exif()
     exif[0x0112] = 6

@@ -15,7 +15,7 @@ from .photo_pane import DOTS
 
 ROLES = ("3D mesh", "3D landmarks", "3D wire")
 AXES = ("frame", "z", "y", "x")
-STYLES = ("Texture", "Texture and wire", "Wire")
+STYLES = ("Texture", "Both", "Wire")
 # Where the camera looks, in the head's frame; None is as the photo's camera did.
 DIRECTIONS = {"Front": (0.0, 0.0, 1.0), "Side": (1.0, 0.0, 0.0), "As photo": None}
 

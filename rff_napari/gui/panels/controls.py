@@ -103,6 +103,7 @@ def plot(tip: str, height: int, **labels: str) -> Any:
     made.hideButtons()
     for side in ("left", "bottom"):
         made.getAxis(side).setTextPen("#d0d3d9")
+        made.getAxis(side).enableAutoSIPrefix(False)
     return made
 
 

@@ -44,7 +44,7 @@ class FileBar(QWidget):
                 lambda: ask_folder(self, "Open", lambda p: inputs.open([p])),
             "Folder of frames, as one clip…":
                 lambda: ask_folder(self, "Open", lambda p: inputs.add([p])),
-            "The sample": lambda: inputs.open_sample("turned"),
+            "The sample": lambda: inputs.open_sample("portrait"),
             "Locate the moved file…": self._locate,
             "Merge a copy into this project…":
                 lambda: ask_file(self, "Merge", (SUFFIX,), self.merge),

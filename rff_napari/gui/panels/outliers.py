@@ -99,7 +99,8 @@ class OutliersPanel(QWidget):
         if marks is None or session.computed is None:
             return
         throw = Throw(self.count.value, self.reach.value, self.seed.value)
-        job = replace(session.computed.job, landmarks=marks)
+        # In a clip that turns, the skin would hold the pose whatever the landmarks say.
+        job = replace(session.computed.job, landmarks=marks, skin=None)
         self._editor.set_probes(throw.targets(marks))
         thrown = replace(job, landmarks=session.probes.applied_to(marks))
 

@@ -17,6 +17,7 @@ HINTS = (
     "Drag a landmark to correct it: it is pinned, the fit trusts it, and it is saved.",
     "Drag a landmark to make it an outlier, and watch its weight fall. Probes are not saved.",
 )
+OPEN_ONE = "Open a photo or a clip, or drop one here."
 WHILE_DRAGGING = 200  # ms between updates, each of which repaints the dock
 
 
@@ -63,7 +64,7 @@ class Readout(QWidget):
             signal.connect(self._forget_hover)
         session.informed.connect(self.inform)
         session.complained.connect(self.complain)
-        self.inform("Open a photo, or drop one here.")
+        self.inform("")
         self._refresh()
 
     def _show_settings(self) -> None:
@@ -118,7 +119,8 @@ class Readout(QWidget):
         index = self._hovered
         if index is None and len(editor.selection) == 1:
             index = min(editor.selection)
-        self.hint.setText(HINTS[editor.probing] if index is None else editor.describe(index))
+        hint = HINTS[editor.probing] if index is None else editor.describe(index)
+        self.hint.setText(hint if session.face else "" if session.project.entries else OPEN_ONE)
         if result is None or (session.computed and session.computed.is_exact):
             self._exact = result  # a preview is not held against the picture
         warnings = self._warnings()
@@ -139,7 +141,10 @@ class Readout(QWidget):
             0 if self._session.is_bridged else round(self._exact.quality, 3)
         )  # as the list has it
         angles = f"yaw {pose.yaw:.1f}°  pitch {pose.pitch:.1f}°  roll {pose.roll:.1f}°"
-        self.pose.setText(f"{angles}  quality {quality:.2f}")
+        is_early = session.computed and session.computed.result is not result
+        self.pose.setText(
+            f"{angles}  (early step)" if is_early else f"{angles}  quality {quality:.2f}"
+        )
         own = f"{self._exact.own_shares[0]:.0%} of mouth seen"
         self.fit.setText(f"{face.residual:.2f} mm off,  {rejected} rejected,  {own}")
 

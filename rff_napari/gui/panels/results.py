@@ -44,6 +44,7 @@ class ResultsPanel(QWidget):
         for signal in (self._session.fitted, self._session.opened, display.camera.moved):
             signal.connect(self._refresh)
         comparison.changed.connect(self._refresh)
+        display.rearranged.connect(self._refresh)
         display.caught_up.connect(self.update)
         display.layers.created.connect(self._on_created)
 

@@ -10,7 +10,8 @@ from ...pipeline.result import Frontalization
 
 def _fit(estimate: Estimate, hidden: np.ndarray) -> str:
     rejected = ((estimate.final.trust < REJECTED) & ~hidden).sum()
-    return f"{len(estimate.trace) - 1} iterations, {rejected} rejected"
+    steps = len(estimate.trace) - 1
+    return f"{steps} {'step' if steps == 1 else 'steps'}, {rejected} rejected"
 
 
 def report(stage: str, result: Frontalization, faces: int) -> str:

@@ -23,7 +23,9 @@ class View3dBar(QWidget):
     def __init__(self, display: Display) -> None:
         super().__init__()
         self._display = display
-        self.style_choice = chooser("How the head is drawn", self._set_style)
+        self.style_choice = chooser(
+            "Draw the head with its texture, as a wire, or both", self._set_style
+        )
         self.style_choice.addItems(STYLES)
         views = (button(name, TIPS[name], partial(display.solid.look, name)) for name in DIRECTIONS)
         stack(self, row(*views, self.style_choice))
