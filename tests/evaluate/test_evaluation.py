@@ -129,7 +129,7 @@ def test_every_real_view_gives_a_result_of_the_documented_quality(data, tmp_path
 
 def test_meshes_have_the_people_s_profiles(data, tmp_path, rff):
     london = data / "pairs" / "london"
-    people = sorted({file.name[:3] for file in london.iterdir()})[1::4]  # none was tuned on
+    people = sorted({file.name[:3] for file in london.iterdir()})[1::2]  # none was tuned on
     views = [london / f"{person}_0{shot}.jpg" for person in people for shot in (2, 3, 4)]
     rff("frontalize", *views, "-o", tmp_path, "--export", "mesh", "--jobs", 2)
     errors = likeness.scorer(data, "score_profiles").score(london, tmp_path)
