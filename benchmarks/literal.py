@@ -11,7 +11,7 @@ from scipy.special import digamma
 
 from rff_napari.core.geometry import Pose, align
 from rff_napari.fit.em import MAX_ITERATIONS, SPREAD_TOLERANCE, TOLERANCE
-from rff_napari.fit.student import MU_RANGE, MU_START
+from rff_napari.fit.student_t import MU_RANGE, MU_START
 
 
 def _matrix(quaternion):

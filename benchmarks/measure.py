@@ -54,9 +54,9 @@ def command_cost(*arguments):
 
 def report(what, value, unit="", *, at_most=None, at_least=None):
     """One figure, with its target and whether it is met."""
-    verdict = ""
+    quality_report = ""
     if at_most is not None:
-        verdict = f"target ≤ {at_most:g}: {'met' if value <= at_most else 'MISSED'}"
+        quality_report = f"target ≤ {at_most:g}: {'met' if value <= at_most else 'MISSED'}"
     if at_least is not None:
-        verdict = f"target ≥ {at_least:g}: {'met' if value >= at_least else 'MISSED'}"
-    print(f"{what:62} {value:8.3f} {unit:7} {verdict}", flush=True)
+        quality_report = f"target ≥ {at_least:g}: {'met' if value >= at_least else 'MISSED'}"
+    print(f"{what:62} {value:8.3f} {unit:7} {quality_report}", flush=True)

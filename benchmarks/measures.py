@@ -54,7 +54,7 @@ def observe(frames):
     clip, usual = frontalize_clip(frames), load_model().at_landmarks("mediapipe").neutral
     flat = [
         SimilarityTransform.from_estimate(points[ALIGNED_ON], usual[ALIGNED_ON, :2])(points)
-        for points in clip._clip.steady.points[..., :2]
+        for points in clip._clip.smoothed.points[..., :2]
     ]
     if clip.bridged.any():
         print(f"  ({clip.bridged.sum()} frames of a clip are bridged)")

@@ -12,11 +12,11 @@ from scipy.stats import spearmanr
 
 from rff_napari import NoFaceError, frontalize, load_model, read_image
 from rff_napari.core.landmarks import FIVE_POINTS
-from rff_napari.fit.lift import from_five_points
+from rff_napari.fit.initialization import from_five_points
 from rff_napari.io.images import encode_image
 from rff_napari.pipeline import Job, fit
 from rff_napari.trust.evidence import from_pixels
-from rff_napari.trust.verdict import judge
+from rff_napari.trust.quality import assess
 
 from .likeness import face_scores, read_rows
 from .material import require_evaluation_data
@@ -27,8 +27,8 @@ def _is_doubted(result, marks):
     photo = result.scene.photo
     fitted = fit(Job(photo, marks, load_model(), result.settings))
     face, size = fitted.face, (photo.width, photo.height)
-    blind = judge(face.pose, face.residual, face.expected, size, from_pixels(photo, face.fitted))
-    return bool(fitted.inspection.verdict.flags), bool(blind.flags)
+    blind = assess(face.pose, face.residual, face.expected, size, from_pixels(photo, face.fitted))
+    return bool(fitted.inspection.quality_report.flags), bool(blind.flags)
 
 
 def spoiled(result, rng):
@@ -66,7 +66,7 @@ def _try(path, folder, seed):
     doubted = {kind: _is_doubted(result, marks) for kind, marks in kinds.items()}
     return (
         result.quality,
-        result.fit.inspection.verdict.flags,
+        result.fit.inspection.quality_report.flags,
         result.fit.inspection.evidence,
         doubted,
     )

@@ -57,7 +57,7 @@ class User:
 
     @property
     def message(self):
-        return self.dock.readout.message.text()
+        return self.dock.status.message.text()
 
     def at(self, index):
         return self.session.shown.landmarks[index, :2].copy()

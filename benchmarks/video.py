@@ -12,8 +12,8 @@ from rff_napari.core.photo import Photo
 from rff_napari.core.settings import Settings
 from rff_napari.io.video import read_frames
 from rff_napari.picture import mouth
-from rff_napari.video.steady import steady_track
-from rff_napari.video.tracking import track_face
+from rff_napari.video.clip_tracking import track_face
+from rff_napari.video.smoothed_track import smooth_track
 
 from .heads import scanned_head, view
 from .material import require_evaluation_data, swaying_frames, write_video
@@ -23,10 +23,10 @@ from .measure import command_cost, report
 def frontal_landmarks(clip):
     """(T, 68, 2) mm, twice: with each frame fitted alone, and as a clip."""
     model, settings, track = load_model(), Settings(), track_face(clip, "mediapipe")
-    steady, alone, together = steady_track(track, model, settings), [], []
+    smoothed, alone, together = smooth_track(track, model, settings), [], []
     for frame, (_, pixels) in enumerate(read_frames(clip)):
         own = pipeline.Job(Photo(pixels), track.landmarks(frame), model, settings)
-        steadied = steady.job(frame, None, steady.landmarks(frame), settings)
+        steadied = smoothed.job(frame, None, smoothed.landmarks(frame), settings)
         for found, job in ((alone, own), (together, steadied)):
             found.append(pipeline.fit(job).face.frontal_landmarks[:, :2])
     return np.array(alone), np.array(together)

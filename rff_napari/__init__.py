@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .api.clips import frontalize_clip, frontalize_clip_all
-    from .api.people import fit_model
+    from .api.person import fit_model
     from .api.photos import frontalize, frontalize_all
     from .core.errors import NoFaceError, RffError
     from .evaluate.zncc import zncc

@@ -25,7 +25,7 @@ def with_landmarks(photo, result):
     points = np.rint(16 * result.landmarks[:, :2]).astype(int)
     for link in drawing.LINKS[~far[drawing.LINKS].any(axis=1)]:
         cv2.line(picture, *points[link], (255, 255, 255), 1, cv2.LINE_AA, 4)
-    colours = 255 * drawing.weight_colours(result.fit.shape.final.trust)[:, :3]
+    colours = 255 * drawing.weight_colours(result.fit.shape.final.relative_weights)[:, :3]
     for point, colour, hidden in zip(points, colours.tolist(), far, strict=True):
         cv2.circle(picture, point, 56, colour, 1 if hidden else -1, cv2.LINE_AA, 4)
     return picture
@@ -46,12 +46,14 @@ def main():
         "Frontal depth": np.where(depth[..., 3:] > 0, depth[..., :3], np.uint8(BACKDROP)),
         "Result": result.image,
     }
-    sheet = Image.new("RGB", (SIDE * len(panels), SIDE + CAPTION), BACKDROP)
+    warp_field = Image.new("RGB", (SIDE * len(panels), SIDE + CAPTION), BACKDROP)
     for k, (title, pixels) in enumerate(panels.items()):
-        sheet.paste(Image.fromarray(pixels), (k * SIDE, 0))
+        warp_field.paste(Image.fromarray(pixels), (k * SIDE, 0))
         place = (k + 0.5) * SIDE, SIDE + CAPTION / 2
-        ImageDraw.Draw(sheet).text(place, title, "white", ImageFont.load_default(32), "mm")
-    small = np.array(sheet.resize((1800, 1800 * sheet.height // sheet.width), Image.LANCZOS))
+        ImageDraw.Draw(warp_field).text(place, title, "white", ImageFont.load_default(32), "mm")
+    small = np.array(
+        warp_field.resize((1800, 1800 * warp_field.height // warp_field.width), Image.LANCZOS)
+    )
     write_bytes(Path("docs/images/stages_wide.jpg"), encode_image(small, "jpg"))
 
 

@@ -56,7 +56,7 @@ with tempfile.TemporaryDirectory() as os.environ["RFF_STATE_DIR"]:
     moved = entry.face.edits_at(0).pin({54: user.at(54) + np.array([4, 3])})
     colleague.edit(entry.with_face(entry.face.with_edits({0: moved})))
     colleague.autosave()
-    until(user.dock.file_bar.overruled.isVisible)
+    until(user.dock.file_bar.conflicts.isVisible)
     user.press("Show")
     shoot("notice")
     user.dock.shut_down()

@@ -14,7 +14,7 @@ from rff_napari import load_model
 from rff_napari.core.photo import Photo
 from rff_napari.detect.networks import locate_mesh
 from rff_napari.io.atomic import write_bytes
-from rff_napari.video.people import SAME_PERSON
+from rff_napari.video.grouping import SAME_PERSON
 from rff_napari.video.resemblance import TABLE, Appearance, Layout
 
 from .faces import MIDDLE, filmed, portraits

@@ -42,8 +42,8 @@ class FrontalizedClip:
     def __init__(self, clip: Clip, notes: list[str]) -> None:
         self._clip, self._notes, (times, self._indices) = clip, notes, clip.schedule
         self.times: np.ndarray = times - times[0]
-        self.quality: np.ndarray = clip.verdict.qualities[self._indices]
-        self.bridged: np.ndarray = ~clip.steady.track.found[self._indices]
+        self.quality: np.ndarray = clip.quality_report.qualities[self._indices]
+        self.bridged: np.ndarray = ~clip.smoothed.track.found[self._indices]
 
     def __repr__(self) -> str:
         return f"<FrontalizedClip of {len(self)} frames, {self.bridged.sum()} bridged>"
@@ -60,7 +60,7 @@ class FrontalizedClip:
     @property
     def warnings(self) -> list[str]:
         """The reasons not to trust some frames, and what the reader noticed."""
-        return self._clip.verdict.warnings + self._notes
+        return self._clip.quality_report.warnings + self._notes
 
     @cached_property
     def mouth(self) -> np.ndarray:

@@ -12,8 +12,8 @@ from ..detect.faces import NO_FACE_FOUND, detect_face
 from ..io.video import estimated_frames
 from ..project.records import FaceRecord
 from ..project.sources import faces_from_file, faces_without_picture, find_faces, first_picture
-from ..video.crew import Crew
-from ..video.tracking import Watcher
+from ..video.clip_tracking import Watcher
+from ..video.pool import WorkerPool
 from .tasks import Recipe, Task
 
 
@@ -22,7 +22,7 @@ def faces_for(
     recipe: Recipe,
     photo: Photo | None,
     progress: Callable[[str], None],
-    crew: Crew | None,
+    pool: WorkerPool | None,
 ) -> dict[int, FaceRecord]:
     """By their numbers; at least one. `photo` is the task's input, if that is one."""
     detector, number = recipe.settings.detector, None if task.everyone else task.number
@@ -42,7 +42,7 @@ def faces_for(
         if photo:
             return find_faces(photo, detector)
         watcher = Watcher(counting("tracking", estimated_frames(task.source), progress))
-        return find_faces(task.source, detector, number, watcher, crew)
+        return find_faces(task.source, detector, number, watcher, pool)
 
     if task.everyone is None:
         return {task.number: detected()[-1]}

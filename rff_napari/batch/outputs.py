@@ -7,7 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 from ..core.errors import RffError
-from ..detect.networks import networks_are_at_hand
+from ..detect.networks import networks_are_available
 from ..export.kinds import Export
 from ..fit.blendshapes import NO_WEIGHTS
 from ..project.contents import relative_path
@@ -31,7 +31,7 @@ def outstanding(task: Task, recipe: Recipe, receipt: Receipt) -> dict[Export, li
         made = receipt.files.get(name, {})
         return made.get("key") == key and made.get("count") == len(members(folder / name))
 
-    redo = recipe.overwrite or (NO_WEIGHTS in receipt.reason and networks_are_at_hand())
+    redo = recipe.overwrite or (NO_WEIGHTS in receipt.reason and networks_are_available())
     return {e: own for e, own in names.items() if redo or not all(map(is_fresh, own))}
 
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from ..detect.faces import prepare
 from ..io.atomic import remove_abandoned
-from ..video.crew import DIED, new_pool
+from ..video.pool import DIED, new_executor
 from .cluster import on_cluster
 from .manifest import write_manifest
 from .outputs import is_finished, receipt_for, record_failure
@@ -43,7 +43,7 @@ def run_tasks(
         if scheduler:
             yield from on_cluster(todo, recipe, scheduler)
         elif jobs >= 2 * len(todo) and all(task.is_clip for task in todo):
-            shared = replace(recipe, crew=jobs)
+            shared = replace(recipe, clip_processes=jobs)
             yield from ((task, perform(task, shared, progress)) for task in todo)
         elif min(jobs, len(todo)) > 1:
             yield from _in_processes(todo, recipe, jobs)
@@ -60,25 +60,25 @@ def run_tasks(
 
 def _in_processes(tasks: list[Task], recipe: Recipe, jobs: int) -> Results:
     """Each worker is a pool of its own, so that a crash is laid on the one input that caused it."""
-    waiting, idle = deque(tasks), [new_pool(1) for _ in range(min(jobs, len(tasks)))]
+    waiting, idle = deque(tasks), [new_executor(1) for _ in range(min(jobs, len(tasks)))]
     running: dict[Future[Outcome], tuple[Task, ProcessPoolExecutor]] = {}
     try:
         while waiting or running:
             while waiting and idle:
-                task, pool = waiting.popleft(), idle.pop()
-                running[pool.submit(perform, task, recipe)] = task, pool
+                task, executor = waiting.popleft(), idle.pop()
+                running[executor.submit(perform, task, recipe)] = task, executor
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                task, pool = running.pop(future)
+                task, executor = running.pop(future)
                 try:
                     outcome = future.result()
                 except BrokenProcessPool:
                     reason = DIED
-                    outcome, pool = (
+                    outcome, executor = (
                         record_failure(receipt_for(task, recipe), recipe, reason),
-                        new_pool(1),
+                        new_executor(1),
                     )
-                idle.append(pool)
+                idle.append(executor)
                 yield task, outcome
     finally:
-        for pool in idle + [pool for _, pool in running.values()]:
-            pool.shutdown(wait=not running, cancel_futures=True)
+        for executor in idle + [executor for _, executor in running.values()]:
+            executor.shutdown(wait=not running, cancel_futures=True)

@@ -24,7 +24,7 @@ RESULTS = 7  # raise it when the same settings start to give other results, so t
 
 @dataclass(frozen=True)
 class Recipe:
-    """What applies to every input of a run. `crew` is how many processes share one long clip."""
+    """What applies to every input of a run. `clip_processes` is how many processes share one long clip."""
 
     folder: Path
     exports: tuple[Export, ...] = (Export("frontal"),)
@@ -32,7 +32,7 @@ class Recipe:
     model: ModelChoice = field(default_factory=ModelChoice)
     fps: float | None = None
     overwrite: bool = False
-    crew: int = 1
+    clip_processes: int = 1
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,7 @@ from ..project.sources import (
     with_current_times,
 )
 from ..video.clip import Clip
-from ..video.crew import Crew, crew_of
+from ..video.pool import WorkerPool, worker_pool
 from .faces import faces_for
 from .outputs import Output, is_current, receipt_for, record_everyone, record_failure
 from .tasks import Outcome, Recipe, Task
@@ -51,14 +51,14 @@ def _perform(task: Task, recipe: Recipe, outputs: list[Output], progress: Progre
         raise RffError(f"the folder {task.source} holds no photos or videos")
     require_exports(recipe.exports, has_pictures=task.has_pictures, is_clip=task.is_clip)
     Output(task.for_face(task.number), recipe)  # a file in the way is reported before the wait
-    with collecting() as notes, crew_of(recipe.crew) as crew:
+    with collecting() as notes, worker_pool(recipe.clip_processes) as pool:
         photo = Photo(read_image(task.source)) if task.has_pictures and not task.is_clip else None
-        faces = faces_for(task, recipe, photo, progress, crew)
+        faces = faces_for(task, recipe, photo, progress, pool)
         due = {n: task.for_face(n) for n in faces if not is_current(task.for_face(n), recipe)}
         outputs += [Output(own, recipe) for own in due.values()]
         work = [(faces[output.task.number], output) for output in outputs]
         if task.is_clip:
-            reports = _frontalize_clip(task, recipe, work, progress, crew) if work else []
+            reports = _frontalize_clip(task, recipe, work, progress, pool) if work else []
         else:
             reports = [_frontalize_photo(photo, recipe, *pair) for pair in work]
     for output, (warnings, measures) in zip(outputs, reports, strict=True):
@@ -90,20 +90,23 @@ def _frontalize_clip(
     recipe: Recipe,
     work: list[tuple[FaceRecord, Output]],
     progress: Progress,
-    crew: Crew | None,
+    pool: WorkerPool | None,
 ) -> list[_Report]:
     source, model, orders = task.source if task.has_pictures else None, recipe.model.load(), []
     for face, output in work:
         timed = with_current_times(face, task.source) if output.task.record else face
-        clip = clip_of(timed, source, model, recipe.settings, recipe.fps, crew)
+        clip = clip_of(timed, source, model, recipe.settings, recipe.fps, pool)
         orders.append(Order(clip, output.exports, output.stem))
     for _, output in work:
         output.claim()
-    write_clips(orders, counting("writing", len(clip.schedule[0]), progress), crew)
+    write_clips(orders, counting("writing", len(clip.schedule[0]), progress), pool)
     return [_report(order.clip) for order in orders]
 
 
 def _report(clip: Clip) -> _Report:
-    found = clip.steady.track.found
-    measures = {"quality": clip.verdict.quality, "yaw": float(clip.steady.yaw.mean())}
-    return clip.verdict.warnings, measures | {"frames": len(found), "bridged": int((~found).sum())}
+    found = clip.smoothed.track.found
+    measures = {"quality": clip.quality_report.quality, "yaw": float(clip.smoothed.yaw.mean())}
+    return clip.quality_report.warnings, measures | {
+        "frames": len(found),
+        "bridged": int((~found).sum()),
+    }

@@ -18,7 +18,7 @@ from ..facemodel.model import FaceModel
 from ..facemodel.native import save_model
 from ..facemodel.normalise import mode_strengths
 from ..person.fitting import fit_own_head
-from ..project.people import inputs_at, views_of
+from ..project.person_inputs import inputs_at, views_of
 
 
 def run(options: argparse.Namespace) -> int:

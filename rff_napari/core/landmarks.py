@@ -9,7 +9,7 @@ import numpy as np
 
 from .errors import RffError
 
-COUNT = 68
+LANDMARK_COUNT = 68
 MIN_POINTS = 5
 MAX_COORDINATE = 1e7
 
@@ -76,7 +76,7 @@ _LEFT = [
 ]  # fmt: skip
 _DENSE = np.r_[_MIDLINE, _RIGHT, _LEFT]
 DENSE_MIRROR = np.array([list(_DENSE).index(point) for point in _MIDLINE + _LEFT + _RIGHT])
-ALL_MIRROR = np.r_[MIRROR, COUNT + DENSE_MIRROR]
+ALL_MIRROR = np.r_[MIRROR, LANDMARK_COUNT + DENSE_MIRROR]
 
 
 def from_face_mesh(mesh: np.ndarray) -> np.ndarray:
@@ -100,7 +100,7 @@ def eye_distance(points: np.ndarray) -> float:
 
 
 def _none() -> np.ndarray:
-    return np.zeros(COUNT, bool)
+    return np.zeros(LANDMARK_COUNT, bool)
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,14 +141,14 @@ def validate_points(points: Any) -> np.ndarray:
         array = np.array(points, float)
     except (TypeError, ValueError) as error:
         raise RffError("the landmarks are not a table of numbers") from error
-    if array.shape not in ((COUNT, 2), (COUNT, 3)):
+    if array.shape not in ((LANDMARK_COUNT, 2), (LANDMARK_COUNT, 3)):
         raise RffError(f"expected 68 landmarks of 2 or 3 coordinates, got shape {array.shape}")
     bad = np.flatnonzero(~(np.abs(array) < MAX_COORDINATE).all(axis=1))
     if bad.size:
         raise RffError(f"landmark {bad[0]} is NaN, infinite or far outside any photo")
     require_spread(array)
     if array.shape[1] == 2 or np.ptp(array[:, 2]) < 0.02 * np.ptp(array[:, :2], axis=0).max():
-        return np.c_[array[:, :2], np.full(COUNT, np.nan)]
+        return np.c_[array[:, :2], np.full(LANDMARK_COUNT, np.nan)]
     if _is_left_handed(array):
         array[:, 2] *= -1
     return array

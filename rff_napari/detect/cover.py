@@ -1,7 +1,7 @@
 """Where something lies in front of the mouth or the eyes.
 
 The landmark network places a mouth on a mask as readily as on lips, but its inner layers know the
-difference. `cover_probe.npz` reads it off them, cell by cell, through one small hidden layer;
+difference. `cover_classifier.npz` reads it off them, cell by cell, through one small hidden layer;
 `python -m scripts.cover` fits it. It was fitted on drawn hands, masks, microphones, cups and
 sunglasses, over faces of the Face Research Lab London Set (DeBruine and Jones, 2017; CC BY 4.0),
 Pointing'04 (Gourier, Hall and Crowley, 2004), the GRID corpus (Cooke, Barker, Cunningham and Shao,
@@ -18,25 +18,25 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from .networks import Look, in_crop
+from .networks import NetworkPass, in_crop
 
-TABLE = Path(__file__).with_name("cover_probe.npz")
+TABLE = Path(__file__).with_name("cover_classifier.npz")
 CELLS = 32
 
 
 @dataclass(frozen=True, eq=False)
-class Cover:
+class CoverMap:
     """The (32, 32) `chances` that a cell of the crop `to_photo` shows something else than face."""
 
     chances: np.ndarray
     to_photo: np.ndarray
 
     @classmethod
-    def seen_in(cls, look: Look) -> Cover:
-        """Costs a few percent of the pass that gave the `look`."""
+    def seen_in(cls, network_pass: NetworkPass) -> CoverMap:
+        """Costs a few percent of the pass that gave the `network_pass`."""
         inward, bias, outward, offset = _table()
         parts, start = [], 0
-        for layer in look.layers:
+        for layer in network_pass.layers:
             side, _, channels = layer.shape
             part = layer.reshape(-1, channels) @ inward[start : start + channels]
             parts.append(part.reshape(side, side, -1))
@@ -46,7 +46,7 @@ class Cover:
         for part in parts[1:]:
             hidden += at_cells(part)
         logits = np.maximum(hidden, 0, out=hidden) @ outward + offset
-        return cls(1 / (1 + np.exp(-logits.clip(-30, 30))), look.to_photo)
+        return cls(1 / (1 + np.exp(-logits.clip(-30, 30))), network_pass.to_photo)
 
     def at(self, points: np.ndarray) -> np.ndarray:
         """(m, n) chances at (m, n, 2) places in the photo."""

@@ -7,11 +7,11 @@ from itertools import islice
 import numpy as np
 
 from ..core.errors import NoFaceError
-from ..core.landmarks import COUNT, Landmarks
+from ..core.landmarks import LANDMARK_COUNT, Landmarks
 from ..core.photo import Photo
 from .fan import fan_network, measure_with_fan
+from .flip_check import FlipCheck
 from .networks import CROP_MARGIN, Region, networks, propose_faces
-from .opinion import Opinion
 from .search import QUARTER_TURNS, confirm, search_faces
 
 SCHEMES = {"mediapipe": "mediapipe", "fan": "ibug"}
@@ -26,9 +26,9 @@ def prepare(detector: str) -> None:
     networks()
 
 
-def _measure(photo: Photo, face: Opinion, detector: str) -> Landmarks:
+def _measure(photo: Photo, face: FlipCheck, detector: str) -> Landmarks:
     points = measure_with_fan(photo, face.region) if detector == "fan" else face.points
-    return Landmarks(points[:COUNT].round(DECIMALS), SCHEMES[detector])
+    return Landmarks(points[:LANDMARK_COUNT].round(DECIMALS), SCHEMES[detector])
 
 
 def detect_faces(photo: Photo, detector: str) -> list[Landmarks]:

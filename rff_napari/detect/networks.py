@@ -124,7 +124,7 @@ def blendshape_network() -> Network:
         return Network(task.read("face_blendshapes.tflite"))
 
 
-def networks_are_at_hand() -> bool:
+def networks_are_available() -> bool:
     """Whether `networks` would succeed without fetching anything."""
     return bool(networks.cache_info().currsize) or weights_are_here()
 
@@ -178,7 +178,7 @@ def propose_faces(photo: Photo, tile: Region, threshold: float) -> list[tuple[fl
     return faces
 
 
-class Look(NamedTuple):
+class NetworkPass(NamedTuple):
     """One pass of the landmark network.
 
     `mesh` is (478, 3) in photo pixels; from a mirrored crop, the points lie where they should but
@@ -194,13 +194,13 @@ class Look(NamedTuple):
 
 
 def in_crop(points: np.ndarray, to_photo: np.ndarray, size: int) -> np.ndarray:
-    """(..., 2) float32 places in a `Look`'s crop, resized to `size`, of those in the photo."""
+    """(..., 2) float32 places in a `NetworkPass`'s crop, resized to `size`, of those in the photo."""
     (a, b, x), (c, d, y) = to_photo.tolist()
     back = np.array([[d, -c], [-b, a]]) / (a * d - b * c)
     return (((points - (x, y)) @ back + 0.5) * (size / MESH_SIZE) - 0.5).astype(np.float32)
 
 
-def locate_mesh(photo: Photo, region: Region, *, mirrored: bool = False) -> Look:
+def locate_mesh(photo: Photo, region: Region, *, mirrored: bool = False) -> NetworkPass:
     """Run the landmark network on `region`."""
     to_photo = region.to_photo(MESH_SIZE, mirrored=mirrored)
     crop = photo.crop(to_photo, MESH_SIZE)
@@ -208,4 +208,4 @@ def locate_mesh(photo: Photo, region: Region, *, mirrored: bool = False) -> Look
     mesh = raw.reshape(-1, 3).astype(float)
     mesh[:, :2] = (mesh[:, :2] - 0.5) @ to_photo[:, :2].T + to_photo[:, 2]
     mesh[:, 2] *= region.side / MESH_SIZE
-    return Look(mesh, logit.item(), [layer[0] for layer in layers], crop, to_photo)
+    return NetworkPass(mesh, logit.item(), [layer[0] for layer in layers], crop, to_photo)

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from ..core.photo import Photo
+from .flip_check import FlipCheck
 from .networks import CROP_MARGIN, Region, locate_mesh, propose_faces
-from .opinion import Opinion
 
 FINDER_REACH = 6  # the finder sees faces down to this part of its tile
 MIN_TILE = 110  # pixels
@@ -24,7 +24,7 @@ def search_faces(
     levels: int = MAX_LEVELS,
     known: Sequence[Region] = (),
     least: Callable[[], float] = lambda: 0,
-) -> Iterator[Opinion]:
+) -> Iterator[FlipCheck]:
     """Each face but the `known` ones, roughly from the largest down. The search is lazy.
 
     It ends once it has looked for crops as small as `least` then says.
@@ -44,7 +44,7 @@ def search_faces(
             for tile in _tiles(photo, side, angles)
             for proposal in propose_faces(photo, tile, 0.7 if found or level > 1 else 0.5)
         ]
-        fresh: list[Opinion] = []
+        fresh: list[FlipCheck] = []
         for _, proposed in sorted(proposals, key=lambda proposal: -proposal[0]):
             if not any(map(proposed.holds_same_face, found)):
                 face = confirm(
@@ -87,7 +87,7 @@ def _lies_on(small: Region, head: Region) -> bool:
     return bool(small.side < 0.6 * head.side and apart < 0.7 * head.side)
 
 
-def confirm(photo: Photo, proposed: Region, *, strictly: bool = False) -> Opinion | None:
+def confirm(photo: Photo, proposed: Region, *, strictly: bool = False) -> FlipCheck | None:
     """The face in a proposed crop, unless there is none, or only an ear or a fold like one.
 
     The network first runs on its own crop, which steadies it. It knows faces that look to the left
@@ -96,9 +96,12 @@ def confirm(photo: Photo, proposed: Region, *, strictly: bool = False) -> Opinio
     for mirrored in (False, True):
         region = proposed
         for _ in range(2):
-            look = locate_mesh(photo, region, mirrored=mirrored)
-            region = Region.around(look.mesh, (263, 33) if mirrored else (33, 263))
+            network_pass = locate_mesh(photo, region, mirrored=mirrored)
+            region = Region.around(network_pass.mesh, (263, 33) if mirrored else (33, 263))
         most = NO_ODD_FACE if strictly or np.cos(region.angle) < 0.5 else NO_FACE
-        if look.presence > PRESENT and (face := Opinion.of(photo, region)).disagreement < most:
+        if (
+            network_pass.presence > PRESENT
+            and (face := FlipCheck.of(photo, region)).disagreement < most
+        ):
             return face
     return None

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.geometry import angle_between
-from ..core.landmarks import COUNT, Landmarks, eye_distance
+from ..core.landmarks import LANDMARK_COUNT, Landmarks, eye_distance
 from ..core.settings import CHOICES
 from ..pipeline import Job, fit
 
@@ -40,7 +40,7 @@ class Throw:
 
 def displaced(marks: Landmarks, targets: dict[int, tuple[float, float]]) -> Landmarks:
     """The landmarks with these points moved, and no word to the fit that they were."""
-    points, moved = marks.points.copy(), np.isin(np.arange(COUNT), list(targets))
+    points, moved = marks.points.copy(), np.isin(np.arange(LANDMARK_COUNT), list(targets))
     for index, place in targets.items():
         points[index, :2] = place
     return Landmarks(points, marks.scheme, marks.pinned & ~moved, marks.hidden & ~moved)
@@ -64,7 +64,9 @@ def error_curves(
     medians: dict[str, list[float]] = defaultdict(list)
     for done, share in enumerate(SHARES):
         progress(done)
-        throws = [Throw(round(share * COUNT), throw.size, throw.seed + k) for k in range(repeats)]
+        throws = [
+            Throw(round(share * LANDMARK_COUNT), throw.size, throw.seed + k) for k in range(repeats)
+        ]
         for name, errors in pose_errors(job, throws).items():
             medians[name].append(float(np.median(errors)))
     return {name: np.array(values) for name, values in medians.items()}

@@ -15,14 +15,14 @@ from ..core.settings import Settings
 from ..detect.faces import detect_face
 from ..facemodel.model import FaceModel
 from ..fit.face import Face
-from ..fit.lift import rigid_pose
+from ..fit.initialization import rigid_pose
 from ..io.images import read_image
 from ..io.movie import frame_period
 from ..io.video import is_clip, read_frames
 from ..picture.fill import paint
 from ..render.depth import Canvas, depth_map
-from ..video.steady import steady_track
-from ..video.tracking import track_face
+from ..video.clip_tracking import track_face
+from ..video.smoothed_track import smooth_track
 from .pairs import Pair
 from .zncc import match_faces, match_mouths
 
@@ -66,8 +66,8 @@ def score_pair(
         yield _score(pair, 0, job, job, frontal, true_marks.points)
         return
     track, true_track = (track_face(path, settings.detector) for path in (pair.view, pair.frontal))
-    steady = steady_track(track, model, settings, source=pair.view)
-    true_steady = steady_track(true_track, model, settings, source=pair.frontal)
+    smoothed = smooth_track(track, model, settings, source=pair.view)
+    true_steady = smooth_track(true_track, model, settings, source=pair.frontal)
     true_times = true_track.times - true_track.times[0]
     true_frames, at = read_frames(pair.frontal), -1
     for frame, (time, pixels) in enumerate(read_frames(pair.view)):
@@ -79,7 +79,7 @@ def score_pair(
         while at < nearest:
             at, truth = at + 1, Photo(next(true_frames)[1])
         alone = pipeline.Job(Photo(pixels), track.landmarks(frame), model, settings)
-        steadied = steady.job(frame, Photo(pixels), steady.landmarks(frame), settings)
+        steadied = smoothed.job(frame, Photo(pixels), smoothed.landmarks(frame), settings)
         frontal = true_steady.job(nearest, truth, true_steady.landmarks(nearest), settings)
         yield _score(pair, frame, alone, steadied, frontal, true_track.points[nearest])
 

@@ -42,7 +42,7 @@ def key_frame(fit: Fit) -> np.ndarray:
     within = align(points, marks)  # the paper's shape fit has a pose of its own
     place = pose.apply(within.translation[None])[0, :2]
     mouth, eyes = marks[66, 1] - marks[62, 1], np.mean(marks[[41, 46], 1] - marks[[37, 44], 1])
-    facts = pose.scale * within.scale, fit.verdict.quality, mouth, eyes
+    facts = pose.scale * within.scale, fit.quality_report.quality, mouth, eyes
     return np.r_[(pose.rotation @ within.rotation).ravel(), place, facts, coefficients]
 
 
@@ -50,7 +50,7 @@ def encode_animation(clip: Clip, keys: np.ndarray) -> bytes:
     """From the `key_frame` of each frame of the clip's schedule."""
     from scipy.spatial.transform import Rotation
 
-    model, true_scale = clip.steady.model, clip.output_frame(0).fit.true_scale
+    model, true_scale = clip.smoothed.model, clip.output_frame(0).fit.true_scale
     mean = true_scale * (model.mean + model.expression_mean)
     document = _Document(encode_glb(mean, model.faces, *_texture(clip, keys)))
     tree, unit = document.tree, true_scale * METRES * Y_UP
@@ -58,7 +58,7 @@ def encode_animation(clip: Clip, keys: np.ndarray) -> bytes:
     quaternions = Rotation.from_matrix(keys[:, ROTATION].reshape(-1, 3, 3) * np.outer(Y_UP, Y_UP))
     turns = quaternions.as_quat()
     turns[1:] *= np.cumprod(np.where((turns[1:] * turns[:-1]).sum(axis=1) < 0, -1, 1))[:, None]
-    distance = 1 / (clip.steady.person.perspective or 1 / DISTANCE)
+    distance = 1 / (clip.smoothed.person.perspective or 1 / DISTANCE)
     scales = keys[:, SCALE, None]
     moves = np.c_[(keys[:, PLACE] - keys[0, PLACE]) / scales, distance * (scales[0] / scales - 1)]
     paths = {"rotation": turns, "translation": moves * unit}
@@ -84,7 +84,7 @@ def encode_animation(clip: Clip, keys: np.ndarray) -> bytes:
 
 def _texture(clip: Clip, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """From the most frontal frame with open eyes, those turned furthest, and the widest mouth."""
-    model = clip.steady.model
+    model = clip.smoothed.model
     if clip.source is None:
         return plain_texture(len(model.mean))
     sideways, _, ahead = keys[:, ROTATION][:, 6:].T

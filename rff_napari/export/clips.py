@@ -18,7 +18,7 @@ from ..io.atomic import atomic_path, write_bytes
 from ..io.movie import write_movie
 from ..picture import mouth
 from ..video.clip import Clip, Frame, frames_of
-from ..video.crew import Crew, parts_of
+from ..video.pool import WorkerPool, parts_of
 from .animation import encode_animation, key_frame
 from .kinds import Export
 from .stills import write_still
@@ -43,7 +43,9 @@ def write_clip(clip: Clip, exports: list[Export], stem: Path) -> list[Path]:
 
 
 def write_clips(
-    orders: list[Order], progress: Callable[[int], None] = lambda _: None, crew: Crew | None = None
+    orders: list[Order],
+    progress: Callable[[int], None] = lambda _: None,
+    pool: WorkerPool | None = None,
 ) -> None:
     """Write the exports of several people of one source, in one pass over it."""
     with one_thread(), ExitStack() as stack:
@@ -54,11 +56,11 @@ def write_clips(
         ]
         count = len(orders[0].clip.schedule[0])
         made: Iterable[list[Any]]
-        if crew and count > 2 * PART_FRAMES:
+        if pool and count > 2 * PART_FRAMES:
             movies = [o.clip for o in orders if Export("frontal") in o.exports]
             frame_bytes = sum(3 * clip.settings.size**2 for clip in movies) + 1
             length = min(PART_BYTES // frame_bytes + 1, PART_FRAMES)
-            made = chain.from_iterable(crew.map(_make_part, orders, parts_of(count, length)))
+            made = chain.from_iterable(pool.map(_make_part, orders, parts_of(count, length)))
         else:
             frames = frames_of([order.clip for order in orders])
             made = (_make_all(orders, number, own) for number, own in enumerate(frames))
@@ -145,7 +147,7 @@ def _mouths(clip: Clip, array_path: Path, movie_path: Path) -> Iterator[_Sink]:
                 add(cv2.cvtColor(crop, cv2.COLOR_GRAY2RGB))
 
             yield write
-        flags = {"bridged": ~clip.steady.track.found, "quality": clip.verdict.qualities}
+        flags = {"bridged": ~clip.smoothed.track.found, "quality": clip.quality_report.qualities}
         for name, values in flags.items():
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as file:
                 np.save(file, values[clip.schedule[1]])

@@ -164,7 +164,7 @@ def _fit_record(result: Frontalization) -> dict[str, object]:
         "residual_mm": result.fit.face.residual,
         "quality": result.quality,
         "warnings": result.warnings,
-        "flags": result.fit.verdict.flags,
+        "flags": result.fit.quality_report.flags,
         **dict(zip(("mouth_measured", "face_measured"), result.own_shares, strict=True)),
         "measures": result.measures,
         "measured_from": result.fit.measured_from,

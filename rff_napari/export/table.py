@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..core.landmarks import COUNT
+from ..core.landmarks import LANDMARK_COUNT
 from ..fit.blendshapes import BLENDSHAPES
 from ..fit.measures import MEASURES
 from ..io.tables import csv_line
-from ..trust.verdict import FLAGS
+from ..trust.quality import FLAGS
 from ..video.clip import Clip, Frame
 
 
@@ -14,15 +14,15 @@ def table_header(clip: Clip) -> str:
     """New columns go at the end, so that the older ones keep their places."""
     names = ["frame", "source_frame", "time", "bridged", "quality", "residual_mm"]
     names += ["yaw", "pitch", "roll", "scale", "tx", "ty"]
-    names += [f"expression_{k}" for k in range(len(clip.steady.model.modes))]
+    names += [f"expression_{k}" for k in range(len(clip.smoothed.model.modes))]
     for prefix in ("", "frontal_"):
-        names += [f"{prefix}{axis}_{j}" for axis in "xyz" for j in range(COUNT)]
-    names += [f"weight_{j}" for j in range(COUNT)]
+        names += [f"{prefix}{axis}_{j}" for axis in "xyz" for j in range(LANDMARK_COUNT)]
+    names += [f"weight_{j}" for j in range(LANDMARK_COUNT)]
     names += ["mouth_measured", "face_measured", *MEASURES, *FLAGS[1:]]  # the first is `bridged`
     names += [*(f"{name}_unseen" for name in MEASURES), "perspective"]
     if clip.has_blendshapes:
         names += [*BLENDSHAPES, *(f"{name}_unseen" for name in BLENDSHAPES)]
-    if clip.steady.model.person:
+    if clip.smoothed.model.person:
         names += [f"{name}_change" for name in MEASURES]
     return csv_line(names)
 
@@ -31,9 +31,9 @@ def table_row(clip: Clip, number: int, frame: Frame) -> str:
     """For the output frame with this `number`."""
     fit, times = frame.fit, clip.schedule[0]
     face, pose, step = fit.face, fit.true_pose, fit.shape.final
-    bridged, *flags = (fit.verdict.doubts > 1).astype(int).tolist()
+    bridged, *flags = (fit.quality_report.risks > 1).astype(int).tolist()
     values = np.r_[
-        fit.verdict.quality, face.residual, pose.yaw, pose.pitch, pose.roll, pose.scale,
+        fit.quality_report.quality, face.residual, pose.yaw, pose.pitch, pose.roll, pose.scale,
         pose.translation[:2], step.coefficients, face.landmarks.T.ravel(),
         fit.true_scale * face.frontal_landmarks.T.ravel(), step.weights, frame.own_shares,
         [*fit.measures.values()],

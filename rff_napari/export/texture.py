@@ -8,9 +8,9 @@ import numpy as np
 from ..picture.light import FRONT, Light
 from ..picture.mirror import mirrored_fill
 from ..picture.regions import BEHIND_THE_FACE
-from ..picture.sheet import Sheet
 from ..picture.silhouette import head_chance
-from ..picture.symmetry import BLACK, Sides
+from ..picture.symmetry import BLACK, MirrorPairs
+from ..picture.warp_field import WarpField
 from ..pipeline.result import Frontalization
 from ..render.depth import Canvas
 from ..render.fields import blur, ramp, spread
@@ -110,13 +110,19 @@ def _as_in_the_picture(
     What shows from the front is shared out and lit as in the frontal image.
     """
     scene = result.scene
-    sides = Sides(Sheet.over(scene, Canvas(1, 220.0)))
+    sides = MirrorPairs(WarpField.over(scene, Canvas(1, 220.0)))
     light = Light(sides, mirrored_fill(sides))
-    cells = sides.sheet.grid.to_pixels(points.reshape(-1, 3)).reshape(points.shape)[..., :2].copy()
-    face = (1 - sides.sheet.neck) * ramp(sides.sheet.grid.axes()[1], *HAIR[::-1])[:, None]
+    cells = (
+        sides.warp_field.grid.to_pixels(points.reshape(-1, 3)).reshape(points.shape)[..., :2].copy()
+    )
+    face = (1 - sides.warp_field.neck) * ramp(sides.warp_field.grid.axes()[1], *HAIR[::-1])[:, None]
     mirrored, face, shown = (
         cv2.remap(f, cells, None, cv2.INTER_LINEAR)
-        for f in (light.mirrored, face, ramp(sides.sheet.lag, 1, 0) * sides.sheet.shows_head)
+        for f in (
+            light.mirrored,
+            face,
+            ramp(sides.warp_field.lag, 1, 0) * sides.warp_field.shows_head,
+        )
     )
     front = ramp(points[..., 2], *BEHIND_THE_FACE[::-1])
     far = ramp(points[..., 0] * scene.far_side, *PAST_THE_MIDLINE) * in_photo

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..core.errors import RffError
 from ..core.geometry import FLIP_X, Pose, align
-from ..core.landmarks import ALL_MIRROR, COUNT
+from ..core.landmarks import ALL_MIRROR, LANDMARK_COUNT
 from ..core.photo import Photo
 from ..detect.search import search_faces
 from ..render.raster import rasterize
@@ -39,9 +39,11 @@ def calibrate(model: FaceModel) -> tuple[dict[str, Anchors], np.ndarray]:
         anchors.vertices[INNER_LIPS] = parted.vertices[INNER_LIPS]
         anchors.weights[INNER_LIPS] = parted.weights[INNER_LIPS]
     marks = anchors.pick(model.mean)
-    detected = np.mean([align(p[:COUNT], marks[:COUNT]).apply(p) for _, p in sightings], axis=0)
-    by_scheme = {"mediapipe": anchors[:COUNT], "dense": anchors[COUNT:]}
-    return by_scheme, _symmetric(detected - marks)[:COUNT]
+    detected = np.mean(
+        [align(p[:LANDMARK_COUNT], marks[:LANDMARK_COUNT]).apply(p) for _, p in sightings], axis=0
+    )
+    by_scheme = {"mediapipe": anchors[:LANDMARK_COUNT], "dense": anchors[LANDMARK_COUNT:]}
+    return by_scheme, _symmetric(detected - marks)[:LANDMARK_COUNT]
 
 
 def _detect_on(

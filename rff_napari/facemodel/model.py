@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..core.geometry import FLIP_X
-from ..core.landmarks import COUNT, MIRROR
+from ..core.landmarks import LANDMARK_COUNT, MIRROR
 from ..render.raster import Raster
 
 MOUTH_CELL, FACE_CELL, SKULL_CELL = 2.5, 5.0, 10.0  # mm
@@ -68,15 +68,15 @@ class PointModel:
     @cached_property
     def asymmetry(self) -> np.ndarray:
         """(K, K): `s @ asymmetry @ s` is the squared mm by which s unbalances the 68 landmarks."""
-        odd = (self.modes[:COUNT] - self.modes[MIRROR] * FLIP_X[:, None]) / 2
-        rows = odd.reshape(3 * COUNT, self.modes.shape[2])
+        odd = (self.modes[:LANDMARK_COUNT] - self.modes[MIRROR] * FLIP_X[:, None]) / 2
+        rows = odd.reshape(3 * LANDMARK_COUNT, self.modes.shape[2])
         return rows.T @ rows
 
     @cached_property
     def growth(self) -> np.ndarray:
         """(K,): the share by which each mode enlarges the inner face."""
-        rays = self.neutral[17:COUNT] - self.neutral[17:COUNT].mean(axis=0)
-        return np.tensordot(rays, self.modes[17:COUNT]) / np.square(rays).sum()
+        rays = self.neutral[17:LANDMARK_COUNT] - self.neutral[17:LANDMARK_COUNT].mean(axis=0)
+        return np.tensordot(rays, self.modes[17:LANDMARK_COUNT]) / np.square(rays).sum()
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ class FaceModel:
     faces: np.ndarray
     anchors: dict[str, Anchors] = field(default_factory=dict)
     credit: str = ""
-    detector_bias: np.ndarray = field(default_factory=lambda: np.zeros((COUNT, 3)))
+    detector_bias: np.ndarray = field(default_factory=lambda: np.zeros((LANDMARK_COUNT, 3)))
     person: PersonFacts | None = None
     _at_landmarks: dict[str, PointModel] = field(default_factory=dict, init=False)
 

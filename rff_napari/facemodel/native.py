@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import RffError
-from ..core.landmarks import COUNT
+from ..core.landmarks import LANDMARK_COUNT
 from ..core.settings import Settings
 from ..io.atomic import atomic_path
 from ..io.limits import load_npz
@@ -69,7 +69,7 @@ def read_native(path: Path) -> FaceModel:
             for scheme in header["schemes"]
         },
         credit=str(header["credit"]),
-        detector_bias=arrays["detector_bias"].astype(float).reshape(COUNT, 3),
+        detector_bias=arrays["detector_bias"].astype(float).reshape(LANDMARK_COUNT, 3),
         person=_person(header["person"]) if "person" in header else None,
     )
 

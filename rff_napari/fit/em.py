@@ -12,12 +12,12 @@ from scipy.linalg.lapack import dpotrf
 
 from ..core.compiling import fast_kernel
 from ..core.geometry import Pose, align
-from ..core.landmarks import COUNT, Landmarks
+from ..core.landmarks import LANDMARK_COUNT, Landmarks
 from ..core.settings import Settings
 from ..facemodel.model import PointModel
 from .estimate import Estimate, Step
 from .linear import solve_positive
-from .student import MU_START, similarity_step, update_mu, weigh
+from .student_t import MU_START, similarity_step, update_mu, weigh
 
 MAX_ITERATIONS, WARM_ITERATIONS = 100, 6
 # The loop ends when no fitted point moves by so many mm, and log |Σ| by so much, in an iteration.
@@ -28,7 +28,7 @@ def fit_rigid(
     landmarks: Landmarks, model: PointModel, settings: Settings, warm: Step | None = None
 ) -> Estimate:
     """Algorithm 2: the similarity (ρ, R, t) from the landmarks X to the neutral face's Z."""
-    source = PointModel(landmarks.points, landmarks.points, np.empty((COUNT, 3, 0)))
+    source = PointModel(landmarks.points, landmarks.points, np.empty((LANDMARK_COUNT, 3, 0)))
     return _run_em(source, model.neutral, landmarks, settings, warm)
 
 
@@ -64,7 +64,7 @@ def _run_em(
         weights, precision, log_det, log_b = weigh(residuals, weights, doubted, mu, floor)
         cost = (mu + 1.5) * log_b + count * (log_det / 2 + math.lgamma(mu) - math.lgamma(mu + 1.5))
         cost += settings.stiffness * float(coefficients @ coefficients) / 2
-        all_weights = np.zeros(COUNT)
+        all_weights = np.zeros(LANDMARK_COUNT)
         all_weights[used] = weights
         noise = math.sqrt(math.exp(log_det / 3) / mu)
         trace.append(Step(pose, coefficients, all_weights, noise, mu, cost))

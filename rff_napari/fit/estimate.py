@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..core.geometry import Pose
-from ..core.landmarks import COUNT
-from ..detect.opinion import Opinion
+from ..core.landmarks import LANDMARK_COUNT
+from ..detect.flip_check import FlipCheck
 
-REJECTED = 0.2  # a landmark whose `Step.trust` is lower counts as an outlier
+REJECTED = 0.2  # a landmark whose `Step.relative_weights` is lower counts as an outlier
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,29 +32,29 @@ class Step:
     mu: float
     cost: float
     errors: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    offsets: np.ndarray = field(default_factory=lambda: np.zeros((COUNT, 3)))
+    offsets: np.ndarray = field(default_factory=lambda: np.zeros((LANDMARK_COUNT, 3)))
 
     @property
-    def free(self) -> np.ndarray:
+    def parameters(self) -> np.ndarray:
         """The model's coefficients, and then those of the detector's errors."""
         return np.r_[self.coefficients, self.errors]
 
     @property
-    def trust(self) -> np.ndarray:
+    def relative_weights(self) -> np.ndarray:
         """(68,): the weights as shares of that of a point with no residual."""
         return np.minimum(self.weights / (self.mu + 1.5), 1)
 
 
 @dataclass(frozen=True, eq=False)
-class Clues:
+class ImageTerms:
     """What the photo adds to a Gauss-Newton step, in the rigid unknowns and the coefficients."""
 
     normal: np.ndarray
     gradient: np.ndarray
 
-    def after(self, step: np.ndarray) -> Clues:
+    def after(self, step: np.ndarray) -> ImageTerms:
         """The same clues, seen from a step further on."""
-        return Clues(self.normal, self.gradient - self.normal @ step[: len(self.gradient)])
+        return ImageTerms(self.normal, self.gradient - self.normal @ step[: len(self.gradient)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +63,8 @@ class Estimate:
 
     trace: list[Step]
     dense: np.ndarray | None = None
-    clues: Clues | None = None
-    opinion: Opinion | None = None
+    image_terms: ImageTerms | None = None
+    flip_check: FlipCheck | None = None
 
     @property
     def final(self) -> Step:

@@ -11,7 +11,7 @@ from ..detect.networks import MESH_SIZE, networks
 from ..render.depth import Canvas
 from ..render.fields import blur, ramp
 from ..render.warp import CAMERA_VIEW, Scene
-from .design import level_axes
+from .jacobian import level_axes
 
 CROP = Canvas(MESH_SIZE, 240.0, y=-6.0)  # the network's usual crop of a face of the model's size
 GRID = Canvas(MESH_SIZE // 2, CROP.extent, y=CROP.y)  # the warp is smooth, and is found on this

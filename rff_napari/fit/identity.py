@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .design import RIGID
+from .jacobian import RIGID_UNKNOWNS
 from .joint import JointFit
 from .linear import solve_positive
 
@@ -17,17 +17,17 @@ def fit_identity(views: list[JointFit], count: int, iterations: int = 8) -> np.n
     if not count:
         return np.zeros(0)
     share = min(INDEPENDENT_VIEWS / len(views), 1)
-    shared = np.arange(RIGID, RIGID + count)
-    own = np.r_[:RIGID, RIGID + count : RIGID + len(views[0].free)]
+    shared = np.arange(RIGID_UNKNOWNS, RIGID_UNKNOWNS + count)
+    own = np.r_[:RIGID_UNKNOWNS, RIGID_UNKNOWNS + count : RIGID_UNKNOWNS + len(views[0].parameters)]
     for _ in range(iterations):
         total = views[0].prior[:count, :count].copy()
         pull = -total @ views[0].coefficients[:count]
         responses = []
         for view in views:
             normal, gradient = view.equations()
-            expression = slice(RIGID + count, None)
+            expression = slice(RIGID_UNKNOWNS + count, None)
             normal[expression, expression] += view.prior[count:, count:]
-            gradient[expression] -= view.prior[count:, count:] @ view.free[count:]
+            gradient[expression] -= view.prior[count:, count:] @ view.parameters[count:]
             coupling = normal[np.ix_(own, shared)]
             response = solve_positive(normal[np.ix_(own, own)], np.c_[coupling, gradient[own]])
             total += share * (normal[np.ix_(shared, shared)] - coupling.T @ response[:, :-1])

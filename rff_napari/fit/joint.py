@@ -12,12 +12,12 @@ from functools import lru_cache
 import numpy as np
 
 from ..core.geometry import Pose
-from ..core.landmarks import COUNT, Landmarks
+from ..core.landmarks import LANDMARK_COUNT, Landmarks
 from ..core.settings import Settings
 from ..facemodel.model import PointModel
-from .design import RIGID, design, level_axes, moved
-from .detector import YAW_TERMS, point_errors, view_terms
-from .estimate import Clues, Estimate, Step
+from .detector_errors import YAW_TERMS, point_errors, view_terms
+from .estimate import Estimate, ImageTerms, Step
+from .jacobian import RIGID_UNKNOWNS, apply_step, jacobian, level_axes
 from .linear import solve_positive
 
 MU = 2.0
@@ -35,7 +35,7 @@ _ONES = np.ones(3)
 class JointFit:
     """One face's fit, advanced a step at a time. Residuals are in mm along the camera's axes.
 
-    After the rigid unknowns come the `free` ones: the model's coefficients, and then those of the
+    After the rigid unknowns come the `parameters` ones: the model's coefficients, and then those of the
     detector's errors. With (D, 3) `dense` points, `model` holds those after the 68.
     """
 
@@ -45,11 +45,11 @@ class JointFit:
         model: PointModel,
         settings: Settings,
         start: Pose,
-        free: np.ndarray | None = None,
+        parameters: np.ndarray | None = None,
         dense: np.ndarray | None = None,
     ) -> None:
         self.model, self.pose = model, start
-        self.clues: Clues | None = None
+        self.image_terms: ImageTerms | None = None
         self.trace: list[Step] = []
         self._terms = view_terms(start)
         self._dense, self._axes = dense, level_axes(self.pose)
@@ -58,7 +58,7 @@ class JointFit:
             target = np.vstack([target, dense])
             used = np.r_[used, _unedited(landmarks, model.neutral)]
         self._target, self._used = np.where(np.isnan(target), 0, target), used
-        pinned = np.r_[landmarks.pinned, np.zeros(len(target) - COUNT, bool)]
+        pinned = np.r_[landmarks.pinned, np.zeros(len(target) - LANDMARK_COUNT, bool)]
         self._pinned, self._doubted = pinned & used, ~pinned & (settings.estimator == "student")
 
         errors = point_errors(landmarks, model.neutral, self.pose)
@@ -70,28 +70,28 @@ class JointFit:
         self._floor, self._noise = NOISE * settings.noise_floor, 0.0
 
         count = model.modes.shape[2]
-        self.free = np.zeros(count + errors.modes.shape[2])
-        if free is not None and len(free) == len(self.free):
-            self.free = free
-        self.prior = _prior(model, len(self.free), settings.stiffness)
+        self.parameters = np.zeros(count + errors.modes.shape[2])
+        if parameters is not None and len(parameters) == len(self.parameters):
+            self.parameters = parameters
+        self.prior = _prior(model, len(self.parameters), settings.stiffness)
         self._weigh()
 
     @property
     def coefficients(self) -> np.ndarray:
         """(K,): the model's."""
-        return self.free[: self.model.modes.shape[2]]
+        return self.parameters[: self.model.modes.shape[2]]
 
     def run(self, tolerance: float = 0.05, iterations: int = 25) -> Estimate:
         """Iterate until no fitted point moves by more than `tolerance` mm."""
         for _ in range(iterations):
             previous = self._residuals
             normal, gradient = self.equations()
-            normal[RIGID:, RIGID:] += self.prior
-            gradient[RIGID:] -= self.prior @ self.free
+            normal[RIGID_UNKNOWNS:, RIGID_UNKNOWNS:] += self.prior
+            gradient[RIGID_UNKNOWNS:] -= self.prior @ self.parameters
             self.advance(solve_positive(normal, gradient))
             if np.abs(self._residuals - previous)[self._sureness > 0].max() < tolerance:
                 break
-        return Estimate(list(self.trace), self._dense, self.clues)
+        return Estimate(list(self.trace), self._dense, self.image_terms)
 
     def equations(self) -> tuple[np.ndarray, np.ndarray]:
         """The normal matrix and gradient of a Gauss-Newton step, without the prior."""
@@ -99,29 +99,32 @@ class JointFit:
         root[self._pinned] = (1 / PIN_NOISE, 1 / PIN_NOISE, 0)
         pulls = root[..., None] * self._axes
         spare = self._error_modes.shape[2]
-        rows = design(self._points, self.model.modes, self.pose.rotation, pulls, spare)
+        rows = jacobian(self._points, self.model.modes, self.pose.rotation, pulls, spare)
         rows[..., rows.shape[2] - spare :] = root[..., None] * self._error_modes
         rows = rows.reshape(root.size, -1)
         normal, gradient = rows.T @ rows, (self._residuals * root).ravel() @ rows
         normal.flat[:: len(normal) + 1] += 1e-6  # 2D points leave the shift in depth open
-        if self.clues:
-            known = len(self.clues.gradient)
-            normal[:known, :known] += self.clues.normal
-            gradient[:known] += self.clues.gradient
+        if self.image_terms:
+            known = len(self.image_terms.gradient)
+            normal[:known, :known] += self.image_terms.normal
+            gradient[:known] += self.image_terms.gradient
         return normal, gradient
 
     def advance(self, step: np.ndarray) -> None:
         """Take a step in the unknowns (the M-step), and weigh the points again (the E-step)."""
         step = step / max(1.0, np.abs(step[:4]).max() / MAX_STEP)
-        self.free, self.pose = self.free + step[RIGID:], moved(self.pose, step)
-        self.clues = self.clues and self.clues.after(step)
+        self.parameters, self.pose = (
+            self.parameters + step[RIGID_UNKNOWNS:],
+            apply_step(self.pose, step),
+        )
+        self.image_terms = self.image_terms and self.image_terms.after(step)
         self._weigh()
 
     def _weigh(self) -> None:
         pose, coefficients = self.pose, self.coefficients
-        errors = self.free[len(coefficients) :]
+        errors = self.parameters[len(coefficients) :]
         terms = view_terms(pose)
-        if self.clues:  # their noise would be amplified if the pitch's bias followed it
+        if self.image_terms:  # their noise would be amplified if the pitch's bias followed it
             terms[YAW_TERMS:] = self._terms[YAW_TERMS:]
         self._terms = terms
         bias = (self._bias.reshape(-1, len(terms)) @ terms).reshape(-1, 3)
@@ -135,9 +138,9 @@ class JointFit:
         self._weights, self._noise, cost = _weights(
             self._residuals * self._sureness, self._used, self._doubted, least
         )
-        cost += self.free @ self.prior @ self.free / 2
-        offsets = (bias + shared @ self._axes @ pose.rotation)[:COUNT]
-        weights = self._weights[:COUNT]
+        cost += self.parameters @ self.prior @ self.parameters / 2
+        offsets = (bias + shared @ self._axes @ pose.rotation)[:LANDMARK_COUNT]
+        weights = self._weights[:LANDMARK_COUNT]
         self.trace.append(
             Step(pose, coefficients, weights, self._noise, MU, float(cost), errors, offsets)
         )
@@ -159,9 +162,11 @@ def _unedited(landmarks: Landmarks, neutral: np.ndarray) -> np.ndarray:
     """(D,) bool: the dense points that no pinned or hidden landmark speaks for."""
     edited = landmarks.pinned | landmarks.hidden
     if not edited.any():
-        return np.ones(len(neutral) - COUNT, bool)
-    squares = (neutral[:COUNT] ** 2).sum(axis=1) - 2 * neutral[COUNT:] @ neutral[:COUNT].T
-    squares += (neutral[COUNT:, None] ** 2).sum(axis=2)
+        return np.ones(len(neutral) - LANDMARK_COUNT, bool)
+    squares = (neutral[:LANDMARK_COUNT] ** 2).sum(axis=1) - 2 * neutral[LANDMARK_COUNT:] @ neutral[
+        :LANDMARK_COUNT
+    ].T
+    squares += (neutral[LANDMARK_COUNT:, None] ** 2).sum(axis=2)
     return ~edited[squares.argmin(axis=1)] & (squares[:, edited].min(axis=1) > PIN_SAY**2)
 
 

@@ -20,19 +20,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.geometry import Pose
-from ..core.landmarks import COUNT
+from ..core.landmarks import LANDMARK_COUNT
 from ..core.photo import Photo
 from ..facemodel.head import whole_head
 from ..facemodel.model import FaceModel, PointModel, WholeHead
 from ..render.depth import Mesh
 from ..render.warp import Scene
-from .clues import outline_clues, read_clues
-from .design import RIGID, design, moved
-from .estimate import Clues
+from .estimate import ImageTerms
+from .image_terms import compute_image_terms, outline_terms
+from .jacobian import RIGID_UNKNOWNS, apply_step, jacobian
 from .joint import JointFit
 from .linear import solve_positive
 from .profile import ProfileFit
-from .skin import Matches, Skin
+from .skin_matching import Matches, SkinTemplate
 
 ROUNDS = 3  # of matching
 STEPS = 2  # of Gauss-Newton after each
@@ -69,11 +69,11 @@ FRAMES = Weighting(landmarks=0.25, outlines=6.0, one_shot=True)
 
 
 @dataclass(frozen=True, eq=False)
-class Person:
+class PersonFit:
     """A `model` with this person's identity, their `skin` on it, and the camera's `perspective`."""
 
     model: FaceModel
-    skin: Skin | None = None
+    skin: SkinTemplate | None = None
     perspective: float = 0.0
 
 
@@ -99,7 +99,7 @@ class _Equations:
         pulls, turned = matches.pulls * roots[:, None, None], points @ pose.rotation.T
         return cls(
             gaps * roots[:, None],
-            design(points, modes, pose.rotation, pulls, 0),
+            jacobian(points, modes, pose.rotation, pulls, 0),
             pulls @ pose.rotation,
             np.einsum("nmd,nd->nm", pulls[..., :2], -turned[:, :2] * turned[:, 2:]),
         )
@@ -111,7 +111,7 @@ def fit_person(
     model: FaceModel,
     weighting: Weighting = FRAMES,
     profiles: Sequence[ProfileFit] = (),
-) -> Person | None:
+) -> PersonFit | None:
     """Refine `views`, which are fits to these photos' landmarks, and `profiles`.
 
     All are fits of `model`, and share one identity. None if frames of one shot have too little
@@ -124,10 +124,12 @@ def fit_person(
     for done in range(ROUNDS):
         if done:  # the outline is looked for close to the mesh's
             for photo, view in zip(photos, views, strict=True):
-                view.clues = _clues(photo, view, whole, weighting)
+                view.image_terms = _image_terms(photo, view, whole, weighting)
         for profile in profiles:
             profile.trace()
-        skin = Skin.seen_in(photos[front], views[front].pose, head, views[front].coefficients)
+        skin = SkinTemplate.seen_in(
+            photos[front], views[front].pose, head, views[front].coefficients
+        )
         matches = [skin.match(photo, view.pose) for photo, view in zip(photos, views, strict=True)]
         if weighting.one_shot and np.mean([found.count for found in matches]) < LEAST_MATCHES:
             return None
@@ -145,16 +147,20 @@ def fit_person(
     person = model.with_identity(identity)
     if weighting.one_shot and model.person is None:
         person = _with_relief(person, points.neutral, offsets, precisions)
-    return Person(person, replace(skin, points=points), views[front].pose.perspective)
+    return PersonFit(person, replace(skin, points=points), views[front].pose.perspective)
 
 
-def _clues(photo: Photo, view: JointFit, head: WholeHead, weighting: Weighting) -> Clues:
+def _image_terms(photo: Photo, view: JointFit, head: WholeHead, weighting: Weighting) -> ImageTerms:
     """Scaled up, since it is added to the equations of the view's landmarks."""
     mesh = Mesh(head.model.vertices(view.coefficients), head.model.faces)
-    scene = Scene(photo, mesh, view.pose, view.model.points(view.coefficients)[:COUNT])
-    found = outline_clues(scene, head) if weighting.one_shot else read_clues(scene, head, ear=True)
+    scene = Scene(photo, mesh, view.pose, view.model.points(view.coefficients)[:LANDMARK_COUNT])
+    found = (
+        outline_terms(scene, head)
+        if weighting.one_shot
+        else compute_image_terms(scene, head, ear=True)
+    )
     weight = weighting.outlines / weighting.landmarks
-    return Clues(weight * found.normal, weight * found.gradient)
+    return ImageTerms(weight * found.normal, weight * found.gradient)
 
 
 class _Term(NamedTuple):
@@ -174,7 +180,11 @@ def _step(
     eliminated point by point (a Schur complement).
     """
     count, first = points.identity_count, terms[0].view
-    ends = count + 1 + np.cumsum([0] + [RIGID + len(term.view.free) - count for term in terms])
+    ends = (
+        count
+        + 1
+        + np.cumsum([0] + [RIGID_UNKNOWNS + len(term.view.parameters) - count for term in terms])
+    )
     size = ends[-1]
     normal, gradient = np.zeros((size, size)), np.zeros(size)
     normal[:count, :count] = first.prior[:count, :count]
@@ -184,11 +194,14 @@ def _step(
     precisions = np.tile(np.diag(OFFSET_SPREAD**-2), (len(offsets), 1, 1))
     pulls, coupling = -offsets * OFFSET_SPREAD**-2, np.zeros((len(offsets), 3, size))
 
-    columns = [np.r_[at : at + RIGID, :count, at + RIGID : end] for at, end in pairwise(ends)]
+    columns = [
+        np.r_[at : at + RIGID_UNKNOWNS, :count, at + RIGID_UNKNOWNS : end]
+        for at, end in pairwise(ends)
+    ]
     for (view, weight, matched), chosen in zip(terms, columns, strict=True):
         block, pull = (weight * part for part in view.equations())
-        block[RIGID + count :, RIGID + count :] += view.prior[count:, count:]
-        pull[RIGID + count :] -= view.prior[count:, count:] @ view.free[count:]
+        block[RIGID_UNKNOWNS + count :, RIGID_UNKNOWNS + count :] += view.prior[count:, count:]
+        pull[RIGID_UNKNOWNS + count :] -= view.prior[count:, count:] @ view.parameters[count:]
         normal[np.ix_(chosen, chosen)] += block
         gradient[chosen] += pull
         if matched is None:
@@ -232,8 +245,8 @@ def _with_relief(
 
 
 def align_to_skin(
-    photo: Photo, skin: Skin, start: Pose, expression: np.ndarray
-) -> tuple[Pose, Clues]:
+    photo: Photo, skin: SkinTemplate, start: Pose, expression: np.ndarray
+) -> tuple[Pose, ImageTerms]:
     """The pose in which the person's skin lies on a photo's, and the clues that hold a fit there.
 
     The clues are for a fit that starts from that pose and from `expression`. Where nothing
@@ -241,17 +254,21 @@ def align_to_skin(
     """
     matches, pose, count = skin.match(photo, start), start, len(expression)
     prior = np.r_[START_SPREAD**-2, np.ones(count)]
-    unknowns = np.r_[np.zeros(RIGID), expression]
+    unknowns = np.r_[np.zeros(RIGID_UNKNOWNS), expression]
     for left in reversed(range(ALIGNING_STEPS)):
-        points, outlier = skin.points.points(unknowns[RIGID:]), MATCH_OUTLIER * 2**left
+        points, outlier = skin.points.points(unknowns[RIGID_UNKNOWNS:]), MATCH_OUTLIER * 2**left
         found = _Equations.of(matches, points, skin.points.modes, pose, outlier)
-        rows = found.rows.reshape(-1, RIGID + count)
+        rows = found.rows.reshape(-1, RIGID_UNKNOWNS + count)
         gradient = found.gaps.ravel() @ rows - prior * unknowns
         step = solve_positive(rows.T @ rows + np.diag(prior), gradient)
-        pose, unknowns = moved(pose, step), unknowns + step
-    data, normal = rows.T @ rows, np.zeros((RIGID + count, RIGID + count))
-    own, coupling = data[RIGID:, RIGID:], data[RIGID:, :RIGID]
+        pose, unknowns = apply_step(pose, step), unknowns + step
+    data, normal = rows.T @ rows, np.zeros((RIGID_UNKNOWNS + count, RIGID_UNKNOWNS + count))
+    own, coupling = data[RIGID_UNKNOWNS:, RIGID_UNKNOWNS:], data[RIGID_UNKNOWNS:, :RIGID_UNKNOWNS]
     explained = coupling.T @ np.linalg.solve(own + np.eye(count), coupling)
-    normal[:RIGID, :RIGID] = POSE_WEIGHT * (data[:RIGID, :RIGID] - explained)
-    normal[RIGID:, RIGID:] = EXPRESSION_WEIGHT * own
-    return pose, Clues(normal, normal[:, RIGID:] @ (unknowns[RIGID:] - expression))
+    normal[:RIGID_UNKNOWNS, :RIGID_UNKNOWNS] = POSE_WEIGHT * (
+        data[:RIGID_UNKNOWNS, :RIGID_UNKNOWNS] - explained
+    )
+    normal[RIGID_UNKNOWNS:, RIGID_UNKNOWNS:] = EXPRESSION_WEIGHT * own
+    return pose, ImageTerms(
+        normal, normal[:, RIGID_UNKNOWNS:] @ (unknowns[RIGID_UNKNOWNS:] - expression)
+    )

@@ -20,9 +20,9 @@ from ..facemodel.model import WholeHead
 from ..render.depth import Canvas, Mesh
 from ..render.fields import blur, slopes
 from ..render.warp import Scene
-from .clues import ear_clues
-from .design import RIGID, design, moved
-from .estimate import Clues
+from .estimate import ImageTerms
+from .image_terms import ear_terms
+from .jacobian import RIGID_UNKNOWNS, apply_step, jacobian
 from .linear import solve_positive
 from .outline import trace_outline
 
@@ -51,24 +51,24 @@ class ProfileFit:
     photo: Photo
     head: WholeHead
     pose: Pose
-    free: np.ndarray
-    clues: Clues | None = None
+    parameters: np.ndarray
+    image_terms: ImageTerms | None = None
 
     @property
     def coefficients(self) -> np.ndarray:
         """(K,): the model's."""
-        return self.free
+        return self.parameters
 
     @property
     def prior(self) -> np.ndarray:
         """Their precision."""
-        return np.eye(len(self.free))
+        return np.eye(len(self.parameters))
 
     @property
     def scene(self) -> Scene:
         """The head in the photo."""
         model = self.head.model
-        vertices = model.vertices(self.free)
+        vertices = model.vertices(self.parameters)
         marks = model.anchors_for("mediapipe").pick(vertices)
         return Scene(self.photo, Mesh(vertices, model.faces), self.pose, marks)
 
@@ -84,31 +84,36 @@ class ProfileFit:
         support = outline.contrast[face] / np.hypot(1, gaps / EDGE_OUTLIER)
         pulls = np.c_[outline.normals[face], 0 * gaps] * support[:, None] / EDGE_NOISE
         modes = self.head.model.at_vertices.modes[outline.vertices[face]]
-        rows = design(points[face], modes, self.pose.rotation, pulls[:, None], 0)[:, 0]
-        ear = ear_clues(scene, self.head)  # it alone tells how far the head is turned
+        rows = jacobian(points[face], modes, self.pose.rotation, pulls[:, None], 0)[:, 0]
+        ear = ear_terms(scene, self.head)  # it alone tells how far the head is turned
         gradient = gaps * support / EDGE_NOISE @ rows
-        self.clues = Clues(rows.T @ rows + ear.normal, gradient + ear.gradient)
+        self.image_terms = ImageTerms(rows.T @ rows + ear.normal, gradient + ear.gradient)
         return float(support.sum() / max(len(support), 1))
 
     def equations(self) -> tuple[np.ndarray, np.ndarray]:
         """Those of the latest `trace`. An outline hardly shows a turn, so that is damped."""
-        damping = np.diag(np.r_[STEP_SPREAD**-2, np.zeros(len(self.free))])
-        if self.clues is None:
+        damping = np.diag(np.r_[STEP_SPREAD**-2, np.zeros(len(self.parameters))])
+        if self.image_terms is None:
             return damping, np.zeros(len(damping))
-        return self.clues.normal + damping, self.clues.gradient.copy()
+        return self.image_terms.normal + damping, self.image_terms.gradient.copy()
 
     def advance(self, step: np.ndarray) -> None:
         """Take a step in the unknowns."""
-        self.free, self.pose = self.free + step[RIGID:], moved(self.pose, step)
-        self.clues = self.clues and self.clues.after(step)
+        self.parameters, self.pose = (
+            self.parameters + step[RIGID_UNKNOWNS:],
+            apply_step(self.pose, step),
+        )
+        self.image_terms = self.image_terms and self.image_terms.after(step)
 
     def align(self) -> float:
         """Refine the pose alone. Returns the share of the outline that then lies on the photo's."""
         for _ in range(ALIGNING_STEPS):
             self.trace()
             normal, gradient = self.equations()
-            step = solve_positive(normal[:RIGID, :RIGID], gradient[:RIGID])
-            self.advance(np.r_[step, np.zeros(len(self.free))])
+            step = solve_positive(
+                normal[:RIGID_UNKNOWNS, :RIGID_UNKNOWNS], gradient[:RIGID_UNKNOWNS]
+            )
+            self.advance(np.r_[step, np.zeros(len(self.parameters))])
         return self.trace()
 
 

@@ -36,10 +36,10 @@ from .panels.layer_pickers import LayerPickers
 from .panels.measures import MeasuresPanel
 from .panels.outliers import OutliersPanel
 from .panels.own_head import OwnHeadNotice
-from .panels.readout import Readout
 from .panels.results import ResultsPanel
 from .panels.results_dock import ResultsDock
 from .panels.stages import StagesPanel
+from .panels.status import StatusPanel
 from .panels.view_3d import View3dBar
 from .state.comparison import Comparison
 from .state.editor import Editor
@@ -86,7 +86,7 @@ class Dock(QWidget):
 
     def _lay_out(self) -> None:
         self.file_bar = FileBar(self.inputs, self.saver, self.viewer)
-        self.pickers, self.readout = LayerPickers(self.own), Readout(self.inputs, self.heads)
+        self.pickers, self.status = LayerPickers(self.own), StatusPanel(self.inputs, self.heads)
         self.own_head = OwnHeadNotice(self.inputs, self.heads)
         self.panels: dict[str, Any] = {
             "Edit": EditPanel(
@@ -113,15 +113,15 @@ class Dock(QWidget):
             self.own_head,
             self.view_3d,
             self.pickers,
-            self.readout,
+            self.status,
             self.tabs,
         )
-        stack(self, *parts, self.readout.messages, grow=(self.tabs,))
+        stack(self, *parts, self.status.messages, grow=(self.tabs,))
         self.setMinimumWidth(340)
         self.setSizePolicy(self.tabs.sizePolicy())
 
     def _connect(self) -> None:
-        self.mouse.hovered.connect(self.readout.hover)
+        self.mouse.hovered.connect(self.status.hover)
         self.inputs.sample_opened.connect(self._compare_sample)
         self.session.opened.connect(self.pickers.refresh)
         self.saver.saved.connect(self._show_title)
@@ -179,8 +179,8 @@ class Dock(QWidget):
         self.viewer.title = f"{self.saver.title} – {self._title}"
 
     def _on_compiled(self, _: None) -> None:
-        if self.readout.message.text() == compiling.NOTICE:
-            self.readout.inform("")
+        if self.status.message.text() == compiling.NOTICE:
+            self.status.inform("")
 
     def _compare_sample(self, name: str) -> None:
         if truth := sample(name).truth:

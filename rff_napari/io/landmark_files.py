@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import RffError
-from ..core.landmarks import COUNT, Landmarks, require_spread
+from ..core.landmarks import LANDMARK_COUNT, Landmarks, require_spread
 from ..core.notes import note
 from . import mediapipe_files
 from .landmark_tables import COUNTS, MESH_COUNTS, Found, from_table
@@ -116,7 +116,7 @@ def _is_usable(points: np.ndarray, *, alone: bool) -> bool:
 
 def _note_missing(missing: np.ndarray, hidden: list[int]) -> None:
     """Say which of the (sets, 68) points are hidden for having no place."""
-    missing = missing[~missing.all(axis=1)] & ~np.isin(np.arange(COUNT), hidden)
+    missing = missing[~missing.all(axis=1)] & ~np.isin(np.arange(LANDMARK_COUNT), hidden)
     if which := np.flatnonzero(missing.any(axis=0)).tolist():
         names = ", ".join(map(str, which[:8])) + (f" and {len(which) - 8} more" * (len(which) > 8))
         where = f" in {missing.any(axis=1).sum()} of the faces or frames" * (len(missing) > 1)
@@ -124,7 +124,9 @@ def _note_missing(missing: np.ndarray, hidden: list[int]) -> None:
 
 
 def _checked(points: np.ndarray, found: Found, scheme: str) -> Landmarks:
-    pinned, hidden = (np.isin(np.arange(COUNT), given) for given in (found.pinned, found.hidden))
+    pinned, hidden = (
+        np.isin(np.arange(LANDMARK_COUNT), given) for given in (found.pinned, found.hidden)
+    )
     missing = np.isnan(points).any(axis=1)
     middle = points[~missing].mean(axis=0)
     marks = Landmarks.from_user(np.where(missing[:, None], middle, points), scheme)
@@ -226,7 +228,7 @@ def _from_ljson(data: dict[str, Any]) -> Found:
         points = [mark["point"] for group in groups for mark in group["landmarks"]]
     else:
         sets = [group["landmarks"]["points"] for group in groups.values()]
-        points = next((found for found in sets if len(found) == COUNT), sets[0])
+        points = next((found for found in sets if len(found) == LANDMARK_COUNT), sets[0])
     array = np.array(points, float)
     array[:, :2] = array[:, 1::-1].copy()  # stored as (y, x)
     return Found(array, "ibug", hidden=np.flatnonzero(np.isnan(array).any(axis=1)).tolist())

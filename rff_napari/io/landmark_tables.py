@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import RffError
-from ..core.landmarks import COUNT
+from ..core.landmarks import LANDMARK_COUNT
 from .row_labels import RowLabels, has_frame_column, read_labels
 from .tables import Row, find_header, is_missing, is_number, split_rows
 
 MESH_COUNTS = (468, 478)
-COUNTS = (COUNT, *MESH_COUNTS)
+COUNTS = (LANDMARK_COUNT, *MESH_COUNTS)
 # x_0, x0, landmark_0_x, 0.x: an axis and a number in either order, after any prefix.
 _COORDINATES = (
     re.compile(r"(?P<prefix>.*[\W_]|)(?P<axis>[xyz])[\W_]?(?P<number>\d+)"),
@@ -97,7 +97,7 @@ def _from_columns(columns: dict[str, int], body: list[Row], coordinates: list[in
     if "index" in columns:
         body = sorted(body, key=lambda row: row.number(columns["index"]))
         numbers = [row.number(columns["index"]) for row in body]
-        if len(body) == COUNT and np.any(np.diff(numbers) != 1):
+        if len(body) == LANDMARK_COUNT and np.any(np.diff(numbers) != 1):
             raise RffError("its index column repeats or skips a number")
     if len(coordinates) == 3 and all(is_missing(row.text(coordinates[2])) for row in body):
         coordinates = coordinates[:2]
@@ -144,7 +144,7 @@ def _wide_header(rows: list[Row]) -> tuple[dict[str, int], list[list[int]], list
     if not numbers or numbers != sorted(family["y"]) or np.any(np.diff(numbers) != 1):
         raise RffError("its header lacks the x or the y of some landmarks")
     # OpenFace's Z is in mm, not in pixels.
-    deep = bool(family["z"]) and (len(numbers) != COUNT or "bridged" in columns)
+    deep = bool(family["z"]) and (len(numbers) != LANDMARK_COUNT or "bridged" in columns)
     if deep and sorted(family["z"]) != numbers:
         raise RffError("its header lacks the z of some landmarks")
     places = [[family[axis][number] for axis in ("xyz" if deep else "xy")] for number in numbers]

@@ -19,8 +19,8 @@ from ..core.notes import collecting, note
 from . import containers, images
 from .clock import DEFAULT_RATE, Clock
 from .containers import Version, open_container, version_of
+from .frame_conversion import FrameConverter, Timed, deinterlaced
 from .limits import reading
-from .pictures import Display, Timed, deinterlaced
 from .stacks import Stack
 
 Source = Path | Stack
@@ -67,7 +67,7 @@ def read_frames(path: Source, seek: float | None = None) -> Iterator[tuple[float
             yield index / FOLDER_RATE, images.read_image(files[index])
         return
     with reading(path, "the video"), open_container(path) as (container, stream):
-        clock, display = Clock(container, stream), Display(stream)
+        clock, display = Clock(container, stream), FrameConverter(stream)
         images.require_pixels(stream.codec_context.width * stream.codec_context.height)
         if container.format.name == "asf" and containers.lacks_its_end(path):
             note("the video is cut short: the file is smaller than its header says")
@@ -117,13 +117,13 @@ def pixel_stretch(path: Source) -> tuple[float, float]:
     if isinstance(path, Stack) or path.is_dir():
         return 1.0, 1.0
     with reading(path, "the video"), open_container(path) as (container, stream):
-        return Display(stream).stretch(next(_all(Clock(container, stream)))[1])
+        return FrameConverter(stream).stretch(next(_all(Clock(container, stream)))[1])
 
 
 def mirrored_axis(path: Path) -> tuple[int, int] | None:
-    """`Display.mirrored_axis` of a video file."""
+    """`FrameConverter.mirrored_axis` of a video file."""
     with reading(path, "the video"), open_container(path) as (container, stream), collecting():
-        return Display(stream).mirrored_axis(next(_all(Clock(container, stream)))[1])
+        return FrameConverter(stream).mirrored_axis(next(_all(Clock(container, stream)))[1])
 
 
 def _all(clock: Clock) -> Iterator[Timed]:

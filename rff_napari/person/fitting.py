@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import pipeline
 from ..core.errors import RffError
-from ..core.landmarks import COUNT, Landmarks, pupil_distance
+from ..core.landmarks import LANDMARK_COUNT, Landmarks, pupil_distance
 from ..core.notes import note
 from ..core.photo import Photo
 from ..core.settings import Settings
@@ -151,8 +151,8 @@ def _usable(
         for view in views:
             if isinstance(view.face, Landmarks):
                 fit = pipeline.fit(pipeline.Job(view.photo, view.face, model, Settings()))
-                if set(UNUSABLE) & set(fit.verdict.flags):
-                    warnings = fit.verdict.warnings
+                if set(UNUSABLE) & set(fit.quality_report.flags):
+                    warnings = fit.quality_report.warnings
                 else:
                     own.append(_Fitted(name, view.photo, view.face, fit, activity(fit)))
         if warnings and not own:
@@ -221,6 +221,6 @@ def _profiles(
 def _posed(photo: Photo, fit: JointFit | ProfileFit, weight: float, model: FaceModel) -> PosedView:
     head = whole_head(model).model
     coarse = head.vertices(fit.coefficients)
-    marks = head.anchors_for("mediapipe").pick(coarse)[:COUNT]
+    marks = head.anchors_for("mediapipe").pick(coarse)[:LANDMARK_COUNT]
     scene = Scene(photo, Mesh(coarse, head.faces), fit.pose, marks)
     return PosedView(scene, model.vertices(fit.coefficients), weight)

@@ -43,8 +43,8 @@ def features(photo: Photo, marks: Landmarks) -> tuple[np.ndarray, np.ndarray, np
     detail = blur(level, 1.2) - blur(level, 7)
     detail /= np.sqrt(blur(detail * detail, 14)) + CONTRAST_FLOOR
     small = cv2.resize(detail[HALF_FACE], None, fx=SHRINK, fy=SHRINK, interpolation=cv2.INTER_AREA)
-    look = locate_mesh(photo, Region.around(with_forehead(fit.face.landmarks), (36, 45)))
-    appearance = Appearance.seen_in(look, stored_layout()).signature()
+    network_pass = locate_mesh(photo, Region.around(with_forehead(fit.face.landmarks), (36, 45)))
+    appearance = Appearance.seen_in(network_pass, stored_layout()).signature()
     return small.ravel(), fit.shape.final.coefficients[: model.identity_count], appearance
 
 

@@ -16,9 +16,9 @@ from ..detect.faces import detect_face
 from ..detect.networks import Region
 from ..detect.search import likeliest_crop
 from ..facemodel.model import FaceModel
-from ..fit.lift import rough_pose
+from ..fit.initialization import rough_pose
 from ..io.video import FrameSeeker, Source
-from ..video.person import different_views, spread_frames
+from ..video.clip_person import different_views, spread_frames
 from ..video.track import Track
 
 PROFILE_YAW = 62.0  # degrees from which the landmarks are too far off to be used

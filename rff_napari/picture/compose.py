@@ -11,38 +11,38 @@ from ..render.fields import blur, ramp, spread
 from . import pixels
 from .eyes import turn_mirrored_iris
 from .light import FRONTAL, Light
-from .mirror import Mirror, mirrored_fill
+from .mirror import MirrorFill, mirrored_fill
 from .regions import CELL
-from .sheet import Sheet
-from .symmetry import Sides
+from .symmetry import MirrorPairs
+from .warp_field import WarpField
 
 EDGE_WIDTH = 0.9  # mm over which the head's outline and the fill's edge are anti-aliased
 BORDER_WIDTH = 3.0  # mm beyond the photo's border, over which the plain fill takes over
 
 
 def compose(
-    sheet: Sheet, canvas: Canvas, depth: np.ndarray, settings: Settings
+    warp_field: WarpField, canvas: Canvas, depth: np.ndarray, settings: Settings
 ) -> tuple[np.ndarray, np.ndarray]:
     """The (H, W, 3) uint8 image, and the (H, W) bool pixels that are not from their own place."""
-    scene = sheet.scene
-    sides, cut_out = Sides(sheet), settings.background_mode != "photo"
+    scene = warp_field.scene
+    sides, cut_out = MirrorPairs(warp_field), settings.background_mode != "photo"
     is_turned = abs(scene.pose.yaw) > FRONTAL[0]
     mirror = mirrored_fill(sides, cut_out=cut_out) if is_turned else None
-    own, replaced = _read(sheet, canvas, depth, mirror)
-    inset = sheet.inset / BORDER_WIDTH + 0.5
+    own, replaced = _read(warp_field, canvas, depth, mirror)
+    inset = warp_field.inset / BORDER_WIDTH + 0.5
     is_cut = inset.min() < 0.5
     if not (is_turned or is_cut):
         return own, replaced
-    fields, other = np.zeros((*sheet.head.shape, pixels.LAYER_CHANNELS), np.float32), own
+    fields, other = np.zeros((*warp_field.head.shape, pixels.LAYER_CHANNELS), np.float32), own
     own_gain, other_gain, plain = (
         fields[..., first : first + 3]
         for first in (pixels.OWN_GAIN, pixels.OTHER_GAIN, pixels.PLAIN)
     )
     own_gain[:], fields[..., pixels.INSET] = 1, inset
     if is_cut:
-        plain[:] = _plain_fill(sheet, cut_out)
+        plain[:] = _plain_fill(warp_field, cut_out)
     if is_turned:
-        head = cv2.merge([sheet.shows_head] * 3)
+        head = cv2.merge([warp_field.shows_head] * 3)
         gain = Light(sides, mirror).log_gain() if settings.even_light else np.zeros_like(head)
         own_gain[:] = cv2.exp(gain * head)
         if mirror:
@@ -53,7 +53,7 @@ def compose(
             other = _mirror_image(own, canvas)
             turn_mirrored_iris(other, scene, canvas, mirror.far_eye)
     image, line = np.empty_like(own), np.empty(fields.shape[1:], np.float32)
-    pixels.blend_layers(own, other, (fields, *_cells(sheet, canvas), line), image, replaced)
+    pixels.blend_layers(own, other, (fields, *_cells(warp_field, canvas), line), image, replaced)
     return image, replaced
 
 
@@ -69,30 +69,32 @@ def _edge_width(canvas: Canvas) -> float:
     return max(EDGE_WIDTH, 1.5 * canvas.mm_per_pixel)
 
 
-def _cells(sheet: Sheet, canvas: Canvas) -> tuple[np.ndarray, np.ndarray]:
+def _cells(warp_field: WarpField, canvas: Canvas) -> tuple[np.ndarray, np.ndarray]:
     """Where the canvas's rows and columns lie on the sheet's grid."""
-    (x, y), middle = canvas.axes(), (sheet.grid.size - 1) / 2
+    (x, y), middle = canvas.axes(), (warp_field.grid.size - 1) / 2
     rows, columns = (
-        (mm / CELL + middle).clip(0, 2 * middle - 1e-3) for mm in (y - sheet.grid.y, x)
+        (mm / CELL + middle).clip(0, 2 * middle - 1e-3) for mm in (y - warp_field.grid.y, x)
     )
     return rows, columns
 
 
 def _read(
-    sheet: Sheet, canvas: Canvas, depth: np.ndarray, mirror: Mirror | None
+    warp_field: WarpField, canvas: Canvas, depth: np.ndarray, mirror: MirrorFill | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The photo through the sheet, and which pixels that moves off their place in `depth`."""
-    scene, (x, y) = sheet.scene, canvas.axes()
-    outer = sheet.outer_places
+    scene, (x, y) = warp_field.scene, canvas.axes()
+    outer = warp_field.outer_places
     if mirror and mirror.push.any():
         inward = -scene.far_side * scene.pose.rotation[:2, 0]
         outer = outer + cv2.merge([mirror.push * part for part in inward.tolist()])
-    has_step = outer is not sheet.places
-    outside = sheet.outside / _edge_width(canvas) if has_step else np.full_like(sheet.head, -1)
-    fields = cv2.merge([sheet.places, outer, sheet.lifted, outside, sheet.mouth])
+    has_step = outer is not warp_field.places
+    outside = (
+        warp_field.outside / _edge_width(canvas) if has_step else np.full_like(warp_field.head, -1)
+    )
+    fields = cv2.merge([warp_field.places, outer, warp_field.lifted, outside, warp_field.mouth])
     places, line = scene.project(x, y[:, None], depth), np.empty(fields.shape[1:], np.float32)
     moved, edge = np.empty(depth.shape, bool), np.empty((depth.size, 5), np.float32)
-    count = pixels.move_places((fields, *_cells(sheet, canvas), line), places, moved, edge)
+    count = pixels.move_places((fields, *_cells(warp_field, canvas), line), places, moved, edge)
     image = scene.read(places, canvas.mm_per_pixel)
     if count:  # a pixel on the outline shows a part of the head and a part of the surroundings
         edge = np.resize(edge[:count], (count // 256 + 1, 256, 5))  # OpenCV limits a row's length
@@ -102,8 +104,8 @@ def _read(
     return image, moved
 
 
-def _plain_fill(sheet: Sheet, cut_out: bool) -> np.ndarray:
+def _plain_fill(warp_field: WarpField, cut_out: bool) -> np.ndarray:
     """(G, G, 3): the surroundings, blurred and continued. Only a `cut_out` head is continued."""
-    source = sheet.shows_head * (1 - sheet.behind) if cut_out else 1 - sheet.head
-    known = ramp(sheet.inset, CELL, 3 * CELL) * (source**2 + 1e-3)
-    return blur(spread(sheet.colours, known), 4)
+    source = warp_field.shows_head * (1 - warp_field.behind) if cut_out else 1 - warp_field.head
+    known = ramp(warp_field.inset, CELL, 3 * CELL) * (source**2 + 1e-3)
+    return blur(spread(warp_field.colours, known), 4)

@@ -6,7 +6,7 @@ import numpy as np
 from ..render.depth import Canvas
 from ..render.fields import ramp
 from ..render.warp import Scene
-from .sheet import Sheet
+from .warp_field import WarpField
 
 EYES = {-1: slice(36, 42), 1: slice(42, 48)}  # landmarks, by the sign of x
 EYE_MARGIN = 4.5  # mm
@@ -21,12 +21,12 @@ IRIS_SHOWS = (0.05, 0.15)  # log brightness; with less contrast the eye is shut
 LID = (1.5, -1.0)  # mm around the lid's edge
 
 
-def far_eye_share(sheet: Sheet, level: np.ndarray, seen: np.ndarray) -> float:
+def far_eye_share(warp_field: WarpField, level: np.ndarray, seen: np.ndarray) -> float:
     """From 0 to 1: how much of the far eye is mirrored. Half of each eye would lose a wink.
 
     The (G, G) fields are the log brightness, and the far side's confidence.
     """
-    eye = sheet.region(EYES[sheet.scene.far_side], EYE_MARGIN / 2)
+    eye = warp_field.region(EYES[warp_field.scene.far_side], EYE_MARGIN / 2)
     rows, columns = np.nonzero(eye)
     if not rows.size:
         return 0.0

@@ -12,7 +12,7 @@ from ..render.depth import Canvas
 from ..render.warp import Scene
 from .compose import compose
 from .plain import plain_fill
-from .sheet import Sheet
+from .warp_field import WarpField
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +39,11 @@ class Picture:
 
 def paint(scene: Scene, canvas: Canvas, depth: np.ndarray, settings: Settings) -> Picture:
     """The frontal image on `canvas`, whose depth map is `depth`."""
-    sheet = Sheet.over(scene, canvas)
+    warp_field = WarpField.over(scene, canvas)
     if settings.fill_mode == "auto":
-        image, replaced = compose(sheet, canvas, depth, settings)
+        image, replaced = compose(warp_field, canvas, depth, settings)
     else:
-        image, replaced = plain_fill(sheet, canvas, depth, settings.fill_mode)
+        image, replaced = plain_fill(warp_field, canvas, depth, settings.fill_mode)
     if settings.background_colour is not None:
         image[~np.isfinite(depth)] = settings.background_colour
     return Picture(image, replaced, scene, canvas, depth)

@@ -23,9 +23,9 @@ import numpy as np
 from ..render.depth import Canvas
 from ..render.fields import blur, ramp, slopes
 from ..render.warp import Scene
-from .mirror import Mirror
+from .mirror import MirrorFill
 from .regions import CELL
-from .symmetry import Sides
+from .symmetry import MirrorPairs
 
 TABLE = Path(__file__).with_name("light.npz")
 FRONTAL = (4.0, 12.0)  # degrees of yaw; nearer the front, the light is the photo's own
@@ -56,25 +56,25 @@ def standard_axes(scene: Scene, grid: Canvas) -> tuple[np.ndarray, np.ndarray]:
 class Light:
     """The light on a face whose `sides` have been compared, and whose `mirror` fill is known."""
 
-    sides: Sides
-    mirror: Mirror | None
+    sides: MirrorPairs
+    mirror: MirrorFill | None
 
     @property
     def mirrored(self) -> np.ndarray:
         """(G, G): each cell's share from the other side."""
-        return self.mirror.share if self.mirror else np.zeros_like(self.sides.sheet.head)
+        return self.mirror.share if self.mirror else np.zeros_like(self.sides.warp_field.head)
 
     @cached_property
     def _normals(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The unit normal's parts: outward, downward and forward."""
-        depth = blur(np.minimum(self.sides.sheet.depth, FRONT[0]), 1.2)
+        depth = blur(np.minimum(self.sides.warp_field.depth, FRONT[0]), 1.2)
         across, down = slopes(depth, CELL)
         forward = 1 / np.sqrt(1 + across**2 + down**2)
         return np.abs(across) * forward, down * forward, forward
 
     @cached_property
     def _skin(self) -> np.ndarray:
-        return self.sides.weights * (1 - self.sides.sheet.neck) + 1e-9
+        return self.sides.weights * (1 - self.sides.warp_field.neck) + 1e-9
 
     @cached_property
     def slope(self) -> float:
@@ -95,7 +95,7 @@ class Light:
     @cached_property
     def strength(self) -> float:
         """The part of the `slope` that the turn can have brought in."""
-        yaw = abs(self.sides.sheet.scene.pose.yaw)
+        yaw = abs(self.sides.warp_field.scene.pose.yaw)
         turn = math.sin(math.radians(yaw)) + 1e-9
         share = ramp(yaw, *FRONTAL) * ramp(abs(self.slope), *NOTICEABLE)
         return float(share * turn * math.tanh(self.slope / turn))
@@ -109,16 +109,16 @@ class Light:
     @cached_property
     def front(self) -> np.ndarray:
         """(G, G): 1 on the face, and 0 from the ears and the collar on."""
-        sheet = self.sides.sheet
-        below_chin = sheet.grid.axes()[1] - float(sheet.scene.landmarks[8, 1])
-        return blur(ramp(sheet.depth, *FRONT) * ramp(below_chin, *COLLAR)[:, None], 1)
+        warp_field = self.sides.warp_field
+        below_chin = warp_field.grid.axes()[1] - float(warp_field.scene.landmarks[8, 1])
+        return blur(ramp(warp_field.depth, *FRONT) * ramp(below_chin, *COLLAR)[:, None], 1)
 
     def highlights(self) -> np.ndarray:
         """(G, G, 3): by how much skin that faces the camera is brighter than its surroundings."""
         sides, (outward, down, forward) = self.sides, self._normals
-        x, y, z = sides.sheet.scene.pose.rotation[2].tolist()
+        x, y, z = sides.warp_field.scene.pose.rotation[2].tolist()
         facing = np.exp(SHININESS * (abs(x) * outward - y * down + z * forward - 1))
-        facing *= (1 - sides.eyes) * (1 - sides.sheet.region(slice(48, 60), 3))
+        facing *= (1 - sides.eyes) * (1 - sides.warp_field.region(slice(48, 60), 3))
         facing *= 1 - sides.far * (1 - self.mirrored)
         level = sides.of_pairs(sides.level)[1]
         return blur(
@@ -137,7 +137,7 @@ class Light:
 
     def table_places(self) -> np.ndarray:
         """(G, G, 2): each cell's column and row in the tables."""
-        x, y = standard_axes(self.sides.sheet.scene, self.sides.sheet.grid)
+        x, y = standard_axes(self.sides.warp_field.scene, self.sides.warp_field.grid)
         places = np.empty((len(y), len(x), 2), np.float32)
         places[..., 0] = np.interp(np.abs(x), TABLE_COLUMNS, np.arange(len(TABLE_COLUMNS)))
         places[..., 1] = np.interp(y, TABLE_ROWS, np.arange(len(TABLE_ROWS)))[:, None]
@@ -152,7 +152,7 @@ class Light:
         gain = cv2.remap(table, self.table_places(), None, cv2.INTER_LINEAR)
         near = max(self.strength, 0)
         gain += cv2.transform(self.local_terms(), near * coefficients[None, :-1])
-        face = (1 - self.sides.sheet.behind) * (1 - self.sides.sheet.neck) + 1e-9
+        face = (1 - self.sides.warp_field.behind) * (1 - self.sides.warp_field.neck) + 1e-9
         gain = (gain - np.vdot(face, gain) / face.sum())[..., None]
         if near:
             gain = gain + near * coefficients[-1] * self.highlights()

@@ -16,7 +16,7 @@ import numpy as np
 from ..render.fields import NEIGHBOURS, blur, ramp
 from .eyes import far_eye_share
 from .regions import CELL
-from .symmetry import BLACK, Sides, differs
+from .symmetry import BLACK, MirrorPairs, differs
 
 NOSE_HIDES = (8.0, 14.0)  # degrees of yaw over which the fill begins beside the nose
 ONSET = (13.5, 24.0)  # degrees of yaw at which it begins on the cheek, for like and unlike cheeks
@@ -43,7 +43,7 @@ NOT_SKIN = (0.4, 0.8)  # log brightness against the face's
 
 
 @dataclass(frozen=True, eq=False)
-class Mirror:
+class MirrorFill:
     """(G, G) fields: each cell's mirrored `share`, and the mm that it lies `within` the outer seam.
 
     The surroundings make way for the ear by `push` mm. `far_eye` is the share of that eye.
@@ -55,82 +55,86 @@ class Mirror:
     far_eye: float
 
 
-def mirrored_fill(sides: Sides, *, cut_out: bool = False) -> Mirror | None:
+def mirrored_fill(sides: MirrorPairs, *, cut_out: bool = False) -> MirrorFill | None:
     """None if the sheet shows the face well enough.
 
     A head that is `cut_out` has no surroundings to keep, and must fill its outline at any angle.
     """
-    sheet, yaw = sides.sheet, abs(sides.sheet.scene.pose.yaw)
+    warp_field, yaw = sides.warp_field, abs(sides.warp_field.scene.pose.yaw)
     if yaw <= NOSE_HIDES[0] and not cut_out:
         return None
     past_onset = yaw - float(np.interp(_unlike_cheeks(sides), UNLIKE_CHEEKS, ONSET))
-    is_photo = not sheet.scene.in_clip
+    is_photo = not warp_field.scene.in_clip
     if is_photo and past_onset > 0 and _has_earring(sides):
         past_onset = yaw - ONSET[1]
     if cut_out or (is_photo and past_onset > 0):
         past_onset = max(past_onset, ON_THE_CHEEK + OVER_THE_EAR + OVER_SHORT_HAIR)
     # The further the turn, the likelier it is that a difference is an error of the mesh.
-    if_unlike = SEAM_WIDTH + (MIRROR_IF_UNLIKE - SEAM_WIDTH) * sheet.far_side_hidden
+    if_unlike = SEAM_WIDTH + (MIRROR_IF_UNLIKE - SEAM_WIDTH) * warp_field.far_side_hidden
     limit = MIRROR_IF_ALIKE + (if_unlike - MIRROR_IF_ALIKE) * sides.unlike
     share = blur(ramp(sides.seen - limit, SEAM_WIDTH, -SEAM_WIDTH), 0.8)
-    off_head = blur(cv2.dilate(ramp(sheet.shows_head, 1, 0.7), NEIGHBOURS), 0.7)
+    off_head = blur(cv2.dilate(ramp(warp_field.shows_head, 1, 0.7), NEIGHBOURS), 0.7)
     # Beyond the head, what differs only in shade is the backdrop, which keeps its own pixels.
-    wanted = np.maximum(ramp(sheet.outside, 8, 2), differs(sides.difference))
+    wanted = np.maximum(ramp(warp_field.outside, 8, 2), differs(sides.difference))
     share = np.maximum(share, off_head) * wanted
-    far_eye = far_eye_share(sheet, sides.level[..., 0], sides.seen)
+    far_eye = far_eye_share(warp_field, sides.level[..., 0], sides.seen)
     share += sides.eyes * (np.maximum(far_eye, ramp(sides.seen, SEAM_WIDTH, 0)) - share)
     begun = min(max(past_onset / ON_THE_CHEEK, 0), 1)
     share = np.maximum(begun * share, _nose_share(sides))
     past_cheek = max(past_onset - ON_THE_CHEEK, 0)
     reach = EAR_WIDTH * (past_cheek / OVER_THE_EAR - 1)
-    down_the_neck = NECK_RATE * past_cheek - sheet.below_jaw
+    down_the_neck = NECK_RATE * past_cheek - warp_field.below_jaw
     within = np.minimum(_within_outer_seam(sides, reach), down_the_neck)
-    beside_ear = ramp(np.abs(sheet.grid.axes()[1] - EAR_HEIGHT), *EAR_REACH)
+    beside_ear = ramp(np.abs(warp_field.grid.axes()[1] - EAR_HEIGHT), *EAR_REACH)
     push = EAR_CLEARANCE * min(past_cheek / OVER_THE_EAR, 1) * np.outer(beside_ear, sides.far)
-    return Mirror(share * sides.far, within, push, begun * far_eye)
+    return MirrorFill(share * sides.far, within, push, begun * far_eye)
 
 
-def _nose_share(sides: Sides) -> np.ndarray:
+def _nose_share(sides: MirrorPairs) -> np.ndarray:
     """(G, G): what the nose hides, and at a wider turn the far nostril as a whole."""
-    sheet, yaw = sides.sheet, abs(sides.sheet.scene.pose.yaw)
-    nose = sheet.region(slice(28, 36), 8) * (1 - sides.eyes) * float(ramp(yaw, *NOSE_HIDES))
-    nostril = sheet.region(slice(30, 36), NOSTRIL_MARGIN) * float(ramp(yaw, *NOSTRIL_HIDDEN))
-    return np.maximum(nose * blur(ramp(sheet.lag, 0.3, 1.5), 0.8), nostril)
+    warp_field, yaw = sides.warp_field, abs(sides.warp_field.scene.pose.yaw)
+    nose = warp_field.region(slice(28, 36), 8) * (1 - sides.eyes) * float(ramp(yaw, *NOSE_HIDES))
+    nostril = warp_field.region(slice(30, 36), NOSTRIL_MARGIN) * float(ramp(yaw, *NOSTRIL_HIDDEN))
+    return np.maximum(nose * blur(ramp(warp_field.lag, 0.3, 1.5), 0.8), nostril)
 
 
-def _unlike_cheeks(sides: Sides) -> float:
+def _unlike_cheeks(sides: MirrorPairs) -> float:
     """Where the cheeks differ, as under a hand or in side light, the fill is put off."""
-    x, y = sides.sheet.grid.axes()
+    x, y = sides.warp_field.grid.axes()
     cheeks = np.outer(ramp(y, -70, -55), ramp(abs(x), 20, 40))
-    cheeks *= sides.compared * (1 - sides.sheet.neck)
+    cheeks *= sides.compared * (1 - sides.warp_field.neck)
     unlike = sides.unlike + np.abs(sides.difference[..., 1])
     return float(np.vdot(unlike, cheeks) / (cheeks.sum() + 1))
 
 
-def _has_earring(sides: Sides) -> bool:
+def _has_earring(sides: MirrorPairs) -> bool:
     """Whether the near ear shows a colour that is far stronger than skin and backdrop."""
-    sheet, y = sides.sheet, sides.sheet.grid.axes()[1][:, None]
+    warp_field, y = sides.warp_field, sides.warp_field.grid.axes()[1][:, None]
     beside = (np.abs(y - EAR_HEIGHT) < EAR_REACH[0]) & (sides.far == 0)
-    tint = np.ptp(sides.level - np.log(sheet.scene.skin_tone + BLACK), axis=2)
-    ear, backdrop = (tint[beside & (np.abs(sheet.outside - mm) < 6)] for mm in (-4, 10))
+    tint = np.ptp(sides.level - np.log(warp_field.scene.skin_tone + BLACK), axis=2)
+    ear, backdrop = (tint[beside & (np.abs(warp_field.outside - mm) < 6)] for mm in (-4, 10))
     return bool(backdrop.size and ear.max(initial=0) - np.median(backdrop) > STRONG_COLOUR)
 
 
-def _within_outer_seam(sides: Sides, reach: float) -> np.ndarray:
+def _within_outer_seam(sides: MirrorPairs, reach: float) -> np.ndarray:
     """(G, G) mm, for a seam that has come `reach` mm beyond the outline.
 
     Hair that covers the near ear lies beside the head, and so on both sides. Hair that shows below
     a bare ear lies behind the head, like a ponytail, and is not doubled.
     """
-    sheet, y = sides.sheet, sides.sheet.grid.axes()[1][:, None]
-    ear = ramp(np.abs(sheet.outside + 6), 6, 2) * ramp(np.abs(y + 10), 25, 15) * (1 - sides.far)
-    against_skin = np.abs(sides.level[..., 0] - math.log(sheet.scene.skin_tone[0] + BLACK))
+    warp_field, y = sides.warp_field, sides.warp_field.grid.axes()[1][:, None]
+    ear = (
+        ramp(np.abs(warp_field.outside + 6), 6, 2) * ramp(np.abs(y + 10), 25, 15) * (1 - sides.far)
+    )
+    against_skin = np.abs(sides.level[..., 0] - math.log(warp_field.scene.skin_tone[0] + BLACK))
     covered = np.vdot(ramp(against_skin, *NOT_SKIN), ear) / (ear.sum() + 1)
     hair = np.maximum(
         LONG_HAIR * float(ramp(covered, 0.75, 0.95)), SHORT_HAIR * ramp(y, *ABOVE_THE_EAR)
     )
-    hanging = blur(np.minimum.accumulate(sheet.outside, axis=0), 3)  # hair does not follow the neck
-    outside = sheet.outside + np.minimum(hair / SHORT_HAIR, 1) * (hanging - sheet.outside)
+    hanging = blur(
+        np.minimum.accumulate(warp_field.outside, axis=0), 3
+    )  # hair does not follow the neck
+    outside = warp_field.outside + np.minimum(hair / SHORT_HAIR, 1) * (hanging - warp_field.outside)
     so_far = max(reach, 0) * (HAIR_RATE - 1) + reach - outside
-    on_own_head = 4 * CELL * (sheet.shows_head - 0.6)
+    on_own_head = 4 * CELL * (warp_field.shows_head - 0.6)
     return np.minimum(hair - outside, np.maximum(so_far, on_own_head))

@@ -11,7 +11,7 @@ import numpy as np
 from ..render.fields import NEIGHBOURS, blur, masked_blur, ramp, spread
 from .eyes import EYE_MARGIN, EYES
 from .regions import CELL
-from .sheet import Sheet
+from .warp_field import WarpField
 
 BLACK = 8.0  # added before taking logarithms, so that noise in the dark stays small
 COMPARABLE = (0.08, 0.3)  # the far point's confidence from which a pair is compared
@@ -28,35 +28,39 @@ def differs(difference: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Sides:
-    """Fields on the `sheet`'s grid. The far side is the one that is turned from the camera."""
+class MirrorPairs:
+    """Fields on the `warp_field`'s grid. The far side is the one that is turned from the camera."""
 
-    sheet: Sheet
+    warp_field: WarpField
 
     @cached_property
     def far(self) -> np.ndarray:
         """(G,) 1 in the far side's columns."""
-        return (self.sheet.grid.axes()[0] * self.sheet.scene.far_side > 0).astype(np.float32)
+        return (self.warp_field.grid.axes()[0] * self.warp_field.scene.far_side > 0).astype(
+            np.float32
+        )
 
     def of_pairs(self, field: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each cell, the values of its pair's far point and near point."""
         half = len(field) // 2
         left, right = field[:, :half], field[:, half:]
         pair = cv2.hconcat([left, cv2.flip(left, 1)]), cv2.hconcat([cv2.flip(right, 1), right])
-        return (pair[1], pair[0]) if self.sheet.scene.far_side > 0 else pair
+        return (pair[1], pair[0]) if self.warp_field.scene.far_side > 0 else pair
 
     @cached_property
     def seen(self) -> np.ndarray:
         """The far point's confidence; somewhat more where the near point is seen no better."""
-        far, near = self.of_pairs(self.sheet.confidence)
+        far, near = self.of_pairs(self.warp_field.confidence)
         # Neck and ears are fitted less well than the face, and a turn makes that show.
-        loose = self.of_pairs(np.maximum(self.sheet.neck, self.sheet.behind))[0]
-        return 2 * far / (1 + near) * (1 - min(abs(self.sheet.scene.pose.yaw) / 50, 0.8) * loose)
+        loose = self.of_pairs(np.maximum(self.warp_field.neck, self.warp_field.behind))[0]
+        return (
+            2 * far / (1 + near) * (1 - min(abs(self.warp_field.scene.pose.yaw) / 50, 0.8) * loose)
+        )
 
     @cached_property
     def level(self) -> np.ndarray:
         """(G, G, 3): each cell's own log colour."""
-        return cv2.log(self.sheet.colours + BLACK)
+        return cv2.log(self.warp_field.colours + BLACK)
 
     @cached_property
     def difference(self) -> np.ndarray:
@@ -66,12 +70,14 @@ class Sides:
     @cached_property
     def eyes(self) -> np.ndarray:
         """1 on both eyes."""
-        return self.of_pairs(self.sheet.region(EYES[self.sheet.scene.far_side], EYE_MARGIN))[0]
+        return self.of_pairs(
+            self.warp_field.region(EYES[self.warp_field.scene.far_side], EYE_MARGIN)
+        )[0]
 
     @cached_property
     def compared(self) -> np.ndarray:
         """From 0 to 1: both points show the face. The eyes count little, since gaze differs."""
-        shown = (1 - self.sheet.behind) * ramp(self.sheet.inset, 0, CELL)
+        shown = (1 - self.warp_field.behind) * ramp(self.warp_field.inset, 0, CELL)
         both = np.minimum(shown, cv2.flip(shown, 1))
         return both * ramp(self.seen, *COMPARABLE) * (1 - 0.9 * self.eyes)
 

@@ -2,7 +2,7 @@
 
 from .algorithm import fit, render, run
 from .assembly import place_face
-from .job import Job, Known
-from .shortcuts import preview, replay, rerun
+from .incremental import preview, replay, rerun
+from .job import FrameInfo, Job
 
-__all__ = ["Job", "Known", "fit", "place_face", "preview", "render", "replay", "rerun", "run"]
+__all__ = ["FrameInfo", "Job", "fit", "place_face", "preview", "render", "replay", "rerun", "run"]

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ..core.geometry import Pose
-from ..core.landmarks import COUNT, Landmarks, eye_distance, pupil_distance
+from ..core.landmarks import LANDMARK_COUNT, Landmarks, eye_distance, pupil_distance
 from ..core.photo import BLANK
 from ..core.threads import one_thread
 from ..facemodel.head import whole_head
@@ -18,10 +18,10 @@ from ..fit.face import Face, meet_pins
 from ..render.depth import Mesh
 from ..render.warp import Scene
 from .fitted import Fit
-from .job import Job, Known
+from .job import FrameInfo, Job
 from .methods import Method, PoseStage, method_of
 
-NO_OFFSETS = np.zeros((COUNT, 3))
+NO_OFFSETS = np.zeros((LANDMARK_COUNT, 3))
 
 
 def assemble(job: Job, pose: PoseStage, shape: Estimate, *, coarse: bool = False) -> Fit:
@@ -32,13 +32,13 @@ def assemble(job: Job, pose: PoseStage, shape: Estimate, *, coarse: bool = False
     face = place_face(job, shaped, head_pose, step.offsets, coarse=coarse)
     points, count = job.model.at_landmarks(job.landmarks.scheme), job.model.identity_count
     person = points.neutral + points.modes[..., :count] @ step.coefficients[:count]
-    known = job.known or (None if job.photo else Known())
+    frame_info = job.frame_info or (None if job.photo else FrameInfo())
     is_detected = job.landmarks.scheme == "mediapipe" and job.settings.method == "default"
     reads_pixels = bool(job.photo) and is_detected and not coarse
     own = job.model.person
     pupils = job.settings.eye_distance or (own and own.eye_distance)
     true_scale = pupils / pupil_distance(person) if pupils else 1.0
-    return Fit(pose, shape, face, eye_distance(person), known, reads_pixels, true_scale)
+    return Fit(pose, shape, face, eye_distance(person), frame_info, reads_pixels, true_scale)
 
 
 def _shaped(

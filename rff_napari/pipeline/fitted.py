@@ -8,24 +8,24 @@ from functools import cached_property
 import numpy as np
 
 from ..core.geometry import Pose
-from ..core.landmarks import COUNT
+from ..core.landmarks import LANDMARK_COUNT
 from ..core.notes import note
 from ..core.photo import BLANK
 from ..core.settings import Settings
 from ..core.threads import one_thread
-from ..detect.networks import networks_are_at_hand
+from ..detect.networks import networks_are_available
 from ..fit.blendshapes import BLENDSHAPE_LANDMARKS, NO_WEIGHTS, score_blendshapes
 from ..fit.estimate import REJECTED, Estimate
 from ..fit.face import Face
 from ..fit.frontal_pass import FrontalPass, at_points, frontal_crop
+from ..fit.measure_regression import MeasureRegression
 from ..fit.measures import MEASURE_LANDMARKS, measure, resting_on
-from ..fit.readout import Readout
 from ..picture.mouth import mouth_canvas, mouth_crop
 from ..render.fields import ramp
 from ..trust.evidence import Evidence
 from ..trust.photo import Inspection, inspect
-from ..trust.verdict import Verdict, judge
-from .job import Known
+from ..trust.quality import QualityReport, assess
+from .job import FrameInfo
 from .methods import PoseStage
 
 
@@ -42,7 +42,7 @@ class Fit:
     shape: Estimate
     face: Face
     eye_distance: float
-    known: Known | None = None
+    frame_info: FrameInfo | None = None
     reads_pixels: bool = False
     true_scale: float = 1.0
 
@@ -60,59 +60,62 @@ class Fit:
     @cached_property
     def inspection(self) -> Inspection:
         """The fit, held against the picture when first asked for."""
-        return inspect(self.face, self.shape.opinion)
+        return inspect(self.face, self.shape.flip_check)
 
     @property
     def size(self) -> tuple[int, int] | None:
         """The picture's width and height, if there is one."""
         photo = self.face.scene.photo
-        return self.known.size if self.known else (photo.width, photo.height)
+        return self.frame_info.size if self.frame_info else (photo.width, photo.height)
 
     @cached_property
-    def verdict(self) -> Verdict:
+    def quality_report(self) -> QualityReport:
         """Without a picture, by the residual and the angles alone."""
-        if self.known is None:
-            return self.inspection.verdict
+        if self.frame_info is None:
+            return self.inspection.quality_report
         face = self.face
-        return self.known.verdict or judge(
+        return self.frame_info.quality_report or assess(
             face.pose, face.residual, face.expected, None, Evidence()
         )
 
     @cached_property
     def accepted_landmarks(self) -> np.ndarray:
         """(68, 3) mm, frontal: the given landmarks, and the fit's own in place of outliers."""
-        face, share = self.face, ramp(self.shape.final.trust, REJECTED, 2 * REJECTED)[:, None]
+        face, share = (
+            self.face,
+            ramp(self.shape.final.relative_weights, REJECTED, 2 * REJECTED)[:, None],
+        )
         expected = face.pose.undo(np.c_[face.expected[:, :2], face.fitted[:, 2]])
         return expected + share * (face.frontal_landmarks - expected)
 
     @cached_property
     def _frontal_pass(self) -> FrontalPass | None:
-        if self.face.scene.photo is BLANK or not (self._shows_face and networks_are_at_hand()):
+        if self.face.scene.photo is BLANK or not (self._shows_face and networks_are_available()):
             return None
         with one_thread():
             return FrontalPass.over(self.face.scene)
 
     @cached_property
-    def _readout(self) -> Readout | None:
+    def _regression(self) -> MeasureRegression | None:
         if not (self.reads_pixels and self._frontal_pass):
             return None
         with one_thread():
-            return Readout.of(self.face, self.accepted_landmarks, self._frontal_pass)
+            return MeasureRegression.of(self.face, self.accepted_landmarks, self._frontal_pass)
 
     @property
     def _shows_face(self) -> bool:
-        return not {"bridged", "no_face"} & set(self.verdict.flags)
+        return not {"bridged", "no_face"} & set(self.quality_report.flags)
 
     @property
     def measured_from(self) -> str:
         """Either "pixels" or "landmarks"."""
-        return "pixels" if self._readout else "landmarks"
+        return "pixels" if self._regression else "landmarks"
 
     @cached_property
     def measures(self) -> dict[str, float]:
         """In mm. A pin decides where its point is."""
         given = self.face.given
-        points = self._readout.points if self._readout else self.accepted_landmarks
+        points = self._regression.points if self._regression else self.accepted_landmarks
         pinned = (given.pinned & ~given.hidden)[:, None] & [True, True, False]
         return measure(self.true_scale * np.where(pinned, self.face.frontal_landmarks, points))
 
@@ -136,7 +139,7 @@ class Fit:
         """Empty without the picture, the face in it, or the detector's weights."""
         if self._frontal_pass:
             return score_blendshapes(self._frontal_pass.mesh)
-        if self.face.scene.photo is not BLANK and not networks_are_at_hand():
+        if self.face.scene.photo is not BLANK and not networks_are_available():
             note(NO_WEIGHTS)
         return {}
 
@@ -151,16 +154,16 @@ class Fit:
     @cached_property
     def covered_points(self) -> np.ndarray:
         """(68,) bool: the landmarks of a covered mouth, and of each covered eye."""
-        return self.verdict.covered_points
+        return self.quality_report.covered_points
 
     @cached_property
     def unseen(self) -> dict[str, bool]:
         """Whether each measure rests on a point that is guessed, and not seen in the picture."""
-        face, points, mirrored = self.face, self._unseen_points, np.zeros(COUNT)
-        if self._readout:
-            mirrored = self._readout.mirrored
+        face, points, mirrored = self.face, self._unseen_points, np.zeros(LANDMARK_COUNT)
+        if self._regression:
+            mirrored = self._regression.mirrored
         else:
-            points = points | (self.shape.final.trust < REJECTED)
+            points = points | (self.shape.final.relative_weights < REJECTED)
             if self.reads_pixels:  # the detector had no more to go by than the picture has
                 mirrored = at_points(frontal_crop(face.scene)[1], face.scene.landmarks)
         return resting_on(MEASURE_LANDMARKS, points, mirrored * ~face.given.pinned)

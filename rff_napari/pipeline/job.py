@@ -11,15 +11,15 @@ from ..core.landmarks import Landmarks
 from ..core.photo import Photo
 from ..core.settings import Settings
 from ..facemodel.model import FaceModel
-from ..fit.skin import Skin
-from ..trust.verdict import Verdict
+from ..fit.skin_matching import SkinTemplate
+from ..trust.quality import QualityReport
 
 
 @dataclass(frozen=True, eq=False)
-class Known:
-    """In place of a look at the photo: a clip's `verdict` on a frame, and its width and height."""
+class FrameInfo:
+    """In place of a look at the photo: a clip's `quality_report` on a frame, and its width and height."""
 
-    verdict: Verdict | None = None
+    quality_report: QualityReport | None = None
     size: tuple[int, int] | None = None
 
 
@@ -36,5 +36,5 @@ class Job:
     model: FaceModel
     settings: Settings
     start: tuple[Pose, np.ndarray] | None = None
-    known: Known | None = None
-    skin: Skin | None = None
+    frame_info: FrameInfo | None = None
+    skin: SkinTemplate | None = None

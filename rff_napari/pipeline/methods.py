@@ -17,10 +17,10 @@ from ..facemodel.head import whole_head
 from ..facemodel.model import FaceModel
 from ..fit.em import fit_deformable, fit_rigid
 from ..fit.estimate import Estimate, Step
+from ..fit.initialization import with_depth
 from ..fit.joint import JointFit
-from ..fit.lift import with_depth
 from ..fit.multiview import align_to_skin
-from ..fit.whole import fit_photo, refit
+from ..fit.photo_fit import fit_photo, refit
 from .job import Job
 
 FRAME_TOLERANCE = 0.3  # mm; a clip's frame starts near its result, and its points are smoothed
@@ -93,10 +93,12 @@ class Default:
         if recent:
             return refit(marks, model, settings, recent)
         if job.start and job.skin and job.photo:
-            start, free = job.start
-            aligned, clues = align_to_skin(job.photo, job.skin, start, free[: len(model.modes)])
-            joint = JointFit(marks, points, settings, aligned, free)
-            joint.clues = clues
+            start, parameters = job.start
+            aligned, image_terms = align_to_skin(
+                job.photo, job.skin, start, parameters[: len(model.modes)]
+            )
+            joint = JointFit(marks, points, settings, aligned, parameters)
+            joint.image_terms = image_terms
             return joint.run(FRAME_TOLERANCE)
         if job.start:
             return JointFit(marks, points, settings, *job.start).run(FRAME_TOLERANCE)

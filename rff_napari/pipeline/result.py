@@ -172,9 +172,9 @@ class Frontalization:
     @property
     def quality(self) -> float:
         """From 1 down to 0, and below a half exactly if there are `warnings`."""
-        return self.fit.verdict.quality
+        return self.fit.quality_report.quality
 
     @property
     def warnings(self) -> list[str]:
         """The reasons not to trust this result, if any."""
-        return self.fit.verdict.warnings
+        return self.fit.quality_report.warnings

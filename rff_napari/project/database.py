@@ -17,7 +17,7 @@ from urllib.parse import quote
 import numpy as np
 
 from ..core.errors import RffError
-from ..core.landmarks import COUNT
+from ..core.landmarks import LANDMARK_COUNT
 from ..video.track import Track
 from .contents import (
     SAMPLED_INPUTS,
@@ -234,7 +234,7 @@ def _track(row: Row) -> tuple[str, Track]:
     name, scheme, *blobs = row
     points, times = (np.frombuffer(blob, "<f8").copy() for blob in blobs[:2])
     evidence = blobs[2] and np.frombuffer(blobs[2], "<f8").reshape(len(times), -1).copy()
-    track = Track(points.reshape(len(times), COUNT, 3), times, scheme, evidence)
+    track = Track(points.reshape(len(times), LANDMARK_COUNT, 3), times, scheme, evidence)
     if track_id(track) != name:
         raise ValueError("a track does not match its id")
     return name, track

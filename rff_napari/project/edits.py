@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..core.landmarks import COUNT, Landmarks, require_spread
+from ..core.landmarks import LANDMARK_COUNT, Landmarks, require_spread
 
 Point = tuple[float, float]
 
@@ -52,7 +52,7 @@ class Edits:
         """A pin has no depth: a drag in the photo says nothing of z, so the fit estimates it."""
         if not self:
             return marks
-        points, (pinned, hidden) = marks.points.copy(), np.zeros((2, COUNT), bool)
+        points, (pinned, hidden) = marks.points.copy(), np.zeros((2, LANDMARK_COUNT), bool)
         for index, (x, y) in self.pins.items():
             points[index], pinned[index] = (x, y, np.nan), True
         hidden[list(self.hidden)] = True

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..core.digest import digest
 from ..core.errors import RffError
-from ..core.landmarks import COUNT, MAX_COORDINATE
+from ..core.landmarks import LANDMARK_COUNT, MAX_COORDINATE
 from ..core.settings import Settings
 from ..trust.evidence import STORED_WIDTHS
 from ..video.track import Track
@@ -136,19 +136,19 @@ def _face(item: dict[str, Any], known: tuple[FaceRecord, ...], version: int) -> 
         if not (np.abs(list(made.pins.values())) < MAX_COORDINATE).all():
             raise ValueError("a pin is NaN, infinite or far outside any photo")
         named = {*made.pins, *made.hidden}
-        if not (0 <= int(frame) < len(track.times) and named <= set(range(COUNT))):
+        if not (0 <= int(frame) < len(track.times) and named <= set(range(LANDMARK_COUNT))):
             raise ValueError("an edit names a frame or a landmark that does not exist")
         edits[int(frame)] = made
     return FaceRecord(track, edits, str(item["origin"]))
 
 
 def _track(item: dict[str, Any]) -> Track:
-    absent = np.full((COUNT, 3), np.nan)
+    absent = np.full((LANDMARK_COUNT, 3), np.nan)
     points = np.array([absent if frame is None else frame for frame in item["points"]], float)
     times = np.array(item["times"], float)
     evidence = np.array(item["evidence"], float) if "evidence" in item else None
     track = Track(points, times, str(item["scheme"]), evidence)
-    if points.shape != (len(times), COUNT, 3) or not track.found.any():
+    if points.shape != (len(times), LANDMARK_COUNT, 3) or not track.found.any():
         raise ValueError("a face does not have 68 points for each of its times")
     if evidence is not None and evidence.shape not in [(len(times), n) for n in STORED_WIDTHS]:
         raise ValueError("a face does not have evidence for each of its times")

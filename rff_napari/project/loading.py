@@ -19,15 +19,15 @@ from ..facemodel.model import FaceModel
 from ..io.video import FrameSeeker, Source, estimated_frames, frame_times, is_clip
 from ..pipeline import Job
 from ..video.clip import Clip
-from ..video.crew import Crew
-from ..video.steady import SteadyTrack, steady_track
+from ..video.clip_quality import ClipAssessor, ClipQualityReport
+from ..video.clip_tracking import Watcher
+from ..video.pool import WorkerPool
+from ..video.smoothed_track import SmoothedTrack, smooth_track
 from ..video.track import Track
-from ..video.tracking import Watcher
-from ..video.verdicts import ClipJudge, ClipVerdict
 from .contents import ModelChoice
 from .edits import Edits
+from .in_memory import Lent
 from .keyframes import in_effect
-from .lent import Lent
 from .records import Entry, FaceRecord
 from .sources import find_faces, first_picture, with_current_times
 
@@ -37,7 +37,7 @@ class Loaded:
     """An input's pixels and model.
 
     `found` holds the faces if they were searched for, and `problem` why that or the model failed.
-    A clip with a face also has its `steady` track, its `frames` and their `judge`.
+    A clip with a face also has its `smoothed` track, its `frames` and their `assessor`.
     While it is being tracked, it has a `partial_face` of its first frames, only to be looked at.
     """
 
@@ -48,9 +48,9 @@ class Loaded:
     found: list[FaceRecord] | None = None
     search_seconds: float | None = None
     problem: str = ""
-    steady: SteadyTrack | None = None
+    smoothed: SmoothedTrack | None = None
     frames: FrameSeeker | None = None
-    judge: ClipJudge | None = None
+    assessor: ClipAssessor | None = None
     partial_face: FaceRecord | None = None
     _in_effect: dict[FaceRecord, Mapping[int, Edits]] = field(default_factory=dict, init=False)
     _measures: dict[int, tuple[object, dict[str, float]]] = field(default_factory=dict, init=False)
@@ -62,14 +62,14 @@ class Loaded:
 
     def edits_in_effect(self, face: FaceRecord) -> Mapping[int, Edits]:
         """By frame, with the pins that a clip's keyframes imply."""
-        if self.steady and face not in self._in_effect:
+        if self.smoothed and face not in self._in_effect:
             self._in_effect.clear()
-            self._in_effect[face] = in_effect(face.edits, self.steady.points)
+            self._in_effect[face] = in_effect(face.edits, self.smoothed.points)
         return self._in_effect.get(face, face.edits)
 
     def base_landmarks(self, face: FaceRecord, frame: int) -> Landmarks:
         """The landmarks before any edit."""
-        return self.steady.landmarks(frame) if self.steady else face.detected()
+        return self.smoothed.landmarks(frame) if self.smoothed else face.detected()
 
     def photo_at(self, frame: int) -> Photo:
         """The photo, or a frame of the clip."""
@@ -77,36 +77,42 @@ class Loaded:
 
     def job(self, marks: Landmarks, frame: int, settings: Settings) -> Job:
         """The input of the pipeline."""
-        if self.steady:
-            return self.steady.job(frame, self.photo_at(frame), marks, settings)
+        if self.smoothed:
+            return self.smoothed.job(frame, self.photo_at(frame), marks, settings)
         if self.model is None:
             raise RffError(self.problem)
         return Job(self.photo, marks, self.model, settings)
 
     def series(self, face: FaceRecord, settings: Settings) -> Iterator[dict[str, float]]:
         """Each frame's measures and blend shapes, with the edits. Only changed frames are read."""
-        if not self.judge:
+        if not self.assessor:
             return
-        edits = in_effect(face.edits, self.judge.steady.points)
-        clip = Clip(self.clip, self.judge, face.edited_landmarks(self.judge.steady), settings)
-        for frame in range(len(self.judge.steady.points)):
+        edits = in_effect(face.edits, self.assessor.smoothed.points)
+        clip = Clip(
+            self.clip, self.assessor, face.edited_landmarks(self.assessor.smoothed), settings
+        )
+        for frame in range(len(self.assessor.smoothed.points)):
             basis = edits.get(frame), settings
             if frame not in self._measures or self._measures[frame][0] != basis:
                 fit = clip.output_frame(frame).fit
                 self._measures[frame] = basis, fit.measures | fit.blendshapes
             yield self._measures[frame][1]
 
-    def verdict(self, face: FaceRecord) -> ClipVerdict | None:
+    def quality_report(self, face: FaceRecord) -> ClipQualityReport | None:
         """Of a clip, with the face's edits."""
-        return self.judge.verdict(face.edited_landmarks(self.judge.steady)) if self.judge else None
+        return (
+            self.assessor.quality_report(face.edited_landmarks(self.assessor.smoothed))
+            if self.assessor
+            else None
+        )
 
     def all_times(self) -> np.ndarray:
         """`frame_times`, also for a clip without a face."""
-        return frame_times(self.clip) if self.clip and not self.steady else self.frame_times()
+        return frame_times(self.clip) if self.clip and not self.smoothed else self.frame_times()
 
     def frame_times(self) -> np.ndarray:
         """A clip's times; a photo has one."""
-        return self.steady.track.times if self.steady else np.zeros(1)
+        return self.smoothed.track.times if self.smoothed else np.zeros(1)
 
 
 def clip_of(
@@ -115,19 +121,19 @@ def clip_of(
     model: FaceModel,
     settings: Settings,
     fps: float | None,
-    crew: Crew | None = None,
+    pool: WorkerPool | None = None,
 ) -> Clip:
     """A followed face, steadied and with its edits."""
-    steady = steady_track(face.track, model, settings, crew, source)
-    judge = ClipJudge.of(steady, source, settings)
-    return Clip(source, judge, face.edited_landmarks(steady), settings, fps)
+    smoothed = smooth_track(face.track, model, settings, pool, source)
+    assessor = ClipAssessor.of(smoothed, source, settings)
+    return Clip(source, assessor, face.edited_landmarks(smoothed), settings, fps)
 
 
 def load_entry(
     entry: Entry,
     settings: Settings,
     model: ModelChoice,
-    lent: Lent | None = None,
+    in_memory: Lent | None = None,
     *,
     detect: bool = False,
     progress: Callable[[str], None] = lambda _: None,
@@ -137,12 +143,12 @@ def load_entry(
 
     While a clip is tracked, `glimpse` is shown its first frames from time to time.
     """
-    if lent is None and not entry.path.exists():
+    if in_memory is None and not entry.path.exists():
         raise RffError(
             f"{entry.path} is not there any more. Its edits are kept: "
             "choose Open > Locate the moved file"
         )
-    source = entry.path if lent is None else lent
+    source = entry.path if in_memory is None else in_memory
     if isinstance(source, Photo):
         loaded = Loaded(entry.path, source)
     else:
@@ -173,14 +179,17 @@ def load_entry(
 def _steadied(loaded: Loaded, track: Track, settings: Settings) -> Loaded:
     if not (loaded.clip and loaded.model):
         return loaded
-    steady, frames = (
-        steady_track(
+    smoothed, frames = (
+        smooth_track(
             track, loaded.model, settings, source=None if loaded.partial_face else loaded.clip
         ),
         FrameSeeker(loaded.clip, track.times),
     )
     return replace(
-        loaded, steady=steady, frames=frames, judge=ClipJudge.of(steady, loaded.clip, settings)
+        loaded,
+        smoothed=smoothed,
+        frames=frames,
+        assessor=ClipAssessor.of(smoothed, loaded.clip, settings),
     )
 
 

@@ -14,13 +14,13 @@ from ..core.errors import RffError
 from ..core.settings import Settings
 from .contents import Contents, ModelChoice, normal_path
 from .history import MODEL, PATH, Change, Field, History, Revision
-from .lent import Lent
+from .in_memory import Lent
 from .mirror_flag import with_mirror_flag
 from .preferences import current_user
 from .projectfile import PATIENCE, ProjectFile
 from .records import Entry, FaceRecord
 from .recovery import Recovery
-from .replay import REMOVED, SHOWN, InputState, Overruled
+from .replay import REMOVED, SHOWN, Conflict, InputState
 from .steps import step_name
 
 
@@ -32,7 +32,7 @@ def read_project(path: Path) -> Contents:
 class Project:
     """Changes are kept in memory until `autosave` or `save`, which also bring in those of others.
 
-    `entries` and `overruled` are derived from the `history`, and are changed through the methods
+    `entries` and `conflicts` are derived from the `history`, and are changed through the methods
     only. `damage` says what could not be read when the project was opened.
     """
 
@@ -41,8 +41,8 @@ class Project:
         self.history, self.recovery = History(), Recovery()
         self.file: ProjectFile | None = None
         self.entries: dict[Path, Entry] = {}
-        self.overruled: dict[Path, list[Overruled]] = {}
-        self.lent: dict[Path, Lent] = {}  # the pixels of inputs that came without a file
+        self.conflicts: dict[Path, list[Conflict]] = {}
+        self.in_memory: dict[Path, Lent] = {}  # the pixels of inputs that came without a file
         self.current: Path | None = None
         self.damage = ""
         self._settings, self._model = Settings(), ModelChoice()
@@ -143,15 +143,15 @@ class Project:
 
     def _show(self, path: Path, entry: Entry | None) -> None:
         self._working.discard(path)
-        self.overruled.pop(path, None)
+        self.conflicts.pop(path, None)
         if entry is None:
             self.entries.pop(path, None)
             return
         self.entries[path] = entry
         if entry.holds_work:
             self._working.add(path)
-        if cases := self._state(path).overruled:
-            self.overruled[path] = list(cases.values())
+        if cases := self._state(path).conflicts:
+            self.conflicts[path] = list(cases.values())
 
     def _replay(self, path: Path) -> None:
         old, new = self.entries.get(path), self._state(path).entry(path)
@@ -268,8 +268,8 @@ class Project:
                 self._replay(path)
             self._list(new)
             self.update(replace(self.entries[new], note=""))
-            if old in self.lent:
-                self.lent[new] = self.lent.pop(old)
+            if old in self.in_memory:
+                self.in_memory[new] = self.in_memory.pop(old)
         self.sort(lambda entry: order[entry.path])
         self.current = self.current and moves.get(self.current, self.current)
         self.apply_mirror_flags(moves.values())
@@ -336,16 +336,16 @@ class Project:
 
     def accept(self, path: Path) -> None:
         """Leave the values of the others, and give no more notice of them."""
-        fields = {Field("accepted", case.by.id) for case in self.overruled.get(path, ())}
+        fields = {Field("accepted", case.by.id) for case in self.conflicts.get(path, ())}
         self._record(path, "organize", [Change(field, None, True) for field in sorted(fields)])
         self._replay(path)
 
     # Saving.
 
-    def lent_to_keep(self) -> dict[Path, Lent]:
+    def in_memory_to_keep(self) -> dict[Path, Lent]:
         """The arrays that a project file or an edit refers to, and that have no file yet."""
-        needed = self.lent.keys() & (self.entries.keys() if self.file else self._working)
-        return {path: self.lent[path] for path in needed if not path.exists()}
+        needed = self.in_memory.keys() & (self.entries.keys() if self.file else self._working)
+        return {path: self.in_memory[path] for path in needed if not path.exists()}
 
     def save(self, path: Path) -> None:
         """Make `path` the project's file. If it holds a project already, the two are merged."""

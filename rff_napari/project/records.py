@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..core.landmarks import Landmarks
-from ..video.steady import SteadyTrack
+from ..video.smoothed_track import SmoothedTrack
 from ..video.track import Track
 from .edits import Edits
 from .keyframes import in_effect
@@ -50,10 +50,10 @@ class FaceRecord:
         merged = {**self.edits, **changed}
         return replace(self, edits={frame: edits for frame, edits in merged.items() if edits})
 
-    def edited_landmarks(self, steady: SteadyTrack) -> dict[int, Landmarks]:
+    def edited_landmarks(self, smoothed: SmoothedTrack) -> dict[int, Landmarks]:
         """A clip's steady landmarks with their edits, in the frames that have any."""
-        edits = in_effect(self.edits, steady.points)
-        return {frame: own.applied_to(steady.landmarks(frame)) for frame, own in edits.items()}
+        edits = in_effect(self.edits, smoothed.points)
+        return {frame: own.applied_to(smoothed.landmarks(frame)) for frame, own in edits.items()}
 
     def has_track_of(self, other: FaceRecord) -> bool:
         """Whether both start from the same points."""

@@ -24,7 +24,7 @@ IGNORES_MIRROR_FLAG = Field("ignores mirror flag")
 
 
 @dataclass(frozen=True)
-class Overruled:
+class Conflict:
     """A `field` that this user set to `mine`, and the revision that replaced that value.
 
     If `by` is a conversion, then `mine` is the value in another copy of the old project.
@@ -66,7 +66,7 @@ class InputState:
         self.values: dict[Field, Any] = {}
         self.undoable: dict[str, Revision] = {}
         self.redoable: dict[str, Revision] = {}
-        self.overruled: dict[Field, Overruled] = {}
+        self.conflicts: dict[Field, Conflict] = {}
         for revision in revisions:
             self.apply(revision)
 
@@ -171,29 +171,29 @@ class InputState:
         mine, current = self._mine.get(field), self.values.get(field)
         is_unseen = mine == current != change.before
         if by.action == "convert":  # nobody knows which of two old copies is the later
-            earlier = self.overruled.pop(field, None)
+            earlier = self.conflicts.pop(field, None)
             other = current if current != change.before else earlier and earlier.mine
             if other not in (None, change.after):
-                self.overruled[field] = Overruled(field, other, by)
+                self.conflicts[field] = Conflict(field, other, by)
         elif mine not in (None, change.after) and (is_unseen or not is_my_edit):
-            self.overruled[field] = Overruled(field, mine, by)
+            self.conflicts[field] = Conflict(field, mine, by)
         else:
-            self.overruled.pop(field, None)
+            self.conflicts.pop(field, None)
         if is_my_edit:
             self._mine[field] = change.after
 
     def _note_list(self, field: Field, by: Revision, is_my_edit: bool) -> None:
         if is_my_edit:
-            self.overruled.pop(self._my_list or field, None)
+            self.conflicts.pop(self._my_list or field, None)
             self._my_list = field
         elif self._my_list and by.action in UNDOABLE:
             given = set(filter(_is_given, self._my_list.faces))
             if given - set(self._listed or ()):
-                self.overruled[self._my_list] = Overruled(self._my_list, True, by)
+                self.conflicts[self._my_list] = Conflict(self._my_list, True, by)
 
     def _accept(self, revision_id: str) -> None:
-        for field in [field for field, case in self.overruled.items() if case.by.id == revision_id]:
-            del self.overruled[field]
+        for field in [field for field, case in self.conflicts.items() if case.by.id == revision_id]:
+            del self.conflicts[field]
             self._mine.pop(field, None)
             if field == self._my_list:
                 self._my_list = None
@@ -283,8 +283,8 @@ class InputState:
         return [change for change in changes if change.before != change.after]
 
     def changes_back(self) -> list[Change]:
-        """What gives the `overruled` fields this user's values again, and withdraws an approval."""
-        cases = self.overruled.values()
+        """What gives the `conflicts` fields this user's values again, and withdraws an approval."""
+        cases = self.conflicts.values()
         changes = [Change(case.field, self.values.get(case.field), case.mine) for case in cases]
         return changes and changes + self.differences({APPROVED: None})
 

@@ -10,15 +10,15 @@ from pathlib import Path
 import numpy as np
 
 from ..core.errors import RffError
-from ..core.landmarks import COUNT, Landmarks
+from ..core.landmarks import LANDMARK_COUNT, Landmarks
 from ..core.photo import Photo
 from ..detect.faces import SCHEMES, detect_faces
 from ..io import containers, images, landmark_files, video
-from ..video.crew import Crew
+from ..video.clip_tracking import UNWATCHED, Watcher, track_people
+from ..video.pool import WorkerPool
 from ..video.table_people import note_jumps
 from ..video.table_tracks import GivenPeople, people_for, people_without_picture
 from ..video.track import Track
-from ..video.tracking import UNWATCHED, Watcher, track_people
 from .edits import Edits
 from .gaps import fill_gaps
 from .records import FaceRecord
@@ -51,12 +51,12 @@ def find_faces(
     detector: str,
     number: int | None = 1,
     watcher: Watcher = UNWATCHED,
-    crew: Crew | None = None,
+    pool: WorkerPool | None = None,
 ) -> list[FaceRecord]:
     """Every face of a photo, or a clip's people up to this number; with None, all of them."""
     if isinstance(source, Photo):
         return [FaceRecord.of_photo(marks) for marks in detect_faces(source, detector)]
-    return [FaceRecord(track) for track in track_people(source, detector, number, watcher, crew)]
+    return [FaceRecord(track) for track in track_people(source, detector, number, watcher, pool)]
 
 
 def with_current_times(face: FaceRecord, source: video.Source) -> FaceRecord:
@@ -113,8 +113,10 @@ def face_from_sets(sets: list[Landmarks | None], times: np.ndarray, name: str) -
     if not any(sets):
         raise RffError(f"{name}: no frame has a face")
     scheme = next(s.scheme for s in sets if s)
-    points = np.array([np.full((COUNT, 3), np.nan) if s is None else s.points for s in sets])
-    hidden = np.array([np.zeros(COUNT, bool) if s is None else s.hidden for s in sets])
+    points = np.array(
+        [np.full((LANDMARK_COUNT, 3), np.nan) if s is None else s.points for s in sets]
+    )
+    hidden = np.array([np.zeros(LANDMARK_COUNT, bool) if s is None else s.hidden for s in sets])
     edits = {k: Edits().hide(np.flatnonzero(row)) for k, row in enumerate(hidden) if row.any()}
     return FaceRecord(
         Track(fill_gaps(points, hidden, times, scheme), times, scheme), edits, "given"

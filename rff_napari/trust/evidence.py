@@ -8,11 +8,11 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..core.landmarks import COUNT
+from ..core.landmarks import LANDMARK_COUNT
 from ..core.photo import Photo
-from ..detect.cover import Cover
+from ..detect.cover import CoverMap
+from ..detect.flip_check import FlipCheck
 from ..detect.networks import Region
-from ..detect.opinion import Opinion
 from ..render.fields import blur
 
 PARTS = (np.r_[36:48], np.r_[27:36], np.r_[48:68])  # brows and jaw differ between conventions
@@ -27,7 +27,7 @@ STORED_WIDTHS = (6, 8)  # columns of a track's evidence, without and with the ey
 class Evidence(NamedTuple):
     """NaN is what was not looked at.
 
-    With the detector's weights: its `presence` and `disagreement` (see `Opinion`), the `offset` in
+    With the detector's weights: its `presence` and `disagreement` (see `FlipCheck`), the `offset` in
     mm of the landmarks from its own, and the share of the lips that is `covered`. Without them: the
     picture's `likeness` to a sketch of the landmarks, and the `mouth_detail` against the eyes'.
     The shares of the person's right and left eye that are covered need the weights too.
@@ -44,7 +44,7 @@ class Evidence(NamedTuple):
     right_eye_covered: float = math.nan
     left_eye_covered: float = math.nan
 
-    def with_cover(self, cover: Cover, points: np.ndarray) -> Evidence:
+    def with_cover(self, cover: CoverMap, points: np.ndarray) -> Evidence:
         """With the shares that the `cover` has of the lips and eyes among these 68 points."""
         lips, right, left = covered_shares(cover, points)
         return self._replace(covered=lips, right_eye_covered=right, left_eye_covered=left)
@@ -55,20 +55,20 @@ def with_forehead(points: np.ndarray) -> np.ndarray:
     return np.vstack([points, points[27] + FOREHEAD * (points[27] - points[8])])
 
 
-def from_opinion(
-    opinion: Opinion, cover: Cover, points: np.ndarray, scale: float, pinned: np.ndarray
+def from_flip_check(
+    flip_check: FlipCheck, cover: CoverMap, points: np.ndarray, scale: float, pinned: np.ndarray
 ) -> Evidence:
     """For (68, 3) `points` at `scale` pixels per mm. Pins are meant to differ from the detector."""
-    distances = np.hypot(*(points - opinion.points[:COUNT])[:, :2].T) / scale
-    judged = ~pinned if pinned.mean() < 0.5 else np.ones(COUNT, bool)
+    distances = np.hypot(*(points - flip_check.points[:LANDMARK_COUNT])[:, :2].T) / scale
+    judged = ~pinned if pinned.mean() < 0.5 else np.ones(LANDMARK_COUNT, bool)
     for part in (LIPS, *EYES):  # behind a cover, the detector only guesses
         judged[part] &= cover.at(points[None, part, :2])[0] < GUESSED
     parts = [distances[part[judged[part]]] for part in PARTS if judged[part].mean() > 0.5]
     offset = max((float(np.median(part)) for part in parts), default=math.nan)
-    return Evidence(opinion.presence, opinion.disagreement, offset).with_cover(cover, points)
+    return Evidence(flip_check.presence, flip_check.disagreement, offset).with_cover(cover, points)
 
 
-def covered_shares(cover: Cover, points: np.ndarray) -> tuple[float, float, float]:
+def covered_shares(cover: CoverMap, points: np.ndarray) -> tuple[float, float, float]:
     """Of the lips, the right eye and the left eye among these 68 points."""
     chances = cover.at(points[None, :, :2])[0].tolist()
     lips, right, left = (chances[part] for part in (LIPS, *EYES))

@@ -8,13 +8,13 @@ import cv2
 import numpy as np
 
 from ..core.geometry import Pose
-from ..detect.cover import Cover
-from ..detect.opinion import Opinion
-from ..detect.revisit import revisit
+from ..detect.cover import CoverMap
+from ..detect.flip_check import FlipCheck
+from ..detect.redetect import redetect
 from ..fit.face import Face
 from ..render.depth import Canvas
-from .evidence import Evidence, from_opinion, from_pixels, with_forehead
-from .verdict import Verdict, judge
+from .evidence import Evidence, from_flip_check, from_pixels, with_forehead
+from .quality import QualityReport, assess
 
 MOUTH_MARGIN = 3.0  # mm around the lips
 LIKELY = 0.15  # once a mouth is known to be covered, little more is asked of its parts
@@ -22,17 +22,17 @@ LIKELY = 0.15  # once a mouth is known to be covered, little more is asked of it
 
 @dataclass(frozen=True, eq=False)
 class Inspection:
-    """The `evidence`, the `verdict`, and the detector's map of what `cover`s the face, if any."""
+    """The `evidence`, the `quality_report`, and the detector's map of what `cover`s the face, if any."""
 
     evidence: Evidence
-    verdict: Verdict
-    cover: Cover | None
+    quality_report: QualityReport
+    cover: CoverMap | None
 
     def covered(
         self, pose: Pose, marks: np.ndarray, canvas: Canvas, depth: np.ndarray
     ) -> np.ndarray:
         """(H, W) bool: what covers the mouth, on a `canvas` with these `marks` in mm."""
-        if "covered" not in self.verdict.flags:
+        if "covered" not in self.quality_report.flags:
             return np.zeros(depth.shape, bool)
         mouth = mouth_mask(marks, canvas)
         if self.cover is None:
@@ -44,17 +44,17 @@ class Inspection:
         return np.isin(labels, np.unique(labels[mouth & likely]))
 
 
-def inspect(face: Face, opinion: Opinion | None = None) -> Inspection:
-    """Ask the detector, unless its `opinion` is known already or its weights are not at hand."""
+def inspect(face: Face, flip_check: FlipCheck | None = None) -> Inspection:
+    """Ask the detector, unless its `flip_check` is known already or its weights are not at hand."""
     photo, points = face.scene.photo, face.expected
-    opinion = opinion or revisit(photo, with_forehead(points), points[27, :2])
-    if opinion:
-        cover = Cover.seen_in(opinion.plain)
-        evidence = from_opinion(opinion, cover, points, face.pose.scale, face.given.pinned)
+    flip_check = flip_check or redetect(photo, with_forehead(points), points[27, :2])
+    if flip_check:
+        cover = CoverMap.seen_in(flip_check.plain)
+        evidence = from_flip_check(flip_check, cover, points, face.pose.scale, face.given.pinned)
     else:
         cover, evidence = None, from_pixels(photo, face.fitted)
     size = photo.width, photo.height
-    return Inspection(evidence, judge(face.pose, face.residual, points, size, evidence), cover)
+    return Inspection(evidence, assess(face.pose, face.residual, points, size, evidence), cover)
 
 
 def mouth_mask(marks: np.ndarray, canvas: Canvas) -> np.ndarray:

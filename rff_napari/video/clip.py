@@ -13,14 +13,14 @@ from ..core.errors import RffError
 from ..core.landmarks import Landmarks
 from ..core.photo import Photo
 from ..core.settings import Settings
-from ..detect.networks import networks_are_at_hand
+from ..detect.networks import networks_are_available
 from ..io.movie import frame_period
 from ..io.video import FrameSeeker, Source, read_frames
 from ..pipeline.fitted import Fit
 from ..pipeline.result import Frontalization
 from ..trust.photo import own_shares
-from .steady import SteadyTrack
-from .verdicts import ClipJudge, ClipVerdict
+from .clip_quality import ClipAssessor, ClipQualityReport
+from .smoothed_track import SmoothedTrack
 
 RATES = (1, 1000)  # frames a second
 
@@ -50,7 +50,7 @@ class Frame:
     @cached_property
     def own_shares(self) -> tuple[float, float]:
         """From a small picture. Without the person, or without pixels, none is theirs."""
-        flags = self.fit.verdict.flags
+        flags = self.fit.quality_report.flags
         if "bridged" in flags or self.job.photo is None:
             return 0.0, 0.0
         small = replace(self.job, settings=replace(self.job.settings, size=96, extent=180))
@@ -67,30 +67,30 @@ class Clip:
     """
 
     source: Source | None
-    judge: ClipJudge
+    assessor: ClipAssessor
     edited: Mapping[int, Landmarks]
     settings: Settings
     fps: float | None = None
 
     @property
-    def steady(self) -> SteadyTrack:
+    def smoothed(self) -> SmoothedTrack:
         """The track, steadied."""
-        return self.judge.steady
+        return self.assessor.smoothed
 
     @cached_property
-    def verdict(self) -> ClipVerdict:
+    def quality_report(self) -> ClipQualityReport:
         """On the source's frames."""
-        return self.judge.verdict(self.edited)
+        return self.assessor.quality_report(self.edited)
 
     @cached_property
     def has_blendshapes(self) -> bool:
         """Whether the frames that show the person have them."""
-        return self.source is not None and networks_are_at_hand()
+        return self.source is not None and networks_are_available()
 
     @cached_property
     def schedule(self) -> tuple[np.ndarray, np.ndarray]:
         """Each output frame's time, and the source frame nearest to it."""
-        times = self.steady.track.times
+        times = self.smoothed.track.times
         if self.fps is None:
             return times, np.arange(len(times))
         length = times[-1] + frame_period(times) - times[0]
@@ -99,17 +99,20 @@ class Clip:
 
     def frame(self, index: int, pixels: np.ndarray | None) -> Frame:
         """A frame of the source, with its pixels if a picture will be asked for."""
-        marks = self.edited.get(index) or self.steady.landmarks(index)
-        job = self.steady.job(
+        marks = self.edited.get(index) or self.smoothed.landmarks(index)
+        job = self.smoothed.job(
             index, None if pixels is None else Photo(pixels), marks, self.settings
         )
         return Frame(
-            index, replace(job, known=pipeline.Known(self.verdict[index], self.judge.size))
+            index,
+            replace(
+                job, frame_info=pipeline.FrameInfo(self.quality_report[index], self.assessor.size)
+            ),
         )
 
     @cached_property
     def _seek(self) -> FrameSeeker | None:
-        return FrameSeeker(self.source, self.steady.track.times) if self.source else None
+        return FrameSeeker(self.source, self.smoothed.track.times) if self.source else None
 
     def pixels(self, number: int) -> np.ndarray | None:
         """Those of any frame of the schedule."""

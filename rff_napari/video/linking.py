@@ -11,7 +11,7 @@ import numpy as np
 from ..detect.networks import Region
 from ..io.movie import frame_period
 from .cuts import DISSOLVE_SPANS, grey_crop, has_cut
-from .trail import Stretch, apart
+from .tracklet import Tracklet, apart
 
 LONGEST_GAP = 3.0  # seconds for which a face may be hidden in its place
 SAME_PLACE = 0.3  # crop widths
@@ -21,36 +21,36 @@ CROSSING_FRAMES = 6  # before and after the gap
 
 
 def chained(
-    stretches: list[Stretch], follows: Callable[[Stretch, Stretch], bool], longest_gap: int
-) -> list[Stretch]:
+    tracklets: list[Tracklet], follows: Callable[[Tracklet, Tracklet], bool], longest_gap: int
+) -> list[Tracklet]:
     """Each stretch is appended to one that it `follows`, of those that ended shortly before it."""
-    chains: list[list[Stretch]] = []
+    chains: list[list[Tracklet]] = []
     ends: list[int] = []
-    for stretch in sorted(stretches, key=lambda stretch: stretch.frames.min()):
-        gaps = stretch.frames.min() - np.array(ends, int)
+    for tracklet in sorted(tracklets, key=lambda tracklet: tracklet.frames.min()):
+        gaps = tracklet.frames.min() - np.array(ends, int)
         recent = sorted(np.flatnonzero((gaps > 0) & (gaps <= longest_gap)), key=gaps.__getitem__)
-        index = next((k for k in recent if follows(chains[k][-1], stretch)), len(chains))
+        index = next((k for k in recent if follows(chains[k][-1], tracklet)), len(chains))
         if index == len(chains):
             chains.append([])
             ends.append(0)
-        chains[index].append(stretch)
-        ends[index] = stretch.frames.max()
-    stretches.clear()  # so that each chain's parts are freed once it is joined
-    return [Stretch.joined(chains.pop(0)) for _ in ends]
+        chains[index].append(tracklet)
+        ends[index] = tracklet.frames.max()
+    tracklets.clear()  # so that each chain's parts are freed once it is joined
+    return [Tracklet.joined(chains.pop(0)) for _ in ends]
 
 
 def stayed_in_place(
-    stretches: list[Stretch], times: np.ndarray, pixels_of: Callable[[int], np.ndarray]
-) -> list[Stretch]:
+    tracklets: list[Tracklet], times: np.ndarray, pixels_of: Callable[[int], np.ndarray]
+) -> list[Tracklet]:
     """A face that is found again in its place, with no cut and nobody passing, is the same face."""
-    everyone = list(stretches)
+    everyone = list(tracklets)
     starts, stops = np.reshape([(s.frames.min(), s.frames.max()) for s in everyone], (-1, 2)).T
 
     @lru_cache(4 * DISSOLVE_SPANS[-1])  # a flickering face breaks off in every frame
     def crop(frame: int, x: float, y: float, side: float) -> np.ndarray:
         return grey_crop(pixels_of(frame), Region(x, y, side))
 
-    def follows(old: Stretch, new: Stretch) -> bool:
+    def follows(old: Tracklet, new: Tracklet) -> bool:
         last, first = int(old.frames.max()), int(new.frames.min())
         before, after = old.place(int(old.frames.argmax())), new.place(int(new.frames.argmin()))
         ratio = before.side / after.side
@@ -71,4 +71,4 @@ def stayed_in_place(
         crops = [crop(frame, *rounded) for frame in frames]
         return not has_cut(crops, last - frames.start, first - frames.start)
 
-    return chained(stretches, follows, round(LONGEST_GAP / frame_period(times)))
+    return chained(tracklets, follows, round(LONGEST_GAP / frame_period(times)))

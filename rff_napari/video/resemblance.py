@@ -15,9 +15,9 @@ import cv2
 import numpy as np
 
 from ..core.geometry import FLIP_X, align
-from ..core.landmarks import ALL_MIRROR, COUNT, MIRROR, with_dense
-from ..detect.cover import Cover
-from ..detect.networks import Look, in_crop
+from ..core.landmarks import ALL_MIRROR, LANDMARK_COUNT, MIRROR, with_dense
+from ..detect.cover import CoverMap
+from ..detect.networks import NetworkPass, in_crop
 
 TABLE = Path(__file__).with_name("resemblance.npz")
 SIZE = 52  # pixels of the crop as it is read, about 4.5 mm each
@@ -53,13 +53,13 @@ class Appearance:
     @classmethod
     def seen_in(
         cls,
-        look: Look,
+        network_pass: NetworkPass,
         layout: Layout,
-        cover: Cover | None = None,
+        cover: CoverMap | None = None,
         before: Appearance | None = None,
     ) -> Appearance:
         """What is `cover`ed is taken to be as it was `before`."""
-        points = with_dense(look.mesh)
+        points = with_dense(network_pass.mesh)
         pose = align(layout.neutral, points)
         sides = np.array(
             [
@@ -67,14 +67,17 @@ class Appearance:
                 for side, hair in ((points, HAIR), (points[ALL_MIRROR], HAIR * FLIP_X))
             ]
         )
-        small = cv2.resize(cv2.pyrDown(cv2.pyrDown(look.crop)), (SIZE, SIZE))
-        places = in_crop(sides, look.to_photo, SIZE)
+        small = cv2.resize(cv2.pyrDown(cv2.pyrDown(network_pass.crop)), (SIZE, SIZE))
+        places = in_crop(sides, network_pass.to_photo, SIZE)
         read = cv2.remap(small, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
         right, left = np.log(read + np.float32(8))
         x, y, _ = layout.places
         share = np.clip(0.5 - x * pose.rotation[2, 0] / (2 * ONE_SIDED), 0, 1)[:, None]
-        colours, shape = left + share * (right - left), pose.inverse().apply(points[:COUNT])
-        shape = (shape + shape[MIRROR] * FLIP_X)[layout.neutral[:COUNT, 0] < 1]
+        colours, shape = (
+            left + share * (right - left),
+            pose.inverse().apply(points[:LANDMARK_COUNT]),
+        )
+        shape = (shape + shape[MIRROR] * FLIP_X)[layout.neutral[:LANDMARK_COUNT, 0] < 1]
         if cover and before:
             lost = (cover.at(sides).max(axis=0) > 0.25) & (y > layout.neutral[27, 1])
             colours[lost], shape = before.colours[lost], before.shape

@@ -7,12 +7,12 @@ import cv2
 import numpy as np
 
 from rff_napari import RffError, frontalize, frontalize_clip, read_image
-from rff_napari.core.landmarks import COUNT
+from rff_napari.core.landmarks import LANDMARK_COUNT
 from rff_napari.core.photo import Photo
 from rff_napari.detect.faces import detect_face
+from rff_napari.fit.measure_regression import MeasureRegression
 from rff_napari.fit.measures import MEASURES
-from rff_napari.fit.readout import Readout
-from rff_napari.video.verdicts import runs
+from rff_napari.video.clip_quality import runs
 
 from .common import london_people, pointing_series
 from .renders import PEOPLE, renders_of
@@ -33,16 +33,16 @@ class Group:
     """
 
     source: str
-    readouts: list[Readout]
+    readouts: list[MeasureRegression]
     truth: np.ndarray
     known: np.ndarray
 
     @classmethod
     def of(cls, source, results, truth=0.0, known=1.0):
-        fits, shape = [result.fit for result in results], (len(results), COUNT, 3)
+        fits, shape = [result.fit for result in results], (len(results), LANDMARK_COUNT, 3)
         return cls(
             source,
-            [Readout.of(fit.face, fit.accepted_landmarks) for fit in fits],
+            [MeasureRegression.of(fit.face, fit.accepted_landmarks) for fit in fits],
             np.broadcast_to(truth, shape),
             np.broadcast_to(known, (len(fits), len(MEASURES))),
         )
@@ -67,9 +67,11 @@ def rendered(data, number):
     renders = renders_of(data, number)
     pictures = [render.photo().pixels for render in renders]
     if number % 2:
-        results = _as_clip(pictures, [render.detected[0, :COUNT] for render in renders])
+        results = _as_clip(pictures, [render.detected[0, :LANDMARK_COUNT] for render in renders])
     else:
-        results = list(map(_as_photo, pictures, [r.detected[:, :COUNT].mean(0) for r in renders]))
+        results = list(
+            map(_as_photo, pictures, [r.detected[:, :LANDMARK_COUNT].mean(0) for r in renders])
+        )
     to_model_size = renders[0].pose.scale / np.median([result.pose.scale for result in results])
     return [Group.of("rendered", results, to_model_size * np.array([r.truth for r in renders]))]
 
@@ -110,7 +112,7 @@ def warped(file, seed):
         first = _as_photo(picture)
         if first.warnings or abs(first.pose.yaw) > 32:
             return []
-        results, moves = [first], [np.zeros((COUNT, 3))]
+        results, moves = [first], [np.zeros((LANDMARK_COUNT, 3))]
         for _ in range(WARPS):
             moved, shifts = _warp(picture, first, rng)
             results.append(_as_photo(moved))
@@ -143,7 +145,7 @@ def _warp(picture, result, rng):
     ends = marks
     for _ in range(30):
         ends = marks + displacement(ends)
-    return moved, np.c_[(ends - marks) @ np.linalg.inv(to_photo).T, np.zeros(COUNT)]
+    return moved, np.c_[(ends - marks) @ np.linalg.inv(to_photo).T, np.zeros(LANDMARK_COUNT)]
 
 
 def all_calls(data):

@@ -10,8 +10,8 @@ from rff_napari import frontalize, read_image
 from rff_napari.picture import light
 from rff_napari.picture.light import TABLE_COLUMNS, TABLE_ROWS, Light, standard_axes
 from rff_napari.picture.mirror import mirrored_fill
-from rff_napari.picture.sheet import Sheet
-from rff_napari.picture.symmetry import Sides
+from rff_napari.picture.symmetry import MirrorPairs
+from rff_napari.picture.warp_field import WarpField
 from rff_napari.render.depth import Canvas
 from rff_napari.render.fields import blur, ramp
 
@@ -38,7 +38,7 @@ def scene_of(path):
 
 
 def _sides(path):
-    return Sides(Sheet.over(scene_of(path), Canvas(1, 220.0)))
+    return MirrorPairs(WarpField.over(scene_of(path), Canvas(1, 220.0)))
 
 
 def _hats(places, count):
@@ -49,35 +49,35 @@ def _hats(places, count):
 def equations(view, frontal):
     """One row for each cell of the face, and its wanted log gain."""
     sides, true = _sides(view), _sides(frontal)
-    lamp, sheet = Light(sides, mirrored_fill(sides)), sides.sheet
-    axes = (standard_axes(s.sheet.scene, s.sheet.grid) for s in (sides, true))
+    lamp, warp_field = Light(sides, mirrored_fill(sides)), sides.warp_field
+    axes = (standard_axes(s.warp_field.scene, s.warp_field.grid) for s in (sides, true))
     cells = [np.interp(a, b, np.arange(len(b))) for a, b in zip(*axes, strict=True)]
     cells = np.float32(np.dstack(np.meshgrid(*cells)))
     wanted, behind = (
-        cv2.remap(f, cells, None, cv2.INTER_LINEAR) for f in (true.level, true.sheet.behind)
+        cv2.remap(f, cells, None, cv2.INTER_LINEAR) for f in (true.level, true.warp_field.behind)
     )
     share = lamp.mirrored[..., None]
     shown = (1 - share) * sides.level + share * (sides.level[:, ::-1] + sides.light)
     gains = blur(wanted - shown - lamp.evening, 0.7).mean(axis=2)
-    height = standard_axes(sheet.scene, sheet.grid)[1][:, None]
-    used = (np.maximum(behind, sheet.behind) < 0.3) & (height > -85) & (height < 100)
+    height = standard_axes(warp_field.scene, warp_field.grid)[1][:, None]
+    used = (np.maximum(behind, warp_field.behind) < 0.3) & (height > -85) & (height < 100)
     used &= sides.eyes < 0.5  # or the tables would paint an iris
     columns, rows = lamp.table_places()[used].T
     hats = (_hats(rows, SHAPE[0])[..., None] * _hats(columns, SHAPE[1])[:, None]).reshape(
         len(rows), -1
     )
     local = np.c_[lamp.local_terms()[used], lamp.highlights()[used].mean(axis=1)]
-    design = np.hstack([max(lamp.strength, 0) * local, *(w * hats for w in lamp.table_weights())])
-    design = np.float32(design * lamp.front[used, None])
+    jacobian = np.hstack([max(lamp.strength, 0) * local, *(w * hats for w in lamp.table_weights())])
+    jacobian = np.float32(jacobian * lamp.front[used, None])
     gains = gains[used] - gains[used].mean(axis=0)
-    return design - design.mean(axis=0), gains.clip(-LARGEST_GAIN, LARGEST_GAIN)
+    return jacobian - jacobian.mean(axis=0), gains.clip(-LARGEST_GAIN, LARGEST_GAIN)
 
 
 def main(data):
     normal = right = 0.0
     for pair in fitting_pairs(data):
-        design, gains = equations(*pair)
-        normal, right = normal + np.float64(design.T @ design), right + design.T @ gains
+        jacobian, gains = equations(*pair)
+        normal, right = normal + np.float64(jacobian.T @ jacobian), right + jacobian.T @ gains
     size = np.prod(SHAPE)
     unit = np.eye(size).reshape(*SHAPE, size)
     steps = np.vstack([np.diff(unit, axis=axis).reshape(-1, size) for axis in (0, 1)])

@@ -1,4 +1,4 @@
-"""The regression of `rff_napari.fit.readout`, from groups of views whose differences are known."""
+"""The regression of `rff_napari.fit.measure_regression`, from groups of views whose differences are known."""
 
 from dataclasses import replace
 
@@ -6,9 +6,9 @@ import numpy as np
 import torch
 
 from rff_napari.core.geometry import FLIP_X
-from rff_napari.core.landmarks import ALL_MIRROR, COUNT, MIRROR
+from rff_napari.core.landmarks import ALL_MIRROR, LANDMARK_COUNT, MIRROR
+from rff_napari.fit.measure_regression import FIRST_LINE_POINT, TABLE
 from rff_napari.fit.measures import MEASURED_POINTS, MEASURES
-from rff_napari.fit.readout import FIRST_LINE_POINT, TABLE
 
 from .common import in_parallel, write_table
 from .examples import all_calls
@@ -34,7 +34,7 @@ HIDDEN_DECAY = 0.005
 
 def measuring_matrix():
     """(3 × points, measures): the measures are linear in the points, but for their lower limits."""
-    matrix = np.zeros((COUNT, 3, len(MEASURES)))
+    matrix = np.zeros((LANDMARK_COUNT, 3, len(MEASURES)))
     for k, own in enumerate(MEASURES.values()):
         matrix[own.end, own.axis, k] += 1 / len(own.end)
         matrix[own.start, own.axis, k] -= 1 / len(own.start)
@@ -42,15 +42,15 @@ def measuring_matrix():
 
 
 def _mirror_image(group):
-    def flipped(readout):
+    def flipped(regression):
         return replace(
-            readout,
-            mesh=readout.mesh[ALL_MIRROR] * FLIP_X,
-            lines=readout.lines[MIRROR[FIRST_LINE_POINT:] - FIRST_LINE_POINT] * FLIP_X[:2],
-            given=readout.given[MIRROR] * FLIP_X,
-            fitted=readout.fitted[MIRROR] * FLIP_X,
-            mirrored=readout.mirrored[MIRROR],
-            view=readout.view * MIRRORED_VIEW,
+            regression,
+            mesh=regression.mesh[ALL_MIRROR] * FLIP_X,
+            lines=regression.lines[MIRROR[FIRST_LINE_POINT:] - FIRST_LINE_POINT] * FLIP_X[:2],
+            given=regression.given[MIRROR] * FLIP_X,
+            fitted=regression.fitted[MIRROR] * FLIP_X,
+            mirrored=regression.mirrored[MIRROR],
+            view=regression.view * MIRRORED_VIEW,
         )
 
     readouts = list(map(flipped, group.readouts))
@@ -67,7 +67,7 @@ class Loss:
     def __init__(self, groups):
         sizes = [len(group.readouts) for group in groups]
         sources = np.repeat([group.source for group in groups], sizes)
-        readouts = [readout for group in groups for readout in group.readouts]
+        readouts = [regression for group in groups for regression in group.readouts]
         truth = np.concatenate([group.truth for group in groups])
         self._start, self._given, self._truth = (
             _tensor(np.array(points)[:, MEASURED_POINTS]).flatten(1)
@@ -124,7 +124,7 @@ class Loss:
 
 def _reduction(readouts):
     """The inputs' mean, and their principal components. Those on the view pass unmixed."""
-    inputs = np.array([readout.inputs for readout in readouts])
+    inputs = np.array([regression.inputs for regression in readouts])
     passed = len(MEASURED_POINTS) + len(MIRRORED_VIEW)
     variances, axes = np.linalg.eigh(np.cov(inputs[:, :-passed].T))
     basis = np.zeros((inputs.shape[1], COMPONENTS + passed))
@@ -138,7 +138,9 @@ def fit_readout(groups):
     """The arrays of the table."""
     torch.manual_seed(0)
     groups = [*groups, *map(_mirror_image, groups)]
-    mean, basis, reduced = _reduction([readout for group in groups for readout in group.readouts])
+    mean, basis, reduced = _reduction(
+        [regression for group in groups for regression in group.readouts]
+    )
     loss, outputs = Loss(groups), 3 * len(MEASURED_POINTS)
     direct, inward = (torch.nn.Linear(reduced.shape[1], size) for size in (outputs, HIDDEN))
     outward = torch.nn.Linear(HIDDEN, outputs, bias=False)

@@ -8,8 +8,8 @@ import numpy as np
 
 from rff_napari import load_model
 from rff_napari.core.geometry import Pose
-from rff_napari.fit.design import RIGID, design, moved
-from rff_napari.fit.detector import YAW_TERMS, view_terms
+from rff_napari.fit.detector_errors import YAW_TERMS, view_terms
+from rff_napari.fit.jacobian import RIGID_UNKNOWNS, jacobian, moved
 from rff_napari.render.raster import rasterize, vertex_normals
 
 from .views import View, at, match_views
@@ -23,7 +23,7 @@ PROFILE_YAW, PROFILE_YAW_SPREAD = 88.0, 0.08  # degrees; radians
 FRONTAL_POINT, TURNED_POINT, FACE_EDGE, OTHER_EDGE, MATCH = 1.3, 3.5, 0.8, 2.0, 1.1
 
 
-class Person:
+class PersonFit:
     """The unknowns are one identity, and for each view a pose and an expression."""
 
     def __init__(self, folder, name, bias):
@@ -33,10 +33,10 @@ class Person:
             for v, shot in enumerate(SHOTS)
         ]
         self.shared = self.model.identity_count
-        self.own = RIGID + len(self.model.modes) - self.shared
+        self.own = RIGID_UNKNOWNS + len(self.model.modes) - self.shared
         self.identity = np.zeros(self.shared)
-        self.expressions = np.zeros((len(SHOTS), self.own - RIGID))
-        expression_modes = self.model.modes[self.shared :].reshape(self.own - RIGID, -1)
+        self.expressions = np.zeros((len(SHOTS), self.own - RIGID_UNKNOWNS))
+        expression_modes = self.model.modes[self.shared :].reshape(self.own - RIGID_UNKNOWNS, -1)
         self.rest = np.linalg.lstsq(expression_modes.T, -self.model.expression_mean.ravel())[0]
         self.matches = []
 
@@ -79,11 +79,11 @@ class Person:
     def _columns(self, v):
         """Where a view's pose and coefficients lie among all the unknowns."""
         own = self.shared + self.own * v + np.arange(self.own)
-        return np.r_[own[:RIGID], : self.shared, own[RIGID:]]
+        return np.r_[own[:RIGID_UNKNOWNS], : self.shared, own[RIGID_UNKNOWNS:]]
 
     def _rows(self, v, points, modes, pulls):
         rows = np.zeros((pulls[..., 0].size, self.shared + self.own * len(SHOTS)))
-        own = design(
+        own = jacobian(
             points.astype(float), modes.astype(float), self.views[v].pose.rotation, pulls, 0
         )
         rows[:, self._columns(v)] = own.reshape(len(rows), own.shape[2])
@@ -105,7 +105,7 @@ class Person:
         for v in placed:
             own = step[self._columns(v)]
             self.views[v].pose = moved(self.views[v].pose, own)
-            self.expressions[v] += own[RIGID + self.shared :]
+            self.expressions[v] += own[RIGID_UNKNOWNS + self.shared :]
 
     def _prior(self, placed):
         """Shots of one kind have nearly the same expression, and the neutral ones hardly any."""
@@ -119,7 +119,7 @@ class Person:
                     normal[a, b] += weight * sign * other
 
         pull([np.arange(self.shared)], [1], -self.identity, 1)
-        own = [self._columns(v)[RIGID + self.shared :] for v in range(len(SHOTS))]
+        own = [self._columns(v)[RIGID_UNKNOWNS + self.shared :] for v in range(len(SHOTS))]
         pull([own[1]], [1], self.rest - self.expressions[1], 4)
         pull([own[4]], [1], -self.expressions[4], 0.7)
         for v in set(placed) - set(FRONTAL):

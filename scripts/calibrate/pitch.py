@@ -8,13 +8,13 @@ import numpy as np
 
 from rff_napari import load_model, read_image
 from rff_napari.core.geometry import FLIP_X
-from rff_napari.core.landmarks import ALL_MIRROR, COUNT, Landmarks
+from rff_napari.core.landmarks import ALL_MIRROR, LANDMARK_COUNT, Landmarks
 from rff_napari.core.photo import Photo
 from rff_napari.core.settings import Settings
 from rff_napari.detect.search import search_faces
-from rff_napari.fit.detector import TABLE, YAW_TERMS, view_terms
+from rff_napari.fit.detector_errors import TABLE, YAW_TERMS, view_terms
 from rff_napari.fit.identity import fit_identity
-from rff_napari.fit.lift import quick_start
+from rff_napari.fit.initialization import quick_start
 from rff_napari.fit.multiview import fit_person
 
 from .common import in_parallel, pointing_series, write_table
@@ -26,7 +26,7 @@ LOST = 8.0  # mm; a detection so far from the truth has missed the face
 
 def _on_head(detected, pose, inner_depth):
     """In the head's frame. The distance from the camera is unknown, and is set to the true one."""
-    shifted = detected + [0, 0, inner_depth - detected[17:COUNT, 2].mean()]
+    shifted = detected + [0, 0, inner_depth - detected[17:LANDMARK_COUNT, 2].mean()]
     return pose.inverse().apply(shifted)
 
 
@@ -34,8 +34,8 @@ def _rendered(data, number):
     renders, poses, points = renders_of(data, number), [], []
     for render in renders:
         seen = _on_head(render.detected.mean(axis=0), render.pose, render.projected[17:, 2].mean())
-        if np.abs(seen[17:COUNT] - render.truth[17:]).mean() < LOST:
-            seen[:COUNT] -= render.truth - renders[0].truth
+        if np.abs(seen[17:LANDMARK_COUNT] - render.truth[17:]).mean() < LOST:
+            seen[:LANDMARK_COUNT] -= render.truth - renders[0].truth
             poses.append(render.pose)
             points.append(seen)
     return poses, points
@@ -44,7 +44,7 @@ def _rendered(data, number):
 def _photographed(files):
     model, photos = load_model(), [Photo(read_image(file)) for file in files]
     marks, found = model.at_landmarks("mediapipe"), [next(search_faces(p)).points for p in photos]
-    views = [quick_start(Landmarks(points[:COUNT]), marks, Settings()) for points in found]
+    views = [quick_start(Landmarks(points[:LANDMARK_COUNT]), marks, Settings()) for points in found]
     fit_identity(views, model.identity_count)
     if fit_person(photos, views, model) is None:
         raise SystemExit(f"the skin of {files[0].name} was not matched in the other views")

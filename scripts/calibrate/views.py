@@ -10,7 +10,7 @@ from rff_napari.core.geometry import Pose, align
 from rff_napari.core.photo import Photo
 from rff_napari.detect.faces import detect_face
 from rff_napari.facemodel.model import Anchors
-from rff_napari.fit.whole import dense_points, second_look
+from rff_napari.fit.photo_fit import dense_points, redetect_if_mediapipe
 from rff_napari.render.fields import blur, ramp
 from rff_napari.render.raster import rasterize, vertex_normals
 
@@ -45,8 +45,8 @@ class View:
             photo, model = Photo(image), load_model()
             marks = detect_face(photo, "mediapipe")
             view.pose = align(model.at_landmarks("mediapipe").neutral, marks.points)
-            opinion = second_look(photo, marks, model, view.pose)
-            view.detected = np.vstack([marks.points, dense_points(opinion, marks, view.pose)])
+            flip_check = redetect_if_mediapipe(photo, marks, model, view.pose)
+            view.detected = np.vstack([marks.points, dense_points(flip_check, marks, view.pose)])
         return view
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from rff_napari.core.geometry import FLIP_X, Pose
-from rff_napari.core.landmarks import ALL_MIRROR, COUNT
-from rff_napari.fit.design import level_axes
-from rff_napari.fit.detector import TABLE, YAW_TERMS, view_terms
+from rff_napari.core.landmarks import ALL_MIRROR, LANDMARK_COUNT
+from rff_napari.fit.detector_errors import TABLE, YAW_TERMS, view_terms
+from rff_napari.fit.jacobian import level_axes
 
 from .common import in_parallel, london_people, write_table
-from .person import Person
+from .person import PersonFit
 
 MODES = 20
 ROUNDS = 2  # the second fits the heads with the first one's bias taken out
@@ -16,13 +16,15 @@ ROUNDS = 2  # the second fits the heads with the first one's bias taken out
 
 def sightings(folder, name, bias):
     """For each view and its mirror image: the pose without roll, and the (J, 3) errors in mm."""
-    person, found = Person(folder, name, bias), []
+    person, found = PersonFit(folder, name, bias), []
     person.solve()
     for v, view in enumerate(person.views):
         if view.detected is not None:
             true = view.pose.apply(person.model.at_all_points.points(person.coefficients(v)))
             errors = (view.detected - true) / view.pose.scale
-            errors[:, 2] -= errors[17:COUNT, 2].mean()  # the distance from the camera is unknown
+            errors[:, 2] -= errors[
+                17:LANDMARK_COUNT, 2
+            ].mean()  # the distance from the camera is unknown
             errors = errors @ level_axes(view.pose).T
             yaw, pitch = view.pose.yaw, view.pose.pitch
             found.append((Pose.from_angles(yaw, pitch), errors))
@@ -31,7 +33,7 @@ def sightings(folder, name, bias):
 
 
 def fit_table(poses, errors):
-    """The arrays that `rff_napari.fit.detector` reads, from (V, J, 3) errors."""
+    """The arrays that `rff_napari.fit.detector_errors` reads, from (V, J, 3) errors."""
     terms = np.array([view_terms(pose)[:YAW_TERMS] for pose in poses])
     turns = np.array([pose.rotation for pose in poses])
 

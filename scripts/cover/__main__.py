@@ -10,11 +10,11 @@ import numpy as np
 import torch
 
 from benchmarks.material import require_evaluation_data
-from rff_napari.detect.cover import CELLS, TABLE, Cover, at_cells
+from rff_napari.detect.cover import CELLS, TABLE, CoverMap, at_cells
 from rff_napari.detect.networks import in_crop
 from rff_napari.io.atomic import write_bytes
 from rff_napari.trust.evidence import EYES, LIPS, covered_shares
-from rff_napari.trust.verdict import COVERED, EYE_COVERED
+from rff_napari.trust.quality import COVERED, EYE_COVERED
 
 from .examples import example
 from .people import people
@@ -84,7 +84,7 @@ def score(others, rng):
     """Print how often the stored probe is right."""
     shares = np.array(
         [
-            (covered_shares(Cover.seen_in(look), points), covered_shares(truth, points))
+            (covered_shares(CoverMap.seen_in(look), points), covered_shares(truth, points))
             for look, points, truth in (example(others, rng) for _ in range(SCORED))
         ]
     )

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from rff_napari.core.landmarks import from_face_mesh
-from rff_napari.detect.cover import CELLS, Cover
+from rff_napari.detect.cover import CELLS, CoverMap
 from rff_napari.detect.networks import MESH_SIZE
 
 from ..faces import SIDE, filmed, look_roughly
@@ -23,7 +23,7 @@ def example(people, rng):
     flags = cv2.WARP_INVERSE_MAP | cv2.INTER_LINEAR
     in_crop = cv2.warpAffine(np.float32(inside), look.to_photo, (MESH_SIZE,) * 2, flags=flags)
     truth = cv2.resize(in_crop, (CELLS, CELLS), interpolation=cv2.INTER_AREA)
-    return look, from_face_mesh(look.mesh)[:, :2], Cover(truth, look.to_photo)
+    return look, from_face_mesh(look.mesh)[:, :2], CoverMap(truth, look.to_photo)
 
 
 def drawn(face, rng):

@@ -48,7 +48,7 @@ def test_the_command_does_everyone_once_and_resumes(pair, tmp_path, rff, monkeyp
         passes.append(source)
         return video.read_frames(source)
 
-    for module in ("tracking", "clip"):
+    for module in ("clip_tracking", "clip"):
         monkeypatch.setattr(f"rff_napari.video.{module}.read_frames", counted)
     command = "frontalize", clip, "-o", out, "--export", "mouth", "--face"
     rff(*command, "all")

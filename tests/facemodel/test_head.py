@@ -11,7 +11,7 @@ from rff_napari import frontalize
 from rff_napari.facemodel import topology
 from rff_napari.facemodel.model import Anchors
 from tests.helpers import difference
-from tests.render.test_faults import GREEN, green
+from tests.picture.test_faults import GREEN, green
 
 
 def cut_down(model, kept):

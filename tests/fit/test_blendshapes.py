@@ -10,7 +10,7 @@ from benchmarks.blendshapes import drift, ours, untouched
 from benchmarks.heads import astronaut_head, view
 from benchmarks.material import sample_face, write_video
 from rff_napari import frontalize, frontalize_clip
-from tests.render.test_likeness import with_irises
+from tests.picture.test_likeness import with_irises
 
 
 def test_a_smile_and_a_wink_have_their_names_and_sides(tmp_path):
@@ -56,7 +56,7 @@ def test_a_clip_has_no_scores_where_the_person_is_away(tmp_path):
 
 def test_without_the_weights_they_are_absent_with_a_note(tmp_path, rff, monkeypatch, caplog):
     for module in ("pipeline.fitted", "video.clip"):
-        monkeypatch.setattr(f"rff_napari.{module}.networks_are_at_hand", lambda: False)
+        monkeypatch.setattr(f"rff_napari.{module}.networks_are_available", lambda: False)
     image, points = sample_face()
     with caplog.at_level(logging.WARNING):
         assert frontalize(image, points).blendshapes == {}

@@ -17,9 +17,9 @@ from rff_napari.core.settings import Settings
 from rff_napari.evaluate.outliers import Throw, displaced
 from rff_napari.evaluate.pairs import read_pairs
 from rff_napari.fit.em import fit_deformable, fit_rigid
+from rff_napari.fit.initialization import from_five_points
 from rff_napari.fit.joint import JointFit
-from rff_napari.fit.lift import from_five_points
-from rff_napari.fit.student import best_rotation, digamma
+from rff_napari.fit.student_t import best_rotation, digamma
 from rff_napari.pipeline.methods import PoseStage
 from rff_napari.project.edits import Edits
 
@@ -152,7 +152,9 @@ def test_preview_settles_on_the_exact_fit(model, method):
     for _ in range(6):
         recent = pipeline.preview(job, recent).fit
     assert angle_between(recent.face.pose, exact.face.pose) < 0.7
-    assert recent.rigid.final.trust == pytest.approx(exact.rigid.final.trust, abs=0.05)
+    assert recent.rigid.final.relative_weights == pytest.approx(
+        exact.rigid.final.relative_weights, abs=0.05
+    )
     assert recent.shape.final.weights.argmin() == 54
 
 

@@ -71,11 +71,11 @@ def test_no_measure_rests_on_a_rejected_point(has_picture, turned, model):
 
 def test_a_measure_from_mirrored_pixels_is_unseen(monkeypatch):
     result = frontalize(astronaut_head().render(view(54)))
-    mirrored = result.fit._readout.mirrored > 0.5
+    mirrored = result.fit._regression.mirrored > 0.5
     assert (mirrored & ~result.fit.face.far_side)[48]  # not behind the head, and yet mirrored
     assert result.unseen["right_mouth_corner_lift"] == result.unseen["mouth_width"] is True
     assert not any(flag for name, flag in result.unseen.items() if name.startswith("left"))
-    monkeypatch.setattr("rff_napari.pipeline.fitted.networks_are_at_hand", lambda: False)
+    monkeypatch.setattr("rff_napari.pipeline.fitted.networks_are_available", lambda: False)
     offline = replace(result.fit)
     assert (offline.measured_from, offline.unseen["right_eye_opening"]) == ("landmarks", True)
 

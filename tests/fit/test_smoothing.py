@@ -88,5 +88,5 @@ def test_a_nod_filmed_under_a_strobe_is_as_deep_as_in_plain_light():
     plain = np.array([astronaut_head().render(view(pitch=p, scale=1.5)) for p in pitches])
     strobe, rng = plain.copy(), np.random.default_rng(0)
     strobe[1::2] = (0.06 * plain[1::2] + rng.normal(2, 3, plain[1::2].shape)).clip(0, 255)
-    noses = [frontalize_clip(clip)._clip.steady.points[:, 30, 1] for clip in (plain, strobe)]
+    noses = [frontalize_clip(clip)._clip.smoothed.points[:, 30, 1] for clip in (plain, strobe)]
     assert np.abs(noses[1] - noses[0]).mean() < 0.15 * noses[0].std()

@@ -15,7 +15,7 @@ from benchmarks.material import sample_face, swaying_frames, write_video
 from benchmarks.user import NONE, until
 from rff_napari.core.landmarks import FIVE_POINTS
 from rff_napari.gui.commands import COMMANDS
-from rff_napari.video.tracker import Tracker
+from rff_napari.video.frame_tracker import FrameTracker
 from tests.helpers import ASTRONAUT, TURNED, copy, difference, save
 
 IMAGE, POINTS = sample_face()
@@ -75,8 +75,8 @@ def test_a_correction_is_one_step_of_undo(user, photo):
 def test_keys_hide_nudge_snap_and_reset(user, photo):
     start = user.at(8)
     user.hover(start)
-    assert "chin" in user.dock.readout.hint.text()
-    assert "weight" in user.dock.readout.hint.text()
+    assert "chin" in user.dock.status.hint.text()
+    assert "weight" in user.dock.status.hint.text()
     user.click(start)
     assert not user.session.edits
     user.key("Delete")
@@ -161,7 +161,7 @@ def test_a_folder_is_rated_sorted_and_stepped_through(user, tmp_path):
 
 def test_inspecting(user, photo):
     panel, final = user.tab("Inspect"), user.session.shown
-    assert panel.shape.bars.opts["height"] == pytest.approx(final.fit.shape.final.trust)
+    assert panel.shape.bars.opts["height"] == pytest.approx(final.fit.shape.final.relative_weights)
     plot = panel.pose.widget
     bar = plot.mapFromScene(plot.getPlotItem().vb.mapViewToScene(QPointF(48, 0.5)))
     QTest.mouseClick(plot.viewport(), Qt.MouseButton.LeftButton, pos=bar)
@@ -183,12 +183,12 @@ def test_inspecting(user, photo):
 
 def test_the_outlier_experiment_and_the_warning(user, photo):
     panel = user.tab("Outliers")
-    assert not user.dock.readout.warning.isVisible()
+    assert not user.dock.status.warning.isVisible()
     user.press("Throw")
     robust, plain = (panel.curves[name].yData for name in ("student", "least-squares"))
     assert len(user.session.probes.moved) == 20
     assert robust[3] < 1.5 < plain[3]
-    assert "some are likely wrong" in user.dock.readout.warning.text()
+    assert "some are likely wrong" in user.dock.status.warning.text()
 
 
 def test_a_stage_s_setting_keeps_the_stages_before_it(user, photo):
@@ -241,7 +241,7 @@ def test_a_clip_follows_the_slider_and_carries_a_correction(user, tmp_path):
     assert list(user.session.loaded.edits_in_effect(user.session.face)) == [8]
     user.key("J")
     assert user.viewer.dims.current_step[0] == user.session.frame == 15
-    assert "is away" in user.dock.readout.warning.text()
+    assert "is away" in user.dock.status.warning.text()
     user.press("2D/3D")
     user.viewer.dims.set_point(0, 4)
     user.wait()
@@ -313,9 +313,9 @@ def test_the_hidden_side_looks_different_and_steals_no_grab(user, photo):
     user.click(user.at(2))
     assert user.dock.editor.selection == {31}
     user.hover(user.at(1))
-    assert user.dock.readout.hint.text().startswith("1: jaw\n")
+    assert user.dock.status.hint.text().startswith("1: jaw\n")
     user.dock.editor.select([])
-    assert "jaw" not in user.dock.readout.hint.text()
+    assert "jaw" not in user.dock.status.hint.text()
 
 
 def test_the_mesh_lies_on_the_photo_and_mirrored_pixels_are_tinted(user, photo):
@@ -346,7 +346,7 @@ def test_a_clip_s_pins_are_keyframes_on_the_timeline(user, tmp_path):
     def offset(frame):
         session.show_frame(frame)
         user.wait()
-        return user.at(57)[1] - session.loaded.steady.points[frame, 57, 1]
+        return user.at(57)[1] - session.loaded.smoothed.points[frame, 57, 1]
 
     def dragged(frame, down):
         offset(frame)
@@ -379,7 +379,7 @@ def test_a_clip_s_pins_are_keyframes_on_the_timeline(user, tmp_path):
 
 
 def test_a_clip_s_first_frames_show_while_the_rest_is_tracked(user, tmp_path, monkeypatch):
-    go_on, advance, session = threading.Event(), Tracker.advance, user.session
+    go_on, advance, session = threading.Event(), FrameTracker.advance, user.session
     count = itertools.count()
 
     def held_up(tracker, photo):
@@ -387,7 +387,7 @@ def test_a_clip_s_first_frames_show_while_the_rest_is_tracked(user, tmp_path, mo
             go_on.wait(120)
         advance(tracker, photo)
 
-    monkeypatch.setattr(Tracker, "advance", held_up)
+    monkeypatch.setattr(FrameTracker, "advance", held_up)
     user.dock.inputs.open([write_video(tmp_path / "clip.mp4", swaying_frames(60))])
     until(lambda: session.shown is not None)
     user.viewer.dims.set_point(0, 30)

@@ -107,10 +107,10 @@ def test_settings_that_are_tried_on_the_sample_stay_with_it(user, tmp_path):
     assert user.dock.comparison.match.score > 0.85
     user.tab("Stages").inputs["estimator"].value = "least-squares"
     user.wait()
-    assert user.dock.readout.changed.text() == "Not the default: estimator least-squares"
+    assert user.dock.status.changed.text() == "Not the default: estimator least-squares"
     user.drop(copy(TURNED, tmp_path / "mine.png"))
     assert user.session.shown.settings.estimator == "student"
-    assert not user.dock.readout.changed.isVisible()
+    assert not user.dock.status.changed.isVisible()
 
 
 def test_qualities_follow_the_settings_also_after_reopening(user, files, tmp_path):
@@ -258,7 +258,7 @@ def test_the_3d_view_has_presets_and_a_wire(user, photo):
 
 
 def test_no_hint_is_cut_off(user, photo):
-    hint = user.dock.readout.hint
+    hint = user.dock.status.hint
     longest = max(
         hint.fontMetrics().horizontalAdvance(f"{label} (interpolated)") for label in LABELS
     )

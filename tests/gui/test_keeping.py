@@ -231,7 +231,7 @@ def test_the_picked_model_is_remembered(user, photo, model, tmp_path):
 
 
 def test_saving_again_under_one_name_merges_and_gives_notice(user, photo, monkeypatch):
-    project, notice = photo.with_name("a.rff"), user.dock.file_bar.overruled
+    project, notice = photo.with_name("a.rff"), user.dock.file_bar.conflicts
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_, **__: (str(project), ""))
 
     def session(landmark, by):

@@ -38,7 +38,7 @@ def test_the_window_and_another_user_save_at_the_same_time(user, project, tmp_pa
 
 
 def test_someone_moves_my_point_and_i_take_it_back(user, photo, project):
-    mine, notice = user.session.edits.pins[8], user.dock.file_bar.overruled
+    mine, notice = user.session.edits.pins[8], user.dock.file_bar.conflicts
     bob = Project.open(project, user="bob#2")
     pin(bob, photo, 8, (215, 440))
     pin(bob, photo, 54, POINTS[54, :2])

@@ -8,7 +8,7 @@ import pytest
 
 from rff_napari import RffError
 from rff_napari.io.atomic import write_text
-from rff_napari.video.crew import crew_of
+from rff_napari.video.pool import worker_pool
 
 
 @pytest.fixture
@@ -58,9 +58,9 @@ def test_other_refusals_are_not_retried(hold, tmp_path):
 
 
 def test_more_jobs_than_a_windows_pool_takes(monkeypatch):
-    with crew_of(64) as crew:  # no process starts before there is work
-        assert crew.size == (61 if sys.platform == "win32" else 64)
+    with worker_pool(64) as pool:  # no process starts before there is work
+        assert pool.size == (61 if sys.platform == "win32" else 64)
     with monkeypatch.context() as patch:
         patch.setattr("sys.platform", "win32")
-        with crew_of(64) as crew:
-            assert crew.size == 61
+        with worker_pool(64) as pool:
+            assert pool.size == 61

@@ -14,8 +14,8 @@ from rff_napari import RffError, fit_model, frontalize, frontalize_clip, load_mo
 from rff_napari.core.geometry import Y_UP, align
 from rff_napari.core.landmarks import pupil_distance
 from tests.helpers import save
-from tests.render.test_faults import GREEN, green, in_texture
-from tests.render.test_likeness import on_face
+from tests.picture.test_faults import GREEN, green, in_texture
+from tests.picture.test_likeness import on_face
 
 YAWS = (0, 35, -35)
 

@@ -65,18 +65,18 @@ def test_the_later_move_shows_and_the_earlier_can_be_taken_back(saved, bob):
     pin(saved, first, 48)
     sync(saved, bob)
     assert (place(saved), pins(saved)) == ((77, 77), [[30, 48], [8, 30]])
-    assert not bob.overruled
+    assert not bob.conflicts
     ada = Project.open(saved.path, user=saved.user)
-    assert [(str(case), case.by.user) for case in ada.overruled[first]] == [
+    assert [(str(case), case.by.user) for case in ada.conflicts[first]] == [
         ("30: nose tip", "bob#2")
     ]
     ada.take_back(first)
     sync(ada, bob)
     assert place(ada) == place(bob) == (10, 20)
-    assert (list(ada.overruled), list(bob.overruled)) == ([], [first])
+    assert (list(ada.conflicts), list(bob.conflicts)) == ([], [first])
     bob.accept(first)
     sync(ada, bob)
-    assert not Project.open(saved.path, user=bob.user).overruled
+    assert not Project.open(saved.path, user=bob.user).conflicts
     with closing(sqlite3.connect(saved.path)) as connection:
         query = "SELECT user FROM revisions WHERE changes LIKE '%\"after\":[77.0,77.0]%'"
         assert connection.execute(query).fetchall() == [("bob#2",)]
@@ -134,10 +134,10 @@ def test_a_given_face_that_someone_replaces_can_be_taken_back(saved, bob):
     sync(saved, bob)
     bob.edit(bob.entries[first].with_detections([face(1)]))
     sync(bob, saved)
-    assert list(map(str, saved.overruled[first])) == ["the whole face"]
+    assert list(map(str, saved.conflicts[first])) == ["the whole face"]
     saved.take_back(first)
     assert [own.origin for own in saved.entries[first].faces] == ["given"]
-    assert (pins(saved), saved.overruled) == ([[30], [30]], {})
+    assert (pins(saved), saved.conflicts) == ([[30], [30]], {})
 
 
 def test_a_rating_of_an_earlier_state_is_not_shown(saved, bob):

@@ -252,7 +252,7 @@ def test_an_old_file_that_returns_takes_nothing_away(tmp_path):
     (entry,) = Project.open(path).entries.values()
     assert entry.face.edits[0].pins == {8: (22, 22), 9: (3, 3), 30: (10, 20)}
     project.take_back(entry.path)
-    assert (project.entries[entry.path].face.edits[0].pins[8], project.overruled) == ((0, 0), {})
+    assert (project.entries[entry.path].face.edits[0].pins[8], project.conflicts) == ((0, 0), {})
 
 
 def version_1_project(folder, turns, mirrored, version=1):

@@ -10,8 +10,8 @@ from benchmarks.heads import view
 from rff_napari import frontalize, frontalize_clip, read_image
 from rff_napari.core.geometry import Pose
 from rff_napari.trust.evidence import Evidence
-from rff_napari.trust.verdict import judge
-from rff_napari.video.verdicts import ClipJudge
+from rff_napari.trust.quality import assess
+from rff_napari.video.clip_quality import ClipAssessor
 from tests.clips import write_clip
 from tests.trust.test_photos import COVERS, LARGE, MARKS, MOUTH
 
@@ -68,7 +68,7 @@ def test_eyes_behind_sunglasses_are_unseen_and_no_warning():
     assert np.flatnonzero(fit.covered_points).tolist() == list(range(36, 48))
     assert unseen_eyes(fit) == {"left", "right"}
     assert not fit.unseen["mouth_opening"]
-    assert fit.verdict.flags == []
+    assert fit.quality_report.flags == []
 
 
 @pytest.mark.parametrize("side", EYES)
@@ -105,9 +105,9 @@ def test_a_track_stored_without_the_eyes_is_judged_as_before():
     COVERS["mask"](pixels := glasses(0.05))
     clip = frontalize_clip(np.array([small(pixels)] * 3))._clip
     assert clip.frame(1, None).fit.covered_points[36:].all()
-    track = replace(clip.steady.track, evidence=clip.steady.track.evidence[:, :6])
-    old = ClipJudge.of(replace(clip.steady, track=track), clip.source, clip.settings)
-    covered = replace(clip, judge=old).frame(1, None).fit.covered_points
+    track = replace(clip.smoothed.track, evidence=clip.smoothed.track.evidence[:, :6])
+    old = ClipAssessor.of(replace(clip.smoothed, track=track), clip.source, clip.settings)
+    covered = replace(clip, assessor=old).frame(1, None).fit.covered_points
     assert np.flatnonzero(covered).tolist() == list(range(48, 68))
 
 
@@ -115,14 +115,14 @@ def test_a_track_stored_without_the_eyes_is_judged_as_before():
 def test_a_covered_mouth_stays_covered_when_the_chin_leaves_the_picture(name):
     COVERS[name](pixels := LARGE.copy())
     fit = fit_of(cv2.GaussianBlur(pixels, (0, 0), 1)[: int(MARKS[8, 1]) - 30], MARKS)
-    assert {"covered", "outside"} <= set(fit.verdict.flags)
+    assert {"covered", "outside"} <= set(fit.quality_report.flags)
     assert fit.unseen["mouth_opening"]
 
 
 @pytest.mark.parametrize("below_mouth", [-40, -20, 0, 20, 40])
 @pytest.mark.parametrize("marks", [(), (MARKS,)], ids=["detected", "given"])
 def test_a_mouth_that_leaves_the_picture_is_not_covered(below_mouth, marks):
-    flags = fit_of(LARGE[: MOUTH[1] + below_mouth], *marks).verdict.flags
+    flags = fit_of(LARGE[: MOUTH[1] + below_mouth], *marks).quality_report.flags
     assert "outside" in flags
     assert "covered" not in flags
 
@@ -130,7 +130,7 @@ def test_a_mouth_that_leaves_the_picture_is_not_covered(below_mouth, marks):
 @pytest.mark.parametrize("evidence", [Evidence(covered=1.0), Evidence(mouth_detail=0.0)])
 def test_only_lips_in_the_picture_count_as_covered(evidence):
     def flags(height):
-        return judge(
+        return assess(
             Pose.from_angles(0, 0, 0, 3, (0, 0, 0)), 0, MARKS, (768, height), evidence
         ).flags
 
@@ -160,4 +160,4 @@ def test_a_pucker_is_not_covered(data):
     head = actor(data, 0)
     for pose in (view(yaw, pitch, scale=1.7) for yaw, pitch in ((0, 0), (30, 20), (-45, -20))):
         for pixels in replace(head, vertices=head.vertices[[20, 28]]).frames([pose, pose]):
-            assert "covered" not in fit_of(pixels).verdict.flags
+            assert "covered" not in fit_of(pixels).quality_report.flags

@@ -12,7 +12,7 @@ from benchmarks.material import sample_face
 from benchmarks.trust import spoiled
 from rff_napari import NoFaceError, frontalize, load_model, read_image
 from rff_napari.pipeline import Job, run
-from rff_napari.trust.verdict import FLAGS, Verdict
+from rff_napari.trust.quality import FLAGS, QualityReport
 from tests.helpers import save
 
 IMAGE, POINTS = sample_face("astronaut")
@@ -22,20 +22,20 @@ MOUTH = MARKS[48:, :2].mean(axis=0).astype(int)
 
 def flags(result):
     assert (result.quality < 0.5) == bool(result.warnings)
-    return result.fit.inspection.verdict.flags
+    return result.fit.inspection.quality_report.flags
 
 
 @pytest.fixture
 def no_weights(monkeypatch):
-    monkeypatch.setattr("rff_napari.detect.revisit.networks_are_at_hand", lambda: False)
+    monkeypatch.setattr("rff_napari.detect.redetect.networks_are_available", lambda: False)
 
 
 @given(st.lists(st.floats(0, 3).filter(lambda d: abs(d - 1) > 1e-3), min_size=10, max_size=10))
-def test_quality_is_below_a_half_exactly_with_a_warning(doubts):
-    verdict = Verdict(np.array(doubts))
-    assert len(doubts) == len(FLAGS)
-    assert (verdict.quality < 0.5) == bool(verdict.warnings)
-    assert Verdict(np.array(doubts) * 1.1).quality <= verdict.quality
+def test_quality_is_below_a_half_exactly_with_a_warning(risks):
+    quality_report = QualityReport(np.array(risks))
+    assert len(risks) == len(FLAGS)
+    assert (quality_report.quality < 0.5) == bool(quality_report.warnings)
+    assert QualityReport(np.array(risks) * 1.1).quality <= quality_report.quality
 
 
 @pytest.mark.parametrize("method", ["default", "paper"])

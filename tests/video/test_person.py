@@ -52,7 +52,7 @@ def test_the_pose_and_the_camera_come_from_the_pixels(turning):
 
 
 def test_a_statue_s_mouth_stays_stiller_than_by_landmarks(statue, turning, monkeypatch):
-    monkeypatch.setattr("rff_napari.video.person.fit_person", lambda *_: None)
+    monkeypatch.setattr("rff_napari.video.clip_person.fit_person", lambda *_: None)
     by_landmarks = frontalize_clip(statue, size=192)
     ours, theirs = (wobble([clip[k] for k in range(0, 30, 3)]) for clip in (turning, by_landmarks))
     assert ours < 0.75 * theirs
@@ -80,13 +80,13 @@ def test_a_frame_s_pose_takes_its_mesh_into_the_picture(turning):
 
 def test_a_head_that_hardly_turns_or_shows_no_detail_is_fitted_by_its_landmarks(statue, turning):
     still = frontalize_clip(np.array(list(swaying_frames(6))))
-    blank = frontalize_clip(np.full_like(statue, 120), turning._clip.steady.track.points)
+    blank = frontalize_clip(np.full_like(statue, 120), turning._clip.smoothed.track.points)
     assert still[0].pose.perspective == blank[7].pose.perspective == 0
     assert blank[7].pose.yaw == pytest.approx(POSES[7].yaw, abs=5)
 
 
 def test_2d_landmarks_are_not_held_against_a_pose_from_pixels(statue, turning):
-    clip = frontalize_clip(statue, turning._clip.steady.track.points[..., :2])
+    clip = frontalize_clip(statue, turning._clip.smoothed.track.points[..., :2])
     assert (clip[7].pose.perspective, clip.warnings) == (0, [])
     assert not clip.unseen["left_eye_opening"][7]
 
@@ -94,7 +94,7 @@ def test_2d_landmarks_are_not_held_against_a_pose_from_pixels(statue, turning):
 def test_a_frame_that_matches_nothing_keeps_the_pose_of_its_landmarks(statue, turning):
     frames = statue.copy()
     frames[4] = np.random.default_rng(0).integers(0, 255, frames[4].shape)
-    clip = frontalize_clip(frames, turning._clip.steady.track.points)
+    clip = frontalize_clip(frames, turning._clip.smoothed.track.points)
     assert clip[4].pose.perspective > 0
     assert angle_between(clip[4].pose, turning[4].pose) < 5
     assert all(clip[4].unseen.values())

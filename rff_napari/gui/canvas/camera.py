@@ -15,7 +15,7 @@ PARTS = {
     "mouth": (np.r_[48:68], 0.0, (54.0, 84.0)),
     "eyes": (np.r_[36:48], 5.0, (62.0, 128.0)),
 }
-RIGID = np.r_[0:4, 13:17, 27:36, 36, 39, 42, 45]  # landmarks that speech does not move
+RIGID_UNKNOWNS = np.r_[0:4, 13:17, 27:36, 36, 39, 42, 45]  # landmarks that speech does not move
 RIGID_RADIUS = 52.0  # mm, their root-mean-square distance from their centre
 RIGID_FLAT_RADIUS = 46.0  # the same without depth
 
@@ -150,7 +150,7 @@ class Camera(QObject):
 
 def _pixels_per_mm(points: np.ndarray) -> float:
     """From the parts that speech does not move, so that the view does not pump."""
-    rigid = points[RIGID]
+    rigid = points[RIGID_UNKNOWNS]
     if np.isnan(rigid).any():
         return max(float(np.sqrt(rigid[:, :2].var(axis=0).sum())) / RIGID_FLAT_RADIUS, 1e-3)
     return max(float(np.sqrt(rigid.var(axis=0).sum())) / RIGID_RADIUS, 1e-3)

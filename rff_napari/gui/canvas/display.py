@@ -6,12 +6,12 @@ from qtpy.QtCore import QObject, QTimer, Signal
 
 from ..state.editor import Editor
 from ..state.own_head import HeadFitter
-from . import result_layers, solid
+from . import head_view, result_layers
 from .camera import Camera
+from .head_view import HeadView
 from .layers import LayerSet
 from .photo_pane import PhotoPane
 from .result_layers import ResultLayers
-from .solid import Solid
 
 ONLY_FLAT = ("photo", "landmarks", "mesh", "wire", "guides", "face numbers")
 LINE_SLACK = 1.25  # the zoom may change by this factor before the lines are drawn anew
@@ -29,8 +29,8 @@ class Display(QObject):
         self.layers, self.viewer, self.session = layers, layers.viewer, editor.session
         self.camera = Camera(layers, editor)
         self.pane = PhotoPane(layers, editor, self.camera)
-        self.results, self.solid = ResultLayers(layers), Solid(layers, self.session, heads)
-        self.is_solid, self._frame, self._zoom, self._heads = False, 0, 1e-9, heads
+        self.results, self.head_view = ResultLayers(layers), HeadView(layers, self.session, heads)
+        self.is_3d, self._frame, self._zoom, self._heads = False, 0, 1e-9, heads
         self._is_set_aside = False
         self._catch_up = QTimer(self, singleShot=True)
         self._catch_up.timeout.connect(self._show_everything)
@@ -77,7 +77,7 @@ class Display(QObject):
     def bring_forward(self, role: str | None) -> None:
         """Show the mesh on the photo, a frontal result in its place, or neither."""
         role = role if self.session.face else None
-        if not (self.is_solid or self.viewer.canvas.grid.enabled):
+        if not (self.is_3d or self.viewer.canvas.grid.enabled):
             self.results.reveal(*[role] if role else [])
             self._set_aside(role in ("depth", "frontal"))
             self._on_revealed()
@@ -90,7 +90,7 @@ class Display(QObject):
 
     def show_lines(self) -> None:
         """After a change of the selection or the sketch."""
-        if self.layers.get("photo") is not None and self.session.loaded and not self.is_solid:
+        if self.layers.get("photo") is not None and self.session.loaded and not self.is_3d:
             self.pane.show_lines()
 
     def _on_created(self, role: str) -> None:
@@ -106,7 +106,7 @@ class Display(QObject):
         """Each of the five layers gets a cell."""
         self.camera.hold()
         self.camera.aim_soon()
-        if not self.is_solid:
+        if not self.is_3d:
             self._set_aside(False)
             self.results.reveal(*result_layers.ROLES if self.viewer.canvas.grid.enabled else ())
             self._on_revealed()
@@ -138,12 +138,12 @@ class Display(QObject):
             self.show_lines()
 
     def _time_axis(self) -> int | None:
-        layer = self.layers.get("3D landmarks" if self.is_solid else "photo")
-        is_timed = layer is not None and layer.ndim == (4 if self.is_solid else 3)
+        layer = self.layers.get("3D landmarks" if self.is_3d else "photo")
+        is_timed = layer is not None and layer.ndim == (4 if self.is_3d else 3)
         return self.viewer.dims.ndim - layer.ndim if is_timed else None
 
     def _on_slider(self) -> None:
-        is_settled = self.is_solid == (self.viewer.dims.ndisplay == 3)
+        is_settled = self.is_3d == (self.viewer.dims.ndisplay == 3)
         if (axis := self._time_axis()) is not None and is_settled and not self.layers.is_writing:
             self.session.show_frame(round(self.viewer.dims.point[axis]))
 
@@ -160,7 +160,7 @@ class Display(QObject):
         self.layers.hurried = self.session.dragging
         if self.session.dragging or self.session.loaded is None:
             return
-        if self.layers.get("photo") is None and not self.is_solid:
+        if self.layers.get("photo") is None and not self.is_3d:
             self.camera.hold()
             self.pane.show_photo()
             self._frame = -1
@@ -168,12 +168,12 @@ class Display(QObject):
         if self._frame != self.session.frame:
             self._frame = self.session.frame
             self.camera.aim()
-        if not self.is_solid:
+        if not self.is_3d:
             self.pane.show_points()
 
     def show_result(self) -> None:
         """All of it, or during a drag what matters most."""
-        if self.session.dragging and not self.is_solid:
+        if self.session.dragging and not self.is_3d:
             self.pane.show_points()
             self._catch_up.start(PAUSE)
         else:
@@ -181,10 +181,10 @@ class Display(QObject):
 
     def _show_everything(self) -> None:
         self._catch_up.stop()
-        if self.is_solid != (self.viewer.dims.ndisplay == 3):
+        if self.is_3d != (self.viewer.dims.ndisplay == 3):
             return  # the switch is yet to come
-        if self.is_solid:
-            self.solid.show()
+        if self.is_3d:
+            self.head_view.show()
             self._set_slider()
         elif self.session.shown:
             if self.layers.get("photo") is None:
@@ -194,9 +194,9 @@ class Display(QObject):
 
     def _on_head(self) -> None:
         self.viewer.dims.ndisplay = 3 if self._heads.head else 2
-        if self.is_solid and self._heads.head:
-            self.solid.show()
-            self.solid.look("Front")
+        if self.is_3d and self._heads.head:
+            self.head_view.show()
+            self.head_view.look("Front")
 
     def _on_order(self) -> None:
         """The meshes are given anew; see `LayerSet.as_displayed`."""
@@ -208,21 +208,21 @@ class Display(QObject):
         self._switch.start()
 
     def _switch_dimensions(self) -> None:
-        if self.is_solid == (self.viewer.dims.ndisplay == 3):
+        if self.is_3d == (self.viewer.dims.ndisplay == 3):
             return
-        self.is_solid = not self.is_solid
+        self.is_3d = not self.is_3d
         # A clip's time axis would be taken for depth, so the photo goes too.
-        self.layers.remove(*ONLY_FLAT if self.is_solid else solid.ROLES)
+        self.layers.remove(*ONLY_FLAT if self.is_3d else head_view.ROLES)
         with self.layers.writing():
             self.viewer.dims.order = tuple(range(self.viewer.dims.ndim))
         self.results.reveal()
         self._is_set_aside = False
-        if not self.is_solid:
+        if not self.is_3d:
             self._heads.show(None)
         self._on_marked()
         self._show_everything()
-        if self.is_solid:
-            self.solid.look("As photo")
+        if self.is_3d:
+            self.head_view.look("As photo")
         elif self.viewer.canvas.grid.enabled:
             self._on_grid()
         self.rearranged.emit()

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core.landmarks import COUNT
+from ...core.landmarks import LANDMARK_COUNT
 from ...pipeline.result import Frontalization
 from ...render.depth import Mesh
 from ...render.raster import vertex_normals
@@ -40,9 +40,11 @@ def to_world_3d(points: np.ndarray) -> np.ndarray:
 def weight_colours(trust: np.ndarray | None) -> np.ndarray:
     """(68, 4): from red for no weight to green for full weight; grey if hidden or unknown."""
     if trust is None:
-        return np.tile(GREY, (COUNT, 1))
+        return np.tile(GREY, (LANDMARK_COUNT, 1))
     channels = [np.interp(trust, [0.05, 0.4, 0.8], channel) for channel in WEIGHT_COLOURS.T]
-    return np.where(trust[:, None] > 0, np.stack([*channels, np.ones(COUNT)], axis=1), GREY)
+    return np.where(
+        trust[:, None] > 0, np.stack([*channels, np.ones(LANDMARK_COUNT)], axis=1), GREY
+    )
 
 
 def loop(corners: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from qtpy.QtCore import QObject, Signal
 
-from ...core.landmarks import COUNT, FIVE_POINTS, MAX_COORDINATE
+from ...core.landmarks import FIVE_POINTS, LANDMARK_COUNT, MAX_COORDINATE
 from ..state.editor import Editor
 from . import drawing
 from .display import Display
@@ -62,7 +62,7 @@ class Mouse(QObject):
         if points is None or (layer is not None and not layer.visible):
             return None
         distances = np.hypot(*(points - place).T) * self._display.camera.zoom
-        chosen = np.isin(np.arange(COUNT), list(self._editor.selection))
+        chosen = np.isin(np.arange(LANDMARK_COUNT), list(self._editor.selection))
         ranks = distances + REACH * (self._display.pane.far & ~chosen) - SLOP * chosen
         ranks[distances > REACH] = np.inf
         return int(ranks.argmin()) if np.isfinite(ranks.min()) else None
@@ -196,7 +196,7 @@ class Mouse(QObject):
 
     def _on_selected(self, *_: Any) -> None:
         layer = self._layers.get("landmarks")
-        if not self._layers.is_writing and layer is not None and len(layer.data) == COUNT:
+        if not self._layers.is_writing and layer is not None and len(layer.data) == LANDMARK_COUNT:
             self._editor.select(layer.selected_data)
 
     def _show_selection(self) -> None:
@@ -210,7 +210,7 @@ class Mouse(QObject):
         layer, action, marks = event.source, str(event.action), self._session.annotations()
         if self._layers.is_writing or marks is None:
             return
-        if action == "changed" and np.shape(layer.data) == (COUNT, 2):
+        if action == "changed" and np.shape(layer.data) == (LANDMARK_COUNT, 2):
             places = to_world(layer.data)
             moved = (np.abs(places - marks.points[:, :2]) > 1e-3).any(axis=1)
             usable = np.flatnonzero(moved & (np.abs(places) < MAX_COORDINATE).all(axis=1)).tolist()
@@ -218,7 +218,9 @@ class Mouse(QObject):
                 {j: (places[j, 0], places[j, 1]) for j in usable}, probe=self._editor.probing
             )
         elif action == "removed":
-            self._editor.select(index for index in event.data_indices if 0 <= index < COUNT)
+            self._editor.select(
+                index for index in event.data_indices if 0 <= index < LANDMARK_COUNT
+            )
             self._editor.hide()
             self._show_selection()
         elif action in ("added", "changed"):

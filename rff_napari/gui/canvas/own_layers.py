@@ -13,12 +13,12 @@ from napari.layers import Image, Points
 from qtpy.QtCore import QObject
 
 from ...core.errors import RffError
-from ...core.landmarks import COUNT, Landmarks
+from ...core.landmarks import LANDMARK_COUNT, Landmarks
 from ...core.photo import Photo
 from ...io import images, video
 from ...io.stacks import Stack
 from ...project.contents import normal_path
-from ...project.lent import Lent
+from ...project.in_memory import Lent
 from ...project.records import FaceRecord
 from ...video.track import Track
 from ..state.inputs import Inputs
@@ -67,7 +67,7 @@ class OwnLayers(QObject):
             return None
         if isinstance(taken.source, Path):
             return taken.source
-        return next((path for path, own in project.lent.items() if own is taken.source), None)
+        return next((path for path, own in project.in_memory.items() if own is taken.source), None)
 
     def on_show(self) -> Any:
         """The Image layer that the current input came from, or None."""
@@ -124,7 +124,7 @@ class OwnLayers(QObject):
             own = own[:, :-3:-1] if turn[0] else own[:, -2:]
             points[:, -2:] = np.where(turn[1:], np.subtract(size, 1) - own, own)
         if not loaded.is_clip:
-            if len(points) != COUNT:
+            if len(points) != LANDMARK_COUNT:
                 raise RffError(f"{layer.name} has {len(points)} points, and a face needs 68")
             face = FaceRecord.of_photo(Landmarks.from_user(points[:, :-3:-1], "ibug"), "given")
         else:
@@ -145,11 +145,11 @@ class OwnLayers(QObject):
 
 
 def _track(points: np.ndarray, times: np.ndarray, name: str) -> Track:
-    sets = np.full((len(times), COUNT, 3), np.nan)
+    sets = np.full((len(times), LANDMARK_COUNT, 3), np.nan)
     frames = np.rint(points[:, -3]).astype(int) if points.shape[1] > 2 else np.zeros(0, int)
     for frame in np.unique(frames).tolist():
         own = points[frames == frame]
-        if len(own) != COUNT or not 0 <= frame < len(times):
+        if len(own) != LANDMARK_COUNT or not 0 <= frame < len(times):
             raise RffError(
                 f"{name} has {len(own)} points in frame {frame}; "
                 f"a face needs 68, in frames 0 to {len(times) - 1}"

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.landmarks import COUNT, LABELS, PARTS
+from ...core.landmarks import LABELS, LANDMARK_COUNT, PARTS
 from ...project.loading import Loaded
 from ..state.editor import Editor
 from . import drawing
@@ -56,7 +56,7 @@ class PhotoPane:
         self._layers, self._editor, self._camera = layers, editor, camera
         self._session = editor.session
         self.sketch: list[np.ndarray] = []
-        self.far = np.zeros(COUNT, bool)
+        self.far = np.zeros(LANDMARK_COUNT, bool)
 
     def show_photo(self) -> None:
         """The picture or clip, and the numbers of its faces if it has several."""
@@ -64,7 +64,7 @@ class PhotoPane:
         if loaded is None or entry is None:
             return
         style = FLAT | {"rgb": True, "multiscale": False, "interpolation2d": "linear"}
-        if not loaded.steady:
+        if not loaded.smoothed:
             if old is not None and old.ndim != 2:
                 self._layers.remove("photo")
             self._layers.show("photo", "image", loaded.photo.pixels, style)
@@ -86,7 +86,7 @@ class PhotoPane:
     def face_boxes(self) -> dict[int, np.ndarray]:
         """In a photo of several, (2, 2) corners in the world for each face that is not chosen."""
         entry, loaded = self._session.entry, self._session.loaded
-        if not (entry and loaded) or loaded.steady:
+        if not (entry and loaded) or loaded.smoothed:
             return {}
         faces = enumerate(entry.faces or ())
         return {k: to_world(face.bounds()) for k, face in faces if k != entry.chosen}
@@ -104,14 +104,14 @@ class PhotoPane:
             return
         if session.shown and not session.dragging:
             self.far = session.shown.fit.face.far_side
-        probed = np.isin(np.arange(COUNT), list(session.probes.moved))
+        probed = np.isin(np.arange(LANDMARK_COUNT), list(session.probes.moved))
         hidden = session.probes.applied_to(marks).hidden
         colours = drawing.weight_colours(
-            session.shown.fit.shape.final.trust if session.shown else None
+            session.shown.fit.shape.final.relative_weights if session.shown else None
         )
-        size = np.full(COUNT, np.ptp(session.face.bounds(), axis=0).max() * DOT)
+        size = np.full(LANDMARK_COUNT, np.ptp(session.face.bounds(), axis=0).max() * DOT)
         size[PARTS["inner lips"]] *= 0.75  # they lie on top, and would cover the outer ones
-        own = np.isin(np.arange(COUNT), [*session.edits.pins, *session.held])
+        own = np.isin(np.arange(LANDMARK_COUNT), [*session.edits.pins, *session.held])
         symbol = np.select([hidden, own, marks.pinned], ["x", "square", "triangle_up"], "disc")
         hollow = (self.far & ~marks.pinned & ~hidden)[:, None] | probed[:, None]
         border = np.where(marks.pinned[:, None], [1.0, 1, 1, 1], [0, 0, 0, 0.6])
@@ -151,7 +151,7 @@ class PhotoPane:
     def _links(self, points: np.ndarray) -> list[_Part]:
         """The contours, and how far each landmark lies from the model."""
         marks, result = self._session.annotations(), self._session.shown
-        hidden = marks.hidden if marks else np.zeros(COUNT, bool)
+        hidden = marks.hidden if marks else np.zeros(LANDMARK_COUNT, bool)
         faint = (self.far | hidden)[drawing.LINKS].any(axis=1)
         links = drawing.between(points[drawing.LINKS])
         lengths = np.hypot(*links[:, 1].T)[:, None] * self._camera.zoom + 1e-9
@@ -164,7 +164,9 @@ class PhotoPane:
     def _probes(self, points: np.ndarray) -> list[_Part]:
         """Diamonds in the colours of their weights, filled with ever smaller ones."""
         result, zoom = self._session.shown, self._camera.zoom
-        colours = drawing.weight_colours(result.fit.shape.final.trust if result else None)
+        colours = drawing.weight_colours(
+            result.fit.shape.final.relative_weights if result else None
+        )
         return [
             (drawing.diamond(points[j], radius / zoom), colours[j] if radius < PROBE else WHITE)
             for j in self._session.probes.moved

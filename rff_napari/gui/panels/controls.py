@@ -54,11 +54,11 @@ def note(text: str = "", *, wrap: bool = True) -> QLabel:
 def highlight(label: QLabel, kind: str | None) -> QLabel:
     """Give a label colours of its own, which read the same in a dark and a light theme."""
     ink, paper = HIGHLIGHTS.get(kind or "", ("", ""))
-    sheet = (
+    warp_field = (
         ink and f"QLabel {{color: {ink}; background: {paper}; padding: 3px; border-radius: 3px}}"
     )
-    if sheet != label.styleSheet():
-        label.setStyleSheet(sheet)
+    if warp_field != label.styleSheet():
+        label.setStyleSheet(warp_field)
     return label
 
 

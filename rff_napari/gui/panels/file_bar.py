@@ -15,8 +15,8 @@ from ...project.recovery import Offer, offers
 from ..commands import COMMANDS
 from ..state.inputs import OPENABLE, Inputs
 from ..state.saving import Saver
+from .conflict import ConflictNotice
 from .controls import ask_file, ask_folder, button, highlight, note, row, stack
-from .overruled import OverruledNotice
 
 MOUSE = (
     "Ctrl+S saves the project. Scroll to zoom, and drag on empty space to pan. With Shift, a drag "
@@ -63,8 +63,8 @@ class FileBar(QWidget):
         self.warning = highlight(note(), "warning")
         close = button("Close", "Close this notice", lambda: self._warn(""))
         self._warning_box = stack(QWidget(), self.warning, close)
-        self.overruled = OverruledNotice(inputs.editor)
-        notices = self.offer, self._warning_box, self.overruled
+        self.conflicts = ConflictNotice(inputs.editor)
+        notices = self.offer, self._warning_box, self.conflicts
         stack(self, row(opener, save, solid, keys), *notices, grow=notices)
         self._session.warned.connect(self._warn)
         self._warn("")
@@ -132,7 +132,7 @@ class FileBar(QWidget):
     def save_as(self) -> None:
         """Saving onto a project merges with it and loses nothing, so nothing is confirmed."""
         project = self._session.project
-        is_filed = project.current and project.current not in project.lent
+        is_filed = project.current and project.current not in project.in_memory
         folder = project.current.parent if project.current and is_filed else Path.cwd()
         start, quietly = (
             project.path or folder / f"project{SUFFIX}",

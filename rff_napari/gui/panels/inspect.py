@@ -9,7 +9,7 @@ import pyqtgraph as pg
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QSlider, QWidget
 
-from ...core.landmarks import COUNT
+from ...core.landmarks import LANDMARK_COUNT
 from ...io.images import SUFFIXES
 from ..canvas.drawing import weight_colours
 from ..state.comparison import Comparison
@@ -26,25 +26,32 @@ class WeightPlot:
         tip = f"Each landmark's weight in the {name} fit, from 0 to 1. Click to select"
         self.widget = plot(tip, 70, left=f"{name} weight")
         self.bars = pg.BarGraphItem(
-            x=np.arange(COUNT), height=np.zeros(COUNT), width=0.8, pen=pg.mkPen(None)
+            x=np.arange(LANDMARK_COUNT),
+            height=np.zeros(LANDMARK_COUNT),
+            width=0.8,
+            pen=pg.mkPen(None),
         )
         self._marks = self.widget.plot(pen=None, symbol="t", symbolSize=8, symbolBrush="w")
         self.widget.addItem(self.bars)
-        self.widget.setRange(xRange=(-1, COUNT), yRange=(0, 1.15), padding=0)
+        self.widget.setRange(xRange=(-1, LANDMARK_COUNT), yRange=(0, 1.15), padding=0)
         self.widget.getAxis("left").setTicks([[(0, "0"), (1, "1")]])
         self.widget.getAxis("bottom").setTicks(
             [[((a + b - 1) / 2, n) for n, (a, b) in GROUPS.items()]]
         )
         for start, _ in list(GROUPS.values())[1:]:
             self.widget.addItem(pg.InfiniteLine(start - 0.5, pen="#777"))
-        on_plot_click(self.widget, lambda index: editor.select([index] * (0 <= index < COUNT)))
+        on_plot_click(
+            self.widget, lambda index: editor.select([index] * (0 <= index < LANDMARK_COUNT))
+        )
 
     def draw(self, trust: np.ndarray | None, selection: set[int]) -> None:
         """Show these weights, and mark the selection."""
         brushes = [
             pg.mkBrush(*colour) for colour in (255 * weight_colours(trust)).astype(int).tolist()
         ]
-        self.bars.setOpts(height=np.zeros(COUNT) if trust is None else trust, brushes=brushes)
+        self.bars.setOpts(
+            height=np.zeros(LANDMARK_COUNT) if trust is None else trust, brushes=brushes
+        )
         self._marks.setData(sorted(selection), np.full(len(selection), 1.08))
 
 
@@ -119,8 +126,12 @@ class InspectPanel(QWidget):
         if not self.isVisible():
             return
         shown, done, match = self._session.shown, self._session.computed, self._comparison.match
-        self.pose.draw(shown.fit.rigid.final.trust if shown else None, self._editor.selection)
-        self.shape.draw(shown.fit.shape.final.trust if shown else None, self._editor.selection)
+        self.pose.draw(
+            shown.fit.rigid.final.relative_weights if shown else None, self._editor.selection
+        )
+        self.shape.draw(
+            shown.fit.shape.final.relative_weights if shown else None, self._editor.selection
+        )
         self.score.setText(f"Mouth ZNCC against the true view: {match.score:.3f}" if match else "")
         if not (shown and done):
             return

@@ -40,7 +40,9 @@ class OwnHeadNotice(QWidget):
         if not paths:
             self._inputs.session.complained.emit("Select one person's photos in the list first.")
             return
-        folder = Path.cwd() if paths[0] in self._inputs.session.project.lent else paths[0].parent
+        folder = (
+            Path.cwd() if paths[0] in self._inputs.session.project.in_memory else paths[0].parent
+        )
         name = QFileDialog.getSaveFileName(
             self,
             "Save the person's model",

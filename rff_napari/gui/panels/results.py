@@ -75,7 +75,7 @@ class ResultsPanel(QWidget):
             self.update(self.tiles()["frontal"].toAlignedRect())
             return
         if result:
-            self.part = QRectF(0, 0, 1, 1) if self._display.is_solid else self._zoomed_part(result)
+            self.part = QRectF(0, 0, 1, 1) if self._display.is_3d else self._zoomed_part(result)
         self.update()
 
     def _zoomed_part(self, result: Frontalization) -> QRectF:

@@ -9,7 +9,7 @@ from ...pipeline.result import Frontalization
 
 
 def _fit(estimate: Estimate, hidden: np.ndarray) -> str:
-    rejected = ((estimate.final.trust < REJECTED) & ~hidden).sum()
+    rejected = ((estimate.final.relative_weights < REJECTED) & ~hidden).sum()
     steps = len(estimate.trace) - 1
     return f"{steps} {'step' if steps == 1 else 'steps'}, {rejected} rejected"
 

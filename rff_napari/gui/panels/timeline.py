@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QSpinBox, QWidget
 from ...fit.blendshapes import BLENDSHAPES
 from ...fit.measures import MEASURES
 from ...project.records import FaceRecord
-from ...video.verdicts import runs
+from ...video.clip_quality import runs
 from ..state.inputs import Inputs
 from .controls import chooser, command_button, legend, on_plot_click, plot, row, set_legend, stack
 from .measures import title
@@ -86,15 +86,19 @@ class Timeline(QWidget):
         return self._series[1][name] if self._series else np.zeros(0)
 
     def _draw(self) -> None:
-        loaded, face, verdict = self._session.loaded, self._session.face, self._session.verdict
+        loaded, face, quality_report = (
+            self._session.loaded,
+            self._session.face,
+            self._session.quality_report,
+        )
         for widget in (self, self.curve):
-            widget.setVisible(bool(loaded and loaded.steady))
-        if not (loaded and loaded.steady and face):
+            widget.setVisible(bool(loaded and loaded.smoothed))
+        if not (loaded and loaded.smoothed and face):
             return
-        count, chosen = len(loaded.steady.yaw), self.curve.currentIndex()
-        qualities = verdict.qualities if verdict else np.zeros(0)
+        count, chosen = len(loaded.smoothed.yaw), self.curve.currentIndex()
+        qualities = quality_report.qualities if quality_report else np.zeros(0)
         name = CURVES[chosen - 1] if chosen else "yaw"
-        values = self._measured(name) if chosen else loaded.steady.yaw
+        values = self._measured(name) if chosen else loaded.smoothed.yaw
         low, span = 0.0, 1.0
         if values.size and name not in BLENDSHAPES:
             span = max(float(np.ptp(values)), LEAST_MM if chosen else LEAST_DEGREES)

@@ -7,7 +7,7 @@ from functools import partial
 from qtpy.QtWidgets import QWidget
 
 from ..canvas.display import Display
-from ..canvas.solid import DIRECTIONS, STYLES
+from ..canvas.head_view import DIRECTIONS, STYLES
 from .controls import button, chooser, row, stack
 
 TIPS = {
@@ -27,11 +27,13 @@ class View3dBar(QWidget):
             "Draw the head with its texture, as a wire, or both", self._set_style
         )
         self.style_choice.addItems(STYLES)
-        views = (button(name, TIPS[name], partial(display.solid.look, name)) for name in DIRECTIONS)
+        views = (
+            button(name, TIPS[name], partial(display.head_view.look, name)) for name in DIRECTIONS
+        )
         stack(self, row(*views, self.style_choice))
         self.hide()
-        display.rearranged.connect(lambda: self.setVisible(display.is_solid))
+        display.rearranged.connect(lambda: self.setVisible(display.is_3d))
 
     def _set_style(self, index: int) -> None:
-        self._display.solid.style = STYLES[index]
+        self._display.head_view.style = STYLES[index]
         self._display.show_result()

@@ -10,17 +10,17 @@ import numpy as np
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from ...core.errors import RffError
-from ...core.landmarks import COUNT, LABELS, Landmarks, require_spread
+from ...core.landmarks import LABELS, LANDMARK_COUNT, Landmarks, require_spread
 from ...core.progress import counting
 from ...detect.faces import DECIMALS, detect_in_box
-from ...fit.lift import from_box, from_five_points
+from ...fit.initialization import from_box, from_five_points
 from ...io.video import estimated_frames
 from ...project.edits import Edits, Point
 from ...project.keyframes import released
 from ...project.records import FaceRecord
-from ...project.replay import Overruled
+from ...project.replay import Conflict
 from ...project.sources import find_faces
-from ...video.tracking import Watcher
+from ...video.clip_tracking import Watcher
 from .probes import ProbeHistory, Probes
 from .session import Session
 
@@ -46,7 +46,7 @@ class Editor(QObject):
         self._visited_points: set[int] = set()
         self._visited_frames: set[int] = set()
         self._probed = ProbeHistory()
-        self._to_show: Overruled | None = None
+        self._to_show: Conflict | None = None
         session.opened.connect(self._on_opened)
         session.marked.connect(self._on_marked)
 
@@ -85,7 +85,10 @@ class Editor(QObject):
         elif (marks := session.annotations()) and marks.pinned[index]:
             text += " (interpolated)"
         if result := session.shown:
-            pose, shape = result.fit.rigid.final.trust, result.fit.shape.final.trust
+            pose, shape = (
+                result.fit.rigid.final.relative_weights,
+                result.fit.shape.final.relative_weights,
+            )
             text += f"\nweight: {pose[index]:.0%} in the pose, {shape[index]:.0%} in the shape"
         return text
 
@@ -151,7 +154,7 @@ class Editor(QObject):
 
     def reset(self) -> None:
         """Put the selection back where it was detected; with none, every point."""
-        session, chosen = self.session, self.selection or set(range(COUNT))
+        session, chosen = self.session, self.selection or set(range(LANDMARK_COUNT))
         if self.probing:
             self._probe(session.probes.without(chosen))
         elif session.face:
@@ -170,7 +173,7 @@ class Editor(QObject):
         if self.probing:
             session.informed.emit("Probes are not carried. Switch to Correct to carry corrections.")
             return
-        if not (loaded and loaded.steady and face and session.edits):
+        if not (loaded and loaded.smoothed and face and session.edits):
             session.informed.emit("Correct a frame of a clip first.")
             return
         here, reach, edited = (
@@ -233,9 +236,9 @@ class Editor(QObject):
         elif (entry := self.session.entry) and self.session.project.redo(entry.path):
             self.session.after_change(entry)
 
-    def show_overruled(self, path: Path) -> None:
+    def show_conflict(self, path: Path) -> None:
         """Go to the first of the user's points in an input that someone else has changed."""
-        self._to_show = self.session.project.overruled[path][0]
+        self._to_show = self.session.project.conflicts[path][0]
         if self.session.loaded and self.session.loaded.path == path:
             self._go_to_overruled()
         else:
@@ -271,9 +274,11 @@ class Editor(QObject):
 
     def next_suspect_frame(self) -> None:
         """Go to the worst frame that has not been visited or edited."""
-        face, verdict = self.session.face, self.session.verdict
-        if face and verdict:
-            ranked = [t for t in verdict.qualities.argsort(kind="stable") if t not in face.edits]
+        face, quality_report = self.session.face, self.session.quality_report
+        if face and quality_report:
+            ranked = [
+                t for t in quality_report.qualities.argsort(kind="stable") if t not in face.edits
+            ]
             if (frame := _next_unvisited(ranked, self._visited_frames)) is not None:
                 self.session.show_frame(frame)
 

@@ -15,7 +15,7 @@ from ...export.kinds import Export, with_companions
 from ...export.stills import write_still
 from ...io.stacks import Stack
 from ...io.video import is_clip
-from ...project import lent
+from ...project import in_memory
 from ...project.contents import ModelChoice
 from ...project.records import Entry
 from .session import Session
@@ -70,16 +70,16 @@ class Exporter:
         return tasks, recipe, [path for path in paths if path.exists()]
 
     def _is_clip(self, path: Path) -> bool:
-        pixels = self._session.project.lent.get(path)
+        pixels = self._session.project.in_memory.get(path)
         return is_clip(path) if pixels is None else isinstance(pixels, Stack)
 
     def start(self, tasks: list[Task], recipe: Recipe, *, overwrite: bool) -> None:
         """Write in the background, and say how it went."""
-        known = self._session.project.lent
+        known = self._session.project.in_memory
         arrays = {task.source: known[task.source] for task in tasks if task.source in known}
 
         def work() -> tuple[Counter[str], str]:
-            lent.write_all(arrays)
+            in_memory.write_all(arrays)
             counts: Counter[str] = Counter()
             problem = ""
             model = ModelChoice.of(recipe.model.path, recipe.model.load())

@@ -15,7 +15,7 @@ from ...facemodel.load import load_model
 from ...facemodel.model import FaceModel
 from ...io import images, landmark_files, video
 from ...io.samples import sample
-from ...project import lent
+from ...project import in_memory
 from ...project.contents import SUFFIX, Contents, ModelChoice
 from ...project.preferences import remember_model, remembered_model
 from ...project.project import Project
@@ -112,11 +112,11 @@ class Inputs(QObject):
         self.editor.set_probing(False)
         self._show(project.add(paths)[0])
 
-    def add_array(self, name: str, pixels: lent.Lent) -> None:
+    def add_array(self, name: str, pixels: in_memory.Lent) -> None:
         """Add a picture or a stack that has no file."""
         project = self.session.project
-        path = lent.place_for(name, pixels, project.path, project.entries)
-        project.lent[path] = pixels
+        path = in_memory.place_for(name, pixels, project.path, project.entries)
+        project.in_memory[path] = pixels
         self.add([path])
 
     def _show(self, path: Path) -> None:
@@ -144,12 +144,12 @@ class Inputs(QObject):
             (loaded.photo.width, loaded.photo.height),
             session.project.settings.detector,
         )
-        pixels = session.project.lent.get(loaded.path)
+        pixels = session.project.in_memory.get(loaded.path)
 
         def work() -> tuple[list[FaceRecord], list[str]]:
             with collecting() as notes:
                 if pixels is not None:
-                    lent.write_all({loaded.path: pixels})
+                    in_memory.write_all({loaded.path: pixels})
                 return [*faces_from_file(file, loaded.path, size, detector).values()], notes
 
         def use(found: tuple[list[FaceRecord], list[str]]) -> None:
@@ -175,7 +175,7 @@ class Inputs(QObject):
         project = Project.open(offer.project)
         if offer.is_unnamed:
             project.file = None
-        for path in lent.never_written(project.entries):
+        for path in in_memory.never_written(project.entries):
             if not project.entries[path].holds_work:
                 project.remove(path)
         if project.file is None:

@@ -13,7 +13,7 @@ from ...core.notes import collecting
 from ...export.own_head import write_head
 from ...facemodel.native import built_in_model
 from ...person.fitting import fit_own_head
-from ...project.people import Input, views_of
+from ...project.person_inputs import Input, views_of
 from .session import Session
 
 
@@ -47,7 +47,7 @@ class HeadFitter(QObject):
         inputs = [
             Input(
                 entry.path.name if names.count(entry.path.name) == 1 else str(entry.path),
-                project.lent.get(entry.path, entry.path),
+                project.in_memory.get(entry.path, entry.path),
                 entry.face,
             )
             for entry in entries

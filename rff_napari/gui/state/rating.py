@@ -55,7 +55,7 @@ class Rater(QObject):
             if entry and entry.quality is None and not entry.note:
                 if path == project.current:
                     on_show = [path]
-                elif path.suffix.lower() in images.SUFFIXES and path not in project.lent:
+                elif path.suffix.lower() in images.SUFFIXES and path not in project.in_memory:
                     found = entry
         self._waiting.extendleft(on_show)
         return found
@@ -86,7 +86,9 @@ def _rated(entry: Entry, settings: Settings, model: ModelChoice) -> Entry:
         if rated.face is None:
             return replace(rated, note=loaded.problem or "no face found")
         marks = rated.face.edits_at(0).applied_to(rated.face.detected())
-        verdict = pipeline.fit(loaded.job(marks, 0, settings)).verdict
-        return replace(rated, quality=round(verdict.quality, 3), note="; ".join(verdict.warnings))
+        quality_report = pipeline.fit(loaded.job(marks, 0, settings)).quality_report
+        return replace(
+            rated, quality=round(quality_report.quality, 3), note="; ".join(quality_report.warnings)
+        )
     except Exception as error:  # noted in the list, so that it is not tried for ever
         return replace(entry, note=explain(error))

@@ -8,7 +8,7 @@ from pathlib import Path
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from ...core.errors import RffError, explain
-from ...project import lent
+from ...project import in_memory
 from ...project.contents import SUFFIX
 from .incoming import taking_in
 from .session import Session
@@ -59,8 +59,8 @@ class Saver(QObject):
         else:
             self._report_success("Saved." if self._problem and project.path else "")
         self.saved.emit()
-        if needed := project.lent_to_keep():
-            self._keeping.submit(lambda: lent.write_all(needed), lambda _: None)
+        if needed := project.in_memory_to_keep():
+            self._keeping.submit(lambda: in_memory.write_all(needed), lambda _: None)
 
     def _complain(self, error: Exception) -> None:
         self._problem = explain(error)
@@ -89,12 +89,12 @@ class Saver(QObject):
         """Give the project a file. From then on every edit is saved there."""
         path = path if path.suffix.lower() == SUFFIX else path.with_name(path.name + SUFFIX)
         session, project = self._session, self._session.project
-        homes, arrays = lent.homes_beside(path, project.entries), dict(project.lent)
+        homes, arrays = in_memory.homes_beside(path, project.entries), dict(project.in_memory)
 
         def gather() -> None:
             for old, new in homes.items():
                 self._gathering.report(f"Writing {new.name} to {new.parent}…")
-                lent.copy_out(old, new, arrays.get(old))
+                in_memory.copy_out(old, new, arrays.get(old))
 
         def finish(_: None = None) -> None:
             if session.project is not project:
@@ -111,7 +111,7 @@ class Saver(QObject):
                 done = "Merged with" if is_merged else "Saved"
                 self._report_success(f"{done} {path.name}; further edits are saved as you go.")
                 for old in homes:
-                    lent.discard(old)
+                    in_memory.discard(old)
             self.saved.emit()
 
         if homes:
@@ -146,4 +146,4 @@ class Saver(QObject):
         self._timer.stop()
         project = self._session.project
         self._session.attempt(lambda: project.autosave(EDIT_PATIENCE))
-        self._session.attempt(lambda: lent.write_all(project.lent_to_keep()))
+        self._session.attempt(lambda: in_memory.write_all(project.in_memory_to_keep()))

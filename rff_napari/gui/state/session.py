@@ -23,7 +23,7 @@ from ...project.loading import Loaded, load_entry
 from ...project.preferences import remembered_model
 from ...project.project import Project
 from ...project.records import Entry, FaceRecord
-from ...video.verdicts import ClipVerdict
+from ...video.clip_quality import ClipQualityReport
 from .background import Worker, return_free_memory
 from .probes import Probes
 
@@ -63,7 +63,7 @@ class Session(QObject):
     opened = Signal()  # another picture or face is on show
     marked = Signal()  # its landmarks, or the frame, changed
     fitted = Signal()  # `shown` changed
-    judged = Signal()  # a clip's `verdict` changed
+    judged = Signal()  # a clip's `quality_report` changed
     configured = Signal()  # the settings or the model changed
     informed = Signal(str)
     complained = Signal(str)
@@ -79,7 +79,7 @@ class Session(QObject):
         self.dragging = False
         self.computed: Computed | None = None
         self.shown: Frontalization | None = None  # the computed result, or an iteration of it
-        self.verdict: ClipVerdict | None = None
+        self.quality_report: ClipQualityReport | None = None
         self.workers: list[Worker] = []
         self.loading, self.fitting, self._judging = (self.new_worker() for _ in range(3))
         self._notices = _Notices(self.informed.emit)
@@ -115,8 +115,8 @@ class Session(QObject):
             return self.loaded.partial_face
         if not (self.loaded and self.entry and self.entry.face):
             return None
-        steady, face = self.loaded.steady, self.entry.face
-        return face if len(face.track.times) == (len(steady.points) if steady else 1) else None
+        smoothed, face = self.loaded.smoothed, self.entry.face
+        return face if len(face.track.times) == (len(smoothed.points) if smoothed else 1) else None
 
     @property
     def edits(self) -> Edits:
@@ -126,8 +126,8 @@ class Session(QObject):
     @property
     def is_bridged(self) -> bool:
         """Whether the person is missing from the frame on show."""
-        steady = self.loaded and self.loaded.steady
-        return bool(steady and not steady.track.found[self.frame])
+        smoothed = self.loaded and self.loaded.smoothed
+        return bool(smoothed and not smoothed.track.found[self.frame])
 
     def annotations(self) -> Landmarks | None:
         """The landmarks with their corrections and without probes: what is saved and exported."""
@@ -161,7 +161,7 @@ class Session(QObject):
         self.opening.emit(path)
         project.apply_mirror_flags([path])
         entry, settings, model = project.entries[path], project.settings, project.model
-        lent = project.lent.get(path)
+        in_memory = project.in_memory.get(path)
         self.informed.emit(f"Opening {path.name}…")
         self.entry_changed.emit(path)
 
@@ -175,7 +175,7 @@ class Session(QObject):
                         entry,
                         settings,
                         model,
-                        lent,
+                        in_memory,
                         detect=detect,
                         progress=self.loading.report,
                         glimpse=glimpse,
@@ -188,7 +188,7 @@ class Session(QObject):
     def _forget_picture(self) -> None:
         self.fitting.cancel()
         self._judging.cancel()
-        self.loaded = self.computed = self.shown = self.verdict = None
+        self.loaded = self.computed = self.shown = self.quality_report = None
         self.probes, self.held, self.dragging = Probes(), {}, False
 
     def _on_glimpsed(self, loaded: Loaded) -> None:
@@ -323,14 +323,14 @@ class Session(QObject):
 
     def _judge(self) -> None:
         loaded, face = self.loaded, self.face
-        if loaded and loaded.steady and face:
+        if loaded and loaded.smoothed and face:
 
-            def store(verdict: ClipVerdict) -> None:
-                self.verdict = verdict
+            def store(quality_report: ClipQualityReport) -> None:
+                self.quality_report = quality_report
                 self.judged.emit()
-                self._store_quality(face, verdict.quality, verdict.warnings)
+                self._store_quality(face, quality_report.quality, quality_report.warnings)
 
-            self._judging.submit(lambda: loaded.verdict(face), store)
+            self._judging.submit(lambda: loaded.quality_report(face), store)
 
     def _store_quality(self, face: FaceRecord, quality: float, warnings: list[str]) -> None:
         entry, quality, note = self.entry, round(quality, 3), "; ".join(warnings)

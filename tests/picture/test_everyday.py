@@ -11,8 +11,8 @@ from benchmarks.likeness import keeps_ear_spots
 from rff_napari import frontalize
 from rff_napari.render.synthetic import BACKDROP
 from tests.helpers import difference
-from tests.render.test_faults import GREEN, around, green, in_texture, seen, symmetric_head
-from tests.render.test_likeness import lit, on_face, with_irises
+from tests.picture.test_faults import GREEN, around, green, in_texture, seen, symmetric_head
+from tests.picture.test_likeness import lit, on_face, with_irises
 
 HAIR = (40, 25, 20)
 

@@ -13,7 +13,7 @@ from ..facemodel.model import Anchors, FaceModel, PointModel
 from ..render.depth import Canvas, Mesh
 from ..render.fields import blur, ramp
 from ..render.raster import vertex_normals
-from .design import level_axes
+from .jacobian import level_axes
 
 CANVAS = Canvas(112, 140.0, y=0.0)
 MOST_POINTS = 220
@@ -50,7 +50,7 @@ class Matches:
 
 
 @dataclass(frozen=True, eq=False)
-class Skin:
+class SkinTemplate:
     """A face as one view shows it, on `CANVAS`, and n points that can be told from their surround.
 
     `surface` is (H, W, 3) mm and `detail` (H, W) uint8. The points lie at (n, 2) `corners` of the
@@ -66,7 +66,9 @@ class Skin:
     points: PointModel
 
     @classmethod
-    def seen_in(cls, photo: Photo, pose: Pose, head: FaceModel, coefficients: np.ndarray) -> Skin:
+    def seen_in(
+        cls, photo: Photo, pose: Pose, head: FaceModel, coefficients: np.ndarray
+    ) -> SkinTemplate:
         """In a photo that the `head` with these coefficients has been fitted to."""
         vertices = head.vertices(coefficients)
         raster = CANVAS.draw(Mesh(vertices, head.faces))
@@ -115,7 +117,7 @@ def _skin_mask(depth: np.ndarray, marks: np.ndarray) -> np.ndarray:
 
 
 def _certainty(detail: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """See `Skin`. A patch on an edge is certain across it only."""
+    """See `SkinTemplate`. A patch on an edge is certain across it only."""
     across = cv2.Sobel(detail, cv2.CV_32F, 1, 0, scale=1 / 8)
     down = cv2.Sobel(detail, cv2.CV_32F, 0, 1, scale=1 / 8)
     products = np.dstack([across * across, across * down, across * down, down * down])

@@ -10,21 +10,21 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..core.photo import Photo
-from .networks import MESH_SIZE, Region, networks_are_at_hand
-from .opinion import Opinion
+from .flip_check import FlipCheck
+from .networks import MESH_SIZE, Region, networks_are_available
 
 # The crop snaps to a grid, so that an edited landmark hardly ever changes it.
 SIDES_PER_DOUBLING, PLACES_PER_SIDE, ANGLES_PER_TURN = 12, 24, 72
 
-_measured: WeakKeyDictionary[Photo, Opinion] = WeakKeyDictionary()
+_measured: WeakKeyDictionary[Photo, FlipCheck] = WeakKeyDictionary()
 
 
-def revisit(photo: Photo, expected: np.ndarray, origin: np.ndarray) -> Opinion | None:
+def redetect(photo: Photo, expected: np.ndarray, origin: np.ndarray) -> FlipCheck | None:
     """What it sees around these (J, 3) places, the 68 first; or None without the weights.
 
     The grid starts at `origin`, which should be a point on the face.
     """
-    if not networks_are_at_hand():
+    if not networks_are_available():
         return None
     region, known = _snapped(Region.around(expected, (36, 45)), origin), _measured.get(photo)
     if known is None or known.region != region:
@@ -32,7 +32,7 @@ def revisit(photo: Photo, expected: np.ndarray, origin: np.ndarray) -> Opinion |
     return known
 
 
-def _measure(photo: Photo, region: Region, origin: np.ndarray) -> Opinion:
+def _measure(photo: Photo, region: Region, origin: np.ndarray) -> FlipCheck:
     """On a cut-out whose halved copies line up with `origin`, wherever that is in the photo."""
     block, reach = 2 ** math.ceil(math.log2(max(region.side / MESH_SIZE, 1))), 0.71 * region.side
     centre, size = np.array([region.x, region.y]), np.array([photo.width, photo.height])
@@ -40,12 +40,12 @@ def _measure(photo: Photo, region: Region, origin: np.ndarray) -> Opinion:
     low += (origin.astype(int) - low) % block
     high = np.minimum(centre + reach + block, size).astype(int)
     if (high - low).min() < 16:
-        return Opinion.of(photo, region)
+        return FlipCheck.of(photo, region)
     part, (x, y) = Photo(photo.pixels[low[1] : high[1], low[0] : high[0]]), centre - low
-    seen = Opinion.of(part, replace(region, x=x, y=y))
-    for look in (seen.plain, seen.mirrored):
-        look.mesh[:, :2] += low
-        look.to_photo[:, 2] += low
+    seen = FlipCheck.of(part, replace(region, x=x, y=y))
+    for network_pass in (seen.plain, seen.mirrored):
+        network_pass.mesh[:, :2] += low
+        network_pass.to_photo[:, 2] += low
     return replace(seen, region=region)
 
 

@@ -15,12 +15,12 @@ from ..detect.fan import measure_with_fan
 from ..detect.networks import Region
 from ..io.video import FrameSeeker, Source, estimated_frames, frame_times, read_frames
 from ..trust.evidence import with_forehead
-from .crew import Crew, parts_of
+from .frame_tracker import FrameTracker
+from .grouping import people_in
 from .linking import chained, stayed_in_place
-from .people import people_in
+from .pool import WorkerPool, parts_of
 from .track import Track
-from .tracker import Tracker
-from .trail import Stretch
+from .tracklet import Tracklet
 
 # A clip is tracked in segments, so that processes can share it and still give the same result.
 SEGMENT = 250
@@ -43,16 +43,16 @@ def track_people(
     detector: str,
     count: int | None,
     watcher: Watcher = UNWATCHED,
-    crew: Crew | None = None,
+    pool: WorkerPool | None = None,
 ) -> list[Track]:
     """The first `count` people, or with None all, by how large and how long they are seen."""
     with one_thread():
-        if crew and (estimated_frames(source) or 0) > SEGMENT:
-            times, stretches = _shared(source, count != 1, watcher, crew)
+        if pool and (estimated_frames(source) or 0) > SEGMENT:
+            times, tracklets = _shared(source, count != 1, watcher, pool)
         else:
-            times, stretches = _alone(source, count != 1, watcher)
-        stretches = stayed_in_place(joined(stretches), times, FrameSeeker(source, times))
-    people = people_in(stretches, times)
+            times, tracklets = _alone(source, count != 1, watcher)
+        tracklets = stayed_in_place(joined(tracklets), times, FrameSeeker(source, times))
+    people = people_in(tracklets, times)
     if not people:
         raise NoFaceError(f"no face was found in any of the {len(times)} frames")
     if count is not None and not 1 <= count <= len(people):
@@ -66,49 +66,49 @@ def track_face(source: Source, detector: str, number: int = 1) -> Track:
     return track_people(source, detector, number)[-1]
 
 
-def _alone(source: Source, everyone: bool, watcher: Watcher) -> tuple[np.ndarray, list[Stretch]]:
+def _alone(source: Source, everyone: bool, watcher: Watcher) -> tuple[np.ndarray, list[Tracklet]]:
     times: list[float] = []
-    stretches: list[Stretch] = []
-    tracker, due = Tracker(everyone=everyone), FIRST_GLIMPSE
+    tracklets: list[Tracklet] = []
+    tracker, due = FrameTracker(everyone=everyone), FIRST_GLIMPSE
     for frame, (time, pixels) in enumerate(read_frames(source)):
         if watcher.glimpse and frame == due:
-            people = people_in(joined(stretches + tracker.so_far()), np.array(times))
+            people = people_in(joined(tracklets + tracker.so_far()), np.array(times))
             watcher.glimpse([person.track(np.array(times)) for person in people])
             due *= 4
         if frame and frame % SEGMENT == 0:
-            stretches += tracker.finish()
-            tracker = Tracker(everyone=everyone, start=frame)
+            tracklets += tracker.finish()
+            tracker = FrameTracker(everyone=everyone, start=frame)
         tracker.advance(Photo(pixels))
         times.append(time)
         watcher.count(frame + 1)
-    return np.array(times), stretches + tracker.finish()
+    return np.array(times), tracklets + tracker.finish()
 
 
 def _shared(
-    source: Source, everyone: bool, watcher: Watcher, crew: Crew
-) -> tuple[np.ndarray, list[Stretch]]:
-    crew.start()
-    times, stretches = frame_times(source), []
+    source: Source, everyone: bool, watcher: Watcher, pool: WorkerPool
+) -> tuple[np.ndarray, list[Tracklet]]:
+    pool.start()
+    times, tracklets = frame_times(source), []
     segments = parts_of(len(times), SEGMENT)
-    found = crew.map(_segment, (FrameSeeker(source, times), everyone), segments)
+    found = pool.map(_segment, (FrameSeeker(source, times), everyone), segments)
     for frames, own in zip(segments, found, strict=True):
-        stretches += own
+        tracklets += own
         watcher.count(frames.stop)
-    return times, stretches
+    return times, tracklets
 
 
-def _segment(shared: tuple[FrameSeeker, bool], frames: range) -> list[Stretch]:
+def _segment(shared: tuple[FrameSeeker, bool], frames: range) -> list[Tracklet]:
     seek, everyone = shared
-    tracker = Tracker(everyone=everyone, start=frames.start)
+    tracker = FrameTracker(everyone=everyone, start=frames.start)
     for frame in frames:
         tracker.advance(Photo(seek(frame)))
     return tracker.finish()
 
 
-def joined(stretches: list[Stretch]) -> list[Stretch]:
+def joined(tracklets: list[Tracklet]) -> list[Tracklet]:
     """With those made one that only the end of a segment has parted."""
     return chained(
-        stretches, lambda old, new: new.frames.min() % SEGMENT == 0 and old.goes_on_in(new), 1
+        tracklets, lambda old, new: new.frames.min() % SEGMENT == 0 and old.goes_on_in(new), 1
     )
 
 

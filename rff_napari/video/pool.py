@@ -28,7 +28,7 @@ DIED = "its worker process died; was it out of memory?"
 MAX_WINDOWS_PROCESSES = 61  # ProcessPoolExecutor refuses more there
 
 
-def new_pool(processes: int) -> ProcessPoolExecutor:
+def new_executor(processes: int) -> ProcessPoolExecutor:
     """Each process uses one core, and ends when its parent does, even if that was killed."""
     return ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _start_process)
 
@@ -44,7 +44,7 @@ def _start_process() -> None:
         threading.Thread(target=follow, daemon=True).start()
 
 
-class Crew:
+class WorkerPool:
     """Processes that are started when first needed."""
 
     def __init__(self, pool: ProcessPoolExecutor, size: int) -> None:
@@ -92,16 +92,16 @@ def _do(work: Callable[[Any, range], T], file: Path, part: range) -> T:
 
 
 @contextmanager
-def crew_of(size: int) -> Iterator[Crew | None]:
+def worker_pool(size: int) -> Iterator[WorkerPool | None]:
     """None for a size of 1."""
     if size == 1:
         yield None
         return
     if sys.platform == "win32":
         size = min(size, MAX_WINDOWS_PROCESSES)
-    pool = new_pool(size)
+    pool = new_executor(size)
     try:
-        yield Crew(pool, size)
+        yield WorkerPool(pool, size)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.landmarks import COUNT
+from ..core.landmarks import LANDMARK_COUNT
 from ..detect.faces import DECIMALS
 from ..trust.evidence import Evidence
 from .resemblance import unit
 from .track import Track
-from .trail import Stretch
+from .tracklet import Tracklet
 
 SAME_PERSON = 0.55  # the resemblance that one pair of different people in a hundred reaches
 TURNS = (20.0, 40.0)  # degrees of yaw; views are compared within and across these three classes
@@ -19,43 +19,43 @@ OVERLAPPING = 0.55  # the nearness of two heads of which one hides a part of the
 GLIMPSE = 0.2  # seconds; what is seen for less is seldom a face, and gets no number
 
 
-class Person:
+class TrackletGroup:
     """Stretches that never overlap in time."""
 
-    def __init__(self, first: Stretch, frames: int) -> None:
-        self.stretches: list[Stretch] = []
+    def __init__(self, first: Tracklet, frames: int) -> None:
+        self.tracklets: list[Tracklet] = []
         self.sides = np.zeros(frames)
         self._views = np.zeros_like(_views(first))
         self.add(first)
 
-    def add(self, stretch: Stretch) -> None:
+    def add(self, tracklet: Tracklet) -> None:
         """Take a stretch for this person's."""
-        self.stretches.append(stretch)
-        self.sides[stretch.frames] = stretch.sides
-        self._views += _views(stretch)
+        self.tracklets.append(tracklet)
+        self.sides[tracklet.frames] = tracklet.sides
+        self._views += _views(tracklet)
 
-    def resemblance(self, stretch: Stretch) -> float:
+    def resemblance(self, tracklet: Tracklet) -> float:
         """Of the best pair of views; none if both are in one frame."""
-        if self.sides[stretch.frames].any():
+        if self.sides[tracklet.frames].any():
             return -1.0
-        return float((unit(self._views) @ unit(_views(stretch)).T).max())
+        return float((unit(self._views) @ unit(_views(tracklet)).T).max())
 
-    def nearness(self, stretch: Stretch) -> float:
+    def nearness(self, tracklet: Tracklet) -> float:
         """From 1 down to 0: how near it lies to where this person was at the nearest time."""
-        middle = stretch.frames.mean()
-        own = min(self.stretches, key=lambda other: np.abs(other.frames - middle).min())
+        middle = tracklet.frames.mean()
+        own = min(self.tracklets, key=lambda other: np.abs(other.frames - middle).min())
         row = np.abs(own.frames - middle).argmin()
-        theirs = stretch.points[np.abs(stretch.frames - own.frames[row]).argmin()]
+        theirs = tracklet.points[np.abs(tracklet.frames - own.frames[row]).argmin()]
         shift = (own.points[row] - theirs).reshape(-1, 3)[:, :2].mean(axis=0)
         return float(np.exp(-np.hypot(*shift) / own.sides[row]))
 
     def track(self, times: np.ndarray) -> Track:
         """Over the whole clip."""
-        points = np.full((len(times), COUNT, 3), np.nan)
+        points = np.full((len(times), LANDMARK_COUNT, 3), np.nan)
         evidence = np.full((len(times), len(Evidence._fields)), np.nan)
-        for stretch in self.stretches:
-            points[stretch.frames] = stretch.points.reshape(-1, COUNT, 3)
-            evidence[stretch.frames] = stretch.evidence
+        for tracklet in self.tracklets:
+            points[tracklet.frames] = tracklet.points.reshape(-1, LANDMARK_COUNT, 3)
+            evidence[tracklet.frames] = tracklet.evidence
         return Track(points.round(DECIMALS, points), times, "mediapipe", evidence.round(DECIMALS))
 
     def prominence(self, times: np.ndarray) -> float:
@@ -65,29 +65,29 @@ class Person:
         return float(self.sides[seen] ** 2 @ np.r_[counts, 1])
 
 
-def _views(stretch: Stretch) -> np.ndarray:
+def _views(tracklet: Tracklet) -> np.ndarray:
     """(3, signature): the sum of the signatures in each class of yaw."""
-    classes = np.searchsorted(TURNS, np.abs(stretch.yaws))
-    return (classes == np.arange(len(TURNS) + 1)[:, None]) @ stretch.signatures
+    classes = np.searchsorted(TURNS, np.abs(tracklet.yaws))
+    return (classes == np.arange(len(TURNS) + 1)[:, None]) @ tracklet.signatures
 
 
-def people_in(stretches: list[Stretch], times: np.ndarray) -> list[Person]:
+def people_in(tracklets: list[Tracklet], times: np.ndarray) -> list[TrackletGroup]:
     """The most prominent first. Long stretches are placed first, since they are known best."""
-    people: list[Person] = []
-    for stretch in sorted(stretches, key=lambda stretch: -len(stretch.frames)):
-        alike = [(p, r) for p in people if (r := p.resemblance(stretch)) > SAME_PERSON]
+    people: list[TrackletGroup] = []
+    for tracklet in sorted(tracklets, key=lambda tracklet: -len(tracklet.frames)):
+        alike = [(p, r) for p in people if (r := p.resemblance(tracklet)) > SAME_PERSON]
         if alike:
-            best = max(alike, key=lambda pair: pair[1] + NEARBY * pair[0].nearness(stretch))
-            best[0].add(stretch)
+            best = max(alike, key=lambda pair: pair[1] + NEARBY * pair[0].nearness(tracklet))
+            best[0].add(tracklet)
         else:
-            people.append(Person(stretch, len(times)))
+            people.append(TrackletGroup(tracklet, len(times)))
     people.sort(key=lambda person: -person.prominence(times))
     least = min(np.searchsorted(times, times[0] + GLIMPSE), len(times) / 2)
     others = [p for p in people[1:] if (p.sides > 0).sum() >= least]
     return people[:1] + [p for p in others if not _is_a_crossing(p, people, times)]
 
 
-def _is_a_crossing(person: Person, people: list[Person], times: np.ndarray) -> bool:
+def _is_a_crossing(person: TrackletGroup, people: list[TrackletGroup], times: np.ndarray) -> bool:
     """While two heads overlap, they can look like a third person."""
     seen = times[person.sides > 0]
     if seen[-1] - seen[0] > BRIEFLY:
@@ -96,6 +96,6 @@ def _is_a_crossing(person: Person, people: list[Person], times: np.ndarray) -> b
     near = [
         other.sides[around] > 0
         for other in people
-        if other is not person and min(map(other.nearness, person.stretches)) > OVERLAPPING
+        if other is not person and min(map(other.nearness, person.tracklets)) > OVERLAPPING
     ]
     return bool(near) and bool((np.sum(near, axis=0) > 1).any())

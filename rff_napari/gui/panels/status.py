@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QWidget
 from ...core.settings import Settings, changed_settings
 from ...fit.estimate import REJECTED
 from ...pipeline.result import Frontalization
-from ...trust.verdict import BRIDGED
+from ...trust.quality import BRIDGED
 from ..state.inputs import Inputs
 from ..state.own_head import HeadFitter
 from .controls import button, command_button, highlight, note, row, stack
@@ -21,7 +21,7 @@ OPEN_ONE = "Open a photo or a clip, or drop one here."
 WHILE_DRAGGING = 200  # ms between updates, each of which repaints the dock
 
 
-class Readout(QWidget):
+class StatusPanel(QWidget):
     """`messages` is for the dock to put last, so that a message does not move the controls."""
 
     def __init__(self, inputs: Inputs, heads: HeadFitter) -> None:
@@ -136,7 +136,7 @@ class Readout(QWidget):
         latest = (
             result.fit.shape if len(result.shape_trace) > 1 else result.fit.rigid
         )  # in a replay
-        rejected = ((latest.final.trust < REJECTED) & ~face.given.hidden).sum()
+        rejected = ((latest.final.relative_weights < REJECTED) & ~face.given.hidden).sum()
         quality = (
             0 if self._session.is_bridged else round(self._exact.quality, 3)
         )  # as the list has it

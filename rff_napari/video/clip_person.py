@@ -8,12 +8,12 @@ from ..core.photo import Photo
 from ..core.settings import Settings
 from ..facemodel.model import FaceModel
 from ..fit.identity import fit_identity
+from ..fit.initialization import quick_start, rough_pose
 from ..fit.joint import JointFit
-from ..fit.lift import quick_start, rough_pose
-from ..fit.multiview import Person, fit_person
+from ..fit.multiview import PersonFit, fit_person
 from ..io.video import FrameSeeker, Source
 from ..trust.evidence import Evidence
-from ..trust.verdict import COVERED
+from ..trust.quality import COVERED
 from .track import Track
 
 IDENTITY_FRAMES = 24
@@ -23,9 +23,9 @@ LEAST_TURN = 12.0  # degrees between two frames, below which the pixels say litt
 MOST_TURN = 52.0  # degrees from the front
 
 
-def learn_person(
+def fit_clip_person(
     track: Track, source: Source | None, model: FaceModel, settings: Settings
-) -> Person:
+) -> PersonFit:
     """From the pixels of its most different views if the head turns, and else from landmarks."""
     points = model.at_landmarks(track.scheme)
 
@@ -39,7 +39,7 @@ def learn_person(
         seek = FrameSeeker(source, track.times)
         if person := fit_person([Photo(seek(frame)) for frame in frames], fitted(frames)[0], model):
             return person
-    return Person(model.with_identity(fitted(spread_frames(track, IDENTITY_FRAMES))[1]))
+    return PersonFit(model.with_identity(fitted(spread_frames(track, IDENTITY_FRAMES))[1]))
 
 
 def spread_frames(track: Track, count: int) -> list[int]:

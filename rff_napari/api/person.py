@@ -15,7 +15,7 @@ from ..facemodel.model import FaceModel
 from ..io.stacks import Stack
 from ..io.video import FOLDER_RATE
 from ..person.fitting import fit_own_head
-from ..project.people import Input, inputs_at, views_of
+from ..project.person_inputs import Input, inputs_at, views_of
 from .photos import as_model
 
 _Given = str | PathLike[str] | np.ndarray

@@ -7,42 +7,44 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.geometry import Pose
-from ..core.landmarks import COUNT, Landmarks
+from ..core.landmarks import LANDMARK_COUNT, Landmarks
 from ..core.photo import Photo
 from ..core.settings import Settings
 from ..core.threads import one_thread
 from ..facemodel.model import FaceModel, PointModel
 from ..fit.face import residual_mm
-from ..fit.lift import quick_start
-from ..fit.multiview import Person
+from ..fit.initialization import quick_start
+from ..fit.multiview import PersonFit
 from ..fit.smoothing import smooth
 from ..io.video import Source
 from ..pipeline import Job
-from .crew import Crew, parts_of
-from .person import learn_person
+from .clip_person import fit_clip_person
+from .pool import WorkerPool, parts_of
 from .track import Track
 
 PART = 250  # frames that one process fits at a time
-_COLUMNS = np.cumsum([12, 3 * COUNT, COUNT, 1])  # pose, shape, trust, residual; then free unknowns
+_COLUMNS = np.cumsum(
+    [12, 3 * LANDMARK_COUNT, LANDMARK_COUNT, 1]
+)  # pose, shape, trust, residual; then free unknowns
 ARM = 50.0  # mm: turns and zooms are smoothed as the movements that they cause this far out
 # Parts that move together are smoothed together, so that speech does not unsettle the eyes.
 GROUPS = (np.r_[48:68], np.r_[4:13], np.r_[36:48], np.r_[17:27], np.r_[0:4, 13:17, 27:36])
 
 
 @dataclass(frozen=True, eq=False)
-class SteadyTrack:
+class SmoothedTrack:
     """A `person`, and for each frame steady (68, 3) `points`, `yaw` and `residuals`.
 
     Frames without the face are bridged from their neighbours.
     """
 
     track: Track
-    person: Person
+    person: PersonFit
     points: np.ndarray
     yaw: np.ndarray
     residuals: np.ndarray
     _poses: tuple[np.ndarray, np.ndarray, np.ndarray]
-    _free: np.ndarray
+    _parameters: np.ndarray
 
     @property
     def model(self) -> FaceModel:
@@ -62,43 +64,43 @@ class SteadyTrack:
         rotation, scale, shift = (values[frame] for values in self._poses)
         return Pose(
             float(scale), rotation, np.array([*shift, 0]), self.person.perspective
-        ), self._free[frame]
+        ), self._parameters[frame]
 
 
-def steady_track(
+def smooth_track(
     track: Track,
     model: FaceModel,
     settings: Settings,
-    crew: Crew | None = None,
+    pool: WorkerPool | None = None,
     source: Source | None = None,
-) -> SteadyTrack:
+) -> SmoothedTrack:
     """Fit every frame with one identity, then smooth pose and expression apart.
 
     With the clip's `source`, the identity is fitted to its pixels too.
     """
     found, count = np.flatnonzero(track.found), len(track.times)
     with one_thread():
-        person = learn_person(track, source, model, settings)
+        person = fit_clip_person(track, source, model, settings)
         points = person.model.at_landmarks(track.scheme)
         shared, parts = (track, points, settings), parts_of(count, PART)
-        unknowns = len(quick_start(track.landmarks(found[0]), points, settings).free)
+        unknowns = len(quick_start(track.landmarks(found[0]), points, settings).parameters)
         rows = np.zeros((count, _COLUMNS[-1] + unknowns))
         done = (
-            crew.map(_fit_frames, shared, parts)
-            if crew and len(parts) > 1
+            pool.map(_fit_frames, shared, parts)
+            if pool and len(parts) > 1
             else (_fit_frames(shared, p) for p in parts)
         )
         for fitted in done:
             for frame, row in fitted.items():
                 rows[frame] = row
-    poses, shapes, trust, residuals, free = np.split(rows, _COLUMNS, axis=1)
-    shapes, residuals, free = (
-        shapes.astype(np.float32).reshape(count, COUNT, 3),
+    poses, shapes, trust, residuals, parameters = np.split(rows, _COLUMNS, axis=1)
+    shapes, residuals, parameters = (
+        shapes.astype(np.float32).reshape(count, LANDMARK_COUNT, 3),
         residuals[:, 0].copy(),
-        free.copy(),
+        parameters.copy(),
     )
 
-    for series in (poses, free, shapes.reshape(count, -1)):
+    for series in (poses, parameters, shapes.reshape(count, -1)):
         for column in series.T:
             column[:] = np.interp(track.times, track.times[found], column[found])
     # Flicker shows most clearly in the face's shape, so the pose is smoothed before that is.
@@ -115,7 +117,9 @@ def steady_track(
     if np.isnan(track.points[found[0], :, 2]).all():
         shapes[..., 2] = np.nan
     yaw = np.degrees(np.arctan2(-rotations[:, 2, 0], rotations[:, 2, 2]))
-    return SteadyTrack(track, person, shapes, yaw, residuals, (rotations, scales, shifts), free)
+    return SmoothedTrack(
+        track, person, shapes, yaw, residuals, (rotations, scales, shifts), parameters
+    )
 
 
 def _fit_frames(shared: tuple[Track, PointModel, Settings], frames: range) -> dict[int, np.ndarray]:
@@ -132,7 +136,14 @@ def _fit_frames(shared: tuple[Track, PointModel, Settings], frames: range) -> di
                 [np.log(pose.scale), *pose.translation[:2]],
                 residual_mm(marks, fitted, pose),
             )
-            parts = pose.rotation.ravel(), place, shape.ravel(), step.trust, [residual], step.free
+            parts = (
+                pose.rotation.ravel(),
+                place,
+                shape.ravel(),
+                step.relative_weights,
+                [residual],
+                step.parameters,
+            )
             rows[frame] = np.concatenate(parts)
     return rows
 

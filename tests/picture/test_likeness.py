@@ -16,7 +16,7 @@ from rff_napari.export.texture import texture_of
 from rff_napari.render.raster import vertex_normals
 from rff_napari.render.synthetic import render_mesh
 from tests.helpers import difference
-from tests.render.test_faults import GREEN, around, green, in_texture, seen, symmetric_head
+from tests.picture.test_faults import GREEN, around, green, in_texture, seen, symmetric_head
 
 EYES = (np.r_[36:42], np.r_[42:48])
 SKIN = (205, 165, 140)

@@ -11,7 +11,7 @@ from ..state.editor import Editor
 from .controls import button, highlight, note, row, stack
 
 
-class OverruledNotice(QWidget):
+class ConflictNotice(QWidget):
     """It concerns one photo or clip at a time, the one on show if that has any such point."""
 
     def __init__(self, editor: Editor) -> None:
@@ -33,14 +33,14 @@ class OverruledNotice(QWidget):
 
     def _refresh(self, *_: object) -> None:
         project = self._session.project
-        overruled = project.overruled
+        conflicts = project.conflicts
         self._path = (
-            project.current if project.current in overruled else min(overruled, default=None)
+            project.current if project.current in conflicts else min(conflicts, default=None)
         )
         self.setVisible(self._path is not None)
         if self._path is None:
             return
-        cases = overruled[self._path]
+        cases = conflicts[self._path]
         points = f"{self._path.name}: {listing(list(dict.fromkeys(map(str, cases))), 2, '; ')}."
         users = dict.fromkeys(case.by.user for case in cases if case.by.action != "convert")
         who = ["You, in another window," if u == project.user else _name(u) for u in users]
@@ -52,13 +52,13 @@ class OverruledNotice(QWidget):
             labels = "Take the copy's", "Keep these"
         for answer, label in zip(self._answers[1:], labels, strict=True):
             answer.setText(label)
-        if len(overruled) > 1:
-            text += f" There is more in {len(overruled) - 1} of the other files."
+        if len(conflicts) > 1:
+            text += f" There is more in {len(conflicts) - 1} of the other files."
         self.text.setText(text)
 
     def _show(self) -> None:
         if self._path:
-            self._editor.show_overruled(self._path)
+            self._editor.show_conflict(self._path)
 
     def _take(self) -> None:
         if self._path:

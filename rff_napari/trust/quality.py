@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.geometry import Pose
-from ..core.landmarks import COUNT
+from ..core.landmarks import LANDMARK_COUNT
 from .evidence import EYES, LIPS, Evidence
 
 # Where each doubt becomes a warning. docs/trust.md gives the values that real faces reach.
@@ -48,19 +48,19 @@ _VITAL = np.r_[8, 30, 36:68]  # the chin, the nose's tip, the eyes and the lips
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
-    """`doubts` has a number for each of `FLAGS`: 0 for none, and more than 1 for a warning.
+class QualityReport:
+    """`risks` has a number for each of `FLAGS`: 0 for none, and more than 1 for a warning.
 
     `covered_eyes` are the person's right and left one.
     """
 
-    doubts: np.ndarray
+    risks: np.ndarray
     covered_eyes: tuple[bool, bool] = (False, False)
 
     @property
     def covered_points(self) -> np.ndarray:
         """(68,) bool: the landmarks of a covered mouth, and of each covered eye."""
-        points = np.zeros(COUNT, bool)
+        points = np.zeros(LANDMARK_COUNT, bool)
         points[LIPS] = "covered" in self.flags
         for eye, covered in zip(EYES, self.covered_eyes, strict=True):
             points[eye] = covered
@@ -69,20 +69,20 @@ class Verdict:
     @property
     def quality(self) -> float:
         """From 1 down to 0, and below a half exactly if there is a warning."""
-        return float(quality_of(self.doubts))
+        return float(quality_of(self.risks))
 
     @property
     def flags(self) -> list[str]:
         """The doubts that are warnings."""
-        return [flag for flag, doubt in zip(FLAGS, self.doubts, strict=True) if doubt > 1]
+        return [flag for flag, doubt in zip(FLAGS, self.risks, strict=True) if doubt > 1]
 
     @property
     def warnings(self) -> list[str]:
         """Their reasons in words."""
-        return [reason(flag, self.doubts[FLAGS.index(flag)]) for flag in self.flags]
+        return [reason(flag, self.risks[FLAGS.index(flag)]) for flag in self.flags]
 
 
-BRIDGED = Verdict(np.where(np.array(FLAGS) == "bridged", np.inf, 0))
+BRIDGED = QualityReport(np.where(np.array(FLAGS) == "bridged", np.inf, 0))
 
 
 def reason(flag: str, doubt: float) -> str:
@@ -90,20 +90,20 @@ def reason(flag: str, doubt: float) -> str:
     return REASONS[flag].format(doubt * _LIMITS.get(flag, 1))
 
 
-def quality_of(doubts: np.ndarray) -> np.ndarray:
+def quality_of(risks: np.ndarray) -> np.ndarray:
     """Of (..., flags) doubts. Small ones add up, but never to as much as one warning."""
-    each = np.asarray(doubts, float) ** STEEPNESS
+    each = np.asarray(risks, float) ** STEEPNESS
     together = 1 - np.prod(1 - np.minimum(each, 1), axis=-1)
     return 1 / (1 + np.maximum(together, each.max(axis=-1)))
 
 
-def judge(
+def assess(
     pose: Pose,
     residual: float,
     points: np.ndarray,
     size: tuple[int, int] | None,
     evidence: Evidence,
-) -> Verdict:
+) -> QualityReport:
     """For a fit with these (68, 3) `points` in a picture of this width and height, or in none."""
     places = points[:, :2] + 0.5
     beyond = np.maximum(-places, places - size).max(axis=1) if size else np.zeros(len(places))
@@ -121,14 +121,14 @@ def judge(
         "misfit": residual,
         "tiny": MIN_SCALE / pose.scale if size else 0,
     }
-    doubts = {flag: value / _LIMITS.get(flag, 1) for flag, value in values.items()}
+    risks = {flag: value / _LIMITS.get(flag, 1) for flag, value in values.items()}
     # What is said of a face that is not there, or of a mouth that is elsewhere, would mislead.
-    if doubts["no_face"] > 1:
-        doubts["unsure"] = doubts["misplaced"] = 0
-    if absent > 1 or doubts["misplaced"] > 1:
-        doubts["covered"] = 0
+    if risks["no_face"] > 1:
+        risks["unsure"] = risks["misplaced"] = 0
+    if absent > 1 or risks["misplaced"] > 1:
+        risks["covered"] = 0
     eyes = evidence.right_eye_covered > EYE_COVERED, evidence.left_eye_covered > EYE_COVERED
-    return Verdict(np.nan_to_num([doubts.get(flag, 0) for flag in FLAGS]), eyes)
+    return QualityReport(np.nan_to_num([risks.get(flag, 0) for flag in FLAGS]), eyes)
 
 
 def _doubt_of_the_mouth(evidence: Evidence, share_outside: float) -> float:

@@ -7,23 +7,23 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.landmarks import ALL_MIRROR, COUNT, with_dense
+from ..core.landmarks import ALL_MIRROR, LANDMARK_COUNT, with_dense
 from ..core.photo import Photo
-from .networks import Look, Region, locate_mesh
+from .networks import NetworkPass, Region, locate_mesh
 
 FACE_RADIUS = 57.6  # mm: the root-mean-square distance of MediaPipe's 68 points from their centre
 
 
 @dataclass(frozen=True, eq=False)
-class Opinion:
+class FlipCheck:
     """Two looks at one `region`. They agree on a face, and seldom on what only resembles one."""
 
     region: Region
-    plain: Look
-    mirrored: Look
+    plain: NetworkPass
+    mirrored: NetworkPass
 
     @classmethod
-    def of(cls, photo: Photo, region: Region, plain: Look | None = None) -> Opinion:
+    def of(cls, photo: Photo, region: Region, plain: NetworkPass | None = None) -> FlipCheck:
         """Two passes, or one if the `plain` one is at hand."""
         plain = plain or locate_mesh(photo, region)
         return cls(region, plain, locate_mesh(photo, region, mirrored=True))
@@ -45,7 +45,7 @@ class Opinion:
     @property
     def disagreement(self) -> float:
         """The mean distance in mm between the two looks' landmarks, without the jaw's."""
-        one, other = self._both[:, :COUNT]
+        one, other = self._both[:, :LANDMARK_COUNT]
         return float(np.hypot(*(one - other)[17:, :2].T).mean() / pixels_per_mm(one))
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from ..core.photo import Photo
 from ..detect.networks import Region
 from ..detect.search import MAX_LEVELS, search_faces
-from .trail import Sighting, Stretch, Trail, sight
+from .tracklet import Detection, Tracklet, TrackletBuilder, detect_near
 
 # Frames are kept from one search to the next, to follow a newcomer back to where they entered.
 KEPT_BYTES, KEPT_FRAMES = 120 << 20, (4, 24)
@@ -23,13 +23,13 @@ QUICK_LEVELS = 2
 RIVAL = 0.5  # the share of the largest face's side from which a face could become the first
 
 
-class Tracker:
+class FrameTracker:
     """Follows `everyone`, or only those who could be the most prominent."""
 
     def __init__(self, *, everyone: bool, start: int = 0) -> None:
         self._everyone = everyone
-        self._live: list[Trail] = []
-        self._ended: list[Stretch] = []
+        self._live: list[TrackletBuilder] = []
+        self._ended: list[Tracklet] = []
         self._recent: deque[tuple[Photo, list[Region]]] = deque()
         self._frame, self._searched, self._searched_thoroughly = (
             start - 1,
@@ -48,11 +48,11 @@ class Tracker:
         if has_lost or self._frame - self._searched >= (period if self._live else WHILE_MISSING):
             self._search(photo)
 
-    def so_far(self) -> list[Stretch]:
+    def so_far(self) -> list[Tracklet]:
         """Every stretch up to this frame."""
-        return self._ended + [trail.finished() for trail in self._live]
+        return self._ended + [builder.finished() for builder in self._live]
 
-    def finish(self) -> list[Stretch]:
+    def finish(self) -> list[Tracklet]:
         """Every stretch, after a last search."""
         if self._searched < self._frame:
             self._search(self._recent[-1][0])
@@ -61,20 +61,20 @@ class Tracker:
     def _follow(self, photo: Photo) -> bool:
         """Whether a rival's trail ended. Of two on one face, the one that it resembles goes on."""
         least = self._rival_side()
-        seen = [(t, sight(photo, t.last.region, t.last, self._frame)) for t in self._live]
+        seen = [(t, detect_near(photo, t.last.region, t.last, self._frame)) for t in self._live]
         going = [(t, s) for t, s in seen if s and t.accepts(s, t.last)]
         live, taken = [], self._recent[-1][1]
-        for trail, sighting in sorted(going, key=lambda pair: -pair[0].resemblance(pair[1])):
-            if not any(map(sighting.region.holds_same_face, taken)):
-                trail.add(self._frame, sighting)
-                live.append(trail)
-                taken.append(sighting.region)
-        self._ended += [trail.finished() for trail in self._live if trail not in live]
+        for builder, detection in sorted(going, key=lambda pair: -pair[0].resemblance(pair[1])):
+            if not any(map(detection.region.holds_same_face, taken)):
+                builder.add(self._frame, detection)
+                live.append(builder)
+                taken.append(detection.region)
+        self._ended += [builder.finished() for builder in self._live if builder not in live]
         self._live = live
-        for trail, other in seen:
-            if other and trail not in live:
-                self._begin(sight(photo, other.region, None, self._frame))
-        return any(trail not in live and trail.last.region.side >= least for trail, _ in seen)
+        for builder, other in seen:
+            if other and builder not in live:
+                self._begin(detect_near(photo, other.region, None, self._frame))
+        return any(builder not in live and builder.last.region.side >= least for builder, _ in seen)
 
     def _search(self, photo: Photo) -> None:
         self._searched, levels = self._frame, QUICK_LEVELS
@@ -83,23 +83,23 @@ class Tracker:
         least = (lambda: 0.0) if self._everyone else self._rival_side
         for face in search_faces(photo, levels, self._recent[-1][1].copy(), least):
             if face.region.side >= least():
-                self._begin(sight(photo, face.region, None, self._frame))
+                self._begin(detect_near(photo, face.region, None, self._frame))
 
     def _rival_side(self) -> float:
-        return RIVAL * max((trail.last.region.side for trail in self._live), default=0.0)
+        return RIVAL * max((builder.last.region.side for builder in self._live), default=0.0)
 
-    def _begin(self, first: Sighting | None) -> None:
+    def _begin(self, first: Detection | None) -> None:
         """Start a trail in this frame, and follow it back through the kept ones."""
         if first is None or any(map(first.region.holds_same_face, self._recent[-1][1])):
             return
-        trail = Trail(self._frame, first)
-        self._live.append(trail)
+        builder = TrackletBuilder(self._frame, first)
+        self._live.append(builder)
         self._recent[-1][1].append(first.region)
         for photo, taken in list(self._recent)[-2::-1]:
-            if any(map(trail.first.region.holds_same_face, taken)):
+            if any(map(builder.first.region.holds_same_face, taken)):
                 return
-            earlier = sight(photo, trail.first.region, trail.first, trail.start - 1)
-            if not earlier or not trail.accepts(earlier, trail.first):
+            earlier = detect_near(photo, builder.first.region, builder.first, builder.start - 1)
+            if not earlier or not builder.accepts(earlier, builder.first):
                 return
-            trail.add(trail.start - 1, earlier)
+            builder.add(builder.start - 1, earlier)
             taken.append(earlier.region)

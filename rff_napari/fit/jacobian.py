@@ -10,10 +10,10 @@ import numpy as np
 from ..core.compiling import fast_kernel
 from ..core.geometry import Pose, rotation_by
 
-RIGID = 7  # unknowns before the coefficients
+RIGID_UNKNOWNS = 7  # unknowns before the coefficients
 
 
-def design(
+def jacobian(
     points: np.ndarray, modes: np.ndarray, rotation: np.ndarray, pulls: np.ndarray, spare: int
 ) -> np.ndarray:
     """(n, m, RIGID + K): how far each point moves along each of its `pulls`, by each unknown.
@@ -21,7 +21,7 @@ def design(
     `points` (n, 3) and their `modes` (n, 3, K) are frontal; `pulls` (n, m, 3) are in the camera's
     frame, into which `rotation` leads. Each row ends in `spare` columns that are not filled.
     """
-    rows = np.empty((len(points), pulls.shape[1], RIGID + modes.shape[2] + spare))
+    rows = np.empty((len(points), pulls.shape[1], RIGID_UNKNOWNS + modes.shape[2] + spare))
     _fill(rows, *(np.ascontiguousarray(a, float) for a in (points, modes, rotation, pulls)))
     return rows
 
@@ -42,17 +42,17 @@ def _fill(
             u = a * r[0, 0] + b * r[1, 0] + c * r[2, 0]
             v = a * r[0, 1] + b * r[1, 1] + c * r[2, 1]
             w = a * r[0, 2] + b * r[1, 2] + c * r[2, 2]
-            out, own = row[RIGID:], modes[n]
+            out, own = row[RIGID_UNKNOWNS:], modes[n]
             for k in range(modes.shape[2]):
                 out[k] = u * own[0, k] + v * own[1, k] + w * own[2, k]
 
 
-def moved(pose: Pose, step: np.ndarray) -> Pose:
+def apply_step(pose: Pose, step: np.ndarray) -> Pose:
     """The pose after a step in the unknowns."""
     return Pose(
         pose.scale * math.exp(step[3]),
         rotation_by(step[:3]) @ pose.rotation,
-        pose.translation + step[4:RIGID] * pose.scale,
+        pose.translation + step[4:RIGID_UNKNOWNS] * pose.scale,
         pose.perspective,
     )
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.errors import RffError
 from ..core.geometry import Pose, align
-from ..core.landmarks import COUNT, FIVE_POINTS, Landmarks, require_spread
+from ..core.landmarks import FIVE_POINTS, LANDMARK_COUNT, Landmarks, require_spread
 from ..core.settings import Settings
 from ..facemodel.model import PointModel
 from .joint import JointFit
@@ -27,7 +27,7 @@ def rigid_pose(landmarks: Landmarks, model: PointModel, settings: Settings) -> P
     gaps = landmarks.points - turned.apply(model.neutral)
     known = ~landmarks.hidden & landmarks.has_depth
     shift = [*np.median(gaps[used, :2], axis=0), np.median(gaps[known, 2]) if known.any() else 0]
-    unpinned = replace(landmarks, pinned=np.zeros(COUNT, bool))
+    unpinned = replace(landmarks, pinned=np.zeros(LANDMARK_COUNT, bool))
     start = replace(turned, translation=np.array(shift))
     return JointFit(unpinned, model.rigid(), settings, start).run(0.2).final.pose
 
@@ -59,9 +59,9 @@ def with_depth(
 def from_five_points(clicked: np.ndarray, model: PointModel) -> Landmarks:
     """All 68 points from the (5, 2) outer eye corners, nose tip and mouth corners."""
     require_spread(clicked)
-    points = np.tile([0.0, 0.0, np.nan], (COUNT, 1))
+    points = np.tile([0.0, 0.0, np.nan], (LANDMARK_COUNT, 1))
     points[FIVE_POINTS, :2] = clicked
-    given = np.isin(np.arange(COUNT), FIVE_POINTS)
+    given = np.isin(np.arange(LANDMARK_COUNT), FIVE_POINTS)
     marks, settings = Landmarks(points, pinned=given, hidden=~given), Settings()
     start = rigid_pose(marks, model, settings)
     if start.rotation[2, 2] < 0:  # the sides were clicked the other way round

@@ -7,9 +7,9 @@ from ..facemodel.model import Anchors, WholeHead
 from ..render.depth import Canvas
 from ..render.fields import blur, ramp
 from ..render.warp import Scene
-from .design import RIGID, design, level_axes
 from .ear import ear_vertices, find_ear
-from .estimate import Clues
+from .estimate import ImageTerms
+from .jacobian import RIGID_UNKNOWNS, jacobian, level_axes
 from .outline import on_neck, trace_outline
 
 # In mm: an edge's deviation, and the gap at which it counts half, on the face and elsewhere.
@@ -29,29 +29,32 @@ DENSITY = (0.35, 2)  # photo pixels for a frontal one, within which details can 
 _Equations = tuple[np.ndarray, np.ndarray]  # weighted rows, and their gaps
 
 
-def read_clues(scene: Scene, head: WholeHead, *, ear: bool) -> Clues:
+def compute_image_terms(scene: Scene, head: WholeHead, *, ear: bool) -> ImageTerms:
     """The clues near the fit in `scene`, whose mesh is a shape of `head`."""
     found = [_outline(scene, head), _halves(scene, head), _ear(scene, head) if ear else None]
     rows, gaps = map(np.concatenate, zip(*filter(None, found), strict=True))
-    return Clues(rows.T @ rows, gaps @ rows)
+    return ImageTerms(rows.T @ rows, gaps @ rows)
 
 
-def outline_clues(scene: Scene, head: WholeHead) -> Clues:
+def outline_terms(scene: Scene, head: WholeHead) -> ImageTerms:
     """Those of the outline alone."""
     rows, gaps = _outline(scene, head)
-    return Clues(rows.T @ rows, gaps @ rows)
+    return ImageTerms(rows.T @ rows, gaps @ rows)
 
 
-def ear_clues(scene: Scene, head: WholeHead) -> Clues:
+def ear_terms(scene: Scene, head: WholeHead) -> ImageTerms:
     """Those of the near ear alone."""
-    rows, gaps = _ear(scene, head) or (np.zeros((0, RIGID + len(head.model.modes))), np.zeros(0))
-    return Clues(rows.T @ rows, gaps @ rows)
+    rows, gaps = _ear(scene, head) or (
+        np.zeros((0, RIGID_UNKNOWNS + len(head.model.modes))),
+        np.zeros(0),
+    )
+    return ImageTerms(rows.T @ rows, gaps @ rows)
 
 
 def _rows(scene: Scene, head: WholeHead, vertices: np.ndarray, pulls: np.ndarray) -> np.ndarray:
     points, modes = scene.mesh.vertices[vertices], head.model.at_vertices.modes[vertices]
     turn = scene.pose.rotation
-    return design(points.astype(float), modes.astype(float), turn, pulls[:, None], 0)[:, 0]
+    return jacobian(points.astype(float), modes.astype(float), turn, pulls[:, None], 0)[:, 0]
 
 
 def _outline(scene: Scene, head: WholeHead) -> _Equations:
@@ -89,7 +92,7 @@ def _ear(scene: Scene, head: WholeHead) -> _Equations | None:
     rows = np.array(
         [_rows(scene, head, some, np.tile(a, (len(some), 1))).mean(axis=0) for a in axes]
     )
-    rows[2, :RIGID] = 0
+    rows[2, :RIGID_UNKNOWNS] = 0
     return root * rows, root * np.r_[shift, 0]
 
 

@@ -64,7 +64,7 @@ def _filtered(frames: Iterable[Timed], width: int, height: int, name: str) -> It
     yield from finished()
 
 
-class Display:
+class FrameConverter:
     """Gives a stream's frames standard colours, square pixels and their intended orientation."""
 
     def __init__(self, stream: Any) -> None:

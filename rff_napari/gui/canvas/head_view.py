@@ -20,7 +20,7 @@ STYLES = ("Texture", "Both", "Wire")
 DIRECTIONS = {"Front": (0.0, 0.0, 1.0), "Side": (1.0, 0.0, 0.0), "As photo": None}
 
 
-class Solid:
+class HeadView:
     """It shows a person's own head while there is one, and otherwise the result."""
 
     def __init__(self, layers: LayerSet, session: Session, heads: HeadFitter) -> None:
@@ -38,7 +38,7 @@ class Solid:
             self._rotation = result.pose.rotation
             self._show_head(Mesh(result.vertices, result.faces), *texture_of(result))
             points = (result.landmarks - result.pose.translation) / result.pose.scale
-            self._show_points(to_world_3d(points), result.fit.shape.final.trust)
+            self._show_points(to_world_3d(points), result.fit.shape.final.relative_weights)
 
     def _show_head(self, mesh: Mesh, texture: np.ndarray, pixels: np.ndarray) -> None:
         self._layers.remove("3D mesh")  # a layer's texture cannot be changed along with its data
@@ -60,7 +60,7 @@ class Solid:
 
     def _show_points(self, points: np.ndarray, trust: np.ndarray) -> None:
         colours, loaded = drawing.weight_colours(trust), self._session.loaded
-        if loaded and loaded.steady:  # unseen points in the first and last frame span the slider
+        if loaded and loaded.smoothed:  # unseen points in the first and last frame span the slider
             frames = np.r_[[self._session.frame] * len(points), 0, len(loaded.frame_times()) - 1]
             points = np.c_[frames, np.vstack([points, points[:2]])]
             colours = np.pad(colours, [(0, 2), (0, 0)])

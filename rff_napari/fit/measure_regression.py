@@ -4,7 +4,7 @@ The network pulls a face toward rest and symmetry, and its points slide as the h
 regression takes both out. It reads the pass over the frontalized face, the given landmarks, the
 fitted mesh and the pose, and corrects the first of these.
 
-`python -m scripts.calibrate measures` fits `readout.npz`. It was fitted on renders of ICT-FaceKit
+`python -m scripts.calibrate measures` fits `regression.npz`. It was fitted on renders of ICT-FaceKit
 heads (MIT), and on faces of the Face Research Lab London Set (DeBruine and Jones, 2017), FairFace
 (Kärkkäinen and Joo, 2021) and the GRID corpus (Cooke, Barker, Cunningham and Shao, 2006), all
 CC BY 4.0; of Pointing'04 (Gourier, Hall and Crowley, 2004); and of the Congressional Pictorial
@@ -20,20 +20,20 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from ..core.landmarks import COUNT, with_dense
-from .detector import view_terms
+from ..core.landmarks import LANDMARK_COUNT, with_dense
+from .detector_errors import view_terms
 from .face import Face
 from .frontal_pass import FrontalPass, at_points, dark_offsets
 from .measures import MEASURED_POINTS
 
-TABLE = Path(__file__).with_name("readout.npz")
+TABLE = Path(__file__).with_name("measure_regression.npz")
 FIRST_LINE_POINT = 17  # the jaw's points lie on no dark line
 LINE_SCALE = 0.6  # the dark lines' offsets are noisier than the points, so they are scaled down
 STILL_POINTS = [27, 28, 29, 36, 39, 42, 45]  # they move little, so positions are taken from them
 
 
 @dataclass(frozen=True, eq=False)
-class Readout:
+class MeasureRegression:
     """What the regression reads, in mm on the frontal face.
 
     `mesh` is the network's (J, 3) points, the 68 first, and `lines` their `dark_offsets`. `given`
@@ -49,7 +49,9 @@ class Readout:
     view: np.ndarray
 
     @classmethod
-    def of(cls, face: Face, given: np.ndarray, frontal: FrontalPass | None = None) -> Readout:
+    def of(
+        cls, face: Face, given: np.ndarray, frontal: FrontalPass | None = None
+    ) -> MeasureRegression:
         """`given` is the frontal landmarks, without outliers."""
         crop, shares, mesh = frontal or FrontalPass.over(face.scene)
         mesh = with_dense(mesh)
@@ -59,13 +61,15 @@ class Readout:
             # regression that would look like an expression, so the network's points stand in.
             is_replaced = np.abs(given - face.frontal_landmarks).max(axis=1) > 1e-6
             disputed = (face.given.pinned | is_replaced)[:, None] & [True, True, False]
-            given, fitted = (np.where(disputed, mesh[:COUNT], p) for p in (given, fitted))
+            given, fitted = (np.where(disputed, mesh[:LANDMARK_COUNT], p) for p in (given, fitted))
         return cls(
             mesh,
-            dark_offsets(cv2.cvtColor(crop, cv2.COLOR_RGB2GRAY), mesh[FIRST_LINE_POINT:COUNT]),
+            dark_offsets(
+                cv2.cvtColor(crop, cv2.COLOR_RGB2GRAY), mesh[FIRST_LINE_POINT:LANDMARK_COUNT]
+            ),
             given,
             fitted,
-            at_points(shares, mesh[:COUNT]),
+            at_points(shares, mesh[:LANDMARK_COUNT]),
             np.r_[view_terms(face.pose)[1:], face.pose.perspective > 0],
         )
 
@@ -82,7 +86,7 @@ class Readout:
     @property
     def start(self) -> np.ndarray:
         """(68, 3): the network's x and y, at the mesh's depth."""
-        return np.c_[self.mesh[:COUNT, :2], self.fitted[:, 2]]
+        return np.c_[self.mesh[:LANDMARK_COUNT, :2], self.fitted[:, 2]]
 
     @property
     def points(self) -> np.ndarray:

@@ -9,7 +9,7 @@ from benchmarks.heads import astronaut_head, view
 from benchmarks.material import sample_face
 from rff_napari import frontalize, pipeline
 from rff_napari.core.geometry import angle_between
-from rff_napari.core.landmarks import COUNT, Landmarks
+from rff_napari.core.landmarks import LANDMARK_COUNT, Landmarks
 from rff_napari.core.photo import Photo
 from rff_napari.core.settings import Settings
 from rff_napari.detect import networks, weights
@@ -18,7 +18,7 @@ from rff_napari.fit.joint import JointFit
 from rff_napari.project.edits import Edits
 from rff_napari.render.fields import ramp
 from rff_napari.render.synthetic import SKIN, render_mesh, shading
-from tests.render.test_faults import symmetric_head
+from tests.picture.test_faults import symmetric_head
 
 IMAGE, POINTS = sample_face()
 
@@ -41,7 +41,7 @@ def test_given_landmarks_need_no_weights_and_fetch_none(turned, tmp_path, monkey
 
 def test_a_pin_overrides_the_dense_points_near_it(model, turned):
     points, dense = model.at_all_points, turned.fit.shape.dense
-    near = np.linalg.norm(points.neutral[COUNT:] - points.neutral[30], axis=1) < 12
+    near = np.linalg.norm(points.neutral[LANDMARK_COUNT:] - points.neutral[30], axis=1) < 12
     pinned = Edits().pin({30: POINTS[30, :2]}).applied_to(Landmarks(POINTS))
 
     def effect(marks):
@@ -96,14 +96,14 @@ def test_the_two_halves_find_the_depth_of_lips_without_landmarks(model, monkeypa
     x, y, z = head.vertices.T
     pout = 5 * ramp(np.hypot(x / 1.5, y - 33), 35, 15) * (z < 20)
     pouting = replace(head, vertices=head.vertices - np.outer(pout, [0, 0, 1]))
-    marks = Landmarks(pose.apply(head.landmarks), "ibug", hidden=np.arange(COUNT) >= 48)
+    marks = Landmarks(pose.apply(head.landmarks), "ibug", hidden=np.arange(LANDMARK_COUNT) >= 48)
 
     def lips(shown):
         """The x in the photo of the middle of the fitted lips."""
         job = pipeline.Job(Photo(shown.render(pose)), marks, model, Settings())
         return pipeline.fit(job).face.fitted[[51, 57, 62, 66], 0].mean()
 
-    monkeypatch.setattr("rff_napari.fit.clues._outline", lambda *_: (np.zeros((0, 135)), []))
+    monkeypatch.setattr("rff_napari.fit.image_terms._outline", lambda *_: (np.zeros((0, 135)), []))
     true = -5 * pose.scale * pose.rotation[0, 2]
     # Both fits have the same landmarks, so their bias cancels, and without the symmetry term the
     # share is 0. At least a third of the pout, 1.7 mm, must come from that term alone.

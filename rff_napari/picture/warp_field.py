@@ -33,7 +33,7 @@ PROTRUSION = 22.0  # mm of depth by which glasses or a fringe may lie before the
 FRAME_WIDTH = 7.0  # mm of border left out at a wide turn, which would bend a dark frame there
 
 
-class Sheet(Regions):
+class WarpField(Regions):
     """Where each cell of the grid is read in the photo, and how well the camera saw it."""
 
     @cached_property

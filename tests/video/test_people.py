@@ -10,7 +10,7 @@ from benchmarks.material import sample_face, swaying_frames, write_video
 from rff_napari import load_model, read_image
 from rff_napari.io.stacks import Stack
 from rff_napari.io.video import read_frames
-from rff_napari.video.tracking import track_face, track_people
+from rff_napari.video.clip_tracking import track_face, track_people
 
 GREY = 110
 
@@ -120,7 +120,7 @@ def test_given_landmarks_are_held_against_each_frame(has_weights, tmp_path, rff,
     sets = np.tile(points, (10, 1, 1))
     sets[6:] += [60, 50, 0]
     np.save(tmp_path / "a.npy", sets)
-    monkeypatch.setattr("rff_napari.video.verdicts.networks_are_at_hand", lambda: has_weights)
+    monkeypatch.setattr("rff_napari.video.clip_quality.networks_are_available", lambda: has_weights)
     clip = write_video(tmp_path / "a.mp4", [image] * 10)
     options = "--export", "mouth", "--landmarks", tmp_path / "a.npy"
     assert "4 of 10 frames (6 to 9)" in rff("frontalize", clip, "-o", tmp_path, *options)
