@@ -1,4 +1,4 @@
-"""`python -m benchmarks [speed] [accuracy] [likeness] [video] [window]`; with no name, speed."""
+"""Print the manual's figures: `python -m benchmarks [PART ...]`, by default `speed`."""
 
 import argparse
 import os

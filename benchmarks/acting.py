@@ -12,7 +12,11 @@ from rff_napari.render.synthetic import render_mesh, shading
 
 from .heads import SIZE
 
-SKIN_END, MOUTH_END, TEETH, EYEBALLS = 11248, 13294, (17039, 21451), (21451, 24591)
+# ICT-FaceKit's vertex numbers.
+SKIN_END = 11248
+MOUTH_END = 13294
+TEETH = (17039, 21451)
+EYEBALLS = (21451, 24591)
 # One after the other, each rising and falling: the blend shapes at their peak.
 SCRIPT = [
     {"jawOpen": 0.6},

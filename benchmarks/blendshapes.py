@@ -20,18 +20,18 @@ POSES = [view(40 * np.sin(t), 15 * np.sin(2 * t)) for t in PHASE]
 
 
 def ours(frames):
-    """(T, 52)."""
+    """Return the (T, 52) blend shape scores of the frontalized frames."""
     return np.transpose(list(frontalize_clip(frames).blendshapes.values()))
 
 
 def untouched(frames):
-    """(T, 52) from the same network, on the detector's points in the frames as they are."""
+    """Return the (T, 52) scores of the same network on the frames as they are."""
     meshes = (next(search_faces(Photo(pixels))).plain.mesh for pixels in frames)
     return np.array([list(score_blendshapes(mesh).values()) for mesh in meshes])
 
 
 def drift(scores):
-    """(52,): the range of each over a clip, between its 5th and 95th percentile."""
+    """Return each score's range over a clip, between its 5th and 95th percentile."""
     return np.subtract(*np.percentile(scores, [95, 5], axis=0))
 
 

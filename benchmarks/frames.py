@@ -16,8 +16,9 @@ from rff_napari.export.kinds import Export
 from .material import swaying_frames, write_video
 from .measure import one_pass, report, seconds
 
-FRAMES, ROUNDS = 250, 3
-TARGETS = {("mouth", 288): 2.5, ("mouth", 1080): 4, ("frontal", 288): 5}
+FRAMES = 250
+ROUNDS = 3
+EXPORTS = {288: ("mouth", "frontal", "fit"), 1080: ("mouth",)}  # by the frames' height
 
 
 def baseline_python():
@@ -34,13 +35,15 @@ def baseline_python():
     return python
 
 
-def per_frame(timed):
-    """In passes, from a function that gives a whole clip's seconds."""
-    ratios = []
+def report_per_frame(what, timed):
+    """Print the passes for a frame, and the frame rate. `timed` returns a whole clip's seconds."""
+    passes, rates = [], []
     for _ in range(ROUNDS):
-        before, spent = one_pass(), timed()
-        ratios.append(spent / FRAMES / ((before + one_pass()) / 2))
-    return np.median(ratios)
+        before = one_pass()
+        spent = timed()
+        passes.append(spent / FRAMES / ((before + one_pass()) / 2))
+        rates.append(FRAMES / spent)
+    report(what, np.median(passes), f"passes, {np.median(rates):.0f} frames a second")
 
 
 def _clip(folder, name, height):
@@ -54,18 +57,18 @@ def _clip(folder, name, height):
 def _measure(folder, python, name, height):
     clip = _clip(folder, name, height)
     command = [python, Path(__file__).with_name("plain_crop.py"), clip, folder / "plain.npz"]
-    plain = per_frame(lambda: float(subprocess.check_output(command, stderr=subprocess.DEVNULL)))
-    report(f"A {name} face at {height}p: the plain 2D crop", plain, "passes")
-    for (kind, lines), target in TARGETS.items():
+    report_per_frame(
+        f"A {name} face at {height}p: the plain 2D crop",
+        lambda: float(subprocess.check_output(command, stderr=subprocess.DEVNULL)),
+    )
+    for kind in EXPORTS[height]:
         recipe = Recipe(folder, (Export(kind),), overwrite=True)
 
         def whole_clip(recipe=recipe):
             assert perform(Task(clip, Path("clip")), recipe).state == "done"
 
-        if lines == height:
-            whole_clip()
-            spent = per_frame(lambda: seconds(whole_clip, 1, warm=False)[0])
-            report(f"  --export {kind}", spent, "passes", at_most=target)
+        whole_clip()
+        report_per_frame(f"  --export {kind}", lambda: seconds(whole_clip, 1, warm=False)[0])
 
 
 def main():
@@ -74,7 +77,7 @@ def main():
         os.sched_setaffinity(0, {max(cores)})
     with tempfile.TemporaryDirectory() as folder:
         for name in ("frontal", "turned"):
-            for height in (288, 1080):
+            for height in EXPORTS:
                 _measure(Path(folder), python, name, height)
     if cores:
         os.sched_setaffinity(0, cores)

@@ -71,7 +71,8 @@ def keeps_ear_spots(photo):
     image = frontalize(marked, plain.landmarks).image.astype(int)
     for k in range(2):
         purity = image[..., 1 + k] - np.delete(image, 1 + k, axis=2).max(axis=2)
-        own, other = np.hsplit(purity, 2)[:: 1 - 2 * k]
+        halves = np.hsplit(purity, 2)
+        own, other = halves[k], halves[1 - k]
         area = (own > 150).sum() * plain.mm_per_pixel**2
         if area < 0.4 * np.pi * 4**2 or other.max() > 60:
             return False
@@ -93,7 +94,8 @@ def _poses(data, folder):
     subprocess.run(command, check=True, capture_output=True)
     scores, held_out = face_scores(data, rows, folder), sorted({r["person"] for r in rows})[1::2]
     _print("Pointing'04 by pose", [row["group"] for row in rows], scores)
-    _print("  people not tuned on", [r["group"] * (r["person"] in held_out) for r in rows], scores)
+    labels = [row["group"] if row["person"] in held_out else "" for row in rows]
+    _print("  people not tuned on", labels, scores)
 
 
 def _print(title, labels, scores):
@@ -128,9 +130,8 @@ def main():
             subprocess.run(command, check=True, capture_output=True)
             scores = face_scores(data, rows, folder)
             _print(variant, [row["group"] for row in rows], scores)
-            _print(
-                "  people not tuned on", [row["group"] * row["held out"] for row in rows], scores
-            )
+            labels = [row["group"] if row["held out"] else "" for row in rows]
+            _print("  people not tuned on", labels, scores)
             _print("  London by skin tone", tones, scores)
             for view, errors in scorer(data, "score_profiles").score(london, folder).items():
                 by_person = np.reshape(errors, (len(list(london.glob("*_03.jpg"))), -1))

@@ -16,7 +16,9 @@ from rff_napari.facemodel.model import Anchors
 from rff_napari.io.landmark_files import read_landmarks
 from rff_napari.io.samples import sample
 
-BASEL_VERTICES, BASEL_IDENTITIES, BASEL_EXPRESSIONS = 53490, 199, 29
+BASEL_VERTICES = 53490
+BASEL_IDENTITIES = 199
+BASEL_EXPRESSIONS = 29
 
 
 def evaluation_data():

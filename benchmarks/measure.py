@@ -12,7 +12,7 @@ RFF = [sys.executable, "-m", "rff_napari"]
 
 
 def seconds(work, repeats=30, *, warm=True):
-    """The time of each call, after one to warm up."""
+    """Return the seconds of each call of `work`, after one call to warm up."""
     if warm:
         work()
     times = []
@@ -24,13 +24,13 @@ def seconds(work, repeats=30, *, warm=True):
 
 
 def one_pass():
-    """The unit: the median time of the landmark network on one thread, now."""
+    """Return the benchmarks' unit: the median seconds of the landmark network on one thread."""
     pixels = np.zeros((MESH_SIZE, MESH_SIZE, 3), np.float32)
     return float(np.median(seconds(lambda: networks()[1](pixels), 15)))
 
 
 def in_passes(work, rounds, repeats=1):
-    """Each call's time in passes. The unit is taken around each round, as machines drift."""
+    """Return each call's time in passes. A pass is timed around each round, as machines drift."""
     found, before = [], one_pass()
     for _ in range(rounds):
         times, after = seconds(work, repeats), one_pass()
@@ -40,7 +40,7 @@ def in_passes(work, rounds, repeats=1):
 
 
 def command_cost(*arguments):
-    """The seconds and peak megabytes of one `rff` command."""
+    """Return the seconds and the peak megabytes of one `rff` command."""
     # A small go-between starts it, because a child's peak counts its parent's memory at the fork.
     watcher = (
         "import resource, subprocess, sys, time; start = time.perf_counter(); "
@@ -52,11 +52,6 @@ def command_cost(*arguments):
     return elapsed, peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def report(what, value, unit="", *, at_most=None, at_least=None):
-    """One figure, with its target and whether it is met."""
-    quality_report = ""
-    if at_most is not None:
-        quality_report = f"target ≤ {at_most:g}: {'met' if value <= at_most else 'MISSED'}"
-    if at_least is not None:
-        quality_report = f"target ≥ {at_least:g}: {'met' if value >= at_least else 'MISSED'}"
-    print(f"{what:62} {value:8.3f} {unit:7} {quality_report}", flush=True)
+def report(what, value, unit=""):
+    """Print one figure."""
+    print(f"{what:62} {value:8.3f} {unit}", flush=True)

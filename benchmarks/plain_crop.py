@@ -10,7 +10,8 @@ import cv2
 import mediapipe
 import numpy as np
 
-ANCHORS, LIPS = [33, 133, 362, 263, 2], [61, 291, 0, 17]  # eye corners and nose base; the lips
+ANCHORS = [33, 133, 362, 263, 2]  # the eyes' corners and the nose's base
+LIPS = [61, 291, 0, 17]
 PLACES = np.float32([[91, 100], [114, 100], [142, 100], [165, 100], [128, 141]])
 
 cv2.setNumThreads(1)

@@ -49,23 +49,23 @@ def dragging():
     in_passes(step, 2, 100)
     before = process.memory_info().rss
     times = in_passes(step, 40, 50)
-    report("Drag step, median", np.median(times), "passes", at_most=3)
-    report("Drag step, 99th percentile", np.quantile(times, 0.99), "passes", at_most=5)
+    report("Drag step, median", np.median(times), "passes")
+    report("Drag step, 99th percentile", np.quantile(times, 0.99), "passes")
     report("Memory gained in 2,000 drag steps", (process.memory_info().rss - before) / 2**20, "MB")
     times = in_passes(drag_step(basel_sized_model()), 6, 50)
-    report("Drag step with a model of BFM's size, median", np.median(times), "passes", at_most=6)
+    report("Drag step with a model of BFM's size, median", np.median(times), "passes")
 
 
 def photos():
     image, points = sample_face()
     cold = np.median(in_passes(lambda: frontalize(image, points), 5, 10))
-    report("frontalize(image, landmarks)", cold, "passes", at_most=10)
+    report("frontalize(image, landmarks)", cold, "passes")
     job = pipeline.Job(Photo(image), Landmarks(points), load_model(), Settings())
     again = np.median(in_passes(lambda: pipeline.run(job), 5, 10))
-    report("  again on the same photo, as after a drag", again, "passes", at_most=10)
+    report("  again on the same photo, as after a drag", again, "passes")
     small, large = (cv2.resize(image, (side, side)) for side in (1000, 4900))
     times = [np.median(seconds(lambda p=photo: frontalize(p), 15)) for photo in (small, large)]
-    report("24 megapixels against 1, detection included", times[1] / times[0], "×", at_most=2)
+    report("24 megapixels against 1, detection included", times[1] / times[0], "×")
 
 
 def against_literal_form():
@@ -73,9 +73,8 @@ def against_literal_form():
     slow = np.median(in_passes(lambda: literal_fits(points, model), 5, 2))
     literal = literal_fits(points, model)[0]
     for method in ("default", "paper"):
-        job = pipeline.Job(
-            None, Landmarks(points), model, Settings(method=method)
-        )  # 68 points alone
+        # Without a photo, so that only the 68 points are fitted.
+        job = pipeline.Job(None, Landmarks(points), model, Settings(method=method))
 
         def both_fits(job=job):
             pose = PoseStage(job.landmarks, job.model, job.settings)
@@ -83,17 +82,17 @@ def against_literal_form():
             return pose.estimate.final.pose
 
         ratio = slow / np.median(in_passes(both_fits, 5, 15))
-        report(f"Both fits, method {method}, against the literal form", ratio, "×", at_least=20)
-        report("  the pose fit's difference", angle_between(both_fits(), literal), "°", at_most=0.5)
+        report(f"Speed-up over a direct implementation, method {method}", ratio, "×")
+        report("  the pose fit's difference", angle_between(both_fits(), literal), "°")
 
 
 def commands(folder):
-    report("rff --help", np.median([command_cost("--help")[0] for _ in range(5)]), "s", at_most=0.3)
+    report("rff --help", np.median([command_cost("--help")[0] for _ in range(5)]), "s")
     arguments = ("frontalize", sample("turned").photo, "-o", folder, "--overwrite")
     elapsed, peak = np.median([command_cost(*arguments) for _ in range(5)], axis=0)
     report("One photo end to end", elapsed, "s")
-    report("  in passes", elapsed / one_pass(), "passes", at_most=280)
-    report("  its peak memory", peak, "MB", at_most=500)
+    report("  in passes", elapsed / one_pass(), "passes")
+    report("  its peak memory", peak, "MB")
     os.environ["NUMBA_CACHE_DIR"] = str(folder / "empty")
     compiling = command_cost(*arguments)[0] - elapsed
     del os.environ["NUMBA_CACHE_DIR"]

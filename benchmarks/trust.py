@@ -22,8 +22,8 @@ from .likeness import face_scores, read_rows
 from .material import require_evaluation_data
 
 
-def _is_doubted(result, marks):
-    """With the detector's weights, and without them."""
+def _is_flagged(result, marks):
+    """Return whether these landmarks get a warning with the detector's weights, and without."""
     photo = result.scene.photo
     fitted = fit(Job(photo, marks, load_model(), result.settings))
     face, size = fitted.face, (photo.width, photo.height)
@@ -32,7 +32,7 @@ def _is_doubted(result, marks):
 
 
 def spoiled(result, rng):
-    """Landmarks by what was done to them."""
+    """Return the result's landmarks spoiled in several ways, by the name of each way."""
     given, scale = result.fit.face.given, result.pose.scale
     centre = given.points.mean(axis=0)
 
@@ -63,12 +63,12 @@ def _try(path, folder, seed):
         return None
     (folder / f"{path.stem}_frontal.png").write_bytes(encode_image(result.image, "png"))
     kinds = {} if seed % 3 else spoiled(result, np.random.default_rng(seed))
-    doubted = {kind: _is_doubted(result, marks) for kind, marks in kinds.items()}
+    flagged = {kind: _is_flagged(result, marks) for kind, marks in kinds.items()}
     return (
         result.quality,
         result.fit.inspection.quality_report.flags,
         result.fit.inspection.evidence,
-        doubted,
+        flagged,
     )
 
 
@@ -98,7 +98,7 @@ def main():
     tried = [entry[3] for entry in good if entry[3]]
     for kind in tried[0]:
         counts = np.sum([entry[kind] for entry in tried], axis=0)
-        print(f"{kind}: of {len(tried)}, {counts[0]} doubted with the weights, {counts[1]} without")
+        print(f"{kind}: of {len(tried)}, {counts[0]} flagged with the weights, {counts[1]} without")
     qualities = np.array([found[row["view"]][0] for row in rows])
     print("Spearman's correlation of quality with -unlike, face and mouth")
     for group in ("", "london", "pointing", "scan"):

@@ -11,7 +11,8 @@ from qtpy.QtWidgets import QApplication, QPushButton
 
 from rff_napari.gui.dock import dock_of
 
-LEFT, NONE = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
+LEFT = Qt.MouseButton.LeftButton
+NONE = Qt.MouseButton.NoButton
 PLAIN = Qt.KeyboardModifier.NoModifier
 
 

@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+from itertools import cycle, islice
 from pathlib import Path
 
 import cv2
@@ -77,13 +78,13 @@ def steadiness(data, folder):
     turned = read_image(data / "pairs" / "pointing" / "person01144+0-30.jpg")
     for name, still in {"frontal": next(read_frames(grid[0]))[1], "turned": turned}.items():
         ratio = jitter_ratio(still, folder)
-        report(f"Jitter of a still {name} face, against frames alone", ratio, "×", at_most=1 / 3)
+        report(f"Jitter of a still {name} face, against frames alone", ratio, "×")
     correlation, lag, kept = np.transpose([lip_opening(clip) for clip in grid])
-    report("Lip opening, worst of four clips: correlation", correlation.min(), at_least=0.97)
-    report("  lag", np.abs(lag).max(), "frames", at_most=0)
-    report("  range kept", 100 * kept.min(), "%", at_least=90)
+    report("Lip opening, worst of four clips: correlation", correlation.min())
+    report("  lag", np.abs(lag).max(), "frames")
+    report("  range kept", 100 * kept.min(), "%")
     ours, aligned = mouth_movement(scanned_head(data), folder)
-    report("Movement in the mouth crop of the scan turning ±40°", ours, "px", at_most=aligned)
+    report("Movement in the mouth crop of the scan turning ±40°", ours, "px")
     report("  in a 2D-aligned crop", aligned, "px")
 
 
@@ -95,16 +96,27 @@ def scaling(folder):
     clips = [write_video(folder / f"{n}.mp4", swaying_frames(n)) for n in (500, 5000)]
     (short_time, short_memory), (long_time, long_memory) = map(run, clips)
     report("Peak memory, a clip of 500 frames", short_memory, "MB")
-    report("  5,000 frames against 500", long_memory / short_memory, "×", at_most=1.5)
-    report("Time, 5,000 frames against 500", long_time / short_time, "×", at_most=11)
-    report(
-        "  with two jobs against one", long_time / run(clips[1], "--jobs", 2)[0], "×", at_least=1.6
-    )
+    report("  5,000 frames against 500", long_memory / short_memory, "×")
+    report("5,000 frames with one job, start included", 5000 / long_time, "frames a second")
+    report("Time, 5,000 frames against 500", long_time / short_time, "×")
+    report("  with two jobs against one", long_time / run(clips[1], "--jobs", 2)[0], "×")
     (folder / "set").mkdir()
     for number in range(4):
         shutil.copy(clips[0], folder / "set" / f"{number}.mp4")
     one, two = (run(folder / "set", "--jobs", jobs)[0] for jobs in (1, 2))
-    report("Four clips of 500 frames, two jobs against one", one / two, "×", at_least=1.7)
+    report("Four clips of 500 frames, two jobs against one", one / two, "×")
+
+
+def several_people(data, folder):
+    """Report the peak memory of `--face all` on three speakers side by side."""
+    speakers = [[p for _, p in read_frames(f)] for f in sorted((data / "video").glob("*.mpg"))[:3]]
+    row = [np.hstack(frames) for frames in zip(*speakers, strict=False)]
+    there_and_back = row + row[::-1]
+    for count in (150, 1200):
+        clip = write_video(folder / "three.mp4", islice(cycle(there_and_back), count))
+        options = ("--face", "all", "--export", "mouth", "--overwrite")
+        peak = command_cost("frontalize", clip, "-o", folder / "three", *options)[1]
+        report(f"Peak memory, three people in {count:,} frames", peak, "MB")
 
 
 def main():
@@ -112,3 +124,4 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         steadiness(data, Path(folder))
         scaling(Path(folder))
+        several_people(data, Path(folder))

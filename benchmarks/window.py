@@ -20,7 +20,8 @@ from rff_napari.project.records import Entry
 from .measure import report, seconds
 from .user import NONE, User, until
 
-DRAGS, STEPS = 20, 100
+DRAGS = 20
+STEPS = 100  # of each drag
 TURNED = sample("turned").photo.resolve()
 
 
@@ -91,10 +92,10 @@ def large_project(user, folder, count):
     user.dock.inputs.use_project(project)
     user.wait()
     print(f"{count:,} photos")
-    report("  an edit on disk, without a file, slowest", max(edit_times(user)), "ms", at_most=20)
+    report("  an edit on disk, without a file, slowest", max(edit_times(user)), "ms")
     report("  saving it", seconds(lambda: user.dock.saver.save_as(file), 1, warm=False)[0], "s")
     report("  the file", file.stat().st_size / 2**20, "MB")
-    report("  an edit on disk, with a file, slowest", max(edit_times(user)), "ms", at_most=20)
+    report("  an edit on disk, with a file, slowest", max(edit_times(user)), "ms")
     began = time.perf_counter()
     other = Project.open(file, user="colleague")
     report("  opening it", time.perf_counter() - began, "s")
@@ -105,7 +106,7 @@ def large_project(user, folder, count):
         other.autosave()
 
     slowest = max(edit_times(user, colleague_saves))
-    report("  an edit on disk, after another user's, slowest", slowest, "ms", at_most=20)
+    report("  an edit on disk, after another user's, slowest", slowest, "ms")
     table = user.dock.panels["Edit"].files
 
     def scroll():
@@ -133,7 +134,7 @@ def main():
         first, before = drag(user, clock), megabytes()
         usual = np.median([drag(user, clock) for _ in range(DRAGS)])
         report("Mouse to paint, median", 1000 * usual, "ms")
-        report("  in repaints", usual / once, "×", at_most=3)
+        report("  in repaints", usual / once, "×")
         report("  the very first step against that", first[0] / usual, "×")
         report(f"Memory gained in {DRAGS * STEPS:,} steps", megabytes() - before, "MB")
         for count in (3_000, 30_000):

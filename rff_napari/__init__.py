@@ -34,7 +34,7 @@ _HOMES = {
     "NoFaceError": "core.errors",
     "RffError": "core.errors",
     "build_model": "facemodel.load",
-    "fit_model": "api.people",
+    "fit_model": "api.person",
     "frontalize": "api.photos",
     "frontalize_all": "api.photos",
     "frontalize_clip_all": "api.clips",

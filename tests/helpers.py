@@ -8,7 +8,8 @@ from PIL import Image
 from rff_napari.io.samples import sample
 from rff_napari.project import database
 
-TURNED, ASTRONAUT = sample("turned").photo, sample("astronaut").photo
+TURNED = sample("turned").photo
+ASTRONAUT = sample("astronaut").photo
 
 
 def difference(a, b):

@@ -10,6 +10,7 @@ from benchmarks.heads import astronaut_head, view
 from benchmarks.material import sample_face
 from rff_napari import frontalize, pipeline
 from rff_napari.core.photo import Photo
+from rff_napari.facemodel.topology import boundary_vertices
 from rff_napari.pipeline.assembly import assemble
 from rff_napari.render.fields import blur
 from rff_napari.render.synthetic import BACKDROP
@@ -50,12 +51,30 @@ def in_texture(head, point):
     return np.rint(head.colours[nearest]).astype(int)
 
 
+def with_shoulders(head):
+    """The mesh is cut off at the neck's base, where a real neck widens into the shoulders.
+
+    The head is raised too, so that the photo's border does not cut the neck.
+    """
+    vertices, rim = head.vertices.copy(), boundary_vertices(head.faces)
+    base = rim[vertices[rim, 1] > head.landmarks[8, 1]]
+    vertices[base] += 1.2 * (vertices[base] - vertices[base].mean(axis=0)) + [0, 60, 0]
+    return replace(head, vertices=vertices - [0, 20, 0], landmarks=head.landmarks - [0, 20, 0])
+
+
+def changed_in_place(image, reference):
+    """Pixels that differ from all of the reference's within 1 mm, so not by a moved edge."""
+    reach = np.ones((5, 5))
+    darker = cv2.subtract(cv2.erode(reference, reach), image)
+    brighter = cv2.subtract(image, cv2.dilate(reference, reach))
+    return np.maximum(darker, brighter).max(axis=2) > 25
+
+
 @TURNS
-def test_no_backdrop_and_no_holes_on_the_face(yaw):
-    result = seen(astronaut_head(), yaw, GREEN)
+def test_no_backdrop_and_no_holes_on_the_face_or_the_neck(yaw):
+    result = seen(with_shoulders(astronaut_head()), yaw, GREEN)
     face = np.isfinite(result.depth)
-    collar = int(result.frontal_landmarks[8, 1]) + 20  # the rendered neck ends below it
-    assert (green(result.image) & face)[:collar].sum() < 10
+    assert (green(result.image) & face).sum() < 10
     assert cv2.connectedComponents(np.pad(~face, 1, constant_values=True).view(np.uint8))[0] == 2
     assert (result.image[face].max(axis=1) > 0).all()
 
@@ -120,6 +139,11 @@ def test_what_is_on_one_side_stays_there(yaw, mark, model):
     changed = np.abs(result.image.astype(int) - without.image).max(axis=2) > 25
     assert changed[:, 192:].sum() > 60
     assert not changed[:, :192].any()
+
+    # End to end: each photo is detected, fitted and drawn by itself.
+    changed = changed_in_place(result.image, frontalize(plain).image) & np.isfinite(result.depth)
+    assert changed[:, 192:].sum() > 60
+    assert changed[:, :192].sum() < changed[:, 192:].sum() / 4  # a mirrored mark gives as many
 
 
 @TURNS
