@@ -71,7 +71,7 @@ class FileList(QTableView):
         header = self.horizontalHeader()
         header.setDefaultSectionSize(78)
         header.setHighlightSections(False)
-        header.setSectionResizeMode(0, QHeaderView.ResizeMode.Tracklet)
+        header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         header.sectionClicked.connect(lambda column: self._listing.sort(COLUMNS[column]))
         self.menu = QMenu(self)
         actions: dict[str, Callable[[list[Path]], None]] = {
