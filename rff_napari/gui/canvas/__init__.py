@@ -1,1 +1,1 @@
-"""What is drawn on napari's canvas, and what the mouse does there."""
+"""The layers drawn on napari's canvas, its camera, and mouse input on it."""

@@ -1,6 +1,12 @@
-"""Keeping the face in view: from photo to photo, and from frame to frame."""
+"""A camera that keeps the face in view from photo to photo and from frame to frame.
+
+Each part of the face has a default view, computed from the landmarks. The user's zoom and pan
+are stored relative to that view, so they carry over when the face moves or another photo opens.
+"""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 from qtpy.QtCore import QObject, Qt, QTimer, Signal
@@ -9,22 +15,43 @@ from ..state.editor import Editor
 from .drawing import to_world
 from .layers import LayerSet
 
-# The landmarks that a view centres on, and in mm how far above them and how much it shows.
-PARTS = {
-    "face": (np.r_[0:17, 27:36], 6.0, (190.0, 170.0)),
-    "mouth": (np.r_[48:68], 0.0, (54.0, 84.0)),
-    "eyes": (np.r_[36:48], 5.0, (62.0, 128.0)),
+
+class PartView(NamedTuple):
+    """The default view of one part of the face."""
+
+    landmarks: np.ndarray  # indices of the landmarks that the view centres on
+    offset_up: float  # mm by which its centre lies above theirs
+    extent: tuple[float, float]  # mm of height and width that it shows at least
+
+
+PART_VIEWS = {
+    "face": PartView(np.r_[0:17, 27:36], 6.0, (190.0, 170.0)),
+    "mouth": PartView(np.r_[48:68], 0.0, (54.0, 84.0)),
+    "eyes": PartView(np.r_[36:48], 5.0, (62.0, 128.0)),
 }
-RIGID_UNKNOWNS = np.r_[0:4, 13:17, 27:36, 36, 39, 42, 45]  # landmarks that speech does not move
-RIGID_RADIUS = 52.0  # mm, their root-mean-square distance from their centre
-RIGID_FLAT_RADIUS = 46.0  # the same without depth
+CHIN = 8  # landmark index
+NOSE_BRIDGE = 27  # landmark index
+RIGID_LANDMARKS = np.r_[0:4, 13:17, 27:36, 36, 39, 42, 45]  # those that speech does not move
+RIGID_RADIUS_3D = 52.0  # mm, their root-mean-square distance from their centre
+RIGID_RADIUS_2D = 46.0  # mm, the same distance without depth
+MIN_VIEW_SIZE = 20  # screen pixels
+PAN_TOLERANCE = 0.05  # screen pixels; a smaller pan is ignored
+ZOOM_TOLERANCE = 1e-4  # a smaller relative change of the zoom is ignored
 
 
 class Camera(QObject):
-    """The view is a `part` of the face, with the user's own zoom and shift on top of that.
+    """Shows a part of the face, with the user's zoom and pan applied on top.
 
-    `focus` is the photo's row and column in the middle of the view, and `zoom` is screen pixels
-    for one of the photo's. Both hold for the 2D view, also if napari has transposed it.
+    `focus` and `zoom` describe the 2D view, also if napari has transposed it.
+
+    Attributes
+    ----------
+    part : str
+        A key of `PART_VIEWS`, or "photo" for the whole photo.
+    focus : (2,) array
+        The photo's row and column at the centre of the view.
+    zoom : float
+        Screen pixels per photo pixel.
     """
 
     moved = Signal()
@@ -32,125 +59,156 @@ class Camera(QObject):
 
     def __init__(self, layers: LayerSet, editor: Editor) -> None:
         super().__init__()
-        self._layers, self._session = layers, editor.session
+        self._layers = layers
+        self._session = editor.session
         self._viewer = viewer = layers.viewer
-        self._napari = viewer.scene.camera
-        self.part, self._magnified, self._shift = "face", 1.0, np.zeros(2)
-        self.focus, self.zoom = np.zeros(2), 1.0
-        self._home: tuple[np.ndarray, float] | None = None
-        self._aimed_for: tuple[object, ...] = ()
-        self._is_setting = self._has_news = False
+        self._napari_camera = viewer.scene.camera
+        self.part = "face"
+        self._user_zoom = 1.0
+        self._user_pan = np.zeros(2)
+        self.focus = np.zeros(2)
+        self.zoom = 1.0
+        self._default_view: tuple[np.ndarray, float] | None = None  # the part's focus and zoom
+        self._aimed_layout: tuple[object, ...] = ()
+        self._is_setting = self._has_unreported_move = False
         # One turn of the wheel is two events. They are reported as one, still before the repaint.
-        self._moved_by_user.connect(self._report, Qt.ConnectionType.QueuedConnection)
-        self._again = QTimer(self, interval=0, singleShot=True)
-        self._again.timeout.connect(self.aim)
-        self._links = [
-            (self._napari.events.center, self._on_moved),
-            (self._napari.events.zoom, self._on_moved),
+        self._moved_by_user.connect(self._report_move, Qt.ConnectionType.QueuedConnection)
+        self._aim_timer = QTimer(self, interval=0, singleShot=True)
+        self._aim_timer.timeout.connect(self.aim)
+        self._connections = [
+            (self._napari_camera.events.center, self._on_moved),
+            (self._napari_camera.events.zoom, self._on_moved),
             (viewer.canvas.events.size, self.aim_soon),
             (viewer.dims.events.order, self.aim_soon),
         ]
-        for emitter, slot in self._links:
+        for emitter, slot in self._connections:
             emitter.connect(slot)
         editor.look_at_part.connect(self.show)
         editor.look_at_point.connect(self._centre_on)
 
     def close(self) -> None:
-        """Leave the camera to napari."""
-        self._again.stop()
-        for emitter, slot in self._links:
+        """Disconnect from the viewer, leaving the camera to napari."""
+        self._aim_timer.stop()
+        for emitter, slot in self._connections:
             emitter.disconnect(slot)
 
     def _as_displayed(self, pair: np.ndarray) -> np.ndarray:
-        """A row and a column as the screen has them, or the other way."""
+        """Convert a (row, column) pair to the screen's axis order, or back."""
         first, second = self._viewer.dims.displayed[-2:]
         return pair[::-1] if first > second else pair
 
     @property
     def size(self) -> np.ndarray:
-        """The view's screen pixels along the photo's height and width; in a grid, one cell's."""
+        """The view's (2,) size in screen pixels, along the photo's height and width.
+
+        In grid mode this is the size of one cell.
+        """
         size = np.array(self._viewer.canvas.viewbox_size(self._viewer.layers), float)
-        return self._as_displayed(size.clip(20))
+        return self._as_displayed(size.clip(MIN_VIEW_SIZE))
 
     @property
-    def _arrangement(self) -> tuple[object, ...]:
+    def _layout(self) -> tuple[object, ...]:
+        """The view's size and axis order. napari moves the camera when these change."""
         return *self.size, self._viewer.dims.order
 
     def show(self, part: str) -> None:
-        """Fill the view with one of `PARTS`, or with the "photo"."""
-        self.part, self._magnified, self._shift = part, 1.0, np.zeros(2)
+        """Go to the default view of one of `PART_VIEWS`, or of the whole "photo"."""
+        self.part = part
+        self._user_zoom = 1.0
+        self._user_pan = np.zeros(2)
         self.aim()
 
     def hold(self) -> None:
-        """Layers are about to come and go, and napari may move the camera for them."""
-        self._home = None
+        """Stop recording moves as the user's zoom and pan until the next `aim`.
+
+        Call it before layers are added or removed, since napari may move the camera for them.
+        """
+        self._default_view = None
 
     def aim_soon(self) -> None:
-        """Once napari has finished what it is in the midst of."""
-        self._again.start()
+        """Call `aim` once napari has finished handling its current event."""
+        self._aim_timer.start()
 
     def aim(self) -> None:
-        """Show the same view of the face, wherever that is now."""
-        session, self._home = self._session, None
+        """Restore the chosen view of the face, at the face's current position."""
+        session = self._session
+        self._default_view = None
         if session.loaded is None or self._viewer.dims.ndisplay == 3:
             return
         if session.face is None or self.part == "photo":
-            size = np.array([session.loaded.photo.height, session.loaded.photo.width])
-            point, zoom = size / 2 - 0.5, float((self.size / size).min())
+            photo_size = np.array([session.loaded.photo.height, session.loaded.photo.width])
+            focus = photo_size / 2 - 0.5
+            zoom = float((self.size / photo_size).min())
         else:
             points = session.loaded.base_landmarks(session.face, session.frame).points
-            (chosen, above, span), scale = PARTS[self.part], _pixels_per_mm(points)
-            up = to_world(points[27] - points[8])
-            up /= np.hypot(*up) + 1e-9
-            point = to_world(points[chosen]).mean(axis=0) + above * scale * up
-            zoom = float((self.size / span).min() / scale)
+            focus, zoom = self._view_of_part(points)
         if session.face is None:
-            self._set(point, zoom)
+            self._set(focus, zoom)
         else:
-            self._set(point + self._shift / zoom, zoom * self._magnified)
-            self._home = point, zoom
+            self._set(focus + self._user_pan / zoom, zoom * self._user_zoom)
+            self._default_view = focus, zoom
+
+    def _view_of_part(self, points: np.ndarray) -> tuple[np.ndarray, float]:
+        """Return the focus and zoom that frame `part` of a face with these (68, 3) landmarks."""
+        view = PART_VIEWS[self.part]
+        scale = _pixels_per_mm(points)
+        up = to_world(points[NOSE_BRIDGE] - points[CHIN])
+        up /= np.hypot(*up) + 1e-9
+        focus = to_world(points[view.landmarks]).mean(axis=0) + view.offset_up * scale * up
+        return focus, float((self.size / view.extent).min() / scale)
 
     def _set(self, focus: np.ndarray, zoom: float) -> None:
-        self.focus, self.zoom, self._aimed_for = focus, zoom, self._arrangement
+        """Move napari's camera without taking the move for the user's."""
+        self.focus = focus
+        self.zoom = zoom
+        self._aimed_layout = self._layout
         self._is_setting = True
         try:
-            self._napari.center, self._napari.zoom = tuple(self._as_displayed(focus)), zoom
+            self._napari_camera.center = tuple(self._as_displayed(focus))
+            self._napari_camera.zoom = zoom
         finally:
             self._is_setting = False
         self.moved.emit()
 
     def _centre_on(self, index: int) -> None:
-        """The next photo still opens with the view that the user chose."""
-        if (marks := self._session.annotations()) and self._viewer.dims.ndisplay == 2:
-            self._set(to_world(marks.points[index]), self.zoom)
+        """Centre on a landmark. The next photo still opens with the view that the user chose."""
+        if (landmarks := self._session.annotations()) and self._viewer.dims.ndisplay == 2:
+            self._set(to_world(landmarks.points[index]), self.zoom)
 
     def _on_moved(self) -> None:
+        """Record a move by the user, or undo one that napari made by itself."""
         if self._is_setting or self._viewer.dims.ndisplay == 3:
             return
-        focus, zoom = self._as_displayed(np.array(self._napari.center[-2:])), self._napari.zoom
-        same_place = np.allclose(focus, self.focus, rtol=0, atol=0.05 / zoom)
-        if same_place and abs(zoom / self.zoom - 1) < 1e-4:
+        focus = self._as_displayed(np.array(self._napari_camera.center[-2:]))
+        zoom = self._napari_camera.zoom
+        same_focus = np.allclose(focus, self.focus, rtol=0, atol=PAN_TOLERANCE / zoom)
+        if same_focus and abs(zoom / self.zoom - 1) < ZOOM_TOLERANCE:
             return
-        is_napari_s = self._layers.is_writing or self._aimed_for != self._arrangement
-        if is_napari_s or self._again.isActive():
+        moved_by_napari = self._layers.is_writing or self._aimed_layout != self._layout
+        if moved_by_napari or self._aim_timer.isActive():
             self.aim_soon()
             return
-        self.focus, self.zoom = focus, float(zoom)
-        if self._home:
-            point, usual = self._home
-            self._magnified, self._shift = zoom / usual, (focus - point) * usual
-        self._has_news = True
+        self.focus = focus
+        self.zoom = float(zoom)
+        if self._default_view:
+            default_focus, default_zoom = self._default_view
+            self._user_zoom = zoom / default_zoom
+            self._user_pan = (focus - default_focus) * default_zoom
+        self._has_unreported_move = True
         self._moved_by_user.emit()
 
-    def _report(self) -> None:
-        if self._has_news:
-            self._has_news = False
+    def _report_move(self) -> None:
+        if self._has_unreported_move:
+            self._has_unreported_move = False
             self.moved.emit()
 
 
 def _pixels_per_mm(points: np.ndarray) -> float:
-    """From the parts that speech does not move, so that the view does not pump."""
-    rigid = points[RIGID_UNKNOWNS]
+    """Estimate the face's scale from (68, 3) landmarks, whose depth may be NaN.
+
+    Only the rigid landmarks count, so that the zoom does not pulse while the person speaks.
+    """
+    rigid = points[RIGID_LANDMARKS]
     if np.isnan(rigid).any():
-        return max(float(np.sqrt(rigid[:, :2].var(axis=0).sum())) / RIGID_FLAT_RADIUS, 1e-3)
-    return max(float(np.sqrt(rigid.var(axis=0).sum())) / RIGID_RADIUS, 1e-3)
+        return max(float(np.sqrt(rigid[:, :2].var(axis=0).sum())) / RIGID_RADIUS_2D, 1e-3)
+    return max(float(np.sqrt(rigid.var(axis=0).sum())) / RIGID_RADIUS_3D, 1e-3)

@@ -11,25 +11,34 @@ from ..state.session import Session
 from . import drawing
 from .drawing import to_world_3d
 from .layers import LayerSet
-from .photo_pane import DOTS
+from .photo_pane import DOT_STYLE
 
 ROLES = ("3D mesh", "3D landmarks", "3D wire")
 AXES = ("frame", "z", "y", "x")
 STYLES = ("Texture", "Both", "Wire")
-# Where the camera looks, in the head's frame; None is as the photo's camera did.
+WIRE_LIFT = 0.4  # mm above the surface, so that the texture does not hide the wire
+HEAD_FILL = 0.9  # the fraction of the canvas that the head spans
+# View directions in the head's frame; None is the direction of the photo's camera.
 DIRECTIONS = {"Front": (0.0, 0.0, 1.0), "Side": (1.0, 0.0, 0.0), "As photo": None}
 
 
 class HeadView:
-    """It shows a person's own head while there is one, and otherwise the result."""
+    """Draws the 3D layers: a person's fitted head while there is one, or else the result.
+
+    `style` is one of `STYLES`.
+    """
 
     def __init__(self, layers: LayerSet, session: Session, heads: HeadFitter) -> None:
-        self._layers, self._session, self._heads = layers, session, heads
-        self.style, self._rotation = STYLES[0], np.eye(3)
+        self._layers = layers
+        self._session = session
+        self._heads = heads
+        self.style = STYLES[0]
+        self._rotation = np.eye(3)
 
     def show(self) -> None:
-        """The head turns as in the photo, but stays in its place all through a clip."""
-        result, head = self._session.shown, self._heads.head
+        """Update the 3D layers. The head is rotated as in the photo, but stays at the origin."""
+        result = self._session.shown
+        head = self._heads.head
         if head:
             self._rotation = np.eye(3)
             self._show_head(Mesh(head.vertices, head.faces), head.texture, head.pixels)
@@ -41,6 +50,7 @@ class HeadView:
             self._show_points(to_world_3d(points), result.fit.shape.final.relative_weights)
 
     def _show_head(self, mesh: Mesh, texture: np.ndarray, pixels: np.ndarray) -> None:
+        """Draw the mesh and its wire. `pixels` is each vertex's (x, y) in the square `texture`."""
         self._layers.remove("3D mesh")  # a layer's texture cannot be changed along with its data
         style = {
             "texture": texture,
@@ -54,17 +64,20 @@ class HeadView:
         if self.style == "Texture":
             self._layers.remove("3D wire")
         else:
-            ends = to_world_3d(drawing.contours(mesh, (0, 1, 2), lift=0.4) @ self._rotation.T)
-            style = drawing.WIRE | {"edge_width": 0.8, "opacity": 0.55}
-            self._layers.show("3D wire", "vectors", drawing.between(ends), style)
+            ends = to_world_3d(drawing.contours(mesh, (0, 1, 2), lift=WIRE_LIFT) @ self._rotation.T)
+            style = drawing.WIRE_STYLE | {"edge_width": 0.8, "opacity": 0.55}
+            self._layers.show("3D wire", "vectors", drawing.segment_vectors(ends), style)
 
-    def _show_points(self, points: np.ndarray, trust: np.ndarray) -> None:
-        colours, loaded = drawing.weight_colours(trust), self._session.loaded
-        if loaded and loaded.smoothed:  # unseen points in the first and last frame span the slider
+    def _show_points(self, points: np.ndarray, weights: np.ndarray) -> None:
+        """Draw the (68, 3) landmarks, coloured by their (68,) relative weights."""
+        colours = drawing.weight_colours(weights)
+        loaded = self._session.loaded
+        if loaded and loaded.smoothed:
+            # Transparent points in the first and last frame make the slider span the clip.
             frames = np.r_[[self._session.frame] * len(points), 0, len(loaded.frame_times()) - 1]
             points = np.c_[frames, np.vstack([points, points[:2]])]
             colours = np.pad(colours, [(0, 2), (0, 0)])
-        style = DOTS | {
+        style = DOT_STYLE | {
             "size": 3,
             "border_width": 0,
             "axis_labels": AXES[-points.shape[1] :],
@@ -73,14 +86,19 @@ class HeadView:
         layer.editable = False  # a drag in 3D has no meaning in the photo
 
     def look(self, name: str) -> None:
-        """Fill the view with the head, from one of the `DIRECTIONS`."""
-        viewer, mesh = self._layers.viewer, self._layers.get("3D mesh")
+        """Fill the view with the head, seen from one of the `DIRECTIONS`."""
+        viewer = self._layers.viewer
+        mesh = self._layers.get("3D mesh")
         if mesh is None:
             return
-        turn = self._rotation if DIRECTIONS[name] else np.eye(3)
-        ahead, up = to_world_3d(np.array([DIRECTIONS[name] or (0, 0, 1), (0, -1, 0)]) @ turn.T)
+        direction = DIRECTIONS[name]
+        rotation = self._rotation
+        if direction is None:
+            direction = (0.0, 0.0, 1.0)
+            rotation = np.eye(3)
+        forward_and_up = to_world_3d(np.array([direction, (0, -1, 0)]) @ rotation.T)
         low, high = mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)
         camera = viewer.scene.camera
-        camera.set_view_direction(*map(tuple, self._layers.as_displayed(np.array([ahead, up]))))
+        camera.set_view_direction(*map(tuple, self._layers.as_displayed(forward_and_up)))
         camera.center = tuple((low + high) / 2)
-        camera.zoom = 0.9 * min(viewer.canvas.size) / float((high - low).max())
+        camera.zoom = HEAD_FILL * min(viewer.canvas.size) / float((high - low).max())

@@ -1,4 +1,8 @@
-"""Turning what the mouse does on the canvas into edits."""
+"""Turns mouse input on the canvas into edits: dragging, selecting, and adding a face.
+
+A gesture is a generator, as napari's drag callbacks are: it runs up to its first `yield` on the
+press, and is resumed for each move and for the release, with `event` updated in place.
+"""
 
 from __future__ import annotations
 
@@ -14,8 +18,12 @@ from . import drawing
 from .display import Display
 from .drawing import to_world
 
-REACH, SLOP = 10.0, 2.5  # screen pixels: to grab a point; before a press becomes a drag
-CLICKS = (
+GRAB_RADIUS = 10.0  # screen pixels within which a press grabs a landmark
+DRAG_THRESHOLD = 2.5  # screen pixels that the mouse must move before a press becomes a drag
+LEFT_BUTTON = 1
+CLICK_RING_RADIUS = 4  # screen pixels, of the ring around each of the five clicked points
+MIN_MOVE = 1e-3  # photo pixels; a landmark that napari's tools moved by less is unchanged
+FIVE_POINT_PROMPTS = (
     "the outer corner of the eye on the left",
     "the outer corner of the eye on the right",
     "the tip of the nose",
@@ -26,15 +34,18 @@ Gesture = Generator[None, None, None]
 
 
 class Mouse(QObject):
-    """It acts while the selected layer would only pan, and otherwise leaves that layer its tool."""
+    """Handles the mouse in the 2D view, unless the active layer has a tool other than pan/zoom."""
 
     hovered = Signal(object)  # a landmark's index, or None
 
     def __init__(self, display: Display, editor: Editor) -> None:
         super().__init__()
-        self._display, self._layers, self._viewer = display, display.layers, display.viewer
-        self._editor, self._session = editor, editor.session
-        self._placing: str | None = None
+        self._display = display
+        self._layers = display.layers
+        self._viewer = display.viewer
+        self._editor = editor
+        self._session = editor.session
+        self._placing: str | None = None  # "box" or "points" while a face is being added
         self._clicked: list[np.ndarray] = []
         self._layers.created.connect(self._on_created)
         editor.selection_changed.connect(self._show_selection)
@@ -43,40 +54,52 @@ class Mouse(QObject):
         self._viewer.mouse_drag_callbacks.append(self._on_press)
 
     def close(self) -> None:
-        """Stop listening."""
+        """Remove the mouse callbacks from the viewer."""
         self._viewer.mouse_move_callbacks.remove(self._on_hover)
         self._viewer.mouse_drag_callbacks.remove(self._on_press)
 
-    def _place(self, event: Any) -> np.ndarray:
+    def _position(self, event: Any) -> np.ndarray:
+        """Return the event's (row, column) in the photo."""
         return np.array(event.position[-2:], float)
 
-    def _is_ours(self) -> bool:
+    def _handles_mouse(self) -> bool:
+        """Return whether mouse input is now meant for the plugin, and not for a napari tool."""
         active = self._viewer.layers.selection.active
         if self._viewer.dims.ndisplay == 3 or self._session.loaded is None:
             return False
         return active is None or active.mode == "pan_zoom" or bool(self._placing)
 
-    def point_at(self, place: np.ndarray) -> int | None:
-        """The nearest landmark within reach. One on the hidden side must be alone, or selected."""
-        points, layer = self._display.pane.points(), self._layers.get("landmarks")
+    def point_at(self, position: np.ndarray) -> int | None:
+        """Return the index of the landmark within `GRAB_RADIUS` of a world position, or None.
+
+        The nearest wins, with a slight preference for selected ones. An unselected landmark on the
+        far side wins only if no other is in reach.
+        """
+        points = self._display.pane.points()
+        layer = self._layers.get("landmarks")
         if points is None or (layer is not None and not layer.visible):
             return None
-        distances = np.hypot(*(points - place).T) * self._display.camera.zoom
-        chosen = np.isin(np.arange(LANDMARK_COUNT), list(self._editor.selection))
-        ranks = distances + REACH * (self._display.pane.far & ~chosen) - SLOP * chosen
-        ranks[distances > REACH] = np.inf
-        return int(ranks.argmin()) if np.isfinite(ranks.min()) else None
+        distances = np.hypot(*(points - position).T) * self._display.camera.zoom
+        selected = np.isin(np.arange(LANDMARK_COUNT), list(self._editor.selection))
+        is_behind = self._display.pane.far & ~selected
+        costs = distances + GRAB_RADIUS * is_behind - DRAG_THRESHOLD * selected
+        costs[distances > GRAB_RADIUS] = np.inf
+        return int(costs.argmin()) if np.isfinite(costs.min()) else None
 
     def _on_hover(self, _: Any, event: Any) -> None:
         if not self._session.dragging:
-            self.hovered.emit(self.point_at(self._place(event)) if self._is_ours() else None)
+            self.hovered.emit(
+                self.point_at(self._position(event)) if self._handles_mouse() else None
+            )
 
     def _on_press(self, _: Any, event: Any) -> Gesture:
-        if event.button != 1 or not self._is_ours():
+        """Start the gesture that a press calls for: a box, a landmark drag, or a pan or click."""
+        if event.button != LEFT_BUTTON or not self._handles_mouse():
             return
-        start, adding = self._place(event), "Shift" in event.modifiers
+        start = self._position(event)
+        extends_selection = "Shift" in event.modifiers
         index = None if self._placing else self.point_at(start)
-        if self._placing == "box" or (adding and not self._placing):
+        if self._placing == "box" or (extends_selection and not self._placing):
             yield from self._without_panning(self._draw_box(event, start, index))
         elif index is not None:
             yield from self._without_panning(self._drag(event, start, index))
@@ -85,34 +108,44 @@ class Mouse(QObject):
             yield
             while event.type == "mouse_move":  # napari pans
                 yield
-            if np.hypot(*(event.pos - pressed)) < SLOP:
+            if np.hypot(*(event.pos - pressed)) < DRAG_THRESHOLD:
                 self._click(start)
 
     def _without_panning(self, gesture: Gesture) -> Gesture:
+        """Run a gesture with napari's panning switched off."""
         camera = self._viewer.scene.camera
-        before, camera.mouse_pan = camera.mouse_pan, False
+        before = camera.mouse_pan
+        camera.mouse_pan = False
         try:
             yield from gesture
         finally:
             camera.mouse_pan = before
 
     def _has_moved(self, event: Any, start: np.ndarray) -> bool:
-        return np.hypot(*(self._place(event) - start)) * self._display.camera.zoom > SLOP
+        return (
+            np.hypot(*(self._position(event) - start)) * self._display.camera.zoom > DRAG_THRESHOLD
+        )
 
     def _drag(self, event: Any, start: np.ndarray, index: int) -> Gesture:
-        editor, session, points = self._editor, self._session, self._display.pane.points()
+        """Drag the selection by landmark `index`. A click without a move selects only that one.
+
+        The gesture ends early if another photo or frame is shown meanwhile.
+        """
+        editor = self._editor
+        session = self._session
+        points = self._display.pane.points()
         if index not in editor.selection:
             editor.select([index])
-        shown, chosen, is_moving = (session.loaded, session.frame), sorted(editor.selection), False
+        shown_at_press = (session.loaded, session.frame)
+        selected = sorted(editor.selection)
+        is_moving = False
         yield
-        while points is not None and shown == (session.loaded, session.frame):
-            is_down, is_moving = (
-                event.type == "mouse_move",
-                is_moving or self._has_moved(event, start),
-            )
+        while points is not None and shown_at_press == (session.loaded, session.frame):
+            is_down = event.type == "mouse_move"
+            is_moving = is_moving or self._has_moved(event, start)
             if is_moving:
-                places = to_world(points + self._place(event) - start)
-                moved = {j: (places[j, 0], places[j, 1]) for j in chosen}
+                positions = to_world(points + self._position(event) - start)
+                moved = {j: (positions[j, 0], positions[j, 1]) for j in selected}
                 editor.move(moved, probe=editor.probing, finished=not is_down)
             elif not is_down:
                 editor.select([index])
@@ -121,13 +154,15 @@ class Mouse(QObject):
             yield
 
     def _draw_box(self, event: Any, start: np.ndarray, index: int | None) -> Gesture:
+        """Draw a box that adds a face or extends the selection. A click toggles `index`."""
         yield
         while event.type == "mouse_move":
-            self._sketch([drawing.rectangle(start, self._place(event))])
+            self._show_sketch([drawing.rectangle(start, self._position(event))])
             yield
-        corners, editor = np.sort([start, self._place(event)], axis=0), self._editor
+        corners = np.sort([start, self._position(event)], axis=0)
+        editor = self._editor
         points = self._display.pane.points()
-        self._sketch([])
+        self._show_sketch([])
         if self._placing:
             self._finish_placing(corners)
         elif not self._has_moved(event, start):
@@ -136,54 +171,62 @@ class Mouse(QObject):
             inside = ((points >= corners[0]) & (points <= corners[1])).all(axis=1)
             editor.select(editor.selection | set(np.flatnonzero(inside)))
 
-    def _click(self, place: np.ndarray) -> None:
+    def _click(self, position: np.ndarray) -> None:
+        """Take the next of the five points, or else deselect all and choose the clicked face."""
         if self._placing:
-            self._clicked.append(place)
+            self._clicked.append(position)
             self._prompt()
             return
         self._editor.select([])
         for index, (low, high) in self._display.pane.face_boxes().items():
-            if ((place >= low) & (place <= high)).all():
+            if ((position >= low) & (position <= high)).all():
                 if self._display.camera.part == "photo":
                     self._display.camera.show("face")
                 self._editor.choose_face(index)
                 return
 
-    def _sketch(self, vectors: list[np.ndarray]) -> None:
+    def _show_sketch(self, vectors: list[np.ndarray]) -> None:
         self._display.pane.sketch = vectors
-        self._display.show_lines()
+        self._display.show_guides()
 
     def start_placing(self, *, box: bool) -> None:
-        """Let the user draw a box or click five points; the model supplies the rest."""
+        """Let the user add a face by a box or by five clicks; the model supplies the rest."""
         if self._session.loaded:
-            self._placing, self._clicked = "box" if box else "points", []
+            self._placing = "box" if box else "points"
+            self._clicked = []
             self._viewer.layers.selection.active = self._layers.get("photo")
             if self._session.face:
                 self._display.camera.show("photo")
             self._prompt()
 
     def stop_placing(self) -> None:
-        """Without adding a face."""
+        """Leave the mode that `start_placing` began, without adding a face."""
         if self._placing:
-            self._placing, self._clicked = None, []
-            self._sketch([])
+            self._placing = None
+            self._clicked = []
+            self._show_sketch([])
             self._session.informed.emit("")
 
     def _prompt(self) -> None:
-        count, zoom = len(self._clicked), self._display.camera.zoom
-        self._sketch([drawing.ring(place, 4 / zoom) for place in self._clicked])
+        """Tell the user what to do next, or add the face once all five points are clicked."""
+        count = len(self._clicked)
+        zoom = self._display.camera.zoom
+        self._show_sketch(
+            [drawing.ring(position, CLICK_RING_RADIUS / zoom) for position in self._clicked]
+        )
         if self._placing == "box":
             self._session.informed.emit("Drag a box around the face, from the brows to the chin.")
         elif count < len(FIVE_POINTS):
-            self._session.informed.emit(f"Click {count + 1} of 5: {CLICKS[count]}.")
+            self._session.informed.emit(f"Click {count + 1} of 5: {FIVE_POINT_PROMPTS[count]}.")
         else:
             self._finish_placing(np.array(self._clicked))
 
-    def _finish_placing(self, places: np.ndarray) -> None:
+    def _finish_placing(self, positions: np.ndarray) -> None:
+        """Add a face from a box's two corners or the five points, in world coordinates."""
         box = self._placing == "box"
         self.stop_placing()
         self._editor.set_probing(False)
-        self._editor.place_face(to_world(places), box=box)
+        self._editor.place_face(to_world(positions), box=box)
 
     # napari's own tools, its Delete key and its console act on the layer itself.
 
@@ -195,27 +238,36 @@ class Mouse(QObject):
             self._show_selection()
 
     def _on_selected(self, *_: Any) -> None:
+        """Take over a selection that was made on the layer."""
         layer = self._layers.get("landmarks")
         if not self._layers.is_writing and layer is not None and len(layer.data) == LANDMARK_COUNT:
             self._editor.select(layer.selected_data)
 
     def _show_selection(self) -> None:
+        """Copy the editor's selection to the layer."""
         layer = self._layers.get("landmarks")
         if layer is not None and set(layer.selected_data) != self._editor.selection:
             with self._layers.writing():
                 layer.selected_data = self._editor.selection
 
     def _on_data(self, event: Any) -> None:
-        """The 68 indices are never let to shift."""
-        layer, action, marks = event.source, str(event.action), self._session.annotations()
-        if self._layers.is_writing or marks is None:
+        """Turn a direct change of the landmarks layer into an edit.
+
+        The 68 indices must never shift, so a removed point is hidden and an added one is dropped.
+        """
+        layer = event.source
+        action = str(event.action)
+        landmarks = self._session.annotations()
+        if self._layers.is_writing or landmarks is None:
             return
         if action == "changed" and np.shape(layer.data) == (LANDMARK_COUNT, 2):
-            places = to_world(layer.data)
-            moved = (np.abs(places - marks.points[:, :2]) > 1e-3).any(axis=1)
-            usable = np.flatnonzero(moved & (np.abs(places) < MAX_COORDINATE).all(axis=1)).tolist()
+            positions = to_world(layer.data)
+            moved = (np.abs(positions - landmarks.points[:, :2]) > MIN_MOVE).any(axis=1)
+            usable = np.flatnonzero(
+                moved & (np.abs(positions) < MAX_COORDINATE).all(axis=1)
+            ).tolist()
             self._editor.move(
-                {j: (places[j, 0], places[j, 1]) for j in usable}, probe=self._editor.probing
+                {j: (positions[j, 0], positions[j, 1]) for j in usable}, probe=self._editor.probing
             )
         elif action == "removed":
             self._editor.select(

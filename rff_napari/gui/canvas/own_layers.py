@@ -1,11 +1,14 @@
-"""The user's own layers as inputs. They are only read, and hidden while the dock is open."""
+"""Uses the user's own napari layers as inputs.
+
+They are only read, and are hidden while the dock shows its own layers in their place.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -24,65 +27,107 @@ from ...video.track import Track
 from ..state.inputs import Inputs
 from .layers import ROLE
 
-SAME_PICTURE = 10  # grey levels on average, which a colour profile may account for
-Turn = tuple[bool, bool, bool]  # transposed, then flipped top to bottom, and left to right
+# Two images count as the same below this mean difference in grey levels, which a colour profile
+# may account for.
+SAME_IMAGE_TOLERANCE = 10
+THUMBNAIL_SIZE = (64, 64)  # pixels, at which they are compared
+
+
+class Orientation(NamedTuple):
+    """The steps, in this order, that turn a layer's pixels into its file's upright image."""
+
+    transposed: bool = False
+    flipped_vertically: bool = False
+    flipped_horizontally: bool = False
+
+
+UNCHANGED = Orientation()
 
 
 @dataclass(frozen=True, eq=False)
 class Taken:
-    """What a layer's `data` became: a file, upright after a `turn`, or the pixels themselves."""
+    """The input that was made from one of the user's Image layers.
+
+    Attributes
+    ----------
+    data
+        The layer's data at that time, to notice when it is replaced.
+    source
+        The layer's file, or its pixels in memory.
+    orientation
+        How the layer's pixels turn into the file's upright image.
+    """
 
     data: Any
     source: Path | Lent
-    turn: Turn = (False, False, False)
+    orientation: Orientation = UNCHANGED
 
 
 class OwnLayers(QObject):
-    """`taken` is by the id of each layer, and outlives the dock with its project."""
+    """Makes inputs from the user's Image layers, and landmarks from their Points layers.
+
+    `taken` maps the `id` of each layer to its input. Like the project, it outlives the dock.
+    """
 
     def __init__(self, viewer: Any, inputs: Inputs, taken: dict[int, Taken]) -> None:
         super().__init__()
-        self._viewer, self._inputs, self._session, self._taken = (
-            viewer,
-            inputs,
-            inputs.session,
-            taken,
-        )
-        self._worker, self._hidden = self._session.new_worker(), list[Any]()
+        self._viewer = viewer
+        self._inputs = inputs
+        self._session = inputs.session
+        self._taken = taken
+        self._worker = self._session.new_worker()
+        self._hidden = list[Any]()
 
-    def _own(self, kind: Any) -> list[Any]:
-        return [x for x in self._viewer.layers if isinstance(x, kind) and ROLE not in x.metadata]
+    def _user_layers(self, kind: Any) -> list[Any]:
+        return [
+            layer
+            for layer in self._viewer.layers
+            if isinstance(layer, kind) and ROLE not in layer.metadata
+        ]
 
     def images(self) -> list[Any]:
-        """The Image layers to choose from."""
-        return self._own(Image)
+        """Return the user's Image layers."""
+        return self._user_layers(Image)
 
     def points(self) -> list[Any]:
-        """The Points layers to choose from."""
-        return self._own(Points)
+        """Return the user's Points layers."""
+        return self._user_layers(Points)
 
     def _path_of(self, layer: Any) -> Path | None:
-        taken, project = self._taken.get(id(layer)), self._session.project
+        """Return the path of the project's entry for this layer's present data, or None."""
+        taken = self._taken.get(id(layer))
+        project = self._session.project
         if taken is None or taken.data is not layer.data:
             return None
         if isinstance(taken.source, Path):
             return taken.source
-        return next((path for path, own in project.in_memory.items() if own is taken.source), None)
+        for path, source in project.in_memory.items():
+            if source is taken.source:
+                return path
+        return None
 
-    def on_show(self) -> Any:
-        """The Image layer that the current input came from, or None."""
+    def current_image(self) -> Any:
+        """Return the Image layer that the current input came from, or None."""
         current = self._session.project.current
-        return next((x for x in self.images() if current and self._path_of(x) == current), None)
+        return next(
+            (layer for layer in self.images() if current and self._path_of(layer) == current), None
+        )
 
     def hide_known(self) -> None:
-        """For a dock that is opened again."""
+        """Hide the layers that are inputs already, when the dock is opened again."""
         for layer in filter(self._path_of, self.images()):
             self._hide(layer)
 
     def use_image(self, layer: Any) -> None:
-        """Fit this layer. Its file is taken instead if it holds the same, for its rotation."""
-        data, file = layer.data, Path(layer.source.path or "")
-        array, dimensions, name = data[0] if layer.multiscale else data, layer.ndim, layer.name
+        """Add an Image layer as an input, and show it.
+
+        If the layer's file holds the same image, the file is used, since it knows which way is up.
+        """
+        data = layer.data
+        file = Path(layer.source.path or "")
+        array = data[0] if layer.multiscale else data
+        dimensions = layer.ndim
+        name = layer.name
         if (path := self._path_of(layer)) is not None:
             self._hide(layer)
             self._inputs.add([path])
@@ -97,8 +142,10 @@ class OwnLayers(QObject):
                 is_video = file.is_file() and video.is_clip(file)
                 return Taken(data, normal_path(file) if is_video else Stack(array))
             photo = Photo(np.asarray(array[0] if dimensions == 3 else array))
-            turn = _turn_to_file(photo.pixels, file)
-            return Taken(data, photo) if turn is None else Taken(data, normal_path(file), turn)
+            orientation = _orientation_to_file(photo.pixels, file)
+            if orientation is None:
+                return Taken(data, photo)
+            return Taken(data, normal_path(file), orientation)
 
         def use(taken: Taken) -> None:
             self._taken[id(layer)] = taken
@@ -111,24 +158,27 @@ class OwnLayers(QObject):
         self._worker.submit(work, use)
 
     def use_points(self, layer: Any) -> None:
-        """Take a copy of this layer's points for the landmarks of the input on show."""
+        """Add a face to the current input, with a copy of this layer's points as its landmarks."""
         self._inputs.when_loaded(lambda: self._use_points(layer))
 
     def _use_points(self, layer: Any) -> None:
-        loaded, image, points = self._session.loaded, self.on_show(), np.array(layer.data, float)
+        loaded = self._session.loaded
+        image = self.current_image()
+        points = np.array(layer.data, float)
         if loaded is None:
             return
         if image is not None and len(points):
-            own = np.array([image.world_to_data(layer.data_to_world(point)) for point in points])
-            turn, size = self._taken[id(image)].turn, loaded.photo.pixels.shape[:2]
-            own = own[:, :-3:-1] if turn[0] else own[:, -2:]
-            points[:, -2:] = np.where(turn[1:], np.subtract(size, 1) - own, own)
+            pixels = np.array([image.world_to_data(layer.data_to_world(point)) for point in points])
+            orientation = self._taken[id(image)].orientation
+            points[:, -2:] = _to_upright(pixels[:, -2:], orientation, loaded.photo.pixels.shape[:2])
         if not loaded.is_clip:
             if len(points) != LANDMARK_COUNT:
                 raise RffError(f"{layer.name} has {len(points)} points, and a face needs 68")
-            face = FaceRecord.of_photo(Landmarks.from_user(points[:, :-3:-1], "ibug"), "given")
+            face = FaceRecord.of_photo(Landmarks.from_user(_xy(points), "ibug"), "given")
         else:
-            face = FaceRecord(_track(points, loaded.all_times(), layer.name), origin="given")
+            face = FaceRecord(
+                _track_from_points(points, loaded.all_times(), layer.name), origin="given"
+            )
         self._hide(layer)
         self._inputs.editor.add_face(face)
 
@@ -138,43 +188,68 @@ class OwnLayers(QObject):
             layer.visible = False
 
     def close(self) -> None:
-        """Show again what was hidden."""
+        """Show again the layers that were hidden."""
         for layer in self._hidden:
             layer.visible = True
         self._hidden.clear()
 
 
-def _track(points: np.ndarray, times: np.ndarray, name: str) -> Track:
-    sets = np.full((len(times), LANDMARK_COUNT, 3), np.nan)
+def _xy(points: np.ndarray) -> np.ndarray:
+    """Return (n, 2) x, y from napari's points, whose last two columns are y, x."""
+    return points[:, :-3:-1]
+
+
+def _to_upright(points: np.ndarray, orientation: Orientation, shape: tuple[int, ...]) -> np.ndarray:
+    """Map (n, 2) rows and columns of a layer into the upright image of this (height, width)."""
+    if orientation.transposed:
+        points = points[:, ::-1]
+    flipped = (orientation.flipped_vertically, orientation.flipped_horizontally)
+    return np.where(flipped, np.subtract(shape, 1) - points, points)
+
+
+def _track_from_points(points: np.ndarray, times: np.ndarray, name: str) -> Track:
+    """Build a track from the (n, 3) frame, y, x of the layer `name`; other frames are NaN."""
+    landmarks = np.full((len(times), LANDMARK_COUNT, 3), np.nan)
     frames = np.rint(points[:, -3]).astype(int) if points.shape[1] > 2 else np.zeros(0, int)
     for frame in np.unique(frames).tolist():
-        own = points[frames == frame]
-        if len(own) != LANDMARK_COUNT or not 0 <= frame < len(times):
+        in_frame = points[frames == frame]
+        if len(in_frame) != LANDMARK_COUNT or not 0 <= frame < len(times):
             raise RffError(
-                f"{name} has {len(own)} points in frame {frame}; "
+                f"{name} has {len(in_frame)} points in frame {frame}; "
                 f"a face needs 68, in frames 0 to {len(times) - 1}"
             )
-        sets[frame] = Landmarks.from_user(own[:, :-3:-1], "ibug").points
+        landmarks[frame] = Landmarks.from_user(_xy(in_frame), "ibug").points
     if not frames.size:
         raise RffError(f"{name} needs 68 points (frame, y, x) in at least one frame of the clip")
-    return Track(sets, times, "ibug")
+    return Track(landmarks, times, "ibug")
 
 
-def _turn_to_file(pixels: np.ndarray, file: Path) -> Turn | None:
-    """How these pixels turn into the file's upright ones; None if it holds others."""
+def _orientation_to_file(pixels: np.ndarray, file: Path) -> Orientation | None:
+    """Find how `pixels` turn into the file's upright image; None if it holds another image."""
     try:
         upright = images.read_image(file)
     except RffError:
         return None
-    ours, theirs = (
-        cv2.resize(p, (64, 64), interpolation=cv2.INTER_AREA) for p in (pixels, upright)
-    )
-    gaps: dict[Turn, float] = {}
-    for transposed, down, across in product((False, True), repeat=3):
-        if upright.shape[:2] == (pixels.shape[1::-1] if transposed else pixels.shape[:2]):
-            turned = (ours.swapaxes(0, 1) if transposed else ours)[
-                :: 1 - 2 * down, :: 1 - 2 * across
-            ]
-            gaps[transposed, down, across] = float(np.abs(turned.astype(int) - theirs).mean())
-    best = min(gaps, key=gaps.__getitem__, default=None)
-    return best if best is not None and gaps[best] < SAME_PICTURE else None
+    thumbnail = cv2.resize(pixels, THUMBNAIL_SIZE, interpolation=cv2.INTER_AREA)
+    target = cv2.resize(upright, THUMBNAIL_SIZE, interpolation=cv2.INTER_AREA)
+    differences: dict[Orientation, float] = {}
+    for steps in product((False, True), repeat=3):
+        orientation = Orientation(*steps)
+        if _reorient(pixels, orientation).shape[:2] == upright.shape[:2]:
+            candidate = _reorient(thumbnail, orientation).astype(int)
+            differences[orientation] = float(np.abs(candidate - target).mean())
+    best = min(differences, key=differences.__getitem__, default=None)
+    if best is None or differences[best] >= SAME_IMAGE_TOLERANCE:
+        return None
+    return best
+
+
+def _reorient(image: np.ndarray, orientation: Orientation) -> np.ndarray:
+    """Return a transposed and flipped view of an image."""
+    if orientation.transposed:
+        image = image.swapaxes(0, 1)
+    if orientation.flipped_vertically:
+        image = image[::-1]
+    if orientation.flipped_horizontally:
+        image = image[:, ::-1]
+    return image

@@ -1,4 +1,4 @@
-"""The photo, and what lies on it: the landmarks, and guides that are drawn around them."""
+"""Draws the photo, its landmarks, and the guides: contours, residuals, probes and selection."""
 
 from __future__ import annotations
 
@@ -6,32 +6,40 @@ from typing import Any
 
 import numpy as np
 
-from ...core.landmarks import LABELS, LANDMARK_COUNT, PARTS
+from ...core.landmarks import LABELS, LANDMARK_COUNT, PARTS, Landmarks
 from ...project.loading import Loaded
 from ..state.editor import Editor
 from . import drawing
 from .camera import Camera
 from .drawing import to_world
-from .layers import FLAT, LayerSet
+from .layers import FLAT_STYLE, LayerSet
 
-DOTS = FLAT | {"border_width": 0.18, "canvas_size_limits": (3, 11)}
-DOT = 1 / 45  # of the face's height
-LINE = 1.1  # screen pixels
-RING = 11.0
-PROBE = 8.0
-CLEAR_OF_DOT = 5.0
+DOT_STYLE = FLAT_STYLE | {"border_width": 0.18, "canvas_size_limits": (3, 11)}
+DOT_SIZE = 1 / 45  # as a fraction of the longer side of the face's box
+INNER_LIP_DOT_SCALE = 0.75  # those dots lie on top, and would cover the outer lips' dots
+PINNED_DOT_SCALE = 1.3
+GUIDE_WIDTH = 1.1  # screen pixels
+SELECTION_RADIUS = 11.0  # screen pixels, of the ring around a selected landmark
+PROBE_RADIUS = 8.0  # screen pixels, of a probe's diamond
+CONTOUR_MARGIN = 5.0  # screen pixels that a contour leaves free around each landmark
 WHITE = (1, 1, 1, 0.75)
 FAINT = (1, 1, 1, 0.2)
 BLACK = (0, 0, 0, 1)
 YELLOW = (1, 0.85, 0.1, 1)
-RESIDUAL = (1, 0.42, 0.3, 0.9)
-_Part = tuple[np.ndarray, Any]  # vectors, and a colour for all or for each
+RESIDUAL_COLOUR = (1, 0.42, 0.3, 0.9)
+PINNED_BORDER = (1.0, 1.0, 1.0, 1.0)
+DOT_BORDER = (0, 0, 0, 0.6)
+# The circles of a selection ring: screen pixels added to `SELECTION_RADIUS`, and the colour.
+SINGLE_SELECTION_RING = {-1: BLACK, 0: YELLOW, 1: YELLOW, 2: BLACK}
+MULTIPLE_SELECTION_RING = {-4: YELLOW}
+_Guide = tuple[np.ndarray, Any]  # vectors, and one RGBA colour for all or one for each
 
 
 class LazyFrames:
-    """A clip as an array that decodes a frame when napari asks for it."""
+    """A clip as a (frames, height, width, 3) array that decodes a frame when it is indexed."""
 
-    dtype, ndim = np.dtype(np.uint8), 4
+    dtype = np.dtype(np.uint8)
+    ndim = 4
 
     def __init__(self, loaded: Loaded) -> None:
         self.loaded = loaded
@@ -50,20 +58,32 @@ class LazyFrames:
 
 
 class PhotoPane:
-    """`sketch` holds vectors that the mouse is drawing."""
+    """Draws the 2D view's photo, landmarks, face numbers and guides.
+
+    Attributes
+    ----------
+    sketch : list of arrays
+        The vectors of what the user is drawing with the mouse.
+    far : (68,) bool array
+        The landmarks on the far side of the head. It is not updated during a drag.
+    """
 
     def __init__(self, layers: LayerSet, editor: Editor, camera: Camera) -> None:
-        self._layers, self._editor, self._camera = layers, editor, camera
+        self._layers = layers
+        self._editor = editor
+        self._camera = camera
         self._session = editor.session
         self.sketch: list[np.ndarray] = []
         self.far = np.zeros(LANDMARK_COUNT, bool)
 
     def show_photo(self) -> None:
-        """The picture or clip, and the numbers of its faces if it has several."""
-        loaded, entry, old = self._session.loaded, self._session.entry, self._layers.get("photo")
+        """Show the photo or clip, and number the faces that are not chosen."""
+        loaded = self._session.loaded
+        entry = self._session.entry
+        old = self._layers.get("photo")
         if loaded is None or entry is None:
             return
-        style = FLAT | {"rgb": True, "multiscale": False, "interpolation2d": "linear"}
+        style = FLAT_STYLE | {"rgb": True, "multiscale": False, "interpolation2d": "linear"}
         if not loaded.smoothed:
             if old is not None and old.ndim != 2:
                 self._layers.remove("photo")
@@ -72,112 +92,138 @@ class PhotoPane:
             self._layers.remove("photo")
             style |= {"axis_labels": ("frame", "y", "x")}
             self._layers.show("photo", "image", LazyFrames(loaded), style)
+        self._show_face_numbers()
+
+    def _show_face_numbers(self) -> None:
         self._layers.remove("face numbers")
         if boxes := self.face_boxes():
             text = {
                 "string": [f"{k + 1}" for k in boxes],
                 "color": "yellow",
                 "anchor": "lower_right",
+                "size": 13,
             }
-            style = FLAT | {"text": text | {"size": 13}, "size": 0.01, "face_color": "transparent"}
+            style = FLAT_STYLE | {"text": text, "size": 0.01, "face_color": "transparent"}
             corners = np.array([box[0] for box in boxes.values()])
             self._layers.show("face numbers", "points", corners, style).editable = False
 
     def face_boxes(self) -> dict[int, np.ndarray]:
-        """In a photo of several, (2, 2) corners in the world for each face that is not chosen."""
-        entry, loaded = self._session.entry, self._session.loaded
+        """Return the (2, 2) world corners of each face that is not chosen; none for a clip."""
+        entry = self._session.entry
+        loaded = self._session.loaded
         if not (entry and loaded) or loaded.smoothed:
             return {}
         faces = enumerate(entry.faces or ())
         return {k: to_world(face.bounds()) for k, face in faces if k != entry.chosen}
 
     def points(self) -> np.ndarray | None:
-        """(68, 2) in the world, where the fit is given them."""
-        marks = self._session.annotations()
-        return to_world(self._session.probes.applied_to(marks).points) if marks else None
+        """Return the (68, 2) world positions that the fit is given, probes included, or None."""
+        landmarks = self._session.annotations()
+        return to_world(self._session.probes.applied_to(landmarks).points) if landmarks else None
 
     def show_points(self) -> None:
-        """The annotations, and their guides."""
-        session, marks, points = self._session, self._session.annotations(), self.points()
-        if marks is None or points is None or session.face is None:
-            self.show_lines()
-            return
-        if session.shown and not session.dragging:
-            self.far = session.shown.fit.face.far_side
-        probed = np.isin(np.arange(LANDMARK_COUNT), list(session.probes.moved))
-        hidden = session.probes.applied_to(marks).hidden
-        colours = drawing.weight_colours(
-            session.shown.fit.shape.final.relative_weights if session.shown else None
+        """Draw the landmarks and their guides."""
+        session = self._session
+        landmarks = session.annotations()
+        if landmarks is not None and session.face is not None:
+            if session.shown and not session.dragging:
+                self.far = session.shown.fit.face.far_side
+            if not (session.dragging and self._editor.probing):  # a probe is drawn as a guide
+                self._show_dots(landmarks, np.ptp(session.face.bounds(), axis=0).max())
+        self.show_guides()
+
+    def _weight_colours(self) -> np.ndarray:
+        """Return the (68, 4) colours of the shape fit's weights, or grey without a result."""
+        result = self._session.shown
+        return drawing.weight_colours(result.fit.shape.final.relative_weights if result else None)
+
+    def _show_dots(self, landmarks: Landmarks, face_size: float) -> None:
+        """Draw the landmarks layer for a face that is `face_size` photo pixels large.
+
+        A hidden landmark is a cross, a pin a square, and one that follows from another frame's
+        pin a triangle. Far-side and probed landmarks are hollow.
+        """
+        session = self._session
+        indices = np.arange(LANDMARK_COUNT)
+        probed = np.isin(indices, list(session.probes.moved))
+        hidden = session.probes.applied_to(landmarks).hidden
+        pinned = landmarks.pinned
+        pinned_in_frame = np.isin(indices, [*session.edits.pins, *session.held])
+        symbol = np.select(
+            [hidden, pinned_in_frame, pinned], ["x", "square", "triangle_up"], "disc"
         )
-        size = np.full(LANDMARK_COUNT, np.ptp(session.face.bounds(), axis=0).max() * DOT)
-        size[PARTS["inner lips"]] *= 0.75  # they lie on top, and would cover the outer ones
-        own = np.isin(np.arange(LANDMARK_COUNT), [*session.edits.pins, *session.held])
-        symbol = np.select([hidden, own, marks.pinned], ["x", "square", "triangle_up"], "disc")
-        hollow = (self.far & ~marks.pinned & ~hidden)[:, None] | probed[:, None]
-        border = np.where(marks.pinned[:, None], [1.0, 1, 1, 1], [0, 0, 0, 0.6])
-        style = DOTS | {"features": {"name": [label.partition(" ")[2] for label in LABELS]}}
-        if not (session.dragging and self._editor.probing):
-            live = {
-                "face_color": np.where(hollow, 0.0, colours),
-                "border_color": np.where(hollow, colours * [1, 1, 1, 0.7], border),
-                "size": np.where(marks.pinned, 1.3 * size, size),
-            }
-            self._show_dots("landmarks", to_world(marks.points), style, symbol, live)
-        self.show_lines()
-
-    def _show_dots(
-        self, role: str, points: np.ndarray, style: dict[str, Any], symbol: np.ndarray, live: Any
-    ) -> None:
-        layer = self._layers.show(role, "points", points, style, **live)
+        hollow = (self.far & ~pinned & ~hidden)[:, None] | probed[:, None]
+        colours = self._weight_colours()
+        border = np.where(pinned[:, None], PINNED_BORDER, DOT_BORDER)
+        size = np.full(LANDMARK_COUNT, face_size * DOT_SIZE)
+        size[PARTS["inner lips"]] *= INNER_LIP_DOT_SCALE
+        layer = self._layers.show(
+            "landmarks",
+            "points",
+            to_world(landmarks.points),
+            DOT_STYLE | {"features": {"name": [label.partition(" ")[2] for label in LABELS]}},
+            face_color=np.where(hollow, 0.0, colours),
+            border_color=np.where(hollow, colours * [1, 1, 1, 0.7], border),
+            size=np.where(pinned, PINNED_DOT_SCALE * size, size),
+        )
         if [str(shape) for shape in layer.symbol] != symbol.tolist():
-            self._layers.set(role, symbol=symbol)
+            self._layers.set("landmarks", symbol=symbol)
 
-    def show_lines(self) -> None:
-        """The guides. They belong to the photo, so they go while it is covered or set apart."""
-        parts: list[_Part] = [(drawing.rectangle(*b), YELLOW) for b in self.face_boxes().values()]
-        parts += [(vectors, YELLOW) for vectors in self.sketch]
+    def show_guides(self) -> None:
+        """Draw the guides, or hide them in grid mode and while a result covers the photo."""
+        guides: list[_Guide] = [
+            (drawing.rectangle(*box), YELLOW) for box in self.face_boxes().values()
+        ]
+        guides += [(vectors, YELLOW) for vectors in self.sketch]
         if (points := self.points()) is not None:
-            parts += [*self._links(points), *self._probes(points), *self._rings(points)]
-        covers = (self._layers.get(role) for role in ("depth", "frontal"))
-        is_covered = any(layer is not None and layer.visible for layer in covers)
-        if not parts or is_covered or self._layers.viewer.canvas.grid.enabled:
-            self._layers.put_away("guides")
+            guides += self._contours_and_residuals(points)
+            guides += self._probe_diamonds(points)
+            guides += self._selection_rings(points)
+        covering = (self._layers.get(role) for role in ("depth", "frontal"))
+        is_covered = any(layer is not None and layer.visible for layer in covering)
+        if not guides or is_covered or self._layers.viewer.canvas.grid.enabled:
+            self._layers.hide_until_shown("guides")
             return
-        vectors = np.vstack([part for part, _ in parts])
-        colours = np.vstack([np.broadcast_to(c, (len(part), 4)) for part, c in parts]).astype(float)
-        style, width = FLAT | {"vector_style": "line", "opacity": 1.0}, LINE / self._camera.zoom
+        vectors = np.vstack([lines for lines, _ in guides])
+        colours = np.vstack(
+            [np.broadcast_to(colour, (len(lines), 4)) for lines, colour in guides]
+        ).astype(float)
+        style = FLAT_STYLE | {"vector_style": "line", "opacity": 1.0}
+        width = GUIDE_WIDTH / self._camera.zoom
         self._layers.show("guides", "vectors", vectors, style, edge_color=colours, edge_width=width)
 
-    def _links(self, points: np.ndarray) -> list[_Part]:
-        """The contours, and how far each landmark lies from the model."""
-        marks, result = self._session.annotations(), self._session.shown
-        hidden = marks.hidden if marks else np.zeros(LANDMARK_COUNT, bool)
+    def _contours_and_residuals(self, points: np.ndarray) -> list[_Guide]:
+        """Return the lines between neighbouring landmarks, and from the model to each landmark."""
+        landmarks = self._session.annotations()
+        result = self._session.shown
+        hidden = landmarks.hidden if landmarks else np.zeros(LANDMARK_COUNT, bool)
         faint = (self.far | hidden)[drawing.LINKS].any(axis=1)
-        links = drawing.between(points[drawing.LINKS])
+        links = drawing.segment_vectors(points[drawing.LINKS])
         lengths = np.hypot(*links[:, 1].T)[:, None] * self._camera.zoom + 1e-9
-        margins = links[:, 1] * np.minimum(CLEAR_OF_DOT / lengths, 0.49)
+        margins = links[:, 1] * np.minimum(CONTOUR_MARGIN / lengths, 0.49)
         links += np.stack([margins, -2 * margins], axis=1)
         expected = to_world(result.fit.face.expected) if result else points
         residuals = np.stack([expected, (points - expected) * ~hidden[:, None]], axis=1)
-        return [(links, np.where(faint[:, None], FAINT, WHITE)), (residuals, RESIDUAL)]
+        return [(links, np.where(faint[:, None], FAINT, WHITE)), (residuals, RESIDUAL_COLOUR)]
 
-    def _probes(self, points: np.ndarray) -> list[_Part]:
-        """Diamonds in the colours of their weights, filled with ever smaller ones."""
-        result, zoom = self._session.shown, self._camera.zoom
-        colours = drawing.weight_colours(
-            result.fit.shape.final.relative_weights if result else None
-        )
-        return [
-            (drawing.diamond(points[j], radius / zoom), colours[j] if radius < PROBE else WHITE)
-            for j in self._session.probes.moved
-            for radius in np.arange(PROBE, 0, -1)
-        ]
+    def _probe_diamonds(self, points: np.ndarray) -> list[_Guide]:
+        """Return a white diamond per probe, filled with smaller ones in its weight's colour."""
+        zoom = self._camera.zoom
+        colours = self._weight_colours()
+        diamonds = []
+        for index in self._session.probes.moved:
+            for radius in np.arange(PROBE_RADIUS, 0, -1):
+                colour = colours[index] if radius < PROBE_RADIUS else WHITE
+                diamonds.append((drawing.diamond(points[index], radius / zoom), colour))
+        return diamonds
 
-    def _rings(self, points: np.ndarray) -> list[_Part]:
-        selection, zoom = sorted(self._editor.selection), self._camera.zoom
-        rings = {-1: BLACK, 0: YELLOW, 1: YELLOW, 2: BLACK} if len(selection) == 1 else {-4: YELLOW}
+    def _selection_rings(self, points: np.ndarray) -> list[_Guide]:
+        """Return a ring around each selected landmark, which is bolder if there is only one."""
+        selection = sorted(self._editor.selection)
+        zoom = self._camera.zoom
+        circles = SINGLE_SELECTION_RING if len(selection) == 1 else MULTIPLE_SELECTION_RING
         return [
-            (drawing.ring(points[j], (RING + wider) / zoom), colour)
-            for j in selection
-            for wider, colour in rings.items()
+            (drawing.ring(points[index], (SELECTION_RADIUS + offset) / zoom), colour)
+            for index in selection
+            for offset, colour in circles.items()
         ]

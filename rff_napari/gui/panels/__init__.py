@@ -1,1 +1,1 @@
-"""The tabs of the dock."""
+"""The Qt widgets: the main dock's tabs, bars and notices, and the results dock."""

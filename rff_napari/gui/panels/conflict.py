@@ -12,55 +12,56 @@ from .controls import button, highlight, note, row, stack
 
 
 class ConflictNotice(QWidget):
-    """It concerns one photo or clip at a time, the one on show if that has any such point."""
+    """Describes the conflicts of one photo or clip, and lets the user resolve them.
+
+    It shows those of the current input if it has any, and is hidden while the project has none.
+    """
 
     def __init__(self, editor: Editor) -> None:
         super().__init__()
-        self._editor, self._session = editor, editor.session
+        self._editor = editor
+        self._session = editor.session
         self._path: Path | None = None
         self.text = highlight(note(), "offer")
-        self._answers = (
-            button("Show", "Go to that point", self._show),
-            button(
-                "Take mine back", "Put your point back; theirs stays in the history", self._take
-            ),
-            button("Keep theirs", "Close this notice; yours stays in the history", self._accept),
-        )
-        stack(self, self.text, row(*self._answers), grow=(self.text,))
+        show = button("Show", "Go to that point", self._show)
+        tip = "Put your point back; theirs stays in the history"
+        self._take_button = button("Take mine back", tip, self._take_back)
+        tip = "Close this notice; yours stays in the history"
+        self._keep_button = button("Keep theirs", tip, self._accept)
+        stack(self, self.text, row(show, self._take_button, self._keep_button), grow=(self.text,))
         for signal in (self._session.listed, self._session.entry_changed):
             signal.connect(self._refresh)
         self._refresh()
 
     def _refresh(self, *_: object) -> None:
         project = self._session.project
-        conflicts = project.conflicts
-        self._path = (
-            project.current if project.current in conflicts else min(conflicts, default=None)
-        )
+        by_path = project.conflicts
+        self._path = project.current if project.current in by_path else min(by_path, default=None)
         self.setVisible(self._path is not None)
         if self._path is None:
             return
-        cases = conflicts[self._path]
-        points = f"{self._path.name}: {listing(list(dict.fromkeys(map(str, cases))), 2, '; ')}."
-        users = dict.fromkeys(case.by.user for case in cases if case.by.action != "convert")
-        who = ["You, in another window," if u == project.user else _name(u) for u in users]
-        if who:
+        conflicts = by_path[self._path]
+        descriptions = list(dict.fromkeys(map(str, conflicts)))
+        points = f"{self._path.name}: {listing(descriptions, 2, '; ')}."
+        users = dict.fromkeys(each.by.user for each in conflicts if each.by.action != "convert")
+        if users:
+            who = [_user_label(user, project.user) for user in users]
             text = f"{listing(who, 2, ' and ')} changed what you had set in {points}"
-            labels = "Take mine back", "Keep theirs"
+            self._take_button.setText("Take mine back")
+            self._keep_button.setText("Keep theirs")
         else:
             text = f"A copy from an earlier release has other places in {points}"
-            labels = "Take the copy's", "Keep these"
-        for answer, label in zip(self._answers[1:], labels, strict=True):
-            answer.setText(label)
-        if len(conflicts) > 1:
-            text += f" There is more in {len(conflicts) - 1} of the other files."
+            self._take_button.setText("Take the copy's")
+            self._keep_button.setText("Keep these")
+        if len(by_path) > 1:
+            text += f" There is more in {len(by_path) - 1} of the other files."
         self.text.setText(text)
 
     def _show(self) -> None:
         if self._path:
             self._editor.show_conflict(self._path)
 
-    def _take(self) -> None:
+    def _take_back(self) -> None:
         if self._path:
             self._editor.take_back(self._path)
 
@@ -71,6 +72,8 @@ class ConflictNotice(QWidget):
             self._session.entry_changed.emit(path)
 
 
-def _name(user: str) -> str:
-    """Without the tag that tells users of one login name apart."""
+def _user_label(user: str, current_user: str) -> str:
+    """Name a user in the notice, without the tag that tells users of one login name apart."""
+    if user == current_user:
+        return "You, in another window,"
     return f"The user {user.rpartition('#')[0]}"

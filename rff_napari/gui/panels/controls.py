@@ -1,4 +1,4 @@
-"""Small Qt building blocks. Each control must be given a tooltip."""
+"""Small Qt building blocks that the panels share. Every control must be given a tooltip."""
 
 from __future__ import annotations
 
@@ -22,7 +22,12 @@ from qtpy.QtWidgets import (
 from ..commands import COMMANDS
 from ..state.inputs import Inputs
 
-PLOT_BACKDROP = "#1b1d23"
+PLOT_BACKGROUND = "#1b1d23"
+PLOT_TEXT = "#d0d3d9"
+PLOT_BLUE = "#19bfff"
+PLOT_YELLOW = "#ffd91a"
+PLOT_GREEN = "#00f2b2"
+# The text colour and background of each kind of highlighted label.
 HIGHLIGHTS = {
     "offer": ("#1b1d23", "#ffe680"),
     "warning": ("#1b1d23", "#ffc266"),
@@ -31,86 +36,104 @@ HIGHLIGHTS = {
 
 
 def button(label: str, tip: str, clicked: Callable[[], object]) -> QPushButton:
-    """A button that leaves the keyboard to the canvas."""
-    made = QPushButton(label, toolTip=tip, focusPolicy=Qt.FocusPolicy.NoFocus)
-    made.clicked.connect(lambda *_: clicked())
-    return made
+    """Create a button that never takes the keyboard focus from the canvas."""
+    widget = QPushButton(label, toolTip=tip, focusPolicy=Qt.FocusPolicy.NoFocus)
+    widget.clicked.connect(lambda *_: clicked())
+    return widget
 
 
 def command_button(label: str, inputs: Inputs) -> QPushButton:
-    """The button of a command in the table."""
+    """Create the button for one of `COMMANDS`, with its purpose and key as the tooltip."""
     command = COMMANDS[label]
     tip = f"{command.purpose} ({command.shown_key})"
     return button(label, tip, lambda: command.run(inputs.editor, inputs))
 
 
 def note(text: str = "", *, wrap: bool = True) -> QLabel:
-    """Plain text, which never widens the dock and never takes a file name for markup."""
+    """Create a plain-text label, which never widens the dock or takes a file name for markup."""
     label = QLabel(text, wordWrap=wrap, textFormat=Qt.TextFormat.PlainText)
     label.setSizePolicy(QSizePolicy.Policy.Ignored, label.sizePolicy().verticalPolicy())
     return label
 
 
 def highlight(label: QLabel, kind: str | None) -> QLabel:
-    """Give a label colours of its own, which read the same in a dark and a light theme."""
-    ink, paper = HIGHLIGHTS.get(kind or "", ("", ""))
-    warp_field = (
-        ink and f"QLabel {{color: {ink}; background: {paper}; padding: 3px; border-radius: 3px}}"
-    )
-    if warp_field != label.styleSheet():
-        label.setStyleSheet(warp_field)
+    """Colour a label as one of `HIGHLIGHTS`, or not at all for None, and return it.
+
+    The colours are fixed, so that they read the same in a dark and a light theme.
+    """
+    style_sheet = ""
+    if kind in HIGHLIGHTS:
+        colour, background = HIGHLIGHTS[kind]
+        style_sheet = (
+            f"QLabel {{color: {colour}; background: {background}; "
+            "padding: 3px; border-radius: 3px}"
+        )
+    if style_sheet != label.styleSheet():
+        label.setStyleSheet(style_sheet)
     return label
 
 
-def chooser(tip: str, chosen: Callable[[int], object]) -> QComboBox:
-    """A drop-down list that never widens the dock, and leaves the keyboard to the canvas."""
-    made = QComboBox(toolTip=tip, focusPolicy=Qt.FocusPolicy.NoFocus, minimumContentsLength=6)
-    made.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-    made.activated.connect(chosen)
-    return made
+def dropdown(tip: str, chosen: Callable[[int], object]) -> QComboBox:
+    """Create a drop-down list that never widens the dock or takes the keyboard focus.
+
+    `chosen` is called with the index of the item that the user picks.
+    """
+    widget = QComboBox(toolTip=tip, focusPolicy=Qt.FocusPolicy.NoFocus, minimumContentsLength=6)
+    widget.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    widget.activated.connect(chosen)
+    return widget
 
 
 def row(*widgets: QWidget) -> QWidget:
-    """Side by side. Plain labels take only the room they need."""
+    """Return a widget that holds `widgets` side by side, in equal parts of its width.
+
+    An ordinary `QLabel`, unlike a `note`, takes only the width that it needs.
+    """
     holder = QWidget()
     layout = QHBoxLayout(holder, spacing=4)
     layout.setContentsMargins(0, 0, 0, 0)
     for widget in widgets:
-        snug = isinstance(widget, QLabel) and widget.textFormat() != Qt.TextFormat.PlainText
-        layout.addWidget(widget, 0 if snug else 1)
+        is_caption = isinstance(widget, QLabel) and widget.textFormat() != Qt.TextFormat.PlainText
+        layout.addWidget(widget, 0 if is_caption else 1)
     return holder
 
 
 def stack(holder: QWidget, *widgets: QWidget, grow: tuple[QWidget, ...] = ()) -> QWidget:
-    """Lay `holder` out top to bottom. Spare room goes to `grow`, or else to the bottom."""
+    """Lay `widgets` out in `holder` from top to bottom, and return `holder`.
+
+    Spare height goes to the widgets in `grow`, or to the bottom if there are none.
+    """
     layout = QVBoxLayout(holder, spacing=4)
     layout.setContentsMargins(2, 2, 2, 2)
     for widget in widgets:
-        layout.addWidget(widget, int(widget in grow))
+        layout.addWidget(widget, 1 if widget in grow else 0)
     if not grow:
         layout.addStretch()
     return holder
 
 
 def plot(tip: str, height: int, **labels: str) -> Any:
-    """A small plot that the mouse does not pan or zoom."""
-    made = pg.PlotWidget(background=PLOT_BACKDROP, labels=labels, enableMenu=False)
-    made.setToolTip(tip)
-    made.setMinimumHeight(height)
-    made.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
-    made.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-    made.setMouseEnabled(False, False)
-    made.hideButtons()
+    """Create a pyqtgraph plot, at least `height` pixels high, that the mouse cannot pan or zoom.
+
+    `labels` gives the axes' titles by side, such as `left="weight"`.
+    """
+    widget = pg.PlotWidget(background=PLOT_BACKGROUND, labels=labels, enableMenu=False)
+    widget.setToolTip(tip)
+    widget.setMinimumHeight(height)
+    widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+    widget.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    widget.setMouseEnabled(False, False)
+    widget.hideButtons()
     for side in ("left", "bottom"):
-        made.getAxis(side).setTextPen("#d0d3d9")
-        made.getAxis(side).enableAutoSIPrefix(False)
-    return made
+        widget.getAxis(side).setTextPen(PLOT_TEXT)
+        widget.getAxis(side).enableAutoSIPrefix(False)
+    return widget
 
 
 def legend(entries: dict[str, str]) -> QLabel:
-    """A line on the plots' backdrop, with each name in its colour."""
+    """Create a one-line legend for a plot. `entries` maps each name to its colour."""
     label = QLabel(
-        textFormat=Qt.TextFormat.RichText, styleSheet=f"QLabel {{background: {PLOT_BACKDROP}}}"
+        textFormat=Qt.TextFormat.RichText, styleSheet=f"QLabel {{background: {PLOT_BACKGROUND}}}"
     )
     label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
     set_legend(label, entries)
@@ -118,7 +141,7 @@ def legend(entries: dict[str, str]) -> QLabel:
 
 
 def set_legend(label: QLabel, entries: dict[str, str]) -> None:
-    """Change a `legend`."""
+    """Replace the entries of a `legend`."""
     parts = (
         f"<span style='color: {colour}'>&nbsp;{name}</span>" for name, colour in entries.items()
     )
@@ -126,31 +149,32 @@ def set_legend(label: QLabel, entries: dict[str, str]) -> None:
 
 
 def on_plot_click(widget: Any, clicked: Callable[[int], None]) -> None:
-    """Call back with the whole number nearest to the x of a click."""
-    box = widget.getPlotItem().vb
+    """On each click in a plot, call `clicked` with the integer nearest to its x coordinate."""
+    view_box = widget.getPlotItem().vb
     widget.scene().sigMouseClicked.connect(
-        lambda event: clicked(round(box.mapSceneToView(event.scenePos()).x()))
+        lambda event: clicked(round(view_box.mapSceneToView(event.scenePos()).x()))
     )
 
 
-def patterns(suffixes: tuple[str, ...]) -> str:
-    """A file dialog's filter."""
-    both = " ".join(f"*{suffix} *{suffix.upper()}" for suffix in suffixes)
-    return f"Supported files ({both});;All files (*)"
+def _name_filter(suffixes: tuple[str, ...]) -> str:
+    """Return a file dialog's filter for these suffixes, in lower and upper case."""
+    patterns = " ".join(f"*{suffix} *{suffix.upper()}" for suffix in suffixes)
+    return f"Supported files ({patterns});;All files (*)"
 
 
 def ask_file(
-    parent: QWidget, title: str, suffixes: tuple[str, ...], then: Callable[[Path], object]
+    parent: QWidget, title: str, suffixes: tuple[str, ...], on_chosen: Callable[[Path], object]
 ) -> None:
-    """Let the user pick a file."""
-    hidden = QFileDialog.Option.HideNameFilterDetails
-    if name := QFileDialog.getOpenFileName(parent, title, "", patterns(suffixes), options=hidden)[
-        0
-    ]:
-        then(Path(name))
+    """Let the user pick a file, and pass it to `on_chosen` unless they cancel."""
+    options = QFileDialog.Option.HideNameFilterDetails
+    name, _ = QFileDialog.getOpenFileName(
+        parent, title, "", _name_filter(suffixes), options=options
+    )
+    if name:
+        on_chosen(Path(name))
 
 
-def ask_folder(parent: QWidget, title: str, then: Callable[[Path], object]) -> None:
-    """Let the user pick a folder."""
+def ask_folder(parent: QWidget, title: str, on_chosen: Callable[[Path], object]) -> None:
+    """Let the user pick a folder, and pass it to `on_chosen` unless they cancel."""
     if name := QFileDialog.getExistingDirectory(parent, title):
-        then(Path(name))
+        on_chosen(Path(name))

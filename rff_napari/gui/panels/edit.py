@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QWidget
 from ..canvas.display import Display
 from ..canvas.mouse import Mouse
 from ..state.inputs import Inputs
-from .controls import button, chooser, command_button, row, stack
+from .controls import button, command_button, dropdown, row, stack
 from .file_list import FileList, FilterBar
 from .result_pictures import MARKS
 from .results import ResultsPanel
@@ -21,7 +21,7 @@ OVERLAYS = {"No overlay": None, "Mesh as wire": "wire", "Mesh shaded": "shading"
 
 
 class EditPanel(QWidget):
-    """Buttons for the commands of the table, above the list."""
+    """The editing and view buttons, a clip's timeline, and the list of inputs below them."""
 
     def __init__(
         self,
@@ -32,43 +32,44 @@ class EditPanel(QWidget):
         fit_head: Callable[[list[Path]], None],
     ) -> None:
         super().__init__()
-        self._session, self._display = inputs.session, display
+        self._session = inputs.session
+        self._display = display
         tip = "The face to work on; each keeps its own edits. A click on a face chooses it too"
-        self.faces = chooser(tip, inputs.editor.choose_face)
-        self.overlay = chooser(
+        self.faces = dropdown(tip, inputs.editor.choose_face)
+        self.overlay = dropdown(
             "Lay the fitted mesh over the photo",
-            lambda k: display.set_overlay([*OVERLAYS.values()][k]),
+            lambda index: display.set_overlay([*OVERLAYS.values()][index]),
         )
         self.overlay.addItems(list(OVERLAYS))
-        self.marks = chooser(
+        self.marks = dropdown(
             "Mark the frontal image: what is not the photo's own, what the camera did not see",
-            lambda k: results.set_mark([None, *MARKS.values()][k]),
+            lambda index: results.set_mark([None, *MARKS.values()][index]),
         )
         self.marks.addItems(["No marks", *MARKS])
         display.rearranged.connect(self._show_overlay)
         tip = "Add a face that was not found, by a box around it"
-        box = button("Draw a box", tip, lambda: mouse.start_placing(box=True))
+        draw_box = button("Draw a box", tip, lambda: mouse.start_placing(box=True))
         tip = "Add a face by its eye corners, nose tip and mouth corners"
-        self._placing = (
-            box,
-            button("Click five points", tip, lambda: mouse.start_placing(box=False)),
-        )
-        self.timeline, self.files = Timeline(inputs), FileList(inputs, fit_head)
-        self.undo, self.filter = UndoBar(inputs), FilterBar(inputs, self.files)
+        click_points = button("Click five points", tip, lambda: mouse.start_placing(box=False))
+        self._add_face_buttons = (draw_box, click_points)
+        self.timeline = Timeline(inputs)
+        self.files = FileList(inputs, fit_head)
+        self.undo = UndoBar(inputs)
+        self.filter = FilterBar(inputs, self.files)
 
         tip = "Fit one person's own head to the selected rows; Ctrl or Shift selects several"
         head = button("Fit head…", tip, lambda: fit_head(self.files.selected_paths()))
 
-        def buttons(*labels: str) -> QWidget:
+        def command_row(*labels: str) -> QWidget:
             return row(*(command_button(label, inputs) for label in labels))
 
         stack(
             self,
             self.undo,
-            buttons("Next suspect", "Snap", "Hide", "Reset"),
-            buttons("Face", "Mouth", "Eyes", "Photo"),
+            command_row("Next suspect", "Snap", "Hide", "Reset"),
+            command_row("Face", "Mouth", "Eyes", "Photo"),
             row(self.overlay, self.marks),
-            row(self.faces, *self._placing, self.timeline.curve),
+            row(self.faces, *self._add_face_buttons, self.timeline.curve),
             self.timeline,
             self.filter,
             self.files,
@@ -80,21 +81,30 @@ class EditPanel(QWidget):
         self._list_faces()
 
     def _show_overlay(self) -> None:
-        """The mesh's layer can be shown and hidden in napari's list too."""
+        """Update the overlay list, since the mesh can also be shown in napari's layer list."""
         results = self._display.results
-        style = "wire" if results.wire else "shading" if "mesh" in results.visible else None
+        style = None
+        if results.wire:
+            style = "wire"
+        elif "mesh" in results.visible:
+            style = "shading"
         self.overlay.setCurrentIndex(list(OVERLAYS.values()).index(style))
 
     def _list_faces(self) -> None:
-        entry, loaded = self._session.entry, self._session.loaded
-        count, clip = len(entry.faces or ()) if entry else 0, bool(loaded and loaded.is_clip)
+        """Fill the list of faces, and offer to add one by hand unless the input is a clip."""
+        entry = self._session.entry
+        loaded = self._session.loaded
+        count = len(entry.faces) if entry and entry.faces else 0
+        is_clip = loaded is not None and loaded.is_clip
+        numbers = range(1, count + 1)
+        if count == 0:
+            items = ["No face"]
+        elif is_clip:
+            items = [*(f"Face {number}" for number in numbers), "Follow another face"]
+        else:
+            items = [f"Face {number} of {count}" for number in numbers]
         self.faces.clear()
-        self.faces.addItems(
-            [f"Face {k + 1}" if clip else f"Face {k + 1} of {count}" for k in range(count)]
-            or ["No face"]
-        )
-        if clip and count:
-            self.faces.addItem("Follow another face")
+        self.faces.addItems(items)
         self.faces.setCurrentIndex(entry.chosen if entry and count else 0)
-        for widget in self._placing:
-            widget.setVisible(not clip)
+        for widget in self._add_face_buttons:
+            widget.setVisible(not is_clip)

@@ -1,4 +1,4 @@
-"""The Export tab."""
+"""The Export tab: which outputs to write, in which formats, and for which inputs."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from qtpy.QtWidgets import QCheckBox, QComboBox, QLabel, QMessageBox, QSpinBox, 
 
 from ...core.settings import RANGES
 from ...export.kinds import CLIP_FORMATS, FORMATS, Export
+from ...project.records import Entry
 from ..state.exporter import Exporter
 from ..state.session import Session
 from .controls import ask_folder, button, row, stack
@@ -26,64 +27,80 @@ TIPS = {
     "animation": "For a clip: one GLB file with the head's movement and expression",
 }
 SCOPES = ("this photo or clip", "approved ones", "all but excluded")
+CURRENT_SCOPE = 0  # index into SCOPES
+APPROVED_SCOPE = 1  # index into SCOPES
+LIP_READING_FPS = 25
 
 
 class ExportPanel(QWidget):
-    """What to write, in which format, and for which inputs."""
+    """The export options. `kinds` holds each output's check box, and `formats` its format list."""
 
     def __init__(self, session: Session, exporter: Exporter) -> None:
         super().__init__()
-        self._session, self._exporter = session, exporter
-        self.kinds, self.formats, rows = {}, {}, []
+        self._session = session
+        self._exporter = exporter
+        self.kinds = {}
+        self.formats = {}
+        rows = []
         for kind, formats in FORMATS.items():
             label = kind.replace("-", " ").capitalize()
             self.kinds[kind] = QCheckBox(label, checked=kind == "frontal", toolTip=TIPS[kind])
             if len(formats) > 1:
                 self.formats[kind] = QComboBox(toolTip=f"The file format. {TIPS[kind]}")
                 rows.append(row(self.kinds[kind], self.formats[kind]))
-        plain = [box for kind, box in self.kinds.items() if kind not in self.formats]
+        check_boxes = [box for kind, box in self.kinds.items() if kind not in self.formats]
         self.resample = QCheckBox(
             "Clips at 25 fps", toolTip="Resample clips to the rate of lip readers"
         )
         self.everyone = QCheckBox("All faces", toolTip="Every person, and not only the chosen one")
-        plain += [self.resample, self.everyone]
-        rows += [row(*plain[k : k + 2]) for k in range(0, len(plain), 2)]
-        self.side = QSpinBox(
+        check_boxes += [self.resample, self.everyone]
+        rows += [row(*check_boxes[k : k + 2]) for k in range(0, len(check_boxes), 2)]
+        self.image_size = QSpinBox(
             toolTip="The side of images and depth maps", suffix=" px", singleStep=64
         )
-        self.side.setRange(*RANGES["size"])
-        self.side.setKeyboardTracking(False)
+        self.image_size.setRange(*RANGES["size"])
+        self.image_size.setKeyboardTracking(False)
         self.transparent = QCheckBox("Transparent", toolTip="Leave out what is around the face")
         self.scope = QComboBox(toolTip="Which inputs to export")
         self.scope.addItems(SCOPES)
-        go = button(
+        export_button = button(
             "Export…",
             "Choose a folder and write the files",
             lambda: ask_folder(self, "Export to", self.export_to),
         )
-        stack(self, row(self.scope, go), row(QLabel("Size"), self.side, self.transparent), *rows)
+        stack(
+            self,
+            row(self.scope, export_button),
+            row(QLabel("Size"), self.image_size, self.transparent),
+            *rows,
+        )
         self._show_settings()
         session.configured.connect(self._show_settings)
         for signal in (session.opened, self.scope.currentIndexChanged):
-            signal.connect(self._name_formats)
-        self._name_formats()
-        self.side.valueChanged.connect(self._set_size)
+            signal.connect(self._list_formats)
+        self._list_formats()
+        self.image_size.valueChanged.connect(self._set_size)
         self.transparent.clicked.connect(
             lambda on: session.configure(background="transparent" if on else None)
         )
 
-    def _name_formats(self) -> None:
-        """For a clip, a kind's default is another format, and the others give a file a frame."""
-        loaded, is_alone = self._session.loaded, self.scope.currentIndex() == 0
+    def _list_formats(self) -> None:
+        """Fill the format lists for the current input and scope.
+
+        Where clips may be exported, the default is one file for the whole clip, and a photo's
+        formats give one file for each frame.
+        """
+        loaded = self._session.loaded
+        is_single_input = self.scope.currentIndex() == CURRENT_SCOPE
         is_clip = bool(loaded and loaded.is_clip)
         for kind, box in self.formats.items():
             first, *others = FORMATS[kind]
             items: dict[str, str | None] = {first: None, **{name: name for name in others}}
-            if kind in CLIP_FORMATS and (is_clip or not is_alone):
-                whole = CLIP_FORMATS[kind][0]
-                default = whole if is_alone else f"{first}; clips: {whole}"
-                each = {f"{name}, each frame": name for name in FORMATS[kind]}
-                items = {default: None, **each}
+            if kind in CLIP_FORMATS and (is_clip or not is_single_input):
+                clip_format = CLIP_FORMATS[kind][0]
+                default = clip_format if is_single_input else f"{first}; clips: {clip_format}"
+                per_frame = {f"{name}, each frame": name for name in FORMATS[kind]}
+                items = {default: None, **per_frame}
             chosen = box.currentData()
             box.clear()
             for text, name in items.items():
@@ -91,50 +108,55 @@ class ExportPanel(QWidget):
             box.setCurrentIndex(max(box.findData(chosen), 0))
         for kind in ("fit", "mouth"):
             names = CLIP_FORMATS[kind] if is_clip else FORMATS[kind]
-            suffix = f" ({', '.join(names)})" if is_alone else ""
+            suffix = f" ({', '.join(names)})" if is_single_input else ""
             self.kinds[kind].setText(kind.capitalize() + suffix)
 
     def _show_settings(self) -> None:
-        self.side.setValue(self._session.project.settings.size)
+        self.image_size.setValue(self._session.project.settings.size)
         self.transparent.setChecked(self._session.project.settings.background == "transparent")
 
     def _set_size(self, size: int) -> None:
         if size != self._session.project.settings.size:
             self._session.configure(size=size)
 
+    def _entries_in_scope(self) -> list[Entry]:
+        """Return the entries that the chosen scope covers, without the excluded ones."""
+        project = self._session.project
+        entries = [entry for entry in project.entries.values() if not entry.excluded]
+        if self.scope.currentIndex() == CURRENT_SCOPE:
+            return [entry for entry in entries if entry.path == project.current]
+        if self.scope.currentIndex() == APPROVED_SCOPE:
+            return [entry for entry in entries if entry.approved]
+        return entries
+
     def export_to(self, folder: Path) -> None:
-        """Export what is ticked, after asking about any file that is in the way."""
-        project, scope = self._session.project, self.scope.currentIndex()
-        entries = [
-            entry
-            for entry in project.entries.values()
-            if (entry.path == project.current, entry.approved, True)[scope] and not entry.excluded
-        ]
+        """Export the ticked outputs to `folder`, asking first if that would replace files."""
+        entries = self._entries_in_scope()
         exports = [
             Export(kind, self.formats[kind].currentData() if kind in self.formats else None)
             for kind, box in self.kinds.items()
             if box.isChecked()
         ]
-        if self._exporter.worker.busy or not (entries and exports):
-            reason = (
-                "an export is still running"
-                if entries and exports
-                else "nothing is chosen, or all of it is excluded"
+        if not (entries and exports):
+            self._session.complained.emit(
+                "Not exported: nothing is chosen, or all of it is excluded."
             )
-            self._session.complained.emit(f"Not exported: {reason}.")
             return
-        tasks, recipe, taken = self._exporter.plan(
+        if self._exporter.worker.busy:
+            self._session.complained.emit("Not exported: an export is still running.")
+            return
+        tasks, recipe, existing = self._exporter.plan(
             entries,
             exports,
             folder,
-            25 if self.resample.isChecked() else None,
+            LIP_READING_FPS if self.resample.isChecked() else None,
             everyone=self.everyone.isChecked(),
         )
-        if taken:
-            others = f" and {len(taken) - 1} more" if len(taken) > 1 else ""
+        if existing:
+            others = f" and {len(existing) - 1} more" if len(existing) > 1 else ""
             answer = QMessageBox.question(
-                self, "Replace files?", f"Replace {taken[0].name}{others}?"
+                self, "Replace files?", f"Replace {existing[0].name}{others}?"
             )
             if answer != QMessageBox.StandardButton.Yes:
                 return
-        self._exporter.start(tasks, recipe, overwrite=bool(taken))
+        self._exporter.start(tasks, recipe, overwrite=bool(existing))

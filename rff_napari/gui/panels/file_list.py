@@ -1,4 +1,4 @@
-"""The list of inputs. Only the rows in sight are ever looked at, so its length costs nothing."""
+"""The list of inputs, and its filter bar. Qt reads only the visible rows, so it may be long."""
 
 from __future__ import annotations
 
@@ -12,19 +12,22 @@ from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QLineEdit, QMenu, QTa
 
 from ..state.inputs import Inputs
 from ..state.listing import FILTERS, ORDERS
-from .controls import button, chooser, row, stack
+from .controls import button, dropdown, row, stack
 
 COLUMNS = tuple(ORDERS)
-ON_SHOW = "▸ "
+CURRENT_MARKER = "▸ "
 _ROOT = QModelIndex()
 _ROLES = Qt.ItemDataRole
 _FLAGS = QItemSelectionModel.SelectionFlag
 
 
-class _Rows(QAbstractTableModel):
+class _ListModel(QAbstractTableModel):
+    """Presents the listed entries to Qt as rows of name, quality and state."""
+
     def __init__(self, inputs: Inputs) -> None:
         super().__init__()
-        self._listing, self._session = inputs.listing, inputs.session
+        self._listing = inputs.listing
+        self._session = inputs.session
 
     def rowCount(self, parent: Any = _ROOT) -> int:
         return 0 if parent.isValid() else len(self._listing.paths)
@@ -45,21 +48,29 @@ class _Rows(QAbstractTableModel):
             return None
         if role == _ROLES.ToolTipRole:
             return f"<p>{escape(entry.note or str(entry.path))}</p>"
-        unrated = "failed" if entry.note else "…"
-        quality = unrated if entry.quality is None else f"{entry.quality:.2f}"
-        name = ON_SHOW + entry.path.name if entry.path == project.current else entry.path.name
+        if entry.quality is not None:
+            quality = f"{entry.quality:.2f}"
+        elif entry.note:
+            quality = "failed"
+        else:
+            quality = "…"
+        name = entry.path.name
+        if entry.path == project.current:
+            name = CURRENT_MARKER + name
         return (name, quality, entry.state)[index.column()]
 
 
 class FileList(QTableView):
-    """Each input's quality and state. The one on show has a mark, and is always selected."""
+    """A table of each input's quality and state. The current one is marked and always selected."""
 
     def __init__(self, inputs: Inputs, fit_head: Callable[[list[Path]], None]) -> None:
         super().__init__()
-        self._listing, self._session, self._rows = inputs.listing, inputs.session, _Rows(inputs)
-        self._shown: Path | None = None
+        self._listing = inputs.listing
+        self._session = inputs.session
+        self._model = _ListModel(inputs)
+        self._selected_current: Path | None = None  # the current input when it was last selected
         self._listing.selected = self.selected_paths
-        self.setModel(self._rows)
+        self.setModel(self._model)
         self.setToolTip("Click a photo to show it, or Quality to sort the worst first")
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
@@ -80,32 +91,36 @@ class FileList(QTableView):
             "Remove from the list": self._listing.remove,
             "Fit one head to these…": fit_head,
         }
-        for text, act in actions.items():
-            self.menu.addAction(text).triggered.connect(lambda *_, a=act: a(self.selected_paths()))
+        for text, action in actions.items():
+            self.menu.addAction(text).triggered.connect(
+                lambda *_, action=action: action(self.selected_paths())
+            )
         self.menu.addAction("Select all").triggered.connect(lambda *_: self.selectAll())
-        self._listing.changed.connect(self._fill)
-        self._session.entry_changed.connect(self._fill_row)
+        self._listing.changed.connect(self._reset_rows)
+        self._session.entry_changed.connect(self._update_row)
         self._session.configured.connect(self.viewport().update)
 
     def selected_paths(self) -> list[Path]:
-        """In the list's order."""
+        """Return the paths of the selected rows, in the list's order."""
         rows = sorted(index.row() for index in self.selectionModel().selectedRows())
         return [self._listing.paths[row] for row in rows]
 
     def mouseReleaseEvent(self, event: Any) -> None:
-        """Whatever the button did, Approve must act on a row that is highlighted."""
+        """Show a selected row after any click, so that Approve acts on a highlighted one."""
         super().mouseReleaseEvent(event)
         self._show_selected()
 
     def contextMenuEvent(self, event: Any) -> None:
-        """What can be done to the selected rows."""
+        """Open the menu of actions for the selected rows."""
         self._show_selected()
         self.menu.popup(event.globalPos())
 
     def _show_selected(self) -> None:
-        paths, project = self.selected_paths(), self._session.project
+        """Make sure that the current input is among the selected rows."""
+        paths = self.selected_paths()
+        project = self._session.project
         if paths and project.current not in paths:
-            self._shown = paths[0]
+            self._selected_current = paths[0]
             self._session.show_entry(paths[0])
         elif len(paths) == 1 and self._session.loaded is None and not self._session.loading.busy:
             self._session.show_entry(paths[0])  # it failed to load, and is tried again
@@ -117,28 +132,28 @@ class FileList(QTableView):
         super().resizeEvent(event)
         self.scrollTo(self.currentIndex())
 
-    def _fill(self) -> None:
-        self._rows.beginResetModel()
-        self._rows.endResetModel()
+    def _reset_rows(self) -> None:
+        self._model.beginResetModel()
+        self._model.endResetModel()
         self._select_current()
 
     def _select_current(self) -> None:
-        self._shown = self._session.project.current
-        if self._shown in self._listing.rows:
-            index = self._rows.index(self._listing.rows[self._shown], 0)
+        self._selected_current = self._session.project.current
+        if self._selected_current in self._listing.rows:
+            index = self._model.index(self._listing.rows[self._selected_current], 0)
             self.selectionModel().setCurrentIndex(index, _FLAGS.ClearAndSelect | _FLAGS.Rows)
 
-    def _fill_row(self, path: Path) -> None:
+    def _update_row(self, path: Path) -> None:
         if (row := self._listing.rows.get(path)) is not None:
-            self._rows.dataChanged.emit(self._rows.index(row, 0), self._rows.index(row, 2))
+            self._model.dataChanged.emit(self._model.index(row, 0), self._model.index(row, 2))
         if path == self._session.project.current:
             self.viewport().update()
-            if path != self._shown:
+            if path != self._selected_current:
                 self._select_current()
 
 
 class FilterBar(QWidget):
-    """Above the list: which rows it shows, and the menu for the selected ones."""
+    """The bar above the list: a text filter, a state filter, and the menu for selected rows."""
 
     def __init__(self, inputs: Inputs, files: FileList) -> None:
         super().__init__()
@@ -148,7 +163,7 @@ class FilterBar(QWidget):
         self.text.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.text.textChanged.connect(self._filter)
         self.text.returnPressed.connect(self.text.clearFocus)
-        self.kind = chooser("Show only the rows in this state", self._filter)
+        self.kind = dropdown("Show only the rows in this state", self._filter)
         self.kind.addItems(list(FILTERS))
         rows = button(
             "Selected", "Exclude or remove the selected rows, or fit a head", lambda: None

@@ -1,4 +1,4 @@
-"""Asking for a person's own head, and offering the fitted one for the project."""
+"""The dialog that starts fitting one person's head, and the notice that offers the result."""
 
 from __future__ import annotations
 
@@ -13,11 +13,12 @@ from .controls import button, highlight, note, row, stack
 
 
 class OwnHeadNotice(QWidget):
-    """Shown while the 3D view has a head that was just fitted."""
+    """Offers a newly fitted head as the project's model, while the 3D view shows it."""
 
     def __init__(self, inputs: Inputs, fitter: HeadFitter) -> None:
         super().__init__()
-        self._inputs, self._fitter = inputs, fitter
+        self._inputs = inputs
+        self._fitter = fitter
         self.text = highlight(note(), "offer")
         tip = "Hold this identity fixed for every photo and clip of the project"
         use = button("Use for the project", tip, self._use)
@@ -36,24 +37,26 @@ class OwnHeadNotice(QWidget):
             self._inputs.use_model(head.file)
 
     def ask(self, paths: list[Path]) -> None:
-        """Let the user name the model's file, and fit a head to these entries."""
+        """Ask for the model's file name, and fit a head to the entries at `paths`."""
         if not paths:
             self._inputs.session.complained.emit("Select one person's photos in the list first.")
             return
-        folder = (
-            Path.cwd() if paths[0] in self._inputs.session.project.in_memory else paths[0].parent
-        )
-        name = QFileDialog.getSaveFileName(
+        is_in_memory = paths[0] in self._inputs.session.project.in_memory
+        folder = Path.cwd() if is_in_memory else paths[0].parent
+        name, _ = QFileDialog.getSaveFileName(
             self,
             "Save the person's model",
             str(folder / "person.npz"),
             "Face model (*.npz)",
             options=QFileDialog.Option.DontConfirmOverwrite,
-        )[0]
+        )
         if not name:
             return
         file = Path(name if name.lower().endswith(".npz") else f"{name}.npz")
-        taken = " and ".join(path.name for path in head_files(file) if path.exists())
+        existing = " and ".join(path.name for path in head_files(file) if path.exists())
         yes = QMessageBox.StandardButton.Yes
-        if not taken or QMessageBox.question(self, "Replace files?", f"Replace {taken}?") == yes:
+        if (
+            not existing
+            or QMessageBox.question(self, "Replace files?", f"Replace {existing}?") == yes
+        ):
             self._fitter.fit(paths, file)

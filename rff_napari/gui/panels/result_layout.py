@@ -1,49 +1,70 @@
-"""Dividing the results' dock into square tiles, each with a caption above it."""
+"""Divides the results dock into square tiles, each with a caption above it."""
 
 from __future__ import annotations
 
 from qtpy.QtCore import QRectF
 
-CAPTION = 20  # pixels
-GAP = 4
-SCALE_BAR = 44  # beside the last tile
-SMALL = 0.55  # the least side of a small tile, against a large one's
+CAPTION_HEIGHT = 20  # pixels
+TILE_GAP = 4  # pixels
+SCALE_BAR_WIDTH = 44  # pixels beside the last tile, for the depth scale and its numbers
+MIN_SMALL_RATIO = 0.55  # in a row, a small tile's least side as a fraction of a large one's
 
 
 def arrange(width: int, height: int, large: list[str], small: list[str]) -> dict[str, QRectF]:
-    """In a row, a column, or a row that ends in a column: whichever gives the largest tiles."""
-    plans = [plan(width, height, large, small) for plan in (_row, _row_and_column, _column)]
-    return max(plans, key=lambda tiles: tiles[large[0]].width())
+    """Return the rectangle of each named tile within `width` by `height` pixels.
+
+    Of three layouts, the one that gives the `large` tiles the most room is used.
+    """
+    layouts = [layout(width, height, large, small) for layout in (_row, _row_and_column, _column)]
+    return max(layouts, key=lambda tiles: tiles[large[0]].width())
 
 
 def _row(width: int, height: int, large: list[str], small: list[str]) -> dict[str, QRectF]:
-    room = width - SCALE_BAR - GAP * (len(large) + len(small) - 1)
-    side = min(height - CAPTION, room / (len(large) + SMALL * len(small)))
-    little = min(side, (room - side * len(large)) / len(small))
-    tiles, left = {}, 0.0
+    """Put all tiles in one row."""
+    available = width - SCALE_BAR_WIDTH - TILE_GAP * (len(large) + len(small) - 1)
+    large_side = min(
+        height - CAPTION_HEIGHT, available / (len(large) + MIN_SMALL_RATIO * len(small))
+    )
+    small_side = min(large_side, (available - large_side * len(large)) / len(small))
+    tiles = {}
+    left = 0.0
     for name in large + small:
-        own = side if name in large else little
-        tiles[name] = QRectF(left, CAPTION, own, own)
-        left += own + GAP
+        side = large_side if name in large else small_side
+        tiles[name] = QRectF(left, CAPTION_HEIGHT, side, side)
+        left += side + TILE_GAP
     return tiles
 
 
 def _row_and_column(
     width: int, height: int, large: list[str], small: list[str]
 ) -> dict[str, QRectF]:
-    side = min(height - CAPTION, (width - SCALE_BAR) / (len(large) + 1 / len(small)) - GAP)
-    little = (side + CAPTION) / len(small) - CAPTION
-    tiles = {name: QRectF(k * (side + GAP), CAPTION, side, side) for k, name in enumerate(large)}
+    """Put the large tiles in a row, followed by a column of the small ones."""
+    large_side = min(
+        height - CAPTION_HEIGHT,
+        (width - SCALE_BAR_WIDTH) / (len(large) + 1 / len(small)) - TILE_GAP,
+    )
+    small_side = (large_side + CAPTION_HEIGHT) / len(small) - CAPTION_HEIGHT
+    tiles = {
+        name: QRectF(k * (large_side + TILE_GAP), CAPTION_HEIGHT, large_side, large_side)
+        for k, name in enumerate(large)
+    }
     for k, name in enumerate(small):
-        top = CAPTION + k * (little + CAPTION)
-        tiles[name] = QRectF(len(large) * (side + GAP), top, little, little)
+        top = CAPTION_HEIGHT + k * (small_side + CAPTION_HEIGHT)
+        tiles[name] = QRectF(len(large) * (large_side + TILE_GAP), top, small_side, small_side)
     return tiles
 
 
 def _column(width: int, height: int, large: list[str], small: list[str]) -> dict[str, QRectF]:
-    side = min(width, height / (len(large) + 1 / len(small)) - CAPTION)
-    little, step = (side - SCALE_BAR) / len(small), side + CAPTION
-    tiles = {name: QRectF(0, CAPTION + k * step, side, side) for k, name in enumerate(large)}
+    """Put the large tiles in a column, with a row of the small ones below it."""
+    large_side = min(width, height / (len(large) + 1 / len(small)) - CAPTION_HEIGHT)
+    small_side = (large_side - SCALE_BAR_WIDTH) / len(small)
+    step = large_side + CAPTION_HEIGHT
+    tiles = {
+        name: QRectF(0, CAPTION_HEIGHT + k * step, large_side, large_side)
+        for k, name in enumerate(large)
+    }
     for k, name in enumerate(small):
-        tiles[name] = QRectF(k * little, CAPTION + len(large) * step, little, little)
+        tiles[name] = QRectF(
+            k * small_side, CAPTION_HEIGHT + len(large) * step, small_side, small_side
+        )
     return tiles

@@ -1,4 +1,4 @@
-"""The pixels of the results' tiles."""
+"""Renders the images that the results dock shows in its tiles."""
 
 from __future__ import annotations
 
@@ -13,73 +13,87 @@ from ...pipeline.result import Frontalization
 from ...render.depth import Canvas
 from ...render.raster import vertex_normals
 from ..canvas.drawing import shade
-from ..canvas.result_layers import DEPTH_COLOURS, DEPTH_RANGE
+from ..canvas.result_layers import DEPTH_COLORMAP, DEPTH_RANGE
 
+# The ways to mark the frontal image, by their label.
 MARKS = {
     "Tint filled": "filled",
     "Tint hidden": "hidden",
     "Landmarks": "landmarks",
 }
-TINTS = {"filled": (0, 60, 255), "hidden": (255, 0, 255)}
-HEAD_CENTRE = (0, -5, 55)  # mm
-HEAD_SIDE = 290  # mm
-TRUTH_SIZE = 384  # pixels
+TINTS = {"filled": (0, 60, 255), "hidden": (255, 0, 255)}  # RGB
+TINT_OPACITY = 0.45
+HEAD_CENTRE = (0, -5, 55)  # mm, the point of the head at the centre of the mesh tile
+HEAD_EXTENT = 290  # mm that the mesh tile spans
+TRUTH_SIZE = 384  # pixels, the side of the crop of a true frontal photo
+TRUTH_CROP_SCALE = 1.6  # that crop's side, as a multiple of the landmarks' extent
+TRUTH_CROP_RAISE = 0.06  # how far it is moved up, as a fraction of its side
 
 
 class DepthColours(NamedTuple):
-    """The (256, 4) uint8 `table` from the nearer of the `limits` to the further."""
+    """A colour map for depth: a (256, 4) uint8 `table` that spans the (near, far) mm `limits`."""
 
     table: np.ndarray
     limits: tuple[float, float]
 
     @property
     def key(self) -> object:
-        """Equal for equal colours."""
+        """A value that compares equal for equal colour maps."""
         return self.table.tobytes(), self.limits
 
     def applied_to(self, depth: np.ndarray) -> np.ndarray:
-        """(H, W, 4), transparent outside the face."""
+        """Colour an (H, W) depth map as (H, W, 4) uint8, transparent outside the face."""
         levels = np.interp(np.nan_to_num(depth), self.limits, (0, 255)).astype(np.uint8)
         return self.table[levels] * np.isfinite(depth)[..., None]
 
 
 def depth_colours(layer: Any) -> DepthColours:
-    """Those of the depth layer, which are the user's to change."""
-    colormap, gamma, (near, far) = ensure_colormap(DEPTH_COLOURS), 1.0, DEPTH_RANGE
-    if layer is not None:
-        colormap, gamma, (near, far) = layer.colormap, layer.gamma, layer.contrast_limits
+    """Return the colour map that the user has set on the depth layer, or the default for None."""
+    if layer is None:
+        colormap = ensure_colormap(DEPTH_COLORMAP)
+        gamma = 1.0
+        near, far = DEPTH_RANGE
+    else:
+        colormap = layer.colormap
+        gamma = layer.gamma
+        near, far = layer.contrast_limits
     table = 255 * colormap.map(np.linspace(0, 1, 256) ** gamma)
     return DepthColours(table.astype(np.uint8), (near, far))
 
 
-def marked(result: Frontalization, mark: str | None) -> np.ndarray:
-    """The frontal image, tinted where it is not the photo's own, or where the face was hidden."""
+def tinted_frontal(result: Frontalization, mark: str | None) -> np.ndarray:
+    """Return the frontal image, tinted if `mark` is one of `TINTS`.
+
+    "filled" tints face pixels that are not the photo's own, and "hidden" those that the camera
+    could not see.
+    """
     if mark not in TINTS:
         return result.image
     mask = result.occluded if mark == "hidden" else np.isfinite(result.depth) & ~result.measured
     image = result.image.copy()
-    image[mask, :3] = 0.55 * image[mask, :3] + 0.45 * np.array(TINTS[mark])
+    image[mask, :3] = (1 - TINT_OPACITY) * image[mask, :3] + TINT_OPACITY * np.array(TINTS[mark])
     return image
 
 
 def shaded_head(face: Face, side: int) -> np.ndarray:
-    """(side, side, 4): the mesh, turned as in the photo."""
-    mesh, turn = face.mesh, face.pose.rotation
-    canvas = Canvas(max(side, 8), HEAD_SIDE, *(turn @ HEAD_CENTRE)[:2].tolist())
-    raster = canvas.draw(mesh, turn)
-    facing = -vertex_normals(mesh.vertices, mesh.faces) @ turn[2].astype(np.float32)
+    """Render the mesh in grey, rotated as in the photo, as (side, side, 4) uint8."""
+    mesh = face.mesh
+    rotation = face.pose.rotation
+    canvas = Canvas(max(side, 8), HEAD_EXTENT, *(rotation @ HEAD_CENTRE)[:2].tolist())
+    raster = canvas.draw(mesh, rotation)
+    facing = -vertex_normals(mesh.vertices, mesh.faces) @ rotation[2].astype(np.float32)
     grey = (255 * raster.interpolate(shade(facing)[:, None])).astype(np.uint8)
     return np.dstack([grey, grey, grey, np.uint8(255) * (raster.face >= 0)])
 
 
-def true_window(points: np.ndarray) -> tuple[np.ndarray, float]:
-    """The corner and side of the part of a true frontal photo that is shown, by its landmarks."""
+def truth_window(points: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return the top left (x, y) and side of the square around a true frontal photo's landmarks."""
     low, high = points[:, :2].min(axis=0), points[:, :2].max(axis=0)
-    side = 1.6 * float((high - low).max())
-    return (low + high - side) / 2 - (0, 0.06 * side), side
+    side = TRUTH_CROP_SCALE * float((high - low).max())
+    return (low + high - side) / 2 - (0, TRUTH_CROP_RAISE * side), side
 
 
-def true_crop(photo: Photo, points: np.ndarray) -> np.ndarray:
-    """That part."""
-    corner, side = true_window(points)
+def truth_crop(photo: Photo, points: np.ndarray) -> np.ndarray:
+    """Crop a true frontal photo to its `truth_window`, at `TRUTH_SIZE` pixels."""
+    corner, side = truth_window(points)
     return photo.crop(np.c_[np.eye(2) * side / TRUTH_SIZE, corner], TRUTH_SIZE)

@@ -1,4 +1,4 @@
-"""Keeping the results in a dock of napari's window, below the canvas."""
+"""Places the results panel in a dock of napari's window, below the canvas."""
 
 from __future__ import annotations
 
@@ -10,8 +10,9 @@ from qtpy.QtCore import Qt
 from .controls import button
 from .results import ResultsPanel
 
-HEIGHT_SHARE = 0.38  # of the window's
-LEAST_WINDOW = 0.7  # of the screen's height; the window may be about to be maximized
+HEIGHT_FRACTION = 0.38  # of the window's height
+# The window may be about to be maximized, so it counts as at least this fraction of the screen.
+MIN_WINDOW_FRACTION = 0.7
 # The lower corners go to the docks at the sides, so that those keep their height.
 CORNERS = {
     Qt.Corner.BottomLeftCorner: Qt.DockWidgetArea.LeftDockWidgetArea,
@@ -20,30 +21,34 @@ CORNERS = {
 
 
 class ResultsDock:
-    """`bring_back` is a button that shows while the user has closed the dock."""
+    """Opens and closes the results dock.
+
+    `bring_back` is a button that opens it again, and is visible while the user has closed it.
+    """
 
     def __init__(self, viewer: Any, results: ResultsPanel) -> None:
-        self._viewer, self._results = viewer, results
+        self._viewer = viewer
+        self._results = results
         self._window: Any = None
-        self._corners: dict[Any, Any] = {}
+        self._original_corners: dict[Any, Any] = {}
         self.bring_back = button("Show the results again", "Their dock was closed", self.open)
         results.undocked.connect(self.bring_back.show)
 
     def open(self) -> None:
-        """Add it to the window."""
-        holder = self._viewer.window.add_dock_widget(self._results, name="Results", area="bottom")
-        self._window = window = holder.parentWidget()
+        """Add the dock to the bottom of the window."""
+        dock = self._viewer.window.add_dock_widget(self._results, name="Results", area="bottom")
+        self._window = window = dock.parentWidget()
         for corner, area in CORNERS.items():
-            self._corners.setdefault(corner, window.corner(corner))
+            self._original_corners.setdefault(corner, window.corner(corner))
             window.setCorner(corner, area)
-        height = max(window.height(), LEAST_WINDOW * window.screen().size().height())
-        window.resizeDocks([holder], [round(HEIGHT_SHARE * height)], Qt.Orientation.Vertical)
+        height = max(window.height(), MIN_WINDOW_FRACTION * window.screen().size().height())
+        window.resizeDocks([dock], [round(HEIGHT_FRACTION * height)], Qt.Orientation.Vertical)
         self.bring_back.hide()
 
     def close(self) -> None:
-        """Leave the window as it was found."""
+        """Remove the dock, and give the window's corners back to their earlier areas."""
         with suppress(LookupError, RuntimeError):  # the user or Qt has taken it out already
             self._viewer.window.remove_dock_widget(self._results)
         with suppress(RuntimeError):
-            for corner, area in self._corners.items():
+            for corner, area in self._original_corners.items():
                 self._window.setCorner(corner, area)

@@ -1,4 +1,4 @@
-"""What each stage found, in a line."""
+"""One-line summaries of each stage's result and running time, for the Stages tab."""
 
 from __future__ import annotations
 
@@ -8,31 +8,35 @@ from ...fit.estimate import REJECTED, Estimate
 from ...pipeline.result import Frontalization
 
 
-def _fit(estimate: Estimate, hidden: np.ndarray) -> str:
+def _fit_summary(estimate: Estimate, hidden: np.ndarray) -> str:
+    """Count a fit's iterations and the landmarks that it rejected, apart from hidden ones."""
     rejected = ((estimate.final.relative_weights < REJECTED) & ~hidden).sum()
     steps = len(estimate.trace) - 1
     return f"{steps} {'step' if steps == 1 else 'steps'}, {rejected} rejected"
 
 
-def report(stage: str, result: Frontalization, faces: int) -> str:
-    """For an input with so many `faces`."""
-    fit, given = result.fit, result.fit.face.given
+def stage_report(stage: str, result: Frontalization, face_count: int) -> str:
+    """Summarize what a stage found, for an input with `face_count` faces."""
+    fit = result.fit
+    given = result.fit.face.given
     match stage:
         case "detect":
-            count = "1 face" if faces == 1 else f"{faces} faces"
+            count = "1 face" if face_count == 1 else f"{face_count} faces"
             return f"{count}, 68 points, {given.pinned.sum()} pinned"
         case "pose":
-            return f"yaw {fit.pose_stage.head_pose.yaw:z.0f}°, {_fit(fit.rigid, given.hidden)}"
+            return (
+                f"yaw {fit.pose_stage.head_pose.yaw:z.0f}°, {_fit_summary(fit.rigid, given.hidden)}"
+            )
         case "shape":
-            return f"{fit.face.residual:.1f} mm off, {_fit(fit.shape, given.hidden)}"
+            return f"{fit.face.residual:.1f} mm off, {_fit_summary(fit.shape, given.hidden)}"
         case "depth":
             depth = result.depth[np.isfinite(result.depth)]
             return f"from {depth.min():.0f} to {depth.max():.0f} mm" if depth.size else "empty"
     return f"{result.own_shares[1]:.0%} of the face is the photo's own"
 
 
-def duration(seconds: float | None) -> str:
-    """Or that the stage's result was stored."""
+def format_duration(seconds: float | None) -> str:
+    """Format a stage's running time. None means that a stored result was used."""
     if seconds is None:
         return "stored"
     return f"{seconds:.1f} s" if seconds >= 1 else f"{max(1000 * seconds, 1):.0f} ms"

@@ -14,9 +14,12 @@ from ...core.settings import BACKGROUNDS, CHOICES, RANGES, Settings
 from ..canvas.display import Display
 from ..state.inputs import Inputs
 from .controls import ask_file, ask_folder, note, row, stack
-from .stage_reports import duration, report
+from .stage_reports import format_duration, stage_report
 
-PICK_COLOUR, PICK_FILE, PICK_FOLDER = "a colour…", "a model file…", "an ICT-FaceKit folder…"
+# List items that open a dialog.
+PICK_COLOUR = "a colour…"
+PICK_FILE = "a model file…"
+PICK_FOLDER = "an ICT-FaceKit folder…"
 UNITS = {
     "noise_floor": "mm",
     "size": "px",
@@ -25,7 +28,8 @@ UNITS = {
     "stiffness": "×",
     "smoothing": "×",
 }
-LAYERS = {"pose": "mesh", "shape": "mesh", "depth": "depth", "warp": "frontal"}
+# The role of the layer that shows each stage's result.
+STAGE_LAYERS = {"pose": "mesh", "shape": "mesh", "depth": "depth", "warp": "frontal"}
 PURPOSES = {
     "detect": "Place the 68 landmarks in 3D",
     "pose": "Turn and scale the mean face onto them, weighing outliers down (Algorithm 2)",
@@ -33,12 +37,12 @@ PURPOSES = {
     "depth": "Draw that mesh from the front, as a depth map",
     "warp": "Fetch each frontal pixel from the photo, through the depth map",
 }
-USUAL_PUPILS = 63.0  # mm
+TYPICAL_EYE_DISTANCE = 63.0  # mm between the pupils
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """A field of `Settings`, or the model."""
+    """An input of a stage: a field of `Settings`, or "model". Advanced ones start hidden."""
 
     name: str
     tip: str
@@ -50,7 +54,9 @@ STAGES = {
     "pose": [
         Parameter("estimator", "Student-t weighs outliers down; least squares trusts every point"),
         Parameter(
-            "noise_floor", "The least noise, in mm, that the fits assume of a landmark", True
+            "noise_floor",
+            "The least noise, in mm, that the fits assume of a landmark",
+            advanced=True,
         ),
     ],
     "shape": [
@@ -58,15 +64,19 @@ STAGES = {
             "model", "The face model: built-in, Basel, ICT-FaceKit or your own. It is remembered"
         ),
         Parameter("method", "paper keeps to the paper's steps; default gives better pictures"),
-        Parameter("stiffness", "Higher keeps the mesh nearer to the mean face", True),
+        Parameter("stiffness", "Higher keeps the mesh nearer to the mean face", advanced=True),
         Parameter(
-            "eye_distance", "The true distance between the pupils, for true millimetres", True
+            "eye_distance",
+            "The true distance between the pupils, for true millimetres",
+            advanced=True,
         ),
-        Parameter("smoothing", "How strongly a clip is smoothed over time; 0 is off", True),
+        Parameter(
+            "smoothing", "How strongly a clip is smoothed over time; 0 is off", advanced=True
+        ),
     ],
     "depth": [
         Parameter("size", "The side of the depth map and the frontal image, in pixels"),
-        Parameter("extent", "How many mm they span", True),
+        Parameter("extent", "How many mm they span", advanced=True),
     ],
     "warp": [
         Parameter(
@@ -74,24 +84,32 @@ STAGES = {
         ),
         Parameter("background", "Around the face: the photo continued, nothing, or a colour"),
         Parameter(
-            "even_light", "With fill auto, take out the side light that the turn brought in", True
+            "even_light",
+            "With fill auto, take out the side light that the turn brought in",
+            advanced=True,
         ),
     ],
 }
 
 
 class StagesPanel(QWidget):
-    """A change reruns its stage and those after it. So does a stage's button, which also lays that
-    stage's result on the photo, for as long as this tab is open."""
+    """Shows each stage's settings, and a button that runs it.
+
+    Changing a setting reruns its stage and those after it. So does a stage's button, which also
+    shows that stage's result on the canvas for as long as this tab is open. `inputs` holds each
+    parameter's widget, and `buttons` and `reports` each stage's.
+    """
 
     def __init__(self, inputs: Inputs, display: Display) -> None:
         super().__init__()
-        self._sources, self._session, self._display = inputs, inputs.session, display
+        self._project_inputs = inputs
+        self._session = inputs.session
+        self._display = display
         self.inputs: dict[str, Any] = {}
         self.buttons: dict[str, Any] = {}
         self.reports = {stage: note() for stage in STAGES}
         self._labels: dict[str, Any] = {}
-        self._chosen: str | None = None
+        self._shown_stage: str | None = None
         self.run_all = widgets.PushButton(
             text="Run all", tooltip="Detect again, then run every stage"
         )
@@ -99,16 +117,16 @@ class StagesPanel(QWidget):
         self.advanced = widgets.CheckBox(
             text="Advanced settings", tooltip="Show the rarely needed ones"
         )
-        self.advanced.changed.connect(self._fold)
-        stack(self, self._grid(), row(self.run_all.native, self.advanced.native))
+        self.advanced.changed.connect(self._show_advanced)
+        stack(self, self._create_grid(), row(self.run_all.native, self.advanced.native))
         self._session.configured.connect(self._show_settings)
         self._session.fitted.connect(self._show_reports)
         self._session.opened.connect(self._show_reports)
         self._show_settings()
-        self._fold()
+        self._show_advanced()
 
-    def _grid(self) -> QWidget:
-        """Buttons and labels in one column; reports and fields in the other."""
+    def _create_grid(self) -> QWidget:
+        """Lay out buttons and labels in one column, and reports and inputs in the other."""
         holder = QWidget()
         grid = QGridLayout(holder)
         grid.setVerticalSpacing(2)
@@ -119,40 +137,46 @@ class StagesPanel(QWidget):
             run.changed.connect(lambda *_, stage=stage: self.run(stage))
             run.native.setCheckable(True)
             run.native.setStyleSheet("QPushButton:checked {background: #1673a8; color: white}")
-            self.buttons[stage], line = run, grid.rowCount()
-            grid.addWidget(run.native, line, 0)
-            grid.addWidget(self.reports[stage], line, 1)
-            for line, parameter in enumerate(parameters, grid.rowCount()):
+            self.buttons[stage] = run
+            grid_row = grid.rowCount()
+            grid.addWidget(run.native, grid_row, 0)
+            grid.addWidget(self.reports[stage], grid_row, 1)
+            for grid_row, parameter in enumerate(parameters, grid.rowCount()):
                 unit = f" ({UNITS[parameter.name]})" if parameter.name in UNITS else ""
                 label = QLabel(parameter.name.replace("_", " ") + unit)
                 self._labels[parameter.name] = label
-                grid.addWidget(label, line, 0, Qt.AlignmentFlag.AlignRight)
-                grid.addWidget(self._input(parameter).native, line, 1)
+                grid.addWidget(label, grid_row, 0, Qt.AlignmentFlag.AlignRight)
+                grid.addWidget(self._create_input(parameter).native, grid_row, 1)
         return holder
 
-    def _input(self, parameter: Parameter) -> Any:
-        name, default = parameter.name, getattr(Settings(), parameter.name, None)
+    def _create_input(self, parameter: Parameter) -> Any:
+        """Create the magicgui widget that suits a parameter's type, and add it to `inputs`."""
+        name = parameter.name
+        default = getattr(Settings(), parameter.name, None)
         options = {"name": name, "tooltip": parameter.tip}
         if name == "eye_distance":
-            made = widgets.FloatSpinBox(value=0, min=0, max=RANGES[name][1], step=0.5, **options)
-            made.native.setSpecialValueText("not known")
-            made.native.setKeyboardTracking(False)
+            widget = widgets.FloatSpinBox(value=0, min=0, max=RANGES[name][1], step=0.5, **options)
+            widget.native.setSpecialValueText("not known")
+            widget.native.setKeyboardTracking(False)
         elif name in RANGES:
             low, high = RANGES[name]
-            kind, step = (
-                (widgets.SpinBox, 64) if isinstance(low, int) else (widgets.FloatSpinBox, None)
-            )
-            made = kind(value=default, min=low, max=high, step=step, **options)
-            made.native.setKeyboardTracking(False)
+            if isinstance(low, int):
+                widget = widgets.SpinBox(value=default, min=low, max=high, step=64, **options)
+            else:
+                widget = widgets.FloatSpinBox(
+                    value=default, min=low, max=high, step=None, **options
+                )
+            widget.native.setKeyboardTracking(False)
         elif isinstance(default, bool):
-            made = widgets.CheckBox(value=default, text=" ", **options)
+            widget = widgets.CheckBox(value=default, text=" ", **options)
         else:
-            made = widgets.ComboBox(choices=lambda _: self._choices(name), **options)
-        made.changed.connect(partial(self._on_changed, name))
-        self.inputs[name] = made
-        return made
+            widget = widgets.ComboBox(choices=lambda _: self._choices(name), **options)
+        widget.changed.connect(partial(self._on_changed, name))
+        self.inputs[name] = widget
+        return widget
 
     def _choices(self, name: str) -> list[str]:
+        """Return the items of a parameter's drop-down list, which include its current value."""
         if name == "model":
             return [*dict.fromkeys(["built-in", self._value(name)]), PICK_FILE, PICK_FOLDER]
         if name == "background":
@@ -160,93 +184,110 @@ class StagesPanel(QWidget):
         return list(CHOICES[name])
 
     def _value(self, name: str) -> Any:
+        """Return a parameter's current value as its widget shows it."""
         project = self._session.project
         if name == "model":
             return project.model.path.name if project.model.path else "built-in"
         if name == "eye_distance":
-            return project.settings.eye_distance or 0
-        return getattr(project.settings, f"{name}_mode" if name in ("fill", "background") else name)
+            return project.settings.eye_distance or 0  # 0 is shown as "not known"
+        if name in ("fill", "background"):
+            return getattr(project.settings, f"{name}_mode")
+        return getattr(project.settings, name)
 
     def _show_settings(self) -> None:
-        for name, made in self.inputs.items():
-            with made.changed.blocked():
+        for name, widget in self.inputs.items():
+            with widget.changed.blocked():
                 if name in ("model", "background"):
-                    made.reset_choices()
-                made.value = self._value(name)
+                    widget.reset_choices()
+                widget.value = self._value(name)
 
-    def _fold(self) -> None:
+    def _show_advanced(self) -> None:
         for parameters in STAGES.values():
-            for parameter in filter(lambda parameter: parameter.advanced, parameters):
-                self.inputs[parameter.name].visible = self.advanced.value
-                self._labels[parameter.name].setVisible(self.advanced.value)
+            for parameter in parameters:
+                if parameter.advanced:
+                    self.inputs[parameter.name].visible = self.advanced.value
+                    self._labels[parameter.name].setVisible(self.advanced.value)
 
     def _on_changed(self, name: str, value: Any) -> None:
+        """Apply a parameter's new value, or open the dialog that it stands for."""
         if value == self._value(name):
             return
         if value == PICK_FILE:
-            ask_file(self, "Face model", (".mat", ".h5", ".npz"), self._sources.use_model)
+            ask_file(self, "Face model", (".mat", ".h5", ".npz"), self._project_inputs.use_model)
         elif value == PICK_FOLDER:
-            ask_folder(self, "ICT-FaceKit's FaceXModel folder", self._sources.use_model)
+            ask_folder(self, "ICT-FaceKit's FaceXModel folder", self._project_inputs.use_model)
         elif value == PICK_COLOUR:
             if (colour := QColorDialog.getColor(parent=self)).isValid():
                 self._session.configure(background=colour.name())
         elif name == "model":
-            self._sources.use_model(None)
-        elif name == "eye_distance":  # the arrows step between "not known" and a usual distance
-            is_known = self._value(name) or value >= RANGES[name][0]
-            pupils = (value if value >= RANGES[name][0] else None) if is_known else USUAL_PUPILS
-            self._session.configure(eye_distance=pupils)
+            self._project_inputs.use_model(None)
+        elif name == "eye_distance":
+            self._session.configure(eye_distance=self._eye_distance_for(value))
         else:
             if name == "detector":  # it replaces the saved landmarks
-                self._sources.editor.set_probing(False)
+                self._project_inputs.editor.set_probing(False)
             self._session.configure(**{name: value})
         self._show_settings()
 
+    def _eye_distance_for(self, value: float) -> float | None:
+        """Return the setting for a value of the spin box, in mm.
+
+        Below the valid range, the arrows step between "not known" and a typical distance.
+        """
+        if value >= RANGES["eye_distance"][0]:
+            return value
+        was_known = bool(self._value("eye_distance"))
+        return None if was_known else TYPICAL_EYE_DISTANCE
+
     def _run_all(self) -> None:
         self.run("detect")
-        self._choose(None)
+        self._show_stage(None)
 
     def run(self, stage: str) -> None:
         """Run a stage and those after it, and show what that stage found."""
-        if stage == "detect" and self._sources.editor.probing:
+        if stage == "detect" and self._project_inputs.editor.probing:
             self._session.refit(force="pose")
             self._session.informed.emit("Probe keeps the landmarks; switch to Correct to detect.")
         elif stage == "detect":
             self._session.show_entry(self._session.project.current, detect=True)
         else:
             self._session.refit(force=stage)
-        self._choose(stage)
+        self._show_stage(stage)
 
-    def _choose(self, stage: str | None) -> None:
-        self._chosen = stage
-        for name, made in self.buttons.items():
-            made.native.setChecked(name == stage)
-        self._display.bring_forward(LAYERS.get(stage or ""))
+    def _show_stage(self, stage: str | None) -> None:
+        """Check a stage's button and show its layer on the canvas; None shows the photo alone."""
+        self._shown_stage = stage
+        for name, widget in self.buttons.items():
+            widget.native.setChecked(name == stage)
+        self._display.show_on_photo(STAGE_LAYERS.get(stage) if stage else None)
 
     def showEvent(self, event: Any) -> None:
-        """Catch up."""
+        """Update the reports, which are not kept up to date while the tab is hidden."""
         super().showEvent(event)
         self._show_reports()
 
     def hideEvent(self, event: Any) -> None:
         """Uncover the photo, and go back to the finished result."""
         super().hideEvent(event)
-        if self._chosen and not event.spontaneous():
-            if self._chosen == "pose":
+        if self._shown_stage and not event.spontaneous():
+            if self._shown_stage == "pose":
                 self._session.refit()
-            self._choose(None)
+            self._show_stage(None)
 
     def _show_reports(self) -> None:
-        session, done = self._session, self._session.computed
-        if not self.isVisible() or (done and not done.is_exact):
+        session = self._session
+        computed = self._session.computed
+        if not self.isVisible() or (computed and not computed.is_exact):
             return
-        if not (done and session.loaded and session.entry):
+        if not (computed and session.loaded and session.entry):
             for label in self.reports.values():
                 label.clear()
             return
-        seconds = {"detect": session.loaded.search_seconds, **done.seconds}
+        seconds = {"detect": session.loaded.search_seconds, **computed.seconds}
         for stage, label in self.reports.items():
-            line = report(stage, done.result, len(session.entry.faces or ()))
-            label.setText(f"{duration(seconds.get(stage))}: {line}")
-        if self._chosen == "pose" and session.shown is done.result:
-            session.replay(len(done.result.pose_trace) - 1)  # the mean face, moved as a rigid body
+            summary = stage_report(stage, computed.result, len(session.entry.faces or ()))
+            label.setText(f"{format_duration(seconds.get(stage))}: {summary}")
+        if self._shown_stage == "pose" and session.shown is computed.result:
+            session.replay(
+                len(computed.result.pose_trace) - 1
+            )  # the mean face, moved as a rigid body

@@ -1,4 +1,4 @@
-"""A clip over time: its curves, its flagged stretches and its keyframes."""
+"""A clip's timeline: a curve over its frames, the flagged frames, and the keyframes."""
 
 from __future__ import annotations
 
@@ -11,18 +11,37 @@ from ...fit.measures import MEASURES
 from ...project.records import FaceRecord
 from ...video.clip_quality import runs
 from ..state.inputs import Inputs
-from .controls import chooser, command_button, legend, on_plot_click, plot, row, set_legend, stack
-from .measures import title
+from .controls import (
+    PLOT_BLUE,
+    PLOT_GREEN,
+    PLOT_YELLOW,
+    command_button,
+    dropdown,
+    legend,
+    on_plot_click,
+    plot,
+    row,
+    set_legend,
+    stack,
+)
+from .measures import measure_title
 
 TIP = "Click to go to a frame. A white line runs through the frames that follow from a pin"
 CURVES = (*MEASURES, *BLENDSHAPES[1:])
-LEAST_MM = 2.0  # that the plot spans
-LEAST_DEGREES = 10.0
-TOP, KEYS = 1.2, 1.11  # as shares of the curves' range
+MIN_SPAN_MM = 2.0  # the least range of the y axis for a measure
+MIN_SPAN_DEGREES = 10.0  # the least range of the y axis for the yaw
+PLOT_TOP = 1.2  # as a fraction of the curves' range, which leaves room for the keyframes
+KEYFRAME_HEIGHT = 1.11  # as a fraction of the curves' range
+FLAGGED_QUALITY = 0.5  # frames of a lower quality are shaded red
+MARKER_LEGEND = {"■ flagged": "#ff7060", "◆ pinned": "white"}
 
 
 class Timeline(QWidget):
-    """Hidden while a photo is on show. The Edit tab finds a place for `curve`."""
+    """Plots a clip's yaw and quality, or one measure. It is hidden while a photo is shown.
+
+    `curve` is the list that chooses what is plotted; the Edit tab places it. `keys` marks the
+    frames that have edits, and `implied` the runs of frames that those edits affect.
+    """
 
     def __init__(self, inputs: Inputs) -> None:
         super().__init__()
@@ -33,42 +52,48 @@ class Timeline(QWidget):
             x0=[], x1=[], y0=-1e3, y1=1e3, pen=pg.mkPen(None), brush="#d8402a70"
         )
         self.plot.addItem(self.flagged, ignoreBounds=True)
-        self.yaw, self.quality = self.plot.plot(pen="#19bfff"), self.plot.plot(pen="#ffd91a")
-        self.measure = self.plot.plot(pen="#00f2b2", connect="finite")
+        self.yaw = self.plot.plot(pen=PLOT_BLUE)
+        self.quality = self.plot.plot(pen=PLOT_YELLOW)
+        self.measure = self.plot.plot(pen=PLOT_GREEN, connect="finite")
         self._worker = session.new_worker()
         self._series: tuple[FaceRecord, dict[str, np.ndarray]] | None = None
-        self.curve = chooser("What the timeline plots", lambda _: self._draw())
-        self.curve.addItems(["Yaw and quality", *map(title, MEASURES), *BLENDSHAPES[1:]])
+        self.curve = dropdown("What the timeline plots", lambda _: self._draw())
+        self.curve.addItems(["Yaw and quality", *map(measure_title, MEASURES), *BLENDSHAPES[1:]])
         self.curve.setMaxVisibleItems(20)
         self.implied = self.plot.plot(pen="w", connect="pairs")
         self.keys = self.plot.plot(pen=None, symbol="d", symbolSize=8, symbolBrush="w")
-        self._now = pg.InfiniteLine(pen="w")
-        self.plot.addItem(self._now)
+        self._cursor = pg.InfiniteLine(pen="w")
+        self.plot.addItem(self._cursor)
         on_plot_click(self.plot, session.show_frame)
-        reach = QSpinBox(minimum=1, maximum=9999, value=inputs.editor.carry_frames, prefix="± ")
-        reach.setToolTip("For how many frames before and after Carry holds the corrections")
-        reach.valueChanged.connect(lambda frames: setattr(inputs.editor, "carry_frames", frames))
+        carry_frames = QSpinBox(
+            minimum=1, maximum=9999, value=inputs.editor.carry_frames, prefix="± "
+        )
+        carry_frames.setToolTip("For how many frames before and after Carry holds the corrections")
+        carry_frames.valueChanged.connect(
+            lambda frames: setattr(inputs.editor, "carry_frames", frames)
+        )
         buttons = (command_button(label, inputs) for label in ("Suspect frame", "Carry"))
         self.legend = legend({})
-        stack(self, self.plot, self.legend, row(*buttons, reach), grow=(self.plot,))
+        stack(self, self.plot, self.legend, row(*buttons, carry_frames), grow=(self.plot,))
         self.hide()
         self.curve.hide()
-        session.opened.connect(self._forget)
+        session.opened.connect(self._reset)
         session.judged.connect(self._draw)
-        session.marked.connect(lambda: self._now.setValue(session.frame))
+        session.marked.connect(lambda: self._cursor.setValue(session.frame))
 
-    def _forget(self) -> None:
+    def _reset(self) -> None:
         self._series = None
         self._worker.cancel()
         self._draw()
 
-    def _measured(self, name: str) -> np.ndarray:
-        """The latest curve; if edits have outdated it, a new one is on its way."""
-        loaded, face, settings = (
-            self._session.loaded,
-            self._session.face,
-            self._session.project.settings,
-        )
+    def _measure_series(self, name: str) -> np.ndarray:
+        """Return a measure's latest values by frame, which are empty until they are computed.
+
+        If edits have outdated them, new ones are computed in the background and then drawn.
+        """
+        loaded = self._session.loaded
+        face = self._session.face
+        settings = self._session.project.settings
         if loaded and face and (self._series is None or self._series[0] is not face):
 
             def work() -> dict[str, np.ndarray]:
@@ -86,40 +111,59 @@ class Timeline(QWidget):
         return self._series[1][name] if self._series else np.zeros(0)
 
     def _draw(self) -> None:
-        loaded, face, quality_report = (
-            self._session.loaded,
-            self._session.face,
-            self._session.quality_report,
-        )
+        loaded = self._session.loaded
+        face = self._session.face
         for widget in (self, self.curve):
             widget.setVisible(bool(loaded and loaded.smoothed))
         if not (loaded and loaded.smoothed and face):
             return
-        count, chosen = len(loaded.smoothed.yaw), self.curve.currentIndex()
-        qualities = quality_report.qualities if quality_report else np.zeros(0)
-        name = CURVES[chosen - 1] if chosen else "yaw"
-        values = self._measured(name) if chosen else loaded.smoothed.yaw
-        low, span = 0.0, 1.0
-        if values.size and name not in BLENDSHAPES:
-            span = max(float(np.ptp(values)), LEAST_MM if chosen else LEAST_DEGREES)
-            low = (values.min() + values.max() - span) / 2
-        self.measure.setData(values if chosen else [])
-        self.yaw.setData([] if chosen else values)
-        self.quality.setData([] if chosen else low + span * qualities)
-        self.plot.showAxis("right", not chosen)
+        frame_count = len(loaded.smoothed.yaw)
+        report = self._session.quality_report
+        qualities = report.qualities if report else np.zeros(0)
+        if self.curve.currentIndex() == 0:
+            low, span = self._draw_yaw_and_quality(loaded.smoothed.yaw, qualities)
+        else:
+            low, span = self._draw_measure(CURVES[self.curve.currentIndex() - 1])
+        self.plot.setRange(xRange=(-0.5, frame_count - 0.5), yRange=(low, low + PLOT_TOP * span))
+
+        starts, stops = runs(qualities < FLAGGED_QUALITY).T - 0.5
+        self.flagged.setOpts(x0=starts, x1=stops)
+        self.flagged.setVisible(len(starts) > 0)
+
+        height = low + KEYFRAME_HEIGHT * span
+        is_edited = np.isin(np.arange(frame_count), list(loaded.edits_in_effect(face)))
+        ends = (runs(is_edited) - [0, 1]).ravel()  # each run's first and last frame
+        self.implied.setData(ends, np.full(len(ends), height))
+        self.keys.setData(sorted(face.edits), np.full(len(face.edits), height))
+        self._cursor.setValue(self._session.frame)
+
+    def _draw_yaw_and_quality(self, yaw: np.ndarray, qualities: np.ndarray) -> tuple[float, float]:
+        """Plot the yaw, and the quality on the right axis. Return the y axis's start and span."""
+        low, span = _axis_range(yaw, MIN_SPAN_DEGREES)
+        self.measure.setData([])
+        self.yaw.setData(yaw)
+        self.quality.setData(low + span * qualities)
+        self.plot.showAxis("right", True)
         self.plot.getAxis("right").setTicks([[(low, "0"), (low + span, "1")]])
-        self.plot.getAxis("right").setTextPen("#ffd91a")
-        curves = {"— yaw (°)": "#19bfff", "— quality": "#ffd91a"}
-        if chosen:
-            curves = {f"— {'score' if name in BLENDSHAPES else 'mm'}": "#00f2b2"}
-        set_legend(self.legend, curves | {"■ flagged": "#ff7060", "◆ pinned": "white"})
-        self.plot.setRange(xRange=(-0.5, count - 0.5), yRange=(low, low + TOP * span))
-        first, last = runs(qualities < 0.5).T - 0.5
-        self.flagged.setOpts(x0=first, x1=last)
-        self.flagged.setVisible(bool(len(first)))
-        ends = (
-            runs(np.isin(np.arange(count), list(loaded.edits_in_effect(face)))) - [0, 1]
-        ).ravel()
-        self.implied.setData(ends, np.full(len(ends), low + KEYS * span))
-        self.keys.setData(sorted(face.edits), np.full(len(face.edits), low + KEYS * span))
-        self._now.setValue(self._session.frame)
+        self.plot.getAxis("right").setTextPen(PLOT_YELLOW)
+        set_legend(self.legend, {"— yaw (°)": PLOT_BLUE, "— quality": PLOT_YELLOW} | MARKER_LEGEND)
+        return low, span
+
+    def _draw_measure(self, name: str) -> tuple[float, float]:
+        """Plot a measure or a blend shape's score. Return the y axis's start and span."""
+        values = self._measure_series(name)
+        self.measure.setData(values)
+        self.yaw.setData([])
+        self.quality.setData([])
+        self.plot.showAxis("right", False)
+        unit = "score" if name in BLENDSHAPES else "mm"
+        set_legend(self.legend, {f"— {unit}": PLOT_GREEN} | MARKER_LEGEND)
+        return (0.0, 1.0) if name in BLENDSHAPES else _axis_range(values, MIN_SPAN_MM)
+
+
+def _axis_range(values: np.ndarray, min_span: float) -> tuple[float, float]:
+    """Return the start and span of an axis centred on `values`; 0 to 1 if there are none."""
+    if not values.size:
+        return 0.0, 1.0
+    span = max(float(np.ptp(values)), min_span)
+    return (values.min() + values.max() - span) / 2, span

@@ -15,30 +15,34 @@ PADDING = 14  # pixels around a button's text
 
 
 class UndoBar(QWidget):
-    """Each is disabled while it has no step."""
+    """The two buttons. Each is disabled while it has no step."""
 
     def __init__(self, inputs: Inputs) -> None:
         super().__init__()
-        self._editor, session = inputs.editor, inputs.session
+        self._editor = inputs.editor
+        session = inputs.session
         self.buttons = {label: command_button(label, inputs) for label in ("Undo", "Redo")}
-        for made in self.buttons.values():
-            made.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        for button in self.buttons.values():
+            button.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         stack(self, row(*self.buttons.values())).layout().setContentsMargins(0, 0, 0, 0)
         for signal in (session.opened, session.marked, session.changed, self._editor.mode_changed):
             signal.connect(self._refresh)
         self._refresh()
 
     def resizeEvent(self, event: Any) -> None:
-        """A name is shortened to the room that there is."""
+        """Shorten the steps' names to the new width."""
         super().resizeEvent(event)
         self._refresh()
 
     def _refresh(self, *_: object) -> None:
         if self._editor.session.dragging:
             return
-        for (label, made), step in zip(self.buttons.items(), self._editor.steps(), strict=True):
-            text, room = f"{label} {step}".strip(), self.width() // 2 - PADDING
-            made.setText(made.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, room))
+        for (label, button), step in zip(self.buttons.items(), self._editor.steps(), strict=True):
+            text = f"{label} {step}".strip()
+            text_width = self.width() // 2 - PADDING
+            button.setText(
+                button.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, text_width)
+            )
             tip = text if step else f"Nothing to {label.lower()}"
-            made.setToolTip(f"{tip} ({COMMANDS[label].shown_key})")
-            made.setEnabled(bool(step))
+            button.setToolTip(f"{tip} ({COMMANDS[label].shown_key})")
+            button.setEnabled(bool(step))

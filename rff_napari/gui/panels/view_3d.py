@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QWidget
 
 from ..canvas.display import Display
 from ..canvas.head_view import DIRECTIONS, STYLES
-from .controls import button, chooser, row, stack
+from .controls import button, dropdown, row, stack
 
 TIPS = {
     "Front": "Look at the face from the front",
@@ -18,12 +18,12 @@ TIPS = {
 
 
 class View3dBar(QWidget):
-    """Shown while napari is in 3D."""
+    """Buttons for the view direction and a list of styles, visible while napari is in 3D."""
 
     def __init__(self, display: Display) -> None:
         super().__init__()
         self._display = display
-        self.style_choice = chooser(
+        self.style_choice = dropdown(
             "Draw the head with its texture, as a wire, or both", self._set_style
         )
         self.style_choice.addItems(STYLES)
