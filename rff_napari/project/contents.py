@@ -1,4 +1,4 @@
-"""What a project consists of, and how it names its files."""
+"""A snapshot of a project, its choice of face model, and the handling of the paths in it."""
 
 from __future__ import annotations
 
@@ -13,12 +13,12 @@ from ..facemodel.model import FaceModel
 from .records import Entry
 
 SUFFIX = ".rff"
-SAMPLED_INPUTS = 20  # that are looked for, to tell where a project's paths start
+PATH_SAMPLE_SIZE = 20  # inputs that are looked up to find the folder that relative paths start from
 
 
 @dataclass(frozen=True)
 class ModelChoice:
-    """Which model a project uses: its path (None for the built-in one), name and fingerprint."""
+    """The face model of a project: its path (None for the built-in one), name and fingerprint."""
 
     path: Path | None = None
     name: str = "built-in"
@@ -26,11 +26,11 @@ class ModelChoice:
 
     @classmethod
     def of(cls, path: Path | None, model: FaceModel) -> ModelChoice:
-        """The identity of a loaded model."""
+        """Return the choice that identifies `model`, which was loaded from `path`."""
         return cls(path, model.name, model.fingerprint)
 
     def load(self) -> FaceModel:
-        """The model. Its file must still hold the one that was chosen."""
+        """Load the model. Raise `RffError` if its file no longer has the chosen fingerprint."""
         model = load_model(self.path)
         if self.path and self.fingerprint not in (None, model.fingerprint):
             raise RffError(f"{self.path} is no longer the model that was chosen; choose it again")
@@ -39,9 +39,10 @@ class ModelChoice:
 
 @dataclass(frozen=True)
 class Contents:
-    """A project as it stands, without its history.
+    """The current state of a project, without its history.
 
-    `damage` says what could not be read from its file, and is empty if all was.
+    `current` is the input that is shown. `damage` says what could not be read from the project's
+    file, and is empty if the file was intact.
     """
 
     entries: dict[Path, Entry] = field(default_factory=dict)
@@ -52,40 +53,50 @@ class Contents:
 
 
 def is_reachable(path: Path) -> bool:
-    """Whether it exists. Unlike `Path.exists`, it never raises for a colleague's private folder."""
+    """Return whether `path` exists.
+
+    Unlike `Path.exists`, this never raises for a path in a colleague's private folder.
+    """
     return os.path.exists(path)  # noqa: PTH110
 
 
 def normal_path(path: Path) -> Path:
-    """The one spelling of an input: absolute, with its folder's links followed."""
-    return path.resolve() if os.path.isdir(path) else path.parent.resolve() / path.name  # noqa: PTH112
+    """Return the canonical form of an input's path: absolute, with links to folders resolved."""
+    if os.path.isdir(path):  # noqa: PTH112
+        return path.resolve()
+    return path.parent.resolve() / path.name
 
 
 def relative_path(path: Path, folder: Path) -> str:
-    """`path` as seen from `folder`, with forward slashes."""
-    return relative_to_real(path, folder.resolve())
+    """Return `path` relative to `folder`, with forward slashes; absolute if on another drive."""
+    return relative_to_resolved(path, folder.resolve())
 
 
-def relative_to_real(path: Path, folder: Path) -> str:
-    """`relative_path`, for a `folder` whose links have been followed already."""
+def relative_to_resolved(path: Path, folder: Path) -> str:
+    """Return `relative_path(path, folder)` for a `folder` that is already resolved."""
     try:
         return os.path.relpath(path, folder).replace(os.sep, "/")
     except ValueError:  # another drive
         return path.as_posix()
 
 
-def base_folder(file: Path, some_inputs: list[str], beside: Path | None = None) -> Path:
-    """The folder that a project's relative paths start from: where most of the inputs are found.
+def base_folder(file: Path, sample_paths: list[str], beside: Path | None = None) -> Path:
+    """Return the folder that the relative paths in the project `file` start from.
 
-    That is the file's own folder, or for a symbolic link its target's. It may also be the link's,
-    as with git-annex and DVC, or that of the project which a mailed copy belongs `beside`.
+    It is the candidate in which most of the `sample_paths` exist. The first candidate is the file's
+    own folder, or for a symbolic link its target's. The others are the link's folder, as with
+    git-annex and DVC, and that of the project `beside`, into which a mailed copy is being merged.
     """
-    others = [file, beside] if beside else [file]
-    folders = dict.fromkeys([file.resolve().parent, *(path.parent.resolve() for path in others)])
-    return max(folders, key=lambda folder: sum(is_reachable(folder / name) for name in some_inputs))
+    candidates = [file.resolve().parent, file.parent.resolve()]
+    if beside:
+        candidates.append(beside.parent.resolve())
+    return max(
+        dict.fromkeys(candidates),
+        key=lambda folder: sum(is_reachable(folder / name) for name in sample_paths),
+    )
 
 
 def listing(names: list[str], most: int = 5, between: str = ", ") -> str:
-    """The first few, and how many more there are."""
+    """Join the first `most` names with `between`, and say how many more there are."""
     rest = [f"and {len(names) - most} more"] if len(names) > most else []
     return between.join(names[:most] + rest)

@@ -1,4 +1,8 @@
-"""Version 3 of the project file: a history as rows of SQLite. See docs/project-file.md."""
+"""Version 3 of the project file: a history stored in SQLite. See docs/project-file.md.
+
+Rows are only ever appended, so a reader fetches just those after the last one that it knows. Each
+row can be verified on its own: a revision has a checksum, and a track's id is its digest.
+"""
 
 from __future__ import annotations
 
@@ -20,18 +24,18 @@ from ..core.errors import RffError
 from ..core.landmarks import LANDMARK_COUNT
 from ..video.track import Track
 from .contents import (
-    SAMPLED_INPUTS,
+    PATH_SAMPLE_SIZE,
     ModelChoice,
     base_folder,
     listing,
     normal_path,
-    relative_to_real,
+    relative_to_resolved,
 )
 from .history import MODEL, PATH, Change, Field, History, Revision, track_id
 from .sqlite_pages import leaf_rows
 
 VERSION = 3
-MAGIC = b"SQLite format 3\0"
+MAGIC = b"SQLite format 3\0"  # the first bytes of every SQLite file
 APPLICATION_ID = int.from_bytes(b"rffp")
 PAGE_SIZE = 1024  # bytes; with small pages, little is lost along with a damaged one
 SCHEMA = f"""
@@ -48,36 +52,39 @@ CREATE TABLE tracks (
     points BLOB NOT NULL, times BLOB NOT NULL, evidence BLOB
 );
 """
-_COLUMNS = "id, time, user, input, action, target, changes, checksum"
-TRACK_COLUMNS = 6
+_REVISION_COLUMNS = "id, time, user, input, action, target, changes, checksum"
+TRACK_COLUMN_COUNT = 6  # the table `revisions` has more, which tells salvaged rows apart
+UNKNOWN_YEAR = 1970  # revisions converted from versions 1 and 2 have times near 0
 Row = tuple[Any, ...]
 
 
 class DamagedError(RffError):
-    """The file cannot be read whole."""
+    """Raised when a project file cannot be read completely."""
 
 
 @contextmanager
-def transaction(path: Path, patience: float, *, write: bool) -> Iterator[sqlite3.Connection]:
-    """It waits `patience` seconds for other writers.
+def transaction(path: Path, timeout: float, *, write: bool) -> Iterator[sqlite3.Connection]:
+    """Open the database in a transaction, waiting up to `timeout` seconds for other writers.
 
-    The file is opened anew each time, since another may have been put in its place. The journal
-    is SQLite's default one: unlike a write-ahead log, it works on network drives and leaves no
+    The file is opened anew each time, since it may have been replaced. The journal is SQLite's
+    default rollback journal: unlike a write-ahead log, it works on network drives and leaves no
     second file behind.
     """
-    with closing(_connect(path, "mode=rw", patience)) as connection:
+    with closing(_connect(path, "mode=rw", timeout)) as connection:
         connection.execute("BEGIN EXCLUSIVE" if write else "BEGIN")
         _require_format(connection)
         yield connection
         connection.commit()
 
 
-def _connect(path: Path, mode: str, patience: float = 0.0) -> sqlite3.Connection:
+def _connect(path: Path, mode: str, timeout: float = 0.0) -> sqlite3.Connection:
+    """Connect in autocommit mode. `mode` is the query of the file's URI, such as "mode=rw"."""
     name = quote(os.fsencode(path.as_posix()), safe="/:").removeprefix("/")
-    return sqlite3.connect(f"file:///{name}?{mode}", patience, uri=True, isolation_level=None)
+    return sqlite3.connect(f"file:///{name}?{mode}", timeout, uri=True, isolation_level=None)
 
 
 def _require_format(connection: sqlite3.Connection) -> None:
+    """Raise `RffError` unless the database is a project of a version that can be read."""
     if connection.execute("PRAGMA application_id").fetchone() != (APPLICATION_ID,):
         raise RffError("it is not a project file of this program")
     (version,) = connection.execute("PRAGMA user_version").fetchone()
@@ -86,8 +93,11 @@ def _require_format(connection: sqlite3.Connection) -> None:
 
 
 @contextmanager
-def created(path: Path) -> Iterator[sqlite3.Connection]:
-    """A new, empty database under a temporary name, which needs no journal."""
+def create(path: Path) -> Iterator[sqlite3.Connection]:
+    """Create an empty database and open a transaction on it.
+
+    `path` must be a temporary name, because the database is written without a journal.
+    """
     with closing(_connect(path, "mode=rwc")) as connection:
         connection.executescript(f"PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; {SCHEMA}")
         connection.execute("BEGIN")
@@ -96,64 +106,72 @@ def created(path: Path) -> Iterator[sqlite3.Connection]:
 
 
 @dataclass
-class Stored:
-    """What one file is known to hold, so that only later rows need to be read.
+class StoredRows:
+    """The ids of the rows that a file is known to hold, so that only later rows need to be read.
 
-    `last` is the number and nonce of its last revision. The nonce is drawn when a row is written,
-    so a file with the same one also has all the rows before it.
+    `last` is the number and nonce of its last revision. The nonce is drawn at random when a row is
+    written, so a file with the same one also has all the rows before it.
     """
 
     revisions: set[str] = field(default_factory=set)
     tracks: set[str] = field(default_factory=set)
     last: Row = (0, None)
 
-    def is_start_of(self, connection: sqlite3.Connection) -> bool:
-        """Whether the database has only grown since, and is not some other copy."""
+    def is_prefix_of(self, connection: sqlite3.Connection) -> bool:
+        """Return whether the database still begins with these rows, and so is not another copy."""
         query = "SELECT number, nonce FROM revisions WHERE number = ?"
         return self.last == connection.execute(query, self.last[:1]).fetchone()
 
-    def extend(self, more: Stored) -> None:
-        """Note rows that were read, or written and committed."""
+    def extend(self, more: StoredRows) -> None:
+        """Add rows that have been read, or written and committed."""
         self.revisions |= more.revisions
         self.tracks |= more.tracks
         self.last = more.last
 
 
-def _last(connection: sqlite3.Connection) -> Row:
+def _last_revision(connection: sqlite3.Connection) -> Row:
+    """Return the number and nonce of the last revision, or (0, None) if there is none."""
     query = "SELECT number, nonce FROM revisions ORDER BY number DESC LIMIT 1"
     return connection.execute(query).fetchone() or (0, None)
 
 
-def _some_inputs(texts: Iterable[Any]) -> list[str]:
-    """The first few relative paths in these values of the column `changes`."""
+def _sample_paths(texts: Iterable[Any]) -> list[str]:
+    """Return the first few input paths that occur in these values of the column `changes`."""
     names: list[str] = []
     for text in texts:
-        with suppress(ValueError, TypeError, KeyError):  # damage is reported by what reads on
+        with suppress(ValueError, TypeError, KeyError):  # damage is reported on decoding
             names += [item["after"] for item in json.loads(text) if item["kind"] == PATH.kind]
-        if len(names) >= SAMPLED_INPUTS:
+        if len(names) >= PATH_SAMPLE_SIZE:
             break
     return names
 
 
 @dataclass(frozen=True)
-class Fetched:
-    """The rows that follow the `known` ones. Decoding them is slow, and needs no lock."""
+class FetchedRows:
+    """The undecoded rows that follow the `known` ones; `last` is as in `StoredRows`.
 
-    known: Stored
+    Decoding is slow and needs no lock, so it is a separate step.
+    """
+
+    known: StoredRows
     revisions: list[Row]
     tracks: list[Row]
     last: Row
 
     @property
-    def some_inputs(self) -> list[str]:
-        """The first few relative paths."""
-        return _some_inputs(row[-2] for row in self.revisions)
+    def sample_paths(self) -> list[str]:
+        """The first few relative paths of inputs, for `base_folder`."""
+        return _sample_paths(row[-2] for row in self.revisions)
 
-    def add_to(self, history: History, folder: Path) -> Stored:
-        """Add all of them, or none if one is damaged. Returns what the file holds."""
+    def add_to(self, history: History, folder: Path) -> StoredRows:
+        """Decode the rows into `history`, and return `known`, extended by them.
+
+        Paths are relative to `folder`. If any row is damaged or missing, nothing is added and
+        `DamagedError` is raised.
+        """
         try:
-            tracks = dict(_track(row[1:]) for row in self.tracks)
-            revisions = [_revision(row, folder) for row in self.revisions]
+            tracks = dict(_decode_track(row[1:]) for row in self.tracks)
+            revisions = [_decode_revision(row, folder) for row in self.revisions]
         except (ValueError, TypeError, KeyError) as error:
             raise DamagedError("a row is damaged") from error
         needed = set().union(*(revision.track_ids for revision in revisions))
@@ -163,27 +181,33 @@ class Fetched:
         for name, track in tracks.items():
             history.tracks.setdefault(name, track)
         history.add(revisions)
-        self.known.extend(Stored({revision.id for revision in revisions}, set(tracks), self.last))
+        self.known.extend(
+            StoredRows({revision.id for revision in revisions}, set(tracks), self.last)
+        )
         return self.known
 
 
-def fetch(connection: sqlite3.Connection, known: Stored) -> Fetched:
-    """The rows after the `known` ones."""
-    query = f"SELECT {_COLUMNS} FROM revisions WHERE number > ? ORDER BY number"
+def fetch(connection: sqlite3.Connection, known: StoredRows) -> FetchedRows:
+    """Read the revisions and tracks that follow the `known` ones."""
+    query = f"SELECT {_REVISION_COLUMNS} FROM revisions WHERE number > ? ORDER BY number"
     revisions = connection.execute(query, known.last[:1]).fetchall()
     tracks = connection.execute("SELECT * FROM tracks WHERE number > ?", [len(known.tracks)])
-    return Fetched(known, revisions, tracks.fetchall(), _last(connection))
+    return FetchedRows(known, revisions, tracks.fetchall(), _last_revision(connection))
 
 
 def append(
     connection: sqlite3.Connection,
-    known: Stored,
+    known: StoredRows,
     revisions: Iterable[Revision],
     tracks: dict[str, Track],
     folder: Path,
-) -> Stored:
-    """Insert revisions, each right after its tracks, so that a file cut short has both."""
-    added = Stored()
+) -> StoredRows:
+    """Insert `revisions` and those of their tracks that are not `known`; return what was added.
+
+    Each revision comes right after its tracks, so that a file that is cut short has both. Paths are
+    stored relative to `folder`.
+    """
+    added = StoredRows()
     for revision in revisions:
         for name in sorted(revision.track_ids - known.tracks - added.tracks):
             arrays = tracks[name].points, tracks[name].times, tracks[name].evidence
@@ -194,46 +218,65 @@ def append(
             )
             added.tracks.add(name)
         connection.execute(
-            f"INSERT INTO revisions ({_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-            _row(revision, folder),
+            f"INSERT INTO revisions ({_REVISION_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            _encode_revision(revision, folder),
         )
         added.revisions.add(revision.id)
-    added.last = _last(connection)
+    added.last = _last_revision(connection)
     return added
 
 
 def salvage(path: Path, history: History, beside: Path | None = None) -> str | None:
-    """Add to `history` every intact row of a damaged database, and say what is lost.
+    """Add every intact row of a damaged database to `history`, and describe what is lost.
 
-    None if there is no such row. For `beside`, see `base_folder`.
+    Return None if no revision is intact. For `beside`, see `base_folder`.
     """
-    rows = dict[int, Row]()
+    rows: dict[int, Row] = {}
     for number, values in leaf_rows(path.read_bytes(), PAGE_SIZE):
         with suppress(ValueError, TypeError):
-            if len(values) == TRACK_COLUMNS:
-                history.tracks.update([_track(tuple(values[1:]))])
-            elif len(values) > TRACK_COLUMNS and _checksum(tuple(values[1:-2])) == values[-2]:
-                rows[number] = tuple(values[1:-1])
+            if len(values) == TRACK_COLUMN_COUNT:
+                history.tracks.update([_decode_track(tuple(values[1:]))])
+            elif len(values) > TRACK_COLUMN_COUNT:
+                row = tuple(values[1:-1])  # without the row number and the nonce
+                if _checksum(row[:-1]) == row[-1]:
+                    rows[number] = row
     if not rows:
         return None
-    folder = base_folder(path, _some_inputs(rows[n][-2] for n in sorted(rows)), beside)
-    intact = [_revision(rows[number], folder) for number in sorted(rows)]
+    ordered = [rows[number] for number in sorted(rows)]
+    folder = base_folder(path, _sample_paths(row[-2] for row in ordered), beside)
+    intact = [_decode_revision(row, folder) for row in ordered]
     usable = {r.id: r for r in intact if r.track_ids <= history.tracks.keys()}
     history.add(usable.values())
-    paths = [history.path_of(revision.input) for revision in intact if revision.id not in usable]
-    names = list(dict.fromkeys(lost.name for lost in paths if lost))
-    losses = [f"landmarks of {listing(names)}"] if names else []
-    if gaps := max(rows) - len(rows):
-        losses.append(f"{gaps} changes to inputs that cannot be named")
-    latest = datetime.fromtimestamp(max(0, *(revision.time for revision in intact)) // 10**6)
-    since = f"after {latest:%d %b %Y, %H:%M:%S}" if latest.year > 1970 else "in a lost last part"
-    return "; ".join([*losses, f"any change {since}"])
+    lost_paths = [history.path_of(r.input) for r in intact if r.id not in usable]
+    latest_time = max(0, *(revision.time for revision in intact))
+    return _describe_losses(lost_paths, max(rows) - len(rows), latest_time)
 
 
-def _track(row: Row) -> tuple[str, Track]:
+def _describe_losses(paths: list[Path | None], missing_rows: int, latest_time: int) -> str:
+    """Name the inputs whose tracks are lost, and the changes that are or may be lost.
+
+    `latest_time` is that of the last intact revision, in microseconds since 1970.
+    """
+    losses = []
+    if names := list(dict.fromkeys(path.name for path in paths if path)):
+        losses.append(f"landmarks of {listing(names)}")
+    if missing_rows:
+        losses.append(f"{missing_rows} changes to inputs that cannot be named")
+    latest = datetime.fromtimestamp(latest_time // 10**6)
+    if latest.year > UNKNOWN_YEAR:
+        losses.append(f"any change after {latest:%d %b %Y, %H:%M:%S}")
+    else:
+        losses.append("any change in a lost last part")
+    return "; ".join(losses)
+
+
+def _decode_track(row: Row) -> tuple[str, Track]:
+    """Return the id and the track in a row without its number, and verify that they match."""
     name, scheme, *blobs = row
     points, times = (np.frombuffer(blob, "<f8").copy() for blob in blobs[:2])
-    evidence = blobs[2] and np.frombuffer(blobs[2], "<f8").reshape(len(times), -1).copy()
+    evidence = None
+    if blobs[2] is not None:
+        evidence = np.frombuffer(blobs[2], "<f8").reshape(len(times), -1).copy()
     track = Track(points.reshape(len(times), LANDMARK_COUNT, 3), times, scheme, evidence)
     if track_id(track) != name:
         raise ValueError("a track does not match its id")
@@ -241,16 +284,17 @@ def _track(row: Row) -> tuple[str, Track]:
 
 
 def _checksum(values: Row) -> int:
-    """SQLite checks a file's structure, but not its content."""
+    """Return the CRC-32 of a row. SQLite checks a file's structure, but not its content."""
     return zlib.crc32("\n".join(map(str, values)).encode())
 
 
-def _row(revision: Revision, folder: Path) -> Row:
+def _encode_revision(revision: Revision, folder: Path) -> Row:
+    """Return a revision's values for `_REVISION_COLUMNS`, with paths relative to `folder`."""
     items = []
-    for changed, before, after in revision.changes:
-        item = changed._asdict() | {
-            "before": _plain(before, folder),
-            "after": _plain(after, folder),
+    for changed_field, before, after in revision.changes:
+        item = changed_field._asdict() | {
+            "before": _encode_value(before, folder),
+            "after": _encode_value(after, folder),
         }
         items.append({key: value for key, value in item.items() if value not in (None, "")})
     head = revision.id, revision.time, revision.user, revision.input, revision.action
@@ -258,31 +302,38 @@ def _row(revision: Revision, folder: Path) -> Row:
     return *values, _checksum(values)
 
 
-def _plain(value: Any, folder: Path) -> Any:
+def _encode_value(value: Any, folder: Path) -> Any:
+    """Convert a field's value to what JSON can hold."""
     if isinstance(value, Path):
-        return relative_to_real(value, folder)
+        return relative_to_resolved(value, folder)
     if isinstance(value, ModelChoice):
-        return asdict(value) | {"path": _plain(value.path, folder)}
+        return asdict(value) | {"path": _encode_value(value.path, folder)}
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _revision(row: Row, folder: Path) -> Revision:
-    name, time, user, input_id, action, target, text, checksum = row
+def _decode_revision(row: Row, folder: Path) -> Revision:
+    """Verify a row of `_REVISION_COLUMNS`, and return its revision."""
+    revision_id, time, user, input_id, action, target, text, checksum = row
     if _checksum(row[:-1]) != checksum:
         raise ValueError("a revision does not match its checksum")
     changes = []
     for item in json.loads(text):
         before, after = item.pop("before", None), item.pop("after", None)
-        changed = Field(**item)
-        changes.append(Change(changed, *(_value(changed, v, folder) for v in (before, after))))
-    return Revision(name, time, user, input_id, action, tuple(changes), target)
+        changed_field = Field(**item)
+        changes.append(
+            Change(
+                changed_field, *(_decode_value(changed_field, v, folder) for v in (before, after))
+            )
+        )
+    return Revision(revision_id, time, user, input_id, action, tuple(changes), target)
 
 
-def _value(changed: Field, plain: Any, folder: Path) -> Any:
-    if plain is None:
+def _decode_value(changed_field: Field, encoded: Any, folder: Path) -> Any:
+    """Convert a value from JSON back to the type of its field."""
+    if encoded is None:
         return None
-    if changed == PATH:
-        return normal_path(folder / plain)
-    if changed == MODEL:
-        return replace(ModelChoice(**plain), path=_value(PATH, plain["path"], folder))
-    return tuple(plain) if isinstance(plain, list) else plain
+    if changed_field == PATH:
+        return normal_path(folder / encoded)
+    if changed_field == MODEL:
+        return replace(ModelChoice(**encoded), path=_decode_value(PATH, encoded["path"], folder))
+    return tuple(encoded) if isinstance(encoded, list) else encoded

@@ -1,4 +1,4 @@
-"""What a user says about the landmarks of one face in one frame."""
+"""A user's corrections to the landmarks of one face in one frame."""
 
 from __future__ import annotations
 
@@ -9,12 +9,25 @@ import numpy as np
 
 from ..core.landmarks import LANDMARK_COUNT, Landmarks, require_spread
 
-Point = tuple[float, float]
+Point = tuple[float, float]  # (x, y) in the photo's pixels
+PIN_DECIMALS = 3  # pins are rounded to a thousandth of a pixel
 
 
 @dataclass(frozen=True)
 class Edits:
-    """Pins and hidden points. `reach` and `ends` concern the pins of a clip; see `keyframes`."""
+    """The pinned and hidden landmarks of one frame, by landmark index.
+
+    Attributes
+    ----------
+    pins
+        The position that the user gave each pinned landmark.
+    hidden
+        The landmarks that the fits must ignore.
+    reach
+        In a clip, for how many frames before and after this one a pin is carried; see `keyframes`.
+    ends
+        In a clip, the pins that are not interpolated towards the next pin of their landmark.
+    """
 
     pins: Mapping[int, Point] = field(default_factory=dict)
     hidden: frozenset[int] = frozenset()
@@ -25,36 +38,45 @@ class Edits:
         return bool(self.pins or self.hidden)
 
     def pin(self, points: Mapping[int, Point]) -> Edits:
-        """Pin these points, which shows them again if they were hidden."""
-        rounded = {int(j): (round(float(x), 3), round(float(y), 3)) for j, (x, y) in points.items()}
+        """Return the edits with these landmarks pinned, and no longer hidden."""
+        rounded = {
+            int(j): (round(float(x), PIN_DECIMALS), round(float(y), PIN_DECIMALS))
+            for j, (x, y) in points.items()
+        }
         return replace(self, pins={**self.pins, **rounded}, hidden=self.hidden - rounded.keys())
 
     def hide(self, indices: Iterable[int]) -> Edits:
-        """Hide these points, or show them again if all of them are hidden."""
+        """Return the edits with these landmarks hidden, or shown again if all were hidden."""
         chosen = frozenset(map(int, indices))
-        return replace(
-            self, hidden=self.hidden - chosen if chosen <= self.hidden else self.hidden | chosen
-        )
+        if chosen <= self.hidden:
+            return replace(self, hidden=self.hidden - chosen)
+        return replace(self, hidden=self.hidden | chosen)
 
     def carried(self, indices: Iterable[int], frames: int) -> Edits:
-        """Let the pins among these points hold for so many frames before and after."""
+        """Return the edits with the pins of these landmarks held for `frames` before and after."""
         reach = {**self.reach, **dict.fromkeys(self.pins.keys() & set(indices), frames)}
         return replace(self, reach={j: count for j, count in reach.items() if count})
 
     def reset(self, indices: Iterable[int]) -> Edits:
-        """Forget what was said about these points."""
+        """Return the edits without any that concern these landmarks."""
         chosen = frozenset(indices)
-        pins = {j: place for j, place in self.pins.items() if j not in chosen}
+        pins = {j: position for j, position in self.pins.items() if j not in chosen}
         reach = {j: count for j, count in self.reach.items() if j in pins}
         return Edits(pins, self.hidden - chosen, reach, self.ends - chosen)
 
-    def applied_to(self, marks: Landmarks) -> Landmarks:
-        """A pin has no depth: a drag in the photo says nothing of z, so the fit estimates it."""
+    def applied_to(self, landmarks: Landmarks) -> Landmarks:
+        """Return `landmarks` with the pins moved into place and the hidden points flagged.
+
+        A pin's z is NaN: a drag in the photo says nothing about depth, so the fit estimates it.
+        """
         if not self:
-            return marks
-        points, (pinned, hidden) = marks.points.copy(), np.zeros((2, LANDMARK_COUNT), bool)
+            return landmarks
+        points = landmarks.points.copy()
+        pinned = np.zeros(LANDMARK_COUNT, bool)
+        hidden = np.zeros(LANDMARK_COUNT, bool)
         for index, (x, y) in self.pins.items():
-            points[index], pinned[index] = (x, y, np.nan), True
+            points[index] = x, y, np.nan
+            pinned[index] = True
         hidden[list(self.hidden)] = True
         require_spread(points[~hidden])
-        return Landmarks(points, marks.scheme, pinned, hidden)
+        return Landmarks(points, landmarks.scheme, pinned, hidden)

@@ -19,15 +19,19 @@ from ..core.settings import FIT_SETTINGS, Settings
 from ..video.track import Track
 from .contents import is_reachable
 
-PROJECT = ""  # in place of an input's id, for the project's own fields
-UNDOABLE = ("edit", "undo", "redo")
-BY_USER = (*UNDOABLE, "organize")
+PROJECT = ""  # in place of an input's id, for the fields of the project itself
+EDIT_ACTIONS = ("edit", "undo", "redo")  # the actions that affect the undo stack
+USER_ACTIONS = (*EDIT_ACTIONS, "organize")  # the actions that cannot be computed again
 
 _track_ids: WeakKeyDictionary[Track, str] = WeakKeyDictionary()
 
 
 class Field(NamedTuple):
-    """Something that has one value at a time. docs/project-file.md lists the kinds."""
+    """The key of one stored value. docs/project-file.md lists the kinds.
+
+    `of` says what the value belongs to, such as a face or a setting. `frame` and `landmark` are set
+    only for the edits of a landmark.
+    """
 
     kind: str
     of: str = ""
@@ -36,16 +40,23 @@ class Field(NamedTuple):
 
     @property
     def faces(self) -> list[str]:
-        """The names of the faces that it refers to, each of the form `origin:track id`."""
-        return self.of.split() if self.kind == "faces" or self.landmark is not None else []
+        """The names of the faces that the field refers to, each of the form `origin:track id`."""
+        if self.kind == "faces" or self.landmark is not None:
+            return self.of.split()
+        return []
 
 
 PATH = Field("path")
 MODEL = Field("model")
 
 
+def flag_value(is_set: bool) -> bool | None:
+    """Return the stored value of a flag: True, or None because a false flag is left unset."""
+    return True if is_set else None
+
+
 class Change(NamedTuple):
-    """A field's value as its author saw it, and the new one. None means not set."""
+    """A field's previous value as the author saw it, and its new value. None means not set."""
 
     field: Field
     before: Any
@@ -76,22 +87,29 @@ class Revision:
 
     @property
     def track_ids(self) -> set[str]:
-        """The tracks that its faces start from."""
+        """The ids of the tracks that the changes refer to."""
         return {name.partition(":")[2] for change in self.changes for name in change.field.faces}
 
 
 def track_id(track: Track) -> str:
-    """Equal tracks have equal ids. It is stored, so its recipe is part of the file format."""
+    """Return the digest of a track. It is stored, so how it is computed is part of the format."""
     if track not in _track_ids:
         _track_ids[track] = digest([track.scheme, track.points, track.times, track.evidence])
     return _track_ids[track]
 
 
 class History:
-    """`revisions` are in the order in which they became known here, and `tracks` by id.
+    """All revisions and tracks of a project, indexed by input and by path.
 
-    An input has an id of its own, so that edits follow it when it is moved. Windows that add the
-    same file give it several ids; all inputs at one path count as one.
+    An input has an id, so that its edits follow it when it is moved. Windows that add the same file
+    independently give it several ids; all inputs at one path count as one.
+
+    Attributes
+    ----------
+    revisions
+        The revisions in the order in which they were added here, which is not that of their times.
+    tracks
+        The tracks that revisions refer to, by `track_id`.
     """
 
     def __init__(self) -> None:
@@ -102,10 +120,10 @@ class History:
         self._paths: dict[str, Path] = {}
         self._all_paths: dict[str, list[tuple[tuple[int, str], Path]]] = defaultdict(list)
         self._inputs_at: dict[Path, list[str]] = defaultdict(list)
-        self._touched: set[Path | None] = set()
+        self._changed_paths: set[Path | None] = set()
 
     def add(self, revisions: Iterable[Revision]) -> None:
-        """Take in those that are new."""
+        """Add revisions, skipping those that are already present."""
         for revision in revisions:
             if revision.id in self._ids:
                 continue
@@ -113,44 +131,54 @@ class History:
             self.revisions.append(revision)
             self._by_input[revision.input].append(revision)
             if revision.input == PROJECT:
-                self._touched.add(None)
+                self._changed_paths.add(None)
             for change in revision.changes:
                 if change.field == PATH:
-                    self._place(revision, change.after)
+                    self._update_path(revision, change.after)
             if path := self.path_of(revision.input):
-                self._touched.add(path)
+                self._changed_paths.add(path)
 
-    def _place(self, revision: Revision, path: Path) -> None:
-        """The latest path that exists here counts: a colleague may keep the photos elsewhere."""
-        known = self._all_paths[revision.input]
-        known.append((revision.order, path))
+    def _update_path(self, revision: Revision, path: Path) -> None:
+        """Record that `revision` puts its input at `path`.
+
+        The latest path that exists on this machine is used, since a colleague may keep the photos
+        elsewhere. If none exists, the latest is used.
+        """
+        candidates = self._all_paths[revision.input]
+        candidates.append((revision.order, path))
         if old := self._paths.get(revision.input):
-            path = max(known, key=lambda place: (is_reachable(place[1]), place[0]))[1]
+            _, _, path = max(
+                ((is_reachable(candidate), order, candidate) for order, candidate in candidates),
+                key=lambda ranked: ranked[:2],
+            )
             self._inputs_at[old].remove(revision.input)
-            self._touched.add(old)
+            self._changed_paths.add(old)
         self._paths[revision.input] = path
         self._inputs_at[path].append(revision.input)
 
-    def take_touched(self) -> set[Path | None]:
-        """The paths that have new revisions since the last call; None stands for the project."""
-        touched, self._touched = self._touched, set()
-        return touched
+    def pop_changed_paths(self) -> set[Path | None]:
+        """Return the paths with new revisions since the last call; None stands for the project."""
+        changed = self._changed_paths
+        self._changed_paths = set()
+        return changed
 
     def path_of(self, input_id: str) -> Path | None:
-        """Where an input is now."""
+        """Return the current path of an input, or None if it has none."""
         return self._paths.get(input_id)
 
     def inputs_at(self, path: Path | None) -> list[str]:
-        """The ids of the inputs at a path."""
+        """Return the ids of the inputs at `path`, or `[PROJECT]` for None."""
         return [PROJECT] if path is None else list(self._inputs_at.get(path, ()))
 
-    def at(self, path: Path | None) -> list[Revision]:
-        """The revisions of a path, or of the project itself, earliest first."""
-        found = (revision for own in self.inputs_at(path) for revision in self._by_input[own])
+    def revisions_at(self, path: Path | None) -> list[Revision]:
+        """Return the revisions of the inputs at `path`, or for None the project's, oldest first."""
+        found = (
+            revision for input_id in self.inputs_at(path) for revision in self._by_input[input_id]
+        )
         return sorted(found, key=lambda revision: revision.order)
 
-    def last_refit(self) -> int:
-        """The time of the latest change of the model, or of a setting that alters a fit; or 0."""
+    def last_fit_change_time(self) -> int:
+        """Return when the model, or a setting that alters the fits, last changed; 0 if never."""
         return max(
             (
                 revision.time
@@ -162,10 +190,13 @@ class History:
 
 
 def _alters_fits(change: Change) -> bool:
+    """Return whether a change of the model or of a setting alters the results of fitting."""
     field, before, after = change
-    if field == MODEL:  # a fingerprint that is filled in is no change
+    if field == MODEL:  # filling in a missing fingerprint does not change the model
         is_filled_in = before and after and before.path == after.path and not before.fingerprint
         return not is_filled_in
-    return field.of in FIT_SETTINGS and after != (
-        getattr(Settings, field.of) if before is None else before
-    )
+    if field.of not in FIT_SETTINGS:
+        return False
+    if before is None:
+        before = getattr(Settings, field.of)  # the default
+    return after != before

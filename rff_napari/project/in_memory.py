@@ -1,7 +1,8 @@
-"""Inputs that exist only as arrays, such as napari's layers.
+"""Files for inputs that exist only as arrays, such as napari's layers.
 
-A project names files, so each is given a place, and is written there once it has to last: beside
-the project if that has a file, and else in the state folder until it gets one.
+A project refers to its inputs by path, so each array is given one. The array is written there only
+once it has to persist: beside the project's file, or in the state folder while the project has no
+file.
 """
 
 from __future__ import annotations
@@ -24,39 +25,47 @@ from ..io.stacks import Stack
 from .contents import normal_path
 
 Lent = Photo | Stack
-_writing = threading.Lock()
+MAX_NAME_LENGTH = 60  # characters of a layer's name that are kept in its file name
+_write_lock = threading.Lock()
 
 
-def _temporary() -> Path:
+def _layers_folder() -> Path:
+    """Return the folder for the arrays of projects that have no file yet."""
     return state_folder().resolve() / "layers"
 
 
-def _beside(file: Path, name: str, taken: Callable[[Path], bool]) -> Path:
+def _free_path_beside(file: Path, name: str, is_taken: Callable[[Path], bool]) -> Path:
+    """Return `<project>_images/<name>` beside the project `file`, numbered if that is taken."""
     first = normal_path(file).with_name(f"{file.stem}_images") / name
-    others = (first.with_stem(f"{first.stem}_{n}") for n in count(2))
-    return first if not taken(first) else next(path for path in others if not taken(path))
+    if not is_taken(first):
+        return first
+    numbered = (first.with_stem(f"{first.stem}_{n}") for n in count(2))
+    return next(path for path in numbered if not is_taken(path))
 
 
 def place_for(name: str, pixels: Lent, project: Path | None, taken: Container[Path]) -> Path:
-    """A new path: a PNG file for a picture, and a folder of those for a stack."""
-    name = (re.sub(r"[^\w -]+", "_", name).strip()[:60] or "layer") + ".png" * isinstance(
-        pixels, Photo
-    )
+    """Return an unused path for an array: a PNG file for a photo, or a folder for a stack.
+
+    `project` is the project's file, if it has one. Paths in `taken` are avoided.
+    """
+    name = re.sub(r"[^\w -]+", "_", name).strip()[:MAX_NAME_LENGTH] or "layer"
+    if isinstance(pixels, Photo):
+        name += ".png"
     if project is None:
-        return _temporary() / uuid4().hex[:12] / name
-    return _beside(project, name, lambda path: path.exists() or path in taken)
+        return _layers_folder() / uuid4().hex[:12] / name
+    return _free_path_beside(project, name, lambda path: path.exists() or path in taken)
 
 
 def write_all(arrays: Mapping[Path, Lent]) -> None:
-    """Those that are not there already."""
-    with _writing:
+    """Write each array to its path, unless that exists already."""
+    with _write_lock:
         for path, pixels in arrays.items():
             if not path.exists():
                 _write(path, pixels)
 
 
 def _write(path: Path, pixels: Lent) -> None:
-    """A folder appears whole or not at all."""
+    """Write a photo as a PNG file, or a stack as a folder of them. Both are atomic."""
     if isinstance(pixels, Photo):
         write_bytes(path, encode_image(pixels.pixels, "png"))
         return
@@ -73,25 +82,32 @@ def _write(path: Path, pixels: Lent) -> None:
 
 
 def homes_beside(file: Path, paths: Iterable[Path]) -> dict[Path, Path]:
-    """Where each input in the state folder belongs once the project is saved as `file`."""
-    homes: dict[Path, Path] = {}
+    """Map each input in the state folder to its new path once the project is saved as `file`."""
+    moves: dict[Path, Path] = {}
     for path in _in_state_folder(paths):
-        homes[path] = _beside(file, path.name, lambda p: p.exists() or p in homes.values())
-    return homes
+        moves[path] = _free_path_beside(
+            file, path.name, lambda p: p.exists() or p in moves.values()
+        )
+    return moves
 
 
 def _in_state_folder(paths: Iterable[Path]) -> list[Path]:
-    prefix = f"{_temporary()}{os.sep}"
+    """Return those of the paths that lie in the state folder's `layers`."""
+    prefix = f"{_layers_folder()}{os.sep}"
     return [path for path in paths if str(path).startswith(prefix)]
 
 
 def never_written(paths: Iterable[Path]) -> list[Path]:
-    """In an autosave: the arrays that were only looked at, and are gone."""
+    """Return the inputs of an autosave whose arrays were only viewed, and so never written."""
     return [path for path in _in_state_folder(paths) if not path.exists()]
 
 
 def copy_out(old: Path, new: Path, pixels: Lent | None) -> None:
-    """From the array, or from the state folder if that is gone, as in a restored project."""
+    """Write an input to the path `new`.
+
+    It is written from `pixels`. If the array is gone, as in a restored project, it is copied from
+    its path `old` in the state folder.
+    """
     if pixels is not None:
         write_all({new: pixels})
     elif old.is_dir():
@@ -101,6 +117,6 @@ def copy_out(old: Path, new: Path, pixels: Lent | None) -> None:
 
 
 def discard(path: Path) -> None:
-    """Delete the state folder's copy, if it was made for this project alone."""
-    if path.parent.parent == _temporary():
+    """Delete an input's copy in the state folder, if that was made for this project alone."""
+    if path.parent.parent == _layers_folder():
         shutil.rmtree(path.parent, ignore_errors=True)

@@ -1,8 +1,8 @@
-"""A clip's pins as keyframes: what they imply for the frames between and around them.
+"""A clip's pins as keyframes: the pins that they imply for the frames between and around them.
 
-A pin is an offset from the steady landmark, so that it moves with the face. The offset is
-interpolated from one pin of a landmark to the next, unless the first of them `ends` a run, and is
-held for the `reach` of a carried pin.
+A pin is treated as an offset from the smoothed landmark, so that it moves with the face. The offset
+is interpolated linearly from one pin of a landmark to the next, unless the first is in its frame's
+`Edits.ends`. A carried pin's offset is also held for `Edits.reach` frames on both sides.
 """
 
 from __future__ import annotations
@@ -14,56 +14,79 @@ from itertools import pairwise
 
 import numpy as np
 
-from .edits import Edits, Point
+from .edits import PIN_DECIMALS, Edits, Point
 
-Keys = Mapping[int, Edits]
+Keyframes = Mapping[int, Edits]  # the edits that the user made, by frame
 
 
-def in_effect(keys: Keys, points: np.ndarray) -> dict[int, Edits]:
-    """Each frame's own edits and the pins implied for it, given the (T, 68, 3) steady `points`."""
+def in_effect(keyframes: Keyframes, points: np.ndarray) -> dict[int, Edits]:
+    """Return the edits by frame, including the pins that the keyframes imply.
+
+    `points` holds the (T, 68, 3) smoothed landmarks in pixels. Frames without edits are left out.
+    """
     implied: dict[int, dict[int, Point]] = defaultdict(dict)
-    for j, frames in _pinned_frames(keys).items():
-        base = points[:, j, :2].astype(float)
-        offsets = np.array([keys[frame].pins[j] - base[frame] for frame in frames])
-        reached = np.zeros(len(points), bool)
-        for frame in frames:
-            reach = keys[frame].reach.get(j, 0)
-            reached[max(frame - reach, 0) : frame + reach + 1] = True
-        each = np.arange(len(points))
-        moves = offsets[np.searchsorted(np.add(frames[1:], frames[:-1]) / 2, each)]
-        for (a, first), (b, second) in pairwise(zip(frames, offsets, strict=True)):
-            if j not in keys[a].ends:
-                reached[a:b], moves[a:b] = True, np.linspace(first, second, b - a, endpoint=False)
-        places = (base + moves).round(3)[reached].tolist()
-        for frame, (x, y) in zip(each[reached].tolist(), places, strict=True):
-            implied[frame][j] = (x, y)
-    none = Edits()
-    return {
-        frame: replace(own, pins={**implied[frame], **own.pins})
-        for frame in sorted({*implied, *keys})
-        for own in [keys.get(frame, none)]
-    }
+    for landmark, frames in _pinned_frames(keyframes).items():
+        trajectory = points[:, landmark, :2].astype(float)
+        offsets, is_pinned = _pin_offsets(keyframes, landmark, frames, trajectory)
+        positions = (trajectory + offsets).round(PIN_DECIMALS)[is_pinned].tolist()
+        for frame, (x, y) in zip(np.flatnonzero(is_pinned).tolist(), positions, strict=True):
+            implied[frame][landmark] = (x, y)
+    no_edits = Edits()
+    result = {}
+    for frame in sorted({*implied, *keyframes}):
+        explicit = keyframes.get(frame, no_edits)
+        result[frame] = replace(explicit, pins={**implied[frame], **explicit.pins})
+    return result
 
 
-def released(keys: Keys, frame: int, indices: Iterable[int]) -> dict[int, Edits]:
-    """The changed keys by which no other frame implies a pin of these landmarks in `frame`."""
+def _pin_offsets(
+    keyframes: Keyframes, landmark: int, frames: list[int], trajectory: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return a landmark's (T, 2) offsets, and the (T,) mask of the frames in which they apply.
+
+    The landmark is pinned in the sorted `frames`; `trajectory` is its (T, 2) smoothed position.
+    """
+    key_offsets = np.array([keyframes[key].pins[landmark] - trajectory[key] for key in frames])
+    is_pinned = np.zeros(len(trajectory), bool)
+    for key in frames:
+        reach = keyframes[key].reach.get(landmark, 0)
+        is_pinned[max(key - reach, 0) : key + reach + 1] = True
+    # Where nothing is interpolated, a frame takes the offset of the nearest keyframe.
+    midpoints = np.add(frames[1:], frames[:-1]) / 2
+    offsets = key_offsets[np.searchsorted(midpoints, np.arange(len(trajectory)))]
+    for (start, first), (stop, second) in pairwise(zip(frames, key_offsets, strict=True)):
+        if landmark not in keyframes[start].ends:
+            is_pinned[start:stop] = True
+            offsets[start:stop] = np.linspace(first, second, stop - start, endpoint=False)
+    return offsets, is_pinned
+
+
+def released(keyframes: Keyframes, frame: int, indices: Iterable[int]) -> dict[int, Edits]:
+    """Return the keyframes to replace so that none implies a pin of these landmarks in `frame`.
+
+    A pin that is carried into `frame` gets a shorter reach, and an interpolation across `frame`
+    is switched off.
+    """
     changed: dict[int, Edits] = {}
-    pinned = _pinned_frames(keys)
-    for j in pinned.keys() & set(indices):
-        for key in pinned[j]:
-            edits = changed.get(key, keys[key])
-            if key != frame and edits.reach.get(j, 0) >= abs(key - frame):
-                changed[key] = edits.carried([j], abs(key - frame) - 1)
-        if pinned[j][0] < frame < pinned[j][-1] and frame not in pinned[j]:
-            key = max(key for key in pinned[j] if key < frame)
-            edits = changed.get(key, keys[key])
-            changed[key] = replace(edits, ends=edits.ends | {j})
+    pinned_frames = _pinned_frames(keyframes)
+    for landmark in pinned_frames.keys() & set(indices):
+        keys = pinned_frames[landmark]
+        for key in keys:
+            edits = changed.get(key, keyframes[key])
+            distance = abs(key - frame)
+            if key != frame and edits.reach.get(landmark, 0) >= distance:
+                changed[key] = edits.carried([landmark], distance - 1)
+        if keys[0] < frame < keys[-1] and frame not in keys:
+            previous = max(key for key in keys if key < frame)
+            edits = changed.get(previous, keyframes[previous])
+            changed[previous] = replace(edits, ends=edits.ends | {landmark})
     return changed
 
 
-def _pinned_frames(keys: Keys) -> dict[int, list[int]]:
+def _pinned_frames(keyframes: Keyframes) -> dict[int, list[int]]:
+    """Map each pinned landmark to the sorted frames in which it has a pin."""
     frames = defaultdict(list)
-    for frame in sorted(keys):
-        for j in keys[frame].pins:
-            frames[j].append(frame)
+    for frame in sorted(keyframes):
+        for landmark in keyframes[frame].pins:
+            frames[landmark].append(frame)
     return frames

@@ -1,4 +1,8 @@
-"""Reading projects of versions 1 and 2, which are JSON, and turning them into revisions."""
+"""Reading projects of versions 1 and 2, which are JSON, and converting them to revisions.
+
+Such a file is a header with the settings, a list `entries` and, in version 2, a list `changes` of
+later states. Each of these objects is called an item here.
+"""
 
 from __future__ import annotations
 
@@ -19,60 +23,70 @@ from ..core.settings import Settings
 from ..trust.evidence import STORED_WIDTHS
 from ..video.track import Track
 from .contents import (
-    SAMPLED_INPUTS,
+    PATH_SAMPLE_SIZE,
     Contents,
     ModelChoice,
     base_folder,
     listing,
     normal_path,
-    relative_to_real,
+    relative_to_resolved,
 )
 from .database import DamagedError
 from .edits import Edits
-from .history import MODEL, PATH, PROJECT, Change, Field, History, Revision
+from .history import MODEL, PATH, PROJECT, Change, Field, History, Revision, flag_value
 from .records import Entry, FaceRecord
 from .replay import REMOVED, SHOWN, InputState
 
 FORMAT = "rff-project"
-LAST_VERSION = 2
+LAST_JSON_VERSION = 2
 VERSION_1_VIDEOS = (".mp4", ".m4v", ".mov", ".mkv", ".webm")  # those that can have a mirror flag
-MOST_REVISIONS = 10**9  # of one conversion, a microsecond apart
-_MALFORMED = (ValueError, TypeError, KeyError, IndexError, AttributeError)
+MAX_CONVERTED_REVISIONS = 10**9  # in one conversion; their times are a microsecond apart
+TAIL_LENGTH = 99  # characters at the end of a file in which its closing brackets are looked for
+_PARSE_ERRORS = (ValueError, TypeError, KeyError, IndexError, AttributeError)
+# Matches an item's first key, and captures that key's value if it is a string.
 _ITEM_START = re.compile(r'\{\s*"(path|removed|settings)":\s*("(?:[^"\\\n]|\\.)*")?')
 
 
 def read_json_project(path: Path, beside: Path | None = None) -> tuple[Contents, Path]:
-    """All that can be read of the file, and the folder that its paths start from."""
+    """Return what can be read of a JSON project, and the folder that its paths start from.
+
+    For `beside`, see `base_folder`.
+    """
     text = path.read_bytes().decode("utf-8-sig", "surrogateescape")
+    lost: list[str] = []
+    unnamed: list[str] = []  # losses that cannot be attributed to an input
     try:
-        data, lost, unnamed = json.loads(text), list[str](), list[str]()
+        data = json.loads(text)
     except ValueError:
-        data, lost = _salvaged(text)
-        is_cut = not re.search(r"\]\s*\}\s*$", text[-99:])
+        data, lost = _salvage_json(text)
+        is_cut = not re.search(r"\]\s*\}\s*$", text[-TAIL_LENGTH:])
         unnamed = ["all that followed the cut" if is_cut else "any input within the damaged part"]
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise DamagedError("it is no project")
-    if data["version"] > LAST_VERSION:
+    if data["version"] > LAST_JSON_VERSION:
         raise RffError(f"its format version {data['version']} needs a newer rff-napari")
     items = [data, *data["entries"], *data.get("changes", [])]
-    names = [str(item["path"]) for item in items[:SAMPLED_INPUTS] if "path" in item]
+    names = [str(item["path"]) for item in items[:PATH_SAMPLE_SIZE] if "path" in item]
     folder = base_folder(path, names, beside)
     contents = Contents()
     for item in items:
         try:
-            contents = _with_item(contents, item, folder, data["version"])
-        except _MALFORMED:
+            contents = _apply_item(contents, item, folder, data["version"])
+        except _PARSE_ERRORS:
             lost.append(str(item.get("path", "the settings")))
     named = [f"changes to {listing(list(dict.fromkeys(lost)))}"] if lost else []
     return replace(contents, damage="; ".join(named + unnamed)), folder
 
 
-def _salvaged(text: str) -> tuple[dict[str, Any], list[str]]:
-    """The fields and items of broken JSON that are whole, and the names of those that are not."""
-    decoder, data, lost = json.JSONDecoder(), dict[str, Any](entries=[]), []
+def _salvage_json(text: str) -> tuple[dict[str, Any], list[str]]:
+    """Parse the intact header fields and items of broken JSON, and name the broken items."""
+    decoder = json.JSONDecoder()
+    data: dict[str, Any] = {"entries": []}
+    lost = []
     for key in ("format", "version", "settings", "model", "current"):
         with suppress(ValueError):
-            start = text.index(f'"{key}": ') + len(key) + 4
+            prefix = f'"{key}": '
+            start = text.index(prefix) + len(prefix)
             data[key] = decoder.raw_decode(text, start)[0]
     position = max(text.find('"entries"'), 0)
     while match := _ITEM_START.search(text, position):
@@ -87,8 +101,12 @@ def _salvaged(text: str) -> tuple[dict[str, Any], list[str]]:
     return data, lost
 
 
-def _with_item(contents: Contents, item: dict[str, Any], folder: Path, version: int) -> Contents:
-    """An item is an entry, or in version 2 also a later state of an entry or of the settings."""
+def _apply_item(contents: Contents, item: dict[str, Any], folder: Path, version: int) -> Contents:
+    """Apply one item to `contents`, whose entries are changed in place, and return the result.
+
+    An item is the header or an entry. In version 2 it may also be the removal of an entry, or a
+    later state of an entry or of the settings.
+    """
 
     def absolute(name: str | None) -> Path | None:
         return None if name is None else normal_path(folder / name)
@@ -97,7 +115,7 @@ def _with_item(contents: Contents, item: dict[str, Any], folder: Path, version: 
         contents.entries.pop(normal_path(folder / item["removed"]), None)
     elif "path" in item:
         path = normal_path(folder / item["path"])
-        contents.entries[path] = _entry(item, path, contents.entries.get(path), version)
+        contents.entries[path] = _parse_entry(item, path, contents.entries.get(path), version)
     else:
         model = item["model"]
         choice = ModelChoice(absolute(model["path"]), str(model["name"]), model["fingerprint"])
@@ -106,11 +124,12 @@ def _with_item(contents: Contents, item: dict[str, Any], folder: Path, version: 
     return contents
 
 
-def _entry(item: dict[str, Any], path: Path, earlier: Entry | None, version: int) -> Entry:
-    known = (earlier and earlier.faces) or ()
+def _parse_entry(item: dict[str, Any], path: Path, earlier: Entry | None, version: int) -> Entry:
+    """Parse an entry. Its faces may refer to the tracks of its `earlier` state."""
+    known = earlier.faces if earlier and earlier.faces else ()
     faces = None
     if item["faces"] is not None:
-        faces = tuple(_face(face, known, version) for face in item["faces"])
+        faces = tuple(_parse_face(face, known, version) for face in item["faces"])
     if item["chosen"] < 0 or (faces and item["chosen"] >= len(faces)):
         raise ValueError("the chosen face does not exist")
     quality = None if item["quality"] is None else float(item["quality"])
@@ -124,25 +143,27 @@ def _entry(item: dict[str, Any], path: Path, earlier: Entry | None, version: int
     return replace(entry, ignores_mirror_flag=bool(faces and is_video and is_from_version_1))
 
 
-def _face(item: dict[str, Any], known: tuple[FaceRecord, ...], version: int) -> FaceRecord:
-    track = known[item["track"]].track if "track" in item else _track(item)
+def _parse_face(item: dict[str, Any], known: tuple[FaceRecord, ...], version: int) -> FaceRecord:
+    """Parse and validate a face. It has its own track, or the index of one of the `known` faces."""
+    track = known[item["track"]].track if "track" in item else _parse_track(item)
     edits = {}
-    for frame, own in item["edits"].items():
-        reach = {int(j): int(count) for j, count in own.get("reach", {}).items()}
-        made = Edits(reach=reach, ends=frozenset(own.get("ends", ())))
-        made = made.pin(own["pins"]).hide(own["hidden"])
+    for frame, stored in item["edits"].items():
+        reach = {int(j): int(count) for j, count in stored.get("reach", {}).items()}
+        frame_edits = Edits(reach=reach, ends=frozenset(stored.get("ends", ())))
+        frame_edits = frame_edits.pin(stored["pins"]).hide(stored["hidden"])
         if version == 1 and len(track.times) > 1:  # a pin concerned its own frame alone
-            made = replace(made, ends=frozenset(made.pins))
-        if not (np.abs(list(made.pins.values())) < MAX_COORDINATE).all():
+            frame_edits = replace(frame_edits, ends=frozenset(frame_edits.pins))
+        if not (np.abs(list(frame_edits.pins.values())) < MAX_COORDINATE).all():
             raise ValueError("a pin is NaN, infinite or far outside any photo")
-        named = {*made.pins, *made.hidden}
-        if not (0 <= int(frame) < len(track.times) and named <= set(range(LANDMARK_COUNT))):
+        indices = {*frame_edits.pins, *frame_edits.hidden}
+        if not (0 <= int(frame) < len(track.times) and indices <= set(range(LANDMARK_COUNT))):
             raise ValueError("an edit names a frame or a landmark that does not exist")
-        edits[int(frame)] = made
+        edits[int(frame)] = frame_edits
     return FaceRecord(track, edits, str(item["origin"]))
 
 
-def _track(item: dict[str, Any]) -> Track:
+def _parse_track(item: dict[str, Any]) -> Track:
+    """Parse and validate a face's track. A frame without the face becomes NaN."""
     absent = np.full((LANDMARK_COUNT, 3), np.nan)
     points = np.array([absent if frame is None else frame for frame in item["points"]], float)
     times = np.array(item["times"], float)
@@ -158,38 +179,47 @@ def _track(item: dict[str, Any]) -> Track:
 
 
 class Converter:
-    """Turns the states that a JSON project is found in into the revisions of its `history`.
+    """Converts the successive states of a JSON project to the revisions in its own `history`.
 
-    Ids follow from the content, so that two users who convert one file get the same revisions.
-    The times are unknown. They are set before all that the `existing` history holds, so that an
-    old copy adds what is missing there, and its other places for a pin are only offered.
+    Ids are digests of the content, so that two users who convert one file get the same revisions.
+    The true times are unknown. They are set before every revision of the `existing` history, so
+    that an old copy only adds what is missing there. Where it has a pin at another position, that
+    becomes a conflict.
     """
 
     def __init__(self, existing: History) -> None:
         times = [revision.time for revision in existing.revisions]
         self.history = History()
-        self._first_time = min(0, *times) - MOST_REVISIONS if times else 0
+        self._first_time = min(0, *times) - MAX_CONVERTED_REVISIONS if times else 0
         self._listed: list[Path] = []
 
     def convert(self, contents: Contents, folder: Path) -> None:
-        """Add revisions for whatever differs from the contents before."""
+        """Add revisions for whatever differs from the contents that were converted last."""
         for input_id, changes in self._differences(contents, folder):
             if changes:
+                # Absolute paths differ between machines, so they are left out of the id.
                 portable = [c for c in changes if c.field not in (PATH, MODEL)]
-                name = digest([input_id, portable, contents.model.fingerprint])
+                revision_id = digest([input_id, portable, contents.model.fingerprint])
                 time = self._first_time + len(self.history.revisions)
-                self.history.add([Revision(name, time, "", input_id, "convert", tuple(changes))])
+                self.history.add(
+                    [Revision(revision_id, time, "", input_id, "convert", tuple(changes))]
+                )
         self._listed = list(contents.entries)
 
     def _differences(self, contents: Contents, folder: Path) -> Iterator[tuple[str, list[Change]]]:
+        """Yield the id and the changes of each input, and then those of the project itself."""
         for path in dict.fromkeys([*self._listed, *contents.entries]):
-            state = InputState(self.history.at(path), self.history.tracks)
+            state = InputState(self.history.revisions_at(path), self.history.tracks)
             changes = state.changes_to(
                 state.entry(path) or Entry(path), contents.entries.get(path, Entry(path))
             )
-            own = {PATH: path, REMOVED: path not in contents.entries or None}
-            own[SHOWN] = path == contents.current or None
-            yield digest(relative_to_real(path, folder)), state.differences(own) + changes
+            list_fields = {
+                PATH: path,
+                REMOVED: flag_value(path not in contents.entries),
+                SHOWN: flag_value(path == contents.current),
+            }
+            input_id = digest(relative_to_resolved(path, folder))
+            yield input_id, state.differences(list_fields) + changes
         wanted = {Field("setting", name): v for name, v in asdict(contents.settings).items()}
         wanted[MODEL] = contents.model if contents.model.path else None
-        yield PROJECT, InputState(self.history.at(None), {}).differences(wanted)
+        yield PROJECT, InputState(self.history.revisions_at(None), {}).differences(wanted)

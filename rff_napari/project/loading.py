@@ -1,4 +1,7 @@
-"""Making an entry ready to be shown and fitted. It is slow, so it runs in the background."""
+"""Preparing an entry to be shown and fitted: reading it, finding faces and smoothing a track.
+
+This is slow, so the window runs it in the background.
+"""
 
 from __future__ import annotations
 
@@ -34,11 +37,27 @@ from .sources import find_faces, first_picture, with_current_times
 
 @dataclass(frozen=True, eq=False)
 class Loaded:
-    """An input's pixels and model.
+    """An input that has been read, with all that is needed to fit it.
 
-    `found` holds the faces if they were searched for, and `problem` why that or the model failed.
-    A clip with a face also has its `smoothed` track, its `frames` and their `assessor`.
-    While it is being tracked, it has a `partial_face` of its first frames, only to be looked at.
+    Attributes
+    ----------
+    path
+        The input's path in the project.
+    photo
+        The photo, or a clip's first frame.
+    clip
+        The source of a clip's frames; None for a photo.
+    model
+        The face model; None if it could not be loaded.
+    found, search_seconds
+        The detected faces and the time that the search took; None if there was no search.
+    problem
+        Why loading the model or searching failed; empty if neither did.
+    smoothed, frames, assessor
+        For a clip with a face: its smoothed track, random access to its frames, and the assessor
+        of their quality.
+    partial_face
+        While a clip is being tracked, the face in the frames so far. It is for display only.
     """
 
     path: Path
@@ -52,66 +71,73 @@ class Loaded:
     frames: FrameSeeker | None = None
     assessor: ClipAssessor | None = None
     partial_face: FaceRecord | None = None
-    _in_effect: dict[FaceRecord, Mapping[int, Edits]] = field(default_factory=dict, init=False)
-    _measures: dict[int, tuple[object, dict[str, float]]] = field(default_factory=dict, init=False)
+    _edits_cache: dict[FaceRecord, Mapping[int, Edits]] = field(default_factory=dict, init=False)
+    # By frame: the edits and settings that it was fitted with, and its measures.
+    _measures_cache: dict[int, tuple[object, dict[str, float]]] = field(
+        default_factory=dict, init=False
+    )
 
     @property
     def is_clip(self) -> bool:
-        """Whether it has frames, with or without a face."""
+        """Whether the input is a clip, with or without a face."""
         return self.clip is not None
 
     def edits_in_effect(self, face: FaceRecord) -> Mapping[int, Edits]:
-        """By frame, with the pins that a clip's keyframes imply."""
-        if self.smoothed and face not in self._in_effect:
-            self._in_effect.clear()
-            self._in_effect[face] = in_effect(face.edits, self.smoothed.points)
-        return self._in_effect.get(face, face.edits)
+        """Return the edits by frame, with the pins that a clip's keyframes imply.
+
+        The result for the latest face is cached.
+        """
+        if self.smoothed and face not in self._edits_cache:
+            self._edits_cache.clear()
+            self._edits_cache[face] = in_effect(face.edits, self.smoothed.points)
+        return self._edits_cache.get(face, face.edits)
 
     def base_landmarks(self, face: FaceRecord, frame: int) -> Landmarks:
-        """The landmarks before any edit."""
+        """Return a frame's landmarks before any edit. In a clip, they are smoothed."""
         return self.smoothed.landmarks(frame) if self.smoothed else face.detected()
 
     def photo_at(self, frame: int) -> Photo:
-        """The photo, or a frame of the clip."""
+        """Return the photo, or this frame of the clip."""
         return Photo(self.frames(frame)) if self.frames else self.photo
 
-    def job(self, marks: Landmarks, frame: int, settings: Settings) -> Job:
-        """The input of the pipeline."""
+    def job(self, landmarks: Landmarks, frame: int, settings: Settings) -> Job:
+        """Return the pipeline's input for a frame with these landmarks."""
         if self.smoothed:
-            return self.smoothed.job(frame, self.photo_at(frame), marks, settings)
+            return self.smoothed.job(frame, self.photo_at(frame), landmarks, settings)
         if self.model is None:
             raise RffError(self.problem)
-        return Job(self.photo, marks, self.model, settings)
+        return Job(self.photo, landmarks, self.model, settings)
 
     def series(self, face: FaceRecord, settings: Settings) -> Iterator[dict[str, float]]:
-        """Each frame's measures and blend shapes, with the edits. Only changed frames are read."""
+        """Yield the measures and blend shapes of each frame of a clip, with the face's edits.
+
+        They are cached, so a frame is read and fitted again only if its edits or the settings
+        have changed.
+        """
         if not self.assessor:
             return
-        edits = in_effect(face.edits, self.assessor.smoothed.points)
-        clip = Clip(
-            self.clip, self.assessor, face.edited_landmarks(self.assessor.smoothed), settings
-        )
-        for frame in range(len(self.assessor.smoothed.points)):
-            basis = edits.get(frame), settings
-            if frame not in self._measures or self._measures[frame][0] != basis:
+        smoothed = self.assessor.smoothed
+        edits = in_effect(face.edits, smoothed.points)
+        clip = Clip(self.clip, self.assessor, face.edited_landmarks(smoothed), settings)
+        for frame in range(len(smoothed.points)):
+            cache_key = edits.get(frame), settings
+            if frame not in self._measures_cache or self._measures_cache[frame][0] != cache_key:
                 fit = clip.output_frame(frame).fit
-                self._measures[frame] = basis, fit.measures | fit.blendshapes
-            yield self._measures[frame][1]
+                self._measures_cache[frame] = cache_key, fit.measures | fit.blendshapes
+            yield self._measures_cache[frame][1]
 
     def quality_report(self, face: FaceRecord) -> ClipQualityReport | None:
-        """Of a clip, with the face's edits."""
-        return (
-            self.assessor.quality_report(face.edited_landmarks(self.assessor.smoothed))
-            if self.assessor
-            else None
-        )
+        """Return a clip's quality report with the face's edits; None without a smoothed track."""
+        if not self.assessor:
+            return None
+        return self.assessor.quality_report(face.edited_landmarks(self.assessor.smoothed))
 
     def all_times(self) -> np.ndarray:
-        """`frame_times`, also for a clip without a face."""
+        """Return `frame_times`, or for a clip without a face, the times read from the clip."""
         return frame_times(self.clip) if self.clip and not self.smoothed else self.frame_times()
 
     def frame_times(self) -> np.ndarray:
-        """A clip's times; a photo has one."""
+        """Return the (T,) times of the smoothed track in seconds, or [0] if there is none."""
         return self.smoothed.track.times if self.smoothed else np.zeros(1)
 
 
@@ -123,7 +149,10 @@ def clip_of(
     fps: float | None,
     pool: WorkerPool | None = None,
 ) -> Clip:
-    """A followed face, steadied and with its edits."""
+    """Smooth a face's track and apply its edits, giving a clip that is ready to be frontalized.
+
+    `source` is None for landmarks without pictures. `fps` is the rate to resample to, if any.
+    """
     smoothed = smooth_track(face.track, model, settings, pool, source)
     assessor = ClipAssessor.of(smoothed, source, settings)
     return Clip(source, assessor, face.edited_landmarks(smoothed), settings, fps)
@@ -139,9 +168,10 @@ def load_entry(
     progress: Callable[[str], None] = lambda _: None,
     glimpse: Callable[[Loaded], None] | None = None,
 ) -> Loaded:
-    """Read the input, and search for faces if that is asked for or was never done.
+    """Read an input, and search for faces if `detect` is set or there was no search yet.
 
-    While a clip is tracked, `glimpse` is shown its first frames from time to time.
+    `in_memory` holds the pixels of an input that has no file. While a clip is tracked, `progress`
+    is called with messages, and `glimpse` from time to time with a preview of the frames so far.
     """
     if in_memory is None and not entry.path.exists():
         raise RffError(
@@ -152,19 +182,20 @@ def load_entry(
     if isinstance(source, Photo):
         loaded = Loaded(entry.path, source)
     else:
-        loaded = Loaded(
-            entry.path, Photo(first_picture(source)), source if is_clip(source) else None
-        )
+        photo = Photo(first_picture(source))
+        loaded = Loaded(entry.path, photo, source if is_clip(source) else None)
     try:
         loaded = replace(loaded, model=model.load())
         if detect or entry.faces is None:
             count = max(entry.chosen + 1, sum(f.origin == "detected" for f in entry.faces or ()))
             total = estimated_frames(loaded.clip) if loaded.clip else None
-            early = partial(_glimpse, loaded, entry.chosen, settings, glimpse) if glimpse else None
-            watcher = Watcher(counting("Following the face:", total, progress), early)
-            began = time.perf_counter()
+            preview = None
+            if glimpse:
+                preview = partial(_show_preview, loaded, entry.chosen, settings, glimpse)
+            watcher = Watcher(counting("Following the face:", total, progress), preview)
+            start = time.perf_counter()
             found = find_faces(loaded.clip or loaded.photo, settings.detector, count, watcher)
-            loaded = replace(loaded, found=found, search_seconds=time.perf_counter() - began)
+            loaded = replace(loaded, found=found, search_seconds=time.perf_counter() - start)
             entry = entry.with_detections(found)
     except NoFaceError:
         loaded = replace(loaded, found=[])
@@ -173,36 +204,29 @@ def load_entry(
     if not (loaded.clip and entry.face):
         return loaded
     face = with_current_times(entry.face, loaded.clip) if loaded.found is None else entry.face
-    return _steadied(loaded, face.track, settings)
+    return _with_smoothed_track(loaded, face.track, settings)
 
 
-def _steadied(loaded: Loaded, track: Track, settings: Settings) -> Loaded:
+def _with_smoothed_track(loaded: Loaded, track: Track, settings: Settings) -> Loaded:
+    """Return a loaded clip with `track` smoothed, and with its frame seeker and assessor."""
     if not (loaded.clip and loaded.model):
         return loaded
-    smoothed, frames = (
-        smooth_track(
-            track, loaded.model, settings, source=None if loaded.partial_face else loaded.clip
-        ),
-        FrameSeeker(loaded.clip, track.times),
-    )
-    return replace(
-        loaded,
-        smoothed=smoothed,
-        frames=frames,
-        assessor=ClipAssessor.of(smoothed, loaded.clip, settings),
-    )
+    source = None if loaded.partial_face else loaded.clip
+    smoothed = smooth_track(track, loaded.model, settings, source=source)
+    frames = FrameSeeker(loaded.clip, track.times)
+    assessor = ClipAssessor.of(smoothed, loaded.clip, settings)
+    return replace(loaded, smoothed=smoothed, frames=frames, assessor=assessor)
 
 
-def _glimpse(
+def _show_preview(
     loaded: Loaded,
     chosen: int,
     settings: Settings,
     show: Callable[[Loaded], None],
     tracks: list[Track],
 ) -> None:
+    """Call `show` with the chosen person's partial track, once that person has appeared."""
     if chosen < len(tracks):
-        show(
-            _steadied(
-                replace(loaded, partial_face=FaceRecord(tracks[chosen])), tracks[chosen], settings
-            )
-        )
+        track = tracks[chosen]
+        preview = replace(loaded, partial_face=FaceRecord(track))
+        show(_with_smoothed_track(preview, track, settings))

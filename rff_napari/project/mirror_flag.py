@@ -17,28 +17,35 @@ from .records import Entry, FaceRecord
 
 
 def with_mirror_flag(entry: Entry) -> Entry:
-    """The entry with its points in the frames as they are read now. The video must be readable."""
-    entry, mirror = replace(entry, ignores_mirror_flag=False), mirrored_axis(entry.path)
+    """Return the entry with its points converted to the frames as they are read now.
+
+    Raise `RffError` if the video cannot be read.
+    """
+    entry = replace(entry, ignores_mirror_flag=False)
+    mirror = mirrored_axis(entry.path)
     if mirror is None:
         return entry
-    faces = tuple(_mirrored(face, *mirror) for face in entry.faces or ())
+    faces = tuple(_mirror_face(face, *mirror) for face in entry.faces or ())
     return replace(entry, faces=faces, quality=None)
 
 
-def _mirrored(face: FaceRecord, axis: int, length: int) -> FaceRecord:
-    def moved(points: np.ndarray) -> np.ndarray:
+def _mirror_face(face: FaceRecord, axis: int, length: int) -> FaceRecord:
+    """Flip a face's track and edits along `axis` (0 is x, 1 is y) of `length` pixels."""
+
+    def flip(points: np.ndarray) -> np.ndarray:
         points = points.copy()
         points[..., axis] = (length - 1 - points[..., axis]).round(3)
         return points
 
-    other, edits = MIRROR.tolist(), {}
-    for frame, own in face.edits.items():
-        pins = {other[j]: tuple(moved(np.array(place))) for j, place in own.pins.items()}
+    opposite = MIRROR.tolist()  # each landmark's counterpart on the other side of the face
+    edits = {}
+    for frame, old in face.edits.items():
+        pins = {opposite[j]: tuple(flip(np.array(position))) for j, position in old.pins.items()}
         edits[frame] = Edits(
-            Edits().pin(pins).pins,
-            frozenset(other[j] for j in own.hidden),
-            {other[j]: count for j, count in own.reach.items()},
-            frozenset(other[j] for j in own.ends),
+            pins=Edits().pin(pins).pins,
+            hidden=frozenset(opposite[j] for j in old.hidden),
+            reach={opposite[j]: count for j, count in old.reach.items()},
+            ends=frozenset(opposite[j] for j in old.ends),
         )
-    track = replace(face.track, points=moved(face.track.points[:, MIRROR]))
+    track = replace(face.track, points=flip(face.track.points[:, MIRROR]))
     return FaceRecord(track, edits, face.origin)

@@ -1,4 +1,4 @@
-"""From the inputs of one person to the views that their head is fitted to."""
+"""Collecting the views to which a person's own head is fitted, from their photos and clips."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from .sources import media_files, with_current_times
 
 
 class Input(NamedTuple):
-    """A photo or clip, with the `face` that a project has for it; else the first is taken."""
+    """A photo or clip of the person. `face` comes from a project; without it, the first is used."""
 
     name: str
     source: Source | Photo
@@ -29,7 +29,7 @@ class Input(NamedTuple):
 
 
 def inputs_at(paths: list[Path]) -> list[Input]:
-    """Each file, and each photo and video in each folder."""
+    """Return an input for each file, and for each photo and video below each folder."""
     inputs: list[Input] = []
     for path in paths:
         files = list(media_files(path)) if path.is_dir() else [path]
@@ -44,7 +44,10 @@ def inputs_at(paths: list[Path]) -> list[Input]:
 def views_of(
     inputs: list[Input], model: FaceModel, progress: Callable[[str], None] = lambda _: None
 ) -> dict[str, list[View]]:
-    """By the inputs' names. One that has no face, or cannot be read, gets a note."""
+    """Return the views of each input, by its name.
+
+    An input that has no face or cannot be read is left out, with a note to the user.
+    """
     if not inputs:
         raise RffError("give at least one photo or clip")
     prepare("mediapipe")
@@ -59,15 +62,15 @@ def views_of(
 
 
 def _views(given: Input, model: FaceModel, progress: Callable[[str], None]) -> list[View]:
+    """Return the single view of a photo, or the views that are selected from a clip."""
     _, source, face = given
     if isinstance(source, Path) and not is_clip(source):
         source = Photo(read_image(source))
     if isinstance(source, Photo):
-        marks = face.edits_at(0).applied_to(face.detected()) if face else None
-        return [photo_view(source, marks, model)]
+        landmarks = face.edits_at(0).applied_to(face.detected()) if face else None
+        return [photo_view(source, landmarks, model)]
     if face:
         return clip_views(source, with_current_times(face, source).track, model)
-    watcher = Watcher(
-        counting(f"Following the face in {given.name}:", estimated_frames(source), progress)
-    )
+    label = f"Following the face in {given.name}:"
+    watcher = Watcher(counting(label, estimated_frames(source), progress))
     return clip_views(source, track_people(source, "mediapipe", 1, watcher)[0], model)

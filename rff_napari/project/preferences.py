@@ -1,4 +1,4 @@
-"""What outlives a project: who the user is, and the face model last picked in the dock."""
+"""Preferences that outlive a project: the user's name, and the last face model chosen."""
 
 import getpass
 from contextlib import suppress
@@ -11,7 +11,7 @@ from ..io.atomic import write_text
 
 
 def remembered_model() -> Path | None:
-    """Its path, or None for the built-in model."""
+    """Return the path of the model for new projects, or None for the built-in model."""
     try:
         text = (state_folder() / "model.txt").read_text("utf-8", "surrogateescape")
     except OSError:
@@ -20,16 +20,17 @@ def remembered_model() -> Path | None:
 
 
 def remember_model(path: Path | None) -> None:
-    """Use this model for new projects."""
+    """Store the model to use for new projects; None stands for the built-in one."""
     write_text(state_folder() / "model.txt", str(path or ""))
 
 
 def current_user() -> str:
-    """Such as `ada#3fa2c1d0`: the login name, and a random tag for this state folder."""
+    """Return a name such as `ada#3fa2c1d0`: the login, and a random tag for this state folder."""
     login = "someone"
     with suppress(KeyError, OSError):  # a container's user may have no name
         login = getpass.getuser().encode(errors="replace").decode()
-    file, tag = state_folder() / "user.txt", ""
+    file = state_folder() / "user.txt"
+    tag = ""
     with suppress(OSError, RffError):  # without a state folder, the login name has to do
         if not file.exists():
             write_text(file, uuid4().hex[:8])

@@ -14,7 +14,7 @@ from ..video.track import Track
 from .edits import Edits
 from .keyframes import in_effect
 
-SAME_PLACE = 0.4  # face sizes between the centres of two records of one face, at most
+SAME_FACE_DISTANCE = 0.4  # face sizes; two records with centres closer than this are the same face
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,76 +29,106 @@ class FaceRecord:
     origin: str = "detected"
 
     @classmethod
-    def of_photo(cls, marks: Landmarks, origin: str = "detected") -> FaceRecord:
-        """A record that keeps the landmarks' pinned and hidden points as edits."""
-        pins = {j: tuple(marks.points[j, :2]) for j in np.flatnonzero(marks.pinned).tolist()}
-        edits = Edits().pin(pins).hide(np.flatnonzero(marks.hidden))
-        track = Track(marks.points[None], np.zeros(1), marks.scheme)
+    def of_photo(cls, landmarks: Landmarks, origin: str = "detected") -> FaceRecord:
+        """Return the record of a face in a photo. Its pinned and hidden points become edits."""
+        pins = {
+            j: tuple(landmarks.points[j, :2]) for j in np.flatnonzero(landmarks.pinned).tolist()
+        }
+        edits = Edits().pin(pins).hide(np.flatnonzero(landmarks.hidden))
+        track = Track(landmarks.points[None], np.zeros(1), landmarks.scheme)
         return cls(track, origin=origin).with_edits({0: edits})
 
     @property
     def is_edited(self) -> bool:
-        """Whether it holds work that detecting again would not bring back."""
+        """Whether the record holds work that detecting again would not bring back."""
         return bool(self.edits) or self.origin != "detected"
 
     def edits_at(self, frame: int) -> Edits:
-        """A frame's edits, possibly none."""
+        """Return the edits that were made in a frame, which may be empty."""
         return self.edits.get(frame, Edits())
 
     def with_edits(self, changed: Mapping[int, Edits]) -> FaceRecord:
-        """The record with these frames' edits replaced."""
+        """Return the record with the edits of these frames replaced. Empty edits are dropped."""
         merged = {**self.edits, **changed}
         return replace(self, edits={frame: edits for frame, edits in merged.items() if edits})
 
     def edited_landmarks(self, smoothed: SmoothedTrack) -> dict[int, Landmarks]:
-        """A clip's steady landmarks with their edits, in the frames that have any."""
-        edits = in_effect(self.edits, smoothed.points)
-        return {frame: own.applied_to(smoothed.landmarks(frame)) for frame, own in edits.items()}
+        """Return a clip's smoothed landmarks with the edits applied, for the frames with any."""
+        return {
+            frame: edits.applied_to(smoothed.landmarks(frame))
+            for frame, edits in in_effect(self.edits, smoothed.points).items()
+        }
 
     def has_track_of(self, other: FaceRecord) -> bool:
-        """Whether both start from the same points."""
-        ours, theirs = self.track, other.track
-        return ours is theirs or (
-            (self.origin, ours.scheme) == (other.origin, theirs.scheme)
-            and np.array_equal(ours.points, theirs.points, equal_nan=True)
+        """Return whether both records have the same landmarks before edits."""
+        if self.track is other.track:
+            return True
+        return (
+            self.origin == other.origin
+            and self.track.scheme == other.track.scheme
+            and np.array_equal(self.track.points, other.track.points, equal_nan=True)
         )
 
     def equals(self, other: FaceRecord) -> bool:
-        """Whether their edits are the same too."""
+        """Return whether both records have the same landmarks and the same edits."""
         return self is other or (self.edits == other.edits and self.has_track_of(other))
 
     def detected(self) -> Landmarks:
-        """A photo's landmarks without edits."""
+        """Return a photo's landmarks without the edits."""
         return self.track.landmarks(0)
 
     def bounds(self, frame: int | None = None) -> np.ndarray:
-        """(2, 2): the low and high corner of the face; by default in the first frame with it."""
-        points = self.track.points[self.track.found.argmax() if frame is None else frame, :, :2]
+        """Return the bounding box [[min x, min y], [max x, max y]] of the face, in pixels.
+
+        By default it is taken in the first frame that has the face.
+        """
+        if frame is None:
+            frame = int(self.track.found.argmax())
+        points = self.track.points[frame, :, :2]
         return np.array([points.min(axis=0), points.max(axis=0)])
 
     def distance_to(self, other: FaceRecord) -> float:
-        """Between their centres, in face sizes; infinite if they never appear together."""
+        """Return the distance between the faces' centres, in units of the larger face's size.
+
+        It is measured in the middle one of the frames that have both, and is infinite if none has.
+        """
         if len(self.track.times) != len(other.track.times):
             return np.inf
         shared = np.flatnonzero(self.track.found & other.track.found)
         if not shared.size:
             return np.inf
-        ours, theirs = (face.bounds(shared[len(shared) // 2]) for face in (self, other))
-        size = max(np.ptp(ours, axis=0).max(), np.ptp(theirs, axis=0).max())
-        return float(np.linalg.norm(ours.mean(axis=0) - theirs.mean(axis=0)) / size)
+        box, other_box = (face.bounds(shared[len(shared) // 2]) for face in (self, other))
+        size = max(np.ptp(box, axis=0).max(), np.ptp(other_box, axis=0).max())
+        return float(np.linalg.norm(box.mean(axis=0) - other_box.mean(axis=0)) / size)
 
     def overlaps(self, other: FaceRecord) -> bool:
-        """Whether both records are of the same face: in the same place at the same time."""
-        return self.distance_to(other) < SAME_PLACE
+        """Return whether both records are of one face: in the same place at the same time."""
+        return self.distance_to(other) < SAME_FACE_DISTANCE
 
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """A photo or clip. `faces` is None until it has been searched; `note` says what went wrong.
+    """One photo or clip of a project.
 
-    One that is `excluded` stays in the list, but is left out of exports.
-    `ignores_mirror_flag` marks a video from a version 1 project whose points have yet to be
-    converted; see `mirror_flag`.
+    Attributes
+    ----------
+    path
+        The input's file, or its folder of frames.
+    faces
+        Its faces; None until it has been searched.
+    chosen
+        The index of the face that is shown and edited.
+    approved
+        Whether the user has approved the result.
+    quality
+        The chosen face's quality, from 0 to 1; None if it has not been rated.
+    note
+        The warnings, or the cause of a failure.
+    ignores_mirror_flag
+        Whether it is a video from a version 1 project whose points have yet to be converted; see
+        `mirror_flag`.
+    excluded
+        Whether it is left out of exports. It stays in the list.
     """
 
     path: Path
@@ -112,12 +142,12 @@ class Entry:
 
     @property
     def face(self) -> FaceRecord | None:
-        """The chosen face."""
+        """The chosen face, or None if there are no faces."""
         return self.faces[self.chosen] if self.faces else None
 
     @property
     def state(self) -> str:
-        """One of untouched, edited, approved and excluded."""
+        """The review state: "untouched", "edited", "approved" or "excluded"."""
         if self.excluded:
             return "excluded"
         if self.approved:
@@ -126,44 +156,58 @@ class Entry:
 
     @property
     def holds_work(self) -> bool:
-        """Whether losing it would lose something that the user did."""
+        """Whether dropping the entry would lose something that the user did."""
         return self.state != "untouched" or bool(self.faces and self.chosen)
 
     def has_work_of(self, other: Entry) -> bool:
-        """Whether they differ only in what is computed from the rest."""
-        ours, theirs = self.faces or (), other.faces or ()
-        choices = [(entry.approved, entry.excluded, entry.chosen) for entry in (self, other)]
-        if choices[0] != choices[1] or len(ours) != len(theirs):
-            return False
-        return all(map(FaceRecord.equals, ours, theirs))
+        """Return whether both entries have the same faces, edits and choices of the user."""
+        faces = self.faces or ()
+        other_faces = other.faces or ()
+        return (
+            self.approved == other.approved
+            and self.excluded == other.excluded
+            and self.chosen == other.chosen
+            and len(faces) == len(other_faces)
+            and all(map(FaceRecord.equals, faces, other_faces))
+        )
 
     def with_face(self, face: FaceRecord) -> Entry:
-        """The entry with its chosen face replaced. A change withdraws an approval."""
-        faces, chosen = list(self.faces or [face]), self.chosen if self.faces else 0
+        """Return the entry with its chosen face replaced, and any approval withdrawn."""
+        faces = list(self.faces or [face])
+        chosen = self.chosen if self.faces else 0
         faces[chosen] = face
         return replace(self, faces=tuple(faces), chosen=chosen, approved=False)
 
     def with_new_face(self, face: FaceRecord) -> Entry:
-        """Add and choose a face. It replaces one in the same place, and inherits its edits."""
+        """Return the entry with `face` added and chosen.
+
+        It replaces a face in the same place, and inherits that face's edits unless it has its own.
+        """
         faces = list(self.faces or ())
-        place = next((k for k, old in enumerate(faces) if old.overlaps(face)), len(faces))
-        if place < len(faces) and not face.edits:
-            face = face.with_edits(faces[place].edits)
-        faces[place : place + 1] = [face]
-        return replace(self, faces=tuple(faces), chosen=place, approved=False, note="")
+        index = next((k for k, old in enumerate(faces) if old.overlaps(face)), len(faces))
+        if index < len(faces) and not face.edits:
+            face = face.with_edits(faces[index].edits)
+        faces[index : index + 1] = [face]
+        return replace(self, faces=tuple(faces), chosen=index, approved=False, note="")
 
     def with_detections(self, found: list[FaceRecord]) -> Entry:
-        """New detections. Edits stay with their faces, and edited faces are never dropped."""
-        faces, chosen, rest = list[FaceRecord](), 0, list(found)
+        """Return the entry with its faces replaced by newly detected ones.
+
+        Edits move to the detection in the same place. An edited face without such a match is kept.
+        """
+        faces: list[FaceRecord] = []
+        chosen = 0
+        unmatched = list(found)
         for index, old in enumerate(self.faces or ()):
-            match = next((new for new in rest if new.overlaps(old)), None)
+            match = next((new for new in unmatched if new.overlaps(old)), None)
             if match is not None:
-                rest.remove(match)
+                unmatched.remove(match)
             if match is not None or old.is_edited:
-                chosen = len(faces) if index == self.chosen else chosen
+                if index == self.chosen:
+                    chosen = len(faces)
                 faces.append(old if match is None else match.with_edits(old.edits))
-        faces += rest
-        if self.faces is None and self.chosen < len(faces):  # as a manifest asked for
+        faces += unmatched
+        if self.faces is None and self.chosen < len(faces):  # a manifest chose it beforehand
             chosen = self.chosen
         return replace(
             self, faces=tuple(faces), chosen=chosen, note="" if faces else "no face found"

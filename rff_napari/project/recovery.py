@@ -1,8 +1,9 @@
-"""Autosaves in the state folder, which the next start offers back.
+"""Autosaves in the state folder, which the next start offers to restore.
 
-A project without a file is kept there whole: as `*.rff`, or as `*.idle` while it holds no work,
-so that the first edit has little to write. One with a file is autosaved to that file, and only
-a pointer to it (`*.txt`) is kept until the dock is closed.
+A project without a file is stored there in full: as `*.rff`, or as `*.idle` while it holds no work,
+so that the first edit has little to write. A project with a file is autosaved to that file, and the
+state folder only holds its path (`*.txt`) until the dock is closed. Each name starts with the
+owner's process id, which tells whether the autosave is still in use.
 """
 
 from __future__ import annotations
@@ -23,47 +24,51 @@ from .contents import SUFFIX
 from .history import History
 from .projectfile import ProjectFile
 
-IDLE = ".idle"
-POINTER = ".txt"
-_in_use: set[str] = set()
+IDLE_SUFFIX = ".idle"
+POINTER_SUFFIX = ".txt"
+_in_use: set[str] = set()  # the names of the autosaves that this process has open
 
 
-def _folder() -> Path:
+def _autosave_folder() -> Path:
     return state_folder() / "autosave"
 
 
-def _owner(pid: int) -> str:
-    """A name for a process that no later one with the same number shares."""
+def _process_name(pid: int) -> str:
+    """Return a name for a process that no later process with the same id shares."""
     return f"{pid}-{int(psutil.Process(pid).create_time())}"
 
 
 class Recovery:
-    """One open project's place in the state folder."""
+    """The autosave of one open project in the state folder."""
 
     def __init__(self) -> None:
-        self._name = f"{_owner(os.getpid())}-{uuid4().hex[:8]}"
-        self._pointer = _folder() / f"{self._name}{POINTER}"
+        self._name = f"{_process_name(os.getpid())}-{uuid4().hex[:8]}"
+        self._pointer = _autosave_folder() / f"{self._name}{POINTER_SUFFIX}"
         self._copy: ProjectFile | None = None
         self._target: Path | None = None
         self.claim()
 
     def claim(self) -> None:
-        """The project is open, so its work is not on offer."""
+        """Mark the project as open, so that its autosave is not offered for restoring."""
         _in_use.add(self._name)
 
     def keep(self, history: History, *, offered: bool) -> None:
-        """Store the whole history, of which only what is new has to be written."""
-        path = self._pointer.with_suffix(SUFFIX if offered else IDLE)
+        """Store the history in the state folder, writing only what is new.
+
+        `offered` says whether a later start should offer to restore it.
+        """
+        path = self._pointer.with_suffix(SUFFIX if offered else IDLE_SUFFIX)
         if self._copy and self._copy.path != path and self._copy.path.exists():
             replace_file(self._copy.path, path)
-        if self._copy or history.revisions:
-            self._copy = self._copy or ProjectFile(path, history)
+        if self._copy is None and history.revisions:
+            self._copy = ProjectFile(path, history)
+        if self._copy:
             self._copy.path = path
-            self._copy.sync(insist=True)
+            self._copy.sync(force=True)
 
     def point_to(self, path: Path) -> None:
-        """Note that everything is in the project's own file."""
-        with suppress(RffError, OSError):  # the work is safe even if this note cannot be written
+        """Replace the autosave by a pointer to the project's own file, which has everything."""
+        with suppress(RffError, OSError):  # the work is safe even without the pointer
             if copy := self._copy:
                 self._copy = None
                 copy.path.unlink()
@@ -72,8 +77,8 @@ class Recovery:
                 self._target = path
 
     def release(self) -> None:
-        """The project was closed. Work that has no file stays on offer."""
-        for path in (self._pointer, self._pointer.with_suffix(IDLE)):
+        """Mark the project as closed. Work that has no project file will be offered."""
+        for path in (self._pointer, self._pointer.with_suffix(IDLE_SUFFIX)):
             with suppress(OSError):
                 path.unlink()
         self._target = None
@@ -82,7 +87,11 @@ class Recovery:
 
 @dataclass(frozen=True)
 class Offer:
-    """Work left behind: the `record` in the state folder, and the `project` file that holds it."""
+    """Work that an earlier dock left behind, and that can be restored.
+
+    `record` is the autosave or pointer in the state folder. `project` is the file that holds the
+    work, and `time` is when that was last written.
+    """
 
     record: Path
     project: Path
@@ -94,37 +103,39 @@ class Offer:
         return self.record == self.project
 
     def withdraw(self) -> None:
-        """Stop offering it."""
+        """Delete the record, so that it is no longer offered."""
         _delete(self.record)
 
 
 def _delete(record: Path) -> None:
+    """Delete a record and its SQLite journal."""
     for path in (record, record.with_name(f"{record.name}-journal")):
         path.unlink(missing_ok=True)
 
 
 def offers() -> list[Offer]:
-    """What no running dock is using, newest first."""
+    """Return the autosaves that no running dock uses, newest first, and delete idle ones."""
     found = []
-    for record in _folder().glob("[0-9]*"):
+    for record in _autosave_folder().glob("[0-9]*"):
         with suppress(OSError):
             if _is_in_use(record.stem):
                 continue
-            if record.suffix == IDLE:
+            if record.suffix == IDLE_SUFFIX:
                 _delete(record)
-            elif record.suffix in (SUFFIX, POINTER):
-                whole = record.suffix == SUFFIX
-                project = record if whole else Path(record.read_text("utf-8", "surrogateescape"))
-                found.append(
-                    Offer(record, project, datetime.fromtimestamp(project.stat().st_mtime))
-                )
+            elif record.suffix in (SUFFIX, POINTER_SUFFIX):
+                project = record
+                if record.suffix == POINTER_SUFFIX:
+                    project = Path(record.read_text("utf-8", "surrogateescape"))
+                modified = datetime.fromtimestamp(project.stat().st_mtime)
+                found.append(Offer(record, project, modified))
     return sorted(found, key=lambda offer: offer.time, reverse=True)
 
 
 def _is_in_use(name: str) -> bool:
+    """Return whether the autosave of this name is open here, or its process still runs."""
     try:
         pid = int(name.partition("-")[0])
-        if not name.startswith(f"{_owner(pid)}-"):
+        if not name.startswith(f"{_process_name(pid)}-"):
             return False
     except (psutil.Error, ValueError):
         return False

@@ -1,4 +1,9 @@
-"""From an input's revisions to its entry, and from a changed entry to the changes to store."""
+"""Replaying an input's revisions to get its entry, and turning a changed entry into changes.
+
+The revisions are applied in order of time, and the last value of each field wins. Along the way,
+one user's undo and redo stacks are rebuilt, and conflicts are noted where a value of that user was
+replaced.
+"""
 
 from __future__ import annotations
 
@@ -12,8 +17,9 @@ from ..core.digest import digest
 from ..core.landmarks import LABELS
 from ..video.track import Track
 from .edits import Edits
-from .history import UNDOABLE, Change, Field, Revision, track_id
-from .records import SAME_PLACE, Entry, FaceRecord
+from .face_matching import FaceMatcher, is_given
+from .history import EDIT_ACTIONS, Change, Field, Revision, flag_value
+from .records import Entry, FaceRecord
 
 APPROVED = Field("approved")
 EXCLUDED = Field("excluded")
@@ -25,7 +31,7 @@ IGNORES_MIRROR_FLAG = Field("ignores mirror flag")
 
 @dataclass(frozen=True)
 class Conflict:
-    """A `field` that this user set to `mine`, and the revision that replaced that value.
+    """A `field` that this user set to `mine`, and the revision `by` which that was replaced.
 
     If `by` is a conversion, then `mine` is the value in another copy of the old project.
     """
@@ -42,12 +48,18 @@ class Conflict:
 
 
 class InputState:
-    """The values in effect after some revisions, and what one `user` can undo and take back.
+    """The state of one input, or of the project itself, after its revisions, as `user` sees it.
 
-    A face is named after the track that it starts from. Windows that search a photo on their own
-    may get slightly different tracks, and so does a second search. Tracks in the same place are
-    taken for one face, so that an edit of any of them applies to it. Ratings from before
-    `rated_since` were made with other settings, and do not count.
+    Ratings from before the time `rated_since` were made with other settings, and are ignored.
+
+    Attributes
+    ----------
+    values
+        The value of each field that is set.
+    undoable, redoable
+        The user's undo and redo stacks: edits by revision id, with the next one last.
+    conflicts
+        The fields in which a value of the user was replaced.
     """
 
     def __init__(
@@ -57,12 +69,13 @@ class InputState:
         user: str = "",
         rated_since: int = 0,
     ) -> None:
-        self._tracks, self._user, self._rated_since = tracks, user, rated_since
-        self._listed = self._merged_lists(revisions)
-        self._same_face = {name: name for name in self._listed or ()}
+        self._tracks = tracks
+        self._user = user
+        self._rated_since = rated_since
+        self._matcher = FaceMatcher(revisions, tracks)
         self._revisions: list[Revision] = []
-        self._mine: dict[Field, Any] = {}
-        self._my_list: Field | None = None
+        self._my_values: dict[Field, Any] = {}  # the user's last value for each pin and hidden flag
+        self._my_list: Field | None = None  # the list of faces that the user made last
         self.values: dict[Field, Any] = {}
         self.undoable: dict[str, Revision] = {}
         self.redoable: dict[str, Revision] = {}
@@ -72,90 +85,40 @@ class InputState:
 
     @property
     def first_time(self) -> int:
-        """That of the earliest revision."""
+        """The time of the earliest revision, or 0 if there is none."""
         return self._revisions[0].time if self._revisions else 0
 
     @property
     def time(self) -> int:
-        """That of the latest revision."""
+        """The time of the latest revision, or 0 if there is none."""
         return self._revisions[-1].time if self._revisions else 0
 
-    def _face(self, name: str) -> FaceRecord:
-        origin, _, track = name.partition(":")
-        return FaceRecord(self._tracks[track], origin=origin)
-
-    def _name(self, face: FaceRecord) -> str:
-        self._tracks.setdefault(track_id(face.track), face.track)
-        return f"{face.origin}:{track_id(face.track)}"
-
-    def _nearest(self, name: str, others: Iterable[str]) -> str | None:
-        face = self._face(name)
-        distances = {other: face.distance_to(self._face(other)) for other in others}
-        near = [other for other, distance in distances.items() if distance < SAME_PLACE]
-        return min(near, key=lambda other: distances[other], default=None)
-
-    def _merged_lists(self, revisions: list[Revision]) -> list[str] | None:
-        """The faces in order; None if nobody has searched.
-
-        Each list of faces is a field of its own, so lists that were made at the same time are all
-        in effect. The latest that a user made gives the numbers, or else the earliest computed.
-        """
-        ranks: dict[Field, tuple[bool, int]] = {}
-        for revision in revisions:
-            is_computed = revision.action == "compute"
-            for field, _, after in revision.changes:
-                if field.kind == "faces" and after:
-                    rank = is_computed, revision.time if is_computed else -revision.time
-                    ranks[field] = min(rank, ranks.get(field, rank))
-                elif field.kind == "faces":
-                    ranks.pop(field, None)
-        if not ranks:
-            return None
-        merged: list[str] = []
-        for field in sorted(ranks, key=lambda field: ranks[field]):
-            free = [name for name in merged if name not in field.faces]
-            for name in [name for name in field.faces if name not in merged]:
-                same = self._nearest(name, free)
-                if same is None:
-                    merged.append(name)
-                    continue
-                free.remove(same)
-                if _is_given(name) and not _is_given(same):
-                    merged[merged.index(same)] = name
-        return merged
-
-    def _resolved(self, field: Field) -> Field:
-        """A landmark's field, under the name that its face has now."""
-        if field.landmark is None:
-            return field
-        if field.of not in self._same_face:
-            known = dict.fromkeys(self._same_face.values())
-            self._same_face[field.of] = self._nearest(field.of, known) or field.of
-        name = self._same_face[field.of]
-        return field if name == field.of else field._replace(of=name)
-
     def apply(self, revision: Revision) -> None:
-        """Take in a later revision. One that changes the list of faces needs a new state."""
+        """Apply a revision that is later than all before.
+
+        The face lists are merged only on construction, so a revision that changes them needs a new
+        `InputState`.
+        """
         self._revisions.append(revision)
-        is_my_edit = revision.user == self._user and revision.action in UNDOABLE
+        is_my_edit = revision.user == self._user and revision.action in EDIT_ACTIONS
         if is_my_edit:
-            self._note_step(revision)
+            self._update_undo_stacks(revision)
         for change in revision.changes:
-            field = self._resolved(change.field)
+            field = self._matcher.resolve(change.field)
             if field.kind in ("pin", "hidden"):
-                self._note_landmark(field, change, revision, is_my_edit)
+                self._update_landmark_conflict(field, change, revision, is_my_edit)
             elif field.kind == "faces" and change.after:
-                self._note_list(field, revision, is_my_edit)
+                self._update_list_conflict(field, revision, is_my_edit)
             elif field.kind == "accepted" and revision.user == self._user:
                 self._accept(field.of)
-            if change.after is None or (
-                field.kind == "rating" and revision.time < self._rated_since
-            ):
+            is_outdated = field.kind == "rating" and revision.time < self._rated_since
+            if change.after is None or is_outdated:
                 self.values.pop(field, None)
             else:
                 self.values[field] = change.after
 
-    def _note_step(self, revision: Revision) -> None:
+    def _update_undo_stacks(self, revision: Revision) -> None:
+        """Push one of the user's edits, or move it between the stacks for an undo or a redo."""
         if revision.action == "edit":
             self.undoable[revision.id] = revision
             self.redoable.clear()
@@ -166,40 +129,55 @@ class InputState:
         if edit := source.pop(revision.target or "", None):
             target[edit.id] = edit
 
-    def _note_landmark(self, field: Field, change: Change, by: Revision, is_my_edit: bool) -> None:
-        """One's own edit overrules too, if it was made in a window that had not seen the first."""
-        mine, current = self._mine.get(field), self.values.get(field)
-        is_unseen = mine == current != change.before
+    def _update_landmark_conflict(
+        self, field: Field, change: Change, by: Revision, is_my_edit: bool
+    ) -> None:
+        """Record or clear a conflict for a change of a pin or a hidden flag.
+
+        The user's own edit causes a conflict too, if it was made in a window that had not yet
+        seen the value that it replaces.
+        """
+        mine = self._my_values.get(field)
+        current = self.values.get(field)
+        is_concurrent = current != change.before  # the author had not seen the current value
+        replaces_mine_unawares = is_concurrent and mine == current
         if by.action == "convert":  # nobody knows which of two old copies is the later
             earlier = self.conflicts.pop(field, None)
-            other = current if current != change.before else earlier and earlier.mine
+            other = None
+            if is_concurrent:
+                other = current
+            elif earlier:
+                other = earlier.mine
             if other not in (None, change.after):
                 self.conflicts[field] = Conflict(field, other, by)
-        elif mine not in (None, change.after) and (is_unseen or not is_my_edit):
+        elif mine not in (None, change.after) and (replaces_mine_unawares or not is_my_edit):
             self.conflicts[field] = Conflict(field, mine, by)
         else:
             self.conflicts.pop(field, None)
         if is_my_edit:
-            self._mine[field] = change.after
+            self._my_values[field] = change.after
 
-    def _note_list(self, field: Field, by: Revision, is_my_edit: bool) -> None:
+    def _update_list_conflict(self, field: Field, by: Revision, is_my_edit: bool) -> None:
+        """Record a conflict if another user's list of faces drops a face that this user gave."""
         if is_my_edit:
             self.conflicts.pop(self._my_list or field, None)
             self._my_list = field
-        elif self._my_list and by.action in UNDOABLE:
-            given = set(filter(_is_given, self._my_list.faces))
-            if given - set(self._listed or ()):
+        elif self._my_list and by.action in EDIT_ACTIONS:
+            given = set(filter(is_given, self._my_list.faces))
+            if given - set(self._matcher.listed or ()):
                 self.conflicts[self._my_list] = Conflict(self._my_list, True, by)
 
     def _accept(self, revision_id: str) -> None:
-        for field in [field for field, case in self.conflicts.items() if case.by.id == revision_id]:
+        """Drop the conflicts that a revision caused, and forget the user's values in them."""
+        accepted = [c.field for c in self.conflicts.values() if c.by.id == revision_id]
+        for field in accepted:
             del self.conflicts[field]
-            self._mine.pop(field, None)
+            self._my_values.pop(field, None)
             if field == self._my_list:
                 self._my_list = None
 
     def entry(self, path: Path) -> Entry | None:
-        """None if the input was taken off the list, and holds no work."""
+        """Return the input's entry; None if it was never added, or was removed and has no work."""
         faces = self._faces()
         chosen = self.values.get(CHOSEN, 0)
         entry = Entry(
@@ -216,43 +194,40 @@ class InputState:
         return replace(entry, quality=quality, note=note)
 
     def _faces(self) -> tuple[FaceRecord, ...] | None:
-        """The listed faces, and after them any other that someone has edited."""
-        found: dict[str, dict[int, dict[str, dict[int, Any]]]] = {}
+        """Return the listed faces with their edits, followed by any other face that has edits."""
+        # The values by face name, frame, kind of field and landmark.
+        grouped: dict[str, dict[int, dict[str, dict[int, Any]]]] = {}
         for (kind, name, frame, landmark), value in self.values.items():
             if frame is not None and landmark is not None:
-                frames = found.setdefault(name, {})
+                frames = grouped.setdefault(name, {})
                 frames.setdefault(frame, defaultdict(dict))[kind][landmark] = value
+        listed = self._matcher.listed or []
         faces = []
-        for name in dict.fromkeys([*(self._listed or ()), *sorted(found)]):
-            edits = {frame: _edits(own) for frame, own in sorted(found.get(name, {}).items())}
-            face = self._face(name).with_edits(edits)
-            if face.edits or name in (self._listed or ()):
+        for name in dict.fromkeys([*listed, *sorted(grouped)]):
+            frames = grouped.get(name, {})
+            edits = {frame: _edits_from_values(frames[frame]) for frame in sorted(frames)}
+            face = self._matcher.record(name).with_edits(edits)
+            if face.edits or name in listed:
                 faces.append(face)
-        return None if self._listed is None and not faces else tuple(faces)
+        if self._matcher.listed is None and not faces:
+            return None
+        return tuple(faces)
 
     def _rating_field(self, entry: Entry) -> Field:
-        """A rating holds only for the face and the edits that it was computed from."""
+        """Return the field of an entry's rating, which is specific to its face and edits."""
         face = entry.face
-        return Field("rating", digest([self._name(face), face.edits]) if face else "")
+        if face is None:
+            return Field("rating")
+        return Field("rating", digest([self._matcher.register(face), face.edits]))
 
     def changes_to(self, old: Entry, new: Entry) -> list[Change]:
-        """What turns this state, whose entry is `old`, into the entry `new`."""
-        names = None if new.faces is None else [self._name(face) for face in new.faces]
-        if names == self._listed:
-            changes = self.differences(self._edited_fields(old, new))
-        else:
-            lists = {field: None for field in self.values if field.kind == "faces"}
-            listing = {} if names is None else {Field("faces", " ".join(names)): True}
-            changes = self.differences({**lists, **listing})
-            draft = Revision("", 0, "", "", "edit", tuple(changes))
-            relisted = InputState([*self._revisions, draft], self._tracks)
-            before = Entry(new.path, relisted._faces())
-            changes += relisted.differences(relisted._edited_fields(before, new))
+        """Return the changes that turn this state, whose entry is `old`, into the entry `new`."""
+        changes = self._face_changes(old, new)
         wanted: dict[Field, Any] = {
-            APPROVED: new.approved or None,
-            EXCLUDED: new.excluded or None,
-            CHOSEN: new.chosen or None,
-            IGNORES_MIRROR_FLAG: new.ignores_mirror_flag or None,
+            APPROVED: flag_value(new.approved),
+            EXCLUDED: flag_value(new.excluded),
+            CHOSEN: None if new.chosen == 0 else new.chosen,
+            IGNORES_MIRROR_FLAG: flag_value(new.ignores_mirror_flag),
         }
         if new.quality is not None or new.note:
             wanted[self._rating_field(new)] = new.quality, new.note
@@ -260,46 +235,66 @@ class InputState:
             wanted[self._rating_field(new)] = None
         return changes + self.differences(wanted)
 
+    def _face_changes(self, old: Entry, new: Entry) -> list[Change]:
+        """Return the changes to the list of faces and to their edits."""
+        names = None if new.faces is None else [self._matcher.register(f) for f in new.faces]
+        if names == self._matcher.listed:
+            return self.differences(self._edited_fields(old, new))
+        face_lists: dict[Field, Any] = {f: None for f in self.values if f.kind == "faces"}
+        if names is not None:
+            face_lists[Field("faces", " ".join(names))] = True
+        changes = self.differences(face_lists)
+        # Existing edits attach to the new list's faces, so compare with the state after that.
+        draft = Revision(id="", time=0, user="", input="", action="edit", changes=tuple(changes))
+        relisted = InputState([*self._revisions, draft], self._tracks)
+        before = Entry(new.path, relisted._faces())
+        return changes + relisted.differences(relisted._edited_fields(before, new))
+
     def _edited_fields(self, old: Entry, new: Entry) -> dict[Field, Any]:
-        """The wanted value of each field of the landmarks that differ."""
-        before, after = ({self._name(face): face for face in e.faces or ()} for e in (old, new))
+        """Return the new value of each landmark field, in the frames whose edits were replaced."""
+        old_edits = {self._matcher.register(face): face.edits for face in old.faces or ()}
+        new_edits = {self._matcher.register(face): face.edits for face in new.faces or ()}
         wanted: dict[Field, Any] = {}
-        for name in {**before, **after}:
-            sides = [side[name].edits if name in side else {} for side in (before, after)]
-            for frame in sorted({*sides[0], *sides[1]}):
-                if sides[0].get(frame) is sides[1].get(frame):
+        for name in {**old_edits, **new_edits}:
+            old_frames = old_edits.get(name, {})
+            new_frames = new_edits.get(name, {})
+            for frame in sorted({*old_frames, *new_frames}):
+                if old_frames.get(frame) is new_frames.get(frame):
                     continue
-                was, now = (side.get(frame, Edits()) for side in sides)
-                for j in sorted({*was.pins, *was.hidden, *now.pins, *now.hidden}):
-                    wanted[Field("pin", name, frame, j)] = now.pins.get(j)
-                    wanted[Field("hidden", name, frame, j)] = j in now.hidden or None
-                    wanted[Field("reach", name, frame, j)] = now.reach.get(j)
-                    wanted[Field("ends", name, frame, j)] = j in now.ends or None
+                before = old_frames.get(frame, Edits())
+                after = new_frames.get(frame, Edits())
+                for j in sorted({*before.pins, *before.hidden, *after.pins, *after.hidden}):
+                    wanted[Field("pin", name, frame, j)] = after.pins.get(j)
+                    wanted[Field("hidden", name, frame, j)] = flag_value(j in after.hidden)
+                    wanted[Field("reach", name, frame, j)] = after.reach.get(j)
+                    wanted[Field("ends", name, frame, j)] = flag_value(j in after.ends)
         return wanted
 
     def differences(self, wanted: dict[Field, Any]) -> list[Change]:
-        """The changes that give these fields these values."""
+        """Return the changes that give these fields the `wanted` values, where they differ."""
         changes = (Change(field, self.values.get(field), new) for field, new in wanted.items())
         return [change for change in changes if change.before != change.after]
 
-    def changes_back(self) -> list[Change]:
-        """What gives the `conflicts` fields this user's values again, and withdraws an approval."""
-        cases = self.conflicts.values()
-        changes = [Change(case.field, self.values.get(case.field), case.mine) for case in cases]
-        return changes and changes + self.differences({APPROVED: None})
+    def restoring_changes(self) -> list[Change]:
+        """Return the changes that restore the user's value in each conflict, and unapprove."""
+        if not self.conflicts:
+            return []
+        changes = [
+            Change(conflict.field, self.values.get(conflict.field), conflict.mine)
+            for conflict in self.conflicts.values()
+        ]
+        return changes + self.differences({APPROVED: None})
 
-    def still_possible(self, changes: Iterable[Change]) -> list[Change]:
-        """For undo and redo: those whose field nobody else has changed in the meantime."""
-        resolved = (change._replace(field=self._resolved(change.field)) for change in changes)
+    def applicable_changes(self, changes: Iterable[Change]) -> list[Change]:
+        """Return those changes of an undo or redo whose fields nobody has changed since."""
+        resolved = (
+            change._replace(field=self._matcher.resolve(change.field)) for change in changes
+        )
         return [change for change in resolved if self.values.get(change.field) == change.before]
 
 
-def _is_given(name: str) -> bool:
-    return not name.startswith("detected:")
-
-
-def _edits(values: dict[str, dict[int, Any]]) -> Edits:
-    """One frame's edits, from each kind of field's values by landmark."""
+def _edits_from_values(values: dict[str, dict[int, Any]]) -> Edits:
+    """Build one frame's edits from its values by kind of field and by landmark."""
     pins = values["pin"]
     reach = {j: count for j, count in values["reach"].items() if j in pins}
     return Edits(pins, frozenset(values["hidden"]), reach, frozenset(values["ends"].keys() & pins))

@@ -1,4 +1,4 @@
-"""Finding the inputs in a folder, and the faces in an input."""
+"""Finding the inputs in a folder, and getting faces from a detector or a landmark file."""
 
 from __future__ import annotations
 
@@ -25,9 +25,13 @@ from .records import FaceRecord
 
 
 def media_files(folder: Path, *, frames: bool = False, skip: Path | None = None) -> Iterator[Path]:
-    """The photos and videos in a tree. With `frames`, a folder that holds images is one clip."""
-    for root, folders, names in os.walk(folder):
-        here = Path(root)
+    """Yield the photos and videos below `folder` in natural order.
+
+    With `frames`, a folder that holds images is yielded as one clip, instead of its images. Hidden
+    files and folders, and the folder `skip`, are left out.
+    """
+    for directory, folders, names in os.walk(folder):
+        here = Path(directory)
         visible = (name for name in folders if name[0] != "." and here / name != skip)
         folders[:] = sorted(visible, key=lambda name: video.natural_order(Path(name)))
         files = sorted((here / name for name in names if name[0] != "."), key=video.natural_order)
@@ -40,7 +44,7 @@ def media_files(folder: Path, *, frames: bool = False, skip: Path | None = None)
 
 
 def first_picture(path: video.Source) -> np.ndarray:
-    """A photo, or a clip's first frame."""
+    """Return a photo, or a clip's first frame, as (H, W, 3) uint8 RGB."""
     if isinstance(path, Path) and not video.is_clip(path):
         return images.read_image(path)
     return next(video.read_frames(path))[1]
@@ -53,14 +57,14 @@ def find_faces(
     watcher: Watcher = UNWATCHED,
     pool: WorkerPool | None = None,
 ) -> list[FaceRecord]:
-    """Every face of a photo, or a clip's people up to this number; with None, all of them."""
+    """Detect every face of a photo, or track a clip's first `number` people (None for all)."""
     if isinstance(source, Photo):
-        return [FaceRecord.of_photo(marks) for marks in detect_faces(source, detector)]
+        return [FaceRecord.of_photo(landmarks) for landmarks in detect_faces(source, detector)]
     return [FaceRecord(track) for track in track_people(source, detector, number, watcher, pool)]
 
 
 def with_current_times(face: FaceRecord, source: video.Source) -> FaceRecord:
-    """A project's face in a clip, with the times that the clip's frames have now, by index."""
+    """Return a stored face with the times that the clip's frames have now, matched by index."""
     stored = face.track.times
     times = video.current_times(source, stored)
     if len(times) < len(stored):
@@ -71,31 +75,43 @@ def with_current_times(face: FaceRecord, source: video.Source) -> FaceRecord:
 
 
 def is_landmark_file(path: Path) -> bool:
-    """Whether an input is landmarks alone."""
+    """Return whether an input is a landmark file, and so has no pictures."""
     return path.suffix.lower() in landmark_files.SUFFIXES and not path.is_dir()
 
 
 def faces_without_picture(
     file: Path, detector: str, rate: float | None, number: int | None = 1
 ) -> dict[int, FaceRecord]:
-    """Faces in a landmark file that is the input. Frames without timestamps come at `rate`."""
+    """Read the face with this `number`, or with None all, from an input that is a landmark file.
+
+    The result is keyed by face number, counted from 1. Frames without timestamps are taken to have
+    `rate` frames per second.
+    """
     return _given_faces(people_without_picture(file, SCHEMES[detector], rate), number)
 
 
 def faces_from_file(
     file: Path, source: Path, size: tuple[int, int], detector: str, number: int | None = None
 ) -> dict[int, FaceRecord]:
-    """Faces in a landmark file for a photo or clip."""
+    """Read the face with this `number`, or with None all, from the landmark file for `source`.
+
+    `size` is the (width, height) of that photo or clip. The result is keyed by face number, counted
+    from 1.
+    """
     return _given_faces(people_for(file, source, size, SCHEMES[detector]), number)
 
 
 def _given_faces(given: GivenPeople, number: int | None) -> dict[int, FaceRecord]:
-    """By their numbers: that one, or with None all; at least one."""
-    present = [own for own, person in enumerate(given.people, 1) if person]
-    return {own: _given_face(given, own) for own in ([number] if number else present or [1])}
+    """Return the face with this number, or with None all that are present, but at least face 1."""
+    if number:
+        numbers = [number]
+    else:
+        numbers = [n for n, person in enumerate(given.people, 1) if person] or [1]
+    return {n: _given_face(given, n) for n in numbers}
 
 
 def _given_face(given: GivenPeople, number: int) -> FaceRecord:
+    """Return the record of one person in a landmark file for a photo or a clip."""
     person = given.person(number)
     if given.times is None:
         return FaceRecord.of_photo(person[0], "given")
@@ -105,7 +121,11 @@ def _given_face(given: GivenPeople, number: int) -> FaceRecord:
 
 
 def face_from_sets(sets: list[Landmarks | None], times: np.ndarray, name: str) -> FaceRecord:
-    """A clip's face, from a set of landmarks or None for each frame."""
+    """Return a clip's face from each frame's landmarks, or None where the face is absent.
+
+    `times` is (T,), in seconds, and `name` starts any error message. Hidden landmarks become edits,
+    and get estimated positions in the track.
+    """
     if len(sets) != len(times):
         raise RffError(
             f"{name}: there are landmarks for {len(sets)} frames, the clip has {len(times)}"
@@ -118,6 +138,5 @@ def face_from_sets(sets: list[Landmarks | None], times: np.ndarray, name: str) -
     )
     hidden = np.array([np.zeros(LANDMARK_COUNT, bool) if s is None else s.hidden for s in sets])
     edits = {k: Edits().hide(np.flatnonzero(row)) for k, row in enumerate(hidden) if row.any()}
-    return FaceRecord(
-        Track(fill_gaps(points, hidden, times, scheme), times, scheme), edits, "given"
-    )
+    track = Track(fill_gaps(points, hidden, times, scheme), times, scheme)
+    return FaceRecord(track, edits, "given")

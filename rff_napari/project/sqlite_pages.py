@@ -11,59 +11,71 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-TABLE_LEAF = 13  # a page's first byte
+TABLE_LEAF = 13  # the first byte of a page that holds a table's rows
+LEAF_HEADER_SIZE = 8  # bytes; the header is followed by a two-byte pointer to each cell
+LINK_SIZE = 4  # bytes of the page number that links to the next overflow page
 INTEGER_SIZES = (0, 1, 2, 3, 4, 6, 8)  # bytes, by serial type
 SERIAL_ZERO = 8  # the serial types of the constants 0 and 1 are this and the next
 FIRST_SERIAL_STRING = 12  # from here on, even types are blobs and odd ones text
 
 
 def leaf_rows(content: bytes, page_size: int) -> Iterator[tuple[int, list[Any]]]:
-    """The row id and the values of every row that can be parsed, in whichever table."""
+    """Yield the row id and the values of every row that can be parsed, from all tables."""
     for start in range(page_size, len(content), page_size):
         page = content[start : start + page_size]
-        count = int.from_bytes(page[3:5]) if page[0] == TABLE_LEAF else 0
-        for pointer in range(8, min(8 + 2 * count, page_size), 2):
+        if page[0] != TABLE_LEAF:
+            continue
+        cell_count = int.from_bytes(page[3:5])
+        pointers_end = min(LEAF_HEADER_SIZE + 2 * cell_count, page_size)
+        for pointer in range(LEAF_HEADER_SIZE, pointers_end, 2):
             with suppress(IndexError, ValueError):
                 cell = int.from_bytes(page[pointer : pointer + 2])
-                size, cell = _varint(page, cell)
-                row_id, cell = _varint(page, cell)
-                yield row_id, _values(_payload(content, page_size, start + cell, size))
+                size, cell = _read_varint(page, cell)
+                row_id, cell = _read_varint(page, cell)
+                yield row_id, _decode_record(_read_payload(content, page_size, start + cell, size))
 
 
-def _varint(content: bytes, place: int) -> tuple[int, int]:
-    """A number of seven bits to the byte, and the place after it."""
+def _read_varint(content: bytes, offset: int) -> tuple[int, int]:
+    """Decode a variable-length integer (seven bits a byte); return it and the offset after it."""
     value = 0
-    for end in range(place, place + 8):
+    for end in range(offset, offset + 8):
         value = value << 7 | content[end] & 0x7F
         if content[end] < 0x80:
             return value, end + 1
     raise ValueError("a size or a row id is too large")
 
 
-def _payload(content: bytes, page_size: int, place: int, size: int) -> bytes:
-    """A row's bytes: its start in the cell, and the rest on a chain of overflow pages."""
-    most, least = page_size - 35, (page_size - 12) * 32 // 255 - 23
-    if size <= most:
-        return content[place : place + size]
+def _read_payload(content: bytes, page_size: int, offset: int, size: int) -> bytes:
+    """Return a row's `size` bytes: those in the cell at `offset`, and those on overflow pages."""
+    # How much of a row stays in its cell is prescribed by SQLite's file format.
+    max_local = page_size - 35
+    min_local = (page_size - 12) * 32 // 255 - 23
+    if size <= max_local:
+        return content[offset : offset + size]
     if size > len(content):
         raise ValueError("a row is larger than the file")
-    local = least + (size - least) % (page_size - 4)
-    local = local if local <= most else least
-    parts, link = [content[place : place + local]], place + local
-    for _ in range(local, size, page_size - 4):
-        link = (int.from_bytes(content[link : link + 4]) - 1) * page_size
+    overflow_capacity = page_size - LINK_SIZE
+    local_size = min_local + (size - min_local) % overflow_capacity
+    if local_size > max_local:
+        local_size = min_local
+    parts = [content[offset : offset + local_size]]
+    link = offset + local_size
+    for _ in range(local_size, size, overflow_capacity):
+        page_number = int.from_bytes(content[link : link + LINK_SIZE])
+        link = (page_number - 1) * page_size  # an overflow page starts with the next link
         if not 0 < link < len(content):
             raise ValueError("an overflow page is missing")
-        parts.append(content[link + 4 : link + page_size])
+        parts.append(content[link + LINK_SIZE : link + page_size])
     return b"".join(parts)[:size]
 
 
-def _values(record: bytes) -> list[Any]:
-    """Of a record without floating-point columns."""
-    header_end, place = _varint(record, 0)
-    values, start = list[Any](), header_end
-    while place < header_end:
-        serial, place = _varint(record, place)
+def _decode_record(record: bytes) -> list[Any]:
+    """Decode the values of a record, which must have no floating-point columns."""
+    header_end, offset = _read_varint(record, 0)
+    values: list[Any] = []
+    start = header_end
+    while offset < header_end:
+        serial, offset = _read_varint(record, offset)
         if serial >= FIRST_SERIAL_STRING:
             raw = record[start : start + (serial - FIRST_SERIAL_STRING) // 2]
             values.append(raw.decode() if serial % 2 else raw)

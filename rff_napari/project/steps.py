@@ -1,4 +1,4 @@
-"""Naming a step of undo."""
+"""The labels of undo and redo steps."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from ..core.landmarks import LABELS
 from .history import Change
 
 # By the kind of field that changed: the step's name if it was set, and if it was cleared.
-# Of several kinds, the first names the step.
-NAMES = {
+# If several kinds changed, the first one listed here names the step.
+STEP_NAMES = {
     "faces": ("new landmarks", "new landmarks"),
     "chosen": ("choice of face", "choice of face"),
     "reach": ("carry", "reset"),
@@ -22,18 +22,19 @@ NAMES = {
 
 
 def step_name(changes: Iterable[Change]) -> str:
-    """Such as "pin: chin", "hide: 3 points" or "approval"."""
+    """Return a label for these changes, such as "pin: chin", "hide: 3 points" or "approval"."""
     changes = list(changes)
-    for kind, names in NAMES.items():
-        if own := [change for change in changes if change.field.kind == kind]:
-            name = names[all(change.after is None for change in own)]
-            points = {change.field.landmark for change in own}
+    for kind, (name_if_set, name_if_cleared) in STEP_NAMES.items():
+        if matching := [change for change in changes if change.field.kind == kind]:
+            is_cleared = all(change.after is None for change in matching)
+            name = name_if_cleared if is_cleared else name_if_set
+            points = {change.field.landmark for change in matching}
             return name + of_points(point for point in points if point is not None)
     return "edit"
 
 
 def of_points(landmarks: Iterable[int]) -> str:
-    """The end of such a name."""
+    """Return the suffix of a label for these landmarks: ": chin", ": 3 points", or "" for none."""
     points = list(landmarks)
     if len(points) > 1:
         return f": {len(points)} points"
