@@ -1,4 +1,4 @@
-"""Where a task's faces come from: a landmark file, a project, or the detector."""
+"""Getting a task's faces from a landmark file, a project or the detector."""
 
 from __future__ import annotations
 
@@ -24,8 +24,12 @@ def faces_for(
     progress: Callable[[str], None],
     pool: WorkerPool | None,
 ) -> dict[int, FaceRecord]:
-    """By their numbers; at least one. `photo` is the task's input, if that is one."""
-    detector, number = recipe.settings.detector, None if task.everyone else task.number
+    """Return the task's faces by their numbers; there is at least one.
+
+    `photo` holds the input's pixels if it is a photo, and is None otherwise.
+    """
+    detector = recipe.settings.detector
+    number = None if task.everyone else task.number
     if not task.has_pictures:
         if task.landmark_file:
             raise RffError("it holds landmarks itself; --landmarks needs a photo or clip")
@@ -38,20 +42,20 @@ def faces_for(
     if photo and number:
         return {number: FaceRecord.of_photo(detect_face(photo, detector, number))}
 
-    def detected() -> list[FaceRecord]:
+    def detect() -> list[FaceRecord]:
         if photo:
             return find_faces(photo, detector)
         watcher = Watcher(counting("tracking", estimated_frames(task.source), progress))
         return find_faces(task.source, detector, number, watcher, pool)
 
     if task.everyone is None:
-        return {task.number: detected()[-1]}
+        return {task.number: detect()[-1]}
     faces = list(task.everyone.records.values())
     if not faces:
-        faces = detected()
+        faces = detect()
     elif not photo:  # a project has every face of a photo, but only those of a clip that were shown
         with suppress(NoFaceError):
-            faces += [new for new in detected() if not any(map(new.overlaps, faces))]
+            faces += [new for new in detect() if not any(map(new.overlaps, faces))]
     if not faces:
         raise NoFaceError(NO_FACE_FOUND)
     return dict(enumerate(faces, 1))

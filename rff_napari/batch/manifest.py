@@ -1,4 +1,7 @@
-"""The manifest: one CSV row for each input of an output folder, which also opens in the plugin."""
+"""The manifest: a CSV file with a row for each receipt of an output folder.
+
+It also opens in the window, as a project whose worst inputs come first.
+"""
 
 from __future__ import annotations
 
@@ -17,32 +20,39 @@ NAME = "rff_manifest.csv"
 VERSION = 1
 _MEASURES = ("quality", "yaw", "frames", "bridged")
 COLUMNS = ("input", "face", "output", "state", "reason", *_MEASURES, "manifest_version")
+HEADER_BYTES = 400  # the start of a file that is searched for the manifest's header
+UNRATED_RANK = 2  # above every quality, so that inputs without one are listed last
 
 
 def write_manifest(folder: Path, pending: list[Receipt]) -> None:
-    """List every receipt in the folder, and the `pending` inputs as such."""
+    """Write the manifest of all receipts in `folder`, and list those in `pending` as pending."""
     receipts = {receipt.stem: receipt for receipt in all_receipts(folder)}
     receipts |= {r.stem: Receipt(r.source, r.stem, r.number) for r in pending}
     lines = [csv_line(COLUMNS)]
-    for stem, receipt in sorted(receipts.items()):
-        measures = [
-            round(receipt.measures[m], 3) if m in receipt.measures else "" for m in _MEASURES
-        ]
-        # A leading ./ keeps a name such as =1+1.jpg from being a formula, and it is still a path.
-        source = receipt.source if Path(receipt.source).is_absolute() else f"./{receipt.source}"
-        start = [source.replace("./../", "../", 1), receipt.number, f"./{stem}"]
-        lines.append(csv_line([*start, receipt.state, receipt.reason, *measures, VERSION]))
-    write_text(folder / NAME, "\ufeff" + "".join(lines))
+    lines += [_receipt_line(receipts[stem]) for stem in sorted(receipts)]
+    write_text(folder / NAME, "\ufeff" + "".join(lines))  # the byte order mark declares UTF-8
+
+
+def _receipt_line(receipt: Receipt) -> str:
+    """Return a receipt's line of the manifest."""
+    measures = [round(receipt.measures[m], 3) if m in receipt.measures else "" for m in _MEASURES]
+    # A leading ./ keeps a name such as =1+1.jpg from being a formula, and it is still a path.
+    source = receipt.source if Path(receipt.source).is_absolute() else f"./{receipt.source}"
+    identity = [source.replace("./../", "../", 1), receipt.number, f"./{receipt.stem}"]
+    return csv_line([*identity, receipt.state, receipt.reason, *measures, VERSION])
 
 
 def is_manifest(path: Path) -> bool:
-    """Whether a CSV file starts like a manifest."""
+    """Return whether a CSV file starts with a manifest's header."""
     with reading(path, "the table"), path.open("rb") as file:
-        return "manifest_version" in decode(file.read(400))
+        return "manifest_version" in decode(file.read(HEADER_BYTES))
 
 
 def read_manifest(path: Path) -> Contents:
-    """The inputs, worst first and each at its worst face, with the run's settings and model."""
+    """Return a manifest as a project's contents, with the run's settings and model.
+
+    The inputs are sorted by quality, worst first, and each has its worst face chosen.
+    """
     with reading(path, "the manifest"):
         table = find_header(split_rows(decode(path.read_bytes())), COLUMNS)
         if table is None:
@@ -60,7 +70,7 @@ def read_manifest(path: Path) -> Contents:
             entries.append(
                 Entry(source, chosen=chosen, quality=0.0 if failed else quality, note=note)
             )
-        entries.sort(key=lambda entry: 2 if entry.quality is None else entry.quality)
+        entries.sort(key=lambda entry: UNRATED_RANK if entry.quality is None else entry.quality)
         recipe = next((r.recipe for r in all_receipts(path.parent) if r.recipe), {})
         model = normal_path(path.parent / recipe["model"]) if recipe.get("model") else None
         settings = Settings(**recipe.get("settings", {}))

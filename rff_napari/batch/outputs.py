@@ -1,4 +1,4 @@
-"""Which files of a task are outstanding, and keeping their receipts."""
+"""Deciding which of a task's files must be written, and keeping its receipt up to date."""
 
 from __future__ import annotations
 
@@ -11,101 +11,134 @@ from ..detect.networks import networks_are_available
 from ..export.kinds import Export
 from ..fit.blendshapes import NO_WEIGHTS
 from ..project.contents import relative_path
-from .receipts import UNFINISHED, Receipt, digest_of, members, read_receipt
+from .receipts import UNFINISHED, Receipt, output_digest, output_files, read_receipt
 from .tasks import Outcome, Recipe, Task
 
 
 def receipt_for(task: Task, recipe: Recipe) -> Receipt:
-    """The task's receipt so far, or a new one."""
+    """Return the task's stored receipt, or a new one, with the task's input and face number."""
     receipt = read_receipt(recipe.folder, task.stem) or Receipt("", task.stem.as_posix())
-    receipt.source, receipt.number = relative_path(task.source, recipe.folder), task.number
+    receipt.source = relative_path(task.source, recipe.folder)
+    receipt.number = task.number
     return receipt
 
 
-def outstanding(task: Task, recipe: Recipe, receipt: Receipt) -> dict[Export, list[str]]:
-    """The exports that are missing or were made otherwise, with their file names."""
-    key, folder = task.key(recipe), (recipe.folder / task.stem).parent
-    names = {e: e.file_names(task.stem.name, clip=task.is_clip) for e in recipe.exports}
+def outdated_exports(task: Task, recipe: Recipe, receipt: Receipt) -> dict[Export, list[str]]:
+    """Return the exports whose files are missing or out of date, each with its file names."""
+    key = task.key(recipe)
+    folder = (recipe.folder / task.stem).parent
+    file_names = {e: e.file_names(task.stem.name, clip=task.is_clip) for e in recipe.exports}
 
-    def is_fresh(name: str) -> bool:
-        made = receipt.files.get(name, {})
-        return made.get("key") == key and made.get("count") == len(members(folder / name))
+    def is_up_to_date(name: str) -> bool:
+        recorded = receipt.files.get(name, {})
+        return recorded.get("key") == key and recorded.get("count") == len(
+            output_files(folder / name)
+        )
 
-    redo = recipe.overwrite or (NO_WEIGHTS in receipt.reason and networks_are_available())
-    return {e: own for e, own in names.items() if redo or not all(map(is_fresh, own))}
+    # A result that lacked the networks' weights is redone once they are available.
+    if recipe.overwrite or (NO_WEIGHTS in receipt.reason and networks_are_available()):
+        return file_names
+    return {e: names for e, names in file_names.items() if not all(map(is_up_to_date, names))}
 
 
 def is_finished(task: Task, recipe: Recipe) -> bool:
-    """Whether all its files are there and up to date."""
+    """Return whether the files of all of a task's faces exist and are up to date."""
     with suppress(OSError):
         numbers = [task.number]
         if task.everyone:
-            found = receipt_for(task, recipe).recipe.get("everyone", {})
-            numbers = found["numbers"] if found.get("key") == _key_of_all(task, recipe) else []
-        return bool(numbers) and all(is_current(task.for_face(n), recipe) for n in numbers)
+            recorded = receipt_for(task, recipe).recipe.get("everyone", {})
+            numbers = (
+                recorded["numbers"] if recorded.get("key") == _all_faces_key(task, recipe) else []
+            )
+        return bool(numbers) and all(is_face_finished(task.for_face(n), recipe) for n in numbers)
     return False
 
 
-def is_current(task: Task, recipe: Recipe) -> bool:
-    """`is_finished`, for one face."""
+def is_face_finished(task: Task, recipe: Recipe) -> bool:
+    """Return whether the files of a task for a single face exist and are up to date."""
     receipt = receipt_for(task, recipe)
-    return receipt.state == "done" and not outstanding(task, recipe, receipt)
+    return receipt.state == "done" and not outdated_exports(task, recipe, receipt)
 
 
-def _key_of_all(task: Task, recipe: Recipe) -> str:
-    return f"{task.key(recipe)}/{len(task.everyone.records) if task.everyone else 0}"
+def _all_faces_key(task: Task, recipe: Recipe) -> str:
+    """Return a key that changes whenever the set of an input's faces might."""
+    record_count = len(task.everyone.records) if task.everyone else 0
+    return f"{task.key(recipe)}/{record_count}"
 
 
 class Output:
-    """The files that are outstanding for one face, and their receipt."""
+    """The files that must be written for one face, and their receipt.
+
+    Creating it raises `RffError` if that would overwrite a file that no earlier run wrote, or that
+    was changed since, unless the recipe allows overwriting.
+
+    Attributes
+    ----------
+    stem
+        The path in the output folder after which the files are named.
+    exports
+        The exports that are missing or out of date.
+    paths
+        The paths of their files, by name.
+    """
 
     def __init__(self, task: Task, recipe: Recipe) -> None:
-        self.task, self._recipe, self.receipt = task, recipe, receipt_for(task, recipe)
-        self.stem, self._key = recipe.folder / task.stem, task.key(recipe)
-        wanted = outstanding(task, recipe, self.receipt)
+        self.task = task
+        self.receipt = receipt_for(task, recipe)
+        self.stem = recipe.folder / task.stem
+        self._recipe = recipe
+        self._key = task.key(recipe)
+        wanted = outdated_exports(task, recipe, self.receipt)
         self.exports = list(wanted)
-        self.paths = {name: self.stem.parent / name for own in wanted.values() for name in own}
+        self.paths = {name: self.stem.parent / name for names in wanted.values() for name in names}
+        if not recipe.overwrite:
+            self._refuse_foreign_files()
+
+    def _refuse_foreign_files(self) -> None:
+        """Raise `RffError` if one of the files exists and does not match the receipt."""
         for name, path in self.paths.items():
             digest = self.receipt.files.get(name, {}).get("digest")
-            if (
-                members(path)
-                and not recipe.overwrite
-                and digest not in (UNFINISHED, digest_of(path))
-            ):
+            if output_files(path) and digest not in (UNFINISHED, output_digest(path)):
                 raise RffError(
                     f"{path} exists and is not an earlier run's; move it, or allow --overwrite"
                 )
 
     def claim(self) -> None:
-        """Mark the files as ours, before they are written."""
+        """Record the files as unfinished before writing, so that a later run may replace them."""
         self.receipt.state = "pending"
         self.receipt.files |= {name: {"digest": UNFINISHED} for name in self.paths}
         self.receipt.write(self._recipe.folder)
 
     def finish(self, reasons: list[str], measures: dict[str, Any]) -> None:
-        """Record that they have been."""
-        recipe, receipt = self._recipe, self.receipt
+        """Record the files as written, with the warnings and the figures for the manifest."""
+        recipe = self._recipe
+        receipt = self.receipt
         for name, path in self.paths.items():
-            count = len(members(path))
-            receipt.files[name] = {"key": self._key, "digest": digest_of(path), "count": count}
-        model = recipe.model.path and relative_path(recipe.model.path, recipe.folder)
-        receipt.state, receipt.reason, receipt.measures = "done", "; ".join(reasons), measures
+            count = len(output_files(path))
+            receipt.files[name] = {"key": self._key, "digest": output_digest(path), "count": count}
+        model = relative_path(recipe.model.path, recipe.folder) if recipe.model.path else None
+        receipt.state = "done"
+        receipt.reason = "; ".join(reasons)
+        receipt.measures = measures
         receipt.recipe = {"settings": asdict(recipe.settings), "model": model}
         receipt.write(recipe.folder)
 
 
 def record_failure(receipt: Receipt, recipe: Recipe, reason: str) -> Outcome:
-    """Note the failure for the manifest, if the disk allows."""
-    receipt.state, receipt.reason, receipt.measures = "failed", reason, {}
+    """Store a failure in the receipt, if that can be written, and return it as an outcome."""
+    receipt.state = "failed"
+    receipt.reason = reason
+    receipt.measures = {}
     with suppress(RffError):
         receipt.write(recipe.folder)
     return Outcome("failed", reason)
 
 
-def record_everyone(task: Task, recipe: Recipe, numbers: list[int]) -> None:
-    """The first face's receipt says who else there is."""
+def record_face_numbers(task: Task, recipe: Recipe, numbers: list[int]) -> None:
+    """Store the `numbers` of all of an input's faces in the receipt of the first face."""
     receipt = receipt_for(task, recipe)
-    receipt.recipe["everyone"] = {"key": _key_of_all(task, recipe), "numbers": numbers}
+    receipt.recipe["everyone"] = {"key": _all_faces_key(task, recipe), "numbers": numbers}
     if task.number not in numbers:
-        receipt.state, receipt.reason = "failed", "the landmark file has no face of this number"
+        receipt.state = "failed"
+        receipt.reason = "the landmark file has no face of this number"
     receipt.write(recipe.folder)

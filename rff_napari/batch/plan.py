@@ -1,4 +1,7 @@
-"""From the inputs that were named to tasks whose outputs cannot collide."""
+"""Turning paths, or a project's entries, into tasks whose output names cannot collide.
+
+A task's stem is the path of its outputs relative to the output folder, without their endings.
+"""
 
 from __future__ import annotations
 
@@ -6,9 +9,9 @@ import re
 import string
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import chain, count
+from itertools import count
 from pathlib import Path, PurePath
 
 from ..core.errors import RffError
@@ -17,73 +20,96 @@ from ..project.contents import normal_path
 from ..project.records import Entry
 from ..project.sources import media_files
 from .receipts import all_receipts
-from .tasks import Everyone, Task
+from .tasks import AllFaces, Task
 
 
 def tasks_for_paths(
     paths: list[Path], folder: Path, *, frames: bool, number: int | None
 ) -> list[Task]:
-    """A task for each file, and for each photo and clip in each folder, whose tree is mirrored.
+    """Return a task for each file, and for each photo and clip below each folder.
 
-    It is for the face with that `number`, or with None for everyone.
+    A folder's tree is reproduced in the output `folder`. With `frames`, a folder of images is one
+    clip. The tasks are for the face with this `number`, or with None for every face.
     """
-    made = {  # earlier results are no inputs, even if they lie among them
+    earlier_outputs = {  # these are no inputs, even if they lie among them
         folder / Path(receipt.stem).parent / name
         for receipt in all_receipts(folder)
         for name in receipt.files
     }
     tasks = []
     for path in map(normal_path, paths):
-        found = [path]
+        sources = []
         if path.is_dir():
-            everything = media_files(path, frames=frames, skip=folder)
-            found = [f for f in everything if f not in made and f.parent not in made] or found
-        for source in found:
-            inner = Path() if source == path else source.parent.relative_to(path)
-            task = Task(source, inner / _stem(source, number or 1), number or 1)
-            tasks.append(task if number else replace(task, everyone=Everyone()))
+            sources = [
+                file
+                for file in media_files(path, frames=frames, skip=folder)
+                if file not in earlier_outputs and file.parent not in earlier_outputs
+            ]
+        if not sources:  # a file, or an empty folder, which is reported when its task runs
+            sources = [path]
+        for source in sources:
+            subfolder = Path() if source == path else source.parent.relative_to(path)
+            if number:
+                tasks.append(Task(source, subfolder / _stem(source, number), number))
+            else:
+                tasks.append(Task(source, subfolder / _stem(source, 1), everyone=AllFaces()))
     return tasks
 
 
 def tasks_for_entries(entries: list[Entry], *, everyone: bool = False) -> list[Task]:
-    """A task for each entry's chosen face and each other that was edited, or for `everyone`."""
+    """Return a task for each entry's chosen face, and for each other face that was edited.
+
+    With `everyone`, each entry gets one task for all of its faces. Excluded entries get none.
+    """
     tasks = []
-    for entry, inner in zip(entries, mirrored([e.path.parent for e in entries]), strict=True):
+    for entry, subfolder in zip(entries, mirrored([e.path.parent for e in entries]), strict=True):
         if entry.excluded:
             continue
         if everyone:
-            records = Everyone(records=dict(enumerate(entry.faces or (), 1)))
-            tasks.append(Task(entry.path, inner / _stem(entry.path, 1), everyone=records))
+            all_faces = AllFaces(records=dict(enumerate(entry.faces or (), 1)))
+            tasks.append(Task(entry.path, subfolder / _stem(entry.path, 1), everyone=all_faces))
             continue
         edited = {k: face for k, face in enumerate(entry.faces or ()) if face.is_edited}
         for index, face in {entry.chosen: entry.face, **edited}.items():
-            tasks.append(Task(entry.path, inner / _stem(entry.path, index + 1), index + 1, face))
+            tasks.append(
+                Task(entry.path, subfolder / _stem(entry.path, index + 1), index + 1, face)
+            )
     return tasks
 
 
 def mirrored(folders: Sequence[PurePath]) -> list[Path]:
-    """Each folder below the deepest one that holds them all; under its drive's name if several."""
+    """Return each folder's path relative to the deepest folder that contains them all.
+
+    If they are on several drives, that is done for each drive, and the drive's name is put in
+    front.
+    """
     drives: dict[PurePath, list[PurePath]] = defaultdict(list)
     for folder in folders:
         drives[type(folder)(folder.anchor)].append(folder)
-    inner: dict[PurePath, Path] = {}
-    for drive, members in drives.items():
-        root = members[0]
-        for member in members:
-            while not member.is_relative_to(root):
-                root = root.parent
+    relative: dict[PurePath, Path] = {}
+    for drive, drive_folders in drives.items():
+        ancestor = drive_folders[0]
+        for folder in drive_folders:
+            while not folder.is_relative_to(ancestor):
+                ancestor = ancestor.parent
         name = re.sub(r"\W+", "_", drive.drive).strip("_") if len(drives) > 1 else ""
-        inner |= {member: Path(name, *member.parts[len(root.parts) :]) for member in members}
-    return [inner[folder] for folder in folders]
+        relative |= {
+            folder: Path(name, *folder.parts[len(ancestor.parts) :]) for folder in drive_folders
+        }
+    return [relative[folder] for folder in folders]
 
 
 def _stem(source: Path, number: int) -> str:
+    """Return the default output name for the face with this number in an input."""
     name = source.name if source.is_dir() else source.stem
     return name if number == 1 else f"{name}_face{number}"
 
 
 def with_landmark_files(tasks: list[Task], given: Path) -> list[Task]:
-    """Give the one task its file, or each task the file of its name in a folder."""
+    """Return the tasks with landmarks from `given`.
+
+    That is a landmark file for a single task, or a folder with a file named after each input.
+    """
     if not given.is_dir():
         if len(tasks) > 1:
             raise RffError(f"{given} is one landmark file, for {len(tasks)} inputs; name a folder")
@@ -92,6 +118,7 @@ def with_landmark_files(tasks: list[Task], given: Path) -> list[Task]:
 
 
 def _with_file_from(folder: Path, task: Task) -> Task:
+    """Return the task with its landmark file in `folder`, or with a `problem` if there is none."""
     stem = _stem(task.source, 1)
     names = [f"{stem}_pts.mat"]  # 300W-LP's; its <stem>.mat has the points of the unrotated photo
     for base in (stem, f"{stem}_landmarks"):
@@ -104,57 +131,64 @@ def _with_file_from(folder: Path, task: Task) -> Task:
 
 
 def with_distinct_stems(tasks: list[Task], folder: Path) -> list[Task]:
-    """Rename outputs that would collide, with each other or with those of an earlier run.
+    """Drop duplicate tasks, and rename outputs that would collide.
 
+    They may collide with each other, or with those of an earlier run into the output `folder`.
     An input keeps the name that an earlier run gave it.
     """
-    receipts = list(all_receipts(folder))
-    earlier = {(r.source_path(folder), r.number): Path(r.stem) for r in receipts}
-    taken = {_folded(stem) for (source, _), stem in earlier.items() if source.exists()}
+    earlier = {(r.source_path(folder), r.number): Path(r.stem) for r in all_receipts(folder)}
+    taken = {_collision_key(stem) for (source, _), stem in earlier.items() if source.exists()}
     unique = {(task.source, task.number): task for task in tasks}
-    wanted = Counter(_folded(task.stem) for task in unique.values())
+    wanted = Counter(_collision_key(task.stem) for task in unique.values())
     named = []
     for identity, task in unique.items():
         stem = earlier.get(identity)
         if stem is None:
-            longer = f"{task.stem.name}_{task.source.suffix[1:].lower()}".rstrip("_")
-            names = chain(
-                [task.stem.name] * (wanted[_folded(task.stem)] == 1),
-                [longer],
-                (f"{longer}_{n}" for n in count(2)),
-            )
-            stems = (task.stem.with_name(name) for name in names)
-            stem = next(
-                s
-                for s in stems
-                if _folded(s) not in taken and (s == task.stem or _folded(s) not in wanted)
-            )
-            taken.add(_folded(stem))
+            stem = next(s for s in _candidate_stems(task, wanted) if _collision_key(s) not in taken)
+            taken.add(_collision_key(stem))
         named.append(replace(task, stem=stem))
-    return _with_stems_for_everyone(named, earlier)
+    return _with_stems_for_all_faces(named, earlier)
 
 
-def _with_stems_for_everyone(
+def _candidate_stems(task: Task, wanted: Counter[str]) -> Iterator[Path]:
+    """Yield stems for a task in order of preference: photo, photo_jpg, photo_jpg_2 and so on.
+
+    `wanted` counts the tasks that have each default stem. The default stems of others are skipped.
+    """
+    if wanted[_collision_key(task.stem)] == 1:
+        yield task.stem
+    with_type = f"{task.stem.name}_{task.source.suffix[1:].lower()}".rstrip("_")
+    for n in count(1):
+        stem = task.stem.with_name(with_type if n == 1 else f"{with_type}_{n}")
+        if stem == task.stem or _collision_key(stem) not in wanted:
+            yield stem
+
+
+def _with_stems_for_all_faces(
     tasks: list[Task], earlier: dict[tuple[Path, int], Path]
 ) -> list[Task]:
-    """The further faces of photo.jpg are photo_face2 and so on, unless another input has those."""
+    """Choose output names for the further faces of each task that is for all faces.
+
+    Those of photo.jpg are photo_face2 and so on. If another input has such a name, more underscores
+    are put in. `earlier` maps an input and a face number to the stem from an earlier run.
+    """
     stems: dict[Path, dict[int, Path]] = defaultdict(dict)
     owners: dict[str, set[Path]] = defaultdict(set)
     for (source, number), stem in (earlier | {(t.source, t.number): t.stem for t in tasks}).items():
         stems[source][number] = stem
-        owners[_folded(stem).rstrip(string.digits)].add(source)
+        owners[_collision_key(stem).rstrip(string.digits)].add(source)
     named = []
     for task in tasks:
         if task.everyone is None:
             named.append(task)
             continue
         prefixes = (task.stem.with_name(f"{task.stem.name}{'_' * n}face") for n in count(1))
-        prefix = next(p for p in prefixes if owners[_folded(p)] <= {task.source})
+        prefix = next(p for p in prefixes if owners[_collision_key(p)] <= {task.source})
         everyone = replace(task.everyone, prefix=prefix, stems=stems[task.source])
         named.append(replace(task, everyone=everyone))
     return named
 
 
-def _folded(stem: Path) -> str:
-    """Some file systems tell neither case nor Unicode's forms apart."""
+def _collision_key(stem: Path) -> str:
+    """Return a key for comparing stems, as some file systems ignore case and Unicode's forms."""
     return unicodedata.normalize("NFC", stem.as_posix()).casefold()

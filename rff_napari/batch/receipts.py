@@ -1,4 +1,7 @@
-"""What was made from each input, kept in the output folder's `.rff` so that a run can resume."""
+"""Receipts: JSON files in the output folder's `.rff` that record what was made from each input.
+
+They let a run resume, and tell its own files from those of others.
+"""
 
 from __future__ import annotations
 
@@ -13,12 +16,31 @@ from ..io.atomic import write_text
 from ..project.contents import normal_path
 
 VERSION = 1
-UNFINISHED = "unfinished"  # in place of a digest: ours to replace, whatever it holds
+UNFINISHED = "unfinished"  # the digest of a file being written, which any later run may replace
+DIGEST_LENGTH = 24  # hexadecimal digits
 
 
 @dataclass
 class Receipt:
-    """`files` maps each output's name to the key it was made with, its digest and its count."""
+    """The record of the outputs for one face of one input.
+
+    Attributes
+    ----------
+    source, stem
+        The input and the outputs' stem, both relative to the output folder.
+    number
+        The face's number, counted from 1.
+    state, reason
+        "pending", "done" or "failed", and the warnings or the cause of the failure.
+    measures
+        The figures for the manifest, such as the quality.
+    recipe
+        The "settings" and the "model" that were used. After a task for all faces, the first face's
+        receipt also has their numbers under "everyone".
+    files
+        By each output's name: the "key" that it was made with (see `Task.key`), the "digest" of
+        its content, and the "count" of its files.
+    """
 
     source: str
     stem: str
@@ -31,11 +53,11 @@ class Receipt:
     version: int = VERSION
 
     def source_path(self, folder: Path) -> Path:
-        """The input, given the output folder."""
+        """Return the input's absolute path, given the output folder."""
         return normal_path(folder / self.source)
 
     def write(self, folder: Path) -> None:
-        """Store it atomically."""
+        """Store the receipt atomically in the output folder."""
         write_text(_path(folder, Path(self.stem)), json.dumps(asdict(self)))
 
 
@@ -44,6 +66,7 @@ def _path(folder: Path, stem: Path) -> Path:
 
 
 def _read(path: Path) -> Receipt | None:
+    """Return the receipt in a file, or None if that is missing or malformed."""
     try:
         return Receipt(**json.loads(path.read_bytes()))
     except (OSError, ValueError, TypeError):
@@ -51,24 +74,26 @@ def _read(path: Path) -> Receipt | None:
 
 
 def read_receipt(folder: Path, stem: Path) -> Receipt | None:
-    """A stem's receipt, if it has a readable one."""
+    """Return the receipt for a stem in the output folder, or None if there is no readable one."""
     return _read(_path(folder, stem))
 
 
 def all_receipts(folder: Path) -> Iterator[Receipt]:
-    """The receipts of every run into this folder."""
+    """Iterate over the readable receipts of all runs into this output folder."""
     return filter(None, map(_read, sorted((folder / ".rff").rglob("[!.]*.json"))))
 
 
-def members(path: Path) -> list[Path]:
-    """The file itself, or the files of a folder of frames."""
-    return sorted(path.glob("[!.]*")) if path.is_dir() else [path] if path.exists() else []
+def output_files(path: Path) -> list[Path]:
+    """Return the existing files of an output: the file itself, or those in a folder of frames."""
+    if path.is_dir():
+        return sorted(path.glob("[!.]*"))
+    return [path] if path.exists() else []
 
 
-def digest_of(path: Path) -> str:
-    """Tells whether an output was changed after it was written."""
+def output_digest(path: Path) -> str:
+    """Return a digest of an output's content, which tells whether it was changed later."""
     total = hashlib.sha256()
-    for member in members(path):
+    for member in output_files(path):
         with member.open("rb") as file:
             total.update(hashlib.file_digest(file, "sha256").digest())
-    return total.hexdigest()[:24]
+    return total.hexdigest()[:DIGEST_LENGTH]

@@ -1,4 +1,4 @@
-"""Running tasks here, in local processes, or on a dask.distributed cluster."""
+"""Running tasks in this process, in local worker processes, or on a dask.distributed cluster."""
 
 from __future__ import annotations
 
@@ -11,12 +11,14 @@ from dataclasses import replace
 from ..detect.faces import prepare
 from ..io.atomic import remove_abandoned
 from ..video.pool import DIED, new_executor
-from .cluster import on_cluster
+from .cluster import run_on_cluster
 from .manifest import write_manifest
 from .outputs import is_finished, receipt_for, record_failure
 from .receipts import read_receipt
 from .tasks import Outcome, Recipe, Task
 from .worker import Progress, perform
+
+MIN_JOBS_PER_CLIP = 2  # with at least so many, clips run in turn, each split among all processes
 
 Results = Iterator[tuple[Task, Outcome]]
 
@@ -29,54 +31,65 @@ def run_tasks(
     scheduler: str | None = None,
     progress: Progress = lambda _: None,
 ) -> Results:
-    """Each task with its outcome, as they finish. The manifest is written before and after."""
+    """Run the tasks that are not up to date, and yield every task with its outcome when known.
+
+    `jobs` is the number of local processes, and `scheduler` the address of a dask scheduler to use
+    instead. The manifest is written before the run and after it, even if it is interrupted.
+    """
     finished = {task for task in tasks if is_finished(task, recipe)}
     todo = [task for task in tasks if task not in finished]
-    if not scheduler and any(
-        t.source.exists() and t.has_pictures and not (t.record or t.landmark_file) for t in todo
-    ):
+    if not scheduler and any(map(_needs_detector, todo)):
         prepare(recipe.settings.detector)
     pending = [receipt_for(task, recipe) for task in todo]
     write_manifest(recipe.folder, pending)
     try:
         yield from ((task, Outcome("kept")) for task in tasks if task in finished)
         if scheduler:
-            yield from on_cluster(todo, recipe, scheduler)
-        elif jobs >= 2 * len(todo) and all(task.is_clip for task in todo):
-            shared = replace(recipe, clip_processes=jobs)
-            yield from ((task, perform(task, shared, progress)) for task in todo)
+            yield from run_on_cluster(todo, recipe, scheduler)
+        elif jobs >= MIN_JOBS_PER_CLIP * len(todo) and all(task.is_clip for task in todo):
+            split_recipe = replace(recipe, clip_processes=jobs)
+            yield from ((task, perform(task, split_recipe, progress)) for task in todo)
         elif min(jobs, len(todo)) > 1:
-            yield from _in_processes(todo, recipe, jobs)
+            yield from _run_in_processes(todo, recipe, jobs)
         else:
             yield from ((task, perform(task, recipe, progress)) for task in todo)
     finally:
-        for inner in {task.stem.parent for task in todo}:
-            remove_abandoned(recipe.folder / inner)
-        stored = (read_receipt(recipe.folder, task.stem) for task in todo)
-        write_manifest(
-            recipe.folder, [new for new, old in zip(pending, stored, strict=True) if not old]
-        )
+        for subfolder in {task.stem.parent for task in todo}:
+            remove_abandoned(recipe.folder / subfolder)
+        not_started = [
+            receipt
+            for task, receipt in zip(todo, pending, strict=True)
+            if read_receipt(recipe.folder, task.stem) is None
+        ]
+        write_manifest(recipe.folder, not_started)
 
 
-def _in_processes(tasks: list[Task], recipe: Recipe, jobs: int) -> Results:
-    """Each worker is a pool of its own, so that a crash is laid on the one input that caused it."""
-    waiting, idle = deque(tasks), [new_executor(1) for _ in range(min(jobs, len(tasks)))]
+def _needs_detector(task: Task) -> bool:
+    """Return whether a task has pictures to read, but no landmarks for them."""
+    return task.source.exists() and task.has_pictures and not (task.record or task.landmark_file)
+
+
+def _run_in_processes(tasks: list[Task], recipe: Recipe, jobs: int) -> Results:
+    """Run tasks in up to `jobs` processes, and yield each with its outcome as it finishes.
+
+    Each process has an executor of its own, so that a crash fails only the input that caused it.
+    """
+    waiting = deque(tasks)
+    idle = [new_executor(1) for _ in range(min(jobs, len(tasks)))]
     running: dict[Future[Outcome], tuple[Task, ProcessPoolExecutor]] = {}
     try:
         while waiting or running:
             while waiting and idle:
-                task, executor = waiting.popleft(), idle.pop()
+                task = waiting.popleft()
+                executor = idle.pop()
                 running[executor.submit(perform, task, recipe)] = task, executor
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 task, executor = running.pop(future)
                 try:
                     outcome = future.result()
                 except BrokenProcessPool:
-                    reason = DIED
-                    outcome, executor = (
-                        record_failure(receipt_for(task, recipe), recipe, reason),
-                        new_executor(1),
-                    )
+                    outcome = record_failure(receipt_for(task, recipe), recipe, DIED)
+                    executor = new_executor(1)
                 idle.append(executor)
                 yield task, outcome
     finally:

@@ -1,4 +1,4 @@
-"""What a run is asked to do, and what came of it."""
+"""The data of a run: its tasks, the recipe that applies to all of them, and their outcomes."""
 
 from __future__ import annotations
 
@@ -19,12 +19,27 @@ from ..project.records import FaceRecord
 from ..project.sources import is_landmark_file
 from ..video.table_tracks import is_sequence
 
-RESULTS = 7  # raise it when the same settings start to give other results, so that runs redo them
+# Raise this when the same settings start to give other results, so that runs redo their outputs.
+RESULTS = 7
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """What applies to every input of a run. `clip_processes` is how many processes share one long clip."""
+    """The options that apply to every task of a run.
+
+    Attributes
+    ----------
+    folder
+        The output folder.
+    exports, settings, model
+        What to write, and how to compute it.
+    fps
+        The frame rate to which clips are resampled; None keeps their own.
+    overwrite
+        Whether to redo outputs that are up to date, and to replace files that no run wrote.
+    clip_processes
+        How many processes share the work on one long clip.
+    """
 
     folder: Path
     exports: tuple[Export, ...] = (Export("frontal"),)
@@ -36,11 +51,17 @@ class Recipe:
 
 
 @dataclass(frozen=True, eq=False)
-class Everyone:
-    """What a task needs to do every face of its input, each by its number.
+class AllFaces:
+    """The extra data of a task that is for all faces of its input.
 
-    A project has `records` of some. An earlier run may have given them `stems`; the others' are
-    the `prefix` and the number.
+    Attributes
+    ----------
+    prefix
+        Followed by a face's number, this is the stem of a face that is not in `stems`.
+    records
+        The faces that a project already has, by number.
+    stems
+        The stems that faces already have, as from an earlier run, by number.
     """
 
     prefix: Path = Path()
@@ -50,11 +71,22 @@ class Everyone:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """One face of one input, or the first and with it `everyone`.
+    """The work for one face of one input, or for all of its faces.
 
-    Its files are named after `stem`, which is relative to the output folder. Its landmarks come
-    from `record`, or else from `landmark_file`, or else from detecting the face with this `number`.
-    A task that planning found to be impossible fails with its `problem`.
+    Attributes
+    ----------
+    source
+        The photo, video, folder of frames or landmark file.
+    stem
+        The path after which the outputs are named, relative to the output folder.
+    number
+        The face's number, counted from 1.
+    record, landmark_file
+        The face from a project, or a file with its landmarks. Without either, it is detected.
+    problem
+        Why planning found the task to be impossible, if it did. The task then fails with this.
+    everyone
+        Set if the task is for all faces. `stem` and `number` are then those of the first.
     """
 
     source: Path
@@ -63,49 +95,61 @@ class Task:
     record: FaceRecord | None = None
     landmark_file: Path | None = None
     problem: str = ""
-    everyone: Everyone | None = None
+    everyone: AllFaces | None = None
 
     def for_face(self, number: int) -> Task:
-        """The task of one of `everyone`, as it would be if only that face were asked for."""
+        """Return the task for one of all faces, as if only that face had been asked for.
+
+        A task for a single face returns itself.
+        """
         if self.everyone is None:
             return self
-        prefix, stems = self.everyone.prefix, {**self.everyone.stems, 1: self.stem}
+        prefix = self.everyone.prefix
+        stems = {**self.everyone.stems, 1: self.stem}
         stem = stems.get(number) or prefix.with_name(f"{prefix.name}{number}")
         record = None if self.landmark_file else self.everyone.records.get(number)
         return replace(self, stem=stem, number=number, record=record, everyone=None)
 
     @property
     def has_pictures(self) -> bool:
-        """Whether the input is more than a landmark file."""
+        """Whether the input is a photo or clip, rather than a landmark file."""
         return not is_landmark_file(self.source)
 
     @cached_property
     def is_clip(self) -> bool:
-        """A landmark file is one if it holds several frames."""
+        """Whether the input is a clip, or a landmark file with several frames."""
         if self.has_pictures:
             return is_clip(self.source)
-        with suppress(RffError), collecting():  # both are reported when the task is carried out
+        with suppress(RffError), collecting():  # errors and notes are reported when the task runs
             return is_sequence(self.source)
         return False
 
     def key(self, recipe: Recipe) -> str:
-        """Changes whenever the results would."""
+        """Return a digest of all that the results depend on.
+
+        Input files count by their name, size and modification time.
+        """
         files = frame_files(self.source) if self.source.is_dir() else [self.source]
-        files += [self.landmark_file] if self.landmark_file else []
-        stamps = [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files]
-        facts = [
+        if self.landmark_file:
+            files.append(self.landmark_file)
+        signatures = [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files]
+        parameters = [
             RESULTS,
             asdict(recipe.settings),
             recipe.model.fingerprint,
             recipe.fps,
             self.number,
         ]
-        return digest([facts, stamps, self.record])
+        return digest([parameters, signatures, self.record])
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """`state` is "done", "kept" (up to date) or "failed"; `reason` is the cause or a warning."""
+    """The result of a task.
+
+    `state` is "done", "kept" (already up to date) or "failed". `reason` holds the warnings or the
+    cause of the failure, and `files` the paths that were written.
+    """
 
     state: str
     reason: str = ""

@@ -1,4 +1,4 @@
-"""Carrying out one task, in whichever process it lands."""
+"""Carrying out one task, in the main process or in a worker."""
 
 from __future__ import annotations
 
@@ -17,13 +17,11 @@ from ..io.images import read_image
 from ..io.video import frame_files
 from ..project.loading import clip_of
 from ..project.records import FaceRecord
-from ..project.sources import (
-    with_current_times,
-)
+from ..project.sources import with_current_times
 from ..video.clip import Clip
 from ..video.pool import WorkerPool, worker_pool
 from .faces import faces_for
-from .outputs import Output, is_current, receipt_for, record_everyone, record_failure
+from .outputs import Output, is_face_finished, receipt_for, record_face_numbers, record_failure
 from .tasks import Outcome, Recipe, Task
 
 Progress = Callable[[str], None]
@@ -31,7 +29,7 @@ _Report = tuple[list[str], dict[str, Any]]  # the warnings, and the manifest's f
 
 
 def perform(task: Task, recipe: Recipe, progress: Progress = lambda _: None) -> Outcome:
-    """Write what is outstanding. Whatever goes wrong becomes the outcome."""
+    """Write a task's missing and outdated files. Any error becomes a failed outcome."""
     outputs: list[Output] = []
     try:
         return _perform(task, recipe, outputs, progress)
@@ -44,27 +42,27 @@ def perform(task: Task, recipe: Recipe, progress: Progress = lambda _: None) -> 
 
 
 def _perform(task: Task, recipe: Recipe, outputs: list[Output], progress: Progress) -> Outcome:
-    """`outputs` receives those that are begun."""
+    """Do the work of `perform`, adding each output to `outputs` so that a failure is recorded."""
     if task.problem:
         raise RffError(task.problem)
     if task.source.is_dir() and not frame_files(task.source):
         raise RffError(f"the folder {task.source} holds no photos or videos")
     require_exports(recipe.exports, has_pictures=task.has_pictures, is_clip=task.is_clip)
-    Output(task.for_face(task.number), recipe)  # a file in the way is reported before the wait
+    Output(task.for_face(task.number), recipe)  # raises for a file in the way, before slow work
     with collecting() as notes, worker_pool(recipe.clip_processes) as pool:
         photo = Photo(read_image(task.source)) if task.has_pictures and not task.is_clip else None
         faces = faces_for(task, recipe, photo, progress, pool)
-        due = {n: task.for_face(n) for n in faces if not is_current(task.for_face(n), recipe)}
-        outputs += [Output(own, recipe) for own in due.values()]
+        face_tasks = [task.for_face(number) for number in faces]
+        outputs += [Output(t, recipe) for t in face_tasks if not is_face_finished(t, recipe)]
         work = [(faces[output.task.number], output) for output in outputs]
         if task.is_clip:
             reports = _frontalize_clip(task, recipe, work, progress, pool) if work else []
         else:
-            reports = [_frontalize_photo(photo, recipe, *pair) for pair in work]
+            reports = [_frontalize_photo(photo, recipe, face, output) for face, output in work]
     for output, (warnings, measures) in zip(outputs, reports, strict=True):
         output.finish(warnings + notes, measures)
     if task.everyone:
-        record_everyone(task, recipe, list(faces))
+        record_face_numbers(task, recipe, list(faces))
     label = "face {}: " if task.everyone and len(faces) > 1 else ""
     reasons = [
         label.format(output.task.number) + warning
@@ -78,8 +76,9 @@ def _perform(task: Task, recipe: Recipe, outputs: list[Output], progress: Progre
 def _frontalize_photo(
     photo: Photo | None, recipe: Recipe, face: FaceRecord, output: Output
 ) -> _Report:
-    marks = face.edits_at(0).applied_to(face.detected())
-    result = pipeline.run(pipeline.Job(photo, marks, recipe.model.load(), recipe.settings))
+    """Frontalize one face of a photo, or landmarks without one, and write its files."""
+    landmarks = face.edits_at(0).applied_to(face.detected())
+    result = pipeline.run(pipeline.Job(photo, landmarks, recipe.model.load(), recipe.settings))
     output.claim()
     write_stills(result, output.exports, output.stem)
     return result.warnings, {"quality": result.quality, "yaw": result.pose.yaw}
@@ -92,7 +91,10 @@ def _frontalize_clip(
     progress: Progress,
     pool: WorkerPool | None,
 ) -> list[_Report]:
-    source, model, orders = task.source if task.has_pictures else None, recipe.model.load(), []
+    """Frontalize these faces of a clip, and write all their files in one pass over its frames."""
+    source = task.source if task.has_pictures else None
+    model = recipe.model.load()
+    orders = []
     for face, output in work:
         timed = with_current_times(face, task.source) if output.task.record else face
         clip = clip_of(timed, source, model, recipe.settings, recipe.fps, pool)
@@ -104,9 +106,12 @@ def _frontalize_clip(
 
 
 def _report(clip: Clip) -> _Report:
+    """Return a clip's warnings, and its figures for the manifest."""
     found = clip.smoothed.track.found
-    measures = {"quality": clip.quality_report.quality, "yaw": float(clip.smoothed.yaw.mean())}
-    return clip.quality_report.warnings, measures | {
+    measures = {
+        "quality": clip.quality_report.quality,
+        "yaw": float(clip.smoothed.yaw.mean()),
         "frames": len(found),
         "bridged": int((~found).sum()),
     }
+    return clip.quality_report.warnings, measures
