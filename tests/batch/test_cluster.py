@@ -1,3 +1,5 @@
+"""Runs on a dask cluster whose workers die, and the clean-up of their partial files."""
+
 import os
 import subprocess
 import sys
@@ -27,7 +29,7 @@ def test_a_killer_takes_no_healthy_input_with_it(tmp_path, monkeypatch, caplog):
     # The workers are sent this function itself, as it cannot be imported.
     monkeypatch.setattr(cluster, "_perform_remotely", perform)
     monkeypatch.setattr(cluster, "_clean_up", lambda folders: None)
-    monkeypatch.setattr(cluster, "LOOK_EVERY", 0.05)
+    monkeypatch.setattr(cluster, "POLL_INTERVAL", 0.05)
     tasks = [Task(tmp_path / name, Path(name)) for name in ("killer", "a", "b", "c")]
     limits = {"allowed_failures": 0}
     with (
@@ -37,7 +39,7 @@ def test_a_killer_takes_no_healthy_input_with_it(tmp_path, monkeypatch, caplog):
         ) as local,
     ):
         run = pool.submit(
-            list, cluster.on_cluster(tasks, Recipe(tmp_path), local.scheduler_address)
+            list, cluster.run_on_cluster(tasks, Recipe(tmp_path), local.scheduler_address)
         )
         wait_for(lambda: "has no workers; waiting" in caplog.text and local.scheduler.tasks)
         local.scale(1)

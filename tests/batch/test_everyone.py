@@ -1,3 +1,5 @@
+"""Frontalizing all faces of a photo or clip, from Python and with `--face all`."""
+
 import csv
 
 import cv2
@@ -12,6 +14,7 @@ from rff_napari.io import video
 
 @pytest.fixture(scope="module")
 def pair():
+    """A photo of two heads side by side; the frontal one is the larger."""
     heads = [
         astronaut_head().render(view(yaw, scale=scale)) for yaw, scale in ((20, 1.2), (0, 1.6))
     ]
@@ -19,6 +22,7 @@ def pair():
 
 
 def manifest(folder):
+    """Return the output name, face number and state in each row of a folder's manifest."""
     with (folder / "rff_manifest.csv").open(encoding="utf-8-sig") as file:
         return [(row["output"], row["face"], row["state"]) for row in csv.DictReader(file)]
 
@@ -41,7 +45,8 @@ def test_all_people_of_a_clip_are_those_that_their_numbers_give(pair):
 
 
 def test_the_command_does_everyone_once_and_resumes(pair, tmp_path, rff, monkeypatch):
-    clip, out = write_video(tmp_path / "a.mp4", [pair] * 6), tmp_path / "out"
+    clip = write_video(tmp_path / "a.mp4", [pair] * 6)
+    out = tmp_path / "out"
     passes = []
 
     def counted(source):

@@ -1,3 +1,5 @@
+"""Runs over many inputs: output names, failures, resuming, and killed processes."""
+
 import csv
 import os
 import signal
@@ -19,16 +21,19 @@ EXPORTS = ("--export", "mouth,fit")
 
 
 def manifest(folder):
+    """Return the rows of a folder's manifest by output name."""
     with (folder / "rff_manifest.csv").open(encoding="utf-8-sig") as file:
         return {row["output"]: row for row in csv.DictReader(file)}
 
 
-def outputs(folder, facts=lambda path: path.read_bytes()):
+def outputs(folder, read=lambda path: path.read_bytes()):
+    """Map the relative path of each output in a folder to `read(path)`, by default its bytes."""
     files = (p for p in folder.rglob("*") if p.is_file() and ".rff" not in p.parts)
-    return {p.relative_to(folder).as_posix(): facts(p) for p in files if p.stem != "rff_manifest"}
+    return {p.relative_to(folder).as_posix(): read(p) for p in files if p.stem != "rff_manifest"}
 
 
-def stamps(folder):
+def modification_times(folder):
+    """Map the relative path of each output in a folder to its modification time."""
     return outputs(folder, lambda path: path.stat().st_mtime_ns)
 
 
@@ -45,7 +50,8 @@ def clips(tmp_path_factory):
 
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_a_tree_is_mirrored_and_bad_files_stop_nothing(jobs, tmp_path, rff):
-    root, out = tmp_path / "in", tmp_path / "out"
+    root = tmp_path / "in"
+    out = tmp_path / "out"
     copy(TURNED, root / "a" / "=1+1.png")
     copy(ASTRONAUT, root / "b" / "c" / "Zoë.PNG")
     save(np.zeros((99, 99, 3), np.uint8), root / "a" / "wall.jpg")
@@ -81,9 +87,9 @@ def test_only_what_is_missing_or_made_otherwise_is_redone(tmp_path, rff):
     rff(*run)
     (tmp_path / "a_frontal.png").unlink()
     copy(ASTRONAUT, tmp_path / "b.png")
-    before = stamps(tmp_path)
+    before = modification_times(tmp_path)
     assert "2 done, 1 already up to date" in rff(*run)
-    assert stamps(tmp_path)["c_frontal.png"] == before["c_frontal.png"]
+    assert modification_times(tmp_path)["c_frontal.png"] == before["c_frontal.png"]
     assert "3 done" in rff(*run, "--size", 128)
     assert read_image(tmp_path / "c_frontal.png").shape == (128, 128, 3)
 

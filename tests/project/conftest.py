@@ -1,3 +1,5 @@
+"""The saved project that most tests of projects start from."""
+
 import pytest
 
 from rff_napari.project.project import Project

@@ -9,7 +9,7 @@ from rff_napari.core.settings import Settings
 
 
 def old_entry(name, points, edits, evidence=False):
-    """`points` is (T, 68, 3), and `edits` has the pins by frame."""
+    """Return the JSON of an entry with one face: (T, 68, 3) `points`, and the pins by frame."""
     face = {
         "origin": "detected",
         "edits": {frame: {"pins": pins, "hidden": []} for frame, pins in edits.items()},
@@ -24,6 +24,7 @@ def old_entry(name, points, edits, evidence=False):
 
 
 def write_old_project(path, entries, version=2):
+    """Write a JSON project of version 1 or 2 with these entries, and return its path."""
     head = {
         "format": "rff-project",
         "version": version,

@@ -17,24 +17,29 @@ from rff_napari.project.project import Project
 from tests.project.windows import FRAMES, SETTINGS, Window, searched, work_in
 
 users = st.integers(0, 1)
-places = st.sampled_from([("a.png", 0), ("b.png", 0), *(("c.mp4", t) for t in range(FRAMES))])
+input_frames = st.sampled_from([("a.png", 0), ("b.png", 0), *(("c.mp4", t) for t in range(FRAMES))])
 landmarks = st.sampled_from([8, 30])
-moments = st.floats(0, 0.02)
-STORMED = (40, 41)  # each user's landmark for moves in quick succession
+delays = st.floats(0, 0.02)  # seconds before a window is killed
+RAPID_LANDMARKS = (40, 41)  # each user's landmark for moves in quick succession
 
 
 class Work(RuleBasedStateMachine):
-    """A change that is not synced at once stands for a slow network or a busy file."""
+    """A state machine of two windows on one project file.
+
+    A change that is not synced at once stands for a slow network or a busy file.
+    """
 
     def __init__(self):
         super().__init__()
         self.folder = Path(tempfile.mkdtemp()).resolve()
-        self.file, self.count = self.folder / "p.rff", 100
+        self.file = self.folder / "p.rff"
+        self.count = 100
         project = Project(user="first")
         project.update(searched(self.folder / "a.png"))
         project.save(self.file)
-        self.expected, self.copies = work_in(project), [self.file.read_bytes()]
-        self.made = [set(), set()]
+        self.expected = work_in(project)
+        self.copies = [self.file.read_bytes()]
+        self.made = [set(), set()]  # the keys that each user has changed
         self.windows = [self.open(0), self.open(1)]
 
     def open(self, user):
@@ -49,8 +54,9 @@ class Work(RuleBasedStateMachine):
             shutil.rmtree(self.folder)
 
     def do(self, user, syncs, *command):
-        """Returns what the command changed in its window, which is then expected everywhere."""
-        before, after = self.windows[user].do("look"), self.windows[user].do(*command)
+        """Run a command, and return what it changed, which is then expected in every window."""
+        before = self.windows[user].do("look")
+        after = self.windows[user].do(*command)
         changed = {k: after.get(k) for k in {*before, *after} if before.get(k) != after.get(k)}
         self.expected |= changed
         self.made[user] |= changed.keys()
@@ -62,16 +68,16 @@ class Work(RuleBasedStateMachine):
         self.count += 1
         return self.count
 
-    @rule(user=users, place=places, j=landmarks, syncs=st.booleans())
-    def pin(self, user, place, j, syncs):
+    @rule(user=users, input_frame=input_frames, j=landmarks, syncs=st.booleans())
+    def pin(self, user, input_frame, j, syncs):
         point = (self.fresh_number(), 0)
-        changed = self.do(user, syncs, "edit", *place, "pin", {j: point})
-        assert changed[*place, j, "pin"] == point
+        changed = self.do(user, syncs, "edit", *input_frame, "pin", {j: point})
+        assert changed[*input_frame, j, "pin"] == point
 
-    @rule(user=users, place=places, j=landmarks, how=st.sampled_from(["hide", "reset"]))
-    def hide_or_reset(self, user, place, j, how):
-        changed = self.do(user, False, "edit", *place, how, [j])
-        assert all(key[:3] == (*place, j) for key in changed)
+    @rule(user=users, input_frame=input_frames, j=landmarks, how=st.sampled_from(["hide", "reset"]))
+    def hide_or_reset(self, user, input_frame, j, how):
+        changed = self.do(user, False, "edit", *input_frame, how, [j])
+        assert all(key[:3] == (*input_frame, j) for key in changed)
 
     @rule(user=users, frame=st.integers(0, FRAMES - 1), j=landmarks, syncs=st.booleans())
     def carry_a_keyframe(self, user, frame, j, syncs):
@@ -80,72 +86,77 @@ class Work(RuleBasedStateMachine):
         changed = self.do(user, syncs, "edit", "c.mp4", frame, "carried", [j], reach)
         assert changed == {("c.mp4", frame, j, "reach"): reach}
 
-    @rule(user=users, place=places, how=st.sampled_from(["undo", "redo"]), syncs=st.booleans())
-    def undo_or_redo(self, user, place, how, syncs):
+    @rule(
+        user=users,
+        input_frame=input_frames,
+        how=st.sampled_from(["undo", "redo"]),
+        syncs=st.booleans(),
+    )
+    def undo_or_redo(self, user, input_frame, how, syncs):
         touched = {key[:3] for key in self.made[user]}
-        changed = self.do(user, syncs, "travel", place[0], how)
+        changed = self.do(user, syncs, "undo_or_redo", input_frame[0], how)
         assert {key[:3] for key in changed} <= touched
         assert len({key[:3] for key in changed}) <= 1
 
-    @rule(user=users, place=places, syncs=st.booleans())
-    def search_again(self, user, place, syncs):
-        assert self.do(user, syncs, "search_again", place[0], self.fresh_number() / 100) == {}
+    @rule(user=users, input_frame=input_frames, syncs=st.booleans())
+    def search_again(self, user, input_frame, syncs):
+        assert self.do(user, syncs, "search_again", input_frame[0], self.fresh_number() / 100) == {}
 
     @rule(user=users, name=st.sampled_from(SETTINGS), syncs=st.booleans())
     def configure(self, user, name, syncs):
         value = self.fresh_number() if name == "size" else self.fresh_number() / 100
         assert self.do(user, syncs, "configure", name, value) == {("settings", name): value}
 
-    @rule(user=users, place=places)
-    def browse(self, user, place):
-        assert self.do(user, True, "show", place[0]) == {}
+    @rule(user=users, input_frame=input_frames)
+    def browse(self, user, input_frame):
+        assert self.do(user, True, "show", input_frame[0]) == {}
 
     @rule()
     def copy_the_file(self):
         self.copies.append(self.file.read_bytes())
 
-    @rule(which=st.integers(0, 9), in_place=st.booleans(), user=users, place=places)
-    def put_an_older_copy_in_place(self, which, in_place, user, place):
+    @rule(which=st.integers(0, 9), in_place=st.booleans(), user=users, input_frame=input_frames)
+    def put_an_older_copy_in_place(self, which, in_place, user, input_frame):
         self.all_agree()
         target = self.file if in_place else self.folder / "download"
         target.write_bytes(self.copies[which % len(self.copies)])
         os.replace(target, self.file)  # noqa: PTH105
-        self.browse(user, place)
+        self.browse(user, input_frame)
         self.assert_expected(work_in(Project.open(self.file, user="reader")))
 
-    @rule(victim=users, moment=moments)
-    def kill_one_while_both_save(self, victim, moment):
+    @rule(victim=users, delay=delays)
+    def kill_one_while_both_save(self, victim, delay):
         self.windows[victim].do("sync")
         first = 1000 * self.fresh_number()
-        self.windows[victim].start("storm", STORMED[victim], first, None)
-        self.windows[1 - victim].start("storm", STORMED[1 - victim], first, 5)
-        saved = self.kill_after(victim, moment)
+        self.windows[victim].start("storm", RAPID_LANDMARKS[victim], first, None)
+        self.windows[1 - victim].start("storm", RAPID_LANDMARKS[1 - victim], first, 5)
+        saved = self.kill_after(victim, delay)
         self.windows[1 - victim].answer()
-        keys = [("a.png", 0, j, "pin") for j in STORMED]
+        keys = [("a.png", 0, j, "pin") for j in RAPID_LANDMARKS]
         self.expected[keys[1 - victim]] = (first + 4, 1)
         self.expected[keys[victim]] = found = self.windows[victim].do("look")[keys[victim]]
         assert found[0] in (saved, saved + 1)
         for user, key in enumerate(keys):
             self.made[user].add(key)
 
-    @rule(victim=users, moment=moments)
-    def kill_one_while_it_relocates(self, victim, moment):
+    @rule(victim=users, delay=delays)
+    def kill_one_while_it_relocates(self, victim, delay):
         self.all_agree()
         self.windows[victim].start("relocate_for_ever")
-        self.kill_after(victim, moment)
+        self.kill_after(victim, delay)
         assert len({path.parent for path in Project.open(self.file, user="reader").entries}) == 1
         self.all_agree()
 
-    def kill_after(self, victim, moment):
-        """Kill a window that reports its steps, and start it again. Returns the last step."""
+    def kill_after(self, victim, delay):
+        """Kill a window `delay` seconds after its first step, restart it, and return its last."""
         steps = [self.windows[victim].pipe.recv()]
-        time.sleep(moment)
+        time.sleep(delay)
         steps += self.windows[victim].kill()
         self.windows[victim] = self.open(victim)
         return steps[-1]
 
     def assert_expected(self, found):
-        """A keyframe's reach is of no effect once someone has taken its pin away."""
+        """Assert that a window's work is as expected. A reach counts only while its pin exists."""
         wanted = {key: value for key, value in self.expected.items() if value is not None}
         assert {key: value for key, value in found.items() if key[-1] != "reach"} == {
             key: value for key, value in wanted.items() if key[-1] != "reach"

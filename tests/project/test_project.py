@@ -1,4 +1,4 @@
-"""What several users' edits add up to."""
+"""Editing, undoing and merging in a project that several users share."""
 
 import shutil
 import sqlite3
@@ -20,20 +20,24 @@ from tests.project.windows import POINTS, pin, pins, searched
 
 
 def face(shift=0, origin="detected"):
+    """Return the sample face, moved by `shift` pixels."""
     return FaceRecord.of_photo(Landmarks(POINTS + shift), origin)
 
 
-def place(project, landmark=30):
+def pin_position(project, landmark=30):
+    """Return the position of a pin in the project's first photo, or None."""
     return next(iter(project.entries.values())).face.edits_at(0).pins.get(landmark)
 
 
 def sync(*projects):
+    """Autosave each project twice, so that all have each other's changes."""
     for project in (*projects, *projects):
         project.autosave()
 
 
 @pytest.fixture
 def bob(saved):
+    """A second user's window on the `saved` project."""
     return Project.open(saved.path, user="bob#2")
 
 
@@ -49,7 +53,8 @@ def test_a_project_moves_with_its_folder(saved, tmp_path):
 def test_saving_onto_a_project_drops_nothing(saved):
     saved.settings = replace(saved.settings, size=128)
     saved.autosave()
-    fresh, first = Project(), next(iter(saved.entries))
+    fresh = Project()
+    first = next(iter(saved.entries))
     fresh.update(searched(first, shift=0.3))
     pin(fresh, first, 8)
     fresh.save(saved.path)
@@ -64,15 +69,15 @@ def test_the_later_move_shows_and_the_earlier_can_be_taken_back(saved, bob):
     pin(bob, second, 8)
     pin(saved, first, 48)
     sync(saved, bob)
-    assert (place(saved), pins(saved)) == ((77, 77), [[30, 48], [8, 30]])
+    assert (pin_position(saved), pins(saved)) == ((77, 77), [[30, 48], [8, 30]])
     assert not bob.conflicts
     ada = Project.open(saved.path, user=saved.user)
-    assert [(str(case), case.by.user) for case in ada.conflicts[first]] == [
+    assert [(str(conflict), conflict.by.user) for conflict in ada.conflicts[first]] == [
         ("30: nose tip", "bob#2")
     ]
     ada.take_back(first)
     sync(ada, bob)
-    assert place(ada) == place(bob) == (10, 20)
+    assert pin_position(ada) == pin_position(bob) == (10, 20)
     assert (list(ada.conflicts), list(bob.conflicts)) == ([], [first])
     bob.accept(first)
     sync(ada, bob)
@@ -87,7 +92,7 @@ def test_a_move_wins_over_what_its_author_saw_although_their_clock_is_slow(saved
     monkeypatch.setattr(time, "time_ns", lambda: now - 10**15)
     pin(bob, next(iter(bob.entries)), 30, (5, 5))
     sync(bob, saved)
-    assert place(saved) == (5, 5)
+    assert pin_position(saved) == (5, 5)
 
 
 def test_undo_outlives_the_window_and_spares_the_edits_of_others(saved, bob):
@@ -100,9 +105,9 @@ def test_undo_outlives_the_window_and_spares_the_edits_of_others(saved, bob):
         again = Project.open(saved.path, user=saved.user)
         assert getattr(again, step)(first)
         again.autosave()
-        assert (place(again, 8), place(again, 30)) == (wanted, (5, 5))
+        assert (pin_position(again, 8), pin_position(again, 30)) == (wanted, (5, 5))
     assert again.redo(first)
-    assert place(again, 8) == (10, 20)
+    assert pin_position(again, 8) == (10, 20)
 
 
 def test_faces_that_two_users_add_at_once_are_both_kept(saved, bob):
@@ -112,20 +117,20 @@ def test_faces_that_two_users_add_at_once_are_both_kept(saved, bob):
     sync(saved, bob)
     for project in (saved, bob):
         starts = [
-            own.detected().points[0, 0] - POINTS[0, 0] for own in project.entries[first].faces
+            record.detected().points[0, 0] - POINTS[0, 0] for record in project.entries[first].faces
         ]
         assert starts == pytest.approx([0, -900, 900])
 
 
 def test_two_faces_close_together_keep_their_own_edits(tmp_path):
-    project, near = Project(), (face(0), face(30))
-    project.update(Entry(TURNED, near))
+    project = Project()
+    project.update(Entry(TURNED, (face(0), face(30))))
     for chosen, landmark in enumerate((8, 30)):
         project.edit(replace(project.entries[TURNED], chosen=chosen))
         pin(project, TURNED, landmark)
     project.save(tmp_path / "p.rff")
     (entry,) = Project.open(project.path).entries.values()
-    assert [list(own.edits[0].pins) for own in entry.faces] == [[8], [30]]
+    assert [list(record.edits[0].pins) for record in entry.faces] == [[8], [30]]
 
 
 def test_a_given_face_that_someone_replaces_can_be_taken_back(saved, bob):
@@ -136,7 +141,7 @@ def test_a_given_face_that_someone_replaces_can_be_taken_back(saved, bob):
     sync(bob, saved)
     assert list(map(str, saved.conflicts[first])) == ["the whole face"]
     saved.take_back(first)
-    assert [own.origin for own in saved.entries[first].faces] == ["given"]
+    assert [record.origin for record in saved.entries[first].faces] == ["given"]
     assert (pins(saved), saved.conflicts) == ([[30], [30]], {})
 
 

@@ -29,7 +29,7 @@ BLOCK = 4096  # bytes that a disk loses at a time
 
 
 def many_pins(path, version):
-    """A project of `PHOTOS` photos with one pin each."""
+    """Write a project of `PHOTOS` photos with one pin each, and return its path."""
     names = [f"{number}.png" for number in range(PHOTOS)]
     if version < 3:
         entries = [old_entry(n, [POINTS + k], {0: {8: [10, 20]}}) for k, n in enumerate(names)]
@@ -131,7 +131,7 @@ def test_a_full_disk_or_a_held_file_damages_nothing(saved, monkeypatch):
     with closing(sqlite3.connect(saved.path)) as connection:
         connection.execute("BEGIN EXCLUSIVE")
         with pytest.raises(RffError, match="another program"):
-            saved.autosave(patience=0.01)
+            saved.autosave(timeout=0.01)
     assert pins(Project.open(saved.path)) == [[30], [30]]
     saved.autosave()
     assert pins(Project.open(saved.path)) == [[8, 30], [30]]
@@ -167,7 +167,8 @@ def test_a_file_without_its_start_is_read_on(version, tmp_path):
 
 
 def test_a_hole_in_a_clip_s_track_names_the_clip_and_spares_the_rest(tmp_path):
-    project, clip = Project.open(many_pins(tmp_path / "p.rff", 3)), searched(tmp_path / "long.mp4")
+    project = Project.open(many_pins(tmp_path / "p.rff", 3))
+    clip = searched(tmp_path / "long.mp4")
     track = replace(clip.face.track, points=np.tile(POINTS, (200, 1, 1)), times=np.arange(200.0))
     project.update(replace(clip, faces=(replace(clip.face, track=track),)))
     project.autosave()
@@ -182,7 +183,8 @@ def test_a_hole_in_a_clip_s_track_names_the_clip_and_spares_the_rest(tmp_path):
 @pytest.mark.parametrize("photos_at", ["link", "target"])
 def test_saving_keeps_a_link_and_the_mode(version, photos_at, tmp_path):
     (tmp_path / "target").mkdir()
-    target, link = many_pins(tmp_path / "target" / "p.rff", version), tmp_path / "link" / "p.rff"
+    target = many_pins(tmp_path / "target" / "p.rff", version)
+    link = tmp_path / "link" / "p.rff"
     photo = copy(TURNED, tmp_path / photos_at / "0.png")
     link.parent.mkdir(exist_ok=True)
     link.symlink_to(target)
@@ -227,7 +229,8 @@ def test_colleagues_save_in_a_folder_that_their_group_may_write(version):
 @pytest.mark.parametrize("version", [1, 2])
 def test_an_old_file_is_converted_by_the_first_edit_and_kept(version, tmp_path):
     path = many_pins(tmp_path / "p.rff", version)
-    original, (ada, bob) = path.read_bytes(), (Project.open(path, user) for user in "ab")
+    original = path.read_bytes()
+    ada, bob = (Project.open(path, user) for user in "ab")
     first, second, *_ = ada.entries
     ada.current = second
     ada.update(replace(ada.entries[second], quality=0.5))
@@ -256,7 +259,11 @@ def test_an_old_file_that_returns_takes_nothing_away(tmp_path):
 
 
 def version_1_project(folder, turns, mirrored, version=1):
-    """A clip with a display matrix, its true landmarks, and a project as version 1 saw them."""
+    """Write a clip with a display matrix, and a project with the points that version 1 saw.
+
+    Return the project's path, and the true (T, 68, 3) landmarks in the frames as a player shows
+    them.
+    """
     frames = list(swaying_frames(3))
     shown = np.array([frame.landmarks for frame in frontalize_clip(np.array(frames))])
     stored = [np.rot90(frame[:, :: -1 if mirrored else 1], -turns) for frame in frames]
@@ -266,14 +273,16 @@ def version_1_project(folder, turns, mirrored, version=1):
         prepare=lambda stream: stream.set_display_rotation(90 * turns, hflip=mirrored),
     )
     assert difference(next(read_frames(clip))[1], frames[0]) < 5
-    points, chin = shown.copy(), 6
+    points = shown.copy()
+    chin = 6
     if mirrored:
         with av.open(str(clip)) as container:
             frame = next(container.decode(video=0))
-        seen = np.rot90(frame.to_ndarray(format="rgb24"), round(frame.rotation / 90))
-        axis = int(difference(seen[::-1], frames[0]) < difference(seen[:, ::-1], frames[0]))
-        points, chin = points[:, MIRROR], 10
-        points[..., axis] = seen.shape[1 - axis] - 1 - points[..., axis]
+        rotated = np.rot90(frame.to_ndarray(format="rgb24"), round(frame.rotation / 90))
+        axis = int(difference(rotated[::-1], frames[0]) < difference(rotated[:, ::-1], frames[0]))
+        points = points[:, MIRROR]
+        chin = 10
+        points[..., axis] = rotated.shape[1 - axis] - 1 - points[..., axis]
     entry = old_entry("clip.mp4", points, {1: {chin: points[1, chin, :2].tolist()}})
     return write_old_project(folder / "p.rff", [entry], version), shown
 

@@ -1,4 +1,7 @@
-"""A project that is open in a process of its own, as a user with a state folder of their own."""
+"""Helpers to edit projects, and a stand-in for a user's window.
+
+A `Window` has a project open in a separate process, with its own state folder and so its own user.
+"""
 
 import itertools
 import multiprocessing
@@ -19,59 +22,72 @@ SETTINGS = ("size", "stiffness")
 
 
 def searched(path, shift=0.0):
-    """A photo's or clip's entry, as a detector that is off by `shift` pixels finds it."""
+    """Return a photo's or clip's entry, as found by a detector that is off by `shift` pixels."""
     if path.suffix == ".png":
         return Entry(path, (FaceRecord.of_photo(Landmarks(POINTS + shift)),))
     track = Track(np.tile(POINTS + shift, (FRAMES, 1, 1)), np.arange(FRAMES) / 25, "mediapipe")
     return Entry(path, (FaceRecord(track),))
 
 
-def change(project, path, frame, how):
+def change(project, path, frame, transform):
+    """Replace the chosen face's edits in a frame by `transform(edits)`, as one undo step."""
     entry = project.entries[path]
-    project.edit(entry.with_face(entry.face.with_edits({frame: how(entry.face.edits_at(frame))})))
+    project.edit(
+        entry.with_face(entry.face.with_edits({frame: transform(entry.face.edits_at(frame))}))
+    )
 
 
-def pin(project, path, landmark, place=(10, 20)):
-    change(project, path, 0, lambda edits: edits.pin({landmark: place}))
+def pin(project, path, landmark, position=(10, 20)):
+    """Pin a landmark in an input's first frame."""
+    change(project, path, 0, lambda edits: edits.pin({landmark: position}))
 
 
 def pins(project):
-    """The pinned landmarks of each photo."""
+    """Return the indices of the pinned landmarks of each photo."""
     return [sorted(entry.face.edits_at(0).pins) for entry in project.entries.values()]
 
 
 def work_in(project):
-    """All that users have set, as a flat dict."""
+    """Return all that users have set.
+
+    The keys are ("settings", name) and (file name, frame, landmark, kind).
+    """
     found = {("settings", name): getattr(project.settings, name) for name in SETTINGS}
     for path, entry in project.entries.items():
         assert len(entry.faces) == 1
         for frame, edits in entry.face.edits.items():
-            found |= {(path.name, frame, j, "pin"): place for j, place in edits.pins.items()}
+            found |= {(path.name, frame, j, "pin"): position for j, position in edits.pins.items()}
             found |= {(path.name, frame, j, "hidden"): True for j in edits.hidden}
             found |= {(path.name, frame, j, "reach"): count for j, count in edits.reach.items()}
     return found
 
 
 class Commands:
-    """Each runs in the window's process."""
+    """The commands that a `Window` accepts. Each runs in the window's process."""
 
     def __init__(self, pipe, file, shift):
-        self.pipe, self.project, self.shift = pipe, Project.open(file), shift
+        self.pipe = pipe
+        self.project = Project.open(file)
+        self.shift = shift
 
     def path(self, name):
+        """Return the path of the input with this file name, or None."""
         return next((path for path in self.project.entries if path.name == name), None)
 
     def show(self, name):
+        """Make an input the current one, adding it first if it is new."""
         project = self.project
         project.current = self.path(name) or project.path.with_name(name)
         if project.current not in project.entries:
             project.update(searched(project.current, self.shift))
 
     def edit(self, name, frame, method, *arguments):
+        """Apply the named method of `Edits` to a frame."""
         self.show(name)
         change(self.project, self.path(name), frame, lambda e: getattr(e, method)(*arguments))
 
-    def travel(self, name, method):
+    def undo_or_redo(self, name, method):
+        """Call `Project.undo` or `Project.redo`, as named by `method`."""
         self.show(name)
         getattr(self.project, method)(self.path(name))
 
@@ -87,6 +103,7 @@ class Commands:
         self.project.autosave()
 
     def look(self):
+        """Do nothing, so that the window only reports its work."""
         pass
 
     def storm(self, landmark, first, count):
@@ -98,6 +115,7 @@ class Commands:
             self.pipe.send(step)
 
     def relocate_for_ever(self):
+        """Move all inputs back and forth between two folders, and report each saved move."""
         for step in itertools.count():
             folder = self.project.path.parent / f"folder{step % 2}"
             self.project.move({path: folder / path.name for path in self.project.entries})
@@ -106,6 +124,7 @@ class Commands:
 
 
 def _serve(pipe, file, state, shift, user_id):
+    """Run commands from the pipe, and answer each with the project's work or an exception."""
     os.environ["RFF_STATE_DIR"] = str(state)
     if user_id:
         Project.open(file, user="")  # imports what it needs, while Python's folder is readable
@@ -124,23 +143,29 @@ def _serve(pipe, file, state, shift, user_id):
 
 
 class Window:
-    """With a `user_id`, which needs root, it is another account in the group of the folder."""
+    """A project that is open in another process, and is driven by `Commands`.
+
+    Its detections are off by `shift` pixels. With a `user_id`, which needs root, it runs as another
+    account in the group of the project's folder.
+    """
 
     def __init__(self, file, state, shift=0.0, user_id=None):
         can_fork = "forkserver" in multiprocessing.get_all_start_methods()
         context = multiprocessing.get_context("forkserver" if can_fork else "spawn")
         context.set_forkserver_preload([__name__])
-        self.pipe, theirs = context.Pipe()
+        self.pipe, child_pipe = context.Pipe()
         self.process = context.Process(
-            target=_serve, args=(theirs, file, state, shift, user_id), daemon=True
+            target=_serve, args=(child_pipe, file, state, shift, user_id), daemon=True
         )
         self.process.start()
-        theirs.close()
+        child_pipe.close()
 
     def start(self, name, *arguments):
+        """Send a command without waiting for its answer."""
         self.pipe.send((name, arguments))
 
     def answer(self):
+        """Wait for a command's answer, skipping the steps that it reports."""
         while isinstance(answer := self.pipe.recv(), int):
             pass
         if isinstance(answer, Exception):
@@ -153,7 +178,7 @@ class Window:
         return self.answer()
 
     def kill(self):
-        """Returns the steps that were reported as saved, and have not been read yet."""
+        """Kill the process, and return the steps that it reported as saved but were not read."""
         self.process.kill()
         self.process.join()
         steps = []
