@@ -1,7 +1,7 @@
 """The UV map of a whole head.
 
-It is a polar map as seen from within the head. Its far pole lies in the neck's opening, so that it
-needs no seam, and mirroring the head flips it.
+It is an azimuthal equidistant projection from a point inside the head, centred on the crown. The
+opposite pole lies in the neck's opening, so the map needs no seam, and mirroring the head flips it.
 """
 
 from __future__ import annotations
@@ -13,50 +13,63 @@ import numpy as np
 from ..facemodel.model import FaceModel
 from ..render.raster import rasterize
 
-CENTRE = np.array([0.0, -5.0, 70.0])  # mm
-POLE = np.array([0, -0.99, -0.14])
-AHEAD = np.array([0, 0.14, -0.99])
-SPAN = 560.0  # mm of skin across the chart
-SIZES = (512, 2048)  # pixels
-OVER_THE_POLE = 0.25  # the share of the chart that only a triangle across its far pole spans
-LIPS_APART = 12.0  # mm
+PROJECTION_CENTRE = np.array([0.0, -5.0, 70.0])  # mm
+UP_AXIS = np.array([0, -0.99, -0.14])
+FORWARD_AXIS = np.array([0, 0.14, -0.99])
+CHART_SPAN = 560.0  # mm of skin across the chart
+TEXTURE_SIZE_RANGE = (512, 2048)  # pixels
+MAX_TRIANGLE_SPAN = 0.25  # of the chart; only a triangle across the opposite pole spans more
+MOUTH_OPENING = 12.0  # mm between the lips in a model's chart
 
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """(N, 3) `places`: x and y from 0 to 1, and a depth by which the outermost surface is first."""
+    """A mesh, laid out in texture space.
 
-    places: np.ndarray
+    Attributes
+    ----------
+    coordinates
+        (N, 3): each vertex's x and y from 0 to 1, and a depth that puts outer surfaces in front.
+    faces
+        (F, 3): the mesh's triangles, without those that cross the opposite pole.
+    """
+
+    coordinates: np.ndarray
     faces: np.ndarray
 
     @classmethod
-    def of(cls, vertices: np.ndarray, faces: np.ndarray) -> Chart:
-        """For one shape."""
-        rays = vertices - CENTRE
-        across, ahead, up = rays[:, 0], rays @ AHEAD, rays @ POLE
-        level = np.hypot(across, ahead) + 1e-6
-        radius = np.arctan2(level, up) / (2 * np.pi) / level
-        places = np.c_[0.5 + radius * across, 0.5 + radius * ahead, -np.hypot(level, up)]
-        return cls(places, faces[np.ptp(places[faces, :2], axis=1).max(axis=1) < OVER_THE_POLE])
+    def from_mesh(cls, vertices: np.ndarray, faces: np.ndarray) -> Chart:
+        """Lay out one shape, whose (N, 3) `vertices` are in frontal mm."""
+        rays = vertices - PROJECTION_CENTRE
+        sideways = rays[:, 0]
+        forward = rays @ FORWARD_AXIS
+        up = rays @ UP_AXIS
+        axis_distance = np.hypot(sideways, forward) + 1e-6
+        scale = np.arctan2(axis_distance, up) / (2 * np.pi) / axis_distance
+        depth = -np.hypot(axis_distance, up)
+        coordinates = np.c_[0.5 + scale * sideways, 0.5 + scale * forward, depth]
+        spans = np.ptp(coordinates[faces, :2], axis=1).max(axis=1)
+        return cls(coordinates, faces[spans < MAX_TRIANGLE_SPAN])
 
     @classmethod
-    def of_model(cls, model: FaceModel) -> Chart:
-        """For every expression. It is that of an open mouth, so that the teeth have room."""
-        points = model.at_landmarks("mediapipe")
-        opening = points.modes[66, 1] - points.modes[62, 1]
-        coefficients = LIPS_APART * opening / max(opening @ opening, 1)
-        return cls.of(model.vertices(coefficients), model.faces)
+    def from_model(cls, model: FaceModel) -> Chart:
+        """Lay out a model for every expression. The mouth is opened, so the teeth have room."""
+        modes = model.at_landmarks("mediapipe").modes
+        opening = modes[66, 1] - modes[62, 1]  # how far each mode parts the inner lips
+        coefficients = MOUTH_OPENING * opening / max(opening @ opening, 1)
+        return cls.from_mesh(model.vertices(coefficients), model.faces)
 
-    def unwrap(self, side: int, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The (side, side, C) picture of (N, C) values, and 1 where the mesh lies in it."""
-        raster = rasterize(self.places * [side, side, 1] - [0.5, 0.5, 0], self.faces, (side, side))
+    def unwrap(self, size: int, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return a (size, size, C) image of (N, C) vertex `values`, and a mask of the mesh."""
+        pixels = self.coordinates * [size, size, 1] - [0.5, 0.5, 0]
+        raster = rasterize(pixels, self.faces, (size, size))
         return raster.interpolate(values), (raster.face >= 0).astype(np.float32)
 
-    def pixels(self, side: int) -> np.ndarray:
-        """(N, 2): each vertex's x and y in such a picture."""
-        return self.places[:, :2] * side - 0.5
+    def pixels(self, size: int) -> np.ndarray:
+        """Return each vertex's x and y in a texture of `size` pixels, as (N, 2)."""
+        return self.coordinates[:, :2] * size - 0.5
 
 
 def texture_size(pixels_per_mm: float) -> int:
-    """The power of two that keeps a photo's detail."""
-    return int(np.clip(2 ** np.ceil(np.log2(SPAN * pixels_per_mm)), *SIZES))
+    """Return the side of a texture, a power of two, that keeps the detail of such a photo."""
+    return int(np.clip(2 ** np.ceil(np.log2(CHART_SPAN * pixels_per_mm)), *TEXTURE_SIZE_RANGE))

@@ -1,4 +1,9 @@
-"""The files of a frontalized clip, written frame by frame in constant memory."""
+"""The files of a frontalized clip, written frame by frame in constant memory.
+
+Each export of each person has a writer, which keeps its file open. Every frame gives one item to
+each writer: an image, a mouth crop, a line of the table or a key frame. A worker pool may compute
+the items, in chunks of frames, but they are written in order by the calling process.
+"""
 
 from __future__ import annotations
 
@@ -24,12 +29,13 @@ from .kinds import Export
 from .stills import write_still
 from .table import table_header, table_row
 
-PART_BYTES, PART_FRAMES = 30 << 20, 125  # of what a process hands back at a time
-_Sink = Callable[[Any], None]
+MAX_CHUNK_BYTES = 30 * 2**20  # of images that a worker returns at a time
+MAX_CHUNK_FRAMES = 125
+_Writer = Callable[[Any], None]  # takes one frame's item
 
 
 class Order(NamedTuple):
-    """What to write of one person, beside `stem`."""
+    """The exports of one person's clip. `stem` is the folder and the start of the files' names."""
 
     clip: Clip
     exports: list[Export]
@@ -37,83 +43,99 @@ class Order(NamedTuple):
 
 
 def write_clip(clip: Clip, exports: list[Export], stem: Path) -> list[Path]:
-    """Write the exports beside `stem`, and give their paths."""
+    """Write the exports under names that begin with `stem`, and return their paths."""
     write_clips([Order(clip, exports, stem)])
-    return [path for export in exports for path in _paths(export, stem)]
+    return [path for export in exports for path in _output_paths(export, stem)]
 
 
 def write_clips(
-    orders: list[Order],
+    jobs: list[Order],
     progress: Callable[[int], None] = lambda _: None,
     pool: WorkerPool | None = None,
 ) -> None:
-    """Write the exports of several people of one source, in one pass over it."""
+    """Write the exports of several people of one source, in one pass over it.
+
+    `progress` is called with the number of frames done. The `pool` is used only for a long clip.
+    """
     with one_thread(), ExitStack() as stack:
-        sinks = [
-            stack.enter_context(_sink(clip, export, stem))
-            for clip, exports, stem in orders
+        writers = [
+            stack.enter_context(_open_writer(clip, export, stem))
+            for clip, exports, stem in jobs
             for export in exports
         ]
-        count = len(orders[0].clip.schedule[0])
-        made: Iterable[list[Any]]
-        if pool and count > 2 * PART_FRAMES:
-            movies = [o.clip for o in orders if Export("frontal") in o.exports]
-            frame_bytes = sum(3 * clip.settings.size**2 for clip in movies) + 1
-            length = min(PART_BYTES // frame_bytes + 1, PART_FRAMES)
-            made = chain.from_iterable(pool.map(_make_part, orders, parts_of(count, length)))
-        else:
-            frames = frames_of([order.clip for order in orders])
-            made = (_make_all(orders, number, own) for number, own in enumerate(frames))
-        for done, pieces in enumerate(made, 1):
-            for sink, piece in zip(sinks, pieces, strict=True):
-                sink(piece)
+        for done, items in enumerate(_items_by_frame(jobs, pool), 1):
+            for write, item in zip(writers, items, strict=True):
+                write(item)
             progress(done)
 
 
-def _make_part(orders: list[Order], numbers: range) -> list[list[Any]]:
-    made, first = [], orders[0].clip
+def _items_by_frame(jobs: list[Order], pool: WorkerPool | None) -> Iterable[list[Any]]:
+    """Return, lazily and for each output frame in order, the items for all writers."""
+    times, _ = jobs[0].clip.schedule
+    if pool and len(times) > 2 * MAX_CHUNK_FRAMES:
+        movie_clips = [job.clip for job in jobs if Export("frontal") in job.exports]
+        frame_bytes = sum(3 * clip.settings.size**2 for clip in movie_clips) + 1
+        chunk_frames = min(MAX_CHUNK_BYTES // frame_bytes + 1, MAX_CHUNK_FRAMES)
+        return chain.from_iterable(pool.map(_chunk_items, jobs, parts_of(len(times), chunk_frames)))
+    all_frames = frames_of([job.clip for job in jobs])
+    return (_frame_items(jobs, number, frames) for number, frames in enumerate(all_frames))
+
+
+def _chunk_items(jobs: list[Order], numbers: range) -> list[list[Any]]:
+    """Compute the items of a range of output frames. This runs in a worker."""
+    first_clip = jobs[0].clip
+    _, source_indices = first_clip.schedule
+    items = []
     for number in numbers:
-        index, pixels = int(first.schedule[1][number]), first.pixels(number)
-        made.append(_make_all(orders, number, [o.clip.frame(index, pixels) for o in orders]))
-    return made
+        pixels = first_clip.pixels(number)
+        frames = [job.clip.frame(int(source_indices[number]), pixels) for job in jobs]
+        items.append(_frame_items(jobs, number, frames))
+    return items
 
 
-def _make_all(orders: list[Order], number: int, frames: list[Frame]) -> list[Any]:
-    pairs = zip(orders, frames, strict=True)
-    return [piece for order, frame in pairs for piece in _make(order, number, frame)]
+def _frame_items(jobs: list[Order], number: int, frames: list[Frame]) -> list[Any]:
+    """Return one output frame's item for each writer. `frames` has a frame for each job."""
+    return [
+        _export_item(job, export, number, frame)
+        for job, frame in zip(jobs, frames, strict=True)
+        for export in job.exports
+    ]
 
 
-def _make(order: Order, number: int, frame: Frame) -> list[Any]:
-    """What each export's file takes from one frame. A file of that frame alone is written here."""
-    (clip, exports, stem), pieces = order, list[Any]()
-    for export in exports:
-        if not export.spans_clip:
-            folder = _paths(export, stem)[0]
-            write_still(frame.result, export, folder / f"{number:06d}.{export.format}")
-            pieces.append(None)
-        elif export.kind == "frontal":
-            pieces.append(to_rgb8(frame.result.image))
-        elif export.kind == "animation":
-            pieces.append(key_frame(frame.fit))
-        else:
-            pieces.append(table_row(clip, number, frame) if export.kind == "fit" else frame.mouth)
-    return pieces
+def _export_item(job: Order, export: Export, number: int, frame: Frame) -> Any:
+    """Return what an export's writer takes from one frame.
+
+    An export with a file for each frame is written here, and its item is None.
+    """
+    if not export.spans_clip:
+        folder = _output_paths(export, job.stem)[0]
+        write_still(frame.result, export, folder / f"{number:06d}.{export.format}")
+        return None
+    if export.kind == "frontal":
+        return to_rgb8(frame.result.image)
+    if export.kind == "animation":
+        return key_frame(frame.fit)
+    if export.kind == "fit":
+        return table_row(job.clip, number, frame)
+    return frame.mouth
 
 
-def _paths(export: Export, stem: Path) -> list[Path]:
+def _output_paths(export: Export, stem: Path) -> list[Path]:
     return [stem.parent / name for name in export.file_names(stem.name, clip=True)]
 
 
 @contextmanager
-def _sink(clip: Clip, export: Export, stem: Path) -> Iterator[_Sink]:
-    paths = _paths(export, stem)
+def _open_writer(clip: Clip, export: Export, stem: Path) -> Iterator[_Writer]:
+    """Yield the writer of one export. Its files are complete once the context ends."""
+    paths = _output_paths(export, stem)
     if not export.spans_clip:
         for old in paths[0].glob("[0-9]" * 6 + "*"):  # the end of a longer run must not stay
             old.unlink()
         yield lambda _: None
     elif export.kind == "frontal":
-        with write_movie(paths[0], clip.schedule[0], clip.settings.size, clip.source) as add:
-            yield add
+        times, _ = clip.schedule
+        with write_movie(paths[0], times, clip.settings.size, clip.source) as add_frame:
+            yield add_frame
     elif export.kind == "fit":
         with (
             atomic_path(paths[0]) as partial,
@@ -126,28 +148,29 @@ def _sink(clip: Clip, export: Export, stem: Path) -> Iterator[_Sink]:
         yield keys.append
         write_bytes(paths[0], encode_animation(clip, np.array(keys)))
     else:
-        with _mouths(clip, *paths) as add:
-            yield add
+        with _open_mouth_writer(clip, *paths) as write:
+            yield write
 
 
 @contextmanager
-def _mouths(clip: Clip, array_path: Path, movie_path: Path) -> Iterator[_Sink]:
-    times = clip.schedule[0]
+def _open_mouth_writer(clip: Clip, array_path: Path, movie_path: Path) -> Iterator[_Writer]:
+    """Yield a writer that streams mouth crops into both an NPZ file and a movie."""
+    times, source_indices = clip.schedule
     header = {"descr": "|u1", "fortran_order": False, "shape": (len(times), mouth.SIZE, mouth.SIZE)}
     with (
         atomic_path(array_path) as partial,
         zipfile.ZipFile(partial, "w") as archive,
-        write_movie(movie_path, times, mouth.SIZE, clip.source) as add,
+        write_movie(movie_path, times, mouth.SIZE, clip.source) as add_frame,
     ):
         with archive.open(zipfile.ZipInfo("data.npy"), "w", force_zip64=True) as data:
             np.lib.format.write_array_header_1_0(data, header)
 
             def write(crop: np.ndarray) -> None:
                 data.write(crop.tobytes())
-                add(cv2.cvtColor(crop, cv2.COLOR_GRAY2RGB))
+                add_frame(cv2.cvtColor(crop, cv2.COLOR_GRAY2RGB))
 
             yield write
-        flags = {"bridged": ~clip.smoothed.track.found, "quality": clip.quality_report.qualities}
-        for name, values in flags.items():
+        arrays = {"bridged": ~clip.smoothed.track.found, "quality": clip.quality_report.qualities}
+        for name, values in arrays.items():
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as file:
-                np.save(file, values[clip.schedule[1]])
+                np.save(file, values[source_indices])

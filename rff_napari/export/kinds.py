@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from ..core.errors import RffError
 
 _MESH_FORMATS = ("glb", "obj", "ply", "stl")
+_FORMAT_ALIASES = {"jpeg": "jpg", "tiff": "tif"}
 # The first format of a kind is its default.
 FORMATS = {
     "frontal": ("png", "jpg"),
@@ -31,21 +32,22 @@ CLIP_FORMATS = {
     "fit": ("csv",),
     "animation": ("glb",),
 }
-NEED_PICTURES = ("frontal", "occlusion", "measured", "mouth")
+# The kinds that landmarks alone cannot give.
+PICTURE_KINDS = ("frontal", "occlusion", "measured", "mouth")
 
 
 @dataclass(frozen=True)
 class Export:
-    """A kind, and a format if one was chosen. It is written `kind` or `kind:format`."""
+    """One output: its `kind`, and the `chosen` format if any. It is written `kind[:format]`."""
 
     kind: str
     chosen: str | None = None
 
     @classmethod
     def parse(cls, text: str) -> Export:
-        """Check and read `kind[:format]`."""
+        """Parse `kind[:format]`, and raise `RffError` for an unknown kind or format."""
         kind, _, chosen = text.strip().lower().partition(":")
-        chosen = {"jpeg": "jpg", "tiff": "tif"}.get(chosen, chosen)
+        chosen = _FORMAT_ALIASES.get(chosen, chosen)
         if kind not in FORMATS:
             raise RffError(f"cannot export {kind!r}; choose from {', '.join(FORMATS)}")
         if chosen and chosen not in FORMATS[kind]:
@@ -63,12 +65,12 @@ class Export:
     @property
     def spans_clip(self) -> bool:
         """Whether a clip gives whole files of this export, rather than one for each frame."""
-        return self.kind in CLIP_FORMATS and (
-            self.chosen is None or self.kind in ("mouth", "animation")
-        )
+        if self.kind in ("mouth", "animation"):
+            return True
+        return self.kind in CLIP_FORMATS and self.chosen is None
 
     def file_names(self, stem: str, *, clip: bool = False) -> list[str]:
-        """The names written, the main one first. A name that ends in / is a folder of frames."""
+        """Return the names of the files, the main one first. A trailing / marks a folder."""
         base = f"{stem}_{self.kind.replace('-', '_')}"
         if not clip:
             return with_companions(f"{base}.{self.format}")
@@ -78,23 +80,24 @@ class Export:
 
 
 def parse_exports(text: str) -> list[Export]:
-    """From `kind[:format],...`, each once."""
+    """Parse `kind[:format],...`, and drop repeated exports."""
     if not isinstance(text, str):
         raise RffError(f'name the exports in one text, such as "frontal,mesh:obj", not {text!r}')
     return list(dict.fromkeys(map(Export.parse, text.split(","))))
 
 
 def require_exports(exports: Collection[Export], *, has_pictures: bool, is_clip: bool) -> None:
-    """Refuse what a photo, or landmarks alone, cannot give."""
+    """Raise `RffError` for an export that a photo, or landmarks alone, cannot give."""
     if not is_clip and any(export.kind == "animation" for export in exports):
         raise RffError("animation needs a clip; for a photo, export mesh or posed-mesh")
-    if not has_pictures and (kinds := [e.kind for e in exports if e.kind in NEED_PICTURES]):
-        others = ", ".join(kind for kind in FORMATS if kind not in NEED_PICTURES)
+    kinds = [export.kind for export in exports if export.kind in PICTURE_KINDS]
+    if kinds and not has_pictures:
+        others = ", ".join(kind for kind in FORMATS if kind not in PICTURE_KINDS)
         raise RffError(f"{kinds[0]} needs a picture; landmarks alone can be exported as {others}")
 
 
 def with_companions(name: str) -> list[str]:
-    """A file's name and, for an OBJ, those of its material and texture.
+    """Return a file's name and, for an OBJ, those of its material and texture.
 
     OBJ has no quoting: a space ends a name, # starts a comment, and a leading - an option. Where
     such characters are replaced, a checksum keeps the names of "a b" and "a_b" apart.
@@ -102,6 +105,7 @@ def with_companions(name: str) -> list[str]:
     base, _, suffix = name.rpartition(".")
     if suffix.lower() != "obj":
         return [name]
-    if (plain := re.sub(r"^-|[\s#%\\]", "_", base)) != base:
-        plain += f"_{zlib.crc32(base.encode(errors='surrogateescape')):08x}"
-    return [name, f"{plain}.mtl", f"{plain}_texture.png"]
+    safe = re.sub(r"^-|[\s#%\\]", "_", base)
+    if safe != base:
+        safe += f"_{zlib.crc32(base.encode(errors='surrogateescape')):08x}"
+    return [name, f"{safe}.mtl", f"{safe}_texture.png"]

@@ -19,15 +19,19 @@ from ..pipeline.result import Frontalization
 from .kinds import Export
 from .meshes import encode_mesh
 
-DEPTH_STEP, DEPTH_ZERO = 0.01, -300.0  # 16-bit PNG: mm = value * step + zero; 0 is "no depth"
+# In a 16-bit PNG, depth = value * scale + offset, and the value 0 means "no depth".
+PNG_DEPTH_SCALE = 0.01  # mm
+PNG_DEPTH_OFFSET = -300.0  # mm
 
 
 def write_stills(result: Frontalization, exports: list[Export], stem: Path) -> list[Path]:
-    """Write the exports beside `stem`, and give the paths of all files."""
-    paths = [[stem.parent / name for name in export.file_names(stem.name)] for export in exports]
-    for export, own in zip(exports, paths, strict=True):
-        write_still(result, export, own[0])
-    return [path for own in paths for path in own]
+    """Write the exports under names that begin with `stem`, and return the paths of all files."""
+    written = []
+    for export in exports:
+        paths = [stem.parent / name for name in export.file_names(stem.name)]
+        write_still(result, export, paths[0])
+        written += paths
+    return written
 
 
 def write_still(result: Frontalization, export: Export, path: Path) -> None:
@@ -41,6 +45,7 @@ def write_still(result: Frontalization, export: Export, path: Path) -> None:
 
 
 def _encode(result: Frontalization, export: Export) -> bytes:
+    """Return the content of an export that is a single file."""
     match export.kind:
         case "frontal":
             return encode_image(result.image, export.format)
@@ -55,69 +60,78 @@ def _encode(result: Frontalization, export: Export) -> bytes:
         case "landmarks":
             return _encode_landmarks(result, export.format)
         case "fit":
-            return _json(_landmark_record(result) | _fit_record(result))
+            return _encode_json(_landmark_record(result) | _fit_record(result))
+    return _encode_mouth(result)
+
+
+def _encode_mouth(result: Frontalization) -> bytes:
+    """Return an NPZ file with the mouth crop as a clip of one frame."""
     buffer = io.BytesIO()
     np.savez_compressed(buffer, data=result.mouth[None])
     return buffer.getvalue()
 
 
-def _npy(array: np.ndarray) -> bytes:
+def _encode_npy(array: np.ndarray) -> bytes:
     buffer = io.BytesIO()
     np.save(buffer, array)
     return buffer.getvalue()
 
 
-def _json(record: dict[str, object]) -> bytes:
+def _encode_json(record: dict[str, object]) -> bytes:
+    """Return JSON with one line for each key."""
     lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in record.items())
     return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
 
 
 def _encode_depth(result: Frontalization, suffix: str) -> bytes:
+    """Return the depth map as NPY, 16-bit PNG or float32 TIFF; the images state their units."""
     if suffix == "npy":
-        return _npy(result.depth)
+        return _encode_npy(result.depth)
     if suffix == "png":
-        steps = np.rint((result.depth - DEPTH_ZERO) / DEPTH_STEP).clip(1, 65535)
-        notes = {
-            "depth_scale_mm": str(DEPTH_STEP),
-            "depth_offset_mm": str(DEPTH_ZERO),
+        values = np.rint((result.depth - PNG_DEPTH_OFFSET) / PNG_DEPTH_SCALE).clip(1, 65535)
+        metadata = {
+            "depth_scale_mm": str(PNG_DEPTH_SCALE),
+            "depth_offset_mm": str(PNG_DEPTH_OFFSET),
             "mm_per_pixel": str(result.mm_per_pixel),
             "Description": "depth in mm = value * depth_scale_mm + depth_offset_mm; 0 is no depth",
         }
-        return encode_image(np.nan_to_num(steps).astype(np.uint16), "png", notes)
+        return encode_image(np.nan_to_num(values).astype(np.uint16), "png", metadata)
     import tifffile
 
     buffer = io.BytesIO()
-    per_cm = 10 / result.mm_per_pixel
-    notes = {"unit": "mm", "mm_per_pixel": str(result.mm_per_pixel)}
+    pixels_per_cm = 10 / result.mm_per_pixel
+    metadata = {"unit": "mm", "mm_per_pixel": str(result.mm_per_pixel)}
     tifffile.imwrite(
         buffer,
         result.depth,
-        resolution=(per_cm, per_cm),
+        resolution=(pixels_per_cm, pixels_per_cm),
         resolutionunit="CENTIMETER",
-        metadata=notes,
+        metadata=metadata,
     )
     return buffer.getvalue()
 
 
 def depth_preview(depth: np.ndarray) -> np.ndarray:
-    """(H, W, 4) uint8: near is yellow, far is violet, and outside the face is transparent."""
+    """Colour a depth map as (H, W, 4) uint8: near is yellow, far violet, and NaN transparent."""
     face = np.isfinite(depth)
     near, far = (depth[face].min(), depth[face].max()) if face.any() else (0, 1)
-    level = np.nan_to_num(255 * (far - depth) / (far - near + 1e-9)).astype(np.uint8)
-    colours = cv2.applyColorMap(level, cv2.COLORMAP_VIRIDIS)[..., ::-1]
+    nearness = np.nan_to_num(255 * (far - depth) / (far - near + 1e-9)).astype(np.uint8)
+    colours = cv2.applyColorMap(nearness, cv2.COLORMAP_VIRIDIS)[..., ::-1]
     return np.dstack([colours, face * np.uint8(255)])
 
 
 def _encode_landmarks(result: Frontalization, suffix: str) -> bytes:
-    points, given = result.landmarks, result.fit.face.given
+    """Return the landmarks, in the photo's pixels, as NPY, JSON, PTS or CSV."""
+    points = result.landmarks
+    given = result.fit.face.given
     if suffix == "npy":
-        return _npy(points)
+        return _encode_npy(points)
     if suffix == "json":
-        return _json(_landmark_record(result))
+        return _encode_json(_landmark_record(result))
     if suffix == "pts":
         rows = "".join(f"{x + 1:.4f} {y + 1:.4f}\n" for x, y, _ in points)  # 1-based
         return f"version: 1\nn_points: {len(points)}\n{{\n{rows}}}\n".encode()
-    states = np.where(given.hidden, "hidden", np.where(given.pinned, "pinned", "detected"))
+    states = np.select([given.hidden, given.pinned], ["hidden", "pinned"], "detected")
     lines = [csv_line(["index", "name", "x", "y", "z", "state", "scheme"])]
     lines += [
         csv_line([index, name, *points[index].tolist(), states[index], given.scheme])
@@ -127,6 +141,7 @@ def _encode_landmarks(result: Frontalization, suffix: str) -> bytes:
 
 
 def _landmark_record(result: Frontalization) -> dict[str, object]:
+    """Return the content of a landmark file, which can be read back as input."""
     given = result.fit.face.given
     return {
         "format": "rff-landmarks",
@@ -139,7 +154,9 @@ def _landmark_record(result: Frontalization) -> dict[str, object]:
 
 
 def _fit_record(result: Frontalization) -> dict[str, object]:
-    pose, shape = result.pose, result.fit.shape.final
+    """Return what the fit's file adds to the `_landmark_record`, whose "format" it replaces."""
+    pose = result.pose
+    shape = result.fit.shape.final
     optional = {
         "change_from_rest": result.change_from_rest,
         "blendshapes": result.blendshapes,

@@ -11,7 +11,10 @@ from ..video.clip import Clip, Frame
 
 
 def table_header(clip: Clip) -> str:
-    """New columns go at the end, so that the older ones keep their places."""
+    """Return the CSV line of column names.
+
+    New columns go at the end, so that the older ones keep their positions.
+    """
     names = ["frame", "source_frame", "time", "bridged", "quality", "residual_mm"]
     names += ["yaw", "pitch", "roll", "scale", "tx", "ty"]
     names += [f"expression_{k}" for k in range(len(clip.smoothed.model.modes))]
@@ -28,21 +31,25 @@ def table_header(clip: Clip) -> str:
 
 
 def table_row(clip: Clip, number: int, frame: Frame) -> str:
-    """For the output frame with this `number`."""
-    fit, times = frame.fit, clip.schedule[0]
-    face, pose, step = fit.face, fit.true_pose, fit.shape.final
+    """Return the CSV line of the output frame with this `number`, in the header's order."""
+    times, _ = clip.schedule
+    fit = frame.fit
+    face = fit.face
+    pose = fit.true_pose
+    shape = fit.shape.final
     bridged, *flags = (fit.quality_report.risks > 1).astype(int).tolist()
     values = np.r_[
         fit.quality_report.quality, face.residual, pose.yaw, pose.pitch, pose.roll, pose.scale,
-        pose.translation[:2], step.coefficients, face.landmarks.T.ravel(),
-        fit.true_scale * face.frontal_landmarks.T.ravel(), step.weights, frame.own_shares,
+        pose.translation[:2], shape.coefficients, face.landmarks.T.ravel(),
+        fit.true_scale * face.frontal_landmarks.T.ravel(), shape.weights, frame.own_shares,
         [*fit.measures.values()],
     ]  # fmt: skip
-    start = [number, frame.index, round(float(times[number] - times[0]), 6), bridged]
-    end: list[object] = [*flags, *map(int, fit.unseen.values()), round(pose.perspective, 8)]
-    scores, unseen = fit.blendshapes, fit.blendshapes_unseen
+    leading = [number, frame.index, round(float(times[number] - times[0]), 6), bridged]
+    trailing: list[object] = [*flags, *map(int, fit.unseen.values()), round(pose.perspective, 8)]
+    scores = fit.blendshapes
+    unseen = fit.blendshapes_unseen
     if clip.has_blendshapes:  # a frame without the person has NaN
-        end += [round(scores.get(name, np.nan), 4) for name in BLENDSHAPES]
-        end += [int(unseen.get(name, True)) for name in BLENDSHAPES]
-    end += [round(change, 4) for change in fit.change_from_rest.values()]
-    return csv_line([*start, *values.round(4).tolist(), *end])
+        trailing += [round(scores.get(name, np.nan), 4) for name in BLENDSHAPES]
+        trailing += [int(unseen.get(name, True)) for name in BLENDSHAPES]
+    trailing += [round(change, 4) for change in fit.change_from_rest.values()]
+    return csv_line([*leading, *values.round(4).tolist(), *trailing])

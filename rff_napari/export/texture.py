@@ -1,133 +1,209 @@
-"""The mesh's texture, sampled from the photo on a chart that covers the whole head."""
+"""The mesh's texture, sampled from one photo on a chart that covers the whole head.
+
+A point that the camera saw takes its colour from the photo. Any other takes that of its mirror
+point, and if neither was seen, a smooth colour. Weights and gains are smooth, so they are computed
+on a coarse chart of G × G cells, where G is `GRID_SIZE`.
+"""
 
 from __future__ import annotations
 
 import cv2
 import numpy as np
 
-from ..picture.light import FRONT, Light
+from ..picture.light import GAIN_DEPTH, Light
 from ..picture.mirror import mirrored_fill
-from ..picture.regions import BEHIND_THE_FACE
-from ..picture.silhouette import head_chance
-from ..picture.symmetry import BLACK, MirrorPairs
+from ..picture.regions import PERIPHERY_DEPTH, WHOLE_HEAD
+from ..picture.silhouette import head_probability_map
+from ..picture.symmetry import MirrorPairs
 from ..picture.warp_field import WarpField
 from ..pipeline.result import Frontalization
-from ..render.depth import Canvas
-from ..render.fields import blur, ramp, spread
+from ..render.fields import KERNEL_3X3, LOG_OFFSET, blur, ramp, spread
 from ..render.raster import vertex_normals
 from ..render.warp import CAMERA_VIEW, Scene
-from .chart import SPAN, Chart, texture_size
+from .chart import CHART_SPAN, Chart, texture_size
 
-GRID = 256  # the shares and gains are smooth, so they are worked out on a chart of this size
-HIDDEN = (8.0, 3.0)  # mm behind what the camera saw
-FACING = (0.12, 0.35)  # the cosine between normal and view from which on the photo is used
-# The mm inside the outline from which the photo is used, and where the last two are added.
-FACE_MARGIN, HEAD_MARGIN, HAIR_MARGIN, HEAD, HAIR = 2, 4, 9, (70, 120), (-70, -110)
-AROUND_THE_MARGIN = (0.6, 1.4)
-PAST_THE_MIDLINE, FORWARD = (0, 4), (-0.3, -0.6)  # mm; the z of normals that show from the front
+GRID_SIZE = 256  # cells
+GRID_SPACING = CHART_SPAN / GRID_SIZE  # mm
+OVERSAMPLING = 1.4  # the photo is filtered for samples this much closer than the mean texel
+
+# Visibility.
+EMPTY_DEPTH = 1e3  # mm; stands in for infinity beside the mesh
+VISIBLE_DEPTH_GAP = (8.0, 3.0)  # mm behind the surface that the camera saw
+FACING_COSINE = (0.12, 0.35)  # between normal and view, from which the photo is used
+VISIBLE_HEAD_PROBABILITY = (0.6, 0.9)  # that the photo shows the head, and not the backdrop
+FACE_MARGIN = 2  # mm inside the silhouette from which the photo is used
+SKULL_MARGIN = 4  # mm more on the skull, ears and neck
+SKULL_DISTANCE = (70, 120)  # mm of depth plus |y|, where those begin
+SCALP_MARGIN = 9  # mm more under the hair
+SCALP_Y = (-70, -110)  # mm, where that begins
+MARGIN_SOFTNESS = (0.6, 1.4)  # multiples of the margin
+
+# The part of the far side that follows the frontal picture.
+FAR_SIDE_X = (0, 4)  # mm past the midline
+FORWARD_NORMAL_Z = (-0.3, -0.6)  # of surfaces that show from the front
+UNOCCLUDED_SHIFT = (1, 0)  # mm of the warp field's unfolding shift
+
+# Matching the light of the mirrored side.
+PAIR_OUTLIER = 0.3  # log brightness by which a pair must differ to lose half its weight
+LIGHT_MATCH_SIGMA = 3  # cells
+LIGHT_MATCH_FADE = 0.25  # lost by the extrapolated log gain each time its distance doubles
 
 
 def texture_of(result: Frontalization) -> tuple[np.ndarray, np.ndarray]:
-    """A (size, size, 3) uint8 picture of the whole mesh, and each vertex's (x, y) pixel in it."""
-    scene, mesh = result.scene, result.fit.face.mesh
-    # A clip's frames share their UVs, so that a program can swap one mesh for the next.
-    model = result.fit.pose_stage.model
-    chart = Chart.of_model(model) if scene.in_clip else Chart.of(mesh.vertices, mesh.faces)
-    points, normals, drawn = surface_on(chart, mesh.vertices, mesh.faces)
-    seen, places, in_photo = seen_share(scene, points, normals)
-    own, gain = _as_in_the_picture(result, points, normals, seen, in_photo)
+    """Return the mesh's (size, size, 3) uint8 texture, and each vertex's (x, y) pixel in it."""
+    scene = result.scene
+    mesh = result.fit.face.mesh
+    if scene.in_clip:  # frames share their UVs, so that a program can swap one mesh for the next
+        chart = Chart.from_model(result.fit.pose_stage.model)
+    else:
+        chart = Chart.from_mesh(mesh.vertices, mesh.faces)
+    points, normals, on_mesh = unwrap_surface(chart, mesh.vertices, mesh.faces)
+    visibility, positions, in_photo = surface_visibility(scene, points, normals)
+    weights, gain = _match_frontal_picture(result, points, normals, visibility, in_photo)
     size = texture_size(scene.pose.scale)
-    colours = scene.read(chart.unwrap(size, scene.seen(mesh.vertices)[:, :2])[0], SPAN / size / 1.4)
-    texture = completed(colours, scene.read(places, SPAN / GRID), own * drawn, gain)
+    colours = unwrap_photo(chart, scene, mesh.vertices, size)
+    texture = fill_unseen(colours, scene.read(positions, GRID_SPACING), weights * on_mesh, gain)
     return texture, chart.pixels(size)
 
 
-def surface_on(
+def unwrap_surface(
     chart: Chart, vertices: np.ndarray, faces: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The (GRID, GRID, 3) points and normals of a mesh, and 1 where it lies on the chart."""
-    values, drawn = chart.unwrap(GRID, np.c_[vertices, vertex_normals(vertices, faces)])
-    return values[..., :3], blur(values[..., 3:].copy(), 1.5), drawn
+    """Return a mesh's (G, G, 3) points and normals on the chart, and a (G, G) mask of the mesh."""
+    values, on_mesh = chart.unwrap(GRID_SIZE, np.c_[vertices, vertex_normals(vertices, faces)])
+    return values[..., :3], blur(values[..., 3:].copy(), 1.5), on_mesh
 
 
-def completed(
-    colours: np.ndarray, small: np.ndarray, own: np.ndarray, gain: np.ndarray
+def unwrap_photo(chart: Chart, scene: Scene, vertices: np.ndarray, size: int) -> np.ndarray:
+    """Return the photo's (size, size, 3) colours on the chart, whether occluded or not."""
+    positions, _ = chart.unwrap(size, scene.seen(vertices)[:, :2])
+    return scene.read(positions, CHART_SPAN / size / OVERSAMPLING)
+
+
+def fill_unseen(
+    colours: np.ndarray, coarse_colours: np.ndarray, weights: np.ndarray, gain: np.ndarray
 ) -> np.ndarray:
-    """The uint8 `colours` where they are `own`, else their mirror image, else a smooth colour.
+    """Return a uint8 texture whose unseen parts are mirrored, or else filled smoothly.
 
-    `small` is the same colours, and like `own` and their `gain` it is of the size `GRID`.
+    Parameters
+    ----------
+    colours
+        (size, size, 3): the photo on the chart.
+    coarse_colours
+        (G, G, 3): the same on the grid.
+    weights
+        (G, G): 1 where a cell keeps its own colour, and 0 where it was not seen.
+    gain
+        (G, G, 3): the factor that relights the colours.
     """
-    lit, size = small * gain, len(colours)
-    level, both = np.log(lit + BLACK), own * own[:, ::-1]
-    step = level - level[:, ::-1]
-    both /= 1 + (step[..., 1] / 0.3) ** 4
-    seam = blur(step * both[..., None], 3) / (blur(both, 3)[..., None] + 1e-6)
-    mirror = (1 - own) * own[:, ::-1]
-    mirror_gain = mirror[..., None] * np.exp(spread(seam, both, fade=0.25))
-    known = (own + mirror)[..., None]
-    partial = (own[..., None] * lit + mirror_gain * lit[:, ::-1]) / (known + 1e-6)
+    relit = coarse_colours * gain
+    mirror_weights = (1 - weights) * weights[:, ::-1]
+    mirror_gain = mirror_weights[..., None] * _light_ratio(relit, weights)
+    known = (weights + mirror_weights)[..., None]
+    known_colours = (weights[..., None] * relit + mirror_gain * relit[:, ::-1]) / (known + 1e-6)
     # The chart magnifies the neck, whose colour would otherwise spread up the back of the skull.
-    true_area = np.sinc(np.hypot(*np.indices((GRID, GRID), np.float32) - GRID / 2) / (GRID / 2))
-    rest = (1 - known) * spread(partial, (known[..., 0] ** 3 * true_area**4).astype(np.float32))
+    offsets = np.indices((GRID_SIZE, GRID_SIZE), np.float32) - GRID_SIZE / 2
+    true_area = np.sinc(np.hypot(*offsets) / (GRID_SIZE / 2))
+    source_weights = (known[..., 0] ** 3 * true_area**4).astype(np.float32)
+    smooth_fill = (1 - known) * spread(known_colours, source_weights)
 
-    gains = own[..., None] * gain, mirror_gain * gain[:, ::-1], rest
-    own_gain, mirror_gain, rest = (np.atleast_3d(cv2.resize(g, (size, size))) for g in gains)
-    texture = colours * own_gain + colours[:, ::-1] * mirror_gain + rest
+    def upsample(field: np.ndarray) -> np.ndarray:
+        return np.atleast_3d(cv2.resize(field, (len(colours), len(colours))))
+
+    texture = (
+        colours * upsample(weights[..., None] * gain)
+        + colours[:, ::-1] * upsample(mirror_gain * gain[:, ::-1])
+        + upsample(smooth_fill)
+    )
     return np.rint(texture.clip(0, 255)).astype(np.uint8)
 
 
-def seen_share(
+def _light_ratio(colours: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the smooth (G, G, 3) ratio of each cell's colour to its mirror cell's.
+
+    It is measured where both were seen, and extrapolated from there.
+    """
+    log_colours = np.log(colours + LOG_OFFSET)
+    difference = log_colours - log_colours[:, ::-1]
+    pair_weights = weights * weights[:, ::-1]
+    pair_weights /= 1 + (difference[..., 1] / PAIR_OUTLIER) ** 4
+    total = blur(pair_weights, LIGHT_MATCH_SIGMA)[..., None] + 1e-6
+    smooth = blur(difference * pair_weights[..., None], LIGHT_MATCH_SIGMA) / total
+    return np.exp(spread(smooth, pair_weights, fade=LIGHT_MATCH_FADE))
+
+
+def surface_visibility(
     scene: Scene, points: np.ndarray, normals: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each point: how surely it was seen, its mm in the photo's plane, and if it is inside."""
-    turned = scene.seen(np.ascontiguousarray(points).reshape(-1, 3)).reshape(points.shape)
-    posed = turned[..., :2] / CAMERA_VIEW.mm_per_pixel + (CAMERA_VIEW.size - 1) / 2
-    nearest = np.minimum(scene.camera.depth, 1e3)
-    behind = turned[..., 2] - cv2.remap(nearest, posed, None, cv2.INTER_LINEAR)
-    inside = cv2.distanceTransform((nearest < 1e3).view(np.uint8), cv2.DIST_L2, 3)
-    inset = cv2.remap(inside, posed, None, cv2.INTER_LINEAR) * CAMERA_VIEW.mm_per_pixel
+    """Find how well the camera saw the (G, G, 3) frontal `points` with these `normals`.
+
+    Returns
+    -------
+    visibility
+        (G, G) from 0 to 1. It is low where a point is occluded, near the silhouette, on the
+        backdrop, seen at a grazing angle, or outside the photo.
+    positions
+        (G, G, 2) mm in the photo's plane.
+    in_photo
+        (G, G) bool: the position lies inside the photo's border.
+    """
+    in_camera = scene.seen(np.ascontiguousarray(points).reshape(-1, 3)).reshape(points.shape)
+    positions = np.ascontiguousarray(in_camera[..., :2])
+    view_pixels = positions / CAMERA_VIEW.mm_per_pixel + (CAMERA_VIEW.size - 1) / 2
+    view_depth = np.minimum(scene.camera.depth, EMPTY_DEPTH)
+    depth_gap = in_camera[..., 2] - cv2.remap(view_depth, view_pixels, None, cv2.INTER_LINEAR)
+
+    distance_map = cv2.distanceTransform((view_depth < EMPTY_DEPTH).view(np.uint8), cv2.DIST_L2, 3)
+    to_silhouette = cv2.remap(distance_map, view_pixels, None, cv2.INTER_LINEAR)
+    to_silhouette *= CAMERA_VIEW.mm_per_pixel
     # The landmarks hold the face to its outline; skull, ears and neck may be further off.
-    margin = FACE_MARGIN + HEAD_MARGIN * ramp(points[..., 2] + np.abs(points[..., 1]), *HEAD)
-    margin += HAIR_MARGIN * ramp(points[..., 1], *HAIR)
-    seen = ramp(behind, *HIDDEN) * ramp(inset / margin, *AROUND_THE_MARGIN)
-    places = np.ascontiguousarray(turned[..., :2])
-    seen *= ramp(scene.in_camera_view(head_chance(scene, places), places)[..., 0], 0.6, 0.9)
-    seen *= ramp(normals @ -scene.pose.rotation[2].astype(np.float32), *FACING)
-    x, y = np.moveaxis(turned[..., :2] * scene.pose.scale + scene.pose.translation[:2], 2, 0)
+    on_skull = ramp(points[..., 2] + np.abs(points[..., 1]), *SKULL_DISTANCE)
+    margin = FACE_MARGIN + SKULL_MARGIN * on_skull
+    margin += SCALP_MARGIN * ramp(points[..., 1], *SCALP_Y)
+
+    probability = scene.sample_camera_view(head_probability_map(scene, positions), positions)
+    x, y = np.moveaxis(positions * scene.pose.scale + scene.pose.translation[:2], 2, 0)
     in_photo = (x > 0) & (y > 0) & (x < scene.photo.width - 1) & (y < scene.photo.height - 1)
-    return blur(cv2.erode(seen * in_photo, np.ones((3, 3), np.uint8)), 1), places, in_photo
+
+    visibility = ramp(depth_gap, *VISIBLE_DEPTH_GAP)
+    visibility *= ramp(to_silhouette / margin, *MARGIN_SOFTNESS)
+    visibility *= ramp(probability[..., 0], *VISIBLE_HEAD_PROBABILITY)
+    visibility *= ramp(normals @ -scene.pose.rotation[2].astype(np.float32), *FACING_COSINE)
+    return blur(cv2.erode(visibility * in_photo, KERNEL_3X3), 1), positions, in_photo
 
 
-def _as_in_the_picture(
+def _match_frontal_picture(
     result: Frontalization,
     points: np.ndarray,
     normals: np.ndarray,
-    seen: np.ndarray,
+    visibility: np.ndarray,
     in_photo: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The (G, G) share of each point that is its own pixel, and the (G, G, 3) gain of its light.
+    """Return the (G, G) weight of each point's own colour, and the (G, G, 3) gain of its light.
 
-    What shows from the front is shared out and lit as in the frontal image.
+    What shows from the front is mirrored and relit as in the frontal picture. Elsewhere the weight
+    is the `visibility`.
     """
     scene = result.scene
-    sides = MirrorPairs(WarpField.over(scene, Canvas(1, 220.0)))
-    light = Light(sides, mirrored_fill(sides))
-    cells = (
-        sides.warp_field.grid.to_pixels(points.reshape(-1, 3)).reshape(points.shape)[..., :2].copy()
-    )
-    face = (1 - sides.warp_field.neck) * ramp(sides.warp_field.grid.axes()[1], *HAIR[::-1])[:, None]
-    mirrored, face, shown = (
-        cv2.remap(f, cells, None, cv2.INTER_LINEAR)
-        for f in (
-            light.mirrored,
-            face,
-            ramp(sides.warp_field.lag, 1, 0) * sides.warp_field.shows_head,
-        )
-    )
-    front = ramp(points[..., 2], *BEHIND_THE_FACE[::-1])
-    far = ramp(points[..., 0] * scene.far_side, *PAST_THE_MIDLINE) * in_photo
-    seen += face * far * front * ramp(normals[..., 2], *FORWARD) * ((1 - mirrored) * shown - seen)
+    warp_field = WarpField.from_scene(scene, WHOLE_HEAD)
+    pairs = MirrorPairs(warp_field)
+    light = Light(pairs, mirrored_fill(pairs))
+    cells = warp_field.grid.to_pixels(points.reshape(-1, 3)).reshape(points.shape)[..., :2].copy()
+
+    def at_points(field: np.ndarray) -> np.ndarray:
+        return cv2.remap(field, cells, None, cv2.INTER_LINEAR)
+
+    _, y = warp_field.grid.axes()
+    on_face = at_points((1 - warp_field.neck_mask) * ramp(y, *SCALP_Y[::-1])[:, None])
+    on_far_side = ramp(points[..., 0] * scene.far_side, *FAR_SIDE_X) * in_photo
+    in_front = ramp(points[..., 2], *PERIPHERY_DEPTH[::-1])
+    faces_forward = ramp(normals[..., 2], *FORWARD_NORMAL_Z)
+    follows_picture = on_face * on_far_side * in_front * faces_forward
+
+    unoccluded = ramp(warp_field.unfolding_shift, *UNOCCLUDED_SHIFT) * warp_field.shows_head
+    picture_weights = (1 - at_points(light.mirror_weight)) * at_points(unoccluded)
+    weights = visibility + follows_picture * (picture_weights - visibility)
     if not (result.settings.even_light and result.settings.fill_mode == "auto"):
-        return seen, np.ones_like(points)
-    gain = cv2.remap(light.log_gain(), cells, None, cv2.INTER_LINEAR)
-    return seen, np.exp(gain * ramp(points[..., 2], *FRONT)[..., None])
+        return weights, np.ones_like(points)
+    log_gain = at_points(light.log_gain()) * ramp(points[..., 2], *GAIN_DEPTH)[..., None]
+    return weights, np.exp(log_gain)

@@ -17,7 +17,19 @@ from .warp_field import WarpField
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """The (H, W, 3) uint8 frontal `image`, and the (H, W) bool pixels that were `replaced`."""
+    """A frontal image, and what it was painted from.
+
+    Attributes
+    ----------
+    image
+        (H, W, 3) uint8.
+    replaced
+        (H, W) bool: the pixels that are filled, or not sampled where `depth` projects them.
+    scene, canvas
+        The photo with its fitted head, and the frontal area that the image shows.
+    depth
+        (H, W) float32 mm, NaN outside the face.
+    """
 
     image: np.ndarray
     replaced: np.ndarray
@@ -27,19 +39,19 @@ class Picture:
 
     @cached_property
     def occluded(self) -> np.ndarray:
-        """(H, W) bool: the face's pixels that the camera could not see."""
+        """An (H, W) bool mask of the face's pixels that the camera could not see."""
         hidden = self.scene.warp(self.canvas, np.nan_to_num(self.depth)).hidden
         return np.isfinite(self.depth) & hidden
 
     @cached_property
     def measured(self) -> np.ndarray:
-        """(H, W) bool: the face's pixels that come from their own place in the photo."""
+        """An (H, W) bool mask of the face's pixels that show their own point of the photo."""
         return np.isfinite(self.depth) & ~self.occluded & ~self.replaced
 
 
 def paint(scene: Scene, canvas: Canvas, depth: np.ndarray, settings: Settings) -> Picture:
-    """The frontal image on `canvas`, whose depth map is `depth`."""
-    warp_field = WarpField.over(scene, canvas)
+    """Paint the frontal picture on `canvas`, whose (H, W) depth map is `depth`."""
+    warp_field = WarpField.from_scene(scene, canvas)
     if settings.fill_mode == "auto":
         image, replaced = compose(warp_field, canvas, depth, settings)
     else:

@@ -1,13 +1,14 @@
-"""Reading the light from the photo, and bringing it to the front.
+"""Estimating the light from the photo, and relighting the face as if it faced the camera.
 
 A head that turns under a lamp gets a bright and a dark side, and highlights where it faces the
 camera. Mirrored as they are, they would leave a dark stripe down the middle. Light that turned with
 the head, as between synchronized cameras, is alike on both sides and is left alone.
 
 First both sides are brought to their mean. Then a log gain, linear in the lamp's strength, restores
-the shading of a frontal face. `light.npz` holds its coefficients, and `python -m scripts.calibrate
-light` fits them on the Face Research Lab London Set (DeBruine and Jones, 2017; CC BY 4.0) and
-Pointing'04 (Gourier, Hall and Crowley, 2004).
+the shading of a frontal face. It is a sum of local terms (normals, the difference between the
+sides, highlights) and of three coarse tables over a standard face. `light.npz` holds their
+coefficients, and `python -m scripts.calibrate light` fits them on the Face Research Lab London Set
+(DeBruine and Jones, 2017; CC BY 4.0) and Pointing'04 (Gourier, Hall and Crowley, 2004).
 """
 
 from __future__ import annotations
@@ -22,144 +23,184 @@ import numpy as np
 
 from ..render.depth import Canvas
 from ..render.fields import blur, ramp, slopes
-from ..render.warp import Scene
+from ..render.warp import CHIN_LANDMARK, Scene
 from .mirror import MirrorFill
-from .regions import CELL
+from .regions import CELL_SIZE, OUTER_LIP_LANDMARKS
 from .symmetry import MirrorPairs
 
-TABLE = Path(__file__).with_name("light.npz")
-FRONTAL = (4.0, 12.0)  # degrees of yaw; nearer the front, the light is the photo's own
-NOTICEABLE = (0.08, 0.2)  # a slope below this is the face's own, or comes from the mesh's errors
+COEFFICIENTS_FILE = Path(__file__).with_name("light.npz")
+RELIGHT_YAW = (4.0, 12.0)  # degrees over which relighting fades in
+GAIN_DEPTH = (90.0, 55.0)  # mm; the gain is 0 at the first, and full at the second
+GAIN_BELOW_CHIN = (55.0, 25.0)  # mm; the same toward the collar
+
+# The robust fit of brightness against the normal's x.
+MIN_PAIR_WEIGHT = 0.05
+SLOPE_ITERATIONS = 4
 SLOPE_OUTLIER = 0.25  # log brightness by which a pair must miss the slope to lose half its weight
-LIGHT_SKIN = 4.95  # log brightness; highlights stand out more on darker skin
-HIGHLIGHT_WIDTH = 10.0  # mm of skin that a highlight is compared with
+SLOPE_RIDGE = 0.3  # draws the slope toward 0 if there are few pairs
+NOTICEABLE_SLOPE = (0.08, 0.2)  # a smaller one is the face's own, or comes from the mesh's errors
+
+# Highlights.
+LIGHT_SKIN_LOG_BRIGHTNESS = 4.95  # highlights stand out more on darker skin
+HIGHLIGHT_SIGMA = 10.0  # mm of skin that a highlight is compared with
 SHININESS = 5.0  # how fast a highlight falls off with the cosine between normal and camera
-FRONT = (90.0, 55.0)  # mm of depth over which the gain ends
-COLLAR = (55.0, 25.0)  # mm below the chin, likewise
-# The tables lie on a standard face, with these mm of height at the landmarks of `FEATURES`.
-FEATURES = ([19, 24], [36, 45], [33], [62], [66], [8])
-FEATURE_HEIGHTS = (-55.0, -37.0, 8.0, 29.0, 30.0, 72.0)
-EYE_CORNER = 45.0  # mm from its midline
-TABLE_COLUMNS = np.array([0, 3, 7, 12, 18, 25, 33, 42, 52, 63, 78.0])
-TABLE_ROWS = np.r_[-100, -75, -64:81:6, 92, 110.0]
+LIP_MARGIN = 3  # mm around the lips, within which nothing counts as a highlight
+
+# The standard face, on which the tables lie. Its features are the brows, the outer eye corners,
+# the base of the nose, the two inner lips and the chin.
+FEATURE_LANDMARKS = ([19, 24], [36, 45], [33], [62], [66], [8])
+STANDARD_FEATURE_Y = (-55.0, -37.0, 8.0, 29.0, 30.0, 72.0)  # mm
+STANDARD_EYE_CORNER_X = 45.0  # mm from the midline
+TABLE_COLUMN_X = np.array([0, 3, 7, 12, 18, 25, 33, 42, 52, 63, 78.0])  # mm from the midline
+TABLE_ROW_Y = np.r_[-100, -75, -64:81:6, 92, 110.0]  # mm
 
 
-def standard_axes(scene: Scene, grid: Canvas) -> tuple[np.ndarray, np.ndarray]:
-    """The x of each column and the y of each row on the standard face, in mm."""
-    (x, y), marks = grid.axes(), scene.landmarks
-    heights = np.maximum.accumulate([marks[points, 1].sum() / len(points) for points in FEATURES])
-    shifts = np.interp(y, heights + 0.01 * np.arange(len(heights)), FEATURE_HEIGHTS - heights)
-    return x * 2 * EYE_CORNER / max(marks[45, 0] - marks[36, 0], 1), y + shifts
+def standard_face_axes(scene: Scene, grid: Canvas) -> tuple[np.ndarray, np.ndarray]:
+    """Return the x of each of the grid's columns and the y of each row on the standard face, in mm.
+
+    x is scaled to match the outer eye corners, and y is warped piecewise to match the features.
+    """
+    x, y = grid.axes()
+    landmarks = scene.landmarks
+    feature_y = np.maximum.accumulate(
+        [landmarks[indices, 1].sum() / len(indices) for indices in FEATURE_LANDMARKS]
+    )
+    strictly_increasing = feature_y + 0.01 * np.arange(len(feature_y))
+    y_shifts = np.interp(y, strictly_increasing, STANDARD_FEATURE_Y - feature_y)
+    eye_span = max(landmarks[45, 0] - landmarks[36, 0], 1)
+    return x * 2 * STANDARD_EYE_CORNER_X / eye_span, y + y_shifts
 
 
 @dataclass(frozen=True, eq=False)
 class Light:
-    """The light on a face whose `sides` have been compared, and whose `mirror` fill is known."""
+    """The light on a face, estimated from its mirror `pairs`. `mirror` is its fill, if any."""
 
-    sides: MirrorPairs
+    pairs: MirrorPairs
     mirror: MirrorFill | None
 
     @property
-    def mirrored(self) -> np.ndarray:
-        """(G, G): each cell's share from the other side."""
-        return self.mirror.share if self.mirror else np.zeros_like(self.sides.warp_field.head)
+    def mirror_weight(self) -> np.ndarray:
+        """The (G, G) blend weight of each cell's mirror image; 0 without a fill."""
+        if self.mirror is None:
+            return np.zeros_like(self.pairs.warp_field.coverage)
+        return self.mirror.weight
 
     @cached_property
     def _normals(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The unit normal's parts: outward, downward and forward."""
-        depth = blur(np.minimum(self.sides.warp_field.depth, FRONT[0]), 1.2)
-        across, down = slopes(depth, CELL)
-        forward = 1 / np.sqrt(1 + across**2 + down**2)
-        return np.abs(across) * forward, down * forward, forward
+        """The (G, G) components of the unit normal: outward, downward and forward."""
+        depth = blur(np.minimum(self.pairs.warp_field.depth, GAIN_DEPTH[0]), 1.2)
+        dx, dy = slopes(depth, CELL_SIZE)
+        forward = 1 / np.sqrt(1 + dx**2 + dy**2)
+        return np.abs(dx) * forward, dy * forward, forward
 
     @cached_property
-    def _skin(self) -> np.ndarray:
-        return self.sides.weights * (1 - self.sides.warp_field.neck) + 1e-9
+    def _skin_weights(self) -> np.ndarray:
+        """The (G, G) inlier weights of the face's pairs, without the neck's."""
+        return self.pairs.inlier_weights * (1 - self.pairs.warp_field.neck_mask) + 1e-9
 
     @cached_property
     def slope(self) -> float:
-        """Of log brightness against the normal's x; positive if the near side is the bright one."""
-        weights = self._skin
-        used = (weights > 0.05) & (self.sides.far > 0)
-        rise, run, weights = (
-            -self.sides.difference[..., 1][used],
-            2 * self._normals[0][used],
-            weights[used],
-        )
+        """The slope of log brightness against the normal's x; positive if the near side is bright.
+
+        It is fitted to the pairs by iteratively reweighted least squares with Cauchy weights.
+        """
+        used = (self._skin_weights > MIN_PAIR_WEIGHT) & (self.pairs.far_mask > 0)
+        weights = self._skin_weights[used]
+        brightness_change = -self.pairs.log_difference[..., 1][used]
+        normal_change = 2 * self._normals[0][used]
         slope = 0.0
-        for _ in range(4):
-            robust = weights * run / (1 + np.square((rise - slope * run) / SLOPE_OUTLIER))
-            slope = float(robust @ rise / (robust @ run + 0.3))
+        for _ in range(SLOPE_ITERATIONS):
+            residuals = brightness_change - slope * normal_change
+            weighted = weights * normal_change / (1 + np.square(residuals / SLOPE_OUTLIER))
+            slope = float(weighted @ brightness_change / (weighted @ normal_change + SLOPE_RIDGE))
         return slope
 
     @cached_property
     def strength(self) -> float:
-        """The part of the `slope` that the turn can have brought in."""
-        yaw = abs(self.sides.warp_field.scene.pose.yaw)
-        turn = math.sin(math.radians(yaw)) + 1e-9
-        share = ramp(yaw, *FRONTAL) * ramp(abs(self.slope), *NOTICEABLE)
-        return float(share * turn * math.tanh(self.slope / turn))
+        """The part of the `slope` that the turn can have caused, which is at most sin(yaw)."""
+        yaw = abs(self.pairs.warp_field.scene.pose.yaw)
+        limit = math.sin(math.radians(yaw)) + 1e-9
+        fade_in = ramp(yaw, *RELIGHT_YAW) * ramp(abs(self.slope), *NOTICEABLE_SLOPE)
+        return float(fade_in * limit * math.tanh(self.slope / limit))
 
     @cached_property
-    def evening(self) -> np.ndarray:
-        """(G, G, 3): the log gain that brings the two sides toward their mean."""
-        share = self.strength / self.slope if self.slope else 0.0
-        return self.sides.light * (-share / 2)
+    def balancing_log_gain(self) -> np.ndarray:
+        """The (G, G, 3) log gain that brings the two sides toward their mean."""
+        fraction = self.strength / self.slope if self.slope else 0.0
+        return self.pairs.light_difference * (-fraction / 2)
 
     @cached_property
-    def front(self) -> np.ndarray:
-        """(G, G): 1 on the face, and 0 from the ears and the collar on."""
-        warp_field = self.sides.warp_field
-        below_chin = warp_field.grid.axes()[1] - float(warp_field.scene.landmarks[8, 1])
-        return blur(ramp(warp_field.depth, *FRONT) * ramp(below_chin, *COLLAR)[:, None], 1)
+    def gain_mask(self) -> np.ndarray:
+        """A (G, G) mask that is 1 on the face, and 0 from the ears and the collar on."""
+        warp_field = self.pairs.warp_field
+        _, y = warp_field.grid.axes()
+        below_chin = y - float(warp_field.scene.landmarks[CHIN_LANDMARK, 1])
+        above_collar = ramp(below_chin, *GAIN_BELOW_CHIN)[:, None]
+        return blur(ramp(warp_field.depth, *GAIN_DEPTH) * above_collar, 1)
 
     def highlights(self) -> np.ndarray:
-        """(G, G, 3): by how much skin that faces the camera is brighter than its surroundings."""
-        sides, (outward, down, forward) = self.sides, self._normals
-        x, y, z = sides.warp_field.scene.pose.rotation[2].tolist()
-        facing = np.exp(SHININESS * (abs(x) * outward - y * down + z * forward - 1))
-        facing *= (1 - sides.eyes) * (1 - sides.warp_field.region(slice(48, 60), 3))
-        facing *= 1 - sides.far * (1 - self.mirrored)
-        level = sides.of_pairs(sides.level)[1]
-        return blur(
-            np.maximum(level - blur(level, HIGHLIGHT_WIDTH / CELL), 0) * facing[..., None], 0.7
-        )
+        """Return the (G, G, 3) log colour by which skin that faces the camera stands out.
+
+        Highlights are found on the near side, and apply to the far side where that is mirrored.
+        """
+        pairs = self.pairs
+        outward, downward, forward = self._normals
+        x, y, z = pairs.warp_field.scene.pose.rotation[2].tolist()
+        specular = np.exp(SHININESS * (abs(x) * outward - y * downward + z * forward - 1))
+        lips = pairs.warp_field.ellipse_mask(OUTER_LIP_LANDMARKS, LIP_MARGIN)
+        specular *= (1 - pairs.eye_mask) * (1 - lips)
+        specular *= 1 - pairs.far_mask * (1 - self.mirror_weight)
+        _, near_colours = pairs.far_and_near(pairs.log_colours)
+        excess = np.maximum(near_colours - blur(near_colours, HIGHLIGHT_SIGMA / CELL_SIZE), 0)
+        return blur(excess * specular[..., None], 0.7)
 
     def local_terms(self) -> np.ndarray:
-        """(G, G, 4): the normal's parts, and the difference between the sides."""
-        return cv2.merge([*self._normals, self.sides.light[..., 1] * (2 * self.sides.far - 1)])
+        """Return (G, G, 4): the normal's components, and the far side's light minus the near's."""
+        far_minus_near = self.pairs.light_difference[..., 1] * (2 * self.pairs.far_mask - 1)
+        return cv2.merge([*self._normals, far_minus_near])
 
     def table_weights(self) -> np.ndarray:
-        """(3,): of the tables for a lamp on the near side, for dark skin, and for the far side."""
-        level = np.vdot(self._skin, self.sides.level[..., 1]) / self._skin.sum()
-        near = max(self.strength, 0)
-        return np.array([near, near * np.clip(LIGHT_SKIN - level, 0, 1), max(-self.strength, 0)])
+        """Return the weights of the three tables.
 
-    def table_places(self) -> np.ndarray:
-        """(G, G, 2): each cell's column and row in the tables."""
-        x, y = standard_axes(self.sides.warp_field.scene, self.sides.warp_field.grid)
-        places = np.empty((len(y), len(x), 2), np.float32)
-        places[..., 0] = np.interp(np.abs(x), TABLE_COLUMNS, np.arange(len(TABLE_COLUMNS)))
-        places[..., 1] = np.interp(y, TABLE_ROWS, np.arange(len(TABLE_ROWS)))[:, None]
-        return places
+        They are for a lamp on the near side, the same on dark skin, and a lamp on the far side.
+        """
+        skin = self._skin_weights
+        log_brightness = np.vdot(skin, self.pairs.log_colours[..., 1]) / skin.sum()
+        darkness = np.clip(LIGHT_SKIN_LOG_BRIGHTNESS - log_brightness, 0, 1)
+        near_lamp = max(self.strength, 0)
+        far_lamp = max(-self.strength, 0)
+        return np.array([near_lamp, near_lamp * darkness, far_lamp])
+
+    def table_coordinates(self) -> np.ndarray:
+        """Return each cell's fractional column and row in the tables, as (G, G, 2)."""
+        x, y = standard_face_axes(self.pairs.warp_field.scene, self.pairs.warp_field.grid)
+        coordinates = np.empty((len(y), len(x), 2), np.float32)
+        coordinates[..., 0] = np.interp(np.abs(x), TABLE_COLUMN_X, np.arange(len(TABLE_COLUMN_X)))
+        coordinates[..., 1] = np.interp(y, TABLE_ROW_Y, np.arange(len(TABLE_ROW_Y)))[:, None]
+        return coordinates
 
     def log_gain(self) -> np.ndarray:
-        """(G, G, 3). It leaves the face as bright as it was."""
+        """Return the (G, G, 3) log gain that makes the light frontal.
+
+        Its shading has a mean of 0 over the face, which so stays as bright as it was.
+        """
         if not self.strength:
-            return np.zeros_like(self.sides.level)
-        coefficients, tables = _stored()
+            return np.zeros_like(self.pairs.log_colours)
+        coefficients, tables = _load_coefficients()
         table = tables @ self.table_weights().astype(np.float32)
-        gain = cv2.remap(table, self.table_places(), None, cv2.INTER_LINEAR)
-        near = max(self.strength, 0)
-        gain += cv2.transform(self.local_terms(), near * coefficients[None, :-1])
-        face = (1 - self.sides.warp_field.behind) * (1 - self.sides.warp_field.neck) + 1e-9
+        gain = cv2.remap(table, self.table_coordinates(), None, cv2.INTER_LINEAR)
+        near_lamp = max(self.strength, 0)
+        gain += cv2.transform(self.local_terms(), near_lamp * coefficients[None, :-1])
+        warp_field = self.pairs.warp_field
+        face = (1 - warp_field.periphery_mask) * (1 - warp_field.neck_mask) + 1e-9
         gain = (gain - np.vdot(face, gain) / face.sum())[..., None]
-        if near:
-            gain = gain + near * coefficients[-1] * self.highlights()
-        return self.evening + gain * self.front[..., None]
+        if near_lamp:
+            gain = gain + near_lamp * coefficients[-1] * self.highlights()
+        return self.balancing_log_gain + gain * self.gain_mask[..., None]
 
 
 @cache
-def _stored() -> tuple[np.ndarray, np.ndarray]:
-    with np.load(TABLE) as stored:
+def _load_coefficients() -> tuple[np.ndarray, np.ndarray]:
+    """Return the (5,) coefficients of the local terms and highlights, and the (m, n, 3) tables."""
+    with np.load(COEFFICIENTS_FILE) as stored:
         return stored["coefficients"].astype(np.float32), stored["tables"].astype(np.float32)

@@ -1,8 +1,11 @@
 """The mirrored fill: which of the far side's pixels are taken from the near side.
 
-The fill lies between two seams. The inner one runs over the face, where confidence gets too low.
-The outer one moves outward as the head turns, so that the far ear appears without a fade. That
-is for clips: a photo has no neighbours to agree with, so it gets the whole ear or none of it.
+The fill lies between two seams. The inner one runs over the face, where the confidence gets too
+low. The outer one moves outward as the head turns, so that the far ear appears without a fade.
+
+With growing yaw, the fill begins beside the nose. From an onset on, it fades in on the cheek's rim,
+and then the outer seam crosses the ear, the neck and the hair. That gradual course is for clips. A
+photo has no neighbouring frames to agree with, so it gets the whole ear or none of it.
 """
 
 from __future__ import annotations
@@ -13,128 +16,232 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ..render.fields import NEIGHBOURS, blur, ramp
-from .eyes import far_eye_share
-from .regions import CELL
-from .symmetry import BLACK, MirrorPairs, differs
+from ..render.fields import KERNEL_3X3, LOG_OFFSET, blur, ramp
+from .eyes import far_eye_mirror_weight
+from .regions import CELL_SIZE, EAR_CENTRE_Y, NOSE_LANDMARKS, NOSTRIL_LANDMARKS
+from .symmetry import MirrorPairs, mismatch_mask
 
-NOSE_HIDES = (8.0, 14.0)  # degrees of yaw over which the fill begins beside the nose
-ONSET = (13.5, 24.0)  # degrees of yaw at which it begins on the cheek, for like and unlike cheeks
-ON_THE_CHEEK = 3.5  # degrees after that, by which it covers the cheek's rim
-OVER_THE_EAR = 8.5  # degrees more, over which the outer seam crosses the ear
-OVER_SHORT_HAIR = 2.5  # degrees more, over which it crosses short hair
-NECK_RATE = 30.0  # mm by which it then moves down the neck for each degree
-UNLIKE_CHEEKS = (0.68, 1.0)  # the share of unlike detail plus the mean log difference
-NOSTRIL_HIDDEN = (20.0, 30.0)  # degrees of yaw over which the far nostril is mirrored as a whole
+# The course of the fill, in degrees of yaw.
+NOSE_FILL_YAW = (8.0, 14.0)  # over which it fades in beside the nose
+NOSTRIL_FILL_YAW = (20.0, 30.0)  # over which the far nostril is mirrored as a whole
+ONSET_YAW = (13.5, 24.0)  # at which it begins on the cheek, if the cheeks match and if they differ
+CHEEK_YAW_SPAN = 3.5  # after the onset, over which it fades in on the cheek's rim
+EAR_YAW_SPAN = 8.5  # after that, over which the outer seam crosses the ear
+SHORT_HAIR_YAW_SPAN = 2.5  # after that, over which it crosses short hair
+
+# What delays the onset.
+CHEEK_MISMATCH = (0.68, 1.0)  # the `_cheek_mismatch` at the two ends of `ONSET_YAW`
+CHEEK_X = (20, 40)  # mm from the midline, where the compared part of the face begins
+CHEEK_Y = (-70, -55)  # mm; it begins below the hairline
+EARRING_TINT = 1.2  # log difference between the channels, above the backdrop's
+EARRING_DISTANCE = -4  # mm outside the outline at which an earring is sought
+BACKDROP_DISTANCE = 10  # mm outside the outline at which the backdrop is sampled
+BAND_HALF_WIDTH = 6  # mm on either side of those two distances
+
+# The inner seam.
+MATCHING_THRESHOLD = 0.53  # the confidence below which a cell is mirrored
+MISMATCHING_THRESHOLD = 0.45  # the same at a wide turn, for one that differs from its mirror cell
+SEAM_SOFTNESS = 0.12  # confidence on either side of the threshold
+OFF_HEAD = (1, 0.7)  # values of `shows_head` over which a cell counts as off the head
+BESIDE_HEAD_DISTANCE = (8, 2)  # mm outside the outline, within which backdrop is mirrored too
+NOSE_MARGIN = 8  # mm around the nose's landmarks
+NOSE_OCCLUDED_SHIFT = (0.3, 1.5)  # mm of unfolding shift from which the nose occludes a cell
 NOSTRIL_MARGIN = 10.0  # mm, which takes in the shadow that the nose casts
-HAIR_RATE = 2.5  # how much faster than the ear the seam crosses hair
+
+# The outer seam.
 EAR_WIDTH = 18.0  # mm
-EAR_CLEARANCE = 5.0  # mm
-EAR_HEIGHT = -20.0  # mm
-EAR_REACH = (55.0, 20.0)  # mm above and below that
-MIRROR_IF_ALIKE = 0.53  # the confidence below which a pixel is mirrored
-MIRROR_IF_UNLIKE = 0.45
-SEAM_WIDTH = 0.12  # in confidence
-SHORT_HAIR = 14.0  # mm beyond the skull that are mirrored above a bare ear
-ABOVE_THE_EAR = (-27.0, -75.0)  # mm of height
-LONG_HAIR = 60.0  # mm beyond the head that are mirrored if hair covers the ear
-STRONG_COLOUR = 1.2  # log difference between the channels
-NOT_SKIN = (0.4, 0.8)  # log brightness against the face's
+NECK_SEAM_RATE = 30.0  # mm by which the seam moves down the neck for each degree
+HAIR_SEAM_SPEEDUP = 2.5  # how much faster it crosses hair than the ear
+SHOWS_HEAD_THRESHOLD = 0.6  # above which a cell is inside the seam from the start
+SHOWS_HEAD_SCALE = 4 * CELL_SIZE  # mm of distance to the seam for each unit of `shows_head`
+EAR_CLEARANCE = 5.0  # mm by which the surroundings move aside for the mirrored ear
+EAR_BAND_Y = -20.0  # mm; the middle of the rows in which they do, and an earring is sought
+EAR_BAND = (55.0, 20.0)  # mm above or below that
+
+# Hair.
+SHORT_HAIR_WIDTH = 14.0  # mm beyond the skull that are mirrored above a bare ear
+LONG_HAIR_WIDTH = 60.0  # mm beyond the head that are mirrored if hair covers the near ear
+ABOVE_EAR_Y = (-27.0, -75.0)  # mm
+EAR_PATCH_DISTANCE = -6  # mm outside the outline; the middle of the patch that is tested for hair
+EAR_PATCH_HALF_WIDTH = (6, 2)  # mm
+EAR_PATCH_HALF_HEIGHT = (25, 15)  # mm
+NOT_SKIN_DIFFERENCE = (0.4, 0.8)  # log brightness against the face's
+COVERED_EAR_FRACTION = (0.75, 0.95)  # of the patch that is not skin
 
 
 @dataclass(frozen=True, eq=False)
 class MirrorFill:
-    """(G, G) fields: each cell's mirrored `share`, and the mm that it lies `within` the outer seam.
+    """Where the far side is filled from the near side.
 
-    The surroundings make way for the ear by `push` mm. `far_eye` is the share of that eye.
+    Attributes
+    ----------
+    weight
+        (G, G): the blend weight of each cell's mirror image, before the outer seam cuts it off.
+    seam_distance
+        (G, G): the signed distance in mm to the outer seam, positive inside.
+    ear_clearance
+        (G, G): the mm by which the surroundings move outward to make way for the mirrored ear.
+    far_eye_weight
+        The blend weight of the far eye as a whole.
     """
 
-    share: np.ndarray
-    within: np.ndarray
-    push: np.ndarray
-    far_eye: float
+    weight: np.ndarray
+    seam_distance: np.ndarray
+    ear_clearance: np.ndarray
+    far_eye_weight: float
 
 
-def mirrored_fill(sides: MirrorPairs, *, cut_out: bool = False) -> MirrorFill | None:
-    """None if the sheet shows the face well enough.
+def mirrored_fill(pairs: MirrorPairs, *, cut_out: bool = False) -> MirrorFill | None:
+    """Choose the cells that are mirrored, or return None if the warp shows the face well enough.
 
     A head that is `cut_out` has no surroundings to keep, and must fill its outline at any angle.
     """
-    warp_field, yaw = sides.warp_field, abs(sides.warp_field.scene.pose.yaw)
-    if yaw <= NOSE_HIDES[0] and not cut_out:
+    warp_field = pairs.warp_field
+    if abs(warp_field.scene.pose.yaw) <= NOSE_FILL_YAW[0] and not cut_out:
         return None
-    past_onset = yaw - float(np.interp(_unlike_cheeks(sides), UNLIKE_CHEEKS, ONSET))
-    is_photo = not warp_field.scene.in_clip
-    if is_photo and past_onset > 0 and _has_earring(sides):
-        past_onset = yaw - ONSET[1]
+    yaw_past_onset = _yaw_past_onset(pairs, cut_out)
+    fade_in = min(max(yaw_past_onset / CHEEK_YAW_SPAN, 0), 1)
+    yaw_past_cheek = max(yaw_past_onset - CHEEK_YAW_SPAN, 0)
+    far_eye = far_eye_mirror_weight(warp_field, pairs.log_colours[..., 0], pairs.far_confidence)
+
+    weight = _low_confidence_weight(pairs)
+    weight = _extend_beyond_head(pairs, weight)
+    weight = _override_eye(pairs, weight, far_eye)
+    weight = np.maximum(fade_in * weight, _nose_weight(pairs))
+    return MirrorFill(
+        weight=weight * pairs.far_mask,
+        seam_distance=_outer_seam_distance(pairs, yaw_past_cheek),
+        ear_clearance=_ear_clearance(pairs, yaw_past_cheek),
+        far_eye_weight=fade_in * far_eye,
+    )
+
+
+def _yaw_past_onset(pairs: MirrorPairs, cut_out: bool) -> float:
+    """Return how far the fill has come, in degrees after its onset on the cheek; negative before.
+
+    Cheeks that differ, as under a hand or in side light, delay the onset, and so does an earring
+    in a photo. A photo past the onset and a cut-out head get the complete fill.
+    """
+    scene = pairs.warp_field.scene
+    yaw = abs(scene.pose.yaw)
+    past_onset = yaw - float(np.interp(_cheek_mismatch(pairs), CHEEK_MISMATCH, ONSET_YAW))
+    is_photo = not scene.in_clip
+    if is_photo and past_onset > 0 and _has_earring(pairs):
+        past_onset = yaw - ONSET_YAW[1]
     if cut_out or (is_photo and past_onset > 0):
-        past_onset = max(past_onset, ON_THE_CHEEK + OVER_THE_EAR + OVER_SHORT_HAIR)
-    # The further the turn, the likelier it is that a difference is an error of the mesh.
-    if_unlike = SEAM_WIDTH + (MIRROR_IF_UNLIKE - SEAM_WIDTH) * warp_field.far_side_hidden
-    limit = MIRROR_IF_ALIKE + (if_unlike - MIRROR_IF_ALIKE) * sides.unlike
-    share = blur(ramp(sides.seen - limit, SEAM_WIDTH, -SEAM_WIDTH), 0.8)
-    off_head = blur(cv2.dilate(ramp(warp_field.shows_head, 1, 0.7), NEIGHBOURS), 0.7)
+        past_onset = max(past_onset, CHEEK_YAW_SPAN + EAR_YAW_SPAN + SHORT_HAIR_YAW_SPAN)
+    return past_onset
+
+
+def _cheek_mismatch(pairs: MirrorPairs) -> float:
+    """Return the cheeks' fraction of mismatching detail plus their mean log difference."""
+    x, y = pairs.warp_field.grid.axes()
+    cheeks = np.outer(ramp(y, *CHEEK_Y), ramp(abs(x), *CHEEK_X))
+    cheeks *= pairs.comparable * (1 - pairs.warp_field.neck_mask)
+    mismatch = pairs.detail_mismatch + np.abs(pairs.log_difference[..., 1])
+    return float(np.vdot(mismatch, cheeks) / (cheeks.sum() + 1))
+
+
+def _has_earring(pairs: MirrorPairs) -> bool:
+    """Return whether the near ear shows a colour that is far stronger than skin and backdrop."""
+    warp_field = pairs.warp_field
+    y = warp_field.grid.axes()[1][:, None]
+    near_band = (np.abs(y - EAR_BAND_Y) < EAR_BAND[0]) & (pairs.far_mask == 0)
+    tint = np.ptp(pairs.log_colours - np.log(warp_field.scene.skin_tone + LOG_OFFSET), axis=2)
+    ear, backdrop = (
+        tint[near_band & (np.abs(warp_field.outline_distance - distance) < BAND_HALF_WIDTH)]
+        for distance in (EARRING_DISTANCE, BACKDROP_DISTANCE)
+    )
+    if not backdrop.size:
+        return False
+    return bool(ear.max(initial=0) - np.median(backdrop) > EARRING_TINT)
+
+
+def _low_confidence_weight(pairs: MirrorPairs) -> np.ndarray:
+    """Return the (G, G) blend weight of the cells that the camera saw too poorly.
+
+    A cell that differs from its mirror cell, such as a mole, keeps its own pixels for longer.
+    """
+    # The further the turn, the likelier it is that a mismatch is an error of the mesh.
+    hidden = pairs.warp_field.far_side_hidden
+    if_mismatching = SEAM_SOFTNESS + (MISMATCHING_THRESHOLD - SEAM_SOFTNESS) * hidden
+    threshold = MATCHING_THRESHOLD + (if_mismatching - MATCHING_THRESHOLD) * pairs.detail_mismatch
+    return blur(ramp(pairs.far_confidence - threshold, SEAM_SOFTNESS, -SEAM_SOFTNESS), 0.8)
+
+
+def _extend_beyond_head(pairs: MirrorPairs, weight: np.ndarray) -> np.ndarray:
+    """Return `weight` with the cells added that do not show the head, but for the backdrop."""
+    warp_field = pairs.warp_field
+    off_head = blur(cv2.dilate(ramp(warp_field.shows_head, *OFF_HEAD), KERNEL_3X3), 0.7)
     # Beyond the head, what differs only in shade is the backdrop, which keeps its own pixels.
-    wanted = np.maximum(ramp(warp_field.outside, 8, 2), differs(sides.difference))
-    share = np.maximum(share, off_head) * wanted
-    far_eye = far_eye_share(warp_field, sides.level[..., 0], sides.seen)
-    share += sides.eyes * (np.maximum(far_eye, ramp(sides.seen, SEAM_WIDTH, 0)) - share)
-    begun = min(max(past_onset / ON_THE_CHEEK, 0), 1)
-    share = np.maximum(begun * share, _nose_share(sides))
-    past_cheek = max(past_onset - ON_THE_CHEEK, 0)
-    reach = EAR_WIDTH * (past_cheek / OVER_THE_EAR - 1)
-    down_the_neck = NECK_RATE * past_cheek - warp_field.below_jaw
-    within = np.minimum(_within_outer_seam(sides, reach), down_the_neck)
-    beside_ear = ramp(np.abs(warp_field.grid.axes()[1] - EAR_HEIGHT), *EAR_REACH)
-    push = EAR_CLEARANCE * min(past_cheek / OVER_THE_EAR, 1) * np.outer(beside_ear, sides.far)
-    return MirrorFill(share * sides.far, within, push, begun * far_eye)
+    at_head = ramp(warp_field.outline_distance, *BESIDE_HEAD_DISTANCE)
+    not_backdrop = np.maximum(at_head, mismatch_mask(pairs.log_difference))
+    return np.maximum(weight, off_head) * not_backdrop
 
 
-def _nose_share(sides: MirrorPairs) -> np.ndarray:
-    """(G, G): what the nose hides, and at a wider turn the far nostril as a whole."""
-    warp_field, yaw = sides.warp_field, abs(sides.warp_field.scene.pose.yaw)
-    nose = warp_field.region(slice(28, 36), 8) * (1 - sides.eyes) * float(ramp(yaw, *NOSE_HIDES))
-    nostril = warp_field.region(slice(30, 36), NOSTRIL_MARGIN) * float(ramp(yaw, *NOSTRIL_HIDDEN))
-    return np.maximum(nose * blur(ramp(warp_field.lag, 0.3, 1.5), 0.8), nostril)
+def _override_eye(pairs: MirrorPairs, weight: np.ndarray, far_eye_weight: float) -> np.ndarray:
+    """Return `weight` with one value on the whole eye. Its unseen cells are always mirrored."""
+    unseen = ramp(pairs.far_confidence, SEAM_SOFTNESS, 0)
+    return weight + pairs.eye_mask * (np.maximum(far_eye_weight, unseen) - weight)
 
 
-def _unlike_cheeks(sides: MirrorPairs) -> float:
-    """Where the cheeks differ, as under a hand or in side light, the fill is put off."""
-    x, y = sides.warp_field.grid.axes()
-    cheeks = np.outer(ramp(y, -70, -55), ramp(abs(x), 20, 40))
-    cheeks *= sides.compared * (1 - sides.warp_field.neck)
-    unlike = sides.unlike + np.abs(sides.difference[..., 1])
-    return float(np.vdot(unlike, cheeks) / (cheeks.sum() + 1))
+def _nose_weight(pairs: MirrorPairs) -> np.ndarray:
+    """Return the (G, G) blend weight of what the nose occludes, and of the far nostril."""
+    warp_field = pairs.warp_field
+    yaw = abs(warp_field.scene.pose.yaw)
+    nose = warp_field.ellipse_mask(NOSE_LANDMARKS, NOSE_MARGIN) * (1 - pairs.eye_mask)
+    nose *= float(ramp(yaw, *NOSE_FILL_YAW))
+    occluded = blur(ramp(warp_field.unfolding_shift, *NOSE_OCCLUDED_SHIFT), 0.8)
+    nostrils = warp_field.ellipse_mask(NOSTRIL_LANDMARKS, NOSTRIL_MARGIN)
+    nostrils *= float(ramp(yaw, *NOSTRIL_FILL_YAW))
+    return np.maximum(nose * occluded, nostrils)
 
 
-def _has_earring(sides: MirrorPairs) -> bool:
-    """Whether the near ear shows a colour that is far stronger than skin and backdrop."""
-    warp_field, y = sides.warp_field, sides.warp_field.grid.axes()[1][:, None]
-    beside = (np.abs(y - EAR_HEIGHT) < EAR_REACH[0]) & (sides.far == 0)
-    tint = np.ptp(sides.level - np.log(warp_field.scene.skin_tone + BLACK), axis=2)
-    ear, backdrop = (tint[beside & (np.abs(warp_field.outside - mm) < 6)] for mm in (-4, 10))
-    return bool(backdrop.size and ear.max(initial=0) - np.median(backdrop) > STRONG_COLOUR)
+def _outer_seam_distance(pairs: MirrorPairs, yaw_past_cheek: float) -> np.ndarray:
+    """Return the (G, G) signed distance in mm to the outer seam, positive inside.
+
+    `yaw_past_cheek` is the degrees since the fill covered the cheek's rim. The seam starts an ear's
+    width inside the outline, moves outward and down the neck, and stops where the hair ends.
+    """
+    warp_field = pairs.warp_field
+    hair_width = _mirrored_hair_width(pairs)
+    # Hair hangs straight down from the head's widest point, and does not follow the neck.
+    distance = warp_field.outline_distance
+    hanging_distance = blur(np.minimum.accumulate(distance, axis=0), 3)
+    has_hair = np.minimum(hair_width / SHORT_HAIR_WIDTH, 1)
+    distance = distance + has_hair * (hanging_distance - distance)
+
+    advance = EAR_WIDTH * (yaw_past_cheek / EAR_YAW_SPAN - 1)  # mm beyond the outline
+    inside_moving_seam = max(advance, 0) * (HAIR_SEAM_SPEEDUP - 1) + advance - distance
+    inside_head = SHOWS_HEAD_SCALE * (warp_field.shows_head - SHOWS_HEAD_THRESHOLD)
+    sideways = np.minimum(hair_width - distance, np.maximum(inside_moving_seam, inside_head))
+    downward = NECK_SEAM_RATE * yaw_past_cheek - warp_field.below_jaw
+    return np.minimum(sideways, downward)
 
 
-def _within_outer_seam(sides: MirrorPairs, reach: float) -> np.ndarray:
-    """(G, G) mm, for a seam that has come `reach` mm beyond the outline.
+def _mirrored_hair_width(pairs: MirrorPairs) -> np.ndarray:
+    """Return the (G, 1) mm beyond the outline that are mirrored as hair in each row.
 
     Hair that covers the near ear lies beside the head, and so on both sides. Hair that shows below
     a bare ear lies behind the head, like a ponytail, and is not doubled.
     """
-    warp_field, y = sides.warp_field, sides.warp_field.grid.axes()[1][:, None]
-    ear = (
-        ramp(np.abs(warp_field.outside + 6), 6, 2) * ramp(np.abs(y + 10), 25, 15) * (1 - sides.far)
+    warp_field = pairs.warp_field
+    y = warp_field.grid.axes()[1][:, None]
+    near_ear = (
+        ramp(np.abs(warp_field.outline_distance - EAR_PATCH_DISTANCE), *EAR_PATCH_HALF_WIDTH)
+        * ramp(np.abs(y - EAR_CENTRE_Y), *EAR_PATCH_HALF_HEIGHT)
+        * (1 - pairs.far_mask)
     )
-    against_skin = np.abs(sides.level[..., 0] - math.log(warp_field.scene.skin_tone[0] + BLACK))
-    covered = np.vdot(ramp(against_skin, *NOT_SKIN), ear) / (ear.sum() + 1)
-    hair = np.maximum(
-        LONG_HAIR * float(ramp(covered, 0.75, 0.95)), SHORT_HAIR * ramp(y, *ABOVE_THE_EAR)
-    )
-    hanging = blur(
-        np.minimum.accumulate(warp_field.outside, axis=0), 3
-    )  # hair does not follow the neck
-    outside = warp_field.outside + np.minimum(hair / SHORT_HAIR, 1) * (hanging - warp_field.outside)
-    so_far = max(reach, 0) * (HAIR_RATE - 1) + reach - outside
-    on_own_head = 4 * CELL * (warp_field.shows_head - 0.6)
-    return np.minimum(hair - outside, np.maximum(so_far, on_own_head))
+    log_skin = math.log(warp_field.scene.skin_tone[0] + LOG_OFFSET)
+    not_skin = ramp(np.abs(pairs.log_colours[..., 0] - log_skin), *NOT_SKIN_DIFFERENCE)
+    covered_fraction = np.vdot(not_skin, near_ear) / (near_ear.sum() + 1)
+    long_hair = LONG_HAIR_WIDTH * float(ramp(covered_fraction, *COVERED_EAR_FRACTION))
+    return np.maximum(long_hair, SHORT_HAIR_WIDTH * ramp(y, *ABOVE_EAR_Y))
+
+
+def _ear_clearance(pairs: MirrorPairs, yaw_past_cheek: float) -> np.ndarray:
+    """Return the (G, G) mm by which the far surroundings move aside as the ear appears."""
+    _, y = pairs.warp_field.grid.axes()
+    ear_rows = ramp(np.abs(y - EAR_BAND_Y), *EAR_BAND)
+    ear_fraction = min(yaw_past_cheek / EAR_YAW_SPAN, 1)
+    return EAR_CLEARANCE * ear_fraction * np.outer(ear_rows, pairs.far_mask)

@@ -1,4 +1,4 @@
-"""The frontal head on a coarse grid: its outline, its depth and its regions."""
+"""The frontal head on a coarse grid: its outline, its depth, and masks of its parts."""
 
 from __future__ import annotations
 
@@ -13,82 +13,108 @@ import numpy as np
 from ..render.depth import Canvas
 from ..render.fields import blur, ramp
 from ..render.warp import NECK, Scene
-from .surroundings import continued_depth
+from .surroundings import extrapolate_depth
 
-CELL = 2.5  # mm
-MIN_EXTENT = 140.0  # mm, the face's width
-BEHIND_THE_FACE = (50.0, 70.0)  # mm of depth, where the ears and the sides of the skull begin
+CELL_SIZE = 2.5  # mm
+MIN_GRID_EXTENT = 140.0  # mm, the face's width
+WHOLE_HEAD = Canvas(1, 220.0)  # for a grid over the whole head where no picture is painted
+PERIPHERY_DEPTH = (50.0, 70.0)  # mm, where the ears and the sides of the skull begin
 OUTLINE_MARGIN = 1.0  # mm by which the head's pixels reach beyond the mesh
-EAR_MARGIN = 1.6  # mm more at the ears, whose tips the rounding would cut
+EAR_MARGIN = 1.6  # mm more at the ears, whose tips the smoothing of the outline would cut
+EAR_CENTRE_Y = -10  # mm
+EAR_MARGIN_BAND = (45, 30)  # mm above or below the ears' centre, within which that is added
+ELLIPSE_EDGE = (1.15, 0.85)  # radii; the soft edge of an `ellipse_mask`
+
+# Parts of the 68 landmarks.
+EYE_LANDMARKS = {-1: slice(36, 42), 1: slice(42, 48)}  # by the sign of the eye's x
+NOSE_LANDMARKS = slice(28, 36)
+NOSTRIL_LANDMARKS = slice(30, 36)
+OUTER_LIP_LANDMARKS = slice(48, 60)
+INNER_LIP_LANDMARKS = slice(60, 68)
 
 
 @dataclass(frozen=True, eq=False)
 class Regions:
-    """(G, G) float32 fields on a `grid` that is symmetric about the face's midline.
+    """The head of a scene, as (G, G) float32 fields on a coarse frontal grid.
 
-    `drawn` marks the mesh at twice that size, and `head` is the share of a cell that it covers.
-    `depth` is that of the mesh and its surroundings in mm, and `around` of the surroundings alone.
+    Attributes
+    ----------
+    scene
+        The photo and the head that was fitted to it.
+    grid
+        The grid. It is symmetric about the face's midline, so flipping a field mirrors it.
+    fine_mask
+        (2G, 2G) uint8: 1 on the mesh, at twice the grid's resolution.
+    coverage
+        The fraction of each cell that the mesh covers.
+    depth
+        The depth in mm of the mesh and, beyond it, of the surroundings.
+    surroundings_depth
+        The depth in mm of the surroundings alone.
     """
 
     scene: Scene
     grid: Canvas
-    drawn: np.ndarray
-    head: np.ndarray
+    fine_mask: np.ndarray
+    coverage: np.ndarray
     depth: np.ndarray
-    around: np.ndarray
+    surroundings_depth: np.ndarray
 
     @classmethod
-    def over(cls, scene: Scene, canvas: Canvas) -> Self:
-        """On a grid that holds the `canvas` and the face's whole width."""
-        cells = 2 * math.ceil(max(canvas.extent + 2 * abs(canvas.x), MIN_EXTENT) / CELL / 2 + 0.5)
-        grid = Canvas(cells, cells * CELL, y=CELL * round(canvas.y / CELL))
-        fine = Canvas(2 * cells, grid.extent, y=grid.y).draw(scene.mesh).depth
-        drawn = np.isfinite(fine).view(np.uint8)
-        depth, head = (
-            cv2.resize(field, (cells, cells), interpolation=cv2.INTER_AREA)
-            for field in (cv2.copyTo(fine, drawn), np.float32(drawn))
+    def from_scene(cls, scene: Scene, canvas: Canvas) -> Self:
+        """Rasterize the head on a grid that holds `canvas`, its mirror image and the face."""
+        extent = max(canvas.extent + 2 * abs(canvas.x), MIN_GRID_EXTENT)
+        size = 2 * math.ceil(extent / CELL_SIZE / 2 + 0.5)
+        grid = Canvas(size, size * CELL_SIZE, y=CELL_SIZE * round(canvas.y / CELL_SIZE))
+        fine_depth = Canvas(2 * size, grid.extent, y=grid.y).draw(scene.mesh).depth
+        fine_mask = np.isfinite(fine_depth).view(np.uint8)
+        weighted_depth, coverage = (
+            cv2.resize(field, (size, size), interpolation=cv2.INTER_AREA)
+            for field in (cv2.copyTo(fine_depth, fine_mask), np.float32(fine_mask))
         )
-        around = continued_depth(scene, grid, depth / (head + 1e-6), head)
-        return cls(scene, grid, drawn, head, depth + (1 - head) * around, around)
+        mesh_depth = weighted_depth / (coverage + 1e-6)
+        surroundings_depth = extrapolate_depth(scene, grid, mesh_depth, coverage)
+        depth = weighted_depth + (1 - coverage) * surroundings_depth
+        return cls(scene, grid, fine_mask, coverage, depth, surroundings_depth)
 
     @cached_property
-    def outside(self) -> np.ndarray:
-        """The mm outside the head's rounded outline, negative inside."""
-        out, within = (
-            cv2.distanceTransform(m, cv2.DIST_L2, 3) for m in (1 - self.drawn, self.drawn)
-        )
-        cells = cv2.resize(out - within, self.head.shape, interpolation=cv2.INTER_AREA) / 2
-        at_ears = ramp(np.abs(self.grid.axes()[1] + 10), 45, 30)[:, None]
-        return blur(cells, 0.8) * CELL - OUTLINE_MARGIN - EAR_MARGIN * at_ears
+    def outline_distance(self) -> np.ndarray:
+        """The signed distance in mm to the head's smoothed outline, negative inside."""
+        outside = cv2.distanceTransform(1 - self.fine_mask, cv2.DIST_L2, 3)
+        inside = cv2.distanceTransform(self.fine_mask, cv2.DIST_L2, 3)
+        cells = cv2.resize(outside - inside, self.coverage.shape, interpolation=cv2.INTER_AREA) / 2
+        _, y = self.grid.axes()
+        at_ears = ramp(np.abs(y - EAR_CENTRE_Y), *EAR_MARGIN_BAND)[:, None]
+        return blur(cells, 0.8) * CELL_SIZE - OUTLINE_MARGIN - EAR_MARGIN * at_ears
 
     @cached_property
     def along_turn(self) -> np.ndarray:
-        """Each cell's mm toward the side that is turned away."""
+        """Each cell's coordinate in mm along the turn, positive where the head is turned away."""
         return self.scene.along_turn(self.grid)
 
     @cached_property
     def below_jaw(self) -> np.ndarray:
-        """The mm below the jaw's line."""
-        return self.scene.below_jaw(self.grid.axes()[1][:, None], self.depth)
+        """Each cell's distance in mm below the jawline, negative above it."""
+        _, y = self.grid.axes()
+        return self.scene.below_jaw(y[:, None], self.depth)
 
     @cached_property
-    def neck(self) -> np.ndarray:
-        """From 0 on the face to 1 below it."""
+    def neck_mask(self) -> np.ndarray:
+        """A mask that is 0 on the face and 1 below the jawline."""
         return ramp(self.below_jaw, *NECK)
 
     @cached_property
-    def behind(self) -> np.ndarray:
-        """From 0 on face and neck to 1 on the ears, the skull's sides and the surroundings."""
-        far_back = ramp(self.depth, *BEHIND_THE_FACE) * (1 - self.neck)
-        return blur(np.maximum(1 - self.head, far_back), 0.8)
+    def periphery_mask(self) -> np.ndarray:
+        """A mask of the ears, the skull's sides and the surroundings; 0 on face and neck."""
+        far_back = ramp(self.depth, *PERIPHERY_DEPTH) * (1 - self.neck_mask)
+        return blur(np.maximum(1 - self.coverage, far_back), 0.8)
 
-    def region(self, landmarks: slice, margin: float) -> np.ndarray:
-        """1 within a soft ellipse that lies `margin` mm around some of the 68 landmarks."""
-        points, (x, y) = self.scene.landmarks[landmarks], self.grid.axes()
-        (left, top, _), (right, bottom, _) = (
-            points.min(axis=0).tolist(),
-            points.max(axis=0).tolist(),
-        )
-        across = (x - (left + right) / 2) / ((right - left) / 2 + margin)
-        down = (y - (top + bottom) / 2) / ((bottom - top) / 2 + margin)
-        return ramp(np.sqrt(across**2 + down[:, None] ** 2), 1.15, 0.85)
+    def ellipse_mask(self, landmarks: slice, margin: float) -> np.ndarray:
+        """Return a soft ellipse that fills the box of some landmarks, widened by `margin` mm."""
+        points = self.scene.landmarks[landmarks]
+        left, top, _ = points.min(axis=0).tolist()
+        right, bottom, _ = points.max(axis=0).tolist()
+        x, y = self.grid.axes()
+        unit_x = (x - (left + right) / 2) / ((right - left) / 2 + margin)
+        unit_y = (y - (top + bottom) / 2) / ((bottom - top) / 2 + margin)
+        return ramp(np.sqrt(unit_x**2 + unit_y[:, None] ** 2), *ELLIPSE_EDGE)

@@ -1,63 +1,108 @@
-"""Where the head ends in the photo, which the mesh may miss by a few mm."""
+"""The head's true silhouette in the photo, which the mesh may miss by a few mm.
+
+Just inside the mesh's silhouette, a pixel counts as backdrop if its colour is closer to the local
+mean outside than to the local mean inside. Blurring that segmentation gives the probability that
+a position shows the head, and mean shift on it moves a position off the backdrop.
+"""
 
 import cv2
 import numpy as np
 
 from ..render.depth import Canvas
-from ..render.fields import NEIGHBOURS, blur, masked_blur, ramp, slopes
+from ..render.fields import KERNEL_3X3, blur, masked_blur, ramp, slopes
 from ..render.warp import CAMERA_VIEW, Scene
 
-VIEW = Canvas(96, CAMERA_VIEW.extent)
-COLOUR_REACH = 8.0  # mm over which the colours inside and outside the outline are averaged
+COARSE_VIEW = Canvas(96, CAMERA_VIEW.extent)
+COLOUR_SIGMA = 8.0  # mm over which the colours inside and outside the silhouette are averaged
 COLOUR_NOISE = 30.0  # grey levels, summed over the channels
-OUTLINE_ERROR = 3.0  # mm that remain
-BEYOND_THE_EYE = (7.0, 12.0)  # mm from its middle; its white may be as pale as the backdrop
-NEAR_THE_OUTLINE = (0.85, 0.4)  # the chance of showing the head
+BACKDROP_SCORE = (0, 0.4)  # on a scale from -1 (the head's colour) to 1 (the backdrop's)
+EDGE_BAND = (0.98, 0.85)  # values of the blurred silhouette; further inside, nothing is backdrop
+EYE_CLEARANCE = (7.0, 12.0)  # mm from an eye's centre; its white may be as pale as the backdrop
+NOTCH_COVERAGE = (0.8, 1)  # values of the silhouette at which backdrop is a notch in the head
+SILHOUETTE_SIGMA = 3.0  # mm; the error that remains after the segmentation
+NEAR_EDGE_PROBABILITY = (0.85, 0.4)  # of showing the head; below it, a position is moved
+MEAN_SHIFT_STEPS = 2
+MEAN_SHIFT_DAMPING = 0.02  # added to the probability that a step is divided by
 
 
-def head_chance(scene: Scene, wanted: np.ndarray) -> np.ndarray:
-    """(n, n, 3) on `VIEW`: the chance of showing the head, and that times the mean shift into it.
+def head_probability_map(scene: Scene, positions: np.ndarray) -> np.ndarray:
+    """Return the probability that the photo shows the head, as (n, n, 3) on `COARSE_VIEW`.
 
-    Just inside the mesh's outline, a colour counts as backdrop if it is more like those outside.
-    It is worked out only around the (G, G, 2) `wanted` places.
+    Channel 0 is the probability. Channels 1 and 2 are its product with the mean shift vector, in
+    mm, which points into the head. The map is computed only around the (G, G, 2) `positions`, and
+    is 0 elsewhere.
     """
-    step = VIEW.mm_per_pixel
+    spacing = COARSE_VIEW.mm_per_pixel
+    rows, columns = _window_around(positions)
+    size = COARSE_VIEW.size
+    silhouette = cv2.resize(blur(scene.silhouette, 0.8), (size, size))[rows, columns]
+    x, y = COARSE_VIEW.axes()
+    backdrop = _backdrop_mask(scene, silhouette, x[columns], y[rows])
+    probability = blur(silhouette * (1 - backdrop), SILHOUETTE_SIGMA / spacing)
+    scaled_gradient = slopes(probability, spacing / SILHOUETTE_SIGMA**2)
+    probability_map = np.zeros((size, size, 3), np.float32)
+    probability_map[rows, columns] = cv2.merge([probability, *scaled_gradient])
+    return probability_map
+
+
+def _window_around(positions: np.ndarray) -> tuple[slice, slice]:
+    """Return the rows and columns of `COARSE_VIEW` that hold `positions`, with a margin."""
+    margin = 2 * COLOUR_SIGMA
+    half = COARSE_VIEW.extent / 2
     columns, rows = (
-        slice(*axis.searchsorted([part.min() - 2 * COLOUR_REACH, part.max() + 2 * COLOUR_REACH]))
-        for axis, part in zip(
-            VIEW.axes(), cv2.split(wanted.clip(-VIEW.extent / 2, VIEW.extent / 2)), strict=True
+        slice(*axis.searchsorted([values.min() - margin, values.max() + margin]))
+        for axis, values in zip(
+            COARSE_VIEW.axes(), cv2.split(positions.clip(-half, half)), strict=True
         )
     )
-    mask = cv2.resize(blur(scene.silhouette, 0.8), (VIEW.size, VIEW.size))[rows, columns]
-    x, y = VIEW.axes()
-    colours = scene.read(cv2.merge(np.meshgrid(x[columns], y[rows])), step).astype(np.float32)
-    to_head, to_backdrop = (
-        cv2.transform(
-            cv2.absdiff(colours, masked_blur(colours, part, COLOUR_REACH / step)), np.ones((1, 3))
-        )
-        for part in (mask, 1 - mask)
-    )
-    backdrop = ramp((to_head - to_backdrop) / (to_head + to_backdrop + COLOUR_NOISE), 0, 0.4)
-    backdrop *= ramp(blur(mask, COLOUR_REACH / step), 0.98, 0.85)
-    for eye in scene.seen(scene.landmarks[36:48].reshape(2, 6, 3).mean(axis=1)).tolist():
-        backdrop *= ramp(np.hypot(x[columns] - eye[0], y[rows, None] - eye[1]), *BEYOND_THE_EYE)
-    # A notch of backdrop, as under the lips, is widened, or the blur would close it.
-    backdrop = np.maximum(backdrop, cv2.dilate(backdrop * ramp(mask, 0.8, 1), NEIGHBOURS))
-    chance = blur(mask * (1 - backdrop), OUTLINE_ERROR / step)
-    found = np.zeros((VIEW.size, VIEW.size, 3), np.float32)
-    found[rows, columns] = cv2.merge([chance, *slopes(chance, step / OUTLINE_ERROR**2)])
-    return found
+    return rows, columns
 
 
-def into_the_head(
-    scene: Scene, chances: np.ndarray, places: np.ndarray, share: np.ndarray, always: np.ndarray
+def _backdrop_mask(
+    scene: Scene, silhouette: np.ndarray, x: np.ndarray, y: np.ndarray
 ) -> np.ndarray:
-    """The (G, G, 2) `places`, moved off the backdrop by a `share` of two steps of mean shift.
+    """Return a mask of the backdrop at the edge of `silhouette`, whose axes are `x` and `y`."""
+    spacing = COARSE_VIEW.mm_per_pixel
+    sigma = COLOUR_SIGMA / spacing
+    colours = scene.read(cv2.merge(np.meshgrid(x, y)), spacing).astype(np.float32)
+    to_head, to_backdrop = (  # L1 distances to the local mean colours
+        cv2.transform(cv2.absdiff(colours, masked_blur(colours, mask, sigma)), np.ones((1, 3)))
+        for mask in (silhouette, 1 - silhouette)
+    )
+    score = (to_head - to_backdrop) / (to_head + to_backdrop + COLOUR_NOISE)
+    backdrop = ramp(score, *BACKDROP_SCORE)
+    backdrop *= ramp(blur(silhouette, sigma), *EDGE_BAND)
+    eye_centres = scene.landmarks[36:48].reshape(2, 6, 3).mean(axis=1)
+    for eye_x, eye_y, _ in scene.seen(eye_centres).tolist():
+        backdrop *= ramp(np.hypot(x - eye_x, y[:, None] - eye_y), *EYE_CLEARANCE)
+    # A notch of backdrop, as under the lips, is widened, or the later blur would close it.
+    notches = backdrop * ramp(silhouette, *NOTCH_COVERAGE)
+    return np.maximum(backdrop, cv2.dilate(notches, KERNEL_3X3))
 
-    Those near the outline are moved, and those that `always` marks.
+
+def shift_into_head(
+    scene: Scene,
+    probability_map: np.ndarray,
+    positions: np.ndarray,
+    strength: np.ndarray,
+    min_weight: np.ndarray,
+) -> np.ndarray:
+    """Move positions near the silhouette off the backdrop by mean shift, and return them.
+
+    Parameters
+    ----------
+    probability_map
+        The result of `head_probability_map`.
+    positions
+        (G, G, 2) mm in the photo's plane.
+    strength
+        (G, G): the fraction of each step that is taken.
+    min_weight
+        (G, G): a step has the weight 1 near the silhouette and 0 well inside it, but at least this.
     """
-    for _ in range(2):
-        chance, *inward = cv2.split(scene.in_camera_view(chances, places))
-        scale = share * np.maximum(always, ramp(chance, *NEAR_THE_OUTLINE)) / (chance + 0.02)
-        places = places + cv2.merge([part * scale for part in inward])
-    return places
+    for _ in range(MEAN_SHIFT_STEPS):
+        probability, *inward = cv2.split(scene.sample_camera_view(probability_map, positions))
+        weight = np.maximum(min_weight, ramp(probability, *NEAR_EDGE_PROBABILITY))
+        scale = strength * weight / (probability + MEAN_SHIFT_DAMPING)
+        positions = positions + cv2.merge([component * scale for component in inward])
+    return positions

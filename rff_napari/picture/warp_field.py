@@ -1,9 +1,12 @@
-"""The photo as one sheet, draped over the head: a warp that does not fold.
+"""One backward warp for the head and its surroundings, which does not fold.
 
-Where the camera saw the face well, the sheet lies on the mesh. Where the mesh falls away from the
-camera or is hidden, the sheet lifts off, so that it is stretched by no more than a set amount. This
-holds along the direction of the turn, be that yaw or pitch. Zhu et al. (CVPR 2015) likewise warp
-the face and its surroundings together.
+Where the camera saw the face well, a cell is sampled where its point of the mesh projects into the
+photo. Where the mesh slopes away from the camera or is occluded, that would stretch the photo
+without bound or fold it. There the positions are shifted along the direction of the turn, be that
+yaw or pitch, by the least amount that keeps a minimum sampling density. The *density* is the mm
+of the photo for each frontal mm: 1 keeps the scale, 0.5 stretches twofold, and below 0 is a fold.
+
+Zhu et al. (CVPR 2015) likewise warp the face and its surroundings together.
 """
 
 from __future__ import annotations
@@ -15,194 +18,262 @@ import cv2
 import numpy as np
 
 from ..core.compiling import fast_kernel
-from ..render.fields import NEIGHBOURS, blur, mix, ramp, slopes
-from .regions import CELL, Regions
-from .silhouette import head_chance, into_the_head
-from .surroundings import depth_step
+from ..render.fields import KERNEL_3X3, blur, lerp, ramp, slopes
+from .regions import CELL_SIZE, INNER_LIP_LANDMARKS, Regions
+from .silhouette import head_probability_map, shift_into_head
+from .surroundings import find_depth_step
 
-STEEPEST = 1.2  # the slope of depth down to which the sheet follows the face away from the camera
-LEAST_DENSITY = (0.1, 0.8)  # bounds on the photo mm for a frontal mm that this slope gives
-SMOOTHING = 3.0  # mm, where the sheet is off the face
-BACK_OF_HEAD_SHOWS = (16.0, 30.0)  # degrees of turn over which the skull's back is passed over
-FAR_SIDE_HIDDEN = (20.0, 38.0)  # degrees of yaw
-FAR_RIM = (40.0, 57.0)  # mm from the midline
-RIM_SMOOTHING = 25.0  # mm of height
-HAIR_DEPTH = 50.0  # mm that hair may reach behind the neck, at a turn of 90°
-HAIR_WIDTH = 20.0  # mm beside the outline into which that is foreshortened
-PROTRUSION = 22.0  # mm of depth by which glasses or a fringe may lie before the far outline
-FRAME_WIDTH = 7.0  # mm of border left out at a wide turn, which would bend a dark frame there
+FAR_SIDE_HIDDEN_YAW = (20.0, 38.0)  # degrees
+
+# Unfolding and smoothing.
+MAX_DEPTH_SLOPE = 1.2  # up to which the warp follows the face as it slopes away from the camera
+MIN_DENSITY_RANGE = (0.1, 0.8)  # bounds on the minimum density that this slope gives
+SMOOTHING_SIGMA = 3.0  # mm, where the warp does not follow the mesh
+SMOOTHED_SHIFT = (0.2, 2)  # mm of unfolding shift from which the warp is smoothed
+FAR_RIM_X = (40.0, 57.0)  # mm from the midline, where the face's far rim begins
+FAR_RIM_SIGMA = 25.0  # mm of height over which the far rim's depth is smoothed
+JAWLINE_SHIFT_WEIGHT = 1.5  # of the mean shift into the head, along the jawline
+MOUTH_MARGIN = 4  # mm around the inner lips
+OVERRIDING_SHIFT = (0, 0.5)  # mm of mean shift from which the warp overrides the depth map
+
+# The surroundings.
+BACK_OF_HEAD_ANGLE = (16.0, 30.0)  # degrees of turn from which the skull's back is skipped
+ABOVE_SHOULDERS_Y = (90, 50)  # mm
+BACK_HAIR_DEPTH = 50.0  # mm that hair may reach behind the neck, at a turn of 90°
+BACK_HAIR_WIDTH = 20.0  # mm beside the outline into which that hair is foreshortened
+BACK_HAIR_OFFSET = (20, 60)  # mm toward the near side, where it begins
+BACK_HAIR_Y = (-80, -40)  # mm; it begins below the crown
+PROTRUSION_DEPTH = 22.0  # mm by which glasses or a fringe may lie in front of the far outline
+PROTRUSION_OFFSET = (0, 40)  # mm toward the far side, where they begin
+BORDER_TRIM = 7.0  # mm of the photo's border left out at a wide turn, which would bend a dark frame
+
+# Confidence.
+SHOWS_HEAD_PROBABILITY = (0.3, 0.7)
+OCCLUDED_SHIFT = (5, 0)  # mm of unfolding shift; the confidence is 0 at the first
+NO_CONFIDENCE_PROBABILITY = 0.6  # of showing the head
+FULL_CONFIDENCE_PROBABILITY = 0.75
+FULL_CONFIDENCE_INCREASE = 0.23  # added to that as the far side goes out of sight
+CONFIDENCE_EROSION = 0.4  # the weight of the eroded confidence once the far side is hidden
 
 
 class WarpField(Regions):
-    """Where each cell of the grid is read in the photo, and how well the camera saw it."""
+    """Where each cell of the grid is sampled in the photo, and how well the camera saw it.
+
+    Fields are (G, G) float32, and positions are (G, G, 2) mm in the photo's plane. At a small turn,
+    `head_positions` and `surroundings_positions` are one array, which callers test with `is`.
+    """
 
     @cached_property
     def far_side_hidden(self) -> float:
-        """From 0 to 1 as the far side of the head goes out of sight."""
-        return float(ramp(abs(self.scene.pose.yaw), *FAR_SIDE_HIDDEN))
+        """A weight that goes from 0 to 1 as the far side of the head turns out of sight."""
+        return float(ramp(abs(self.scene.pose.yaw), *FAR_SIDE_HIDDEN_YAW))
 
     @cached_property
-    def _along_photo(self) -> np.ndarray:
-        """The mm along the turn at which each cell's point lies in the photo."""
-        return (
-            math.cos(self.scene.angle) * self.along_turn - math.sin(self.scene.angle) * self.depth
-        )
+    def _projected_along_turn(self) -> np.ndarray:
+        """The coordinate in mm, along the turn, at which each cell's point lies in the photo."""
+        angle = self.scene.angle
+        return math.cos(angle) * self.along_turn - math.sin(angle) * self.depth
+
+    def _min_density(self) -> np.ndarray:
+        """Return the lowest sampling density along the turn that each cell may have."""
+        cosine = math.cos(self.scene.angle)
+        sine = math.sin(self.scene.angle)
+        low, high = MIN_DENSITY_RANGE
+        on_face = min(max(cosine - MAX_DEPTH_SLOPE * sine, low), high)
+        # What the face occludes is not stretched over the gap, which would draw out ears and
+        # collars. So the neck has a density of its own, and the far periphery keeps its scale.
+        density = on_face + (high * cosine - on_face) * self.neck_mask
+        density += (1 - density) * self.periphery_mask * (self.along_turn > 0)
+        return density
 
     @cached_property
-    def lag(self) -> np.ndarray:
-        """The mm in the photo from each cell's point to what the sheet shows in its place."""
-        cosine, sine = math.cos(self.scene.angle), math.sin(self.scene.angle)
-        low, high = LEAST_DENSITY
-        on_face = min(max(cosine - STEEPEST * sine, low), high)
-        # What the face hides is not stretched over the gap, which would draw out ears and collars.
-        least = on_face + (high * cosine - on_face) * self.neck
-        least += (1 - least) * self.behind * (self.along_turn > 0)
-        lag, (dx, dy) = np.zeros_like(least), self.scene.turn
-        fields = [self._along_photo, least, lag]
+    def unfolding_shift(self) -> np.ndarray:
+        """The mm in the photo by which each cell is sampled past its own point, along the turn.
+
+        It is 0 where the warp follows the mesh, and large where the mesh is occluded.
+        """
+        min_density = self._min_density()
+        shift = np.zeros_like(min_density)
+        # The sweep runs from left to right, so take views in which the turn points that way.
+        views = [self._projected_along_turn, min_density, shift]
+        dx, dy = self.scene.turn_direction
         if abs(dy) > abs(dx):
-            fields, dx, dy = [field.T for field in fields], dy, dx
-        fields = [field[:, :: 1 if dx > 0 else -1] for field in fields]
-        places, least, swept = map(np.ascontiguousarray, fields)
-        _sweep(places, least * np.float32(CELL / abs(dx)), dy / abs(dx), swept)
-        fields[2][:] = swept
-        return lag
+            views = [view.T for view in views]
+            dx, dy = dy, dx
+        if dx <= 0:
+            views = [view[:, ::-1] for view in views]
+        projected, min_density, swept_shift = map(np.ascontiguousarray, views)
+        min_steps = min_density * np.float32(CELL_SIZE / abs(dx))
+        _sweep_shifts(projected, min_steps, dy / abs(dx), swept_shift)
+        views[2][:] = swept_shift  # writes through to `shift`
+        return shift
 
     @cached_property
-    def _jaw(self) -> np.ndarray:
-        """1 along the jaw's line, where the underside of the chin is squeezed."""
-        neck = blur(self.neck, 1.2)
+    def _jawline_mask(self) -> np.ndarray:
+        """A mask of the jawline, where the underside of the chin is compressed."""
+        neck = blur(self.neck_mask, 1.2)
         return 4 * neck * (1 - neck)
 
     @cached_property
-    def _far_rim(self) -> np.ndarray:
-        return ramp(self.grid.axes()[0] * self.scene.turn[0], *FAR_RIM) * (1 - self.far_side_hidden)
+    def _far_rim_mask(self) -> np.ndarray:
+        """A (G,) mask of the columns at the face's far rim, for as long as that is in sight."""
+        x, _ = self.grid.axes()
+        return ramp(x * self.scene.turn_direction[0], *FAR_RIM_X) * (1 - self.far_side_hidden)
 
     @cached_property
-    def _loose(self) -> np.ndarray:
-        return np.maximum(np.maximum(self.behind, self._jaw), ramp(blur(self.lag, 1.2), 0.2, 2))
+    def _smoothing_weight(self) -> np.ndarray:
+        """Where the warp is smoothed: on the periphery, the jawline and the unfolded parts."""
+        unfolded = ramp(blur(self.unfolding_shift, 1.2), *SMOOTHED_SHIFT)
+        return np.maximum(np.maximum(self.periphery_mask, self._jawline_mask), unfolded)
 
     @cached_property
-    def _draped(self) -> np.ndarray:
-        x, y = self.grid.axes()
-        depth = self.depth - self.lag / (math.sin(self.scene.angle) + 1e-6)
+    def _unfolded_positions(self) -> np.ndarray:
+        """Each cell's projection into the photo, unfolded and smoothed."""
+        # A smaller depth moves a point's projection along the turn.
+        depth = self.depth - self.unfolding_shift / (math.sin(self.scene.angle) + 1e-6)
         # Were the far rim stretched more at the jaw than at the cheekbone, it would bulge there.
-        upright = cv2.GaussianBlur(depth, (1, 0), 1, sigmaY=RIM_SMOOTHING / CELL)
-        depth += self._far_rim * (upright - depth)
-        places = blur(self.scene.project(x, y[:, None], depth), 0.5)
-        return mix(places, blur(places, SMOOTHING / CELL), self._loose)
+        vertically_smoothed = cv2.GaussianBlur(depth, (1, 0), 1, sigmaY=FAR_RIM_SIGMA / CELL_SIZE)
+        depth += self._far_rim_mask * (vertically_smoothed - depth)
+        x, y = self.grid.axes()
+        positions = blur(self.scene.project(x, y[:, None], depth), 0.5)
+        smoothed = blur(positions, SMOOTHING_SIGMA / CELL_SIZE)
+        return lerp(positions, smoothed, self._smoothing_weight)
 
     @cached_property
-    def _head_chance(self) -> np.ndarray:
-        return head_chance(self.scene, self._draped)
+    def _head_probability_map(self) -> np.ndarray:
+        return head_probability_map(self.scene, self._unfolded_positions)
 
     @cached_property
-    def places(self) -> np.ndarray:
-        """(G, G, 2): where the head's cells are read, in mm in the photo's plane."""
+    def head_positions(self) -> np.ndarray:
+        """Where the head's cells are sampled. At a wide turn, they are moved off the backdrop."""
         if not self.far_side_hidden:
-            return self._draped
-        share = min(2 * self.far_side_hidden, 1) * (1 - self.behind * (self.along_turn > 0))
-        # The corner between chin and neck is rounded off in the chance, so it is always avoided.
-        return into_the_head(self.scene, self._head_chance, self._draped, share, 1.5 * self._jaw)
-
-    @cached_property
-    def mouth(self) -> np.ndarray:
-        """1 between the lips. The mesh has a cliff there, which would tear the teeth."""
-        return self.region(slice(60, 68), 4)
-
-    @cached_property
-    def lifted(self) -> np.ndarray:
-        """From 0 where the depth map alone decides a pixel's place to 1 where `places` does."""
-        lifted = np.minimum(
-            np.maximum(self._loose, self.neck) + self._jaw + self.mouth + self._far_rim, 1
-        )
-        if self.places is self._draped:
-            return lifted
-        return np.maximum(
-            lifted, ramp(cv2.magnitude(*cv2.split(self.places - self._draped)), 0, 0.5)
+            return self._unfolded_positions
+        far_periphery = self.periphery_mask * (self.along_turn > 0)
+        strength = min(2 * self.far_side_hidden, 1) * (1 - far_periphery)
+        # The probability map rounds off the corner between chin and neck, so the jawline is
+        # always moved.
+        min_weight = JAWLINE_SHIFT_WEIGHT * self._jawline_mask
+        return shift_into_head(
+            self.scene, self._head_probability_map, self._unfolded_positions, strength, min_weight
         )
 
     @cached_property
-    def step(self) -> np.ndarray:
-        """The mm of depth from the head's rim to where the surroundings clear the photo's head."""
-        return depth_step(self.scene, self.grid, self.around, self.head)
+    def mouth_mask(self) -> np.ndarray:
+        """A mask of the mouth's inside, where a jump in the mesh's depth would tear the teeth."""
+        return self.ellipse_mask(INNER_LIP_LANDMARKS, MOUTH_MARGIN)
 
     @cached_property
-    def outer_places(self) -> np.ndarray:
-        """(G, G, 2): where the surroundings are read. The back of the head is passed over."""
-        shows = ramp(math.degrees(self.scene.angle), *BACK_OF_HEAD_SHOWS)
-        if not shows:
-            return self._draped
+    def override_weight(self) -> np.ndarray:
+        """How far `head_positions` overrides the full-resolution depth map, from 0 to 1.
+
+        At 0, a pixel is sampled where the depth map projects it; at 1, where this field says.
+        """
+        weight = np.maximum(self._smoothing_weight, self.neck_mask)
+        weight = np.minimum(weight + self._jawline_mask + self.mouth_mask + self._far_rim_mask, 1)
+        if self.head_positions is self._unfolded_positions:
+            return weight
+        mean_shift = cv2.magnitude(*cv2.split(self.head_positions - self._unfolded_positions))
+        return np.maximum(weight, ramp(mean_shift, *OVERRIDING_SHIFT))
+
+    @cached_property
+    def depth_step(self) -> np.ndarray:
+        """The step in mm from the outline's depth to one that clears the head in the photo."""
+        return find_depth_step(self.scene, self.grid, self.surroundings_depth, self.coverage)
+
+    @cached_property
+    def surroundings_positions(self) -> np.ndarray:
+        """Where the surroundings are sampled. The back of the head is skipped."""
+        angle = self.scene.angle
+        back_shows = ramp(math.degrees(angle), *BACK_OF_HEAD_ANGLE)
+        if not back_shows:
+            return self._unfolded_positions
         y = self.grid.axes()[1][:, None]
-        above_shoulders = ramp(y, 90, 50)
-        # Hair at the back of the head would stand out from the near side like a wing.
-        hair = ramp(-self.along_turn, 20, 60) * (1 - np.exp(self.outside.clip(0) / -HAIR_WIDTH))
-        hair *= HAIR_DEPTH * math.sin(self.scene.angle) ** 2 * above_shoulders * ramp(y, -80, -40)
-        protruding = (
-            PROTRUSION * self.far_side_hidden * above_shoulders * ramp(self.along_turn, 0, 40)
+        above_shoulders = ramp(y, *ABOVE_SHOULDERS_Y)
+        # Hair at the back of the head would stick out from the near side like a wing.
+        beside_head = 1 - np.exp(self.outline_distance.clip(0) / -BACK_HAIR_WIDTH)
+        hair_depth = ramp(-self.along_turn, *BACK_HAIR_OFFSET) * beside_head
+        hair_depth *= (
+            BACK_HAIR_DEPTH * math.sin(angle) ** 2 * above_shoulders * ramp(y, *BACK_HAIR_Y)
         )
-        depth = float(shows) * (self.step.clip(0) + hair - protruding)
-        return self._draped + cv2.merge(
-            [depth * k for k in self.scene.pose.rotation[:2, 2].tolist()]
-        )
+        on_far_side = ramp(self.along_turn, *PROTRUSION_OFFSET)
+        protrusion = PROTRUSION_DEPTH * self.far_side_hidden * above_shoulders * on_far_side
+        extra_depth = float(back_shows) * (self.depth_step.clip(0) + hair_depth - protrusion)
+        depth_axis = self.scene.pose.rotation[:2, 2].tolist()  # as it lies in the photo
+        return self._unfolded_positions + cv2.merge([extra_depth * k for k in depth_axis])
 
     @cached_property
-    def _chance(self) -> np.ndarray:
-        return self.scene.in_camera_view(self._head_chance, self.places)[..., 0]
+    def _head_probability(self) -> np.ndarray:
+        """The probability that the photo shows the head at each of the `head_positions`."""
+        sampled = self.scene.sample_camera_view(self._head_probability_map, self.head_positions)
+        return sampled[..., 0]
 
     @cached_property
     def shows_head(self) -> np.ndarray:
-        """From 0 to 1. On the parts of the mesh that are hidden, the sheet shows surroundings."""
-        return ramp(self._chance, 0.3, 0.7) * blur(self.head, 0.7)
+        """A mask of the cells that show the head. Occluded ones may show surroundings instead."""
+        return ramp(self._head_probability, *SHOWS_HEAD_PROBABILITY) * blur(self.coverage, 0.7)
 
     @cached_property
     def confidence(self) -> np.ndarray:
-        """From 0 to 1: photo mm for a frontal mm, and less where hidden or near the outline."""
-        across, down = slopes(self._along_photo, CELL)
-        density = (across * self.scene.turn[0] + down * self.scene.turn[1]).clip(0, 1)
-        seen = (
-            density
-            * ramp(self.lag, 5, 0)
-            * ramp(self._chance, 0.6, 0.75 + 0.23 * self.far_side_hidden)
-        )
-        # An edge that hides a part, such as the nose's, may lie further on than the mesh's.
-        return blur(seen + 0.4 * self.far_side_hidden * (cv2.erode(seen, NEIGHBOURS) - seen), 1)
+        """How well the camera saw each cell, from 0 to 1.
 
-    def _shown(self, head: np.ndarray) -> np.ndarray:
-        if self.outer_places is self.places:
-            return self.places
-        return mix(self.outer_places, self.places, head)
+        It is the mesh's sampling density, lowered where a cell is occluded or near the silhouette.
+        """
+        dx, dy = slopes(self._projected_along_turn, CELL_SIZE)
+        turn_x, turn_y = self.scene.turn_direction
+        density = (dx * turn_x + dy * turn_y).clip(0, 1)
+        visible = ramp(self.unfolding_shift, *OCCLUDED_SHIFT)
+        full = FULL_CONFIDENCE_PROBABILITY + FULL_CONFIDENCE_INCREASE * self.far_side_hidden
+        on_head = ramp(self._head_probability, NO_CONFIDENCE_PROBABILITY, full)
+        confidence = density * visible * on_head
+        # An occluding edge, such as the nose's, may lie further out than the mesh's.
+        erosion = CONFIDENCE_EROSION * self.far_side_hidden
+        return blur(confidence + erosion * (cv2.erode(confidence, KERNEL_3X3) - confidence), 1)
+
+    def _blended_positions(self, head_weight: np.ndarray) -> np.ndarray:
+        """Return the head's positions where `head_weight` is 1, and the surroundings' at 0."""
+        if self.surroundings_positions is self.head_positions:
+            return self.head_positions
+        return lerp(self.surroundings_positions, self.head_positions, head_weight)
 
     @cached_property
     def colours(self) -> np.ndarray:
-        """(G, G, 3) float32."""
-        return self.scene.read(self._shown(self.head), CELL).astype(np.float32)
+        """The warped photo at the grid's resolution, as (G, G, 3) float32 RGB."""
+        positions = self._blended_positions(self.coverage)
+        return self.scene.read(positions, CELL_SIZE).astype(np.float32)
 
     @cached_property
-    def inset(self) -> np.ndarray:
-        """The mm by which each cell is read inside the photo's border."""
-        pose, photo = self.scene.pose, self.scene.photo
-        half = (np.array([photo.width, photo.height]) - 1) / 2
-        (x, y), (width, height) = (
-            np.array([half - pose.translation[:2], half]) / pose.scale
-        ).tolist()
-        # The head's rim goes by its own place, even if what adjoins it lies far outside the photo.
-        across, down = cv2.split(self._shown(cv2.dilate(self.head, NEIGHBOURS)))
-        frame = FRAME_WIDTH * self.far_side_hidden * (1 - cv2.dilate(self.head, NEIGHBOURS))
-        return np.minimum(width - abs(across - x), height - abs(down - y)) - frame
+    def border_distance(self) -> np.ndarray:
+        """The mm from each cell's position to the photo's border, negative outside the photo."""
+        pose = self.scene.pose
+        photo = self.scene.photo
+        half_size = (np.array([photo.width, photo.height]) - 1) / 2
+        centre_x, centre_y = ((half_size - pose.translation[:2]) / pose.scale).tolist()
+        half_width, half_height = (half_size / pose.scale).tolist()
+        # The outline's cells count as head, since the surroundings beside them may be sampled far
+        # outside the photo.
+        head = cv2.dilate(self.coverage, KERNEL_3X3)
+        x, y = cv2.split(self._blended_positions(head))
+        trim = BORDER_TRIM * self.far_side_hidden * (1 - head)
+        return np.minimum(half_width - abs(x - centre_x), half_height - abs(y - centre_y)) - trim
 
 
 @fast_kernel
-def _sweep(places: np.ndarray, least: np.ndarray, slope: float, lag: np.ndarray) -> None:
-    """The least `lag` by which `places + lag` grows by `least` a column, on lines of a `slope`."""
-    rows, columns = places.shape
+def _sweep_shifts(
+    projected: np.ndarray, min_steps: np.ndarray, slope: float, shift: np.ndarray
+) -> None:
+    """Write the least `shift` for which `projected + shift` grows by `min_steps` in each column.
+
+    The growth is measured along lines that descend by `slope` rows for each column.
+    """
+    rows, columns = projected.shape
     for column in range(1, columns):
         for row in range(rows):
-            before = row - slope
-            if 0 <= before <= rows - 1:
-                i = min(int(before), rows - 2)
-                upper = places[i, column - 1] + lag[i, column - 1]
-                lower = places[i + 1, column - 1] + lag[i + 1, column - 1]
-                wanted = upper + (before - i) * (lower - upper) + least[row, column]
-                lag[row, column] = max(wanted - places[row, column], 0.0)
+            previous_row = row - slope
+            if 0 <= previous_row <= rows - 1:
+                i = min(int(previous_row), rows - 2)
+                upper = projected[i, column - 1] + shift[i, column - 1]
+                lower = projected[i + 1, column - 1] + shift[i + 1, column - 1]
+                required = upper + (previous_row - i) * (lower - upper) + min_steps[row, column]
+                shift[row, column] = max(required - projected[row, column], 0.0)
             else:
-                lag[row, column] = lag[row, column - 1]
+                shift[row, column] = shift[row, column - 1]

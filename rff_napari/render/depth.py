@@ -1,4 +1,4 @@
-"""The frontal canvas and the depth map on it."""
+"""The frontal canvas, and the depth map of a mesh on it."""
 
 from __future__ import annotations
 
@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .raster import Raster, rasterize, transformed
+from .raster import Raster, rasterize, transform_points
 
-_UNTURNED = np.eye(3)
+_IDENTITY = np.eye(3)
 
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """(N, 3) float32 frontal `vertices` in mm, and (F, 3) int32 `faces`."""
+    """A triangle mesh: (N, 3) float32 frontal `vertices` in mm, and (F, 3) int32 `faces`."""
 
     vertices: np.ndarray
     faces: np.ndarray
@@ -30,29 +30,30 @@ class Canvas:
 
     @property
     def mm_per_pixel(self) -> float:
-        """The side of a pixel."""
+        """The side of a pixel in mm."""
         return self.extent / self.size
 
     def axes(self) -> tuple[np.ndarray, np.ndarray]:
-        """The x of each column and the y of each row, in mm."""
+        """Return the x of each column and the y of each row, as (size,) float32 mm."""
         steps = (np.arange(self.size, dtype=np.float32) - (self.size - 1) / 2) * self.mm_per_pixel
         return steps + np.float32(self.x), steps + np.float32(self.y)
 
-    def to_pixels(self, points: np.ndarray, turn: np.ndarray = _UNTURNED) -> np.ndarray:
-        """(N, 3) points, after a rotation `turn`, with x and y in pixels; z stays in mm."""
-        scale, middle = 1 / self.mm_per_pixel, (self.size - 1) / 2
-        shift = np.array([middle - scale * self.x, middle - scale * self.y, 0])
-        linear = np.ascontiguousarray(turn * [[scale], [scale], [1]])
-        return transformed(np.ascontiguousarray(points), linear, shift)
+    def to_pixels(self, points: np.ndarray, rotation: np.ndarray = _IDENTITY) -> np.ndarray:
+        """Rotate (N, 3) points, and return them with x and y in pixels; z stays in mm."""
+        scale = 1 / self.mm_per_pixel
+        centre = (self.size - 1) / 2
+        shift = np.array([centre - scale * self.x, centre - scale * self.y, 0])
+        linear = np.ascontiguousarray(rotation * [[scale], [scale], [1]])
+        return transform_points(np.ascontiguousarray(points), linear, shift)
 
-    def draw(self, mesh: Mesh, turn: np.ndarray = _UNTURNED) -> Raster:
-        """Rasterize the mesh's outer side, after a rotation `turn`."""
-        pixels = self.to_pixels(mesh.vertices, turn)
-        return rasterize(pixels, mesh.faces, (self.size, self.size), backs=False)
+    def draw(self, mesh: Mesh, rotation: np.ndarray = _IDENTITY) -> Raster:
+        """Rotate the mesh, and rasterize the triangles that face the viewer."""
+        pixels = self.to_pixels(mesh.vertices, rotation)
+        return rasterize(pixels, mesh.faces, (self.size, self.size), cull_backfaces=True)
 
 
 def depth_map(mesh: Mesh, canvas: Canvas) -> np.ndarray:
-    """(size, size) float32 mm by barycentric interpolation, NaN outside the face."""
+    """Return the mesh's depth on `canvas`, as (size, size) float32 mm; NaN off the mesh."""
     depth = canvas.draw(mesh).depth
     depth[np.isinf(depth)] = np.nan
     return depth

@@ -1,4 +1,4 @@
-"""Smooth fields over an image."""
+"""Operations on smooth fields over an image: soft thresholds, blurs, gradients and hole filling."""
 
 from typing import Any
 
@@ -8,57 +8,70 @@ import numpy as np
 from ..core.compiling import fast_kernel, kernel
 from .depth import Canvas
 
-NEIGHBOURS = np.ones((3, 3), np.uint8)
+KERNEL_3X3 = np.ones((3, 3), np.uint8)  # for dilation and erosion by one pixel
+LOG_OFFSET = 8.0  # grey levels added before taking logarithms, so that dark noise stays small
+BLUR_RADIUS = 2.5  # sigmas at which a Gaussian is cut off
 
 
 def ramp(values: Any, low: float, high: float) -> Any:
-    """0 up to `low`, 1 from `high`, and a smooth step between."""
+    """Return the smoothstep of a number or an array: 0 up to `low`, and 1 from `high` on.
+
+    If `low` is greater than `high`, the step falls: it is still 0 at `low` and 1 at `high`.
+    """
     if isinstance(values, np.ndarray) and values.dtype == np.float32:
         out = values.copy()
-        _ramp(out.reshape(-1), float(low), float(high))
+        _ramp_in_place(out.reshape(-1), float(low), float(high))
         return out
     t = np.minimum(np.maximum((values - low) / (high - low), 0), 1)
     return t * t * (3 - 2 * t)
 
 
 @kernel
-def _ramp(values: np.ndarray, low: float, high: float) -> None:
-    start, scale = np.float32(low), np.float32(1 / (high - low))
+def _ramp_in_place(values: np.ndarray, low: float, high: float) -> None:
+    start = np.float32(low)
+    scale = np.float32(1 / (high - low))
     for i in range(len(values)):
         t = min(max((values[i] - start) * scale, np.float32(0)), np.float32(1))
         values[i] = t * t * (np.float32(3) - t - t)
 
 
-def mix(first: np.ndarray, second: np.ndarray, share: np.ndarray) -> np.ndarray:
-    """(H, W, C) float32 that go from `first` to `second` as the (H, W) `share` goes from 0 to 1."""
-    return first + cv2.merge([share] * first.shape[2]) * (second - first)
+def lerp(first: np.ndarray, second: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Blend two (H, W, C) float32 fields: `first` where the (H, W) `weight` is 0, `second` at 1."""
+    return first + cv2.merge([weight] * first.shape[2]) * (second - first)
 
 
 def blur(values: np.ndarray, sigma: float) -> np.ndarray:
-    """A Gaussian blur of float32 values; `sigma` is in pixels."""
-    side = 2 * int(2.5 * sigma + 0.5) + 1
+    """Return the Gaussian blur of float32 `values`; `sigma` is in pixels."""
+    side = 2 * int(BLUR_RADIUS * sigma + 0.5) + 1
     return cv2.GaussianBlur(values, (side, side), sigma)
 
 
 def masked_blur(values: np.ndarray, weights: np.ndarray, sigma: float) -> np.ndarray:
-    """The weighted mean of (H, W) or (H, W, 3) `values` under a Gaussian; `weights` is (H, W)."""
+    """Return the Gaussian mean of (H, W) or (H, W, 3) `values` under (H, W) `weights`.
+
+    This is normalized convolution; `sigma` is in pixels.
+    """
     total = blur(weights, sigma) + 1e-6
     if values.ndim == 3:
-        weights, total = cv2.merge([weights] * 3), cv2.merge([total] * 3)
+        weights = cv2.merge([weights] * 3)
+        total = cv2.merge([total] * 3)
     return blur(values * weights, sigma) / total
 
 
 def slopes(values: np.ndarray, spacing: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
-    """The derivatives of float32 values along x and y, for pixels that lie `spacing` apart."""
-    across, down = (
-        cv2.Sobel(values, -1, dx, 1 - dx, ksize=1, scale=0.5 / spacing) for dx in (1, 0)
-    )
-    return across, down
+    """Return the central differences of float32 `values` along x and y, per unit of `spacing`.
+
+    `spacing` is the distance between two pixels.
+    """
+    dx = cv2.Sobel(values, -1, 1, 0, ksize=1, scale=0.5 / spacing)
+    dy = cv2.Sobel(values, -1, 0, 1, ksize=1, scale=0.5 / spacing)
+    return dx, dy
 
 
 def resample(field: np.ndarray, grid: Canvas, canvas: Canvas) -> np.ndarray:
-    """A float32 `field` on the `grid`, interpolated at the pixels of another `canvas`."""
-    scale, x, y = canvas.mm_per_pixel / grid.mm_per_pixel, *canvas.axes()
+    """Interpolate a float32 `field` that lies on `grid` at the pixels of `canvas`."""
+    scale = canvas.mm_per_pixel / grid.mm_per_pixel
+    x, y = canvas.axes()
     left, top, _ = grid.to_pixels(np.array([[x[0], y[0], 0.0]]))[0]
     return cv2.warpAffine(
         field,
@@ -70,30 +83,39 @@ def resample(field: np.ndarray, grid: Canvas, canvas: Canvas) -> np.ndarray:
 
 
 def spread(values: np.ndarray, known: np.ndarray, fade: float = 0.0) -> np.ndarray:
-    """`values` where the (H, W) `known` is 1, continued smoothly to where it is 0 (push-pull).
+    """Fill the holes of (H, W) or (H, W, C) float32 `values` smoothly, by push-pull interpolation.
 
-    With `fade`, the continuation loses that share each time its distance doubles.
+    The (H, W) weight `known` is 1 where a value is kept, and 0 in a hole. With `fade`, the filled
+    values shrink by that fraction each time their distance from the known ones doubles.
     """
     channels = cv2.split(values)
-    levels = [cv2.merge([*(channel * known for channel in channels), known])]
-    while min(levels[-1].shape[:2]) > 2:
-        levels.append(cv2.pyrDown(levels[-1]))
+    pyramid = [cv2.merge([*(channel * known for channel in channels), known])]
+    while min(pyramid[-1].shape[:2]) > 2:
+        pyramid.append(cv2.pyrDown(pyramid[-1]))
     filled = np.zeros((1, 1, len(channels)), np.float32)
-    for depth, level in reversed(list(enumerate(levels))):
+    for index, level in reversed(list(enumerate(pyramid))):
         filled = np.atleast_3d(cv2.resize(filled, level.shape[1::-1]))
-        _lay_over(filled, level, 2.0**depth if depth + 1 < len(levels) else 1e6, 1.0 - fade)
+        is_coarsest = index == len(pyramid) - 1  # has nothing under it, so any weight is opaque
+        opacity_scale = 1e6 if is_coarsest else 2.0**index
+        _blend_level(filled, level, opacity_scale, 1.0 - fade)
     return filled.reshape(values.shape)
 
 
 @fast_kernel
-def _lay_over(coarser: np.ndarray, level: np.ndarray, boost: float, kept: float) -> None:
-    """Blend a level's weighted colours, whose last channel is the weight, into `coarser`."""
+def _blend_level(
+    coarser: np.ndarray, level: np.ndarray, opacity_scale: float, coarser_gain: float
+) -> None:
+    """Blend a pyramid level over the upsampled `coarser` result, in place.
+
+    The level's last channel is its weight, by which the other channels are premultiplied.
+    """
     for row in range(level.shape[0]):
         for column in range(level.shape[1]):
             weight = level[row, column, -1]
-            own = min(weight * boost, 1.0)
-            near, far = own / (weight + 1e-9), kept * (1 - own)
+            opacity = min(weight * opacity_scale, 1.0)
+            level_factor = opacity / (weight + 1e-9)
+            coarser_factor = coarser_gain * (1 - opacity)
             for k in range(coarser.shape[2]):
                 coarser[row, column, k] = (
-                    level[row, column, k] * near + coarser[row, column, k] * far
+                    level[row, column, k] * level_factor + coarser[row, column, k] * coarser_factor
                 )

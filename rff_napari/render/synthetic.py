@@ -1,4 +1,4 @@
-"""Pictures of a mesh, for calibrating anchors, for the samples and for tests."""
+"""Rendered images of a mesh, for calibrating anchors, for the samples and for tests."""
 
 import cv2
 import numpy as np
@@ -6,15 +6,18 @@ import numpy as np
 from ..core.geometry import Pose
 from .raster import rasterize, vertex_normals
 
-SKIN = np.array([224.0, 172.0, 148.0])
-BACKDROP = (96, 118, 140)
-OVERSAMPLING = 2
+SKIN = np.array([224.0, 172.0, 148.0])  # RGB
+BACKDROP = (96, 118, 140)  # RGB
+OVERSAMPLING = 2  # samples along a pixel's side, against aliasing
+TOWARD_LIGHT = np.array([0, -0.45, -0.89])
+AMBIENT = 0.3
+DIFFUSE = 0.7
 
 
 def shading(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
-    """(N, 1) brightness under a soft light from the front and above, fixed to the head."""
-    toward_light = np.array([0, -0.45, -0.89])
-    return 0.3 + 0.7 * np.clip(vertex_normals(vertices, faces) @ toward_light, 0, 1)[:, None]
+    """Return the (N, 1) brightness under a soft light from the front and above the head."""
+    cosines = vertex_normals(vertices, faces) @ TOWARD_LIGHT
+    return AMBIENT + DIFFUSE * np.clip(cosines, 0, 1)[:, None]
 
 
 def render_mesh(
@@ -27,7 +30,10 @@ def render_mesh(
     texture: np.ndarray | None = None,
     backdrop: tuple[int, int, int] = BACKDROP,
 ) -> np.ndarray:
-    """(size, size, 3) uint8. `colours` are (N, 3) RGB, or (N, 2) pixel positions in `texture`."""
+    """Render the mesh in a `pose`, as a (size, size, 3) uint8 image.
+
+    `colours` holds each vertex's RGB as (N, 3), or with a `texture` its pixel there as (N, 2).
+    """
     posed = (pose.apply(vertices) + 0.5) * OVERSAMPLING - 0.5
     raster = rasterize(posed, faces, (size * OVERSAMPLING,) * 2)
     image = raster.interpolate(colours)

@@ -1,4 +1,8 @@
-"""The pixel warp, and which frontal pixels the camera could not see."""
+"""The backward warp from the frontal view into the photo, and the test for self-occlusion.
+
+A frontal point is rotated by the pose into the camera's frame. Its x and y there, in mm, are its
+*position* in the photo's plane, which the pose's scale and translation take to the photo's pixels.
+"""
 
 from __future__ import annotations
 
@@ -13,23 +17,32 @@ from ..core.compiling import kernel
 from ..core.geometry import Pose
 from ..core.photo import Photo
 from .depth import Canvas, Mesh
-from .raster import Raster, transformed, vertex_normals
+from .raster import Raster, transform_points, vertex_normals
 
-CAMERA_VIEW = Canvas(250, 350.0)  # holds a head at any angle
-SKIN = [[31, 2], [35, 14], [21, 22], [57, 8], [29, 30]]  # skin lies between these landmarks
-HIDDEN_GAP = 2.0  # mm behind the nearest surface
-NECK = (-4.0, 10.0)  # mm below the jaw's line, over which face becomes neck
-JAW_SLOPE = 0.6  # mm by which the jaw rises toward the ear, for each mm of depth
-CHIN_DEPTH = 10.0  # mm
+CAMERA_VIEW = Canvas(250, 350.0)  # a canvas in the photo's plane that holds a head at any angle
+HIDDEN_GAP = 2.0  # mm behind the nearest surface, from which a point is occluded
+# Pairs of landmarks with bare skin midway between them: cheeks, forehead, chin and nose.
+SKIN_LANDMARK_PAIRS = [[31, 2], [35, 14], [21, 22], [57, 8], [29, 30]]
+SKIN_SAMPLE_SIZE = 3.0  # mm
+CHIN_LANDMARK = 8
+CHIN_DEPTH = 10.0  # mm; behind this, the jawline rises
+JAW_SLOPE = 0.6  # mm by which the jawline rises toward the ear, for each mm of depth
+NECK = (-4.0, 10.0)  # mm below the jawline, over which face becomes neck
 
 
 @dataclass(frozen=True, eq=False)
 class Warp:
-    """The photo pulled onto a canvas.
+    """The photo, warped onto a frontal canvas.
 
-    `colours` is (H, W, 3) uint8. `behind` is how many mm each pixel's point lies behind what the
-    camera saw there, infinite beyond the photo's border. `posed` is (H, W, 2): where it lies in
-    `CAMERA_VIEW`.
+    Attributes
+    ----------
+    colours
+        (H, W, 3) uint8.
+    behind
+        (H, W): the mm by which each pixel's point lies behind the surface that the camera saw
+        there. It is infinite beyond the photo's border.
+    posed
+        (H, W, 2): the x and y of each pixel's point, in pixels of `CAMERA_VIEW`.
     """
 
     colours: np.ndarray
@@ -38,16 +51,28 @@ class Warp:
 
     @property
     def hidden(self) -> np.ndarray:
-        """(H, W) bool: the camera did not see this point."""
+        """An (H, W) bool mask of the points that are occluded or outside the photo."""
         return self.behind > HIDDEN_GAP
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """A photo, a coarse whole head fitted to it, its pose, and its (68, 3) landmarks in mm.
+    """A photo and the head that was fitted to it.
 
-    `is_borrowed` says that the head has parts which the model, and so its depth map, lacks.
-    The picture of a frame `in_clip` must change smoothly with the pose.
+    Attributes
+    ----------
+    photo
+        The photo, or a clip's frame.
+    mesh
+        A coarse mesh of the whole head.
+    pose
+        The transform from the mesh into the photo.
+    landmarks
+        (68, 3) frontal mm.
+    is_borrowed
+        Whether the head has parts that the face model, and so its depth map, lacks.
+    in_clip
+        Whether this is a clip's frame, whose picture must change smoothly with the pose.
     """
 
     photo: Photo
@@ -59,73 +84,83 @@ class Scene:
 
     @cached_property
     def camera(self) -> Raster:
-        """The mesh from the photo's direction, on `CAMERA_VIEW`."""
+        """The mesh as the camera sees it, rasterized on `CAMERA_VIEW`."""
         return CAMERA_VIEW.draw(Mesh(self.seen(self.mesh.vertices), self.mesh.faces))
 
     def seen(self, points: np.ndarray) -> np.ndarray:
-        """(N, 3) frontal points as the camera sees them: mm in the photo's plane, and depth."""
-        turned = transformed(points, np.ascontiguousarray(self.pose.rotation), np.zeros(3))
+        """Return (N, 3) frontal points in the camera's frame: their position and depth, in mm."""
+        rotated = transform_points(points, np.ascontiguousarray(self.pose.rotation), np.zeros(3))
         if self.pose.perspective:
-            turned[:, :2] /= 1 + self.pose.perspective * turned[:, 2:]
-        return turned
+            rotated[:, :2] /= 1 + self.pose.perspective * rotated[:, 2:]
+        return rotated
 
-    def read(self, places: np.ndarray, step: float) -> np.ndarray:
-        """The colours at (m, n, 2) mm in the photo's plane, which lie about `step` mm apart."""
-        (x, y, _), scale = self.pose.translation.tolist(), self.pose.scale
-        where = cv2.transform(
-            np.ascontiguousarray(places), np.array([[scale, 0, x], [0, scale, y]])
-        )
-        return self.photo.sample(where.astype(np.float32, copy=False), step * scale)
+    def read(self, positions: np.ndarray, spacing: float) -> np.ndarray:
+        """Sample the photo's colours at (m, n, 2) `positions`, which lie about `spacing` mm apart.
+
+        The spacing sets how much the photo is filtered against aliasing.
+        """
+        x, y, _ = self.pose.translation.tolist()
+        scale = self.pose.scale
+        to_pixels = np.array([[scale, 0, x], [0, scale, y]])
+        pixels = cv2.transform(np.ascontiguousarray(positions), to_pixels)
+        return self.photo.sample(pixels.astype(np.float32, copy=False), spacing * scale)
 
     def project(self, x: np.ndarray, y: np.ndarray, depth: np.ndarray) -> np.ndarray:
-        """(m, n, 2) mm in the photo's plane, for an (m, n) `depth` at frontal `x` and `y`."""
-        rows = self.pose.rotation[: 3 if self.pose.perspective else 2].tolist()
-        across, down, *away = (c * depth + a * x + b * y for a, b, c in rows)
-        if away:
-            shrink = 1 / (1 + float(self.pose.perspective) * away[0])
-            across, down = across * shrink, down * shrink
-        return cv2.merge([across, down])
+        """Return the (m, n, 2) positions of frontal points; `x` and `y` broadcast to `depth`."""
+        rotation = self.pose.rotation.tolist()
 
-    def in_camera_view(self, field: np.ndarray, places: np.ndarray) -> np.ndarray:
-        """The values at (m, n, 2) `places` of a `field` that spans `CAMERA_VIEW`."""
-        pixels = places * (len(field) / CAMERA_VIEW.extent) + (len(field) - 1) / 2
+        def rotated(axis: int) -> np.ndarray:
+            a, b, c = rotation[axis]
+            return c * depth + a * x + b * y
+
+        if not self.pose.perspective:
+            return cv2.merge([rotated(0), rotated(1)])
+        shrink = 1 / (1 + float(self.pose.perspective) * rotated(2))
+        return cv2.merge([rotated(0) * shrink, rotated(1) * shrink])
+
+    def sample_camera_view(self, field: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """Sample a `field` of any resolution that spans `CAMERA_VIEW` at (m, n, 2) `positions`."""
+        pixels = positions * (len(field) / CAMERA_VIEW.extent) + (len(field) - 1) / 2
         return cv2.remap(field, pixels, None, cv2.INTER_LINEAR)
 
     @cached_property
     def silhouette(self) -> np.ndarray:
-        """float32 on `CAMERA_VIEW`: 1 where the camera sees the mesh."""
+        """A float32 mask on `CAMERA_VIEW` that is 1 where the camera sees the mesh."""
         return np.isfinite(self.camera.depth).astype(np.float32)
 
     def below_jaw(self, y: np.ndarray, depth: np.ndarray) -> np.ndarray:
-        """The mm by which frontal points lie below the jaw's line."""
-        return y + JAW_SLOPE * np.maximum(depth - CHIN_DEPTH, 0) - float(self.landmarks[8, 1])
+        """Return the mm by which frontal points lie below the jawline, negative above it."""
+        chin_y = float(self.landmarks[CHIN_LANDMARK, 1])
+        return y + JAW_SLOPE * np.maximum(depth - CHIN_DEPTH, 0) - chin_y
 
     @cached_property
     def normals(self) -> np.ndarray:
-        """(N, 3) at the mesh's vertices."""
+        """The (N, 3) frontal unit normals at the mesh's vertices."""
         return vertex_normals(self.mesh.vertices, self.mesh.faces)
 
     @cached_property
     def skin_tone(self) -> np.ndarray:
-        """(3,) float32: the face's usual colour."""
-        places = self.landmarks[SKIN].mean(axis=1) @ self.pose.rotation[:2].T
-        return np.sort(self.read(places[None], 3.0)[0], axis=0)[len(SKIN) // 2].astype(np.float32)
+        """The median RGB colour of a few points of bare skin, as (3,) float32."""
+        positions = self.landmarks[SKIN_LANDMARK_PAIRS].mean(axis=1) @ self.pose.rotation[:2].T
+        colours = self.read(positions[None], SKIN_SAMPLE_SIZE)[0]
+        return np.sort(colours, axis=0)[len(colours) // 2].astype(np.float32)
 
     @cached_property
     def angle(self) -> float:
-        """The radians between the camera's direction and the face's, by yaw and pitch together."""
+        """The angle in radians between the camera's axis and the face's, by yaw and pitch."""
         return math.acos(min(max(self.pose.rotation[2, 2], -1), 1))
 
     @cached_property
-    def turn(self) -> tuple[float, float]:
-        """The frontal unit (x, y) toward the part of the face that is turned away."""
+    def turn_direction(self) -> tuple[float, float]:
+        """The frontal unit vector (x, y) toward the part of the face that is turned away."""
         direction = math.atan2(self.pose.rotation[2, 1], self.pose.rotation[2, 0])
         return math.cos(direction), math.sin(direction)
 
     def along_turn(self, canvas: Canvas) -> np.ndarray:
-        """(H, W): each pixel's mm in the direction of the `turn`."""
+        """Return each pixel's coordinate along the `turn_direction`, as (H, W) mm."""
         x, y = canvas.axes()
-        return x * self.turn[0] + y[:, None] * self.turn[1]
+        turn_x, turn_y = self.turn_direction
+        return x * turn_x + y[:, None] * turn_y
 
     @property
     def far_side(self) -> int:
@@ -133,54 +168,74 @@ class Scene:
         return 1 if self.pose.rotation[2, 0] > 0 else -1
 
     def warp(self, canvas: Canvas, depth: np.ndarray) -> Warp:
-        """Pull the photo onto `canvas` through its finite `depth` map."""
+        """Warp the photo onto `canvas` through its (H, W) `depth` map, which must be finite."""
         x, y = canvas.axes()
-        bounds = np.array([self.photo.width, self.photo.height]) - 0.5
+        photo_bounds = np.array([self.photo.width, self.photo.height]) - 0.5
         rotation = np.ascontiguousarray(self.pose.rotation)
         pose = float(self.pose.scale), rotation, self.pose.translation, self.pose.perspective
-        (source, posed), behind = np.empty((2, *depth.shape, 2), np.float32), np.empty_like(depth)
-        seen = self.camera.depth
-        _project(
-            (x, y, depth), pose, seen, CAMERA_VIEW.mm_per_pixel, bounds, (source, posed, behind)
+        photo_pixels, view_pixels = np.empty((2, *depth.shape, 2), np.float32)
+        depth_gaps = np.empty_like(depth)
+        _project_and_test_depth(
+            (x, y, depth),
+            pose,
+            self.camera.depth,
+            CAMERA_VIEW.mm_per_pixel,
+            photo_bounds,
+            (photo_pixels, view_pixels, depth_gaps),
         )
-        colours = self.photo.sample(source, self.pose.scale * canvas.mm_per_pixel)
-        return Warp(colours, behind, posed)
+        colours = self.photo.sample(photo_pixels, self.pose.scale * canvas.mm_per_pixel)
+        return Warp(colours, depth_gaps, view_pixels)
 
 
 @kernel
-def _project(
+def _project_and_test_depth(
     points: tuple[np.ndarray, np.ndarray, np.ndarray],
     pose: tuple[float, np.ndarray, np.ndarray, float],
-    camera_depth: np.ndarray,
-    camera_step: float,
-    bounds: np.ndarray,
+    view_depth: np.ndarray,
+    view_mm_per_pixel: float,
+    photo_bounds: np.ndarray,
     out: tuple[np.ndarray, np.ndarray, np.ndarray],
 ) -> None:
-    """The paper's B = ρ′R′A + t′ for every pixel, and a depth test in the photo's view."""
-    (xs, ys, depth), (scale, r, shift, perspective) = points, pose
+    """Apply the paper's B = ρ′R′A + t′ to every pixel, and test its depth in the camera's view.
+
+    `out` receives each pixel's coordinates in the photo, those in `view_depth`, and the mm by which
+    it lies behind that depth.
+    """
+    xs, ys, depth = points
+    scale, r, translation, perspective = pose
+    photo_pixels, view_pixels, depth_gaps = out
     height, width = depth.shape
-    source, posed, behind = out
-    middle, last, zoom = (len(camera_depth) - 1) / 2, len(camera_depth) - 1, 1 / camera_step
+    last = len(view_depth) - 1
+    centre = last / 2
+    pixels_per_mm = 1 / view_mm_per_pixel
     for row in range(height):
         for column in range(width):
             x, y, z = xs[column], ys[row], depth[row, column]
-            u, v = r[0, 0] * x + r[0, 1] * y + r[0, 2] * z, r[1, 0] * x + r[1, 1] * y + r[1, 2] * z
+            u = r[0, 0] * x + r[0, 1] * y + r[0, 2] * z
+            v = r[1, 0] * x + r[1, 1] * y + r[1, 2] * z
             w = r[2, 0] * x + r[2, 1] * y + r[2, 2] * z
             if perspective:
-                u, v = u / (1 + perspective * w), v / (1 + perspective * w)
-            photo_x, photo_y = scale * u + shift[0], scale * v + shift[1]
-            source[row, column, 0], source[row, column, 1] = photo_x, photo_y
-            u, v = u * zoom + middle, v * zoom + middle
-            posed[row, column, 0], posed[row, column, 1] = u, v
+                u = u / (1 + perspective * w)
+                v = v / (1 + perspective * w)
+            photo_x = scale * u + translation[0]
+            photo_y = scale * v + translation[1]
+            photo_pixels[row, column, 0] = photo_x
+            photo_pixels[row, column, 1] = photo_y
+            view_x = u * pixels_per_mm + centre
+            view_y = v * pixels_per_mm + centre
+            view_pixels[row, column, 0] = view_x
+            view_pixels[row, column, 1] = view_y
             gap = 0.0
-            if not (-0.5 <= photo_x <= bounds[0] and -0.5 <= photo_y <= bounds[1]):
+            if not (-0.5 <= photo_x <= photo_bounds[0] and -0.5 <= photo_y <= photo_bounds[1]):
                 gap = np.inf
-            elif 0 <= u < last and 0 <= v < last:
-                i, j, one = np.uint32(v), np.uint32(u), np.uint32(1)  # unsigned is faster
-                # The farthest of four neighbours, so that a steep surface does not hide itself.
-                seen = max(
-                    max(camera_depth[i, j], camera_depth[i, j + one]),
-                    max(camera_depth[i + one, j], camera_depth[i + one, j + one]),
+            elif 0 <= view_x < last and 0 <= view_y < last:
+                i = np.uint32(view_y)  # unsigned indices are faster
+                j = np.uint32(view_x)
+                one = np.uint32(1)
+                # The farthest of four neighbours, so that a steep surface does not occlude itself.
+                surface = max(
+                    max(view_depth[i, j], view_depth[i, j + one]),
+                    max(view_depth[i + one, j], view_depth[i + one, j + one]),
                 )
-                gap = max(w - seen, 0.0)
-            behind[row, column] = gap
+                gap = max(w - surface, 0.0)
+            depth_gaps[row, column] = gap

@@ -1,4 +1,8 @@
-"""The gain that turns a face's light to the front, by regression from turned to frontal photos."""
+"""Fit the gain that makes a face's light frontal, by regression from turned to frontal photos.
+
+Each cell of a turned face gives one linear equation: the terms of `Light.log_gain` should add up to
+the log ratio between the frontal photo and the turned one. The tables are regularized to be smooth.
+"""
 
 import csv
 from functools import cache
@@ -7,25 +11,37 @@ import cv2
 import numpy as np
 
 from rff_napari import frontalize, read_image
-from rff_napari.picture import light
-from rff_napari.picture.light import TABLE_COLUMNS, TABLE_ROWS, Light, standard_axes
+from rff_napari.picture.light import (
+    COEFFICIENTS_FILE,
+    TABLE_COLUMN_X,
+    TABLE_ROW_Y,
+    Light,
+    standard_face_axes,
+)
 from rff_napari.picture.mirror import mirrored_fill
+from rff_napari.picture.regions import WHOLE_HEAD
 from rff_napari.picture.symmetry import MirrorPairs
 from rff_napari.picture.warp_field import WarpField
-from rff_napari.render.depth import Canvas
 from rff_napari.render.fields import blur, ramp
 
+TABLE_SHAPE = (len(TABLE_ROW_Y), len(TABLE_COLUMN_X))
+TABLE_COUNT = 3
 SMOOTHNESS = (4.0, 3.0, 15.0)  # for each table, the weight of a step between neighbours
-SHRINKAGE = 0.1  # of a table's values, against that
-LARGEST_GAIN = 0.6  # log; larger differences are hair or a changed expression
-SHAPE = len(TABLE_ROWS), len(TABLE_COLUMNS)
+SHRINKAGE = 0.1  # the weight of a table's values, relative to that
+MAX_LOG_GAIN = 0.6  # larger differences are hair or a changed expression
+FITTED_Y = (-85, 100)  # mm on the standard face
+MAX_PERIPHERY = 0.3  # of the periphery mask, in either photo
+MAX_EYE = 0.5  # of the eye mask; with the eyes, the tables would paint an iris
+# The mm over which the far lamp's table fades in below the forehead. Pointing'04's foreheads show
+# its ceiling lamps, and would be dark under any other light.
+FAR_LAMP_Y = (-75, -45)
 
 
-def fitting_pairs(data):
-    """The turned and frontal photos of every other person, from the first on."""
-    for folder, groups in (("pairs", "london"), ("poses", "pan")):
+def training_pairs(data):
+    """Yield the paths of the turned and frontal photos of every other person, from the first on."""
+    for folder, group_prefix in (("pairs", "london"), ("poses", "pan")):
         with (data / folder / "pairs.csv").open() as file:
-            rows = [row for row in csv.DictReader(file) if row["group"].startswith(groups)]
+            rows = [row for row in csv.DictReader(file) if row["group"].startswith(group_prefix)]
         people = sorted({row["person"] for row in rows})[::2]
         for row in rows:
             if row["person"] in people:
@@ -33,60 +49,91 @@ def fitting_pairs(data):
 
 
 @cache
-def scene_of(path):
+def _fit_scene(path):
     return frontalize(read_image(path)).scene
 
 
-def _sides(path):
-    return MirrorPairs(WarpField.over(scene_of(path), Canvas(1, 220.0)))
+def _mirror_pairs(path):
+    return MirrorPairs(WarpField.from_scene(_fit_scene(path), WHOLE_HEAD))
 
 
-def _hats(places, count):
-    """(n, count): the weights of a linear interpolation."""
-    return np.maximum(1 - np.abs(places[:, None] - np.arange(count)), 0)
+def _interpolation_weights(coordinates, count):
+    """Return the (n, count) weights that interpolate `count` nodes linearly at n coordinates."""
+    return np.maximum(1 - np.abs(coordinates[:, None] - np.arange(count)), 0)
 
 
-def equations(view, frontal):
-    """One row for each cell of the face, and its wanted log gain."""
-    sides, true = _sides(view), _sides(frontal)
-    lamp, warp_field = Light(sides, mirrored_fill(sides)), sides.warp_field
-    axes = (standard_axes(s.warp_field.scene, s.warp_field.grid) for s in (sides, true))
-    cells = [np.interp(a, b, np.arange(len(b))) for a, b in zip(*axes, strict=True)]
-    cells = np.float32(np.dstack(np.meshgrid(*cells)))
-    wanted, behind = (
-        cv2.remap(f, cells, None, cv2.INTER_LINEAR) for f in (true.level, true.warp_field.behind)
+def _corresponding_cells(warp_field, other):
+    """Return the (G, G, 2) cell of `other` that shows each cell's point of the standard face."""
+    axes = standard_face_axes(warp_field.scene, warp_field.grid)
+    other_axes = standard_face_axes(other.scene, other.grid)
+    columns, rows = (
+        np.interp(axis, other_axis, np.arange(len(other_axis)))
+        for axis, other_axis in zip(axes, other_axes, strict=True)
     )
-    share = lamp.mirrored[..., None]
-    shown = (1 - share) * sides.level + share * (sides.level[:, ::-1] + sides.light)
-    gains = blur(wanted - shown - lamp.evening, 0.7).mean(axis=2)
-    height = standard_axes(warp_field.scene, warp_field.grid)[1][:, None]
-    used = (np.maximum(behind, warp_field.behind) < 0.3) & (height > -85) & (height < 100)
-    used &= sides.eyes < 0.5  # or the tables would paint an iris
-    columns, rows = lamp.table_places()[used].T
-    hats = (_hats(rows, SHAPE[0])[..., None] * _hats(columns, SHAPE[1])[:, None]).reshape(
-        len(rows), -1
-    )
-    local = np.c_[lamp.local_terms()[used], lamp.highlights()[used].mean(axis=1)]
-    jacobian = np.hstack([max(lamp.strength, 0) * local, *(w * hats for w in lamp.table_weights())])
-    jacobian = np.float32(jacobian * lamp.front[used, None])
+    return np.float32(np.dstack(np.meshgrid(columns, rows)))
+
+
+def _jacobian(light, used):
+    """Return the derivatives of the `used` cells' log gain by the coefficients and the tables."""
+    columns, rows = light.table_coordinates()[used].T
+    row_weights = _interpolation_weights(rows, TABLE_SHAPE[0])
+    column_weights = _interpolation_weights(columns, TABLE_SHAPE[1])
+    bilinear = (row_weights[..., None] * column_weights[:, None]).reshape(len(rows), -1)
+    local_terms = np.c_[light.local_terms()[used], light.highlights()[used].mean(axis=1)]
+    table_terms = [weight * bilinear for weight in light.table_weights()]
+    jacobian = np.hstack([max(light.strength, 0) * local_terms, *table_terms])
+    return np.float32(jacobian * light.gain_mask[used, None])
+
+
+def equations(turned_path, frontal_path):
+    """Return the Jacobian and the target log gains, with a row for each cell of the face.
+
+    Both are centred, so that a difference of exposure between the photos does not count.
+    """
+    turned = _mirror_pairs(turned_path)
+    frontal = _mirror_pairs(frontal_path)
+    warp_field = turned.warp_field
+    light = Light(turned, mirrored_fill(turned))
+    cells = _corresponding_cells(warp_field, frontal.warp_field)
+    target = cv2.remap(frontal.log_colours, cells, None, cv2.INTER_LINEAR)
+    frontal_periphery = cv2.remap(frontal.warp_field.periphery_mask, cells, None, cv2.INTER_LINEAR)
+
+    weight = light.mirror_weight[..., None]
+    mirrored = turned.log_colours[:, ::-1] + turned.light_difference
+    filled = (1 - weight) * turned.log_colours + weight * mirrored
+    gains = blur(target - filled - light.balancing_log_gain, 0.7).mean(axis=2)
+
+    y = standard_face_axes(warp_field.scene, warp_field.grid)[1][:, None]
+    top, bottom = FITTED_Y
+    used = np.maximum(frontal_periphery, warp_field.periphery_mask) < MAX_PERIPHERY
+    used &= (y > top) & (y < bottom) & (turned.eye_mask < MAX_EYE)
+    jacobian = _jacobian(light, used)
     gains = gains[used] - gains[used].mean(axis=0)
-    return jacobian - jacobian.mean(axis=0), gains.clip(-LARGEST_GAIN, LARGEST_GAIN)
+    return jacobian - jacobian.mean(axis=0), gains.clip(-MAX_LOG_GAIN, MAX_LOG_GAIN)
+
+
+def _table_penalty():
+    """Return the regularizer of all tables, as a block of the normal equations."""
+    size = np.prod(TABLE_SHAPE)
+    basis = np.eye(size).reshape(*TABLE_SHAPE, size)
+    differences = np.vstack([np.diff(basis, axis=axis).reshape(-1, size) for axis in (0, 1)])
+    return np.kron(np.diag(SMOOTHNESS), differences.T @ differences + SHRINKAGE * np.eye(size))
 
 
 def main(data):
-    normal = right = 0.0
-    for pair in fitting_pairs(data):
+    """Fit the coefficients on the photos in the folder `data`, and write them into the package."""
+    normal_matrix = 0.0
+    right_side = 0.0
+    for pair in training_pairs(data):
         jacobian, gains = equations(*pair)
-        normal, right = normal + np.float64(jacobian.T @ jacobian), right + jacobian.T @ gains
-    size = np.prod(SHAPE)
-    unit = np.eye(size).reshape(*SHAPE, size)
-    steps = np.vstack([np.diff(unit, axis=axis).reshape(-1, size) for axis in (0, 1)])
-    penalty = steps.T @ steps + SHRINKAGE * np.eye(size)
-    terms = len(normal) - 3 * size
-    normal[terms:, terms:] += np.kron(np.diag(SMOOTHNESS), penalty)
-    found = np.linalg.solve(normal, right).astype(np.float16)
-    tables = np.dstack(found[terms:].reshape(3, *SHAPE))
-    # Pointing'04's foreheads show its ceiling lamps, and would be dark under any other light.
-    tables[..., 2] *= ramp(TABLE_ROWS, -75, -45)[:, None]
-    np.savez_compressed(light.TABLE, coefficients=found[:terms], tables=tables)
-    print(f"Wrote {light.TABLE.name}; the local terms' coefficients are {found[:terms]}")
+        normal_matrix = normal_matrix + np.float64(jacobian.T @ jacobian)
+        right_side = right_side + jacobian.T @ gains
+    penalty = _table_penalty()
+    local_count = len(normal_matrix) - len(penalty)
+    normal_matrix[local_count:, local_count:] += penalty
+    solution = np.linalg.solve(normal_matrix, right_side).astype(np.float16)
+    coefficients = solution[:local_count]
+    tables = np.dstack(solution[local_count:].reshape(TABLE_COUNT, *TABLE_SHAPE))
+    tables[..., 2] *= ramp(TABLE_ROW_Y, *FAR_LAMP_Y)[:, None]
+    np.savez_compressed(COEFFICIENTS_FILE, coefficients=coefficients, tables=tables)
+    print(f"Wrote {COEFFICIENTS_FILE.name}; the local terms' coefficients are {coefficients}")

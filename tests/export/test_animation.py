@@ -1,3 +1,5 @@
+"""A clip's glTF animation, played back by the format's rules."""
+
 import json
 import struct
 
@@ -11,7 +13,8 @@ from rff_napari import RffError, frontalize_clip
 from rff_napari.core.geometry import Y_UP
 
 
-def speaking(model):
+def speaking_frames(model):
+    """Return the head and the pose of four frames, in which it turns and opens its mouth."""
     opening = model.at_landmarks("mediapipe").modes[66, 1] * (np.arange(128) >= 100)
     return [
         (shaded_head(model, 4 * k * opening / (opening @ opening)), view(8 * k)) for k in range(4)
@@ -20,11 +23,13 @@ def speaking(model):
 
 @pytest.fixture(scope="module")
 def clip(model):
-    return frontalize_clip(np.array([head.render(pose) for head, pose in speaking(model)]), size=64)
+    return frontalize_clip(
+        np.array([head.render(pose) for head, pose in speaking_frames(model)]), size=64
+    )
 
 
-def played(path, frame):
-    """The vertices and the time of a key frame, by glTF's rules."""
+def play_frame(path, frame):
+    """Return the rotated vertices, the translation and the time of a key frame, by glTF's rules."""
     content = path.read_bytes()
     (length,) = struct.unpack_from("<I", content, 12)
     tree = json.loads(content[20 : 20 + length])
@@ -35,7 +40,8 @@ def played(path, frame):
         width = {"SCALAR": 1, "VEC3": 3, "VEC4": 4}[accessor["type"]]
         return np.frombuffer(content, "<f4", accessor["count"] * width, start).reshape(-1, width)
 
-    (animation,), (primitive,) = tree["animations"], tree["meshes"][0]["primitives"]
+    (animation,) = tree["animations"]
+    (primitive,) = tree["meshes"][0]["primitives"]
     times = read(animation["samplers"][0]["input"])
     keys = {
         channel["target"]["path"]: read(
@@ -51,19 +57,22 @@ def played(path, frame):
 def test_the_animation_plays_each_frame_s_posed_mesh(clip, tmp_path):
     (path,) = clip.save(tmp_path, "a", "animation")
     for frame in (0, 3):
-        (vertices, moved, time), result = played(path, frame), clip[frame]
+        vertices, translation, time = play_frame(path, frame)
+        result = clip[frame]
         posed = result.vertices @ result.pose.rotation.T
         assert np.abs(1000 * Y_UP * vertices - posed).max() < 0.1
         assert time == pytest.approx(clip.times[frame])
-    assert 1000 * moved[0] == pytest.approx(-12, abs=3)  # `view` moves by half a mm a degree
+    # `view` moves by half a mm a degree.
+    assert 1000 * translation[0] == pytest.approx(-12, abs=3)
 
 
 def test_landmarks_alone_give_an_animation(model, tmp_path):
     points = [
-        pose.apply(model.anchors["mediapipe"].pick(head.vertices)) for head, pose in speaking(model)
+        pose.apply(model.anchors["mediapipe"].pick(head.vertices))
+        for head, pose in speaking_frames(model)
     ]
     alone = frontalize_clip(None, points, method="paper")
-    vertices, _, _ = played(alone.save(tmp_path, "a", "animation")[0], 3)
+    vertices, _, _ = play_frame(alone.save(tmp_path, "a", "animation")[0], 3)
     posed = alone[3].vertices @ alone[3].pose.rotation.T
     assert np.ptp(1000 * Y_UP * vertices - posed, axis=0).max() < 0.03 * np.ptp(posed)
 

@@ -1,3 +1,5 @@
+"""The names of exported files and folders."""
+
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
 import pytest
@@ -9,15 +11,17 @@ from rff_napari.export.stills import write_still
 
 @pytest.mark.parametrize("stem", ["my face", "-take #2"])
 def test_a_strict_reader_finds_an_obj_s_material_and_texture(stem, turned, tmp_path):
-    def named(path, keyword):
+    def referenced(path, keyword):
+        """Return the file that the one line with this `keyword` refers to."""
         lines = (line.partition("#")[0].split() for line in path.read_text().splitlines())
         ((_, name),) = (words for words in lines if words[:1] == [keyword])
         assert name[0] != "-"
         return tmp_path / name
 
-    export, mesh = Export.parse("mesh:obj"), tmp_path / f"{stem}_mesh.obj"
+    export = Export.parse("mesh:obj")
+    mesh = tmp_path / f"{stem}_mesh.obj"
     write_still(turned, export, mesh)
-    assert named(named(mesh, "mtllib"), "map_Kd").read_bytes().startswith(b"\x89PNG")
+    assert referenced(referenced(mesh, "mtllib"), "map_Kd").read_bytes().startswith(b"\x89PNG")
     assert {path.name for path in tmp_path.iterdir()} == set(export.file_names(stem))
 
 

@@ -1,3 +1,5 @@
+"""Each file of one face, read back and compared with the result."""
+
 import json
 
 import numpy as np
@@ -16,6 +18,8 @@ from tests.helpers import difference
 
 @pytest.fixture
 def written(turned, tmp_path):
+    """Return a function that writes the export `kind[:format]` and returns its path."""
+
     def write(text, result=turned):
         export = Export.parse(text)
         path = tmp_path / export.file_names("my face")[0]
@@ -29,10 +33,10 @@ def written(turned, tmp_path):
 @pytest.mark.parametrize("kind", ["mesh", "posed-mesh"])
 def test_meshes(kind, suffix, written, turned):
     mesh = trimesh.load_mesh(written(f"{kind}:{suffix}"), process=False)
-    turn = turned.pose.rotation if kind == "posed-mesh" else np.eye(3)
-    per_mm = 0.001 if suffix == "glb" else 1
-    expected = (turned.vertices @ turn.T * Y_UP)[turned.faces]
-    assert np.abs(mesh.triangles / per_mm - expected).max() < 1e-3
+    rotation = turned.pose.rotation if kind == "posed-mesh" else np.eye(3)
+    units_per_mm = 0.001 if suffix == "glb" else 1
+    expected = (turned.vertices @ rotation.T * Y_UP)[turned.faces]
+    assert np.abs(mesh.triangles / units_per_mm - expected).max() < 1e-3
     outward = mesh.triangles_center - mesh.triangles_center.mean(axis=0)
     outward /= np.linalg.norm(outward, axis=1, keepdims=True)
     assert np.average((mesh.face_normals * outward).sum(axis=1), weights=mesh.area_faces) > 0.3
@@ -50,7 +54,8 @@ def test_depth(written, turned):
         assert depth.dtype == np.float32
         assert np.array_equal(depth, turned.depth, equal_nan=True)
     with Image.open(written("depth:png")) as png:
-        values, face = np.asarray(png), np.isfinite(turned.depth)
+        values = np.asarray(png)
+        face = np.isfinite(turned.depth)
         depth = values * float(png.text["depth_scale_mm"]) + float(png.text["depth_offset_mm"])
     assert np.array_equal(values > 0, face)
     assert np.abs(depth - turned.depth)[face].max() < 0.0051
@@ -64,8 +69,8 @@ def test_images_and_masks(written, turned):
     assert difference(Image.open(written("frontal:jpeg")), turned.image) < 1.5
     assert np.array_equal(np.asarray(Image.open(written("occlusion"))) > 0, turned.occluded)
     assert np.array_equal(np.asarray(Image.open(written("measured"))) > 0, turned.measured)
-    clear = frontalize(*sample_face(), background="transparent", size=200)
-    pixels = np.asarray(Image.open(written("frontal", clear)))
+    transparent = frontalize(*sample_face(), background="transparent", size=200)
+    pixels = np.asarray(Image.open(written("frontal", transparent)))
     assert pixels.shape == (200, 200, 4)
     assert (pixels[0, 0, 3], pixels[100, 100, 3]) == (0, 255)
 

@@ -1,3 +1,5 @@
+"""The rasterizer, the depth map and the warp, on shapes with known answers."""
+
 import numpy as np
 import pytest
 
@@ -13,15 +15,19 @@ X, Y = np.meshgrid(*CANVAS.axes())
 
 
 def sphere(radius=60, steps=120):
-    around, down = np.meshgrid(np.linspace(0, 2 * np.pi, steps), np.linspace(0, np.pi, steps))
-    unit = np.stack([np.sin(down) * np.cos(around), np.cos(down), np.sin(down) * np.sin(around)])
+    """Return the mesh of a sphere at the origin; `radius` is in mm."""
+    azimuth, polar = np.meshgrid(np.linspace(0, 2 * np.pi, steps), np.linspace(0, np.pi, steps))
+    unit = np.stack(
+        [np.sin(polar) * np.cos(azimuth), np.cos(polar), np.sin(polar) * np.sin(azimuth)]
+    )
     corners = np.arange(steps**2).reshape(steps, steps)[:-1, :-1].ravel()
     faces = triangulate((corners[:, None] + [0, 1, steps + 1, steps]).tolist())
     return Mesh((radius * unit.reshape(3, -1).T).astype(np.float32), faces)
 
 
 def test_depth_of_a_sphere_is_its_near_half():
-    depth, radius = depth_map(sphere(), CANVAS), np.hypot(X, Y)
+    depth = depth_map(sphere(), CANVAS)
+    radius = np.hypot(X, Y)
     inside = radius < 57
     assert depth[inside] == pytest.approx(-np.sqrt(3600 - radius[inside] ** 2), abs=0.1)
     assert np.isnan(depth[radius > 60]).all()
@@ -38,11 +44,14 @@ def test_interpolation_is_exact_on_a_plane_beyond_the_border():
 
 
 def test_warp_and_self_occlusion_of_a_turned_sphere():
-    pose, mesh = Pose.from_angles(50, scale=1.5, translation=(128, 128, 0)), sphere()
+    pose = Pose.from_angles(50, scale=1.5, translation=(128, 128, 0))
+    mesh = sphere()
+    # Each pixel's colour is its own coordinates, so the warp shows where it sampled.
     rows, columns = np.mgrid[:256, :256].astype(np.uint8)
     depth = depth_map(mesh, CANVAS)
     warp = Scene(Photo(np.dstack([columns, rows, rows])), mesh, pose, None).warp(CANVAS, depth)
-    posed, inside = pose.apply(np.dstack([X, Y, depth])), np.hypot(X, Y) < 55
+    posed = pose.apply(np.dstack([X, Y, depth]))
+    inside = np.hypot(X, Y) < 55
     errors = (warp.colours[..., :2] - posed[..., :2])[inside]
     assert np.abs(errors).max() < 0.6
     assert np.abs(errors.mean(axis=0)).max() < 0.05  # no half-pixel bias
