@@ -22,8 +22,8 @@ BLENDSHAPES = (
     "mouthShrugLower", "mouthShrugUpper", "mouthSmileLeft", "mouthSmileRight", "mouthStretchLeft",
     "mouthStretchRight", "mouthUpperUpLeft", "mouthUpperUpRight", "noseSneerLeft", "noseSneerRight",
 )  # fmt: skip
-# Those of the landmark network's 478 points that it reads: the face's oval, brows, eyes and lips,
-# the nose's ridge, and the irises.
+# The blend shape network's input, among the landmark network's 478 points: the face's oval, brows,
+# eyes and lips, the nose's ridge, and the irises.
 INPUT_POINTS = [
     0, 1, 4, 5, 6, 7, 8, 10, 13, 14, 17, 21, 33, 37, 39, 40, 46, 52, 53, 54, 55, 58, 61, 63, 65, 66,
     67, 70, 78, 80, 81, 82, 84, 87, 88, 91, 93, 95, 103, 105, 107, 109, 127, 132, 133, 136, 144,
@@ -33,31 +33,41 @@ INPUT_POINTS = [
     334, 336, 338, 356, 361, 362, 365, 373, 374, 375, 377, 378, 379, 380, 381, 382, 384, 385, 386,
     387, 388, 389, 390, 397, 398, 400, 402, 405, 409, 415, 454, 466, *range(468, 478),
 ]  # fmt: skip
-# The landmarks of each part that a score is about: on the left, on the right, and in the middle.
-PARTS = {
-    "brow": ([23, 24, 25], [18, 19, 20], [21, 22]),
-    "eye": ([43, 44, 46, 47], [37, 38, 40, 41], []),
-    "cheek": ([46, 47, 35], [40, 41, 31], []),
-    "nose": ([34, 35], [31, 32], []),
-    "mouth": ([54], [48], [51, 57, 62, 66]),
-    "jaw": ([], [], [57, 66]),
+# The iBUG landmarks of each part of the face, by the first word of a score's name.
+PART_LANDMARKS = {
+    "brow": {"left": [23, 24, 25], "right": [18, 19, 20], "middle": [21, 22]},
+    "eye": {"left": [43, 44, 46, 47], "right": [37, 38, 40, 41], "middle": []},
+    "cheek": {"left": [46, 47, 35], "right": [40, 41, 31], "middle": []},
+    "nose": {"left": [34, 35], "right": [31, 32], "middle": []},
+    "mouth": {"left": [54], "right": [48], "middle": [51, 57, 62, 66]},
+    "jaw": {"left": [], "right": [], "middle": [57, 66]},
 }
-BOTH_CORNERS = ("cheekPuff", "mouthLeft", "mouthRight", "jawLeft", "jawRight")  # no sides of a pair
+# These depend on both corners of the mouth. Their "Left" or "Right" is a direction, not a side.
+NEED_BOTH_MOUTH_CORNERS = ("cheekPuff", "mouthLeft", "mouthRight", "jawLeft", "jawRight")
 NO_WEIGHTS = "there are no blend shapes, since the detector's weights are not at hand"
 
 
 def score_blendshapes(mesh: np.ndarray) -> dict[str, float]:
-    """For the landmark network's (478, 2 or 3) points, with y down and in any unit."""
+    """Return the scores by name for the landmark network's points.
+
+    `mesh` is (478, 2) or (478, 3), with y down and in any unit.
+    """
     scores = blendshape_network()(mesh[INPUT_POINTS, :2].astype(np.float32))[0]
     return dict(zip(BLENDSHAPES, scores.ravel().tolist(), strict=True))
 
 
 def _landmark_groups(name: str) -> list[list[int]]:
-    if name in BOTH_CORNERS:
-        return list(PARTS["mouth"][:2])
-    side = 0 if name.endswith("Left") else 1 if name.endswith("Right") else 2
-    return [groups[side] for part, groups in PARTS.items() if name.startswith(part)]
+    """Return the groups of landmarks that a score depends on."""
+    if name in NEED_BOTH_MOUTH_CORNERS:
+        return [PART_LANDMARKS["mouth"]["left"], PART_LANDMARKS["mouth"]["right"]]
+    if name.endswith("Left"):
+        side = "left"
+    elif name.endswith("Right"):
+        side = "right"
+    else:
+        side = "middle"
+    return [sides[side] for part, sides in PART_LANDMARKS.items() if name.startswith(part)]
 
 
-# The groups of landmarks that must be seen for each score.
+# The groups of landmarks that must be visible for each score.
 BLENDSHAPE_LANDMARKS = {name: _landmark_groups(name) for name in BLENDSHAPES}

@@ -14,17 +14,34 @@ from ..facemodel.model import Anchors
 from ..render.depth import Mesh
 from ..render.warp import CAMERA_VIEW, Scene
 
-PIN_REACH = 6.0  # mm
-BEHIND = 10.0  # mm behind the surface that is seen; less is a corner that lies in its own fold
-OUTLIER = 10.0  # mm; no landmark counts for more in the residual, since the fit rejects it
+PIN_FALLOFF = 6.0  # mm over which a pin's displacement of the mesh falls by a factor of e
+PIN_SOFTENING = 0.01  # mm²; rounds the tip of that displacement
+PIN_REGULARIZATION = 1e-3  # keeps pins that coincide solvable
+# Mm behind the visible surface from which a landmark is occluded. Less may be a corner of the mouth
+# or an eye that lies in its own fold.
+OCCLUSION_DEPTH = 10.0
+MAX_RESIDUAL = 10.0  # mm; no landmark counts for more in `residual_mm`, since the fit rejects it
 
 
 @dataclass(frozen=True, eq=False)
 class Face:
-    """A frontal mesh in mm and its `anchors`, in a `scene` with the photo and the pose.
+    """A frontal mesh, posed in a photo, with the landmarks that it was fitted to.
 
-    The detector is expected to put the `given` landmarks (68, 3) mm of `offsets` from the anchors.
-    The `vertices` may be left to a function, since a mouth crop needs only the scene's coarse head.
+    Attributes
+    ----------
+    vertices : (N, 3) array, or a function that returns it
+        The frontal mesh in mm. A function defers the work, since a mouth crop needs only the
+        scene's coarse head.
+    triangles : (F, 3) int array
+        The mesh's vertex indices.
+    anchors : Anchors
+        Where the 68 landmarks lie on the mesh.
+    scene : Scene
+        The photo, the pose and the coarse whole head.
+    given : Landmarks
+        The fit's input, in the photo's pixels.
+    offsets : (68, 3) array
+        The frontal mm from the anchors to where the detector is expected to report them.
     """
 
     vertices: np.ndarray | Callable[[], np.ndarray]
@@ -36,63 +53,83 @@ class Face:
 
     @cached_property
     def mesh(self) -> Mesh:
-        """Frontal, in mm."""
+        """The frontal mesh in mm."""
         return Mesh(self.vertices() if callable(self.vertices) else self.vertices, self.triangles)
 
     @property
     def pose(self) -> Pose:
-        """Puts the mesh into the photo."""
+        """The transform from the frontal mesh into the photo."""
         return self.scene.pose
 
     @cached_property
     def fitted(self) -> np.ndarray:
-        """(68, 3): the mesh's landmarks in the photo."""
+        """The mesh's (68, 3) landmarks, in the photo's pixels."""
         return self.pose.apply(self.scene.landmarks)
 
     @cached_property
     def expected(self) -> np.ndarray:
-        """(68, 3): where the detector would report those."""
+        """The (68, 3) pixels at which the detector would report the mesh's landmarks."""
         return self.pose.apply(self.scene.landmarks + self.offsets)
 
     @cached_property
     def landmarks(self) -> np.ndarray:
-        """(68, 3): the given landmarks, with the mesh's depth where they had none."""
+        """The (68, 3) given landmarks in pixels, with the mesh's depth where they had none."""
         return np.where(np.isnan(self.given.points), self.fitted, self.given.points)
 
     @cached_property
     def frontal_landmarks(self) -> np.ndarray:
-        """(68, 3) mm: the given x and y at the mesh's depth, turned to the front."""
+        """The given x and y at the mesh's depth, turned to the front: (68, 3) in mm.
+
+        A hidden landmark is replaced by the mesh's.
+        """
         points = np.c_[self.given.points[:, :2], self.fitted[:, 2]]
         return self.pose.undo(np.where(self.given.hidden[:, None], self.fitted, points))
 
     @cached_property
     def far_side(self) -> np.ndarray:
-        """(68,) bool: the landmarks that the head itself hides from the camera."""
-        places = CAMERA_VIEW.to_pixels(self.scene.seen(self.scene.landmarks))
-        columns, rows = np.rint(places[:, :2]).astype(int).clip(0, CAMERA_VIEW.size - 1).T
-        return places[:, 2] - self.scene.camera.depth[rows, columns] > BEHIND
+        """A (68,) bool mask of the landmarks that the head itself occludes."""
+        positions = CAMERA_VIEW.to_pixels(self.scene.seen(self.scene.landmarks))
+        columns, rows = np.rint(positions[:, :2]).astype(int).clip(0, CAMERA_VIEW.size - 1).T
+        return positions[:, 2] - self.scene.camera.depth[rows, columns] > OCCLUSION_DEPTH
 
     @property
     def residual(self) -> float:
-        """See `residual_mm`."""
+        """The root-mean-square mm between the given and the `expected` landmarks."""
         return residual_mm(self.given, self.expected, self.pose)
 
 
 def residual_mm(given: Landmarks, fitted: np.ndarray, pose: Pose) -> float:
-    """The root-mean-square distance, in the photo's plane, of the landmarks in use from the fit."""
-    gaps = (given.points - fitted)[~given.hidden, :2] / pose.scale
-    return float(np.sqrt(np.minimum((gaps**2).sum(axis=1), OUTLIER**2).mean()))
+    """Return the root-mean-square mm from the `given` landmarks to the (68, 3) `fitted` pixels.
+
+    Distances are taken in the photo's plane and capped at `MAX_RESIDUAL`. Hidden landmarks are
+    left out.
+    """
+    residuals = (given.points - fitted)[~given.hidden, :2] / pose.scale
+    return float(np.sqrt(np.minimum((residuals**2).sum(axis=1), MAX_RESIDUAL**2).mean()))
 
 
-def meet_pins(vertices: np.ndarray, pose: Pose, anchors: Anchors, marks: Landmarks) -> np.ndarray:
-    """Bend the mesh locally, by what the model could not reach, so that it meets every pin."""
-    pins = np.flatnonzero(marks.pinned & ~marks.hidden)
+def meet_pins(
+    vertices: np.ndarray, pose: Pose, anchors: Anchors, landmarks: Landmarks
+) -> np.ndarray:
+    """Return the (N, 3) frontal `vertices`, bent locally so that the mesh meets every pin.
+
+    What the model could not reach is spread by radial basis functions. A vertex at v moves by
+
+        u(v) = Σ_p α_p exp(-sqrt(‖v - c_p‖² + ε) / ℓ),   where the α_p solve   u(c_p) + λ α_p = g_p
+
+    c_p is the anchor of pin p on the mesh, and u(c_p) is interpolated from its triangle's corners.
+    g_p is the mm from the anchor to the pin, parallel to the photo's plane. ℓ is `PIN_FALLOFF`,
+    ε is `PIN_SOFTENING` and λ is `PIN_REGULARIZATION`.
+    """
+    pins = np.flatnonzero(landmarks.pinned & ~landmarks.hidden)
     if not pins.size:
         return vertices
-    at_pins = anchors[pins]
-    centres = at_pins.pick(vertices).astype(np.float32)
-    gaps = (marks.points[pins, :2] - pose.apply(centres)[:, :2]) @ pose.rotation[:2] / pose.scale
-    squares = np.einsum("nd,nd->n", vertices, vertices)[:, None] - vertices @ (2 * centres.T)
-    influence = np.exp(np.sqrt(np.abs(squares + (centres**2).sum(axis=1)) + 0.01) / -PIN_REACH)
-    pulls = np.linalg.solve(at_pins.pick(influence) + 1e-3 * np.eye(len(pins)), gaps)
-    return vertices + influence @ pulls.astype(np.float32)
+    pin_anchors = anchors[pins]
+    centres = pin_anchors.pick(vertices).astype(np.float32)
+    pixel_residuals = landmarks.points[pins, :2] - pose.apply(centres)[:, :2]
+    residuals = pixel_residuals @ pose.rotation[:2] / pose.scale
+    squared = np.einsum("nd,nd->n", vertices, vertices)[:, None] - vertices @ (2 * centres.T)
+    distances = np.sqrt(np.abs(squared + (centres**2).sum(axis=1)) + PIN_SOFTENING)
+    basis = np.exp(distances / -PIN_FALLOFF)
+    at_pins = pin_anchors.pick(basis) + PIN_REGULARIZATION * np.eye(len(pins))
+    return vertices + basis @ np.linalg.solve(at_pins, residuals).astype(np.float32)

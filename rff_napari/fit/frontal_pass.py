@@ -1,4 +1,7 @@
-"""A pass of the landmark network over the frontalized face, where it is at its best."""
+"""A pass of the landmark network over the frontalized face, where it is most accurate.
+
+The crop that it sees is made for it alone, so it depends on none of the picture's settings.
+"""
 
 from __future__ import annotations
 
@@ -14,77 +17,99 @@ from ..render.warp import CAMERA_VIEW, Scene
 from .jacobian import level_axes
 
 CROP = Canvas(MESH_SIZE, 240.0, y=-6.0)  # the network's usual crop of a face of the model's size
-GRID = Canvas(MESH_SIZE // 2, CROP.extent, y=CROP.y)  # the warp is smooth, and is found on this
-HIDDEN = (2.0, 8.0)  # mm behind what the camera saw
-INSET = (1.5, 4.5)  # mm inside the head's outline, which may be off by as much
-DENSITY = (0.12, 0.3)  # photo pixels for a frontal one
-BACKDROP = 128
-DARK_WIDTH = 7.0  # mm of the surround that a dark line is compared with
-DARK_REACH = (2.5, 5.0)  # mm
-FAINT_LINE = 1e-3  # squared log contrast
+WARP_GRID = Canvas(MESH_SIZE // 2, CROP.extent, y=CROP.y)  # the warp is smooth, so this is enough
+MAX_DEPTH = 80  # mm
+BACKDROP_LEVEL = 128
+
+# Over each of these ranges, a pixel's visibility rises from 0 to 1.
+VISIBLE_BEHIND = (8.0, 2.0)  # mm behind the surface that the camera saw
+VISIBLE_INSET = (1.5, 4.5)  # mm inside the head's silhouette, which may be off by as much
+VISIBLE_DENSITY = (0.12, 0.3)  # mm in the photo's plane per frontal mm
+
+LINE_SURROUND = 7.0  # mm; the scale of the surround that a dark line is compared with
+LINE_BANDWIDTHS = (2.5, 5.0)  # mm; mean shift runs once with each
+DARKNESS_FLOOR = 1e-3  # squared log contrast; a fainter line hardly attracts a point
 
 
 class FrontalPass(NamedTuple):
-    """A `frontal_crop` with its `mirrored` share, and the `frontal_mesh` in it."""
+    """The network's input and output.
+
+    Attributes
+    ----------
+    crop : (256, 256, 3) uint8 array
+        The frontalized face, on `CROP`.
+    mirrored : (128, 128) array
+        The fraction of each pixel of `WARP_GRID` that was taken from the other side of the face.
+    mesh : (478, 3) array
+        The network's points in frontal mm.
+    """
 
     crop: np.ndarray
     mirrored: np.ndarray
     mesh: np.ndarray
 
     @classmethod
-    def over(cls, scene: Scene) -> FrontalPass:
-        """It costs one pass of the network."""
+    def from_scene(cls, scene: Scene) -> FrontalPass:
+        """Frontalize the scene's face, and run the network on it once."""
         crop, mirrored = frontal_crop(scene)
         return cls(crop, mirrored, frontal_mesh(crop))
 
 
 def frontal_crop(scene: Scene) -> tuple[np.ndarray, np.ndarray]:
-    """(256, 256, 3) uint8 on a plain backdrop, and on `GRID` the share that is mirrored.
+    """Frontalize the face onto a plain backdrop. Returns a `FrontalPass`'s `crop` and `mirrored`.
 
-    It shows the photo's own pixels for as long as the camera saw them at all well.
+    A pixel is mirrored only as far as the camera saw its mirror pixel better.
     """
-    depth = GRID.draw(scene.mesh).depth
+    size = (MESH_SIZE, MESH_SIZE)
+    depth = WARP_GRID.draw(scene.mesh).depth
     head = np.isfinite(depth).view(np.uint8)
-    warp = scene.warp(GRID, np.minimum(depth, 80))
-    places = (warp.posed - np.float32((CAMERA_VIEW.size - 1) / 2)) * CAMERA_VIEW.mm_per_pixel
-    own = scene.read(cv2.resize(places, (MESH_SIZE, MESH_SIZE)), CROP.mm_per_pixel)
+    warp = scene.warp(WARP_GRID, np.minimum(depth, MAX_DEPTH))
+    positions = (warp.posed - np.float32((CAMERA_VIEW.size - 1) / 2)) * CAMERA_VIEW.mm_per_pixel
+    colours = scene.read(cv2.resize(positions, size), CROP.mm_per_pixel)
+
     inset = cv2.distanceTransform(np.isfinite(scene.camera.depth).view(np.uint8), cv2.DIST_L2, 3)
     inset = cv2.remap(inset, warp.posed, None, cv2.INTER_LINEAR) * CAMERA_VIEW.mm_per_pixel
-    across = cv2.transform(places, level_axes(scene.pose)[:1, :2])
-    density = np.gradient(blur(across, 1), GRID.mm_per_pixel, axis=1)
-    seen = cv2.erode(ramp(warp.behind, *HIDDEN[::-1]), np.ones((3, 3)))
-    seen *= ramp(inset, *INSET) * ramp(density, *DENSITY)
-    share = blur(np.maximum(seen[:, ::-1] - seen, 0) / (seen[:, ::-1] + 0.01), 1)
-    fine = cv2.resize(share, (MESH_SIZE, MESH_SIZE))
-    crop = cv2.blendLinear(own, cv2.flip(own, 1), 1 - fine, fine)
-    backdrop = np.full_like(crop, BACKDROP)
-    return cv2.copyTo(crop, cv2.resize(head, (MESH_SIZE, MESH_SIZE)), backdrop), share
+    photo_x = cv2.transform(positions, level_axes(scene.pose)[:1, :2])
+    density = np.gradient(blur(photo_x, 1), WARP_GRID.mm_per_pixel, axis=1)
+    visibility = cv2.erode(ramp(warp.behind, *VISIBLE_BEHIND), np.ones((3, 3)))
+    visibility *= ramp(inset, *VISIBLE_INSET) * ramp(density, *VISIBLE_DENSITY)
+
+    opposite = visibility[:, ::-1]
+    mirrored = blur(np.maximum(opposite - visibility, 0) / (opposite + 0.01), 1)
+    blend_weight = cv2.resize(mirrored, size)
+    crop = cv2.blendLinear(colours, cv2.flip(colours, 1), 1 - blend_weight, blend_weight)
+    backdrop = np.full_like(crop, BACKDROP_LEVEL)
+    return cv2.copyTo(crop, cv2.resize(head, size), backdrop), mirrored
 
 
-def at_points(field: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """The values of a field on `GRID` at (n, 3) frontal points."""
-    places = GRID.to_pixels(points)[None, :, :2].astype(np.float32)
-    return cv2.remap(field, places, None, cv2.INTER_LINEAR)[0]
+def sample_at_points(field: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Interpolate a field on `WARP_GRID` at (n, 3) frontal points in mm."""
+    pixels = WARP_GRID.to_pixels(points)[None, :, :2].astype(np.float32)
+    return cv2.remap(field, pixels, None, cv2.INTER_LINEAR)[0]
 
 
-def dark_offsets(grey: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """(n, len(DARK_REACH), 2) mm from each of (n, 3) points to the dark line that is near it.
+def dark_line_offsets(grey: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Return the mm from each of (n, 3) frontal points toward the dark line near it in a crop.
 
     Brows, lashes and the lips' seam are dark lines. The network follows them only part of the way,
-    and this is one step of mean shift toward where they truly lie.
+    and this is one step of mean shift toward where they truly lie. The result is
+    (n, len(`LINE_BANDWIDTHS`), 2).
     """
-    level = cv2.log(cv2.pyrDown(grey) + np.float32(15))
-    darkness = np.square(np.maximum(blur(level, DARK_WIDTH / GRID.mm_per_pixel) - level, 0))
-    found = []
-    for reach in DARK_REACH:
-        density = cv2.log(blur(darkness, reach / GRID.mm_per_pixel) + FAINT_LINE)
-        slopes = cv2.merge(np.gradient(density, GRID.mm_per_pixel)[::-1])
-        found.append(reach**2 * at_points(slopes, points))
-    return np.stack(found, axis=1)
+    mm_per_pixel = WARP_GRID.mm_per_pixel
+    brightness = cv2.log(cv2.pyrDown(grey) + np.float32(15))
+    darkness = np.square(np.maximum(blur(brightness, LINE_SURROUND / mm_per_pixel) - brightness, 0))
+    offsets = []
+    for bandwidth in LINE_BANDWIDTHS:
+        log_density = cv2.log(blur(darkness, bandwidth / mm_per_pixel) + DARKNESS_FLOOR)
+        slopes = cv2.merge(np.gradient(log_density, mm_per_pixel)[::-1])
+        offsets.append(bandwidth**2 * sample_at_points(slopes, points))
+    return np.stack(offsets, axis=1)
 
 
 def frontal_mesh(crop: np.ndarray) -> np.ndarray:
-    """(478, 3) mm: the network's points in a `frontal_crop`."""
-    raw = networks()[1](np.multiply(crop, np.float32(1 / 255)))[0].reshape(-1, 3).astype(float)
-    raw[:, :2] -= MESH_SIZE / 2
-    return raw * CROP.mm_per_pixel + [CROP.x, CROP.y, 0]
+    """Run the landmark network on a `frontal_crop`, and return its (478, 3) points in mm."""
+    landmark_network = networks()[1]
+    outputs = landmark_network(np.multiply(crop, np.float32(1 / 255)))
+    points = outputs[0].reshape(-1, 3).astype(float)
+    points[:, :2] -= MESH_SIZE / 2
+    return points * CROP.mm_per_pixel + [CROP.x, CROP.y, 0]

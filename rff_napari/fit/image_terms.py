@@ -1,4 +1,25 @@
-"""What the photo says about a fit beyond its points: outline, ear, and the halves' agreement."""
+"""The image terms: what the photo adds to a fit beyond its landmarks.
+
+Their cost is the sum of three terms:
+
+    outline     Σ_i (w_i / σ_outline)² ρ(d_i; c_i)
+    ear         (w_ear / σ_ear)² (‖δ - m‖² + m_x²) / 2
+    symmetry    Σ_p (w_p / σ_symmetry)² ρ(D(p′) - D(p); c_symmetry)
+
+ρ(r; c)     the Cauchy loss c² log(1 + r² / c²) / 2
+σ, c, w     a `*_NOISE` constant, a `*_CAUCHY_SCALE` constant, and a weight of about 0 to 1
+d_i         the mm from silhouette vertex i to the photo's edge, along its normal (see `outline`)
+δ           the shift in mm from the mesh's near ear to the photo's (see `ear`)
+m, m_x      the mean movement of that ear in the photo's plane, and of its shape along the head's x
+p, p′       a pixel of the frontalized face and its mirror pixel
+D           the frontalized photo's band-passed log brightness, divided by its local contrast
+
+The symmetry term treats a photo and its mirror image as a stereo pair: at the right depth, the
+details of the face's two halves coincide.
+
+Each term is linearized at the current fit, with the Cauchy weights held fixed, and returned as
+normal equations.
+"""
 
 import cv2
 import numpy as np
@@ -10,134 +31,228 @@ from ..render.warp import Scene
 from .ear import ear_vertices, find_ear
 from .estimate import ImageTerms
 from .jacobian import RIGID_UNKNOWNS, jacobian, level_axes
-from .outline import on_neck, trace_outline
+from .landmark_indices import (
+    CHIN,
+    LEFT_EYE,
+    LEFT_JAW_END,
+    RIGHT_BROW_MIDDLE,
+    RIGHT_EYE_OUTER_CORNER,
+)
+from .outline import Outline, neck_membership, trace_outline
 
-# In mm: an edge's deviation, and the gap at which it counts half, on the face and elsewhere.
-EDGE_NOISE, EDGE_OUTLIER = 1.8, (2.0, 5.0)
-EAR_NOISE, EAR_YAW = 1.5, (12.0, 25.0)  # mm; degrees over which the ear comes into full view
+# The outline term. Positions are on the frontal head, where y grows downward and z backward.
+OUTLINE_NOISE = 1.8  # mm
+FACE_CAUCHY_SCALE = 2.0  # mm; an edge of the face that is so far off has half the weight
+NECK_AND_EAR_CAUCHY_SCALE = 5.0  # mm
+CHEEK_OUTLINE_Z = (50, 40)  # mm; the face's outline fades in over this range, toward the front
+FOREHEAD_OUTLINE_Y = (-21, -13)  # mm from the brows; the face's outline fades in below the hair
+EAR_OUTLINE_MIN_Y = -42  # mm
+EAR_OUTLINE_MAX_Z = 105  # mm
+EAR_OUTLINE_CLEARANCE = 3  # mm by which an ear's outline lies outside the end of the jaw
+# The lower bound of the neck outline that is used, in mm below the chin. Its weight is 0 below the
+# first value, where a collar may be, and full above the second.
+COLLAR = (54, 46)
+COLLAR_SLOPE = 0.4  # mm by which that bound rises for each mm of z: a collar is higher at the back
+LASH_BAND = 8  # mm above and below the eyes' corners
+LASH_EDGE_WEIGHT = 0.3  # lashes reach past the skin, so an edge there is less reliable
+BEARD_EDGE_WEIGHT = 0.5  # of an edge of the face whose inner side does not look like skin
+
+# The ear term.
+EAR_NOISE = 1.5  # mm
+EAR_VISIBLE_YAW = (12.0, 25.0)  # degrees over which the near ear comes into full view
+EAR_VERTEX_STRIDE = 8  # one vertex in so many is enough for the ear's mean movement
+
+# The symmetry term.
 FACE_CANVAS = Canvas(104, 130.0, y=5.0)
-PAIRS = 320  # of mirror points that are compared
-PAIR_NOISE, PAIR_OUTLIER = 1.0, 0.7  # in units of the local contrast
-SIDE_LIT, SIDE_LIT_LOSS = (0.06, 0.16), 0.75  # log brightness between the halves; lost weight
-STEREO_YAW = (10.0, 25.0)  # degrees; nearer the front, unlike halves are not a matter of depth
-CHEEKS, FOREHEAD = (50, 40), (-21, -13)  # mm of depth, and above the brows, where hair begins
-EAR_TOP, EAR_BACK = -42, 105  # mm
-COLLAR, COLLAR_SLOPE = (54, 46), 0.4  # mm below the chin; a collar sits higher at the back
-LASHES, BEARD = 0.3, 0.5  # the say of an edge that may be these, and not skin
-DENSITY = (0.35, 2)  # photo pixels for a frontal one, within which details can be compared
+SYMMETRY_PAIRS = 320  # the most pairs of mirror pixels that are compared
+SYMMETRY_NOISE = 1.0  # in units of the local contrast
+SYMMETRY_CAUCHY_SCALE = 0.7  # in units of the local contrast
+# Degrees over which the term fades in. Nearer the front, unlike halves are not a matter of depth.
+SYMMETRY_YAW = (10.0, 25.0)
+SIDE_LIGHT_RANGE = (0.06, 0.16)  # the difference in log brightness between the halves
+SIDE_LIGHT_WEIGHT_LOSS = 0.75  # the fraction of the weight that full side light takes away
+COMPARABLE_DENSITY = (0.35, 2)  # mm in the photo's plane per frontal mm
+SYMMETRY_MAX_Z = 100  # mm
+SYMMETRY_MIN_Y = -60  # mm
+CHIN_MARGIN = 5  # mm above the chin that are left out
+EYE_RADII = (12, 5)  # mm in x and y of the ellipse that is left out, since gaze is not symmetric
+CONTRAST_FLOOR = 0.03  # log brightness; fainter detail is not amplified
 
-_Equations = tuple[np.ndarray, np.ndarray]  # weighted rows, and their gaps
+_Rows = tuple[np.ndarray, np.ndarray]  # a weighted (n, 7 + K) Jacobian, and the (n,) residuals
 
 
 def compute_image_terms(scene: Scene, head: WholeHead, *, ear: bool) -> ImageTerms:
-    """The clues near the fit in `scene`, whose mesh is a shape of `head`."""
-    found = [_outline(scene, head), _halves(scene, head), _ear(scene, head) if ear else None]
-    rows, gaps = map(np.concatenate, zip(*filter(None, found), strict=True))
-    return ImageTerms(rows.T @ rows, gaps @ rows)
+    """Return the outline and symmetry terms, and with `ear` the ear term too.
+
+    They are linearized at the fit in `scene`, whose mesh must be a shape of `head`.
+    """
+    terms = [_outline_rows(scene, head), _symmetry_rows(scene, head)]
+    if ear:
+        terms.append(_ear_rows(scene, head))
+    rows, residuals = zip(*(term for term in terms if term is not None), strict=True)
+    return _normal_equations(np.concatenate(rows), np.concatenate(residuals))
 
 
 def outline_terms(scene: Scene, head: WholeHead) -> ImageTerms:
-    """Those of the outline alone."""
-    rows, gaps = _outline(scene, head)
-    return ImageTerms(rows.T @ rows, gaps @ rows)
+    """Return only the outline term, linearized at the fit in `scene`."""
+    return _normal_equations(*_outline_rows(scene, head))
 
 
 def ear_terms(scene: Scene, head: WholeHead) -> ImageTerms:
-    """Those of the near ear alone."""
-    rows, gaps = _ear(scene, head) or (
-        np.zeros((0, RIGID_UNKNOWNS + len(head.model.modes))),
-        np.zeros(0),
-    )
-    return ImageTerms(rows.T @ rows, gaps @ rows)
+    """Return only the ear term, which is zero if the near ear is not in view."""
+    term = _ear_rows(scene, head)
+    if term is None:
+        term = np.zeros((0, RIGID_UNKNOWNS + len(head.model.modes))), np.zeros(0)
+    return _normal_equations(*term)
 
 
-def _rows(scene: Scene, head: WholeHead, vertices: np.ndarray, pulls: np.ndarray) -> np.ndarray:
-    points, modes = scene.mesh.vertices[vertices], head.model.at_vertices.modes[vertices]
-    turn = scene.pose.rotation
-    return jacobian(points.astype(float), modes.astype(float), turn, pulls[:, None], 0)[:, 0]
+def _normal_equations(rows: np.ndarray, residuals: np.ndarray) -> ImageTerms:
+    return ImageTerms(rows.T @ rows, residuals @ rows)
 
 
-def _outline(scene: Scene, head: WholeHead) -> _Equations:
-    """Cheek, lips, chin, neck and ear meet their edges. Hair and collars have no say."""
-    outline, marks = trace_outline(scene), scene.landmarks
+def _vertex_jacobian(
+    scene: Scene, head: WholeHead, vertices: np.ndarray, directions: np.ndarray
+) -> np.ndarray:
+    """Return the (n, 7 + K) Jacobian of n vertices, each along one of the (n, 3) `directions`."""
+    points = scene.mesh.vertices[vertices].astype(float)
+    modes = head.model.at_vertices.modes[vertices].astype(float)
+    return jacobian(points, modes, scene.pose.rotation, directions[:, None], 0)[:, 0]
+
+
+def _outline_rows(scene: Scene, head: WholeHead) -> _Rows:
+    """Return the rows that move cheek, lips, chin, neck and ear onto their edges in the photo."""
+    outline = trace_outline(scene)
     points = scene.mesh.vertices[outline.vertices]
+    sqrt_weights, on_face = _outline_weights(scene, outline, points)
+    sqrt_weights *= outline.contrast / OUTLINE_NOISE * (outline.vertices < head.own)
+    residuals = outline.residuals(scene.seen(points))
+    cauchy_scales = np.interp(on_face, [0, 1], [NECK_AND_EAR_CAUCHY_SCALE, FACE_CAUCHY_SCALE])
+    sqrt_weights /= np.hypot(1, residuals / cauchy_scales)
+    kept = np.flatnonzero(sqrt_weights)
+    directions = np.c_[outline.normals, np.zeros(len(points))][kept] * sqrt_weights[kept, None]
+    rows = _vertex_jacobian(scene, head, outline.vertices[kept], directions)
+    return rows, (residuals * sqrt_weights)[kept]
+
+
+def _outline_weights(
+    scene: Scene, outline: Outline, points: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Weight the outline's (n, 3) frontal `points` by where they lie. Hair and collars get 0.
+
+    Returns the (n,) weights, and from 0 to 1 whether each point lies on the face.
+    """
+    landmarks = scene.landmarks
     x, y, z = points.T
-    neck = on_neck(scene, points)
-    face = (1 - neck) * ramp(z, *CHEEKS) * ramp(y - marks[19, 1], *FOREHEAD)
-    ear = (1 - neck) * (1 - face) * (np.abs(x) > marks[16, 0] + 3) * (y > EAR_TOP) * (z < EAR_BACK)
-    above_collar = ramp(y + COLLAR_SLOPE * z - marks[8, 1], *COLLAR)
-    lashes = np.abs(y - marks[36, 1]) < 8
-    root = face * np.where(lashes, LASHES, 1) * np.maximum(outline.skin, BEARD)
-    root += (neck * above_collar + ear) * outline.skin
-    root *= outline.contrast / EDGE_NOISE * (outline.vertices < head.own)
-    gaps = outline.gaps + ((outline.points - scene.seen(points)[:, :2]) * outline.normals).sum(
-        axis=1
-    )
-    root /= np.hypot(1, gaps / np.interp(face, [0, 1], EDGE_OUTLIER[::-1]))
-    kept = np.flatnonzero(root)
-    pulls = np.c_[outline.normals, np.zeros(len(root))][kept] * root[kept, None]
-    return _rows(scene, head, outline.vertices[kept], pulls), (gaps * root)[kept]
+    on_neck = neck_membership(scene, points)
+    below_hair = ramp(y - landmarks[RIGHT_BROW_MIDDLE, 1], *FOREHEAD_OUTLINE_Y)
+    on_face = (1 - on_neck) * ramp(z, *CHEEK_OUTLINE_Z) * below_hair
+    beside_jaw = np.abs(x) > landmarks[LEFT_JAW_END, 0] + EAR_OUTLINE_CLEARANCE
+    in_ear_box = beside_jaw & (y > EAR_OUTLINE_MIN_Y) & (z < EAR_OUTLINE_MAX_Z)
+    on_ear = (1 - on_neck) * (1 - on_face) * in_ear_box
+    above_collar = ramp(y + COLLAR_SLOPE * z - landmarks[CHIN, 1], *COLLAR)
+    at_lashes = np.abs(y - landmarks[RIGHT_EYE_OUTER_CORNER, 1]) < LASH_BAND
+    lash_weights = np.where(at_lashes, LASH_EDGE_WEIGHT, 1)
+    weights = on_face * lash_weights * np.maximum(outline.skin, BEARD_EDGE_WEIGHT)
+    weights += (on_neck * above_collar + on_ear) * outline.skin
+    return weights, on_face
 
 
-def _ear(scene: Scene, head: WholeHead) -> _Equations | None:
-    """The near ear moves, as a whole, onto the photo's."""
-    ear, shows = ear_vertices(scene), float(ramp(abs(scene.pose.yaw), *EAR_YAW))
+def _ear_rows(scene: Scene, head: WholeHead) -> _Rows | None:
+    """Return three rows that move the near ear as a whole onto the photo's, if it is in view."""
+    ear = ear_vertices(scene)
     ear[head.own :] = False
-    if not shows or not ear.any():
+    visibility = float(ramp(abs(scene.pose.yaw), *EAR_VISIBLE_YAW))
+    if not visibility or not ear.any():
         return None
-    shift, sureness = find_ear(scene, ear)
-    root, some = shows * sureness / EAR_NOISE, np.flatnonzero(ear)[::8]
-    # One view cannot tell an ear that lies further back from one that stands out, so x is held.
-    axes = [*np.eye(3)[:2], scene.pose.rotation[:, 0]]
+    shift, confidence = find_ear(scene, ear)
+    sqrt_weight = visibility * confidence / EAR_NOISE
+    sample = np.flatnonzero(ear)[::EAR_VERTEX_STRIDE]
+    # One view cannot tell an ear that lies further back from one that stands out, so the third row
+    # keeps the shape from moving the ear along the head's x.
+    directions = [*np.eye(3)[:2], scene.pose.rotation[:, 0]]
     rows = np.array(
-        [_rows(scene, head, some, np.tile(a, (len(some), 1))).mean(axis=0) for a in axes]
+        [
+            _vertex_jacobian(scene, head, sample, np.tile(direction, (len(sample), 1))).mean(axis=0)
+            for direction in directions
+        ]
     )
     rows[2, :RIGID_UNKNOWNS] = 0
-    return root * rows, root * np.r_[shift, 0]
+    return sqrt_weight * rows, sqrt_weight * np.r_[shift, 0]
 
 
-def _halves(scene: Scene, head: WholeHead) -> _Equations | None:
-    """Where both halves are seen, they are a stereo pair: at the right depth their details meet."""
-    strength = float(ramp(abs(scene.pose.yaw), *STEREO_YAW)) / PAIR_NOISE
+def _symmetry_rows(scene: Scene, head: WholeHead) -> _Rows | None:
+    """Return the rows that make mirror pixels agree, or None if the face is nearly frontal."""
+    strength = float(ramp(abs(scene.pose.yaw), *SYMMETRY_YAW)) / SYMMETRY_NOISE
     if not strength:
         return None
-    raster, step = FACE_CANVAS.draw(scene.mesh), FACE_CANVAS.mm_per_pixel
-    depth, axes = np.minimum(raster.depth, 100), level_axes(scene.pose)
+    raster = FACE_CANVAS.draw(scene.mesh)
+    depth = np.minimum(raster.depth, SYMMETRY_MAX_Z)
+    axes = level_axes(scene.pose)
     warp = scene.warp(FACE_CANVAS, depth)
-    across = axes[0] @ scene.pose.rotation
-    slope = np.gradient(depth, step, axis=1)
-    density = blur((across[0] + across[2] * slope).astype(np.float32), 0.8)
-    seen = (depth < 100) & (warp.behind < 1) & (density > DENSITY[0]) & (density < DENSITY[1])
-    seen = cv2.erode(seen.astype(np.float32), np.ones((3, 3)))
+    density = _horizontal_density(depth, axes[0] @ scene.pose.rotation)
+    low, high = COMPARABLE_DENSITY
+    visible = (depth < SYMMETRY_MAX_Z) & (warp.behind < 1) & (density > low) & (density < high)
+    visible = cv2.erode(visible.astype(np.float32), np.ones((3, 3)))
+
+    brightness = np.log(cv2.cvtColor(warp.colours, cv2.COLOR_RGB2GRAY) + np.float32(15))
+    detail = _normalized_detail(brightness, visible)
+    slope_y, slope_x = np.gradient(detail, FACE_CANVAS.mm_per_pixel)
+    rows, columns, scores = _select_pairs(scene.landmarks, slope_x, visible)
+    pixels = rows, columns
+    mirror_pixels = rows, -1 - columns
+    residuals = detail[mirror_pixels] - detail[pixels]
+
+    # Side light shades the two halves' relief differently, which would pass for a shift.
+    imbalance = abs((brightness[pixels] - brightness[mirror_pixels]).sum()) / (len(rows) + 1)
+    strength *= 1 - SIDE_LIGHT_WEIGHT_LOSS * float(ramp(imbalance, *SIDE_LIGHT_RANGE))
+    # The weakest pairs get no weight, so that it matters little which ones were just selected.
+    pair_weights = ramp(scores / scores.min(initial=np.inf), 1, 2)
+    sqrt_weights = strength * pair_weights / np.hypot(1, residuals / SYMMETRY_CAUCHY_SCALE)
+
+    jacobians = []
+    for side in (pixels, mirror_pixels):
+        photo_slopes = np.c_[slope_x[side] / density[side], slope_y[side]]
+        directions = photo_slopes * sqrt_weights[:, None] @ axes[:2]
+        anchors = Anchors.at_pixels(raster, *side)
+        nearest = anchors.vertices[np.arange(len(rows)), anchors.weights.argmax(axis=1)]
+        jacobians.append(_vertex_jacobian(scene, head, nearest, directions))
+    return jacobians[0] - jacobians[1], residuals * sqrt_weights
+
+
+def _horizontal_density(depth: np.ndarray, camera_x: np.ndarray) -> np.ndarray:
+    """Return the mm in the photo's plane per frontal mm of x, for a `depth` map on `FACE_CANVAS`.
+
+    `camera_x` is the (3,) horizontal of the photo, in the head's frame.
+    """
+    slope = np.gradient(depth, FACE_CANVAS.mm_per_pixel, axis=1)
+    return blur((camera_x[0] + camera_x[2] * slope).astype(np.float32), 0.8)
+
+
+def _normalized_detail(brightness: np.ndarray, visible: np.ndarray) -> np.ndarray:
+    """Band-pass the `visible` pixels of `brightness`, and divide by their local contrast."""
 
     def local_mean(values: np.ndarray, sigma: float) -> np.ndarray:
-        return blur(values * seen, sigma) / (blur(seen, sigma) + 1e-3)
+        return blur(values * visible, sigma) / (blur(visible, sigma) + 1e-3)
 
-    level = np.log(cv2.cvtColor(warp.colours, cv2.COLOR_RGB2GRAY) + np.float32(15))
-    detail = local_mean(level, 1) - local_mean(level, 4)
-    detail /= np.sqrt(local_mean(detail * detail, 5)) + 0.03
-    down, right = np.gradient(detail, step)
+    detail = local_mean(brightness, 1) - local_mean(brightness, 4)
+    detail /= np.sqrt(local_mean(detail * detail, 5)) + CONTRAST_FLOOR
+    return detail
+
+
+def _select_pairs(
+    landmarks: np.ndarray, slope_x: np.ndarray, visible: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Select the visible pairs of mirror pixels whose detail has the steepest horizontal slope.
+
+    Returns the (n,) rows and columns of the pixels at positive x, and the pairs' scores.
+    """
     x, y = FACE_CANVAS.axes()
-    eye = scene.landmarks[42:48].mean(axis=0)
-    wanted = np.hypot((x - eye[0]) / 12, (y[:, None] - eye[1]) / 5) > 1  # gaze is not symmetric
-    wanted &= (x > 1) & (y[:, None] > -60) & (y[:, None] < scene.landmarks[8, 1] - 5)
-    merit = (right**2 + right[:, ::-1] ** 2) * seen * seen[:, ::-1] * wanted
-    merit[::2, ::2] = merit[1::2, 1::2] = 0  # neighbours say the same
-    best = np.argpartition(-merit.ravel(), PAIRS)[:PAIRS]
-    rows, columns = np.divmod(best[merit.ravel()[best] > 0], FACE_CANVAS.size)
-    gaps = detail[rows, -1 - columns] - detail[rows, columns]
-    # Side light shades the two halves' relief differently, which would pass for a shift.
-    unlike = abs((level[rows, columns] - level[rows, -1 - columns]).sum()) / (len(rows) + 1)
-    strength *= 1 - SIDE_LIT_LOSS * float(ramp(unlike, *SIDE_LIT))
-    # The weakest of the chosen have no say, so that it matters little which just made it.
-    merit = merit[rows, columns]
-    root = (
-        strength * ramp(merit / merit.min(initial=np.inf), 1, 2) / np.hypot(1, gaps / PAIR_OUTLIER)
-    )
-    sides = []
-    for at in ((rows, columns), (rows, -1 - columns)):
-        pulls = np.c_[right[at] / density[at], down[at]] * root[:, None] @ axes[:2]
-        on_mesh = Anchors.at_pixels(raster, *at)
-        nearest = on_mesh.vertices[np.arange(len(rows)), on_mesh.weights.argmax(axis=1)]
-        sides.append(_rows(scene, head, nearest, pulls))
-    return sides[0] - sides[1], gaps * root
+    y = y[:, None]
+    eye = landmarks[LEFT_EYE].mean(axis=0)
+    allowed = np.hypot((x - eye[0]) / EYE_RADII[0], (y - eye[1]) / EYE_RADII[1]) > 1
+    allowed &= (x > 1) & (y > SYMMETRY_MIN_Y) & (y < landmarks[CHIN, 1] - CHIN_MARGIN)
+    scores = (slope_x**2 + slope_x[:, ::-1] ** 2) * visible * visible[:, ::-1] * allowed
+    scores[::2, ::2] = scores[1::2, 1::2] = 0  # neighbours are redundant, so keep a checkerboard
+    best = np.argpartition(-scores.ravel(), SYMMETRY_PAIRS)[:SYMMETRY_PAIRS]
+    rows, columns = np.divmod(best[scores.ravel()[best] > 0], FACE_CANVAS.size)
+    return rows, columns, scores[rows, columns]

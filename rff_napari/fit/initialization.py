@@ -1,4 +1,13 @@
-"""First guesses: a pose to start from, a depth for points without one, a face from few points."""
+"""Initial values: a pose to start from, a depth for landmarks without one, a face from few points.
+
+`rigid_pose` needs no depth. It starts from the affine camera that minimizes
+
+    Σ_j ‖(x_j - x̄) - A (Z_j - Z̄)‖²
+
+x_j is a landmark's (x, y) in the photo, Z_j the neutral face's 3D landmark, x̄ and Z̄ are their
+means, and A is 2×3. With the singular value decomposition A = U S Vᵀ, the rotation's first two rows
+are U Vᵀ and the scale is the mean of S. A `JointFit` without modes then refines that pose.
+"""
 
 from dataclasses import replace
 
@@ -10,71 +19,96 @@ from ..core.landmarks import FIVE_POINTS, LANDMARK_COUNT, Landmarks, require_spr
 from ..core.settings import Settings
 from ..facemodel.model import PointModel
 from .joint import JointFit
+from .landmark_indices import INNER_FACE, JAW
+
+ENOUGH_INNER_POINTS = 20  # with more, the affine camera is fitted without the jaw
+POSE_TOLERANCE = 0.2  # mm
+FIVE_POINTS_MIRRORED = [1, 0, 2, 4, 3]  # swaps left and right
 
 
 def rigid_pose(landmarks: Landmarks, model: PointModel, settings: Settings) -> Pose:
-    """The pose of the neutral face from x and y, and from z where it is known."""
+    """Fit the neutral face's pose robustly to x and y, and to z where it is known."""
+    start = _affine_pose(landmarks, model)
+    unpinned = replace(landmarks, pinned=np.zeros(LANDMARK_COUNT, bool))
+    return JointFit(unpinned, model.rigid(), settings, start).run(POSE_TOLERANCE).final.pose
+
+
+def _affine_pose(landmarks: Landmarks, model: PointModel) -> Pose:
+    """Return the similarity nearest to the affine camera, with the median translation."""
     used = ~landmarks.hidden
-    if used[17:].sum() > 20:
-        used[:17] = False  # the jaw may follow the outline
-    face, seen = model.neutral[used], landmarks.points[used, :2]
-    affine = np.linalg.lstsq(face - face.mean(axis=0), seen - seen.mean(axis=0))[0].T
+    if used[INNER_FACE].sum() > ENOUGH_INNER_POINTS:
+        used[JAW] = False  # a detector's jaw points may follow the silhouette
+    source = model.neutral[used]
+    target = landmarks.points[used, :2]
+    affine = np.linalg.lstsq(source - source.mean(axis=0), target - target.mean(axis=0))[0].T
     u, scales, vt = np.linalg.svd(affine, full_matrices=False)
     if not scales[0] > 1e-6:
         raise RffError("the landmarks do not determine a pose; they are too unlike a face")
     rotation = np.vstack([u @ vt, np.cross(*(u @ vt))])
-    turned = Pose(float(scales.mean()), rotation, np.zeros(3))
-    gaps = landmarks.points - turned.apply(model.neutral)
-    known = ~landmarks.hidden & landmarks.has_depth
-    shift = [*np.median(gaps[used, :2], axis=0), np.median(gaps[known, 2]) if known.any() else 0]
-    unpinned = replace(landmarks, pinned=np.zeros(LANDMARK_COUNT, bool))
-    start = replace(turned, translation=np.array(shift))
-    return JointFit(unpinned, model.rigid(), settings, start).run(0.2).final.pose
+    at_origin = Pose(float(scales.mean()), rotation, np.zeros(3))
+    residuals = landmarks.points - at_origin.apply(model.neutral)
+    has_depth = ~landmarks.hidden & landmarks.has_depth
+    x, y = np.median(residuals[used, :2], axis=0)
+    z = np.median(residuals[has_depth, 2]) if has_depth.any() else 0
+    return replace(at_origin, translation=np.array([x, y, z]))
 
 
 def rough_pose(landmarks: Landmarks, model: PointModel, settings: Settings) -> Pose:
-    """The pose of the neutral face, in closed form if all points are there with their depth."""
+    """Return the neutral face's pose, in closed form if no landmark is hidden or lacks depth.
+
+    The closed form is fast but not robust. Otherwise this is `rigid_pose`.
+    """
     if landmarks.has_depth.all() and not landmarks.hidden.any():
         return align(model.neutral, landmarks.points)
     return rigid_pose(landmarks, model, settings)
 
 
 def quick_start(landmarks: Landmarks, model: PointModel, settings: Settings) -> JointFit:
-    """A joint fit that starts without Algorithm 2, for the frames of a clip."""
+    """Set up a joint fit from `rough_pose`, which spares a clip's frames Algorithm 2."""
     return JointFit(landmarks, model, settings, rough_pose(landmarks, model, settings))
 
 
 def with_depth(
     landmarks: Landmarks, model: PointModel, settings: Settings, pose: Pose | None = None
 ) -> Landmarks:
-    """The landmarks with each missing z taken from the neutral face, in its `pose` if known."""
+    """Return the landmarks with each missing z taken from the posed neutral face.
+
+    The `pose` is fitted if it is not given.
+    """
     if landmarks.has_depth.all():
         return landmarks
-    depth = (pose or rigid_pose(landmarks, model, settings)).apply(model.neutral)[:, 2]
+    if pose is None:
+        pose = rigid_pose(landmarks, model, settings)
+    depth = pose.apply(model.neutral)[:, 2]
     points = landmarks.points.copy()
     points[:, 2] = np.where(landmarks.has_depth, points[:, 2], depth)
     return replace(landmarks, points=points)
 
 
 def from_five_points(clicked: np.ndarray, model: PointModel) -> Landmarks:
-    """All 68 points from the (5, 2) outer eye corners, nose tip and mouth corners."""
+    """Place all 68 landmarks by fitting the model to five, which come back pinned.
+
+    `clicked` is (5, 2) pixels: the outer eye corners, the nose tip and the mouth corners. Either
+    side of the face may come first.
+    """
     require_spread(clicked)
     points = np.tile([0.0, 0.0, np.nan], (LANDMARK_COUNT, 1))
     points[FIVE_POINTS, :2] = clicked
     given = np.isin(np.arange(LANDMARK_COUNT), FIVE_POINTS)
-    marks, settings = Landmarks(points, pinned=given, hidden=~given), Settings()
-    start = rigid_pose(marks, model, settings)
-    if start.rotation[2, 2] < 0:  # the sides were clicked the other way round
-        points[FIVE_POINTS, :2] = clicked[[1, 0, 2, 4, 3]]
-        start = rigid_pose(marks, model, settings)
-    step = JointFit(marks, model, settings, start).run().final
+    landmarks = Landmarks(points, pinned=given, hidden=~given)
+    settings = Settings()
+    start = rigid_pose(landmarks, model, settings)
+    if start.rotation[2, 2] < 0:  # the head faces away, so the sides came the other way round
+        points[FIVE_POINTS, :2] = clicked[FIVE_POINTS_MIRRORED]  # `landmarks` shares this array
+        start = rigid_pose(landmarks, model, settings)
+    step = JointFit(landmarks, model, settings, start).run().final
     placed = step.pose.apply(model.points(step.coefficients))
     placed[given, :2] = points[given, :2]
     return Landmarks(placed, pinned=given)
 
 
 def from_box(corners: np.ndarray, model: PointModel) -> Landmarks:
-    """A frontal neutral face that fills the box with these (n, 2) corners."""
+    """Return the landmarks of a frontal neutral face that fills the box with (n, 2) `corners`."""
     low, high = corners.min(axis=0), corners.max(axis=0)
     face_low, face_high = model.neutral[:, :2].min(axis=0), model.neutral[:, :2].max(axis=0)
     scale = float(np.mean((high - low) / (face_high - face_low)))

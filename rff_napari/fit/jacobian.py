@@ -1,6 +1,13 @@
-"""How points in the photo move with the unknowns of a fit in the camera's frame.
+"""How points move in the camera's frame with the unknowns of a fit.
 
-The unknowns are a turn, a log scale, a shift in mm, and then the model's coefficients.
+A step in the unknowns is a vector of 7 + K numbers:
+
+    [0:3]   a rotation vector about the camera's axes, in radians
+    [3]     the change in log scale
+    [4:7]   a translation in mm
+    [7:]    the changes in the model's K coefficients
+
+The Jacobian is that of a scaled orthographic camera: it leaves a pose's perspective out.
 """
 
 import math
@@ -10,45 +17,71 @@ import numpy as np
 from ..core.compiling import fast_kernel
 from ..core.geometry import Pose, rotation_by
 
-RIGID_UNKNOWNS = 7  # unknowns before the coefficients
+RIGID_UNKNOWNS = 7  # rotation, log scale and translation, which come before the coefficients
 
 
 def jacobian(
-    points: np.ndarray, modes: np.ndarray, rotation: np.ndarray, pulls: np.ndarray, spare: int
+    points: np.ndarray,
+    modes: np.ndarray,
+    rotation: np.ndarray,
+    directions: np.ndarray,
+    extra_columns: int,
 ) -> np.ndarray:
-    """(n, m, RIGID + K): how far each point moves along each of its `pulls`, by each unknown.
+    """Return the mm that each point moves along each of its directions, per unit of each unknown.
 
-    `points` (n, 3) and their `modes` (n, 3, K) are frontal; `pulls` (n, m, 3) are in the camera's
-    frame, into which `rotation` leads. Each row ends in `spare` columns that are not filled.
+    Parameters
+    ----------
+    points : (n, 3) array
+        Frontal points in mm.
+    modes : (n, 3, K) array
+        The model's modes at those points.
+    rotation : (3, 3) array
+        From the frontal frame into the camera's.
+    directions : (n, m, 3) array
+        In the camera's frame. A direction's length scales its row, and so acts as a weight.
+    extra_columns : int
+        How many uninitialized columns to append, for the caller to fill.
+
+    Returns
+    -------
+    (n, m, 7 + K + extra_columns) array
     """
-    rows = np.empty((len(points), pulls.shape[1], RIGID_UNKNOWNS + modes.shape[2] + spare))
-    _fill(rows, *(np.ascontiguousarray(a, float) for a in (points, modes, rotation, pulls)))
+    column_count = RIGID_UNKNOWNS + modes.shape[2] + extra_columns
+    rows = np.empty((len(points), directions.shape[1], column_count))
+    arrays = (np.ascontiguousarray(array, float) for array in (points, modes, rotation, directions))
+    _fill_jacobian(rows, *arrays)
     return rows
 
 
 @fast_kernel
-def _fill(
-    rows: np.ndarray, points: np.ndarray, modes: np.ndarray, r: np.ndarray, pulls: np.ndarray
+def _fill_jacobian(
+    rows: np.ndarray, points: np.ndarray, modes: np.ndarray, r: np.ndarray, directions: np.ndarray
 ) -> None:
+    """Write `jacobian` into `rows`. `r` is the rotation."""
     for n in range(len(points)):
+        # (x, y, z) is the point in the camera's frame.
         p, q, s = points[n, 0], points[n, 1], points[n, 2]
         x = r[0, 0] * p + r[0, 1] * q + r[0, 2] * s
         y = r[1, 0] * p + r[1, 1] * q + r[1, 2] * s
         z = r[2, 0] * p + r[2, 1] * q + r[2, 2] * s
-        for m in range(pulls.shape[1]):
-            a, b, c, row = pulls[n, m, 0], pulls[n, m, 1], pulls[n, m, 2], rows[n, m]
-            row[0], row[1], row[2] = y * c - z * b, z * a - x * c, x * b - y * a
-            row[3], row[4], row[5], row[6] = x * a + y * b + z * c, a, b, c
+        for m in range(directions.shape[1]):
+            a, b, c = directions[n, m, 0], directions[n, m, 1], directions[n, m, 2]
+            row = rows[n, m]
+            row[0], row[1], row[2] = y * c - z * b, z * a - x * c, x * b - y * a  # rotation
+            row[3] = x * a + y * b + z * c  # log scale
+            row[4], row[5], row[6] = a, b, c  # translation
+            # (u, v, w) is the direction in the frontal frame, where the modes are.
             u = a * r[0, 0] + b * r[1, 0] + c * r[2, 0]
             v = a * r[0, 1] + b * r[1, 1] + c * r[2, 1]
             w = a * r[0, 2] + b * r[1, 2] + c * r[2, 2]
-            out, own = row[RIGID_UNKNOWNS:], modes[n]
+            by_mode = row[RIGID_UNKNOWNS:]
+            basis = modes[n]
             for k in range(modes.shape[2]):
-                out[k] = u * own[0, k] + v * own[1, k] + w * own[2, k]
+                by_mode[k] = u * basis[0, k] + v * basis[1, k] + w * basis[2, k]
 
 
 def apply_step(pose: Pose, step: np.ndarray) -> Pose:
-    """The pose after a step in the unknowns."""
+    """Return the pose after a step in the unknowns, of which it uses the first seven."""
     return Pose(
         pose.scale * math.exp(step[3]),
         rotation_by(step[:3]) @ pose.rotation,
@@ -58,6 +91,6 @@ def apply_step(pose: Pose, step: np.ndarray) -> Pose:
 
 
 def level_axes(pose: Pose) -> np.ndarray:
-    """(3, 3) rows: the camera's axes, rolled along with the head."""
+    """Return the camera's axes, rolled along with the head, as the rows of a (3, 3) array."""
     x, y = (pose.rotation[:2, 1] / (np.hypot(*pose.rotation[:2, 1]) + 1e-12)).tolist()
     return np.array([[y, -x, 0], [x, y, 0], [0, 0, 1]])

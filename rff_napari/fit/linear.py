@@ -6,9 +6,13 @@ from scipy.linalg.lapack import dposv
 from ..core.errors import RffError
 
 
-def solve_positive(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Solve by Cholesky's method, without the checks that cost more than the solution."""
-    _, solution, status = dposv(matrix.T, right, lower=True)
+def solve_positive(matrix: np.ndarray, right_side: np.ndarray) -> np.ndarray:
+    """Solve `matrix @ x = right_side` for a symmetric positive definite matrix, by Cholesky.
+
+    LAPACK is called directly, since SciPy's checks cost more than the solution. Raises `RffError`
+    if the matrix is not positive definite or the solution is not finite.
+    """
+    _, solution, status = dposv(matrix.T, right_side, lower=True)
     if status or not np.isfinite(solution).all():
         raise RffError("the landmarks do not determine a pose; they are too unlike a face")
     return solution

@@ -1,14 +1,27 @@
-"""From two passes of the landmark network to the places of the measures' landmarks.
+"""A learned correction of the landmarks that the measures use.
 
-The network pulls a face toward rest and symmetry, and its points slide as the head turns. A small
-regression takes both out. It reads the pass over the frontalized face, the given landmarks, the
-fitted mesh and the pose, and corrects the first of these.
+The landmark network pulls a face toward rest and symmetry, and its points slide as the head turns.
+A regression with one hidden layer takes both out:
 
-`python -m scripts.calibrate measures` fits `regression.npz`. It was fitted on renders of ICT-FaceKit
-heads (MIT), and on faces of the Face Research Lab London Set (DeBruine and Jones, 2017), FairFace
-(Kärkkäinen and Joo, 2021) and the GRID corpus (Cooke, Barker, Cunningham and Shao, 2006), all
-CC BY 4.0; of Pointing'04 (Gourier, Hall and Crowley, 2004); and of the Congressional Pictorial
-Directory (public domain).
+    p = p₀ + (x - x̄) A + tanh((x - x̄) B + b) C + c
+
+p, p₀       the measures' landmarks in frontal mm: corrected, and as the frontal pass found them
+x           the `inputs`: that pass, the given landmarks, the fitted mesh and the pose
+x̄, A, B, b, C, c    the arrays "mean", "direct", "inward", "bias", "outward" and "offset" of `TABLE`
+
+It was trained on groups of views whose differences are known. The main term of the loss is
+
+    Σ_gv ω_g Σ_m sqrt((ε_gvm - ε̄_gm)² + δ²)
+
+ε_gvm is the error of measure m in view v of group g, where that is known, and ε̄_gm its mean over
+the group. ω_g weights the group's source, and δ is 0.5 mm. Smaller terms keep the points near the
+given ones, a shut mouth shut, movements at their size, and A, B and C small.
+
+`python -m scripts.calibrate measures` fits `measure_regression.npz`. It was fitted on renders of
+ICT-FaceKit heads (MIT), and on faces of the Face Research Lab London Set (DeBruine and Jones,
+2017), FairFace (Kärkkäinen and Joo, 2021) and the GRID corpus (Cooke, Barker, Cunningham and Shao,
+2006), all CC BY 4.0; of Pointing'04 (Gourier, Hall and Crowley, 2004); and of the Congressional
+Pictorial Directory (public domain).
 """
 
 from __future__ import annotations
@@ -23,22 +36,35 @@ import numpy as np
 from ..core.landmarks import LANDMARK_COUNT, with_dense
 from .detector_errors import view_terms
 from .face import Face
-from .frontal_pass import FrontalPass, at_points, dark_offsets
+from .frontal_pass import FrontalPass, dark_line_offsets, sample_at_points
 from .measures import MEASURED_POINTS
 
 TABLE = Path(__file__).with_name("measure_regression.npz")
-FIRST_LINE_POINT = 17  # the jaw's points lie on no dark line
+FIRST_LINE_POINT = 17  # the jaw's points, which come first, lie on no dark line
 LINE_SCALE = 0.6  # the dark lines' offsets are noisier than the points, so they are scaled down
-STILL_POINTS = [27, 28, 29, 36, 39, 42, 45]  # they move little, so positions are taken from them
+# The nose's ridge and the eyes' corners. They move little, so their mean is the inputs' origin.
+REFERENCE_POINTS = [27, 28, 29, 36, 39, 42, 45]
 
 
 @dataclass(frozen=True, eq=False)
 class MeasureRegression:
-    """What the regression reads, in mm on the frontal face.
+    """The regression's inputs for one face, in frontal mm. `points` is its output.
 
-    `mesh` is the network's (J, 3) points, the 68 first, and `lines` their `dark_offsets`. `given`
-    and `fitted` are (68, 3). `mirrored` is (68,): the share of each landmark's surround that was
-    taken from the other side. `view` is the pose's terms, and whether a head was fitted to a clip.
+    Attributes
+    ----------
+    mesh : (J, 3) array
+        The frontal pass's 68 landmarks, followed by its dense points.
+    lines : (51, 2, 2) array
+        The `dark_line_offsets` of those landmarks, without the jaw's.
+    given : (68, 3) array
+        The given landmarks, without outliers.
+    fitted : (68, 3) array
+        The fitted mesh's landmarks.
+    mirrored : (68,) array
+        The fraction of each landmark's surround that was taken from the other side of the face.
+    view : (6,) array
+        The pose's `view_terms` without the constant, and then 1 if the pose has a perspective, as
+        when a head was fitted to a clip.
     """
 
     mesh: np.ndarray
@@ -50,34 +76,40 @@ class MeasureRegression:
 
     @classmethod
     def of(
-        cls, face: Face, given: np.ndarray, frontal: FrontalPass | None = None
+        cls, face: Face, given: np.ndarray, frontal_pass: FrontalPass | None = None
     ) -> MeasureRegression:
-        """`given` is the frontal landmarks, without outliers."""
-        crop, shares, mesh = frontal or FrontalPass.over(face.scene)
-        mesh = with_dense(mesh)
+        """Gather the inputs for a face, whose frontal landmarks without outliers are `given`.
+
+        The `frontal_pass` is run if it is not given.
+        """
+        if frontal_pass is None:
+            frontal_pass = FrontalPass.from_scene(face.scene)
+        mesh = with_dense(frontal_pass.mesh)
+        detected = mesh[:LANDMARK_COUNT]
         fitted = face.scene.landmarks.astype(float)
         if face.given.pinned.any():
             # A pin says where its own point is, and pulls the fit away from its neighbours. To the
-            # regression that would look like an expression, so the network's points stand in.
-            is_replaced = np.abs(given - face.frontal_landmarks).max(axis=1) > 1e-6
-            disputed = (face.given.pinned | is_replaced)[:, None] & [True, True, False]
-            given, fitted = (np.where(disputed, mesh[:LANDMARK_COUNT], p) for p in (given, fitted))
+            # regression that would look like an expression, so the network's x and y stand in for
+            # the pins and for the outliers.
+            is_outlier = np.abs(given - face.frontal_landmarks).max(axis=1) > 1e-6
+            replaced = (face.given.pinned | is_outlier)[:, None] & [True, True, False]
+            given = np.where(replaced, detected, given)
+            fitted = np.where(replaced, detected, fitted)
+        grey = cv2.cvtColor(frontal_pass.crop, cv2.COLOR_RGB2GRAY)
         return cls(
             mesh,
-            dark_offsets(
-                cv2.cvtColor(crop, cv2.COLOR_RGB2GRAY), mesh[FIRST_LINE_POINT:LANDMARK_COUNT]
-            ),
+            dark_line_offsets(grey, detected[FIRST_LINE_POINT:]),
             given,
             fitted,
-            at_points(shares, mesh[:LANDMARK_COUNT]),
+            sample_at_points(frontal_pass.mirrored, detected),
             np.r_[view_terms(face.pose)[1:], face.pose.perspective > 0],
         )
 
     @property
     def inputs(self) -> np.ndarray:
-        """All of it in one row."""
+        """The feature vector x, with each set of points centred on its `REFERENCE_POINTS`."""
         shapes = [
-            (points - points[STILL_POINTS].mean(axis=0)).ravel()
+            (points - points[REFERENCE_POINTS].mean(axis=0)).ravel()
             for points in (self.mesh, self.given[:, :2], self.fitted)
         ]
         lines = LINE_SCALE * self.lines.ravel()
@@ -85,13 +117,13 @@ class MeasureRegression:
 
     @property
     def start(self) -> np.ndarray:
-        """(68, 3): the network's x and y, at the mesh's depth."""
+        """The (68, 3) uncorrected landmarks p₀: the network's x and y, at the mesh's depth."""
         return np.c_[self.mesh[:LANDMARK_COUNT, :2], self.fitted[:, 2]]
 
     @property
     def points(self) -> np.ndarray:
-        """`start`, with the measures' landmarks corrected."""
-        table = _table()
+        """The (68, 3) landmarks p, of which those that the measures use are corrected."""
+        table = _load_table()
         centred = self.inputs - table["mean"]
         hidden = np.tanh(centred @ table["inward"] + table["bias"])
         correction = centred @ table["direct"] + hidden @ table["outward"] + table["offset"]
@@ -101,6 +133,6 @@ class MeasureRegression:
 
 
 @cache
-def _table() -> dict[str, np.ndarray]:
+def _load_table() -> dict[str, np.ndarray]:
     with np.load(TABLE) as stored:
         return {name: array.astype(float) for name, array in stored.items()}

@@ -8,54 +8,60 @@ from dataclasses import dataclass
 import numpy as np
 
 X, Y, Z = range(3)
+MAX_MIRRORED = 0.5  # the fraction of mirrored pixels above which a group of landmarks is unseen
 
 
 @dataclass(frozen=True)
 class Measure:
-    """Along one `axis`, from the mean of the landmarks `start` to the mean of `end`."""
+    """A signed distance along an `axis`, from the mean of the landmarks `start` to that of `end`.
+
+    It is never less than `minimum`.
+    """
 
     axis: int
     start: list[int]
     end: list[int]
-    least: float = -np.inf
+    minimum: float = -np.inf
 
     def of(self, points: np.ndarray) -> np.ndarray:
-        """For (..., 68, 3) frontal landmarks."""
-        along = points[..., self.axis]
-        return np.maximum(
-            along[..., self.end].mean(-1) - along[..., self.start].mean(-1), self.least
-        )
+        """Return the (...) values in mm for (..., 68, 3) frontal landmarks."""
+        coordinates = points[..., self.axis]
+        distance = coordinates[..., self.end].mean(-1) - coordinates[..., self.start].mean(-1)
+        return np.maximum(distance, self.minimum)
 
 
 # Left and right are the subject's. y grows downward, and z away from the viewer.
 MEASURES = {
-    "mouth_opening": Measure(Y, [62], [66], 0),
+    "mouth_opening": Measure(Y, [62], [66], minimum=0),
     "mouth_width": Measure(X, [48], [54]),
     "lip_protrusion": Measure(Z, [51, 57], [36, 39, 42, 45]),
-    "left_eye_opening": Measure(Y, [43, 44], [46, 47], 0),
-    "right_eye_opening": Measure(Y, [37, 38], [40, 41], 0),
+    "left_eye_opening": Measure(Y, [43, 44], [46, 47], minimum=0),
+    "right_eye_opening": Measure(Y, [37, 38], [40, 41], minimum=0),
     "left_brow_height": Measure(Y, [23, 24, 25], [42, 45]),
     "right_brow_height": Measure(Y, [18, 19, 20], [36, 39]),
     "left_mouth_corner_lift": Measure(Y, [54], [62, 66]),
     "right_mouth_corner_lift": Measure(Y, [48], [62, 66]),
 }
-MEASURE_LANDMARKS = {name: (own.start, own.end) for name, own in MEASURES.items()}
-MEASURED_POINTS = sorted({j for own in MEASURES.values() for j in own.start + own.end})
+# The groups of landmarks that must be visible for each measure.
+MEASURE_LANDMARKS = {name: (spec.start, spec.end) for name, spec in MEASURES.items()}
+# Every landmark that some measure uses.
+MEASURED_POINTS = sorted({j for spec in MEASURES.values() for j in spec.start + spec.end})
 
 
 def measure(points: np.ndarray) -> dict[str, float]:
-    """Every measure of (68, 3) frontal landmarks in mm."""
-    return {name: float(own.of(points)) for name, own in MEASURES.items()}
+    """Return every measure by name, in mm, for (68, 3) frontal landmarks."""
+    return {name: float(spec.of(points)) for name, spec in MEASURES.items()}
 
 
-def resting_on(
-    needs: Mapping[str, Sequence[list[int]]], unseen: np.ndarray, mirrored: np.ndarray
+def flag_unseen(
+    groups_by_name: Mapping[str, Sequence[list[int]]], unseen: np.ndarray, mirrored: np.ndarray
 ) -> dict[str, bool]:
-    """Whether each name `needs` a group of landmarks that has an unseen one or is mostly mirrored.
+    """Return for each name whether one of its groups of landmarks was not seen.
 
-    `unseen` is (68,) bool, and `mirrored` the share of mirrored pixels around each landmark.
+    That is so if the group has a landmark in the (68,) bool mask `unseen`, or is mostly mirrored.
+    `mirrored` is the (68,) fraction of mirrored pixels around each landmark.
     """
     return {
-        name: any(unseen[group].any() or mirrored[group].mean() > 0.5 for group in groups)
-        for name, groups in needs.items()
+        name: any(unseen[group].any() or mirrored[group].mean() > MAX_MIRRORED for group in groups)
+        for name, groups in groups_by_name.items()
     }

@@ -1,4 +1,4 @@
-"""The default's shape stage: the joint fit, given all that a photo shows."""
+"""The default method's shape stage for a photo: the joint fit with dense points and image terms."""
 
 from dataclasses import replace
 
@@ -16,71 +16,96 @@ from ..render.warp import Scene
 from .estimate import Estimate
 from .image_terms import compute_image_terms
 from .joint import JointFit
+from .landmark_indices import NOSE_BRIDGE
 
-BRIDGE = 27  # of the nose: it lies on the midline, and is seldom edited
-SAME_POINTS = 2.0  # mm: landmarks whose median lies further from the detector's are not its own
+# Landmarks whose median distance from the detector's is larger did not come from it.
+MAX_MEDIAN_DISTANCE = 2.0  # mm
+MAX_INLIER_DISTANCE = 3 * MAX_MEDIAN_DISTANCE  # mm; a landmark further off moves no dense point
+AFFINE_RIDGE = [100, 100, 100, 1e-9]  # the penalties on the three slopes, and on the constant
+PHOTO_TOLERANCE = 0.5  # mm
+REFIT_TOLERANCE = 0.2  # mm
 
 
 def redetect_if_mediapipe(
-    photo: Photo, marks: Landmarks, model: FaceModel, pose: Pose
+    photo: Photo, landmarks: Landmarks, model: FaceModel, pose: Pose
 ) -> FlipCheck | None:
-    """MediaPipe's opinion, if the landmarks may be its own and its weights are at hand."""
-    unedited = ~marks.hidden & ~marks.pinned
-    if marks.scheme != "mediapipe" or model.at_all_points is None or not unedited.any():
+    """Run MediaPipe again where the neutral face lies in `pose`, and return its flip check.
+
+    Returns None if the landmarks are not MediaPipe's or are all edited, if the model has no dense
+    points, or if the network's weights are not available.
+    """
+    unedited = ~landmarks.hidden & ~landmarks.pinned
+    if landmarks.scheme != "mediapipe" or model.at_all_points is None or not unedited.any():
         return None
-    origin = marks.points[BRIDGE + np.roll(unedited, -BRIDGE).argmax() - LANDMARK_COUNT, :2]
-    return redetect(photo, pose.apply(model.at_all_points.neutral), origin)
+    # The first unedited landmark from the nose's bridge on, which lies on the midline and is seldom
+    # edited.
+    index = (NOSE_BRIDGE + np.roll(unedited, -NOSE_BRIDGE).argmax()) % LANDMARK_COUNT
+    return redetect(photo, pose.apply(model.at_all_points.neutral), landmarks.points[index, :2])
 
 
-def dense_points(flip_check: FlipCheck | None, marks: Landmarks, pose: Pose) -> np.ndarray | None:
-    """(D, 3) in the photo, if the landmarks agree with the `flip_check`."""
+def dense_points(
+    flip_check: FlipCheck | None, landmarks: Landmarks, pose: Pose
+) -> np.ndarray | None:
+    """Return the flip check's (D, 3) dense points in pixels, moved onto the given landmarks.
+
+    The network answers each crop a little differently, so the affine map from its new landmarks to
+    the given ones is applied to the dense points, which then add only their detail. Their z is NaN
+    if the landmarks have none. Returns None without a flip check, or if the landmarks disagree
+    with it.
+    """
     if flip_check is None:
         return None
-    measured, unedited = flip_check.points, ~marks.hidden & ~marks.pinned
-    gaps = marks.points - measured[:LANDMARK_COUNT]
-    distances = np.hypot(*gaps[:, :2].T) / pose.scale
-    if np.median(distances[unedited]) > SAME_POINTS:
+    detected = flip_check.points
+    unedited = ~landmarks.hidden & ~landmarks.pinned
+    differences = landmarks.points - detected[:LANDMARK_COUNT]
+    distances = np.hypot(*differences[:, :2].T) / pose.scale
+    if np.median(distances[unedited]) > MAX_MEDIAN_DISTANCE:
         return None
-    # The network answers each crop a little differently. The dense points add their detail only,
-    # and otherwise go along with the landmarks.
-    terms = np.c_[(measured - measured.mean(axis=0)) / pose.scale, np.ones(len(measured))]
-    alike, dense = unedited & (distances < 3 * SAME_POINTS), measured[LANDMARK_COUNT:].copy()
-    for axis, gap in enumerate(gaps.T):
-        known = np.flatnonzero(alike & np.isfinite(gap))
-        normal = terms[known].T @ terms[known] + np.diag([100, 100, 100, 1e-9])
-        shift = terms[LANDMARK_COUNT:] @ np.linalg.solve(normal, gap[known] @ terms[known])
+    design = np.c_[(detected - detected.mean(axis=0)) / pose.scale, np.ones(len(detected))]
+    inliers = unedited & (distances < MAX_INLIER_DISTANCE)
+    dense = detected[LANDMARK_COUNT:].copy()
+    for axis, difference in enumerate(differences.T):
+        known = np.flatnonzero(inliers & np.isfinite(difference))
+        normal = design[known].T @ design[known] + np.diag(AFFINE_RIDGE)
+        shift = design[LANDMARK_COUNT:] @ np.linalg.solve(normal, difference[known] @ design[known])
         dense[:, axis] += shift if known.size else np.nan
     return dense
 
 
 def fit_photo(
     photo: Photo,
-    marks: Landmarks,
+    landmarks: Landmarks,
     model: FaceModel,
     head: WholeHead,
     settings: Settings,
     pose: Pose,
 ) -> Estimate:
-    """Start from the `pose` of the neutral face."""
-    flip_check = redetect_if_mediapipe(photo, marks, model, pose)
-    dense = dense_points(flip_check, marks, pose)
-    joint = JointFit(marks, model.fitted_at(marks.scheme, dense), settings, pose, dense=dense)
-    estimate = joint.run(tolerance=0.5)
-    for is_last in (False, True):  # the clues are read again once the mesh has come nearer
+    """Fit pose and shape to a photo, starting from the neutral face in `pose`.
+
+    It fits the points alone first. Then it computes the image terms twice, since they are more
+    accurate once the mesh has come nearer, and only the second time with the ear term.
+    """
+    flip_check = redetect_if_mediapipe(photo, landmarks, model, pose)
+    dense = dense_points(flip_check, landmarks, pose)
+    points = model.fitted_at(landmarks.scheme, dense)
+    joint = JointFit(landmarks, points, settings, pose, dense=dense)
+    estimate = joint.run(PHOTO_TOLERANCE)
+    for with_ear in (False, True):
         mesh = Mesh(head.model.vertices(joint.coefficients), head.model.faces)
-        fitted = joint.model.points(joint.coefficients)[:LANDMARK_COUNT]
-        joint.image_terms = compute_image_terms(
-            Scene(photo, mesh, joint.pose, fitted), head, ear=is_last
-        )
-        estimate = joint.run(tolerance=0.5, iterations=2)
+        scene = Scene(photo, mesh, joint.pose, points.points(joint.coefficients)[:LANDMARK_COUNT])
+        joint.image_terms = compute_image_terms(scene, head, ear=with_ear)
+        estimate = joint.run(PHOTO_TOLERANCE, iterations=2)
     return replace(estimate, flip_check=flip_check)
 
 
-def refit(marks: Landmarks, model: FaceModel, settings: Settings, recent: Estimate) -> Estimate:
-    """A few steps on from a `recent` fit of the same photo, with its dense points and clues."""
-    points = model.fitted_at(marks.scheme, recent.dense)
+def refit(landmarks: Landmarks, model: FaceModel, settings: Settings, recent: Estimate) -> Estimate:
+    """Continue a `recent` fit of the same photo for a step or two, toward changed landmarks.
+
+    It reuses that fit's dense points and image terms, and so reads no pixels.
+    """
+    points = model.fitted_at(landmarks.scheme, recent.dense)
     joint = JointFit(
-        marks, points, settings, recent.final.pose, recent.final.parameters, recent.dense
+        landmarks, points, settings, recent.final.pose, recent.final.parameters, recent.dense
     )
     joint.image_terms = recent.image_terms
-    return replace(joint.run(tolerance=0.2, iterations=2), flip_check=recent.flip_check)
+    return replace(joint.run(REFIT_TOLERANCE, iterations=2), flip_check=recent.flip_check)

@@ -1,4 +1,8 @@
-"""Matching points of one person's skin between views, by optical flow on the frontalized face."""
+"""Matching points of one person's skin between views, by optical flow on the frontalized face.
+
+One view gives a template: its frontalized, contrast-normalized detail, and corners in that. Another
+view is frontalized through the same surface, and Lucas-Kanade flow follows the corners into it.
+"""
 
 from __future__ import annotations
 
@@ -14,18 +18,22 @@ from ..render.depth import Canvas, Mesh
 from ..render.fields import blur, ramp
 from ..render.raster import vertex_normals
 from .jacobian import level_axes
+from .landmark_indices import CHIN, INNER_LIPS, LEFT_EYE, RIGHT_EYE
 
 CANVAS = Canvas(112, 140.0, y=0.0)
-MOST_POINTS = 220
+MAX_POINTS = 220
 POINT_SPACING = 4  # pixels of `CANVAS`
-WINDOW = 11  # pixels; the patch that is matched
-FACE_DEPTH = 45.0  # mm behind the eyes; further back the skin may be hair or backdrop
-FACING = (0.2, 0.45)  # cosines to the line of sight over which skin starts to count
-LIKENESS = (0.45, 0.85)  # correlations over which a matched patch starts to count
+MIN_CORNER_QUALITY = 0.01  # relative to the best corner's
+WINDOW = 11  # pixels; the side of the patch that is matched
+MAX_SKIN_DEPTH = 45.0  # mm behind the eyes; further back the skin may be hair or backdrop
+FACING_RANGE = (0.2, 0.45)  # cosines to the line of sight over which a point's weight rises to 1
+CORRELATION_RANGE = (0.45, 0.85)  # of two matched patches, over which their weight rises to 1
 CONTRAST_FLOOR = 0.015  # in log brightness; fainter detail is noise, and is not amplified
-FAINT_PATCH = 30.0  # the squared gradient of `detail` at which a patch counts half
-PATCH = np.mgrid[-4:5:2, -4:5:2].reshape(2, -1).T.astype(np.float32)  # pixels that are correlated
-FLOW = {
+DETAIL_GAIN = 45  # 8-bit levels per unit of local contrast
+FAINT_PATCH = 30.0  # the mean squared slope of `detail` at which a patch has half the weight
+# The 5×5 pixels, relative to its centre, at which a patch is correlated.
+PATCH_OFFSETS = np.mgrid[-4:5:2, -4:5:2].reshape(2, -1).T.astype(np.float32)
+FLOW_OPTIONS = {
     "winSize": (WINDOW, WINDOW),
     "maxLevel": 1,
     "criteria": (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 8, 0.03),
@@ -34,28 +42,44 @@ FLOW = {
 
 @dataclass(frozen=True, eq=False)
 class Matches:
-    """The (n, 2) `places` of the skin's points in a photo.
+    """Where a template's n points lie in a photo.
 
-    `pulls` (n, 2, 3) are the directions in the camera's frame along which each match is certain,
-    of length 1 at best. A point that was not matched has none.
+    Attributes
+    ----------
+    positions : (n, 2) array
+        In the photo's pixels.
+    directions : (n, 2, 3) array
+        Two directions in the camera's frame for each match. The length of each, at most 1, says how
+        certain the match is along it. Both are zero for a point that was not matched.
     """
 
-    places: np.ndarray
-    pulls: np.ndarray
+    positions: np.ndarray
+    directions: np.ndarray
 
     @property
     def count(self) -> int:
-        """How many points were matched."""
-        return int(self.pulls.any(axis=(1, 2)).sum())
+        """The number of points that were matched."""
+        return int(self.directions.any(axis=(1, 2)).sum())
 
 
 @dataclass(frozen=True, eq=False)
 class SkinTemplate:
-    """A face as one view shows it, on `CANVAS`, and n points that can be told from their surround.
+    """A face as one view shows it, frontalized onto `CANVAS`, and n distinctive points of its skin.
 
-    `surface` is (H, W, 3) mm and `detail` (H, W) uint8. The points lie at (n, 2) `corners` of the
-    canvas, and on the mesh as `points` says. `certainty` is (n, 2, 2): the square root of each
-    patch's structure tensor.
+    Attributes
+    ----------
+    surface : (H, W, 3) array
+        Each pixel's frontal point in mm.
+    detail : (H, W) uint8 array
+        The view's contrast-normalized detail.
+    corners : (n, 2) array
+        The points' pixels.
+    normals : (n, 3) array
+        The surface's normals at the points.
+    certainty : (n, 2, 2) array
+        The square root of each patch's structure tensor, scaled to a norm of at most 1.
+    points : PointModel
+        The face model at the points.
     """
 
     surface: np.ndarray
@@ -66,20 +90,21 @@ class SkinTemplate:
     points: PointModel
 
     @classmethod
-    def seen_in(
+    def from_photo(
         cls, photo: Photo, pose: Pose, head: FaceModel, coefficients: np.ndarray
     ) -> SkinTemplate:
-        """In a photo that the `head` with these coefficients has been fitted to."""
+        """Make the template from a photo that the `head` fits, with this pose and shape."""
         vertices = head.vertices(coefficients)
         raster = CANVAS.draw(Mesh(vertices, head.faces))
         x, y = np.meshgrid(*CANVAS.axes())
-        surface = np.dstack([x, y, np.minimum(raster.depth, 2 * FACE_DEPTH)])
+        surface = np.dstack([x, y, np.minimum(raster.depth, 2 * MAX_SKIN_DEPTH)])
         normals = blur(raster.interpolate(vertex_normals(vertices, head.faces)), 1)
-        detail = _detail(photo, _projected(surface, pose), pose)
-        marks = head.anchors_for("mediapipe").pick(vertices)
-        usable = _skin_mask(raster.depth, marks) & (normals @ -pose.rotation[2] > FACING[1])
+        detail = _frontal_detail(photo, _project(surface, pose), pose)
+        landmarks = head.anchors_for("mediapipe").pick(vertices)
+        faces_camera = normals @ -pose.rotation[2] > FACING_RANGE[1]
+        usable = _skin_mask(raster.depth, landmarks) & faces_camera
         found = cv2.goodFeaturesToTrack(
-            detail, MOST_POINTS, 0.01, POINT_SPACING, mask=usable, blockSize=5
+            detail, MAX_POINTS, MIN_CORNER_QUALITY, POINT_SPACING, mask=usable, blockSize=5
         )
         corners = np.zeros((0, 2), np.float32) if found is None else found[:, 0]
         columns, rows = corners.astype(int).T
@@ -88,68 +113,75 @@ class SkinTemplate:
         return cls(surface, detail, corners, normals[rows, columns], certainty, points)
 
     def match(self, photo: Photo, pose: Pose) -> Matches:
-        """In a photo whose `pose` is known to a few degrees."""
+        """Find the template's points in a photo whose `pose` is known to a few degrees."""
         if not len(self.corners):
             return Matches(np.zeros((0, 2)), np.zeros((0, 2, 3)))
-        where = _projected(self.surface, pose)
-        detail = _detail(photo, where, pose)
-        ends, found, _ = cv2.calcOpticalFlowPyrLK(self.detail, detail, self.corners, None, **FLOW)
-        places = cv2.remap(
-            where, ends[None], None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE
+        to_photo = _project(self.surface, pose)
+        detail = _frontal_detail(photo, to_photo, pose)
+        tracked, status, _ = cv2.calcOpticalFlowPyrLK(
+            self.detail, detail, self.corners, None, **FLOW_OPTIONS
+        )
+        positions = cv2.remap(
+            to_photo, tracked[None], None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE
         )[0]
-        ours, theirs = (_patches(*pair) for pair in ((self.detail, self.corners), (detail, ends)))
-        weights = found[:, 0] * ramp((ours * theirs).sum(axis=1), *LIKENESS)
-        weights *= ramp(self.normals @ -pose.rotation[2], *FACING)
-        weights *= ((places > 0) & (places < (photo.width - 1, photo.height - 1))).all(axis=1)
-        pulls = weights[:, None, None] * self.certainty @ level_axes(pose)[:2]
-        return Matches(places.astype(float), pulls)
+        template_patches = _normalized_patches(self.detail, self.corners)
+        correlations = (template_patches * _normalized_patches(detail, tracked)).sum(axis=1)
+        weights = status[:, 0] * ramp(correlations, *CORRELATION_RANGE)
+        weights *= ramp(self.normals @ -pose.rotation[2], *FACING_RANGE)
+        weights *= ((positions > 0) & (positions < (photo.width - 1, photo.height - 1))).all(axis=1)
+        directions = weights[:, None, None] * self.certainty @ level_axes(pose)[:2]
+        return Matches(positions.astype(float), directions)
 
 
-def _skin_mask(depth: np.ndarray, marks: np.ndarray) -> np.ndarray:
-    """(H, W) uint8: the face, without the eyes and the mouth's inside, which move freely."""
-    face = (depth < FACE_DEPTH) & (CANVAS.axes()[1] < marks[8, 1])[:, None]
+def _skin_mask(depth: np.ndarray, landmarks: np.ndarray) -> np.ndarray:
+    """Return a uint8 mask of the face without the eyes and the inner mouth, which move freely."""
+    face = (depth < MAX_SKIN_DEPTH) & (CANVAS.axes()[1] < landmarks[CHIN, 1])[:, None]
     mask = cv2.erode(face.view(np.uint8), np.ones((7, 7)), borderValue=0)
-    for part in (marks[36:42], marks[42:48], marks[60:68]):
-        outline = np.rint(CANVAS.to_pixels(part)[:, :2]).astype(np.int32)
-        cv2.fillPoly(mask, [outline], 0)
-        cv2.polylines(mask, [outline], True, 0, 3)
+    for part in (RIGHT_EYE, LEFT_EYE, INNER_LIPS):
+        polygon = np.rint(CANVAS.to_pixels(landmarks[part])[:, :2]).astype(np.int32)
+        cv2.fillPoly(mask, [polygon], 0)
+        cv2.polylines(mask, [polygon], True, 0, 3)
     return mask
 
 
 def _certainty(detail: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """See `SkinTemplate`. A patch on an edge is certain across it only."""
-    across = cv2.Sobel(detail, cv2.CV_32F, 1, 0, scale=1 / 8)
-    down = cv2.Sobel(detail, cv2.CV_32F, 0, 1, scale=1 / 8)
-    products = np.dstack([across * across, across * down, across * down, down * down])
+    """Return `SkinTemplate.certainty`. A patch on an edge is certain only across the edge."""
+    dx = cv2.Sobel(detail, cv2.CV_32F, 1, 0, scale=1 / 8)
+    dy = cv2.Sobel(detail, cv2.CV_32F, 0, 1, scale=1 / 8)
+    products = np.dstack([dx * dx, dx * dy, dx * dy, dy * dy])
     tensors = _window_mean(products)[rows, columns].reshape(-1, 2, 2)
-    strengths, directions = np.linalg.eigh(tensors.astype(float))
-    shares = strengths.clip(0) / (strengths[:, 1:] + FAINT_PATCH)
-    return np.sqrt(shares)[..., None] * directions.mT
+    eigenvalues, eigenvectors = np.linalg.eigh(tensors.astype(float))
+    relative = eigenvalues.clip(0) / (eigenvalues[:, 1:] + FAINT_PATCH)
+    return np.sqrt(relative)[..., None] * eigenvectors.mT
 
 
-def _projected(surface: np.ndarray, pose: Pose) -> np.ndarray:
-    """`pose.apply`, in float32 and without the depth."""
+def _project(surface: np.ndarray, pose: Pose) -> np.ndarray:
+    """Return the (H, W, 2) photo pixels of a surface: `pose.apply`, in float32 and without z."""
     x, y, z = cv2.split(cv2.transform(surface, pose.rotation))
     scales = np.float32(pose.scale) / (1 + np.float32(pose.perspective) * z)
-    left, top = pose.translation[:2].tolist()
-    return cv2.merge([x * scales + left, y * scales + top])
+    shift_x, shift_y = pose.translation[:2].tolist()
+    return cv2.merge([x * scales + shift_x, y * scales + shift_y])
 
 
-def _detail(photo: Photo, where: np.ndarray, pose: Pose) -> np.ndarray:
-    """Fine structure against the local contrast, which the light changes little."""
-    colours = photo.sample(where.copy(), pose.scale * CANVAS.mm_per_pixel)
-    level = cv2.log(cv2.cvtColor(colours, cv2.COLOR_RGB2GRAY) + np.float32(15))
-    detail = blur(level, 0.7) - blur(level, 4)
+def _frontal_detail(photo: Photo, to_photo: np.ndarray, pose: Pose) -> np.ndarray:
+    """Sample the photo at the (H, W, 2) pixels `to_photo`, and return its detail as uint8.
+
+    Detail is band-passed log brightness over the local contrast, which the light changes little.
+    """
+    colours = photo.sample(to_photo.copy(), pose.scale * CANVAS.mm_per_pixel)
+    brightness = cv2.log(cv2.cvtColor(colours, cv2.COLOR_RGB2GRAY) + np.float32(15))
+    detail = blur(brightness, 0.7) - blur(brightness, 4)
     detail /= np.sqrt(_window_mean(detail * detail)) + CONTRAST_FLOOR
-    return (128 + 45 * detail).clip(0, 255).astype(np.uint8)
+    return (128 + DETAIL_GAIN * detail).clip(0, 255).astype(np.uint8)
 
 
 def _window_mean(values: np.ndarray) -> np.ndarray:
     return cv2.blur(values, (WINDOW, WINDOW))
 
 
-def _patches(detail: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    """(n, 25), each with mean 0 and length 1."""
-    values = cv2.remap(detail, centres[:, None] + PATCH, None, cv2.INTER_LINEAR).astype(np.float32)
+def _normalized_patches(detail: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """Return the (n, 25) patches around (n, 2) `centres`, each with mean 0 and length 1."""
+    pixels = centres[:, None] + PATCH_OFFSETS
+    values = cv2.remap(detail, pixels, None, cv2.INTER_LINEAR).astype(np.float32)
     values -= values.mean(axis=1, keepdims=True)
     return values / (np.linalg.norm(values, axis=1, keepdims=True) + 1e-3)

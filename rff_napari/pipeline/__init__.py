@@ -1,4 +1,4 @@
-"""The stages in order. `algorithm` is the place to start reading."""
+"""The stages of frontalization, from a `Job` to a `Frontalization`. Start at `algorithm`."""
 
 from .algorithm import fit, render, run
 from .assembly import place_face

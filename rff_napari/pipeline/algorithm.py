@@ -16,20 +16,28 @@ from .result import Frontalization
 
 
 def run(job: Job) -> Frontalization:
-    """Frontalize."""
+    """Frontalize the job's face, running every stage."""
     return render(job, fit(job))
 
 
-def fit(job: Job, pose: PoseStage | None = None) -> Fit:
-    """Estimate the `pose`, unless it is given, and then the shape."""
+def fit(job: Job, pose_stage: PoseStage | None = None) -> Fit:
+    """Estimate the pose and then the shape: Algorithm 1 up to its model fitting.
+
+    A `pose_stage` from an earlier run on the same landmarks is reused if it is given.
+    """
     with one_thread(), stage("shape"):
-        pose = pose or PoseStage(job.landmarks, job.model, job.settings)
-        shape = method_of(job).fit_shape(job, pose)
-        return assemble(job, pose, shape)
+        if pose_stage is None:
+            pose_stage = PoseStage(job.landmarks, job.model, job.settings)
+        shape = method_of(job).fit_shape(job, pose_stage)
+        return assemble(job, pose_stage, shape)
 
 
 def render(job: Job, fitted: Fit, depth: np.ndarray | None = None) -> Frontalization:
-    """Compute the frontal `depth` map, unless it is given, and warp the photo through it."""
+    """Compute the frontal depth map and warp the photo through it: the rest of Algorithm 1.
+
+    A `depth` map of the same fit, in the model's mm, is reused if it is given. A job without a
+    photo gives a result without a picture.
+    """
     canvas = Canvas(job.settings.size, job.settings.extent)
     with one_thread():
         if depth is None:

@@ -1,4 +1,4 @@
-"""From the numbers that the fits found to a mesh in its scene."""
+"""Turning the parameters that the fits found into a mesh, posed in its photo."""
 
 from __future__ import annotations
 
@@ -24,44 +24,74 @@ from .methods import Method, PoseStage, method_of
 NO_OFFSETS = np.zeros((LANDMARK_COUNT, 3))
 
 
-def assemble(job: Job, pose: PoseStage, shape: Estimate, *, coarse: bool = False) -> Fit:
-    """The mesh and its pose at the last step of the shape fit."""
-    method, step = method_of(job), shape.final
-    head_pose = method.head_pose(pose, step)
-    shaped = partial(_shaped, method, step, head_pose, job.landmarks)
-    face = place_face(job, shaped, head_pose, step.offsets, coarse=coarse)
-    points, count = job.model.at_landmarks(job.landmarks.scheme), job.model.identity_count
-    person = points.neutral + points.modes[..., :count] @ step.coefficients[:count]
-    frame_info = job.frame_info or (None if job.photo else FrameInfo())
-    is_detected = job.landmarks.scheme == "mediapipe" and job.settings.method == "default"
-    reads_pixels = bool(job.photo) and is_detected and not coarse
-    own = job.model.person
-    pupils = job.settings.eye_distance or (own and own.eye_distance)
-    true_scale = pupils / pupil_distance(person) if pupils else 1.0
-    return Fit(pose, shape, face, eye_distance(person), frame_info, reads_pixels, true_scale)
+def assemble(job: Job, pose_stage: PoseStage, shape: Estimate, *, coarse: bool = False) -> Fit:
+    """Build the posed mesh at the last step of the `shape` fit.
+
+    With `coarse`, the mesh has fewer vertices and the measures read no pixels, as a preview needs.
+    """
+    method = method_of(job)
+    step = shape.final
+    head_pose = method.head_pose(pose_stage, step)
+    vertices_of = partial(_fitted_vertices, method, step, head_pose, job.landmarks)
+    face = place_face(job, vertices_of, head_pose, step.offsets, coarse=coarse)
+
+    points = job.model.at_landmarks(job.landmarks.scheme)
+    count = job.model.identity_count
+    at_rest = points.neutral + points.modes[..., :count] @ step.coefficients[:count]
+
+    frame_info = job.frame_info
+    if frame_info is None and job.photo is None:
+        frame_info = FrameInfo()
+    reads_pixels = (
+        job.photo is not None
+        and job.landmarks.scheme == "mediapipe"
+        and job.settings.method == "default"
+        and not coarse
+    )
+    true_scale = _true_scale(job, at_rest)
+    return Fit(pose_stage, shape, face, eye_distance(at_rest), frame_info, reads_pixels, true_scale)
 
 
-def _shaped(
-    method: Method, step: Step, pose: Pose, marks: Landmarks, model: FaceModel
+def _true_scale(job: Job, at_rest: np.ndarray) -> float:
+    """Return the true mm per mm of the (68, 3) landmarks `at_rest`, or 1 if that is not known."""
+    true_distance = job.settings.eye_distance
+    if not true_distance and job.model.person:
+        true_distance = job.model.person.eye_distance
+    return true_distance / pupil_distance(at_rest) if true_distance else 1.0
+
+
+def _fitted_vertices(
+    method: Method, step: Step, pose: Pose, landmarks: Landmarks, model: FaceModel
 ) -> np.ndarray:
+    """Return a model's (N, 3) frontal vertices at a step of the fit, bent to meet the pins."""
     with one_thread():
-        vertices = method.frontal(step, model.vertices(step.coefficients))
-        return meet_pins(vertices, pose, model.anchors_for(marks.scheme), marks)
+        vertices = method.frontal_vertices(step, model.vertices(step.coefficients))
+        return meet_pins(vertices, pose, model.anchors_for(landmarks.scheme), landmarks)
 
 
 def place_face(
     job: Job,
-    shaped: Callable[[FaceModel], np.ndarray],
+    vertices_of: Callable[[FaceModel], np.ndarray],
     pose: Pose,
     offsets: np.ndarray = NO_OFFSETS,
     *,
     coarse: bool = False,
 ) -> Face:
-    """The face in its scene. `shaped` gives the vertices of the model, or of its whole head."""
-    head, scheme = whole_head(job.model), job.landmarks.scheme
-    model, rough = job.model.coarse if coarse else job.model, shaped(head.model)
-    marks = head.model.anchors_for(scheme).pick(rough)
-    mesh, in_clip = Mesh(rough, head.model.faces), job.start is not None
-    scene = Scene(job.photo or BLANK, mesh, pose, marks, head.is_borrowed, in_clip)
-    vertices = rough[: head.own] if coarse else partial(shaped, model)
+    """Put a face into the job's photo, in this `pose`.
+
+    `vertices_of` returns the (N, 3) frontal vertices of a model. It is called at once for the
+    coarse whole head, and for the job's model when the full mesh is first needed. With `coarse`,
+    the face's mesh is the coarse model's. `offsets` becomes `Face.offsets`.
+    """
+    head = whole_head(job.model)
+    scheme = job.landmarks.scheme
+    head_vertices = vertices_of(head.model)
+    landmarks = head.model.anchors_for(scheme).pick(head_vertices)
+    head_mesh = Mesh(head_vertices, head.model.faces)
+    in_clip = job.start is not None
+    photo = BLANK if job.photo is None else job.photo
+    scene = Scene(photo, head_mesh, pose, landmarks, head.is_borrowed, in_clip)
+
+    model = job.model.coarse if coarse else job.model
+    vertices = head_vertices[: head.own] if coarse else partial(vertices_of, model)
     return Face(vertices, model.faces, model.anchors_for(scheme), scene, job.landmarks, offsets)

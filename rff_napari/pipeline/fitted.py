@@ -17,9 +17,9 @@ from ..detect.networks import networks_are_available
 from ..fit.blendshapes import BLENDSHAPE_LANDMARKS, NO_WEIGHTS, score_blendshapes
 from ..fit.estimate import REJECTED, Estimate
 from ..fit.face import Face
-from ..fit.frontal_pass import FrontalPass, at_points, frontal_crop
+from ..fit.frontal_pass import FrontalPass, frontal_crop, sample_at_points
 from ..fit.measure_regression import MeasureRegression
-from ..fit.measures import MEASURE_LANDMARKS, measure, resting_on
+from ..fit.measures import MEASURE_LANDMARKS, flag_unseen, measure
 from ..picture.mouth import mouth_canvas, mouth_crop
 from ..render.fields import ramp
 from ..trust.evidence import Evidence
@@ -31,11 +31,24 @@ from .methods import PoseStage
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """The two estimates, the face that follows from them, and its neutral eye distance in mm.
+    """One face's pose and shape. Its quality report and measures are computed when first needed.
 
-    If it `reads_pixels` and the detector's weights are at hand, the measures come from the picture.
-    The face is in the model's mm, and `true_scale` times those are true mm, if the person's size is
-    known.
+    Attributes
+    ----------
+    pose_stage : PoseStage
+        The rigid fit, with the model and the settings.
+    shape : Estimate
+        The shape fit.
+    face : Face
+        The posed mesh that follows from both, in the model's mm.
+    eye_distance : float
+        That face's eye distance without its expression, in the model's mm.
+    frame_info : FrameInfo or None
+        If it is given, the quality report and the picture's size come from it, not from the photo.
+    reads_pixels : bool
+        Whether the measures come from the picture, provided the detector's weights are available.
+    true_scale : float
+        The true mm per mm of the model. It is 1 unless the person's size is known.
     """
 
     pose_stage: PoseStage
@@ -48,55 +61,59 @@ class Fit:
 
     @cached_property
     def true_pose(self) -> Pose:
-        """Takes the face, in true mm, into the photo."""
-        pose, factor = self.face.pose, self.true_scale
-        return replace(pose, scale=pose.scale / factor, perspective=pose.perspective / factor)
+        """The transform from the frontal face in true mm into the photo."""
+        pose = self.face.pose
+        return replace(
+            pose, scale=pose.scale / self.true_scale, perspective=pose.perspective / self.true_scale
+        )
 
     @property
     def rigid(self) -> Estimate:
-        """The pose stage's result."""
+        """The rigid fit (Algorithm 2)."""
         return self.pose_stage.estimate
 
     @cached_property
     def inspection(self) -> Inspection:
-        """The fit, held against the picture when first asked for."""
+        """The outcome of checking the fit against the photo."""
         return inspect(self.face, self.shape.flip_check)
 
     @property
     def size(self) -> tuple[int, int] | None:
-        """The picture's width and height, if there is one."""
+        """The photo's or frame's width and height in pixels, or None if they are not known."""
+        if self.frame_info:
+            return self.frame_info.size
         photo = self.face.scene.photo
-        return self.frame_info.size if self.frame_info else (photo.width, photo.height)
+        return photo.width, photo.height
 
     @cached_property
     def quality_report(self) -> QualityReport:
-        """Without a picture, by the residual and the angles alone."""
+        """How far to trust the fit. Without a picture, only the residual and the angles count."""
         if self.frame_info is None:
             return self.inspection.quality_report
+        if self.frame_info.quality_report is not None:
+            return self.frame_info.quality_report
         face = self.face
-        return self.frame_info.quality_report or assess(
-            face.pose, face.residual, face.expected, None, Evidence()
-        )
+        return assess(face.pose, face.residual, face.expected, None, Evidence())
 
     @cached_property
     def accepted_landmarks(self) -> np.ndarray:
-        """(68, 3) mm, frontal: the given landmarks, and the fit's own in place of outliers."""
-        face, share = (
-            self.face,
-            ramp(self.shape.final.relative_weights, REJECTED, 2 * REJECTED)[:, None],
-        )
+        """The (68, 3) frontal landmarks in mm, with the fit's prediction in place of outliers."""
+        face = self.face
+        inlier_weight = ramp(self.shape.final.relative_weights, REJECTED, 2 * REJECTED)[:, None]
         expected = face.pose.undo(np.c_[face.expected[:, :2], face.fitted[:, 2]])
-        return expected + share * (face.frontal_landmarks - expected)
+        return expected + inlier_weight * (face.frontal_landmarks - expected)
 
     @cached_property
     def _frontal_pass(self) -> FrontalPass | None:
+        """The network pass over the frontalized face, if there is a face to see and a network."""
         if self.face.scene.photo is BLANK or not (self._shows_face and networks_are_available()):
             return None
         with one_thread():
-            return FrontalPass.over(self.face.scene)
+            return FrontalPass.from_scene(self.face.scene)
 
     @cached_property
     def _regression(self) -> MeasureRegression | None:
+        """The measures' regression, or None if they come from the landmarks."""
         if not (self.reads_pixels and self._frontal_pass):
             return None
         with one_thread():
@@ -104,16 +121,17 @@ class Fit:
 
     @property
     def _shows_face(self) -> bool:
-        return not {"bridged", "no_face"} & set(self.quality_report.flags)
+        """Whether the picture shows a face at the landmarks."""
+        return {"bridged", "no_face"}.isdisjoint(self.quality_report.flags)
 
     @property
     def measured_from(self) -> str:
-        """Either "pixels" or "landmarks"."""
+        """What the measures are read from: "pixels" or "landmarks"."""
         return "pixels" if self._regression else "landmarks"
 
     @cached_property
     def measures(self) -> dict[str, float]:
-        """In mm. A pin decides where its point is."""
+        """The measures by name, in true mm. A pinned landmark keeps the pin's x and y."""
         given = self.face.given
         points = self._regression.points if self._regression else self.accepted_landmarks
         pinned = (given.pinned & ~given.hidden)[:, None] & [True, True, False]
@@ -121,12 +139,13 @@ class Fit:
 
     @property
     def change_from_rest(self) -> dict[str, float]:
-        """Each measure less its value at rest; empty if the model does not know that."""
-        person, is_paper = self.pose_stage.model.person, self.pose_stage.settings.method == "paper"
+        """Each measure minus its value at rest, in true mm; empty if the model lacks that value."""
+        person = self.pose_stage.model.person
         if person is None:
             return {}
         if self.face.given.scheme != "mediapipe":
             note("these landmarks are not MediaPipe's, so each change from rest has an offset")
+        is_paper = self.pose_stage.settings.method == "paper"
         rest = person.rest.get("paper" if is_paper else self.measured_from, {})
         return {
             name: value - self.true_scale * rest[name]
@@ -136,7 +155,7 @@ class Fit:
 
     @cached_property
     def blendshapes(self) -> dict[str, float]:
-        """Empty without the picture, the face in it, or the detector's weights."""
+        """The scores by name; empty without a picture, a face in it, or the detector's weights."""
         if self._frontal_pass:
             return score_blendshapes(self._frontal_pass.mesh)
         if self.face.scene.photo is not BLANK and not networks_are_available():
@@ -145,40 +164,49 @@ class Fit:
 
     @cached_property
     def blendshapes_unseen(self) -> dict[str, bool]:
-        """Whether each is about a part that is covered, mirrored or outside the picture."""
+        """For each score, whether its part is covered, mirrored or outside the picture."""
         if not self._frontal_pass:
             return {}
-        mirrored = at_points(self._frontal_pass.mirrored, self.face.scene.landmarks)
-        return resting_on(BLENDSHAPE_LANDMARKS, self._unseen_points, mirrored)
+        mirrored = sample_at_points(self._frontal_pass.mirrored, self.face.scene.landmarks)
+        return flag_unseen(BLENDSHAPE_LANDMARKS, self._unseen_points, mirrored)
 
     @cached_property
     def covered_points(self) -> np.ndarray:
-        """(68,) bool: the landmarks of a covered mouth, and of each covered eye."""
+        """A (68,) bool mask of the landmarks of a covered mouth, and of each covered eye."""
         return self.quality_report.covered_points
 
     @cached_property
     def unseen(self) -> dict[str, bool]:
-        """Whether each measure rests on a point that is guessed, and not seen in the picture."""
-        face, points, mirrored = self.face, self._unseen_points, np.zeros(LANDMARK_COUNT)
+        """For each measure, whether it depends on a point that is guessed rather than seen."""
+        face = self.face
+        unseen_points = self._unseen_points
+        mirrored = np.zeros(LANDMARK_COUNT)
         if self._regression:
             mirrored = self._regression.mirrored
         else:
-            points = points | (self.shape.final.relative_weights < REJECTED)
-            if self.reads_pixels:  # the detector had no more to go by than the picture has
-                mirrored = at_points(frontal_crop(face.scene)[1], face.scene.landmarks)
-        return resting_on(MEASURE_LANDMARKS, points, mirrored * ~face.given.pinned)
+            unseen_points = unseen_points | (self.shape.final.relative_weights < REJECTED)
+            if self.reads_pixels:  # the detector cannot have seen what the crop has to mirror
+                _, mirrored_pixels = frontal_crop(face.scene)
+                mirrored = sample_at_points(mirrored_pixels, face.scene.landmarks)
+        return flag_unseen(MEASURE_LANDMARKS, unseen_points, mirrored * ~face.given.pinned)
 
     @cached_property
     def _unseen_points(self) -> np.ndarray:
+        """A (68,) bool mask of the landmarks that are hidden, occluded, covered or off the picture.
+
+        If the picture shows no face, it holds them all.
+        """
         face = self.face
-        points = face.given.hidden | face.far_side | self.covered_points | (not self._shows_face)
+        unseen = face.given.hidden | face.far_side | self.covered_points
+        if not self._shows_face:
+            unseen[:] = True
         if self.size:
-            places = face.landmarks[:, :2] + 0.5
-            points |= ((places < 0) | (places > self.size)).any(axis=1)
-        return points
+            from_corner = face.landmarks[:, :2] + 0.5
+            unseen |= ((from_corner < 0) | (from_corner > self.size)).any(axis=1)
+        return unseen
 
     def mouth_crop(self, settings: Settings) -> np.ndarray:
-        """(96, 96) uint8."""
+        """Render the (96, 96) uint8 grey crop of the frontalized mouth."""
         canvas = mouth_canvas(self.face.frontal_landmarks, self.eye_distance)
         with one_thread():
             return mouth_crop(self.face.scene, canvas, settings)

@@ -1,4 +1,4 @@
-"""Results for the window that start from an earlier one."""
+"""Results that reuse an earlier one, so that the window can answer an edit at once."""
 
 from __future__ import annotations
 
@@ -13,9 +13,9 @@ from .job import Job
 from .methods import PoseStage, method_of
 from .result import Frontalization
 
-PREVIEW_SIZE = 192
-# Each stage, with the settings that it is the first to use.
-STAGES = {
+PREVIEW_SIZE = 192  # pixels
+# The stages in order, each with the settings that it is the first to use.
+STAGE_SETTINGS = {
     "pose": ("estimator", "noise_floor"),
     "shape": ("method", "stiffness", "eye_distance"),
     "depth": ("size", "extent"),
@@ -24,36 +24,56 @@ STAGES = {
 
 
 def preview(job: Job, recent: Fit | None = None) -> Frontalization:
-    """A small result for one step of a drag. Both fits start from `recent`, a step before."""
+    """Return a small, coarse result for one step of a drag.
+
+    Both fits continue from `recent`, the fit of the step before, if it is given.
+    """
     job = replace(job, settings=replace(job.settings, size=min(job.settings.size, PREVIEW_SIZE)))
-    pose = PoseStage(job.landmarks, job.model, job.settings, recent.rigid.final if recent else None)
+    warm_start = recent.rigid.final if recent else None
+    pose_stage = PoseStage(job.landmarks, job.model, job.settings, warm_start)
     with one_thread():
-        shape = method_of(job).fit_shape(job, pose, recent.shape if recent else None)
-        return render(job, assemble(job, pose, shape, coarse=True))
+        shape = method_of(job).fit_shape(job, pose_stage, recent.shape if recent else None)
+        return render(job, assemble(job, pose_stage, shape, coarse=True))
 
 
 def rerun(job: Job, old_job: Job, old: Frontalization, force: str = "warp") -> Frontalization:
-    """Frontalize, keeping the stages of `old` that come before any change and before `force`."""
-    first = next(
+    """Frontalize, reusing those stages of `old`, the result of `old_job`, that no change affects.
+
+    The stage that `force` names, and every later one, is run again in any case.
+    """
+    first_stale = next(
         stage
-        for stage, names in STAGES.items()
+        for stage, names in STAGE_SETTINGS.items()
         if stage == force
-        or any(getattr(job.settings, n) != getattr(old_job.settings, n) for n in names)
+        or any(getattr(job.settings, name) != getattr(old_job.settings, name) for name in names)
     )
-    same_input = job.photo is old_job.photo and job.model is old_job.model
-    if not (same_input and job.landmarks.equals(old_job.landmarks)) or first == "pose":
+    same_input = (
+        job.photo is old_job.photo
+        and job.model is old_job.model
+        and job.landmarks.equals(old_job.landmarks)
+    )
+    if not same_input or first_stale == "pose":
         return run(job)
-    if first == "shape":
+    if first_stale == "shape":
         return render(job, fit(job, old.fit.pose_stage))
-    return render(job, old.fit, None if first == "depth" else old.model_depth)
+    if first_stale == "depth":
+        return render(job, old.fit)
+    return render(job, old.fit, old.model_depth)
 
 
-def replay(job: Job, done: Fit, iteration: int) -> Frontalization:
-    """The result as it stood at an iteration, counted on through both fits."""
-    in_pose = len(done.rigid.trace)
-    pose = replace(done.pose_stage, given=Estimate(done.rigid.trace[: iteration + 1]))
-    shape = replace(done.shape, trace=done.shape.trace[: max(iteration - in_pose, 0) + 1])
-    if iteration >= in_pose:
-        return render(job, assemble(job, pose, shape))
-    face = place_face(job, lambda model: model.mean, pose.head_pose)
-    return render(job, replace(done, pose_stage=pose, shape=shape, face=face, reads_pixels=False))
+def replay(job: Job, finished: Fit, iteration: int) -> Frontalization:
+    """Return the result as it stood at an iteration of a `finished` fit.
+
+    Iterations count from 0 through the pose fit, and on through the shape fit. During the pose fit,
+    the mesh is the model's mean face.
+    """
+    pose_iterations = len(finished.rigid.trace)
+    rigid = Estimate(finished.rigid.trace[: iteration + 1])
+    pose_stage = replace(finished.pose_stage, precomputed=rigid)
+    shape_iteration = max(iteration - pose_iterations, 0)
+    shape = replace(finished.shape, trace=finished.shape.trace[: shape_iteration + 1])
+    if iteration >= pose_iterations:
+        return render(job, assemble(job, pose_stage, shape))
+    face = place_face(job, lambda model: model.mean, pose_stage.head_pose)
+    mean_fit = replace(finished, pose_stage=pose_stage, shape=shape, face=face, reads_pixels=False)
+    return render(job, mean_fit)

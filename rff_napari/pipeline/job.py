@@ -1,4 +1,4 @@
-"""What the pipeline is given."""
+"""The pipeline's input."""
 
 from __future__ import annotations
 
@@ -17,7 +17,15 @@ from ..trust.quality import QualityReport
 
 @dataclass(frozen=True, eq=False)
 class FrameInfo:
-    """In place of a look at the photo: a clip's `quality_report` on a frame, and its width and height."""
+    """What is already known about a frame, so that the fit need not inspect its pixels.
+
+    Attributes
+    ----------
+    quality_report : QualityReport or None
+        The clip's report on this frame.
+    size : (int, int) or None
+        The frame's width and height in pixels.
+    """
 
     quality_report: QualityReport | None = None
     size: tuple[int, int] | None = None
@@ -27,8 +35,20 @@ class FrameInfo:
 class Job:
     """Everything that a result depends on.
 
-    A clip's frame has a `start`: a pose and free unknowns that its fit is known to lie near. If
-    the clip's head turns, it also has the person's `skin`, to which it is aligned.
+    Attributes
+    ----------
+    photo : Photo or None
+        Without one, the result has a mesh, a depth map and measures, but no picture.
+    landmarks : Landmarks
+        In the photo's pixels, with the user's edits.
+    model : FaceModel
+    settings : Settings
+    start : (Pose, array) or None
+        For a clip's frame: a pose and `JointFit.parameters` that its fit is known to lie near.
+    frame_info : FrameInfo or None
+        For a clip's frame: what the clip already knows about it.
+    skin : SkinTemplate or None
+        For a frame of a clip whose head turns: the person's skin, to which the frame is aligned.
     """
 
     photo: Photo | None

@@ -28,94 +28,128 @@ FRAME_TOLERANCE = 0.3  # mm; a clip's frame starts near its result, and its poin
 
 @dataclass(frozen=True, eq=False)
 class PoseStage:
-    """Algorithm 2, run when it is first needed: the default does without it in a clip's frames."""
+    """The rigid fit (Algorithm 2), which is run when it is first needed.
 
-    marks: Landmarks
+    The default method never needs it for a clip's frames.
+
+    Attributes
+    ----------
+    landmarks : Landmarks
+    model : FaceModel
+    settings : Settings
+    warm_start : Step or None
+        The result for nearly the same landmarks, from which a few iterations are enough.
+    precomputed : Estimate or None
+        A result to use in place of running the fit.
+    """
+
+    landmarks: Landmarks
     model: FaceModel
     settings: Settings
-    warm: Step | None = None
-    given: Estimate | None = None
+    warm_start: Step | None = None
+    precomputed: Estimate | None = None
 
     @cached_property
     def estimate(self) -> Estimate:
-        """Its poses map the photo's landmarks onto the frontal face."""
-        if self.given:
-            return self.given
-        marks, points = self.marks, self.model.as_detected(self.marks.scheme)
-        require_spread(marks.points[~marks.hidden])
-        # A few pins can take their depth from the pose of a moment ago, which the others hold.
-        known = self.warm.pose.inverse() if self.warm and marks.has_depth.mean() > 0.5 else None
+        """The fit. Its poses (ρ, R, t) map the photo's landmarks onto the frontal face."""
+        if self.precomputed:
+            return self.precomputed
+        landmarks = self.landmarks
+        points = self.model.as_detected(landmarks.scheme)
+        require_spread(landmarks.points[~landmarks.hidden])
+        # If most landmarks have a depth, the pose hardly changes, so the few pins that lack one can
+        # take it from the previous pose.
+        previous_pose = None
+        if self.warm_start and landmarks.has_depth.mean() > 0.5:
+            previous_pose = self.warm_start.pose.inverse()
         with one_thread(), stage("pose"):
-            marks = with_depth(marks, points, self.settings, known)
-            return fit_rigid(marks, points, self.settings, self.warm)
+            landmarks = with_depth(landmarks, points, self.settings, previous_pose)
+            return fit_rigid(landmarks, points, self.settings, self.warm_start)
 
     @property
     def head_pose(self) -> Pose:
-        """Takes the frontal face into the photo."""
+        """The transform (ρ′, R′, t′) from the frontal face into the photo."""
         return self.estimate.final.pose.inverse()
 
 
 class Method(Protocol):
-    """A way from the pose to a face in the photo."""
+    """A shape stage, and how its steps give a posed mesh."""
 
-    def fit_shape(self, job: Job, pose: PoseStage, recent: Estimate | None = None) -> Estimate:
-        """From scratch, or a few steps on from a `recent` fit of nearly the same landmarks."""
+    def fit_shape(
+        self, job: Job, pose_stage: PoseStage, recent: Estimate | None = None
+    ) -> Estimate:
+        """Fit the shape, from scratch or from a `recent` fit of nearly the same landmarks."""
 
-    def head_pose(self, pose: PoseStage, step: Step) -> Pose:
-        """What puts the frontal face into the photo, at a step of the shape fit."""
+    def head_pose(self, pose_stage: PoseStage, step: Step) -> Pose:
+        """Return the transform from the frontal face into the photo at a step of the shape fit."""
 
-    def frontal(self, step: Step, vertices: np.ndarray) -> np.ndarray:
-        """The frontal face, from the model's (N, 3) vertices at that step."""
+    def frontal_vertices(self, step: Step, vertices: np.ndarray) -> np.ndarray:
+        """Return the (N, 3) frontal mesh, given the model's `vertices` at that step."""
 
 
-class Paper:
-    """Algorithm 3: the landmarks are turned to the front, and the model is fitted to them there."""
+class PaperMethod:
+    """The paper's method: frontalize the landmarks, and fit the model to them by Algorithm 3."""
 
-    def fit_shape(self, job: Job, pose: PoseStage, recent: Estimate | None = None) -> Estimate:
+    def fit_shape(
+        self, job: Job, pose_stage: PoseStage, recent: Estimate | None = None
+    ) -> Estimate:
+        """Run Algorithm 3 on Y = ρ R X + t."""
         points = job.model.at_landmarks(job.landmarks.scheme)
-        to_front, marks = pose.estimate.final.pose, with_depth(job.landmarks, points, job.settings)
-        frontalized = replace(marks, points=to_front.apply(marks.points))
+        to_front = pose_stage.estimate.final.pose
+        landmarks = with_depth(job.landmarks, points, job.settings)
+        frontalized = replace(landmarks, points=to_front.apply(landmarks.points))
         return fit_deformable(frontalized, points, job.settings, recent.final if recent else None)
 
-    def head_pose(self, pose: PoseStage, step: Step) -> Pose:
-        return pose.head_pose
+    def head_pose(self, pose_stage: PoseStage, step: Step) -> Pose:
+        """Return the inverse of Algorithm 2's pose, which the shape fit does not change."""
+        return pose_stage.head_pose
 
-    def frontal(self, step: Step, vertices: np.ndarray) -> np.ndarray:
+    def frontal_vertices(self, step: Step, vertices: np.ndarray) -> np.ndarray:
+        """Return the paper's Ṽ = σ Q V̂ + d, where V̂ is `vertices`."""
         return step.pose.apply(vertices).astype(np.float32)
 
 
-class Default:
-    """Pose and shape together in the camera's frame, with whatever else the photo shows."""
+class DefaultMethod:
+    """The default method: fit pose and shape together in the camera's frame, with image terms."""
 
-    def fit_shape(self, job: Job, pose: PoseStage, recent: Estimate | None = None) -> Estimate:
-        marks, model, settings = job.landmarks, job.model, job.settings
-        points = model.at_landmarks(marks.scheme)
+    def fit_shape(
+        self, job: Job, pose_stage: PoseStage, recent: Estimate | None = None
+    ) -> Estimate:
+        """Run the joint fit that suits the job: a drag's step, a frame, landmarks or a photo."""
+        landmarks, model, settings = job.landmarks, job.model, job.settings
         if recent:
-            return refit(marks, model, settings, recent)
-        if job.start and job.skin and job.photo:
-            start, parameters = job.start
-            aligned, image_terms = align_to_skin(
-                job.photo, job.skin, start, parameters[: len(model.modes)]
-            )
-            joint = JointFit(marks, points, settings, aligned, parameters)
-            joint.image_terms = image_terms
-            return joint.run(FRAME_TOLERANCE)
+            return refit(landmarks, model, settings, recent)
         if job.start:
-            return JointFit(marks, points, settings, *job.start).run(FRAME_TOLERANCE)
+            return _fit_frame(job, *job.start)
+        pose = pose_stage.head_pose
         if job.photo is None:
-            return JointFit(marks, points, settings, pose.head_pose).run()
-        return fit_photo(job.photo, marks, model, whole_head(model), settings, pose.head_pose)
+            return JointFit(landmarks, model.at_landmarks(landmarks.scheme), settings, pose).run()
+        return fit_photo(job.photo, landmarks, model, whole_head(model), settings, pose)
 
-    def head_pose(self, pose: PoseStage, step: Step) -> Pose:
+    def head_pose(self, pose_stage: PoseStage, step: Step) -> Pose:
+        """Return the joint fit's own pose."""
         return step.pose
 
-    def frontal(self, step: Step, vertices: np.ndarray) -> np.ndarray:
+    def frontal_vertices(self, step: Step, vertices: np.ndarray) -> np.ndarray:
+        """Return the vertices as they are, since the joint fit leaves the model frontal."""
         return vertices
 
 
-_METHODS: dict[str, Method] = {"paper": Paper(), "default": Default()}
+def _fit_frame(job: Job, start: Pose, parameters: np.ndarray) -> Estimate:
+    """Fit a clip's frame from its start, after aligning it to the person's skin if there is one."""
+    image_terms = None
+    if job.skin and job.photo:
+        expression = parameters[: len(job.model.modes)]
+        start, image_terms = align_to_skin(job.photo, job.skin, start, expression)
+    points = job.model.at_landmarks(job.landmarks.scheme)
+    joint = JointFit(job.landmarks, points, job.settings, start, parameters)
+    joint.image_terms = image_terms
+    return joint.run(FRAME_TOLERANCE)
+
+
+_METHODS: dict[str, Method] = {"paper": PaperMethod(), "default": DefaultMethod()}
 
 
 def method_of(job: Job) -> Method:
-    """The one that its settings name."""
+    """Return the method that the job's settings name."""
     return _METHODS[job.settings.method]

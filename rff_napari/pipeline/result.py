@@ -22,11 +22,21 @@ NO_PICTURE = "landmarks alone give a mesh, a depth map, a fit and measures, but 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Frontalization:
-    """One frontalized face. Its properties are public, and in true mm if those are known.
+    """The result of frontalizing one face: its image, depth map, mesh, pose and measures.
 
-    Its fields are not public, and in the model's mm.
+    `frontalize` returns one for a photo, and indexing a clip's result gives one for a frame.
+
+    x points right, y down and z away from the camera, and pixel centres lie at whole numbers.
+    Landmarks follow the 68-point iBUG order, counted from 0. `size` is the setting of that name.
+
+    A photo does not show how large a face is, so lengths are the mm of a face of about the model's
+    size. They are true mm if `eye_distance` was given, as a setting or to `fit_model`.
+
+    A result from landmarks alone has no picture, so `image`, `mouth`, `measured` and `occluded`
+    raise `RffError`.
     """
 
+    # The fields are not public, and are always in the model's mm.
     fit: Fit
     canvas: Canvas
     model_depth: np.ndarray
@@ -37,144 +47,213 @@ class Frontalization:
         pose = self.pose
         return f"<Frontalization yaw={pose.yaw:.1f} pitch={pose.pitch:.1f} roll={pose.roll:.1f}>"
 
-    def _true(self, lengths: np.ndarray) -> np.ndarray:
+    def _to_true_mm(self, lengths: np.ndarray) -> np.ndarray:
         return lengths if self.fit.true_scale == 1 else lengths * self.fit.true_scale
 
     @cached_property
     def depth(self) -> np.ndarray:
-        """(size, size) float32 in mm, growing away from the viewer, NaN outside the face."""
-        return self._true(self.model_depth)
+        """The frontal depth map: (size, size) float32, in mm.
+
+        Depth grows away from the viewer, and is about 0 at the outer eye corners. It is NaN where
+        the mesh does not cover the pixel.
+        """
+        return self._to_true_mm(self.model_depth)
 
     @property
     def scene(self) -> Scene:
-        """The photo and the whole head in it; not public."""
+        """Not public. The photo, with the whole head posed in it."""
         return self.fit.face.scene
 
     @property
     def painted(self) -> Picture:
-        """The picture, which landmarks alone do not give; not public."""
+        """Not public. The `picture`; raises `RffError` if there is none."""
         if self.picture is None:
             raise RffError(NO_PICTURE)
         return self.picture
 
     @cached_property
     def mouth(self) -> np.ndarray:
-        """(96, 96) uint8: the grey crop that lip readers expect."""
+        """The frontalized mouth as lip readers expect it: a (96, 96) uint8 grey crop."""
         if self.picture is None:
             raise RffError(NO_PICTURE)
         return self.fit.mouth_crop(self.settings)
 
     @property
     def measures(self) -> dict[str, float]:
-        """Of the expression, in mm."""
+        """The measures of expression by name, in mm. They are computed on first use.
+
+        The names are `mouth_opening`, `mouth_width` and `lip_protrusion`, and `eye_opening`,
+        `brow_height` and `mouth_corner_lift` with the prefixes `left_` and `right_`. Left and right
+        are the person's. `unseen` says which values are guesses.
+        """
         return dict(self.fit.measures)
 
     @property
     def unseen(self) -> dict[str, bool]:
-        """For each measure, whether it rests on a point that was not seen."""
+        """For each name in `measures`, whether the measure depends on a point that was not seen.
+
+        Such a point is hidden by the user, behind the head, covered, outside the picture, read
+        mostly from mirrored pixels, or an outlier that the fit stands in for. In a bridged frame,
+        every measure is unseen. An unseen measure still has a value, which is a guess.
+        """
         return dict(self.fit.unseen)
 
     @property
     def change_from_rest(self) -> dict[str, float]:
-        """Each measure less its value at rest; empty unless the model is the person's own."""
+        """Each of the `measures` minus its value on the person's resting face, in mm.
+
+        It is empty unless the model is the person's own, from `fit_model`.
+        """
         return self.fit.change_from_rest
 
     @property
     def blendshapes(self) -> dict[str, float]:
-        """52 named scores from 0 to 1; empty without the picture or the detector's weights."""
+        """MediaPipe's 52 blend shape scores by name, from 0 to 1, read on the frontalized face.
+
+        The names are those of Apple's ARKit, such as `jawOpen`, with `_neutral` in place of
+        `tongueOut`. It is empty without a picture or the detector's weights, and if no face is seen
+        at the landmarks.
+        """
         return dict(self.fit.blendshapes)
 
     @property
     def blendshapes_unseen(self) -> dict[str, bool]:
-        """For each score, whether its part of the face was mirrored or covered."""
+        """For each name in `blendshapes`, whether its part of the face was not seen.
+
+        Such a part is mirrored, covered, hidden by the user, behind the head or outside the
+        picture.
+        """
         return dict(self.fit.blendshapes_unseen)
 
     @property
     def image(self) -> np.ndarray:
-        """(size, size, 3) uint8 RGB; RGBA if the background is transparent."""
+        """The frontal image: (size, size, 3) uint8 RGB, or RGBA with a transparent background."""
         if self.settings.background_mode != "transparent":
             return self.painted.image
         return np.dstack([self.painted.image, np.isfinite(self.model_depth) * np.uint8(255)])
 
     @cached_property
     def measured(self) -> np.ndarray:
-        """(size, size) bool: face pixels that come from their own place in the photo."""
+        """A (size, size) bool mask of the face's pixels that are the photo's own.
+
+        They were read within 1 mm of the place that `depth` gives, or 3.5 mm between the lips.
+        Pixels that are mirrored, filled in or part of a covered mouth are False.
+        """
         return self.painted.measured & ~self._covered
 
     @cached_property
     def _covered(self) -> np.ndarray:
-        marks = self.fit.face.frontal_landmarks
-        return self.fit.inspection.covered(self.fit.face.pose, marks, self.canvas, self.model_depth)
+        """A (size, size) bool mask of the pixels at which something covers the face."""
+        face = self.fit.face
+        return self.fit.inspection.covered(
+            face.pose, face.frontal_landmarks, self.canvas, self.model_depth
+        )
 
     @property
     def own_shares(self) -> tuple[float, float]:
-        """How much of the mouth, and of the face, is `measured`; not public."""
+        """Not public. The fractions of the mouth and of the face that are `measured`."""
         if self.picture is None:
             return 0.0, 0.0
         return own_shares(self.measured, self.fit.face.frontal_landmarks, self.canvas)
 
     @property
     def occluded(self) -> np.ndarray:
-        """(size, size) bool: face pixels that the camera could not see."""
+        """A (size, size) bool mask of the face's pixels that the camera could not see.
+
+        A covered mouth is included. The `fill` setting decides what `image` shows where the head
+        hides itself.
+        """
         return self.painted.occluded | (self._covered & np.isfinite(self.model_depth))
 
     @property
     def mm_per_pixel(self) -> float:
-        """The scale of `image` and `depth`."""
+        """The side of a pixel of `image` and `depth`, in mm."""
         return self.canvas.mm_per_pixel * self.fit.true_scale
 
     @property
     def landmarks(self) -> np.ndarray:
-        """(68, 3) x, y, z in the photo's pixels."""
+        """The landmarks in the photo: (68, 3) x, y and z, all in the photo's pixels.
+
+        They are the detected or given points. Where one had no z, it has the fitted mesh's.
+        """
         return self.fit.face.landmarks
 
     @property
     def frontal_landmarks(self) -> np.ndarray:
-        """(68, 3): x and y in the pixels of `image`, z in mm as in `depth`."""
+        """The landmarks on the frontal face: (68, 3), with x and y in the pixels of `image`.
+
+        z is in mm, as in `depth`.
+        """
         points = self.canvas.to_pixels(self.fit.face.frontal_landmarks)
         return points * [1, 1, self.fit.true_scale]
 
     @property
     def pose(self) -> Pose:
-        """Takes `vertices` into the photo."""
+        """The head's pose, which takes `vertices` into the photo's pixels.
+
+        `yaw`, `pitch` and `roll` are in degrees. Positive yaw turns the nose to the image's left,
+        positive pitch looks up, and positive roll leans clockwise.
+
+        A vertex v lands at `scale * rotation @ v + translation`. In a clip whose head turns, x and
+        y are divided by 1 + `perspective` × z between the rotation and the scale; elsewhere
+        `perspective` is 0.
+        """
         return self.fit.true_pose
 
     @property
     def vertices(self) -> np.ndarray:
-        """(N, 3) mm: the fitted mesh, frontal."""
-        return self._true(self.fit.face.mesh.vertices)
+        """The vertices of the fitted mesh, facing the front: (N, 3), in mm.
+
+        The origin lies on the midline between the eyes and the mouth.
+        """
+        return self._to_true_mm(self.fit.face.mesh.vertices)
 
     @property
     def faces(self) -> np.ndarray:
-        """(F, 3): its triangles."""
+        """The mesh's triangles: (F, 3) indices into `vertices`."""
         return self.fit.face.mesh.faces
 
     @property
     def pose_weights(self) -> np.ndarray:
-        """(68,) w̄ of the pose fit."""
+        """Each landmark's Student-t weight (w̄ in the paper) in the pose fit: (68,).
+
+        A perfect landmark has μ + 1.5, where μ is `pose_trace[-1].mu`. An outlier has nearly 0, and
+        a hidden landmark 0.
+        """
         return self.fit.rigid.final.weights
 
     @property
     def shape_weights(self) -> np.ndarray:
-        """(68,) w̄ of the shape fit."""
+        """Each landmark's Student-t weight (w̄ in the paper) in the shape fit: (68,).
+
+        A perfect landmark has μ + 1.5, where μ is `shape_trace[-1].mu`. An outlier has nearly 0,
+        and a hidden landmark 0.
+        """
         return self.fit.shape.final.weights
 
     @property
     def pose_trace(self) -> list[Step]:
-        """The pose fit at each iteration."""
+        """The iterations of the pose fit (the paper's Algorithm 2), from start to result."""
         return self.fit.rigid.trace
 
     @property
     def shape_trace(self) -> list[Step]:
-        """The shape fit at each iteration."""
+        """The iterations of the shape fit, from its start to its result.
+
+        With `method="paper"` this is the paper's Algorithm 3. The default method refines the pose
+        here too.
+        """
         return self.fit.shape.trace
 
     @property
     def quality(self) -> float:
-        """From 1 down to 0, and below a half exactly if there are `warnings`."""
+        """How far the result can be trusted, from 1 (best) down to 0.
+
+        It is below 0.5 exactly if there are `warnings`.
+        """
         return self.fit.quality_report.quality
 
     @property
     def warnings(self) -> list[str]:
-        """The reasons not to trust this result, if any."""
+        """The reasons not to trust this result, in words. It is empty if there are none."""
         return self.fit.quality_report.warnings

@@ -1,0 +1,13 @@
+"""The iBUG landmarks that the fits refer to by name. Left and right are the subject's."""
+
+CHIN = 8
+LEFT_JAW_END = 16  # beside the ear; its x is half the face's width
+RIGHT_BROW_MIDDLE = 19
+NOSE_BRIDGE = 27
+RIGHT_EYE_OUTER_CORNER = 36
+
+JAW = slice(0, 17)
+INNER_FACE = slice(17, 68)  # all but the jaw
+RIGHT_EYE = slice(36, 42)
+LEFT_EYE = slice(42, 48)
+INNER_LIPS = slice(60, 68)
