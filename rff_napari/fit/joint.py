@@ -10,7 +10,7 @@ model's coefficients s and the coefficients e of the detector's errors, it minim
     b_j = 1 + ‖D_j r_j‖² / (2 μ σ²)
     θᵀ P θ = κ η ‖s‖² + ‖e‖² + α asymmetry(s) + (growth(s) / σ_size)²
 
-j           a landmark or dense point that is in use and not pinned; X_j is its position in the photo
+j           a landmark or dense point that is in use and not pinned, at X_j in the photo
 p           a pin. Only its x and y count, and its B and E are 0; σ_pin is `PIN_NOISE`
 V̄_j, W_j    the model's mean and modes at the point
 B_j, E_j    the detector's bias in this view, and its error modes (see `detector_errors`)

@@ -1,3 +1,5 @@
+"""Blend shape scores: their names and sides, when they are unseen, and when they are absent."""
+
 import csv
 import json
 import logging

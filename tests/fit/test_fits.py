@@ -1,3 +1,5 @@
+"""The pose and shape fits: recovery of known answers, the paper's literal form, and invariances."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -27,15 +29,16 @@ IMAGE, POINTS = sample_face()
 METHODS = pytest.mark.parametrize("method", ["default", "paper"])
 
 
-def planted(points, seed, count=20):
-    """Noisy landmarks with outliers, and the outliers' indices."""
-    marks = Landmarks(points + np.random.default_rng(seed).normal(0, 0.4, points.shape))
-    thrown = Throw(count, 0.5, seed).targets(marks)
-    return displaced(marks, thrown), set(thrown)
+def with_outliers(points, seed, count=20):
+    """Return noisy landmarks with `count` planted outliers, and the set of those outliers."""
+    landmarks = Landmarks(points + np.random.default_rng(seed).normal(0, 0.4, points.shape))
+    targets = Throw(count, 0.5, seed).targets(landmarks)
+    return displaced(landmarks, targets), set(targets)
 
 
-def fitted(model, marks, **settings):
-    return pipeline.fit(pipeline.Job(Photo(IMAGE), marks, model, Settings(**settings)))
+def fit_sample(model, landmarks, **settings):
+    """Fit these landmarks in the sample photo."""
+    return pipeline.fit(pipeline.Job(Photo(IMAGE), landmarks, model, Settings(**settings)))
 
 
 def test_angles_mean_what_the_docs_say():
@@ -51,13 +54,13 @@ def test_angles_mean_what_the_docs_say():
 def test_pose_is_recovered_and_outliers_are_named(model, seed):
     points = model.at_landmarks("mediapipe")
     true = Pose.from_angles(-50 + 25 * seed, 12, -20, 2.5, (300, 200, 10))
-    marks, outliers = planted(true.apply(points.neutral), seed)
-    robust = fit_rigid(marks, points, Settings())
+    landmarks, outliers = with_outliers(true.apply(points.neutral), seed)
+    robust = fit_rigid(landmarks, points, Settings())
     assert angle_between(robust.final.pose.inverse(), true) < 0.3
     assert robust.final.pose.scale * true.scale == pytest.approx(1, abs=0.005)
     assert set(robust.final.weights.argsort()[:20]) == outliers
     assert robust.trace[0].cost > robust.final.cost
-    assert angle_between(align(points.neutral, marks.points), true) > 1
+    assert angle_between(align(points.neutral, landmarks.points), true) > 1
 
 
 @METHODS
@@ -65,12 +68,16 @@ def test_pose_is_recovered_and_outliers_are_named(model, seed):
 def test_shape_is_recovered_from_outliers(model, method, seed):
     points = model.at_landmarks("mediapipe")
     true = points.points(np.random.default_rng(seed).normal(size=len(model.modes)))
-    marks, outliers = planted(true, seed, 12)
+    landmarks, outliers = with_outliers(true, seed, 12)
     if method == "paper":
-        step = fit_deformable(marks, points, Settings()).final
+        step = fit_deformable(landmarks, points, Settings()).final
     else:
-        marks = replace(marks, scheme="ibug")  # these points have none of MediaPipe's bias
-        step = JointFit(marks, points, Settings(), align(points.neutral, marks.points)).run().final
+        landmarks = replace(landmarks, scheme="ibug")  # these points have none of MediaPipe's bias
+        step = (
+            JointFit(landmarks, points, Settings(), align(points.neutral, landmarks.points))
+            .run()
+            .final
+        )
     error, without_modes = (
         np.linalg.norm(found - true, axis=1).mean()
         for found in (
@@ -85,18 +92,21 @@ def test_shape_is_recovered_from_outliers(model, method, seed):
 @pytest.mark.parametrize("seed", range(5))
 def test_rotation_step_agrees_with_slsqp(seed):
     rng = np.random.default_rng(seed)
-    x, weights, root = rng.normal(0, 30, (68, 3)), rng.uniform(0.1, 2, 68), rng.normal(size=(3, 3))
+    x = rng.normal(0, 30, (68, 3))
+    weights = rng.uniform(0.1, 2, 68)
+    factor = rng.normal(size=(3, 3))
     y = Pose.from_angles(*rng.uniform(-40, 40, 3)).apply(x) + rng.normal(0, 15, (68, 3))
-    precision, start = root @ root.T + 0.1 * np.eye(3), align(x, y).rotation
+    precision = factor @ factor.T + 0.1 * np.eye(3)
+    start = align(x, y).rotation
     ours = best_rotation((x.T * weights) @ x, (y.T * weights) @ x, precision, start)
     assert ours == pytest.approx(slsqp_rotation(x, y, weights, precision, start), abs=1e-4)
     assert np.abs(ours - start).max() > 3e-3
 
 
 def test_both_fits_agree_with_the_literal_form(model):
-    marks = planted(POINTS, 0, 8)[0]
-    to_front, pose, coefficients, weights = literal_fits(marks.points, model)
-    fit = fitted(model, marks, method="paper")
+    landmarks = with_outliers(POINTS, 0, 8)[0]
+    to_front, pose, coefficients, weights = literal_fits(landmarks.points, model)
+    fit = fit_sample(model, landmarks, method="paper")
     assert angle_between(fit.rigid.final.pose, to_front) < 0.05
     assert angle_between(fit.shape.final.pose, pose) < 0.05
     assert fit.shape.final.coefficients == pytest.approx(coefficients, abs=0.01)
@@ -110,45 +120,51 @@ def test_digamma():
 
 @METHODS
 def test_shape_fit_does_not_collapse(model, method):
-    clean = fitted(model, Landmarks(POINTS), method=method)
+    clean = fit_sample(model, Landmarks(POINTS), method=method)
     step = clean.shape.final
     assert step.noise > 0.4
     assert step.weights.max() < 3 * np.median(step.weights)
-    shares, moves = [], []
+    relative_weights = []
+    moves = []
     for index in range(68):  # each in turn, 14 mm away
         away = POINTS[index, :2] + 10 * clean.face.pose.scale
-        moved = fitted(model, displaced(Landmarks(POINTS), {index: away}), method=method)
-        shares.append(moved.shape.final.weights[index] / np.median(moved.shape.final.weights))
+        moved = fit_sample(model, displaced(Landmarks(POINTS), {index: away}), method=method)
+        relative_weights.append(
+            moved.shape.final.weights[index] / np.median(moved.shape.final.weights)
+        )
         moves.append(np.linalg.norm((moved.face.fitted - clean.face.fitted)[index, :2]))
-    assert np.median(shares) < {"default": 0.06, "paper": 0.25}[method]
+    assert np.median(relative_weights) < {"default": 0.06, "paper": 0.25}[method]
     assert np.median(moves) / clean.face.pose.scale < 1
 
 
 @METHODS
 @pytest.mark.parametrize("index", [3, 8, 19, 30, 37, 48, 57, 62])
 def test_mesh_meets_a_pin_but_not_a_probe(model, method, index):
-    place = {index: POINTS[index, :2] + [9, 12]}
-    pinned = fitted(model, Edits().pin(place).applied_to(Landmarks(POINTS)), method=method).face
-    probed = fitted(model, displaced(Landmarks(POINTS), place)).face
-    assert np.linalg.norm(pinned.fitted[index, :2] - place[index]) < 1
-    assert np.linalg.norm(probed.fitted[index, :2] - place[index]) > 5
+    target = {index: POINTS[index, :2] + [9, 12]}
+    pinned = fit_sample(
+        model, Edits().pin(target).applied_to(Landmarks(POINTS)), method=method
+    ).face
+    probed = fit_sample(model, displaced(Landmarks(POINTS), target)).face
+    assert np.linalg.norm(pinned.fitted[index, :2] - target[index]) < 1
+    assert np.linalg.norm(probed.fitted[index, :2] - target[index]) > 5
     assert pinned.landmarks[index, 2] == pinned.fitted[index, 2] != POINTS[index, 2]
 
 
 @METHODS
-def test_hidden_points_have_no_say(model, method):
+def test_hidden_points_have_no_weight(model, method):
     hide = Edits().hide([30, 48])
     wild = displaced(Landmarks(POINTS), {30: (0, 0), 48: (500, 9)})
-    a, b = (fitted(model, hide.applied_to(m), method=method) for m in (Landmarks(POINTS), wild))
+    a, b = (fit_sample(model, hide.applied_to(m), method=method) for m in (Landmarks(POINTS), wild))
     assert np.array_equal(a.face.mesh.vertices, b.face.mesh.vertices)
     assert not a.shape.final.weights[[30, 48]].any()
 
 
 @METHODS
 def test_preview_settles_on_the_exact_fit(model, method):
-    marks = displaced(Landmarks(POINTS), {54: POINTS[54, :2] + 40})
-    job = pipeline.Job(Photo(IMAGE), marks, model, Settings(method=method))
-    recent, exact = fitted(model, Landmarks(POINTS), method=method), pipeline.fit(job)
+    landmarks = displaced(Landmarks(POINTS), {54: POINTS[54, :2] + 40})
+    job = pipeline.Job(Photo(IMAGE), landmarks, model, Settings(method=method))
+    recent = fit_sample(model, Landmarks(POINTS), method=method)
+    exact = pipeline.fit(job)
     for _ in range(6):
         recent = pipeline.preview(job, recent).fit
     assert angle_between(recent.face.pose, exact.face.pose) < 0.7
@@ -162,9 +178,8 @@ def test_five_points_give_all_68_in_either_order(model):
     clicked = POINTS[FIVE_POINTS, :2]
     for order in ([0, 1, 2, 3, 4], [1, 0, 2, 4, 3]):
         placed = from_five_points(clicked[order], model.at_landmarks("mediapipe")).points
-        assert np.linalg.norm((placed - POINTS)[17:, :2], axis=1).mean() < 0.05 * eye_distance(
-            POINTS
-        )
+        error = np.linalg.norm((placed - POINTS)[17:, :2], axis=1).mean()
+        assert error < 0.05 * eye_distance(POINTS)
 
 
 @given(st.sampled_from(["default", "paper"]), st.integers(0, 60), st.integers(0, 60))
@@ -180,9 +195,9 @@ def test_results_follow_a_shift(method, dx, dy):
 
 @given(st.floats(0.1, 30), st.integers(0, 99))
 def test_pose_fit_follows_a_scaling(model, factor, seed):
-    marks = planted(POINTS, seed, 10)[0]
+    landmarks = with_outliers(POINTS, seed, 10)[0]
     a, b = (
-        PoseStage(Landmarks(marks.points * f), model, Settings()).estimate.final
+        PoseStage(Landmarks(landmarks.points * f), model, Settings()).estimate.final
         for f in (1, factor)
     )
     assert b.pose.scale * factor == pytest.approx(a.pose.scale)
@@ -191,7 +206,7 @@ def test_pose_fit_follows_a_scaling(model, factor, seed):
 
 @given(st.sampled_from(["default", "paper"]), st.integers(0, 99))
 def test_results_follow_a_mirroring(method, seed):
-    points = planted(POINTS, seed, count=0)[0].points
+    points = with_outliers(POINTS, seed, count=0)[0].points
     mirrored = points[MIRROR] * [-1, 1, 1] + [IMAGE.shape[1] - 1, 0, 0]
     a = frontalize(IMAGE, points, method=method, size=96, fill="auto")
     b = frontalize(IMAGE[:, ::-1], mirrored, method=method, size=96, fill="auto")

@@ -1,10 +1,12 @@
+"""The measures of expression: their sizes, their invariance to pose, and when they are unseen."""
+
 from dataclasses import replace
 
 import cv2
 import numpy as np
 import pytest
 
-from benchmarks import measures as trial
+from benchmarks import measures as benchmark
 from benchmarks.acting import actor
 from benchmarks.heads import astronaut_head, view
 from benchmarks.material import sample_face
@@ -45,9 +47,10 @@ def test_corrections_count_and_unseen_points_are_flagged(turned, model):
     def unseen(result):
         return {name for name, flag in result.unseen.items() if flag}
 
-    given, lower = turned.fit.face.given, turned.landmarks[66, :2] + [0, 5 * turned.pose.scale]
-    marks = Edits().pin({66: lower}).hide([44]).applied_to(given)
-    edited = run(Job(turned.scene.photo, marks, model, turned.settings))
+    given = turned.fit.face.given
+    lower = turned.landmarks[66, :2] + [0, 5 * turned.pose.scale]
+    landmarks = Edits().pin({66: lower}).hide([44]).applied_to(given)
+    edited = run(Job(turned.scene.photo, landmarks, model, turned.settings))
     assert edited.measures["mouth_opening"] - turned.measures["mouth_opening"] == pytest.approx(
         5, abs=1
     )
@@ -61,9 +64,14 @@ def test_corrections_count_and_unseen_points_are_flagged(turned, model):
 
 @pytest.mark.parametrize("has_picture", [True, False])
 def test_no_measure_rests_on_a_rejected_point(has_picture, turned, model):
-    given, photo = turned.fit.face.given, turned.scene.photo if has_picture else None
-    thrown = displaced(given, {54: given.points[54, :2] + np.array([28, -10]) * turned.pose.scale})
-    before, after = (run(Job(photo, marks, model, turned.settings)) for marks in (given, thrown))
+    given = turned.fit.face.given
+    photo = turned.scene.photo if has_picture else None
+    with_outlier = displaced(
+        given, {54: given.points[54, :2] + np.array([28, -10]) * turned.pose.scale}
+    )
+    before, after = (
+        run(Job(photo, landmarks, model, turned.settings)) for landmarks in (given, with_outlier)
+    )
     assert after.shape_weights[54] < 0.1
     assert after.measures == pytest.approx(before.measures, abs=2)
     assert after.unseen["mouth_width"] != has_picture  # the picture still shows the corner
@@ -81,13 +89,15 @@ def test_a_measure_from_mirrored_pixels_is_unseen(monkeypatch):
 
 
 def one_sided_gain(image, kind, points):
-    """The share that is measured of 3 mm up and down, by which the pixels there are moved."""
-    first, sides = frontalize(image), []
-    start, scale = first.landmarks[points, :2].mean(axis=0), first.pose.scale
+    """Warp the pixels at `points` 3 mm up and down, and return the fraction that is measured."""
+    first = frontalize(image)
+    start = first.landmarks[points, :2].mean(axis=0)
+    scale = first.pose.scale
+    sides = []
     y, x = np.indices(image.shape[:2], np.float32)
     for up in (3 * scale, -3 * scale):
-        far = np.square((x - start[0]) / 26) + np.square((y - start[1] + up) / 13)
-        rows = np.float32(y + up * np.exp(-far / scale**2))
+        squared = np.square((x - start[0]) / 26) + np.square((y - start[1] + up) / 13)
+        rows = np.float32(y + up * np.exp(-squared / scale**2))
         found = frontalize(cv2.remap(image, x, rows, cv2.INTER_CUBIC)).measures
         sides.append(found[f"left_{kind}"] - found[f"right_{kind}"])
     return (sides[0] - sides[1]) / 6
@@ -110,7 +120,7 @@ def test_a_nod_changes_no_measure_by_as_much_as_a_smile():
 
 
 def test_a_nod_is_read_at_its_size(data):
-    heads = [actor(data, number) for number in range(trial.ACTORS)]
+    heads = [actor(data, number) for number in range(benchmark.ACTORS)]
     statues = [replace(head, vertices=head.vertices[[0, 0]]) for head in heads]
     pictures = [statue.frames([view(pitch=25), view(pitch=-25)]) for statue in statues]
     nods = [frontalize(up).pose.pitch - frontalize(down).pose.pitch for up, down in pictures]
@@ -120,14 +130,15 @@ def test_a_nod_is_read_at_its_size(data):
 def test_a_blink_does_not_move_the_brows(data):
     for file in sorted((data / "video").glob("*.mpg")):
         measures = frontalize_clip(file).measures
-        shut = int(measures["left_eye_opening"][:60].argmin())
+        closed = int(measures["left_eye_opening"][:60].argmin())
         brows = measures["left_brow_height"] + measures["right_brow_height"]
-        assert abs(brows[shut] - brows[[shut - 6, shut + 6]].mean()) / 2 < 0.7
+        assert abs(brows[closed] - brows[[closed - 6, closed + 6]].mean()) / 2 < 0.7
 
 
 def test_the_measures_of_a_turning_actor_follow_the_truth(data):
     head = actor(data, 0)
-    clip = frontalize_clip(head.frames(trial.swinging(len(head.vertices), yaw=30, pitch=10)))
-    found, truth = np.transpose([*clip.measures.values()]), trial.true_measures(head)
+    clip = frontalize_clip(head.frames(benchmark.swinging(len(head.vertices), yaw=30, pitch=10)))
+    found = np.transpose([*clip.measures.values()])
+    truth = benchmark.true_measures(head)
     assert min(np.corrcoef(found[:, k], truth[:, k])[0, 1] for k in (0, 1)) >= 0.95
-    assert trial.gain(found, truth).mean() == pytest.approx(1, abs=0.15)
+    assert benchmark.gain(found, truth).mean() == pytest.approx(1, abs=0.15)
