@@ -9,13 +9,14 @@ import numpy as np
 from ..core.errors import NoFaceError
 from ..core.landmarks import LANDMARK_COUNT, Landmarks
 from ..core.photo import Photo
-from .fan import fan_network, measure_with_fan
+from .fan import detect_with_fan, fan_network
 from .flip_check import FlipCheck
 from .networks import CROP_MARGIN, Region, networks, propose_faces
-from .search import QUARTER_TURNS, confirm, search_faces
+from .search import QUARTER_TURNS, best_first, search_faces, verify_face
 
-SCHEMES = {"mediapipe": "mediapipe", "fan": "ibug"}
+SCHEMES = {"mediapipe": "mediapipe", "fan": "ibug"}  # the landmark convention of each detector
 DECIMALS = 3  # what project files keep, so that a stored detection gives the same pixels
+BOX_THRESHOLD = 0.3  # the finder's least score in a box that the user drew
 NO_FACE_FOUND = "no face was found; give its landmarks, or place them by hand"
 
 
@@ -26,33 +27,39 @@ def prepare(detector: str) -> None:
     networks()
 
 
-def _measure(photo: Photo, face: FlipCheck, detector: str) -> Landmarks:
-    points = measure_with_fan(photo, face.region) if detector == "fan" else face.points
+def _landmarks(photo: Photo, face: FlipCheck, detector: str) -> Landmarks:
+    points = detect_with_fan(photo, face.region) if detector == "fan" else face.points
     return Landmarks(points[:LANDMARK_COUNT].round(DECIMALS), SCHEMES[detector])
 
 
 def detect_faces(photo: Photo, detector: str) -> list[Landmarks]:
-    """Every face, roughly from the largest to the smallest."""
-    return [_measure(photo, face, detector) for face in search_faces(photo)]
+    """Return the landmarks of every face, roughly from the largest to the smallest."""
+    return [_landmarks(photo, face, detector) for face in search_faces(photo)]
 
 
 def detect_face(photo: Photo, detector: str, number: int = 1) -> Landmarks:
-    """The face with this number, counted from 1, without searching for the ones after it."""
+    """Return the landmarks of the face with this number, counted from 1.
+
+    The faces after it are not searched for. Raises `NoFaceError` if there is no such face.
+    """
     faces = list(islice(search_faces(photo), max(number, 1)))
     if not faces:
         raise NoFaceError(NO_FACE_FOUND)
     if len(faces) != number:
         raise NoFaceError(f"there is no face {number}: {len(faces)} found, counted from 1")
-    return _measure(photo, faces[-1], detector)
+    return _landmarks(photo, faces[-1], detector)
 
 
 def detect_in_box(photo: Photo, corners: np.ndarray, detector: str) -> Landmarks | None:
-    """The face in the box with these (n, 2) corners, if the networks can see one there."""
+    """Return the landmarks of the face in the box with these (n, 2) corners, or None."""
     low, high = corners.min(axis=0), corners.max(axis=0)
-    (x, y), side = (low + high) / 2, CROP_MARGIN * float((high - low).max())
+    x, y = (low + high) / 2
+    side = CROP_MARGIN * float((high - low).max())
     boxes = [Region(x, y, side, angle) for angle in QUARTER_TURNS]
-    proposals = [found for box in boxes for found in propose_faces(photo, box, 0.3)]
-    for start in [region for _, region in sorted(proposals, key=lambda p: -p[0])] + boxes[:1]:
-        if (face := confirm(photo, start)) and face.region.holds_same_face(boxes[0]):
-            return _measure(photo, face, detector)
+    proposals = [proposal for box in boxes for proposal in propose_faces(photo, box, BOX_THRESHOLD)]
+    upright_box = boxes[0]
+    for region in [*best_first(proposals), upright_box]:
+        face = verify_face(photo, region)
+        if face and face.region.holds_same_face(upright_box):
+            return _landmarks(photo, face, detector)
     return None

@@ -1,4 +1,4 @@
-"""What the landmark network makes of a place in a photo, seen plain and in a mirror."""
+"""The flip check: running the landmark network on a crop and on its mirror image."""
 
 from __future__ import annotations
 
@@ -16,26 +16,33 @@ FACE_RADIUS = 57.6  # mm: the root-mean-square distance of MediaPipe's 68 points
 
 @dataclass(frozen=True, eq=False)
 class FlipCheck:
-    """Two looks at one `region`. They agree on a face, and seldom on what only resembles one."""
+    """A `plain` and a `mirrored` network pass over one `region`.
+
+    The two agree on a face, and seldom on something that only resembles one.
+    """
 
     region: Region
     plain: NetworkPass
     mirrored: NetworkPass
 
     @classmethod
-    def of(cls, photo: Photo, region: Region, plain: NetworkPass | None = None) -> FlipCheck:
-        """Two passes, or one if the `plain` one is at hand."""
-        plain = plain or locate_mesh(photo, region)
+    def from_photo(
+        cls, photo: Photo, region: Region, plain: NetworkPass | None = None
+    ) -> FlipCheck:
+        """Run both passes, or only the mirrored one if `plain` is given."""
+        if plain is None:
+            plain = locate_mesh(photo, region)
         return cls(region, plain, locate_mesh(photo, region, mirrored=True))
 
     @cached_property
-    def _both(self) -> np.ndarray:
+    def _points_by_pass(self) -> np.ndarray:
+        """The (2, J, 3) points of the plain and the mirrored pass, numbered alike."""
         return np.array([with_dense(self.plain.mesh), with_dense(self.mirrored.mesh)[ALL_MIRROR]])
 
     @property
     def points(self) -> np.ndarray:
-        """The 68 and the dense points: the mean of both looks, whose side biases cancel."""
-        return self._both.mean(axis=0)
+        """The (J, 3) mean of both passes, whose side biases cancel: the 68, then dense points."""
+        return self._points_by_pass.mean(axis=0)
 
     @property
     def presence(self) -> float:
@@ -44,11 +51,11 @@ class FlipCheck:
 
     @property
     def disagreement(self) -> float:
-        """The mean distance in mm between the two looks' landmarks, without the jaw's."""
-        one, other = self._both[:, :LANDMARK_COUNT]
-        return float(np.hypot(*(one - other)[17:, :2].T).mean() / pixels_per_mm(one))
+        """The mean distance in mm between the two passes' landmarks, without the jaw's."""
+        plain, mirrored = self._points_by_pass[:, :LANDMARK_COUNT]
+        return float(np.hypot(*(plain - mirrored)[17:, :2].T).mean() / pixels_per_mm(plain))
 
 
 def pixels_per_mm(points: np.ndarray) -> float:
-    """The scale of a face of the usual size, from MediaPipe's (68, 3) points."""
+    """Return the scale of MediaPipe's (68, 3) points, assuming a face of average size."""
     return max(float(np.sqrt(points.var(axis=0).sum())) / FACE_RADIUS, 1e-6)

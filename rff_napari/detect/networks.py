@@ -1,10 +1,13 @@
-"""MediaPipe's networks, and running them on one square region of a photo."""
+"""MediaPipe's networks, and running them on one square region of a photo.
+
+The face finder proposes boxes in a tile. The landmark network places a mesh of 478 points in the
+crop of one face. The blend shape network scores the expression of such a mesh.
+"""
 
 from __future__ import annotations
 
 import io
 import os
-import struct
 import sys
 import threading
 import zipfile
@@ -17,13 +20,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.photo import Photo
-from .weights import load_weights, weights_are_here
+from .weights import load_weights, weights_are_available
 
-FINDER_SIZE, MESH_SIZE = 128, 256
-CROP_MARGIN = 1.5
+FINDER_SIZE = 128  # pixels; the side of the face finder's input
+MESH_SIZE = 256  # pixels; the side of the landmark network's input
+CROP_MARGIN = 1.5  # a crop's side over that of the face's bounding box
+MESH_EYE_CORNERS = (33, 263)  # the outer corners of the right and left eye among the 478 points
+LANDMARK_EYE_CORNERS = (36, 45)  # the same among the 68 landmarks
+SAME_FACE_DISTANCE = 0.25  # crop widths; crops whose centres are nearer show one face
+MERGE_DISTANCE = 0.3  # box widths; the finder's boxes whose centres are nearer are merged
+
 # The landmark network's last tensors of 32×32, 16×16 and 8×8 cells. Its weights are pinned by hash.
 INNER_LAYERS = (344, 376, 407)
-_redirecting = threading.Lock()
+_OUTPUTS_SLOT = 8  # of `SubGraph.outputs` in the vtable, as in the schema's `SubGraph.Outputs`
+
+_stderr_lock = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -36,28 +47,31 @@ class Region:
     angle: float = 0.0
 
     @classmethod
-    def around(cls, mesh: np.ndarray, eye_corners: tuple[int, int] = (33, 263)) -> Region:
-        """The crop that the landmark network expects for these points, by default all its 478."""
+    def around(cls, mesh: np.ndarray, eye_corners: tuple[int, int] = MESH_EYE_CORNERS) -> Region:
+        """Return the crop that the landmark network expects for (J, 2 or 3) points on a face.
+
+        The crop is rotated so that the two points with the indices `eye_corners` are level.
+        """
         dx, dy = mesh[eye_corners[1], :2] - mesh[eye_corners[0], :2]
         angle = float(np.arctan2(dy, dx))
-        turn = _turn(angle)
-        upright = mesh[:, :2] @ turn
+        rotation = _rotation_matrix(angle)
+        upright = mesh[:, :2] @ rotation
         low, high = upright.min(axis=0), upright.max(axis=0)
-        x, y = turn @ (low + high) / 2
+        x, y = rotation @ (low + high) / 2
         return cls(x, y, CROP_MARGIN * float((high - low).max()), angle)
 
     def to_photo(self, size: int, *, mirrored: bool = False) -> np.ndarray:
-        """(2, 3): from the pixels of a crop of this size to the photo's."""
-        linear = _turn(self.angle) * [-1 if mirrored else 1, 1] * self.side / size
+        """Return the (2, 3) affine map from the pixels of a crop of this size to the photo's."""
+        linear = _rotation_matrix(self.angle) * [-1 if mirrored else 1, 1] * self.side / size
         return np.c_[linear, [self.x, self.y] - linear.sum(axis=1) * (size - 1) / 2]
 
     def holds_same_face(self, other: Region) -> bool:
-        """Whether two face crops are too close to be different faces."""
-        apart = np.hypot(self.x - other.x, self.y - other.y)
-        return bool(apart < 0.25 * max(self.side, other.side))
+        """Return whether two face crops are too close to be different faces."""
+        distance = np.hypot(self.x - other.x, self.y - other.y)
+        return bool(distance < SAME_FACE_DISTANCE * max(self.side, other.side))
 
 
-def _turn(angle: float) -> np.ndarray:
+def _rotation_matrix(angle: float) -> np.ndarray:
     return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
 
 
@@ -66,12 +80,12 @@ def _sigmoid(logits: np.ndarray) -> np.ndarray:
 
 
 @contextmanager
-def _without_banner() -> Iterator[None]:
-    """LiteRT's native code announces its delegate on stderr, and has no switch for that."""
+def _silenced_stderr() -> Iterator[None]:
+    """Silence stderr, where LiteRT's native code announces its delegate and has no switch."""
     if sys.__stderr__ is None:
         yield
         return
-    with _redirecting, open(os.devnull, "w") as sink:  # noqa: PTH123
+    with _stderr_lock, open(os.devnull, "w") as sink:  # noqa: PTH123
         saved = os.dup(2)
         os.dup2(sink.fileno(), 2)
         try:
@@ -82,74 +96,78 @@ def _without_banner() -> Iterator[None]:
 
 
 class Network:
-    """One TFLite network. Each thread that calls it gets an interpreter, and runs it alone."""
+    """One TFLite network. Each thread that calls it gets its own single-threaded interpreter."""
 
     def __init__(self, content: bytes) -> None:
-        self._content, self._own = content, threading.local()
+        self._content = content
+        self._thread_local = threading.local()
 
-    def _interpreter(self) -> tuple[Any, int, list[int]]:
+    def _new_interpreter(self) -> tuple[Any, int, list[int]]:
+        """Return an interpreter, the index of its input tensor, and those of its outputs."""
         from ai_edge_litert.interpreter import Interpreter
 
-        with _without_banner():
-            made = Interpreter(model_content=self._content, num_threads=1)
-            made.allocate_tensors()
-        outputs = [entry["index"] for entry in made.get_output_details()]
-        return made, made.get_input_details()[0]["index"], outputs
+        with _silenced_stderr():
+            interpreter = Interpreter(model_content=self._content, num_threads=1)
+            interpreter.allocate_tensors()
+        outputs = [entry["index"] for entry in interpreter.get_output_details()]
+        return interpreter, interpreter.get_input_details()[0]["index"], outputs
 
     def __call__(self, pixels: np.ndarray) -> list[np.ndarray]:
-        """The outputs for one float32 input."""
-        if not hasattr(self._own, "parts"):
-            self._own.parts = self._interpreter()
-        interpreter, first, outputs = self._own.parts
-        interpreter.set_tensor(first, pixels[None])
+        """Run the network on one float32 input without a batch axis, and return its outputs."""
+        if not hasattr(self._thread_local, "state"):
+            self._thread_local.state = self._new_interpreter()
+        interpreter, input_index, outputs = self._thread_local.state
+        interpreter.set_tensor(input_index, pixels[None])
         interpreter.invoke()
         return [interpreter.get_tensor(index) for index in outputs]
 
 
 @cache
 def networks() -> tuple[Network, Network]:
-    """The face finder and the landmark network."""
+    """Load the face finder and the landmark network, fetching their weights if need be."""
     with zipfile.ZipFile(io.BytesIO(load_weights())) as task:
-        finder, mesh = (
-            task.read("face_detector.tflite"),
-            task.read("face_landmarks_detector.tflite"),
-        )
+        finder = task.read("face_detector.tflite")
+        mesh = task.read("face_landmarks_detector.tflite")
     return Network(finder), Network(_with_inner_layers(mesh))
 
 
 @cache
 def blendshape_network() -> Network:
-    """From (146, 2) landmarks to 52 scores."""
+    """Load the network that maps (146, 2) mesh points to 52 blend shape scores."""
     with zipfile.ZipFile(io.BytesIO(load_weights())) as task:
         return Network(task.read("face_blendshapes.tflite"))
 
 
 def networks_are_available() -> bool:
-    """Whether `networks` would succeed without fetching anything."""
-    return bool(networks.cache_info().currsize) or weights_are_here()
+    """Return whether `networks` would succeed without fetching anything."""
+    return bool(networks.cache_info().currsize) or weights_are_available()
 
 
 def _with_inner_layers(content: bytes) -> bytes:
-    """The FlatBuffer with a new list of outputs at its end: its first two, and `INNER_LAYERS`."""
+    """Return the landmark network with the outputs mesh, presence and `INNER_LAYERS`.
 
-    def number(place: int, kind: str = "<I") -> int:
-        return int(struct.unpack_from(kind, content, place)[0])
+    A vector in a FlatBuffer cannot grow, so a new one is appended and the graph is pointed at it.
+    Unpacking and repacking the model with `schema.ModelT` would add 0.14 s to every start.
+    """
+    import flatbuffers
+    from ai_edge_litert import schema_py_generated as schema
 
-    def field(table: int, index: int) -> int:
-        return table + number(table - number(table, "<i") + 4 + 2 * index, "<H")
+    graph = schema.Model.GetRootAs(content).Subgraphs(0)
+    mesh, presence = graph.OutputsAsNumpy()[:2]
+    builder = flatbuffers.Builder()
+    builder.CreateNumpyVector(np.array([mesh, presence, *INNER_LAYERS], np.int32))
 
-    def target(place: int) -> int:
-        return place + number(place)
-
-    graphs = target(field(target(0), 2))  # Model.subgraphs
-    link = field(target(graphs + 4), 2)  # SubGraph.outputs
-    outputs = [number(target(link) + 4), number(target(link) + 8), *INNER_LAYERS]
-    changed = bytearray(content + bytes(-len(content) % 4))
-    struct.pack_into("<I", changed, link, len(changed) - link)
-    return bytes(changed + struct.pack(f"<{len(outputs) + 1}I", len(outputs), *outputs))
+    model = bytearray(content)
+    model += bytes(-len(model) % 4)  # the vector must be aligned
+    # The schema has no setters, so the field's relative offset is written through its table.
+    field = graph._tab.Pos + graph._tab.Offset(_OUTPUTS_SLOT)
+    flatbuffers.encode.Write(flatbuffers.packer.uoffset, model, field, len(model) - field)
+    model += builder.Bytes[builder.Head() :]
+    return bytes(model)
 
 
 def _anchor_centres(grid: int, per_cell: int) -> np.ndarray:
+    """Return the (grid² × per_cell, 2) centres of one of the finder's anchor grids, in pixels."""
     rows, columns = np.mgrid[:grid, :grid].reshape(2, -1)
     return np.repeat((np.c_[columns, rows] + 0.5) * FINDER_SIZE / grid, per_cell, axis=0)
 
@@ -158,32 +176,45 @@ _ANCHORS = np.vstack([_anchor_centres(16, 2), _anchor_centres(8, 6)])
 
 
 def propose_faces(photo: Photo, tile: Region, threshold: float) -> list[tuple[float, Region]]:
-    """The score and landmark crop of each face that the finder sees in `tile`."""
+    """Return the score and the landmark crop of each face that the finder sees in `tile`.
+
+    Boxes that score above `threshold`, from 0 to 1, are merged by weighted non-maximum suppression.
+    """
     to_photo = tile.to_photo(FINDER_SIZE)
     crop = photo.crop(to_photo, FINDER_SIZE, replicate=False)
-    raw, logits = networks()[0](crop.astype(np.float32) / 127.5 - 1)
+    finder, _ = networks()
+    # A box is its centre relative to its anchor, its width and height, and then keypoints, of which
+    # the first two are the eyes.
+    boxes, logits = finder(crop.astype(np.float32) / 127.5 - 1)
     scores = _sigmoid(logits.ravel())
     keep = scores > threshold
-    raw, scores, centres = raw[0, keep], scores[keep], raw[0, keep, :2] + _ANCHORS[keep]
+    boxes, scores = boxes[0, keep], scores[keep]
+    centres = boxes[:, :2] + _ANCHORS[keep]
     faces = []
     while scores.size:
         best = scores.argmax()
-        near = np.linalg.norm(centres - centres[best], axis=1) <= 0.3 * abs(raw[best, 2])
-        box = np.average(raw[near], axis=0, weights=scores[near])
+        distances = np.linalg.norm(centres - centres[best], axis=1)
+        near = distances <= MERGE_DISTANCE * abs(boxes[best, 2])
+        box = np.average(boxes[near], axis=0, weights=scores[near])
         x, y = to_photo @ [*np.average(centres[near], axis=0, weights=scores[near]) - 0.5, 1]
         side = CROP_MARGIN * box[2:4].max() * tile.side / FINDER_SIZE
         angle = tile.angle + np.arctan2(box[7] - box[5], box[6] - box[4])
         faces.append((float(scores[best]), Region(x, y, float(side), float(angle))))
-        raw, scores, centres = raw[~near], scores[~near], centres[~near]
+        boxes, scores, centres = boxes[~near], scores[~near], centres[~near]
     return faces
 
 
 class NetworkPass(NamedTuple):
     """One pass of the landmark network.
 
-    `mesh` is (478, 3) in photo pixels; from a mirrored crop, the points lie where they should but
-    have swapped sides' numbers. `presence` is the log-odds that the crop holds a face. `layers` are
-    the (n, n, channels) `INNER_LAYERS` over the RGB `crop`, which `to_photo` places.
+    Attributes
+    ----------
+    mesh : (478, 3) points in photo pixels. From a mirrored crop they lie where they should, but
+        the indices of the left and the right side are swapped.
+    presence : The log-odds that the crop holds a face.
+    layers : The (n, n, channels) activations of the `INNER_LAYERS`, over the crop.
+    crop : The network's (256, 256, 3) uint8 RGB input.
+    to_photo : (2, 3) affine map from the crop's pixels to the photo's.
     """
 
     mesh: np.ndarray
@@ -194,17 +225,18 @@ class NetworkPass(NamedTuple):
 
 
 def in_crop(points: np.ndarray, to_photo: np.ndarray, size: int) -> np.ndarray:
-    """(..., 2) float32 places in a `NetworkPass`'s crop, resized to `size`, of those in the photo."""
+    """Map (..., 2) photo pixels to float32 ones in a `NetworkPass`'s crop, resized to `size`."""
     (a, b, x), (c, d, y) = to_photo.tolist()
-    back = np.array([[d, -c], [-b, a]]) / (a * d - b * c)
-    return (((points - (x, y)) @ back + 0.5) * (size / MESH_SIZE) - 0.5).astype(np.float32)
+    inverse = np.array([[d, -c], [-b, a]]) / (a * d - b * c)
+    return (((points - (x, y)) @ inverse + 0.5) * (size / MESH_SIZE) - 0.5).astype(np.float32)
 
 
 def locate_mesh(photo: Photo, region: Region, *, mirrored: bool = False) -> NetworkPass:
-    """Run the landmark network on `region`."""
+    """Run the landmark network on `region`, or on its mirror image."""
     to_photo = region.to_photo(MESH_SIZE, mirrored=mirrored)
     crop = photo.crop(to_photo, MESH_SIZE)
-    raw, logit, *layers = networks()[1](np.multiply(crop, np.float32(1 / 255)))
+    _, landmark_network = networks()
+    raw, logit, *layers = landmark_network(np.multiply(crop, np.float32(1 / 255)))
     mesh = raw.reshape(-1, 3).astype(float)
     mesh[:, :2] = (mesh[:, :2] - 0.5) @ to_photo[:, :2].T + to_photo[:, 2]
     mesh[:, 2] *= region.side / MESH_SIZE

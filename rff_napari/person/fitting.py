@@ -1,4 +1,9 @@
-"""Fitting one head to the views of several inputs."""
+"""Fitting one head to the views of several photos or clips.
+
+Each view with landmarks is first fitted alone. Unusable views and those of someone else are left
+out, and the most diverse of the rest are chosen. These and any profiles are then fitted together,
+with one identity. The mean expression of the resting views becomes the mean of the person's model.
+"""
 
 from __future__ import annotations
 
@@ -26,34 +31,37 @@ from ..pipeline.fitted import Fit
 from ..render.depth import Mesh
 from ..render.fields import ramp
 from ..render.warp import Scene
-from ..video.resemblance import unit
+from ..video.resemblance import normalize
 from .recognition import features, signature, strangers
-from .rest import NOT_AT_REST, activity, resting, usual_measures
+from .rest import MAX_RESTING_ACTIVITY, activity, mean_measures, resting_mask
 from .views import View
 
-UNUSABLE = (
-    "no_face",
-    "unsure",
-    "covered",
-    "misfit",
-    "tiny",
-)  # flags of a view that would mislead the fit
-MOST_VIEWS = 16  # that are fitted together
-MOST_PROFILES = 4
-LANDMARK_PHOTOS = (1.0, 6.0)  # that all landmarks count as, from one direction and from many
-DIRECTIONS_APART = (10.0, 60.0)  # degrees between two views, over which that grows
-OUTLINE_SHARE = 0.5  # of that, for outlines, ears and the symmetry of detail
-RESTING_BONUS = 0.05  # in the cosine between two directions of view
-LIVELY_WEIGHT = 0.05  # in the texture, of a view that is not at rest
-PROFILE_WEIGHT = 0.2  # the same for a profile, whose turn is known only roughly
-OUTLINE_FOUND = 0.7  # the share of a profile's outline that must lie on the photo's
+# A view with one of these flags would mislead the fit.
+UNUSABLE_FLAGS = frozenset({"no_face", "unsure", "covered", "misfit", "tiny"})
+MAX_VIEWS = 16  # with landmarks that are fitted together
+MAX_PROFILES = 4
+MIN_OUTLINE_MATCH = 0.7  # the fraction of a profile's outline that must lie on the photo's
+RESTING_BONUS = 0.05  # in choosing views; it is added to a cosine between viewing directions
+
+# The landmarks of all views together weigh as much as so many photos. The weight grows over its
+# range as the largest angle between two views grows over the other.
+LANDMARK_WEIGHT_RANGE = (1.0, 6.0)  # photos
+VIEW_SPREAD_RANGE = (10.0, 60.0)  # degrees
+IMAGE_TERM_FRACTION = 0.5  # of that weight, for the outline, ear and symmetry terms
+
+EXPRESSIVE_TEXTURE_WEIGHT = 0.05  # of a view that is not at rest
+PROFILE_TEXTURE_WEIGHT = 0.2  # of a profile, whose yaw is known only roughly
 
 
 @dataclass(frozen=True, eq=False)
 class PosedView:
-    """The head as one picture shows it: its (N, 3) frontal `vertices`, in a `scene`.
+    """The head as one picture shows it.
 
-    `weight` is 1 for a resting face with landmarks, and less for one that is a worse texture.
+    Attributes
+    ----------
+    scene : The picture, with the head's mesh and pose in it.
+    vertices : (N, 3) frontal vertices in mm, with this view's expression.
+    weight : Its weight in the texture: 1 for a resting face with landmarks, and less for others.
     """
 
     scene: Scene
@@ -70,18 +78,20 @@ class OwnHead:
 
     @property
     def true_scale(self) -> float:
-        """True mm for one of the model's; 1 if the person's size is not known."""
-        known = self.model.person and self.model.person.eye_distance
-        return known / pupil_distance(self.model.at_landmarks("mediapipe").neutral) if known else 1
+        """The true millimetres in one of the model's, or 1 if the person's size is not known."""
+        person = self.model.person
+        if person is None or not person.eye_distance:
+            return 1
+        return person.eye_distance / pupil_distance(self.model.at_landmarks("mediapipe").neutral)
 
 
 @dataclass(frozen=True, eq=False)
-class _Fitted:
-    """A view with landmarks, fitted on its own."""
+class _FittedView:
+    """A view with landmarks, fitted alone. `activity` says how expressive its face is."""
 
-    name: str
+    input_name: str
     photo: Photo
-    marks: Landmarks
+    landmarks: Landmarks
     fit: Fit
     activity: float
 
@@ -95,132 +105,203 @@ def fit_own_head(
     keep_all: bool = False,
     progress: Callable[[str], None] = lambda _: None,
 ) -> OwnHead:
-    """`inputs` has the views of each photo or clip by its name. What is left out gets a note."""
+    """Fit one person's head to their views. An input that is left out gets a note.
+
+    Parameters
+    ----------
+    inputs : The views of each photo or clip, by its name.
+    model : The face model to fit, which must have identity modes.
+    name : The name of the new model.
+    eye_distance : The person's distance between the pupils in mm, if it is known.
+    keep_all : Whether to keep the inputs that seem to show someone else.
+    progress : Called with a short text as each step starts.
+    """
     if not model.identity_count:
         raise RffError(f"the model {model.name} has no identity to fit; it is one person's already")
     with one_thread():
-        fitted = _usable(inputs, model, progress)
-        if fitted and not keep_all:
-            fitted = _without_strangers(fitted)
-        if not fitted:
-            raise RffError("no input shows the whole face, turned by less than 60°")
-        progress("Fitting the head…")
-        fitted = _most_different(fitted)
-        joints = [_joint(one, model) for one in fitted]
-        identity = fit_identity(joints, model.identity_count)
-        activities = np.array([one.activity for one in fitted])
-        calm = resting(activities)
-        if activities.min() > NOT_AT_REST:
-            note("no input shows the face at rest, so the calmest expression stands in for that")
-
-        def rest() -> np.ndarray:
-            return np.mean([joint.coefficients for joint in joints], axis=0, where=calm[:, None])
-
-        others = {one.name for one in fitted}
-        profiles = _profiles(inputs, others, model, np.r_[identity, rest()[len(identity) :]])
-        photos = [one.photo for one in fitted]
-        fit_person(photos, joints, model, _weighting(joints), profiles)
-        own = replace(model.with_identity(identity), name=name, mean=model.vertices(rest()))
-        facts = PersonFacts(
-            _at_rest(list(compress(fitted, calm)), own), eye_distance and float(eye_distance)
-        )
-        own = replace(own, person=facts)
-    weights = np.where(calm, 1, LIVELY_WEIGHT).tolist()
-    views = [_posed(*view, model) for view in zip(photos, joints, weights, strict=True)]
-    return OwnHead(own, views + [_posed(p.photo, p, PROFILE_WEIGHT, model) for p in profiles])
+        views = _select_views(inputs, model, keep_all, progress)
+        at_rest = _find_resting_views(views)
+        identity, joint_fits, profiles = _fit_together(inputs, views, at_rest, model)
+        resting_vertices = model.vertices(_mean_coefficients(joint_fits, at_rest))
+        person_model = replace(model.with_identity(identity), name=name, mean=resting_vertices)
+        facts = _person_facts(list(compress(views, at_rest)), person_model, eye_distance)
+    posed_views = _posed_views(views, joint_fits, at_rest, profiles, model)
+    return OwnHead(replace(person_model, person=facts), posed_views)
 
 
-def _at_rest(views: list[_Fitted], model: FaceModel) -> dict[str, dict[str, float]]:
-    """The measures by each way of measuring, since those differ by more than a small expression."""
-    default, paper = Settings(), Settings(method="paper")
-    ways = {
-        "pixels": [pipeline.Job(view.photo, view.marks, model, default) for view in views],
-        "landmarks": [pipeline.Job(None, view.marks, model, default) for view in views],
-        "paper": [pipeline.Job(view.photo, view.marks, model, paper) for view in views],
-    }
-    return {way: usual_measures(list(map(pipeline.fit, jobs))) for way, jobs in ways.items()}
-
-
-def _usable(
-    inputs: dict[str, list[View]], model: FaceModel, progress: Callable[[str], None]
-) -> list[_Fitted]:
-    fitted = []
-    for name, views in inputs.items():
+def _select_views(
+    inputs: dict[str, list[View]], model: FaceModel, keep_all: bool, progress: Callable[[str], None]
+) -> list[_FittedView]:
+    """Fit each view with landmarks alone, and return those that are to be fitted together."""
+    views = []
+    for name, input_views in inputs.items():
         progress(f"Fitting {name}…")
-        own, warnings = [], []
-        for view in views:
-            if isinstance(view.face, Landmarks):
-                fit = pipeline.fit(pipeline.Job(view.photo, view.face, model, Settings()))
-                if set(UNUSABLE) & set(fit.quality_report.flags):
-                    warnings = fit.quality_report.warnings
-                else:
-                    own.append(_Fitted(name, view.photo, view.face, fit, activity(fit)))
-        if warnings and not own:
-            note(f"{name} is left out: {'; '.join(warnings)}")
-        fitted += own
-    return fitted
+        views += _fit_usable_views(name, input_views, model)
+    if views and not keep_all:
+        views = _without_strangers(views)
+    if not views:
+        raise RffError("no input shows the whole face, turned by less than 60°")
+    progress("Fitting the head…")
+    return _most_diverse(views)
 
 
-def _without_strangers(fitted: list[_Fitted]) -> list[_Fitted]:
-    names = list(dict.fromkeys(one.name for one in fitted))
+def _fit_usable_views(name: str, views: list[View], model: FaceModel) -> list[_FittedView]:
+    """Fit those views of one input that have landmarks, and return the usable ones."""
+    usable = []
+    warnings = []
+    for view in views:
+        if isinstance(view.face, Landmarks):
+            fit = pipeline.fit(pipeline.Job(view.photo, view.face, model, Settings()))
+            if UNUSABLE_FLAGS.intersection(fit.quality_report.flags):
+                warnings = fit.quality_report.warnings
+            else:
+                usable.append(_FittedView(name, view.photo, view.face, fit, activity(fit)))
+    if warnings and not usable:
+        note(f"{name} is left out: {'; '.join(warnings)}")
+    return usable
+
+
+def _without_strangers(views: list[_FittedView]) -> list[_FittedView]:
+    """Leave out every input whose mean embedding is unlike those of the others."""
+    names = list(dict.fromkeys(view.input_name for view in views))
     if len(names) == 1:
-        return fitted
-    signatures = np.array([signature(*features(one.photo, one.marks)) for one in fitted])
-    of_input = np.array([[one.name == name for one in fitted] for name in names])
-    unlike = [names[row] for row in strangers(unit(np.tensordot(of_input, signatures, 1)))]
-    for name in unlike:
+        return views
+    view_embeddings = np.array([signature(*features(view.photo, view.landmarks)) for view in views])
+    membership = np.array([[view.input_name == name for view in views] for name in names])
+    input_embeddings = normalize(np.tensordot(membership, view_embeddings, 1))
+    left_out = [names[row] for row in strangers(input_embeddings)]
+    for name in left_out:
         note(f"{name} is left out: it seems to show someone else")
-    return [one for one in fitted if one.name not in unlike]
+    return [view for view in views if view.input_name not in left_out]
 
 
-def _most_different(fitted: list[_Fitted]) -> list[_Fitted]:
-    """Resting views first, from the most frontal one on, and each time from a new direction."""
-    sights = np.array([one.fit.face.pose.rotation[2] for one in fitted])
-    bonus = RESTING_BONUS * resting(np.array([one.activity for one in fitted]))
-    chosen = [int((sights[:, 2] + bonus).argmax())]
-    while len(chosen) < min(MOST_VIEWS, len(fitted)):
-        novelty = bonus - (sights @ sights[chosen].T).max(axis=1)
+def _most_diverse(views: list[_FittedView]) -> list[_FittedView]:
+    """Choose up to `MAX_VIEWS` by farthest-point sampling of their viewing directions.
+
+    It starts from the most frontal view, and prefers resting views throughout.
+    """
+    directions = np.array([view.fit.face.pose.rotation[2] for view in views])
+    bonus = RESTING_BONUS * resting_mask(np.array([view.activity for view in views]))
+    chosen = [int((directions[:, 2] + bonus).argmax())]
+    while len(chosen) < min(MAX_VIEWS, len(views)):
+        novelty = bonus - (directions @ directions[chosen].T).max(axis=1)
         novelty[chosen] = -np.inf
         chosen.append(int(novelty.argmax()))
-    return [fitted[index] for index in chosen]
+    return [views[index] for index in chosen]
 
 
-def _joint(one: _Fitted, model: FaceModel) -> JointFit:
-    shape = one.fit.shape
-    points = model.fitted_at(one.marks.scheme, shape.dense)
-    return JointFit(one.marks, points, Settings(), shape.final.pose, dense=shape.dense)
+def _find_resting_views(views: list[_FittedView]) -> np.ndarray:
+    """Return an (n,) bool mask of the calmest views, with a note if even they are not at rest."""
+    activities = np.array([view.activity for view in views])
+    if activities.min() > MAX_RESTING_ACTIVITY:
+        note("no input shows the face at rest, so the calmest expression stands in for that")
+    return resting_mask(activities)
 
 
-def _weighting(joints: list[JointFit]) -> Weighting:
-    """Views from one direction share the detector's errors, and so count as one."""
-    sights = np.array([joint.pose.rotation[2] for joint in joints])
-    apart = np.degrees(np.arccos((sights @ sights.T).min().clip(-1, 1)))
-    photos = float(np.interp(ramp(apart, *DIRECTIONS_APART), [0, 1], LANDMARK_PHOTOS))
-    return Weighting(photos, OUTLINE_SHARE * photos, one_shot=False)
+def _fit_together(
+    inputs: dict[str, list[View]], views: list[_FittedView], at_rest: np.ndarray, model: FaceModel
+) -> tuple[np.ndarray, list[JointFit], list[ProfileFit]]:
+    """Fit one identity to the landmarks, then refine all fits by the pixels and the profiles.
+
+    Returns the identity coefficients from the landmarks, and the refined fits of the `views` and of
+    the profiles among the `inputs`.
+    """
+    joint_fits = [_start_joint_fit(view, model) for view in views]
+    identity = fit_identity(joint_fits, model.identity_count)
+    resting_expression = _mean_coefficients(joint_fits, at_rest)[len(identity) :]
+    used_inputs = {view.input_name for view in views}
+    profiles = _place_profiles(inputs, used_inputs, model, np.r_[identity, resting_expression])
+    photos = [view.photo for view in views]
+    fit_person(photos, joint_fits, model, _weighting(joint_fits), profiles)  # refines them in place
+    return identity, joint_fits, profiles
 
 
-def _profiles(
-    inputs: dict[str, list[View]], used: set[str], model: FaceModel, start: np.ndarray
+def _start_joint_fit(view: _FittedView, model: FaceModel) -> JointFit:
+    """Return a new fit to a view's landmarks and dense points, from the pose that it had alone."""
+    shape = view.fit.shape
+    point_model = model.fitted_at(view.landmarks.scheme, shape.dense)
+    return JointFit(view.landmarks, point_model, Settings(), shape.final.pose, dense=shape.dense)
+
+
+def _mean_coefficients(joint_fits: list[JointFit], mask: np.ndarray) -> np.ndarray:
+    """Return the mean of the model's coefficients over the fits in an (n,) bool mask."""
+    return np.mean([fit.coefficients for fit in joint_fits], axis=0, where=mask[:, None])
+
+
+def _weighting(joint_fits: list[JointFit]) -> Weighting:
+    """Weigh the views by their spread: those from one direction share the detector's errors."""
+    directions = np.array([fit.pose.rotation[2] for fit in joint_fits])
+    spread = np.degrees(np.arccos((directions @ directions.T).min().clip(-1, 1)))
+    weight = float(np.interp(ramp(spread, *VIEW_SPREAD_RANGE), [0, 1], LANDMARK_WEIGHT_RANGE))
+    return Weighting(weight, IMAGE_TERM_FRACTION * weight, one_shot=False)
+
+
+def _place_profiles(
+    inputs: dict[str, list[View]], used_inputs: set[str], model: FaceModel, coefficients: np.ndarray
 ) -> list[ProfileFit]:
-    """Those whose outline is found. A clip's count only if its other frames are `used`."""
-    found = []
+    """Align the head with these `coefficients` to each profile, and return the best matches.
+
+    A clip's profiles count only if the clip is among the `used_inputs`, by its other frames.
+    """
+    matches = []
     for name, views in inputs.items():
-        for view in views if name in used or len(views) == 1 else []:
-            if isinstance(view.face, Region):
-                head = whole_head(model)
-                fit, share = place_profile(view.photo, view.face, head, start, USUAL_PERSPECTIVE)
-                if share > OUTLINE_FOUND:
-                    found.append((share, fit))
-                elif name not in used:
-                    note(
-                        f"{name} is left out: neither landmarks nor a profile's outline were found"
-                    )
-    return [fit for _, fit in sorted(found, key=lambda pair: -pair[0])[:MOST_PROFILES]]
+        if name not in used_inputs and len(views) != 1:
+            continue
+        for view in views:
+            if not isinstance(view.face, Region):
+                continue
+            head = whole_head(model)
+            fit, match = place_profile(view.photo, view.face, head, coefficients, USUAL_PERSPECTIVE)
+            if match > MIN_OUTLINE_MATCH:
+                matches.append((match, fit))
+            elif name not in used_inputs:
+                note(f"{name} is left out: neither landmarks nor a profile's outline were found")
+    matches.sort(key=lambda pair: -pair[0])
+    return [fit for _, fit in matches[:MAX_PROFILES]]
 
 
-def _posed(photo: Photo, fit: JointFit | ProfileFit, weight: float, model: FaceModel) -> PosedView:
+def _person_facts(
+    resting_views: list[_FittedView], model: FaceModel, eye_distance: float | None
+) -> PersonFacts:
+    """Measure the resting face with the person's own `model`.
+
+    This is done in each way of measuring, since those differ by more than a small expression does.
+    """
+
+    def measure(settings: Settings, *, with_pixels: bool) -> dict[str, float]:
+        jobs = [
+            pipeline.Job(view.photo if with_pixels else None, view.landmarks, model, settings)
+            for view in resting_views
+        ]
+        return mean_measures([pipeline.fit(job) for job in jobs])
+
+    resting_measures = {
+        "pixels": measure(Settings(), with_pixels=True),
+        "landmarks": measure(Settings(), with_pixels=False),
+        "paper": measure(Settings(method="paper"), with_pixels=True),
+    }
+    return PersonFacts(resting_measures, None if eye_distance is None else float(eye_distance))
+
+
+def _posed_views(
+    views: list[_FittedView],
+    joint_fits: list[JointFit],
+    at_rest: np.ndarray,
+    profiles: list[ProfileFit],
+    model: FaceModel,
+) -> list[PosedView]:
+    """Return the head as posed in each view and then in each profile, with its texture weight."""
     head = whole_head(model).model
-    coarse = head.vertices(fit.coefficients)
-    marks = head.anchors_for("mediapipe").pick(coarse)[:LANDMARK_COUNT]
-    scene = Scene(photo, Mesh(coarse, head.faces), fit.pose, marks)
-    return PosedView(scene, model.vertices(fit.coefficients), weight)
+
+    def posed(photo: Photo, fit: JointFit | ProfileFit, weight: float) -> PosedView:
+        coarse_vertices = head.vertices(fit.coefficients)
+        landmarks = head.anchors_for("mediapipe").pick(coarse_vertices)[:LANDMARK_COUNT]
+        scene = Scene(photo, Mesh(coarse_vertices, head.faces), fit.pose, landmarks)
+        return PosedView(scene, model.vertices(fit.coefficients), weight)
+
+    weights = np.where(at_rest, 1, EXPRESSIVE_TEXTURE_WEIGHT).tolist()
+    with_landmarks = [
+        posed(view.photo, fit, weight)
+        for view, fit, weight in zip(views, joint_fits, weights, strict=True)
+    ]
+    return with_landmarks + [posed(fit.photo, fit, PROFILE_TEXTURE_WEIGHT) for fit in profiles]

@@ -18,72 +18,78 @@ from ..detect.search import likeliest_crop
 from ..facemodel.model import FaceModel
 from ..fit.initialization import rough_pose
 from ..io.video import FrameSeeker, Source
-from ..video.clip_person import different_views, spread_frames
+from ..video.clip_person import diverse_frames, evenly_spaced_frames
 from ..video.track import Track
 
 PROFILE_YAW = 62.0  # degrees from which the landmarks are too far off to be used
-CROP_MM = 225.0  # that the detector's crop spans
-HEAD_CROPS = 2.2  # how many of the detector's crops hold the whole head
-LARGEST_SIDE = 1400  # pixels of that which are kept, so that many large photos fit in memory
-RESTING_FRAMES = 6  # of a clip, with the lips closest together
-CANDIDATES = 150  # frames among which those are looked for
+CROP_SIDE_MM = 225.0  # what the detector's crop spans on an average face
+HEAD_CROP_WIDTHS = 2.2  # the side of a cutout that holds the whole head, in widths of that crop
+MAX_CUTOUT_SIDE = 1400  # pixels; larger cutouts are downscaled, so that many fit in memory
+RESTING_FRAMES = 6  # frames of a clip with the lips closest together
+RESTING_CANDIDATES = 150  # frames among which those are looked for
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """A picture of the head, with its landmarks; or for a profile, with the finder's crop."""
+    """A cutout of the head. `face` is its landmarks, or for a profile the finder's crop."""
 
     photo: Photo
     face: Landmarks | Region
 
 
-def photo_view(photo: Photo, marks: Landmarks | None, model: FaceModel) -> View:
-    """With these landmarks, or else of the largest face."""
-    if marks is None:
+def photo_view(photo: Photo, landmarks: Landmarks | None, model: FaceModel) -> View:
+    """Return the view of the face with these `landmarks`, or if they are None, of the largest face.
+
+    A face that has no landmarks, or is turned too far for them and has no pins, becomes a profile.
+    """
+    if landmarks is None:
         with suppress(NoFaceError):
-            marks = detect_face(photo, "mediapipe")
-    if marks is None:
+            landmarks = detect_face(photo, "mediapipe")
+    if landmarks is None:
         if (crop := likeliest_crop(photo)) is None:
             raise NoFaceError("no face was found")
         return _cut_out(photo, crop, None)
-    points = marks.points[~marks.hidden, :2]
+    points = landmarks.points[~landmarks.hidden, :2]
     x, y = (points.min(axis=0) + points.max(axis=0)) / 2
-    pose = rough_pose(marks, model.at_landmarks(marks.scheme), Settings())
-    crop = Region(x, y, CROP_MM * pose.scale)
-    view = _cut_out(photo, crop, marks)
-    is_profile = abs(pose.yaw) > PROFILE_YAW and not marks.pinned.any()
-    found = likeliest_crop(view.photo) if is_profile else None
-    return replace(view, face=found) if found else view
+    pose = rough_pose(landmarks, model.at_landmarks(landmarks.scheme), Settings())
+    crop = Region(x, y, CROP_SIDE_MM * pose.scale)
+    view = _cut_out(photo, crop, landmarks)
+    is_profile = abs(pose.yaw) > PROFILE_YAW and not landmarks.pinned.any()
+    if is_profile and (profile_crop := likeliest_crop(view.photo)):
+        return replace(view, face=profile_crop)
+    return view
 
 
 def clip_views(source: Source, track: Track, model: FaceModel) -> list[View]:
-    """Its most different directions of view, and frames in which the face is likely at rest."""
-    frames = np.array(spread_frames(track, CANDIDATES))
+    """Return a clip's most diverse views, and those in which the face is likely at rest."""
+    frames = np.array(evenly_spaced_frames(track, RESTING_CANDIDATES))
     points = track.points[frames, :, :2]
+    # The gap between the lips, relative to the length of the nose.
     opening = np.linalg.norm(points[:, 62] - points[:, 66], axis=1)
     opening /= np.linalg.norm(points[:, 27] - points[:, 33], axis=1)
     resting = frames[opening.argsort()[:RESTING_FRAMES]].tolist()
     seek = FrameSeeker(source, track.times)
     return [
         photo_view(Photo(seek(frame)), track.landmarks(frame), model)
-        for frame in sorted({*resting, *different_views(track, model, Settings())})
+        for frame in sorted({*resting, *diverse_frames(track, model, Settings())})
     ]
 
 
-def _cut_out(photo: Photo, crop: Region, marks: Landmarks | None) -> View:
-    """The head's part of the photo, made smaller by a whole factor if it is very large."""
-    reach, middle = HEAD_CROPS * crop.side / 2, np.array([crop.x, crop.y])
-    corner = (middle - reach).clip(0).astype(int)
-    right, bottom = (middle + reach).astype(int)
-    step = int(2 * reach // LARGEST_SIDE) + 1
-    part = photo.pixels[corner[1] : bottom, corner[0] : right]
-    height, width = np.array(part.shape[:2]) // step
+def _cut_out(photo: Photo, crop: Region, landmarks: Landmarks | None) -> View:
+    """Cut the head out of the photo, downscaled by an integer factor if it is very large."""
+    half_side = HEAD_CROP_WIDTHS * crop.side / 2
+    centre = np.array([crop.x, crop.y])
+    corner = (centre - half_side).clip(0).astype(int)
+    right, bottom = (centre + half_side).astype(int)
+    factor = int(2 * half_side // MAX_CUTOUT_SIDE) + 1
+    cutout = photo.pixels[corner[1] : bottom, corner[0] : right]
+    height, width = np.array(cutout.shape[:2]) // factor
     if min(height, width) < 2:
         raise NoFaceError("its landmarks lie outside the picture")
-    whole_cells = part[: height * step, : width * step]
+    whole_cells = cutout[: height * factor, : width * factor]
     small = Photo(cv2.resize(whole_cells, (width, height), interpolation=cv2.INTER_AREA))
-    origin = corner + (step - 1) / 2
-    if marks is None:
-        x, y = (middle - origin) / step
-        return View(small, Region(x, y, crop.side / step))
-    return View(small, replace(marks, points=(marks.points - [*origin, 0]) / step))
+    origin = corner + (factor - 1) / 2
+    if landmarks is None:
+        x, y = (centre - origin) / factor
+        return View(small, Region(x, y, crop.side / factor))
+    return View(small, replace(landmarks, points=(landmarks.points - [*origin, 0]) / factor))

@@ -1,4 +1,4 @@
-"""Judging a face that was fitted to one picture."""
+"""Assessing a face that was fitted to one picture, and finding what covers its mouth."""
 
 from __future__ import annotations
 
@@ -17,61 +17,76 @@ from .evidence import Evidence, from_flip_check, from_pixels, with_forehead
 from .quality import QualityReport, assess
 
 MOUTH_MARGIN = 3.0  # mm around the lips
-LIKELY = 0.15  # once a mouth is known to be covered, little more is asked of its parts
+COVER_MASK_PROBABILITY = 0.15  # low, since it is used only when the mouth is known to be covered
 
 
 @dataclass(frozen=True, eq=False)
 class Inspection:
-    """The `evidence`, the `quality_report`, and the detector's map of what `cover`s the face, if any."""
+    """One face's evidence and quality report. `cover` is None without the detector's weights."""
 
     evidence: Evidence
     quality_report: QualityReport
     cover: CoverMap | None
 
     def covered(
-        self, pose: Pose, marks: np.ndarray, canvas: Canvas, depth: np.ndarray
+        self, pose: Pose, landmarks: np.ndarray, canvas: Canvas, depth: np.ndarray
     ) -> np.ndarray:
-        """(H, W) bool: what covers the mouth, on a `canvas` with these `marks` in mm."""
+        """Return an (H, W) bool mask of what covers the mouth in the frontal image.
+
+        `landmarks` are the (68, 3) frontal landmarks and `depth` is the (H, W) depth on `canvas`,
+        both in mm. `pose` takes them into the photo. Without a cover map, the whole mouth counts.
+        """
         if "covered" not in self.quality_report.flags:
             return np.zeros(depth.shape, bool)
-        mouth = mouth_mask(marks, canvas)
+        mouth = mouth_mask(landmarks, canvas)
         if self.cover is None:
             return mouth
         points = np.dstack([*np.meshgrid(*canvas.axes()), np.nan_to_num(depth)])
-        likely = self.cover.at(pose.apply(points)[..., :2]) > LIKELY
-        # The probe knows little beyond the mouth and eyes, so keep what joins the mouth.
+        likely = self.cover.at(pose.apply(points)[..., :2]) > COVER_MASK_PROBABILITY
+        # The classifier is unreliable beyond the mouth and eyes, so keep what touches the mouth.
         labels = cv2.connectedComponents(likely.view(np.uint8))[1]
         return np.isin(labels, np.unique(labels[mouth & likely]))
 
 
 def inspect(face: Face, flip_check: FlipCheck | None = None) -> Inspection:
-    """Ask the detector, unless its `flip_check` is known already or its weights are not at hand."""
-    photo, points = face.scene.photo, face.expected
-    flip_check = flip_check or redetect(photo, with_forehead(points), points[27, :2])
+    """Gather the evidence for a fitted face, and assess it.
+
+    The detector is run unless its `flip_check` is given. Without its weights, only the pixels are
+    used.
+    """
+    photo = face.scene.photo
+    points = face.expected
+    if flip_check is None:
+        flip_check = redetect(photo, with_forehead(points), points[27, :2])
     if flip_check:
         cover = CoverMap.seen_in(flip_check.plain)
         evidence = from_flip_check(flip_check, cover, points, face.pose.scale, face.given.pinned)
     else:
-        cover, evidence = None, from_pixels(photo, face.fitted)
+        cover = None
+        evidence = from_pixels(photo, face.fitted)
     size = photo.width, photo.height
     return Inspection(evidence, assess(face.pose, face.residual, points, size, evidence), cover)
 
 
-def mouth_mask(marks: np.ndarray, canvas: Canvas) -> np.ndarray:
-    """(H, W) bool: the lips of (68, 3) frontal `marks` in mm, and a little around them."""
-    return _hull(marks[48:], canvas, MOUTH_MARGIN)
+def mouth_mask(landmarks: np.ndarray, canvas: Canvas) -> np.ndarray:
+    """Return the (H, W) bool mask of the lips and a margin, from frontal `landmarks` in mm."""
+    return _hull_mask(landmarks[48:], canvas, MOUTH_MARGIN)
 
 
-def own_shares(measured: np.ndarray, marks: np.ndarray, canvas: Canvas) -> tuple[float, float]:
-    """How much of the mouth, and of the face from brows to chin, is `measured`."""
+def own_shares(measured: np.ndarray, landmarks: np.ndarray, canvas: Canvas) -> tuple[float, float]:
+    """Return the fractions of the mouth, and of the face from brows to chin, that are measured.
+
+    `measured` is an (H, W) bool mask on `canvas`, and `landmarks` are (68, 3), frontal and in mm.
+    """
     mouth, face = (
         float(measured[mask].sum() / max(mask.sum(), 1))
-        for mask in (mouth_mask(marks, canvas), _hull(marks, canvas, 0))
+        for mask in (mouth_mask(landmarks, canvas), _hull_mask(landmarks, canvas, 0))
     )
     return mouth, face
 
 
-def _hull(points: np.ndarray, canvas: Canvas, margin: float) -> np.ndarray:
+def _hull_mask(points: np.ndarray, canvas: Canvas, margin: float) -> np.ndarray:
+    """Return the (H, W) bool convex hull of frontal points, widened by `margin` mm."""
     mask = np.zeros((canvas.size, canvas.size), np.uint8)
     outline = cv2.convexHull(np.rint(canvas.to_pixels(points)[:, :2]).astype(np.int32))
     cv2.fillConvexPoly(mask, outline, 1)

@@ -1,4 +1,8 @@
-"""From the evidence and the fit to a quality, and the reasons for it."""
+"""From the evidence and the fit to a quality report.
+
+Each flag has a risk, which is a measurement scaled so that it is 1 at its limit. A risk above 1
+raises the flag and gives a warning. All risks together give the quality.
+"""
 
 from __future__ import annotations
 
@@ -11,19 +15,25 @@ from ..core.geometry import Pose
 from ..core.landmarks import LANDMARK_COUNT
 from .evidence import EYES, LIPS, Evidence
 
-# Where each doubt becomes a warning. docs/trust.md gives the values that real faces reach.
-MAX_YAW, MAX_PITCH = 58.0, 35.0  # degrees, as estimated
-MAX_RESIDUAL, MAX_DISAGREEMENT, MAX_OFFSET = 4.0, 3.8, 4.5  # mm
-MAX_OUTSIDE = 4.0  # mm; a tight crop may graze the chin
+# Where each measurement becomes a warning. docs/trust.md gives the values that real faces reach.
+MAX_YAW = 58.0  # degrees, as estimated
+MAX_PITCH = 35.0  # degrees, as estimated
+MAX_RESIDUAL = 4.0  # mm between the landmarks and the fitted model
+MAX_DISAGREEMENT = 3.8  # mm between the two passes of the flip check
+MAX_OFFSET = 4.5  # mm between the landmarks and the detector's
+MAX_OUTSIDE = 4.0  # mm beyond the picture's border; a tight crop may graze the chin
 MIN_SCALE = 0.14  # pixels per mm: 12 between the eyes' outer corners
-COVERED = 0.2  # of the lips
-EYE_COVERED = 0.5  # of an eye; it makes measures unseen, and is no warning
-MIN_LIKENESS, MIN_MOUTH_DETAIL = 0.12, 0.15
-PRESENCE_SCALE = 8.0  # log-odds over which the doubt that there is a face falls by 1/e
-STEEPNESS = 4
+COVERED = 0.2  # fraction of the lips
+MIN_LIKENESS = 0.12  # correlation of the picture with a sketch of the landmarks
+MIN_MOUTH_DETAIL = 0.15  # relative to the eyes' detail
 
-# By the flag's name in a clip's table.
-REASONS = {
+EYE_COVERED = 0.5  # fraction of an eye; it makes measures unseen, and is no warning
+PRESENCE_SCALE = 8.0  # log-odds over which the risk that there is no face falls to 1/e
+PRESENCE_FLOOR = -20  # log-odds; it bounds that risk
+RISK_EXPONENT = 4  # the higher, the less a risk below 1 lowers the quality
+
+# The text for each flag, by the flag's name in a clip's table.
+WARNINGS = {
     "bridged": "the person is away, so the bridged picture may show someone else",
     "no_face": "no face is seen where the landmarks lie",
     "unsure": "the detector is unsure of this face by {:.1f} mm",
@@ -35,7 +45,8 @@ REASONS = {
     "misfit": "the landmarks lie {:.1f} mm from the model, so some are likely wrong",
     "tiny": "the face is too small to show an expression",
 }
-FLAGS = tuple(REASONS)
+FLAGS = tuple(WARNINGS)
+# What these flags' measurements are divided by. The other flags are computed as risks.
 _LIMITS = {
     "unsure": MAX_DISAGREEMENT,
     "misplaced": MAX_OFFSET,
@@ -44,14 +55,17 @@ _LIMITS = {
     "tilted": MAX_PITCH,
     "misfit": MAX_RESIDUAL,
 }
-_VITAL = np.r_[8, 30, 36:68]  # the chin, the nose's tip, the eyes and the lips
+_ESSENTIAL_LANDMARKS = np.r_[8, 30, 36:68]  # the chin, the nose's tip, the eyes and the lips
 
 
 @dataclass(frozen=True, eq=False)
 class QualityReport:
-    """`risks` has a number for each of `FLAGS`: 0 for none, and more than 1 for a warning.
+    """How far the result for one photo or frame can be trusted.
 
-    `covered_eyes` are the person's right and left one.
+    Attributes
+    ----------
+    risks : One number for each of `FLAGS`: 0 for no risk, and more than 1 for a warning.
+    covered_eyes : Whether the person's right and left eye are covered.
     """
 
     risks: np.ndarray
@@ -59,7 +73,7 @@ class QualityReport:
 
     @property
     def covered_points(self) -> np.ndarray:
-        """(68,) bool: the landmarks of a covered mouth, and of each covered eye."""
+        """A (68,) bool mask of the landmarks of a covered mouth, and of each covered eye."""
         points = np.zeros(LANDMARK_COUNT, bool)
         points[LIPS] = "covered" in self.flags
         for eye, covered in zip(EYES, self.covered_eyes, strict=True):
@@ -68,33 +82,34 @@ class QualityReport:
 
     @property
     def quality(self) -> float:
-        """From 1 down to 0, and below a half exactly if there is a warning."""
-        return float(quality_of(self.risks))
+        """The quality from 1 down to 0. It is below 0.5 exactly if there is a warning."""
+        return float(quality_from_risks(self.risks))
 
     @property
     def flags(self) -> list[str]:
-        """The doubts that are warnings."""
-        return [flag for flag, doubt in zip(FLAGS, self.risks, strict=True) if doubt > 1]
+        """The names of the flags whose risk is above 1."""
+        return [flag for flag, risk in zip(FLAGS, self.risks, strict=True) if risk > 1]
 
     @property
     def warnings(self) -> list[str]:
-        """Their reasons in words."""
-        return [reason(flag, self.risks[FLAGS.index(flag)]) for flag in self.flags]
+        """The warning for each raised flag."""
+        return [warning_text(flag, self.risks[FLAGS.index(flag)]) for flag in self.flags]
 
 
+# The report of a frame in which the person is away.
 BRIDGED = QualityReport(np.where(np.array(FLAGS) == "bridged", np.inf, 0))
 
 
-def reason(flag: str, doubt: float) -> str:
-    """One warning."""
-    return REASONS[flag].format(doubt * _LIMITS.get(flag, 1))
+def warning_text(flag: str, risk: float) -> str:
+    """Return a flag's warning, with the measurement that this risk stands for."""
+    return WARNINGS[flag].format(risk * _LIMITS.get(flag, 1))
 
 
-def quality_of(risks: np.ndarray) -> np.ndarray:
-    """Of (..., flags) doubts. Small ones add up, but never to as much as one warning."""
-    each = np.asarray(risks, float) ** STEEPNESS
-    together = 1 - np.prod(1 - np.minimum(each, 1), axis=-1)
-    return 1 / (1 + np.maximum(together, each.max(axis=-1)))
+def quality_from_risks(risks: np.ndarray) -> np.ndarray:
+    """Return the quality of (..., flags) risks. Small risks add up, but never to a warning."""
+    powers = np.asarray(risks, float) ** RISK_EXPONENT
+    combined = 1 - np.prod(1 - np.minimum(powers, 1), axis=-1)
+    return 1 / (1 + np.maximum(combined, powers.max(axis=-1)))
 
 
 def assess(
@@ -104,15 +119,27 @@ def assess(
     size: tuple[int, int] | None,
     evidence: Evidence,
 ) -> QualityReport:
-    """For a fit with these (68, 3) `points` in a picture of this width and height, or in none."""
-    places = points[:, :2] + 0.5
-    beyond = np.maximum(-places, places - size).max(axis=1) if size else np.zeros(len(places))
-    outside = max(float(beyond[_VITAL].max()), 0) / pose.scale
-    absent = math.exp(-max(evidence.presence, -20) / PRESENCE_SCALE)
-    unlike = ((1 - evidence.likeness) / (1 - MIN_LIKENESS)) ** 2
+    """Return the quality report of one fit.
+
+    Parameters
+    ----------
+    pose : The fitted pose.
+    residual : The distance in mm between the landmarks and the fitted model.
+    points : (68, 3) landmarks in pixels.
+    size : The picture's width and height, or None without a picture.
+    evidence : How well the landmarks agree with the picture.
+    """
+    positions = points[:, :2] + 0.5
+    if size:  # pixels by which each landmark lies beyond the border; negative inside
+        overshoot = np.maximum(-positions, positions - size).max(axis=1)
+    else:
+        overshoot = np.zeros(len(positions))
+    outside = max(float(overshoot[_ESSENTIAL_LANDMARKS].max()), 0) / pose.scale
+    absence_risk = math.exp(-max(evidence.presence, PRESENCE_FLOOR) / PRESENCE_SCALE)
+    sketch_risk = ((1 - evidence.likeness) / (1 - MIN_LIKENESS)) ** 2
     values = {
-        "no_face": np.fmax(absent, unlike),
-        "covered": _doubt_of_the_mouth(evidence, float((beyond[LIPS] > 0).mean())),
+        "no_face": np.fmax(absence_risk, sketch_risk),
+        "covered": _covered_mouth_risk(evidence, float((overshoot[LIPS] > 0).mean())),
         "unsure": evidence.disagreement,
         "misplaced": evidence.offset,
         "outside": outside,
@@ -122,18 +149,21 @@ def assess(
         "tiny": MIN_SCALE / pose.scale if size else 0,
     }
     risks = {flag: value / _LIMITS.get(flag, 1) for flag, value in values.items()}
-    # What is said of a face that is not there, or of a mouth that is elsewhere, would mislead.
+    # Warnings about a face that is not there, or a mouth that is elsewhere, would mislead.
     if risks["no_face"] > 1:
         risks["unsure"] = risks["misplaced"] = 0
-    if absent > 1 or risks["misplaced"] > 1:
+    if absence_risk > 1 or risks["misplaced"] > 1:
         risks["covered"] = 0
     eyes = evidence.right_eye_covered > EYE_COVERED, evidence.left_eye_covered > EYE_COVERED
     return QualityReport(np.nan_to_num([risks.get(flag, 0) for flag in FLAGS]), eyes)
 
 
-def _doubt_of_the_mouth(evidence: Evidence, share_outside: float) -> float:
-    """Whether it is covered. Lips outside the picture may look so, and do not count."""
-    if share_outside:
-        return max(evidence.covered - share_outside, 0) / COVERED
-    blank = 2 / (1 + evidence.mouth_detail / MIN_MOUTH_DETAIL)
-    return float(np.fmax(evidence.covered / COVERED, blank))
+def _covered_mouth_risk(evidence: Evidence, fraction_outside: float) -> float:
+    """Return the risk that the mouth is covered.
+
+    Lips outside the picture may look covered, and do not count.
+    """
+    if fraction_outside:
+        return max(evidence.covered - fraction_outside, 0) / COVERED
+    featureless_risk = 2 / (1 + evidence.mouth_detail / MIN_MOUTH_DETAIL)
+    return float(np.fmax(evidence.covered / COVERED, featureless_risk))

@@ -1,4 +1,4 @@
-"""A followed clip, frontalized frame by frame. The command, the window and Python all use this."""
+"""A tracked clip, frontalized frame by frame. The command, the window and the API all use this."""
 
 from __future__ import annotations
 
@@ -22,48 +22,59 @@ from ..trust.photo import own_shares
 from .clip_quality import ClipAssessor, ClipQualityReport
 from .smoothed_track import SmoothedTrack
 
-RATES = (1, 1000)  # frames a second
+FPS_RANGE = (1, 1000)  # frames per second
+THUMBNAIL_SIZE = 96  # pixels; the side of the frontal image in which measured pixels are counted
+THUMBNAIL_EXTENT = 180  # mm
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """One frame of the source, fitted and rendered only as far as is asked for."""
+    """The source's frame number `index`. It is fitted and rendered only on demand."""
 
     index: int
     job: pipeline.Job
 
     @cached_property
     def fit(self) -> Fit:
-        """Without the frontal image."""
+        """The frame's fit, which needs no rendering."""
         return pipeline.fit(self.job)
 
     @cached_property
     def result(self) -> Frontalization:
-        """At the settings' size."""
+        """The frontalized frame, at the size that the settings give."""
         return pipeline.render(self.job, self.fit)
 
     @cached_property
     def mouth(self) -> np.ndarray:
-        """(96, 96) uint8."""
+        """The (96, 96) uint8 mouth crop for lip readers."""
         return self.fit.mouth_crop(self.job.settings)
 
     @cached_property
     def own_shares(self) -> tuple[float, float]:
-        """From a small picture. Without the person, or without pixels, none is theirs."""
+        """The measured fractions of the mouth and of the face, counted in a frontal thumbnail.
+
+        Both are 0 if the frame is bridged or has no pixels.
+        """
         flags = self.fit.quality_report.flags
         if "bridged" in flags or self.job.photo is None:
             return 0.0, 0.0
-        small = replace(self.job, settings=replace(self.job.settings, size=96, extent=180))
-        result = pipeline.render(small, self.fit)
-        measured = result.measured if "covered" in flags else result.painted.measured
-        return own_shares(measured, self.fit.face.frontal_landmarks, result.canvas)
+        settings = replace(self.job.settings, size=THUMBNAIL_SIZE, extent=THUMBNAIL_EXTENT)
+        thumbnail = pipeline.render(replace(self.job, settings=settings), self.fit)
+        measured = thumbnail.measured if "covered" in flags else thumbnail.painted.measured
+        return own_shares(measured, self.fit.face.frontal_landmarks, thumbnail.canvas)
 
 
 @dataclass(frozen=True, eq=False)
 class Clip:
-    """`edited` holds the landmarks of the frames with corrections. `fps` resamples the output.
+    """One person in a clip, with all that is needed to frontalize any frame.
 
-    A clip of landmarks alone has no `source`.
+    Attributes
+    ----------
+    source : The frames, or None for a clip of landmarks alone.
+    assessor : Holds the smoothed track, and assesses its frames.
+    edited : The landmarks of the frames that the user corrected, by source frame.
+    settings : How to fit and render.
+    fps : The frame rate to resample the output to, or None to keep the source's frames.
     """
 
     source: Source | None
@@ -74,74 +85,76 @@ class Clip:
 
     @property
     def smoothed(self) -> SmoothedTrack:
-        """The track, steadied."""
+        """The person's smoothed track."""
         return self.assessor.smoothed
 
     @cached_property
     def quality_report(self) -> ClipQualityReport:
-        """On the source's frames."""
+        """The quality report with the edits applied, indexed by source frame."""
         return self.assessor.quality_report(self.edited)
 
     @cached_property
     def has_blendshapes(self) -> bool:
-        """Whether the frames that show the person have them."""
+        """Whether the frames that show the person have blend shape scores."""
         return self.source is not None and networks_are_available()
 
     @cached_property
     def schedule(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each output frame's time, and the source frame nearest to it."""
+        """Each output frame's time in seconds, and the index of the source frame nearest to it."""
         times = self.smoothed.track.times
         if self.fps is None:
             return times, np.arange(len(times))
-        length = times[-1] + frame_period(times) - times[0]
-        wanted = times[0] + np.arange(max(round(length * self.fps), 1)) / self.fps
-        return wanted, np.searchsorted((times[1:] + times[:-1]) / 2, wanted)
+        duration = times[-1] + frame_period(times) - times[0]
+        output_times = times[0] + np.arange(max(round(duration * self.fps), 1)) / self.fps
+        return output_times, np.searchsorted((times[1:] + times[:-1]) / 2, output_times)
 
     def frame(self, index: int, pixels: np.ndarray | None) -> Frame:
-        """A frame of the source, with its pixels if a picture will be asked for."""
-        marks = self.edited.get(index) or self.smoothed.landmarks(index)
-        job = self.smoothed.job(
-            index, None if pixels is None else Photo(pixels), marks, self.settings
-        )
-        return Frame(
-            index,
-            replace(
-                job, frame_info=pipeline.FrameInfo(self.quality_report[index], self.assessor.size)
-            ),
-        )
+        """Return a source frame. `pixels` may be None if no image will be asked for."""
+        landmarks = self.edited.get(index)
+        if landmarks is None:
+            landmarks = self.smoothed.landmarks(index)
+        photo = None if pixels is None else Photo(pixels)
+        job = self.smoothed.job(index, photo, landmarks, self.settings)
+        frame_info = pipeline.FrameInfo(self.quality_report[index], self.assessor.size)
+        return Frame(index, replace(job, frame_info=frame_info))
 
     @cached_property
     def _seek(self) -> FrameSeeker | None:
         return FrameSeeker(self.source, self.smoothed.track.times) if self.source else None
 
     def pixels(self, number: int) -> np.ndarray | None:
-        """Those of any frame of the schedule."""
+        """Return the source's RGB pixels for an output frame, or None without a source."""
         return self._seek(int(self.schedule[1][number])) if self._seek else None
 
     def output_frame(self, number: int) -> Frame:
-        """Any one of the schedule."""
+        """Return one output frame, by seeking in the source."""
         return self.frame(int(self.schedule[1][number]), self.pixels(number))
 
     def frames(self) -> Iterator[Frame]:
-        """Those of the schedule, in one pass over the source."""
+        """Yield all output frames, in one pass over the source."""
         return (frames[0] for frames in frames_of([self]))
 
 
 def frames_of(clips: list[Clip]) -> Iterator[list[Frame]]:
-    """Each frame of several people of one source, which is decoded once."""
-    source, index, pixels = clips[0].source, -1, None
-    reading, frames = read_frames(source) if source else None, list[Frame]()
-    for wanted in clips[0].schedule[1].tolist():
-        while reading and index < wanted:
-            index, pixels = index + 1, next(reading, (0, None))[1]
+    """Yield each output frame for several people of one source, which is decoded only once."""
+    source = clips[0].source
+    reader = read_frames(source) if source else None
+    decoded_index = -1
+    pixels = None
+    frames: list[Frame] = []
+    for index in clips[0].schedule[1].tolist():
+        while reader and decoded_index < index:
+            decoded_index += 1
+            _, pixels = next(reader, (0, None))
             if pixels is None:
-                raise RffError(f"{source} ends at frame {index}, before its landmarks do")
-        if not frames or frames[0].index != wanted:
-            frames = [clip.frame(wanted, pixels) for clip in clips]
+                raise RffError(f"{source} ends at frame {decoded_index}, before its landmarks do")
+        if not frames or frames[0].index != index:
+            frames = [clip.frame(index, pixels) for clip in clips]
         yield frames
 
 
 def require_rate(fps: float | None, name: str = "fps") -> None:
-    """Refuse a frame rate that no clip has."""
-    if fps is not None and not (hasattr(fps, "__float__") and RATES[0] <= fps <= RATES[1]):
-        raise RffError(f"{name} must be from {RATES[0]} to {RATES[1]}, not {fps!r}")
+    """Raise `RffError` unless `fps` is None or in `FPS_RANGE`. The message calls it `name`."""
+    low, high = FPS_RANGE
+    if fps is not None and not (hasattr(fps, "__float__") and low <= fps <= high):
+        raise RffError(f"{name} must be from {low} to {high}, not {fps!r}")

@@ -1,4 +1,4 @@
-"""Learning a clip's person from a few of its frames."""
+"""Fitting the identity of a clip's person to a few of its frames."""
 
 from __future__ import annotations
 
@@ -16,53 +16,59 @@ from ..trust.evidence import Evidence
 from ..trust.quality import COVERED
 from .track import Track
 
-IDENTITY_FRAMES = 24
-CANDIDATES = 150  # frames whose direction of view is looked at
-VIEWS = 12
-LEAST_TURN = 12.0  # degrees between two frames, below which the pixels say little about depth
-MOST_TURN = 52.0  # degrees from the front
+LANDMARK_FIT_FRAMES = 24  # frames that the identity is fitted to when only landmarks are used
+MULTIVIEW_FRAMES = 12  # the most frames whose pixels are used
+VIEW_CANDIDATES = 150  # frames among which those are chosen
+MIN_VIEW_SPREAD = 12.0  # degrees between two frames, below which pixels hardly constrain depth
+MAX_VIEW_ANGLE = 52.0  # degrees from the front
 
 
 def fit_clip_person(
     track: Track, source: Source | None, model: FaceModel, settings: Settings
 ) -> PersonFit:
-    """From the pixels of its most different views if the head turns, and else from landmarks."""
-    points = model.at_landmarks(track.scheme)
+    """Fit the identity to the pixels of diverse views if the head turns, else to the landmarks."""
+    point_model = model.at_landmarks(track.scheme)
 
-    def fitted(frames: list[int]) -> tuple[list[JointFit], np.ndarray]:
-        views = [quick_start(track.landmarks(frame), points, settings) for frame in frames]
+    def fit_to_landmarks(frames: list[int]) -> tuple[list[JointFit], np.ndarray]:
+        views = [quick_start(track.landmarks(frame), point_model, settings) for frame in frames]
         return views, fit_identity(views, model.identity_count)
 
     # Other detectors' errors are not known, so their points would disagree with the true pose.
     uses_pixels = settings.method == "default" and track.scheme == "mediapipe"
-    if source and uses_pixels and (frames := different_views(track, model, settings)):
+    if source and uses_pixels and (frames := diverse_frames(track, model, settings)):
         seek = FrameSeeker(source, track.times)
-        if person := fit_person([Photo(seek(frame)) for frame in frames], fitted(frames)[0], model):
+        photos = [Photo(seek(frame)) for frame in frames]
+        views, _ = fit_to_landmarks(frames)
+        if person := fit_person(photos, views, model):
             return person
-    return PersonFit(model.with_identity(fitted(spread_frames(track, IDENTITY_FRAMES))[1]))
+    _, identity = fit_to_landmarks(evenly_spaced_frames(track, LANDMARK_FIT_FRAMES))
+    return PersonFit(model.with_identity(identity))
 
 
-def spread_frames(track: Track, count: int) -> list[int]:
-    """At most so many of the frames with the face, evenly spread."""
+def evenly_spaced_frames(track: Track, count: int) -> list[int]:
+    """Return at most `count` of the frames that have the face, evenly spaced."""
     found = np.flatnonzero(track.found)
     return np.unique(found[np.linspace(0, len(found) - 1, count).astype(int)]).tolist()
 
 
-def different_views(track: Track, model: FaceModel, settings: Settings) -> list[int]:
-    """The most frontal frame, and then each time the one least like those chosen.
+def diverse_frames(track: Track, model: FaceModel, settings: Settings) -> list[int]:
+    """Return frames whose viewing directions differ most, or none if the head hardly turns.
 
-    Empty if the head hardly turns.
+    This is farthest-point sampling from the most frontal frame. It leaves out frames that are
+    turned too far or have a covered mouth.
     """
-    frames, points = np.array(spread_frames(track, CANDIDATES)), model.at_landmarks(track.scheme)
-    poses = [rough_pose(track.landmarks(frame), points, settings) for frame in frames]
-    sights = np.array([pose.rotation[2] for pose in poses])
-    usable = sights[:, 2] > np.cos(np.radians(MOST_TURN))
+    frames = np.array(evenly_spaced_frames(track, VIEW_CANDIDATES))
+    point_model = model.at_landmarks(track.scheme)
+    poses = [rough_pose(track.landmarks(frame), point_model, settings) for frame in frames]
+    directions = np.array([pose.rotation[2] for pose in poses])
+    usable = directions[:, 2] > np.cos(np.radians(MAX_VIEW_ANGLE))
     if track.evidence is not None:
         usable &= ~(track.evidence[frames, Evidence._fields.index("covered")] > COVERED)
-    frames, sights = frames[usable], sights[usable]
-    if not frames.size or (sights @ sights.T).min() > np.cos(np.radians(LEAST_TURN)):
+    frames = frames[usable]
+    directions = directions[usable]
+    if not frames.size or (directions @ directions.T).min() > np.cos(np.radians(MIN_VIEW_SPREAD)):
         return []
-    chosen = [int(sights[:, 2].argmax())]
-    while len(chosen) < VIEWS:
-        chosen.append(int((sights @ sights[chosen].T).max(axis=1).argmin()))
+    chosen = [int(directions[:, 2].argmax())]
+    while len(chosen) < MULTIVIEW_FRAMES:
+        chosen.append(int((directions @ directions[chosen].T).max(axis=1).argmin()))
     return np.unique(frames[chosen]).tolist()

@@ -1,4 +1,4 @@
-"""Judging each frame of a clip as a photo would be, and the clip by its worst stretch."""
+"""Assessing each frame of a clip like a photo, and the whole clip by its worst part."""
 
 from __future__ import annotations
 
@@ -13,21 +13,29 @@ from ..core.photo import Photo
 from ..core.settings import Settings
 from ..detect.cover import CoverMap
 from ..detect.flip_check import FlipCheck
-from ..detect.networks import Region, networks_are_available
+from ..detect.networks import networks_are_available
 from ..fit.face import residual_mm
 from ..fit.joint import JointFit
 from ..io.video import Source, read_frames
-from ..trust.evidence import Evidence, from_flip_check, from_pixels, with_forehead
-from ..trust.quality import BRIDGED, FLAGS, QualityReport, assess, quality_of, reason
+from ..trust.evidence import Evidence, from_flip_check, from_pixels, landmark_region
+from ..trust.quality import BRIDGED, FLAGS, QualityReport, assess, quality_from_risks, warning_text
 from .smoothed_track import SmoothedTrack
 
-STRETCH = 0.2  # seconds, about a syllable
-LISTED = 4  # runs of frames that a warning names
+QUALITY_WINDOW = 0.2  # seconds, about a syllable
+MAX_LISTED_RUNS = 4  # runs of frames that a warning names
+REFIT_TOLERANCE = 0.3  # mm; where the fit of an edited frame stops
 
 
 @dataclass(frozen=True, eq=False)
 class ClipQualityReport:
-    """(T, flags) `risks` and (T, 2) `covered_eyes` as in `QualityReport`, for frames at (T,) `times`."""
+    """The quality reports of T frames. Indexing gives one frame's `QualityReport`.
+
+    Attributes
+    ----------
+    risks : (T, flags) risks, each row as in `QualityReport`.
+    times : (T,) frame times in seconds.
+    covered_eyes : (T, 2) bool, for the person's right and left eye.
+    """
 
     risks: np.ndarray
     times: np.ndarray
@@ -39,83 +47,101 @@ class ClipQualityReport:
 
     @cached_property
     def qualities(self) -> np.ndarray:
-        """(T,): 0 where the frame is bridged."""
-        return quality_of(self.risks)
+        """The (T,) quality of each frame, from 1 down to 0. A bridged frame has 0."""
+        return quality_from_risks(self.risks)
 
     @property
     def quality(self) -> float:
-        """The mean over the worst fifth of a second."""
-        count = max(int(np.searchsorted(self.times, self.times[0] + STRETCH - 1e-6)), 1)
+        """The clip's quality: the lowest mean of `qualities` over any `QUALITY_WINDOW`."""
+        count = max(int(np.searchsorted(self.times, self.times[0] + QUALITY_WINDOW - 1e-6)), 1)
         return float(np.convolve(self.qualities, np.ones(count) / count, "valid").min())
 
     @property
     def warnings(self) -> list[str]:
-        """Each reason with its worst figure, and the frames that it concerns."""
+        """One warning for each raised flag, with its worst value and the frames that raise it."""
         return [
-            f"{reason(flag, risks.max())} in {_named(risks > 1)}"
+            f"{warning_text(flag, risks.max())} in {_describe_frames(risks > 1)}"
             for flag, risks in zip(FLAGS, self.risks.T, strict=True)
             if (risks > 1).any()
         ]
 
 
-def runs(chosen: np.ndarray) -> np.ndarray:
-    """(n, 2): the first frame of each run of True, and the one after its last."""
-    return np.flatnonzero(np.diff(np.r_[False, chosen, False])).reshape(-1, 2)
+def runs(mask: np.ndarray) -> np.ndarray:
+    """Return the (n, 2) start and exclusive end of each run of True in a (T,) bool mask."""
+    return np.flatnonzero(np.diff(np.r_[False, mask, False])).reshape(-1, 2)
 
 
-def _named(chosen: np.ndarray) -> str:
-    if chosen.all():
+def _describe_frames(mask: np.ndarray) -> str:
+    """Put a (T,) bool mask into words, such as "6 of 40 frames (20 to 25)"."""
+    if mask.all():
         return "every frame"
-    names = [f"{a}" if b == a + 1 else f"{a} to {b - 1}" for a, b in runs(chosen)]
-    rest = f", and {len(names) - LISTED} more runs" if len(names) > LISTED else ""
-    return f"{chosen.sum()} of {len(chosen)} frames ({', '.join(names[:LISTED])}{rest})"
+    names = [
+        f"{start}" if end == start + 1 else f"{start} to {end - 1}" for start, end in runs(mask)
+    ]
+    listed = ", ".join(names[:MAX_LISTED_RUNS])
+    if len(names) > MAX_LISTED_RUNS:
+        listed += f", and {len(names) - MAX_LISTED_RUNS} more runs"
+    return f"{mask.sum()} of {len(mask)} frames ({listed})"
 
 
 def gather_evidence(smoothed: SmoothedTrack, frames: Iterable[np.ndarray]) -> np.ndarray:
-    """For landmarks that were given, and so have not been held against the frames yet."""
+    """Compare the landmarks with the RGB `frames`, and return a row of `Evidence` for each.
+
+    Only given landmarks need this, since detected ones get their evidence during tracking.
+    """
     rows = np.full((len(smoothed.points), len(Evidence._fields)), np.nan)
-    has_networks, unpinned = networks_are_available(), np.zeros(LANDMARK_COUNT, bool)
+    has_networks = networks_are_available()
+    no_pins = np.zeros(LANDMARK_COUNT, bool)
     for frame, (found, pixels) in enumerate(zip(smoothed.track.found, frames, strict=False)):
-        if found:
-            photo, points = Photo(pixels), np.nan_to_num(smoothed.points[frame].astype(float))
-            if has_networks:
-                flip_check = FlipCheck.of(photo, Region.around(with_forehead(points), (36, 45)))
-                cover, scale = (
-                    CoverMap.seen_in(flip_check.plain),
-                    smoothed.rough_fit(frame)[0].scale,
-                )
-                rows[frame] = from_flip_check(flip_check, cover, points, scale, unpinned)
-            else:
-                rows[frame] = from_pixels(photo, points)
+        if not found:
+            continue
+        photo = Photo(pixels)
+        points = np.nan_to_num(smoothed.points[frame].astype(float))
+        if has_networks:
+            flip_check = FlipCheck.from_photo(photo, landmark_region(points))
+            cover = CoverMap.seen_in(flip_check.plain)
+            pose, _ = smoothed.initial_fit(frame)
+            rows[frame] = from_flip_check(flip_check, cover, points, pose.scale, no_pins)
+        else:
+            rows[frame] = from_pixels(photo, points)
     return rows
 
 
 def assess_clip(
     smoothed: SmoothedTrack, evidence: np.ndarray, size: tuple[int, int] | None
 ) -> ClipQualityReport:
-    """Before any edit. `size` is the frames' width and height."""
+    """Assess every frame of the unedited track. `size` is the frames' width and height."""
     risks = np.tile(BRIDGED.risks, (len(evidence), 1))
     covered_eyes = np.zeros((len(evidence), 2), bool)
     for frame in np.flatnonzero(smoothed.track.found).tolist():
-        pose, seen = smoothed.rough_fit(frame)[0], Evidence(*evidence[frame].tolist())
-        quality_report = assess(pose, smoothed.residuals[frame], smoothed.points[frame], size, seen)
-        risks[frame], covered_eyes[frame] = quality_report.risks, quality_report.covered_eyes
+        pose, _ = smoothed.initial_fit(frame)
+        frame_evidence = Evidence(*evidence[frame].tolist())
+        report = assess(
+            pose, smoothed.residuals[frame], smoothed.points[frame], size, frame_evidence
+        )
+        risks[frame] = report.risks
+        covered_eyes[frame] = report.covered_eyes
     return ClipQualityReport(risks, smoothed.track.times, covered_eyes)
 
 
 @dataclass(frozen=True, eq=False)
 class ClipAssessor:
-    """Keeps what the frames said, so that edits can be judged without them."""
+    """Keeps the frames' evidence, so that edits can be assessed without decoding the clip again.
+
+    `evidence` has a row of `Evidence` for each frame. `size` is the frames' width and height, or
+    None for a clip of landmarks alone.
+    """
 
     smoothed: SmoothedTrack
     evidence: np.ndarray
     size: tuple[int, int] | None
     settings: Settings
-    _judged: dict[int, tuple[Landmarks, np.ndarray]] = field(default_factory=dict)
+    # By frame: the edited landmarks that were last assessed, and their risks.
+    _assessed: dict[int, tuple[Landmarks, np.ndarray]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, smoothed: SmoothedTrack, source: Source | None, settings: Settings) -> ClipAssessor:
-        """It reads all frames only if the track has no evidence."""
+        """Make a track's assessor. The whole clip is decoded only if it has no evidence yet."""
         if source is None:
             return cls(smoothed, np.tile(Evidence(), (len(smoothed.points), 1)), None, settings)
         height, width, _ = next(read_frames(source))[1].shape
@@ -126,24 +152,29 @@ class ClipAssessor:
 
     @cached_property
     def unedited(self) -> ClipQualityReport:
-        """Of the track as it is."""
+        """The quality report of the track without any edit."""
         return assess_clip(self.smoothed, self.evidence, self.size)
 
     def quality_report(self, edited: Mapping[int, Landmarks]) -> ClipQualityReport:
-        """With these frames fitted again to their edited landmarks."""
-        risks, found = self.unedited.risks.copy(), self.smoothed.track.found
-        for frame, marks in edited.items():
+        """Return the quality report with the `edited` frames refitted to their new landmarks."""
+        risks = self.unedited.risks.copy()
+        found = self.smoothed.track.found
+        for frame, landmarks in edited.items():
             if found[frame]:
-                if frame not in self._judged or not marks.equals(self._judged[frame][0]):
-                    self._judged[frame] = marks, self._risks(frame, marks)
-                risks[frame] = self._judged[frame][1]
+                if frame not in self._assessed or not landmarks.equals(self._assessed[frame][0]):
+                    self._assessed[frame] = landmarks, self._risks_after_refit(frame, landmarks)
+                risks[frame] = self._assessed[frame][1]
         return replace(self.unedited, risks=risks)
 
-    def _risks(self, frame: int, marks: Landmarks) -> np.ndarray:
-        points = self.smoothed.model.at_landmarks(marks.scheme)
-        step = (
-            JointFit(marks, points, self.settings, *self.smoothed.rough_fit(frame)).run(0.3).final
+    def _risks_after_refit(self, frame: int, landmarks: Landmarks) -> np.ndarray:
+        """Fit one frame to these landmarks, and return its risks."""
+        point_model = self.smoothed.model.at_landmarks(landmarks.scheme)
+        joint_fit = JointFit(
+            landmarks, point_model, self.settings, *self.smoothed.initial_fit(frame)
         )
-        fitted = step.pose.apply(points.points(step.coefficients) + step.offsets)
-        residual, seen = residual_mm(marks, fitted, step.pose), Evidence(*self.evidence[frame])
-        return assess(step.pose, residual, fitted, self.size, seen).risks
+        final = joint_fit.run(REFIT_TOLERANCE).final
+        fitted = final.pose.apply(point_model.points(final.coefficients) + final.offsets)
+        residual = residual_mm(landmarks, fitted, final.pose)
+        return assess(
+            final.pose, residual, fitted, self.size, Evidence(*self.evidence[frame])
+        ).risks

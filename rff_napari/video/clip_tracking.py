@@ -1,4 +1,8 @@
-"""From a clip to the tracks of its people."""
+"""From a clip to the tracks of its people: tracklets are found, linked, and grouped.
+
+A clip is always tracked in independent segments, whose tracklets are joined afterwards. So a worker
+pool can share the segments and still give the same result as one process.
+"""
 
 from __future__ import annotations
 
@@ -11,25 +15,28 @@ from ..core.errors import NoFaceError
 from ..core.photo import Photo
 from ..core.threads import one_thread
 from ..detect.faces import DECIMALS, SCHEMES
-from ..detect.fan import measure_with_fan
-from ..detect.networks import Region
+from ..detect.fan import detect_with_fan
 from ..io.video import FrameSeeker, Source, estimated_frames, frame_times, read_frames
-from ..trust.evidence import with_forehead
+from ..trust.evidence import landmark_region
 from .frame_tracker import FrameTracker
-from .grouping import people_in
-from .linking import chained, stayed_in_place
+from .grouping import group_into_people
+from .linking import link_by_position, link_tracklets
 from .pool import WorkerPool, parts_of
 from .track import Track
 from .tracklet import Tracklet
 
-# A clip is tracked in segments, so that processes can share it and still give the same result.
-SEGMENT = 250
-FIRST_GLIMPSE = 50  # frames; later ones come each time the number has grown fourfold
+SEGMENT_FRAMES = 250
+FIRST_PREVIEW_FRAME = 50
+PREVIEW_GROWTH = 4  # each later preview comes after this many times as many frames
 
 
 @dataclass(frozen=True)
 class Watcher:
-    """`count` is told how many frames are done, and `glimpse` is shown the tracks so far."""
+    """Callbacks for the progress of tracking.
+
+    `count` is called with the number of frames done. `glimpse` is called now and then with the
+    tracks so far, as a preview, unless a worker pool does the tracking.
+    """
 
     count: Callable[[int], None] = lambda _: None
     glimpse: Callable[[list[Track]], None] | None = None
@@ -45,37 +52,49 @@ def track_people(
     watcher: Watcher = UNWATCHED,
     pool: WorkerPool | None = None,
 ) -> list[Track]:
-    """The first `count` people, or with None all, by how large and how long they are seen."""
+    """Return the tracks of the first `count` people, or of all if it is None.
+
+    People are ordered by how large and how long they are seen. Raises `NoFaceError` if there is
+    nobody, or fewer than `count`.
+    """
+    everyone = count != 1
     with one_thread():
-        if pool and (estimated_frames(source) or 0) > SEGMENT:
-            times, tracklets = _shared(source, count != 1, watcher, pool)
+        if pool and (estimated_frames(source) or 0) > SEGMENT_FRAMES:
+            times, tracklets = _track_in_pool(source, everyone, watcher, pool)
         else:
-            times, tracklets = _alone(source, count != 1, watcher)
-        tracklets = stayed_in_place(joined(tracklets), times, FrameSeeker(source, times))
-    people = people_in(tracklets, times)
+            times, tracklets = _track_serially(source, everyone, watcher)
+        tracklets = link_by_position(_join_segments(tracklets), times, FrameSeeker(source, times))
+    people = group_into_people(tracklets, times)
     if not people:
         raise NoFaceError(f"no face was found in any of the {len(times)} frames")
     if count is not None and not 1 <= count <= len(people):
         raise NoFaceError(f"no face {count} was found in any of the {len(times)} frames")
     tracks = [person.track(times) for person in people[:count]]
-    return [_with_fan(t, source, watcher.count) for t in tracks] if detector == "fan" else tracks
+    if detector == "fan":
+        return [_redetect_with_fan(track, source, watcher.count) for track in tracks]
+    return tracks
 
 
 def track_face(source: Source, detector: str, number: int = 1) -> Track:
-    """The person with this number, counted from 1."""
+    """Return the track of the person with this number, counted from 1."""
     return track_people(source, detector, number)[-1]
 
 
-def _alone(source: Source, everyone: bool, watcher: Watcher) -> tuple[np.ndarray, list[Tracklet]]:
+def _track_serially(
+    source: Source, everyone: bool, watcher: Watcher
+) -> tuple[np.ndarray, list[Tracklet]]:
+    """Return the frame times and the tracklets of all segments, computed in this process."""
     times: list[float] = []
     tracklets: list[Tracklet] = []
-    tracker, due = FrameTracker(everyone=everyone), FIRST_GLIMPSE
+    tracker = FrameTracker(everyone=everyone)
+    next_preview = FIRST_PREVIEW_FRAME
     for frame, (time, pixels) in enumerate(read_frames(source)):
-        if watcher.glimpse and frame == due:
-            people = people_in(joined(tracklets + tracker.so_far()), np.array(times))
+        if watcher.glimpse and frame == next_preview:
+            so_far = _join_segments(tracklets + tracker.tracklets())
+            people = group_into_people(so_far, np.array(times))
             watcher.glimpse([person.track(np.array(times)) for person in people])
-            due *= 4
-        if frame and frame % SEGMENT == 0:
+            next_preview *= PREVIEW_GROWTH
+        if frame > 0 and frame % SEGMENT_FRAMES == 0:
             tracklets += tracker.finish()
             tracker = FrameTracker(everyone=everyone, start=frame)
         tracker.advance(Photo(pixels))
@@ -84,20 +103,22 @@ def _alone(source: Source, everyone: bool, watcher: Watcher) -> tuple[np.ndarray
     return np.array(times), tracklets + tracker.finish()
 
 
-def _shared(
+def _track_in_pool(
     source: Source, everyone: bool, watcher: Watcher, pool: WorkerPool
 ) -> tuple[np.ndarray, list[Tracklet]]:
+    """Return the frame times and the tracklets of all segments, computed by the worker pool."""
     pool.start()
-    times, tracklets = frame_times(source), []
-    segments = parts_of(len(times), SEGMENT)
-    found = pool.map(_segment, (FrameSeeker(source, times), everyone), segments)
-    for frames, own in zip(segments, found, strict=True):
-        tracklets += own
+    times = frame_times(source)
+    segments = parts_of(len(times), SEGMENT_FRAMES)
+    results = pool.map(_track_segment, (FrameSeeker(source, times), everyone), segments)
+    tracklets: list[Tracklet] = []
+    for frames, segment_tracklets in zip(segments, results, strict=True):
+        tracklets += segment_tracklets
         watcher.count(frames.stop)
     return times, tracklets
 
 
-def _segment(shared: tuple[FrameSeeker, bool], frames: range) -> list[Tracklet]:
+def _track_segment(shared: tuple[FrameSeeker, bool], frames: range) -> list[Tracklet]:
     seek, everyone = shared
     tracker = FrameTracker(everyone=everyone, start=frames.start)
     for frame in frames:
@@ -105,18 +126,22 @@ def _segment(shared: tuple[FrameSeeker, bool], frames: range) -> list[Tracklet]:
     return tracker.finish()
 
 
-def joined(tracklets: list[Tracklet]) -> list[Tracklet]:
-    """With those made one that only the end of a segment has parted."""
-    return chained(
-        tracklets, lambda old, new: new.frames.min() % SEGMENT == 0 and old.goes_on_in(new), 1
-    )
+def _join_segments(tracklets: list[Tracklet]) -> list[Tracklet]:
+    """Join the tracklets that only a segment boundary separates. This empties the given list."""
+
+    def continues(earlier: Tracklet, later: Tracklet) -> bool:
+        return later.frames.min() % SEGMENT_FRAMES == 0 and earlier.is_continued_by(later)
+
+    return link_tracklets(tracklets, continues, max_gap=1)
 
 
-def _with_fan(track: Track, source: Source, progress: Callable[[int], None]) -> Track:
-    points, found = track.points.copy(), track.found
+def _redetect_with_fan(track: Track, source: Source, progress: Callable[[int], None]) -> Track:
+    """Return the track with FAN's landmarks in place of MediaPipe's."""
+    points = track.points.copy()
+    found = track.found
     for frame, (_, pixels) in enumerate(read_frames(source)):
         if found[frame]:
-            region = Region.around(with_forehead(points[frame]), (36, 45))
-            points[frame] = measure_with_fan(Photo(pixels), region).round(DECIMALS)
+            region = landmark_region(points[frame])
+            points[frame] = detect_with_fan(Photo(pixels), region).round(DECIMALS)
         progress(frame + 1)
     return replace(track, points=points, scheme=SCHEMES["fan"])

@@ -1,8 +1,8 @@
-"""Telling a cut or a dissolve from a change in one face's look.
+"""Telling a cut or a dissolve from a change in one face's appearance.
 
 A hand, a mask or a nod changes a face so much that it no longer resembles itself. But from each
-frame to the next, some of its detail stays, or is moved along. At a cut none does. In a dissolve
-none stays over many frames, and the frames between are weighted means of the two ends.
+frame to the next, optical flow still finds some of its detail again. At a cut it finds none. In a
+dissolve it finds none across many frames, and the frames between are weighted means of its ends.
 """
 
 from __future__ import annotations
@@ -14,71 +14,97 @@ from ..core.photo import Photo
 from ..detect.networks import Region
 from ..render.fields import blur
 
-SIZE = 96  # pixels of the crop that is compared
-FACE_AXES = (27, 36)  # pixels; within this ellipse the crop shows the face and no backdrop
-MOST_CORNERS = 60
-BEST_PATCHES = (
-    85  # the percentile of the patches' correlations that counts, since most may be hidden
-)
-CUT_MISMATCH = (0.05, 0.2)  # bounds on the mismatch from which two frames are of different shots
-CUT_CONTRAST = 2.5  # within those, how many times that of the steps before and after it must be
-PATCH = np.mgrid[-5:6, -5:6].reshape(2, -1).T.astype(np.float32)
-DISSOLVE_SPANS = (2, 6, 16, 48)  # frames
-BLEND_RESIDUAL = 0.3  # against the difference between the ends
-BLEND_SHARES = (0.25, 0.75)  # of the later end in the middle frame
+CROP_SIZE = 96  # pixels; the side of the crops that are compared
+FACE_SEMI_AXES = (27, 36)  # pixels; within this ellipse the crop shows the face and no background
+MAX_CORNERS = 60
+# The (121, 2) pixel offsets of the 11×11 patch around a corner.
+PATCH_OFFSETS = np.mgrid[-5:6, -5:6].reshape(2, -1).T.astype(np.float32)
+CORRELATION_PERCENTILE = 85  # only the best patches count, since most may be occluded
+
+# A step between frames is a cut if its mismatch is this many times that of the steps before and
+# after it. That threshold is clipped to the range.
+CUT_MISMATCH_RATIO = 2.5
+CUT_THRESHOLD_RANGE = (0.05, 0.2)
+
+DISSOLVE_LENGTHS = (2, 6, 16, 48)  # frames; the lengths that are tried
+MAX_BLEND_RESIDUAL = 0.3  # relative to the difference between a dissolve's two ends
+BLEND_WEIGHT_RANGE = (0.25, 0.75)  # of the later end, in a dissolve's middle frame
 
 
 def grey_crop(pixels: np.ndarray, region: Region) -> np.ndarray:
-    """(SIZE, SIZE) uint8."""
-    return cv2.cvtColor(Photo(pixels).crop(region.to_photo(SIZE), SIZE), cv2.COLOR_RGB2GRAY)
+    """Return a `region` of an RGB frame as a (CROP_SIZE, CROP_SIZE) uint8 grey image."""
+    crop = Photo(pixels).crop(region.to_photo(CROP_SIZE), CROP_SIZE)
+    return cv2.cvtColor(crop, cv2.COLOR_RGB2GRAY)
 
 
-def has_cut(crops: list[np.ndarray], first: int, last: int) -> bool:
-    """Whether consecutive `grey_crop`s of one place change shot between two of their indices."""
-    steps = {
-        k: _mismatch(*crops[k : k + 2])
-        for k in range(max(first - 1, 0), min(last + 1, len(crops) - 1))
-    }
+def has_shot_change(crops: list[np.ndarray], first: int, last: int) -> bool:
+    """Return whether there is a cut or a dissolve between `crops[first]` and `crops[last]`.
+
+    `crops` are the `grey_crop`s of one region in consecutive frames.
+    """
+    return _has_cut(crops, first, last) or _has_dissolve(crops, first, last)
+
+
+def _has_cut(crops: list[np.ndarray], first: int, last: int) -> bool:
+    """Return whether one step between frames matches much worse than its neighbours."""
+    steps = range(max(first - 1, 0), min(last + 1, len(crops) - 1))
+    mismatches = {k: _mismatch(crops[k], crops[k + 1]) for k in steps}
     for k in range(first, last):
-        usual = max(steps.get(k - 1, 0), steps.get(k + 1, 0))
-        if steps[k] > np.clip(CUT_CONTRAST * usual, *CUT_MISMATCH):
+        baseline = max(mismatches.get(k - 1, 0), mismatches.get(k + 1, 0))
+        if mismatches[k] > np.clip(CUT_MISMATCH_RATIO * baseline, *CUT_THRESHOLD_RANGE):
             return True
-    for span in DISSOLVE_SPANS:
-        half = span // 2
+    return False
+
+
+def _has_dissolve(crops: list[np.ndarray], first: int, last: int) -> bool:
+    """Return whether some frame is a blend of an earlier and a later one that do not match."""
+    for length in DISSOLVE_LENGTHS:
+        half = length // 2
         for middle in range(first - half, last + half + 1, max(half // 2, 1)):
-            if 0 < middle < len(crops) - 1:
-                before, after = crops[max(middle - half, 0)], crops[: middle + half + 1][-1]
-                if (
-                    _is_blend(before, crops[middle], after)
-                    and _mismatch(before, after) > CUT_MISMATCH[0]
-                ):
-                    return True
+            if not 0 < middle < len(crops) - 1:
+                continue
+            before = crops[max(middle - half, 0)]
+            after = crops[min(middle + half, len(crops) - 1)]
+            is_blend = _is_blend(before, crops[middle], after)
+            if is_blend and _mismatch(before, after) > CUT_THRESHOLD_RANGE[0]:
+                return True
     return False
 
 
 def _mismatch(before: np.ndarray, after: np.ndarray) -> float:
-    """1 less the correlation of the face's patches with where optical flow finds them again."""
-    face = cv2.ellipse(np.zeros_like(before), (SIZE // 2,) * 2, FACE_AXES, 0, 0, 360, 255, -1)
-    images = [_detail(crop) for crop in (before, after)]
-    corners = cv2.goodFeaturesToTrack(images[0], MOST_CORNERS, 0.01, 5, mask=face)
+    """Return 1 minus the correlation of the face's patches with their matches by optical flow."""
+    centre = (CROP_SIZE // 2, CROP_SIZE // 2)
+    face_mask = cv2.ellipse(np.zeros_like(before), centre, FACE_SEMI_AXES, 0, 0, 360, 255, -1)
+    images = [_band_pass(crop) for crop in (before, after)]
+    corners = cv2.goodFeaturesToTrack(
+        images[0], MAX_CORNERS, qualityLevel=0.01, minDistance=5, mask=face_mask
+    )
     if corners is None:
         return 1.0
-    ends = cv2.calcOpticalFlowPyrLK(*images, corners, None, winSize=(11, 11), maxLevel=2)[0]
+    matches = cv2.calcOpticalFlowPyrLK(*images, corners, None, winSize=(11, 11), maxLevel=2)[0]
     patches = []
-    for image, centres in zip(images, (corners, ends), strict=True):
-        values = cv2.remap(image, centres + PATCH, None, cv2.INTER_LINEAR).astype(np.float32)
+    for image, centres in zip(images, (corners, matches), strict=True):
+        values = cv2.remap(image, centres + PATCH_OFFSETS, None, cv2.INTER_LINEAR).astype(
+            np.float32
+        )
         values -= values.mean(axis=1, keepdims=True)
         patches.append(values / (np.linalg.norm(values, axis=1, keepdims=True) + 1e-3))
-    return 1 - float(np.percentile((patches[0] * patches[1]).sum(axis=1), BEST_PATCHES))
+    correlations = (patches[0] * patches[1]).sum(axis=1)
+    return 1 - float(np.percentile(correlations, CORRELATION_PERCENTILE))
 
 
-def _detail(crop: np.ndarray) -> np.ndarray:
-    level = cv2.log(crop + np.float32(15))
-    return (128 + 500 * (blur(level, 0.6) - blur(level, 2))).clip(0, 255).astype(np.uint8)
+def _band_pass(crop: np.ndarray) -> np.ndarray:
+    """Return a difference of Gaussians of the log brightness, scaled to uint8 for optical flow."""
+    log_grey = cv2.log(crop + np.float32(15))
+    return (128 + 500 * (blur(log_grey, 0.6) - blur(log_grey, 2))).clip(0, 255).astype(np.uint8)
 
 
 def _is_blend(before: np.ndarray, middle: np.ndarray, after: np.ndarray) -> bool:
-    change, part = ((crop - before.astype(float)).ravel() for crop in (after, middle))
-    share = part @ change / (change @ change + 1)
-    residual = np.linalg.norm(part - share * change) / (np.linalg.norm(change) + 1)
-    return bool(BLEND_SHARES[0] < share < BLEND_SHARES[1] and residual < BLEND_RESIDUAL)
+    """Return whether least squares explains `middle` as a roughly even mix of the other two."""
+    full_change = (after - before.astype(float)).ravel()
+    partial_change = (middle - before.astype(float)).ravel()
+    weight = partial_change @ full_change / (full_change @ full_change + 1)
+    error = np.linalg.norm(partial_change - weight * full_change)
+    residual = error / (np.linalg.norm(full_change) + 1)
+    low, high = BLEND_WEIGHT_RANGE
+    return bool(low < weight < high and residual < MAX_BLEND_RESIDUAL)

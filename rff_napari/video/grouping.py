@@ -1,4 +1,8 @@
-"""Joining the stretches in which a face was followed into people, and numbering those."""
+"""Grouping tracklets into people by appearance, and numbering the people.
+
+The clustering is greedy. From the longest tracklet down, each joins the most similar person who is
+not in any of its frames, or else starts a new person.
+"""
 
 from __future__ import annotations
 
@@ -7,95 +11,115 @@ import numpy as np
 from ..core.landmarks import LANDMARK_COUNT
 from ..detect.faces import DECIMALS
 from ..trust.evidence import Evidence
-from .resemblance import unit
+from .resemblance import normalize
 from .track import Track
 from .tracklet import Tracklet
 
-SAME_PERSON = 0.55  # the resemblance that one pair of different people in a hundred reaches
-TURNS = (20.0, 40.0)  # degrees of yaw; views are compared within and across these three classes
-NEARBY = 0.1  # what being in the same place adds, which decides between lookalikes
-BRIEFLY = 1.0  # seconds; whoever is hidden no longer than this still counts as being there
-OVERLAPPING = 0.55  # the nearness of two heads of which one hides a part of the other
-GLIMPSE = 0.2  # seconds; what is seen for less is seldom a face, and gets no number
+SAME_PERSON = 0.55  # the similarity that one pair of different people in a hundred reaches
+YAW_BIN_EDGES = (20.0, 40.0)  # degrees; embeddings are averaged within each of the three bins
+PROXIMITY_WEIGHT = 0.1  # times the proximity is added to the similarity, to separate lookalikes
+BRIEF_DURATION = 1.0  # seconds; whoever is hidden no longer than this still counts as present
+OVERLAP_PROXIMITY = 0.55  # the proximity of two heads of which one hides a part of the other
+MIN_DURATION = 0.2  # seconds; what is seen for less is seldom a face, and gets no number
 
 
 class TrackletGroup:
-    """Stretches that never overlap in time."""
+    """The tracklets of one person, which never overlap in time.
 
-    def __init__(self, first: Tracklet, frames: int) -> None:
+    `sides` is the (T,) side in pixels of the face's crop in each frame, 0 where the person is away.
+    """
+
+    def __init__(self, first: Tracklet, frame_count: int) -> None:
         self.tracklets: list[Tracklet] = []
-        self.sides = np.zeros(frames)
-        self._views = np.zeros_like(_views(first))
+        self.sides = np.zeros(frame_count)
+        self._embeddings = np.zeros_like(_embeddings_by_yaw(first))
         self.add(first)
 
     def add(self, tracklet: Tracklet) -> None:
-        """Take a stretch for this person's."""
+        """Assign a tracklet to this person."""
         self.tracklets.append(tracklet)
         self.sides[tracklet.frames] = tracklet.sides
-        self._views += _views(tracklet)
+        self._embeddings += _embeddings_by_yaw(tracklet)
 
-    def resemblance(self, tracklet: Tracklet) -> float:
-        """Of the best pair of views; none if both are in one frame."""
+    def similarity(self, tracklet: Tracklet) -> float:
+        """Return the best cosine similarity of any two yaw bins, or -1 if both share a frame."""
         if self.sides[tracklet.frames].any():
             return -1.0
-        return float((unit(self._views) @ unit(_views(tracklet)).T).max())
+        similarities = normalize(self._embeddings) @ normalize(_embeddings_by_yaw(tracklet)).T
+        return float(similarities.max())
 
-    def nearness(self, tracklet: Tracklet) -> float:
-        """From 1 down to 0: how near it lies to where this person was at the nearest time."""
+    def proximity(self, tracklet: Tracklet) -> float:
+        """Return how near a tracklet is to this person at the nearest time, from 1 down to 0."""
         middle = tracklet.frames.mean()
-        own = min(self.tracklets, key=lambda other: np.abs(other.frames - middle).min())
-        row = np.abs(own.frames - middle).argmin()
-        theirs = tracklet.points[np.abs(tracklet.frames - own.frames[row]).argmin()]
-        shift = (own.points[row] - theirs).reshape(-1, 3)[:, :2].mean(axis=0)
-        return float(np.exp(-np.hypot(*shift) / own.sides[row]))
+        nearest = min(self.tracklets, key=lambda other: np.abs(other.frames - middle).min())
+        row = np.abs(nearest.frames - middle).argmin()
+        other_points = tracklet.points[np.abs(tracklet.frames - nearest.frames[row]).argmin()]
+        shift = (nearest.points[row] - other_points).reshape(-1, 3)[:, :2].mean(axis=0)
+        return float(np.exp(-np.hypot(*shift) / nearest.sides[row]))
 
     def track(self, times: np.ndarray) -> Track:
-        """Over the whole clip."""
+        """Return the person's track over the whole clip, whose frames are at `times`."""
         points = np.full((len(times), LANDMARK_COUNT, 3), np.nan)
         evidence = np.full((len(times), len(Evidence._fields)), np.nan)
         for tracklet in self.tracklets:
             points[tracklet.frames] = tracklet.points.reshape(-1, LANDMARK_COUNT, 3)
             evidence[tracklet.frames] = tracklet.evidence
-        return Track(points.round(DECIMALS, points), times, "mediapipe", evidence.round(DECIMALS))
+        points.round(DECIMALS, out=points)
+        return Track(points, times, "mediapipe", evidence.round(DECIMALS))
 
     def prominence(self, times: np.ndarray) -> float:
-        """The face's area, summed over the frames."""
-        seen = np.flatnonzero(self.sides)
-        counts = np.where(np.diff(times[seen]) <= BRIEFLY, np.diff(seen), 1)
-        return float(self.sides[seen] ** 2 @ np.r_[counts, 1])
+        """Return the area of the face's crop summed over the frames, brief absences included."""
+        present = np.flatnonzero(self.sides)
+        counts = np.where(np.diff(times[present]) <= BRIEF_DURATION, np.diff(present), 1)
+        return float(self.sides[present] ** 2 @ np.r_[counts, 1])
 
 
-def _views(tracklet: Tracklet) -> np.ndarray:
-    """(3, signature): the sum of the signatures in each class of yaw."""
-    classes = np.searchsorted(TURNS, np.abs(tracklet.yaws))
-    return (classes == np.arange(len(TURNS) + 1)[:, None]) @ tracklet.signatures
+def _embeddings_by_yaw(tracklet: Tracklet) -> np.ndarray:
+    """Return the (3, D) sums of a tracklet's embeddings in each yaw bin."""
+    bins = np.searchsorted(YAW_BIN_EDGES, np.abs(tracklet.yaws))
+    return (bins == np.arange(len(YAW_BIN_EDGES) + 1)[:, None]) @ tracklet.embeddings
 
 
-def people_in(tracklets: list[Tracklet], times: np.ndarray) -> list[TrackletGroup]:
-    """The most prominent first. Long stretches are placed first, since they are known best."""
+def group_into_people(tracklets: list[Tracklet], times: np.ndarray) -> list[TrackletGroup]:
+    """Return the people, the most prominent first, without those who are likely spurious."""
     people: list[TrackletGroup] = []
+    # Long tracklets go first, since their appearance is known best.
     for tracklet in sorted(tracklets, key=lambda tracklet: -len(tracklet.frames)):
-        alike = [(p, r) for p in people if (r := p.resemblance(tracklet)) > SAME_PERSON]
-        if alike:
-            best = max(alike, key=lambda pair: pair[1] + NEARBY * pair[0].nearness(tracklet))
-            best[0].add(tracklet)
+        if person := _best_match(people, tracklet):
+            person.add(tracklet)
         else:
             people.append(TrackletGroup(tracklet, len(times)))
     people.sort(key=lambda person: -person.prominence(times))
-    least = min(np.searchsorted(times, times[0] + GLIMPSE), len(times) / 2)
-    others = [p for p in people[1:] if (p.sides > 0).sum() >= least]
-    return people[:1] + [p for p in others if not _is_a_crossing(p, people, times)]
-
-
-def _is_a_crossing(person: TrackletGroup, people: list[TrackletGroup], times: np.ndarray) -> bool:
-    """While two heads overlap, they can look like a third person."""
-    seen = times[person.sides > 0]
-    if seen[-1] - seen[0] > BRIEFLY:
-        return False
-    around = (times > seen[0] - BRIEFLY) & (times < seen[-1] + BRIEFLY)
-    near = [
-        other.sides[around] > 0
-        for other in people
-        if other is not person and min(map(other.nearness, person.tracklets)) > OVERLAPPING
+    min_frames = min(np.searchsorted(times, times[0] + MIN_DURATION), len(times) / 2)
+    others = [
+        person
+        for person in people[1:]
+        if (person.sides > 0).sum() >= min_frames and not _is_crossing(person, people, times)
     ]
-    return bool(near) and bool((np.sum(near, axis=0) > 1).any())
+    return people[:1] + others
+
+
+def _best_match(people: list[TrackletGroup], tracklet: Tracklet) -> TrackletGroup | None:
+    """Return the person whom a tracklet shows, or None if nobody is similar enough."""
+    scores = {}
+    for person in people:
+        similarity = person.similarity(tracklet)
+        if similarity > SAME_PERSON:
+            scores[person] = similarity + PROXIMITY_WEIGHT * person.proximity(tracklet)
+    return max(scores, key=lambda person: scores[person], default=None)
+
+
+def _is_crossing(person: TrackletGroup, people: list[TrackletGroup], times: np.ndarray) -> bool:
+    """Return whether a briefly seen `person` is only two other heads that overlap."""
+    present = times[person.sides > 0]
+    if present[-1] - present[0] > BRIEF_DURATION:
+        return False
+    window = (times > present[0] - BRIEF_DURATION) & (times < present[-1] + BRIEF_DURATION)
+    neighbours_present = [
+        other.sides[window] > 0
+        for other in people
+        if other is not person and min(map(other.proximity, person.tracklets)) > OVERLAP_PROXIMITY
+    ]
+    if not neighbours_present:
+        return False
+    return bool((np.sum(neighbours_present, axis=0) > 1).any())

@@ -1,4 +1,4 @@
-"""Linking the stretches of one face by where and when they end, whatever the face looks like."""
+"""Linking the tracklets of one face by position and time, whatever the face looks like."""
 
 from __future__ import annotations
 
@@ -10,65 +10,87 @@ import numpy as np
 
 from ..detect.networks import Region
 from ..io.movie import frame_period
-from .cuts import DISSOLVE_SPANS, grey_crop, has_cut
-from .tracklet import Tracklet, apart
+from .cuts import DISSOLVE_LENGTHS, grey_crop, has_shot_change
+from .tracklet import Tracklet, relative_distance
 
-LONGEST_GAP = 3.0  # seconds for which a face may be hidden in its place
-SAME_PLACE = 0.3  # crop widths
-SAME_SIZE = 1.4  # the largest ratio of the two crops' sides
-CROSSING = 0.6  # crop widths within which another face could have taken the place
-CROSSING_FRAMES = 6  # before and after the gap
+MAX_GAP = 3.0  # seconds for which a face may be hidden in its position
+MAX_SHIFT = 0.3  # crop widths that it may have moved meanwhile
+MAX_SIDE_RATIO = 1.4  # of its crops before and after the gap
+CROSSING_DISTANCE = 0.6  # crop widths within which another face could have taken its position
+CROSSING_MARGIN = 6  # frames before and after the gap in which such a face is looked for
+GRID_STEPS_PER_SIDE = 12  # crops snap to about so fine a grid, so that cached ones can be reused
 
 
-def chained(
-    tracklets: list[Tracklet], follows: Callable[[Tracklet, Tracklet], bool], longest_gap: int
+def link_tracklets(
+    tracklets: list[Tracklet], continues: Callable[[Tracklet, Tracklet], bool], max_gap: int
 ) -> list[Tracklet]:
-    """Each stretch is appended to one that it `follows`, of those that ended shortly before it."""
+    """Chain the tracklets, and return each chain as one tracklet. This empties the given list.
+
+    A tracklet is appended to the chain that ended last, among those that ended at most `max_gap`
+    frames before it and for which `continues(the chain's last tracklet, tracklet)` holds.
+    """
     chains: list[list[Tracklet]] = []
-    ends: list[int] = []
+    last_frames: list[int] = []
     for tracklet in sorted(tracklets, key=lambda tracklet: tracklet.frames.min()):
-        gaps = tracklet.frames.min() - np.array(ends, int)
-        recent = sorted(np.flatnonzero((gaps > 0) & (gaps <= longest_gap)), key=gaps.__getitem__)
-        index = next((k for k in recent if follows(chains[k][-1], tracklet)), len(chains))
-        if index == len(chains):
-            chains.append([])
-            ends.append(0)
-        chains[index].append(tracklet)
-        ends[index] = tracklet.frames.max()
-    tracklets.clear()  # so that each chain's parts are freed once it is joined
-    return [Tracklet.joined(chains.pop(0)) for _ in ends]
+        gaps = tracklet.frames.min() - np.array(last_frames, int)
+        candidates = np.flatnonzero((gaps > 0) & (gaps <= max_gap))
+        for index in sorted(candidates, key=gaps.__getitem__):
+            if continues(chains[index][-1], tracklet):
+                chains[index].append(tracklet)
+                last_frames[index] = tracklet.frames.max()
+                break
+        else:
+            chains.append([tracklet])
+            last_frames.append(tracklet.frames.max())
+    tracklets.clear()  # so that each chain's parts are freed once it is concatenated
+    return [Tracklet.concatenate(chains.pop(0)) for _ in last_frames]
 
 
-def stayed_in_place(
-    tracklets: list[Tracklet], times: np.ndarray, pixels_of: Callable[[int], np.ndarray]
+def link_by_position(
+    tracklets: list[Tracklet], times: np.ndarray, read_frame: Callable[[int], np.ndarray]
 ) -> list[Tracklet]:
-    """A face that is found again in its place, with no cut and nobody passing, is the same face."""
-    everyone = list(tracklets)
-    starts, stops = np.reshape([(s.frames.min(), s.frames.max()) for s in everyone], (-1, 2)).T
+    """Link each face that is found again in its position, with no shot change and nobody passing.
 
-    @lru_cache(4 * DISSOLVE_SPANS[-1])  # a flickering face breaks off in every frame
+    `read_frame` returns the RGB pixels of a frame by its index. This empties the given list.
+    """
+    all_tracklets = list(tracklets)
+    spans = [(tracklet.frames.min(), tracklet.frames.max()) for tracklet in all_tracklets]
+    first_frames, last_frames = np.reshape(spans, (-1, 2)).T
+
+    @lru_cache(4 * DISSOLVE_LENGTHS[-1])  # a flickering face breaks off in every frame
     def crop(frame: int, x: float, y: float, side: float) -> np.ndarray:
-        return grey_crop(pixels_of(frame), Region(x, y, side))
+        return grey_crop(read_frame(frame), Region(x, y, side))
 
-    def follows(old: Tracklet, new: Tracklet) -> bool:
-        last, first = int(old.frames.max()), int(new.frames.min())
-        before, after = old.place(int(old.frames.argmax())), new.place(int(new.frames.argmin()))
+    def shot_changes(region: Region, gap_start: int, gap_end: int) -> bool:
+        margin = DISSOLVE_LENGTHS[-1] // 2
+        frames = range(max(gap_start - margin, 0), min(gap_end + margin + 1, len(times)))
+        step = 2 ** round(np.log2(region.side / GRID_STEPS_PER_SIDE))
+        snapped = [step * round(value / step) for value in (region.x, region.y, region.side)]
+        crops = [crop(frame, *snapped) for frame in frames]
+        return has_shot_change(crops, gap_start - frames.start, gap_end - frames.start)
+
+    def continues(earlier: Tracklet, later: Tracklet) -> bool:
+        before = earlier.region(int(earlier.frames.argmax()))
+        after = later.region(int(later.frames.argmin()))
         ratio = before.side / after.side
-        if apart(after, before) > SAME_PLACE or max(ratio, 1 / ratio) > SAME_SIZE:
+        if relative_distance(after, before) > MAX_SHIFT or max(ratio, 1 / ratio) > MAX_SIDE_RATIO:
             return False
-        early, late = last - CROSSING_FRAMES, first + CROSSING_FRAMES
-        for other in compress(everyone, (stops >= early) & (starts <= late)):
-            around = (other.frames >= early) & (other.frames <= late)
-            places = [other.place(row) for row in np.flatnonzero(around).tolist()]
-            distances = [apart(place, before) for place in places]
-            is_passing = places and min(distances) < CROSSING and max(distances) > SAME_PLACE
-            if is_passing and other is not old and other is not new:
+        gap_start = int(earlier.frames.max())
+        gap_end = int(later.frames.min())
+        first = gap_start - CROSSING_MARGIN
+        last = gap_end + CROSSING_MARGIN
+        for other in compress(all_tracklets, (last_frames >= first) & (first_frames <= last)):
+            if other is not earlier and other is not later and _passes(other, before, first, last):
                 return False
-        reach = DISSOLVE_SPANS[-1] // 2
-        frames = range(max(last - reach, 0), min(first + reach + 1, len(times)))
-        step = 2 ** round(np.log2(before.side / 12))
-        rounded = [step * round(value / step) for value in (before.x, before.y, before.side)]
-        crops = [crop(frame, *rounded) for frame in frames]
-        return not has_cut(crops, last - frames.start, first - frames.start)
+        return not shot_changes(before, gap_start, gap_end)
 
-    return chained(tracklets, follows, round(LONGEST_GAP / frame_period(times)))
+    return link_tracklets(tracklets, continues, round(MAX_GAP / frame_period(times)))
+
+
+def _passes(tracklet: Tracklet, region: Region, first: int, last: int) -> bool:
+    """Return whether a face comes near `region`, but does not stay in it, between two frames."""
+    rows = np.flatnonzero((tracklet.frames >= first) & (tracklet.frames <= last)).tolist()
+    if not rows:
+        return False
+    distances = [relative_distance(tracklet.region(row), region) for row in rows]
+    return min(distances) < CROSSING_DISTANCE and max(distances) > MAX_SHIFT

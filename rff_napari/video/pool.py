@@ -1,4 +1,4 @@
-"""Sharing the parts of one long clip among processes."""
+"""A pool of worker processes that share the work on one long clip."""
 
 from __future__ import annotations
 
@@ -29,83 +29,85 @@ MAX_WINDOWS_PROCESSES = 61  # ProcessPoolExecutor refuses more there
 
 
 def new_executor(processes: int) -> ProcessPoolExecutor:
-    """Each process uses one core, and ends when its parent does, even if that was killed."""
-    return ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _start_process)
+    """Return an executor whose processes use one core each, and end even if this one is killed."""
+    return ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _initialize_worker)
 
 
-def _start_process() -> None:
+def _initialize_worker() -> None:
+    """Limit OpenCV to one thread, and make this process exit when its parent does."""
     cv2.setNumThreads(1)
     if parent := multiprocessing.parent_process():
 
-        def follow() -> None:
+        def exit_with_parent() -> None:
             parent.join()
             os._exit(1)
 
-        threading.Thread(target=follow, daemon=True).start()
+        threading.Thread(target=exit_with_parent, daemon=True).start()
 
 
 class WorkerPool:
-    """Processes that are started when first needed."""
+    """A pool of `size` worker processes, which are started when first needed."""
 
-    def __init__(self, pool: ProcessPoolExecutor, size: int) -> None:
-        self._pool, self.size = pool, size
+    def __init__(self, executor: ProcessPoolExecutor, size: int) -> None:
+        self._executor = executor
+        self.size = size
 
     def start(self) -> None:
-        """Let the processes import what they need while this one does something else."""
+        """Start the workers and let them load the networks, without waiting for them."""
         for _ in range(self.size):
-            self._pool.submit(_get_ready)
+            self._executor.submit(_load_networks)
 
     def map(
         self, work: Callable[[Any, range], T], shared: Any, parts: Iterable[range]
     ) -> Iterator[T]:
-        """`work(shared, part)` for each part, in order. Each process is sent `shared` once."""
+        """Yield `work(shared, part)` for each part, in order. Each worker loads `shared` once."""
         with tempfile.TemporaryDirectory() as folder:  # which only this user can write to
             file = Path(folder) / "shared"
             file.write_bytes(pickle.dumps(shared, pickle.HIGHEST_PROTOCOL))
-            running: deque[Future[T]] = deque()
+            pending: deque[Future[T]] = deque()
             try:
                 for part in parts:
-                    running.append(self._pool.submit(_do, work, file, part))
-                    if len(running) > self.size + 1:  # so that results do not pile up
-                        yield running.popleft().result()
-                while running:
-                    yield running.popleft().result()
+                    pending.append(self._executor.submit(_run_part, work, file, part))
+                    if len(pending) > self.size + 1:  # so that results do not pile up
+                        yield pending.popleft().result()
+                while pending:
+                    yield pending.popleft().result()
             except BrokenProcessPool as error:
                 raise RffError(DIED) from error
             finally:
-                for future in running:
+                for future in pending:
                     future.cancel()
 
 
-def _get_ready() -> None:
+def _load_networks() -> None:
     networks()
 
 
 @lru_cache(1)
-def _shared(file: Path) -> Any:
+def _load_shared(file: Path) -> Any:
     return pickle.loads(file.read_bytes())
 
 
-def _do(work: Callable[[Any, range], T], file: Path, part: range) -> T:
+def _run_part(work: Callable[[Any, range], T], file: Path, part: range) -> T:
     with one_thread():
-        return work(_shared(file), part)
+        return work(_load_shared(file), part)
 
 
 @contextmanager
 def worker_pool(size: int) -> Iterator[WorkerPool | None]:
-    """None for a size of 1."""
+    """Provide a pool of `size` workers and shut it down afterwards, or None for a size of 1."""
     if size == 1:
         yield None
         return
     if sys.platform == "win32":
         size = min(size, MAX_WINDOWS_PROCESSES)
-    pool = new_executor(size)
+    executor = new_executor(size)
     try:
-        yield WorkerPool(pool, size)
+        yield WorkerPool(executor, size)
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        executor.shutdown(wait=False, cancel_futures=True)
 
 
 def parts_of(count: int, length: int) -> list[range]:
-    """Consecutive ranges of this length that cover `count` items."""
+    """Split `range(count)` into consecutive ranges of this `length`; the last may be shorter."""
     return [range(start, min(start + length, count)) for start in range(0, count, length)]

@@ -1,8 +1,10 @@
-"""Telling the people of one clip apart, by their frontalized faces.
+"""An appearance embedding that tells the people of one clip apart.
 
-It is no face recognition: it leans on hair, skin and light, which stay the same within a clip.
-`resemblance.npz` weighs what differs between people against what pose, expression and camera
-change; `python -m scripts.resemblance` fits it, on the faces that `detect.cover` credits.
+Colours are sampled at fixed points of the frontalized face and hair, and are projected linearly,
+together with the face's shape. This is no face recognition: it relies on hair, skin and light,
+which stay the same within a clip. The projection in `resemblance.npz` weighs what differs between
+people against what pose, expression and camera change. `python -m scripts.resemblance` fits it, on
+the faces that `detect.cover` credits.
 """
 
 from __future__ import annotations
@@ -20,10 +22,14 @@ from ..detect.cover import CoverMap
 from ..detect.networks import NetworkPass, in_crop
 
 TABLE = Path(__file__).with_name("resemblance.npz")
-SIZE = 52  # pixels of the crop as it is read, about 4.5 mm each
-ONE_SIDED = 20.0  # mm nearer to the camera than the midline, from where one side alone is read
-# In mm on the right half of a usual head: above the forehead, and around the ear.
-HAIR = np.array(
+SAMPLING_SIZE = 52  # pixels of about 4.5 mm; the side of the crop in which colours are sampled
+ONE_SIDED_DEPTH = (
+    20.0  # mm nearer to the camera than the midline, from which one side alone is read
+)
+COVERED_PROBABILITY = 0.25  # above this a sample counts as covered
+NOSE_BRIDGE = 27  # the landmark below which the cover classifier is believed
+# Sample points in mm on the right half of an average head: above the forehead, and around the ear.
+HAIR_POINTS = np.array(
     [[x, y, z + x * x / 90] for x in (-8, -28, -48) for y, z in ((-92, 5), (-105, 20), (-115, 45))]
     + [[-75, -55, 60], [-78, -30, 65], [-75, 50, 90]]
 )
@@ -31,20 +37,33 @@ HAIR = np.array(
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """A usual face's `neutral` points, and (G, points) `blends` of them on its right half."""
+    """Where colours are sampled on the right half of a face.
+
+    Attributes
+    ----------
+    neutral : (J, 3) landmarks and dense points of an average face, in mm.
+    blends : (G, J) weights that give each of G sample points from those J.
+    """
 
     neutral: np.ndarray
     blends: np.ndarray
 
     @cached_property
-    def places(self) -> np.ndarray:
-        """(3, G + hair) mm."""
-        return np.vstack([self.blends @ self.neutral, HAIR]).T
+    def positions(self) -> np.ndarray:
+        """The (3, G + hair points) sample positions on the average face, in mm."""
+        return np.vstack([self.blends @ self.neutral, HAIR_POINTS]).T
 
 
 @dataclass(frozen=True, eq=False)
 class Appearance:
-    """A face's (G + hair, 3) log `colours` and frontal `shape`, both sides made one; its `yaw`."""
+    """What a face looks like in one picture, with its two sides merged into one.
+
+    Attributes
+    ----------
+    colours : (G + hair points, 3) log RGB values at the layout's sample points.
+    shape : (n, 3) frontal landmarks of the right half and the midline, each plus its mirror image.
+    yaw : The head's yaw in degrees.
+    """
 
     colours: np.ndarray
     shape: np.ndarray
@@ -56,58 +75,66 @@ class Appearance:
         network_pass: NetworkPass,
         layout: Layout,
         cover: CoverMap | None = None,
-        before: Appearance | None = None,
+        previous: Appearance | None = None,
     ) -> Appearance:
-        """What is `cover`ed is taken to be as it was `before`."""
+        """Sample the face of a network pass, and favour the side that is nearer to the camera.
+
+        Given a `cover` and a `previous` appearance, the shape and the covered colours are copied
+        from that.
+        """
         points = with_dense(network_pass.mesh)
         pose = align(layout.neutral, points)
-        sides = np.array(
-            [
-                np.vstack([layout.blends @ side, pose.apply(hair)])[:, :2]
-                for side, hair in ((points, HAIR), (points[ALL_MIRROR], HAIR * FLIP_X))
-            ]
+        halves = (points, HAIR_POINTS), (points[ALL_MIRROR], HAIR_POINTS * FLIP_X)
+        in_photo = np.array(
+            [np.vstack([layout.blends @ face, pose.apply(hair)])[:, :2] for face, hair in halves]
         )
-        small = cv2.resize(cv2.pyrDown(cv2.pyrDown(network_pass.crop)), (SIZE, SIZE))
-        places = in_crop(sides, network_pass.to_photo, SIZE)
-        read = cv2.remap(small, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
-        right, left = np.log(read + np.float32(8))
-        x, y, _ = layout.places
-        share = np.clip(0.5 - x * pose.rotation[2, 0] / (2 * ONE_SIDED), 0, 1)[:, None]
-        colours, shape = (
-            left + share * (right - left),
-            pose.inverse().apply(points[:LANDMARK_COUNT]),
-        )
-        shape = (shape + shape[MIRROR] * FLIP_X)[layout.neutral[:LANDMARK_COUNT, 0] < 1]
-        if cover and before:
-            lost = (cover.at(sides).max(axis=0) > 0.25) & (y > layout.neutral[27, 1])
-            colours[lost], shape = before.colours[lost], before.shape
+        right, left = _sample_log_colours(network_pass, in_photo)
+        x, y, _ = layout.positions
+        right_weight = np.clip(0.5 - x * pose.rotation[2, 0] / (2 * ONE_SIDED_DEPTH), 0, 1)[:, None]
+        colours = left + right_weight * (right - left)
+        frontal = pose.inverse().apply(points[:LANDMARK_COUNT])
+        shape = (frontal + frontal[MIRROR] * FLIP_X)[layout.neutral[:LANDMARK_COUNT, 0] < 1]
+        if cover and previous:
+            covered = cover.at(in_photo).max(axis=0) > COVERED_PROBABILITY
+            covered &= y > layout.neutral[NOSE_BRIDGE, 1]
+            colours[covered] = previous.colours[covered]
+            shape = previous.shape
         return cls(colours, shape, pose.yaw)
 
     def features(self) -> np.ndarray:
-        """The skin's colour, and against it the face's light and shade and the hair; the shape."""
-        face, hair = self.colours[: -len(HAIR)], self.colours[-len(HAIR) :]
-        skin = np.sort(face, axis=0)[len(face) // 2]
-        parts = skin, face.sum(axis=1) - skin.sum(), (hair - skin).ravel(), self.shape.ravel()
-        return np.concatenate(parts)
+        """Return one vector of the skin's colour, shading and hair relative to it, and shape."""
+        face = self.colours[: -len(HAIR_POINTS)]
+        hair = self.colours[-len(HAIR_POINTS) :]
+        skin = np.sort(face, axis=0)[len(face) // 2]  # the median of each channel
+        shading = face.sum(axis=1) - skin.sum()
+        return np.concatenate([skin, shading, (hair - skin).ravel(), self.shape.ravel()])
 
     def signature(self) -> np.ndarray:
-        """A short unit vector. The product of two says how alike the faces are, up to 1."""
-        table = _table()
-        return unit(self.features() @ table["weights"] - table["centre"])
+        """Return the embedding, a short unit vector. The dot product of two is their similarity."""
+        projection = _projection()
+        return normalize(self.features() @ projection["weights"] - projection["centre"])
 
 
-def unit(vectors: np.ndarray) -> np.ndarray:
-    """Scaled to length 1 along the last axis; zeros stay so."""
+def _sample_log_colours(network_pass: NetworkPass, positions: np.ndarray) -> np.ndarray:
+    """Return the (m, n, 3) log RGB of the downscaled crop at (m, n, 2) positions in the photo."""
+    small = cv2.resize(cv2.pyrDown(cv2.pyrDown(network_pass.crop)), (SAMPLING_SIZE, SAMPLING_SIZE))
+    in_small = in_crop(positions, network_pass.to_photo, SAMPLING_SIZE)
+    colours = cv2.remap(small, in_small, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    return np.log(colours + np.float32(8))
+
+
+def normalize(vectors: np.ndarray) -> np.ndarray:
+    """Scale vectors to length 1 along the last axis. Zero vectors stay zero."""
     return vectors / (np.sqrt(np.square(vectors).sum(axis=-1, keepdims=True)) + 1e-12)
 
 
 @cache
 def stored_layout() -> Layout:
-    """The one that the table was fitted with."""
-    return Layout(_table()["neutral"], _table()["blends"])
+    """Return the layout that the stored projection was fitted with."""
+    return Layout(_projection()["neutral"], _projection()["blends"])
 
 
 @cache
-def _table() -> dict[str, np.ndarray]:
+def _projection() -> dict[str, np.ndarray]:
     with np.load(TABLE) as stored:
         return {name: stored[name].astype(float) for name in stored}

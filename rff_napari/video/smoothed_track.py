@@ -1,4 +1,9 @@
-"""From a track to one identity and steady landmarks, ready to be frontalized frame by frame."""
+"""From a track to one identity and smoothed landmarks, ready to be frontalized frame by frame.
+
+Each frame is fitted with the person's identity, which splits its landmarks into a pose and a
+frontal shape. Both are interpolated over the frames without the face, smoothed separately, and
+combined into landmarks again.
+"""
 
 from __future__ import annotations
 
@@ -22,20 +27,37 @@ from .clip_person import fit_clip_person
 from .pool import WorkerPool, parts_of
 from .track import Track
 
-PART = 250  # frames that one process fits at a time
-_COLUMNS = np.cumsum(
-    [12, 3 * LANDMARK_COUNT, LANDMARK_COUNT, 1]
-)  # pose, shape, trust, residual; then free unknowns
-ARM = 50.0  # mm: turns and zooms are smoothed as the movements that they cause this far out
-# Parts that move together are smoothed together, so that speech does not unsettle the eyes.
-GROUPS = (np.r_[48:68], np.r_[4:13], np.r_[36:48], np.r_[17:27], np.r_[0:4, 13:17, 27:36])
+CHUNK_FRAMES = 250  # frames that one process fits at a time
+FIT_TOLERANCE = 0.5  # mm; where the fit of a frame stops
+LEVER_ARM = (
+    50.0  # mm; rotation and scale are smoothed as the movements that they cause this far out
+)
+
+# Landmarks that move together are smoothed together, so that speech does not disturb the eyes.
+SMOOTHING_GROUPS = (
+    np.r_[48:68],  # lips
+    np.r_[4:13],  # chin
+    np.r_[36:48],  # eyes
+    np.r_[17:27],  # brows
+    np.r_[0:4, 13:17, 27:36],  # upper jaw line and nose
+)
+
+# A frame's fit is one row of numbers. It holds the pose (9 of rotation, the log scale, 2 of
+# translation), the frontal landmarks, their weights, the residual, and then the fit's parameters.
+_COLUMN_ENDS = np.cumsum([12, 3 * LANDMARK_COUNT, LANDMARK_COUNT, 1])
 
 
 @dataclass(frozen=True, eq=False)
 class SmoothedTrack:
-    """A `person`, and for each frame steady (68, 3) `points`, `yaw` and `residuals`.
+    """A track of T frames after smoothing. Frames without the face are bridged by interpolation.
 
-    Frames without the face are bridged from their neighbours.
+    Attributes
+    ----------
+    track : The track before smoothing.
+    person : The identity that was fitted to the clip.
+    points : (T, 68, 3) smoothed landmarks in pixels. z is NaN if the track has none.
+    yaw : (T,) smoothed yaw in degrees.
+    residuals : (T,) distance in mm between each frame's unsmoothed landmarks and their fit.
     """
 
     track: Track
@@ -43,7 +65,7 @@ class SmoothedTrack:
     points: np.ndarray
     yaw: np.ndarray
     residuals: np.ndarray
-    _poses: tuple[np.ndarray, np.ndarray, np.ndarray]
+    _poses: tuple[np.ndarray, np.ndarray, np.ndarray]  # as `_smooth_poses` returns them
     _parameters: np.ndarray
 
     @property
@@ -52,19 +74,19 @@ class SmoothedTrack:
         return self.person.model
 
     def landmarks(self, frame: int) -> Landmarks:
-        """What the fits are given for a frame."""
+        """Return a frame's smoothed landmarks."""
         return Landmarks(self.points[frame].astype(float), self.track.scheme)
 
-    def job(self, frame: int, photo: Photo | None, marks: Landmarks, settings: Settings) -> Job:
-        """The pipeline's input for a frame, with its steady or its edited landmarks."""
-        return Job(photo, marks, self.model, settings, self.rough_fit(frame), skin=self.person.skin)
+    def job(self, frame: int, photo: Photo | None, landmarks: Landmarks, settings: Settings) -> Job:
+        """Return the pipeline's input for a frame, with its smoothed or its edited `landmarks`."""
+        start = self.initial_fit(frame)
+        return Job(photo, landmarks, self.model, settings, start, skin=self.person.skin)
 
-    def rough_fit(self, frame: int) -> tuple[Pose, np.ndarray]:
-        """A frame's steady pose and its unsmoothed free unknowns, for a fit to start from."""
-        rotation, scale, shift = (values[frame] for values in self._poses)
-        return Pose(
-            float(scale), rotation, np.array([*shift, 0]), self.person.perspective
-        ), self._parameters[frame]
+    def initial_fit(self, frame: int) -> tuple[Pose, np.ndarray]:
+        """Return a frame's smoothed pose and its unsmoothed parameters, for a fit to start from."""
+        rotation, scale, translation = (values[frame] for values in self._poses)
+        pose = Pose(float(scale), rotation, np.array([*translation, 0]), self.person.perspective)
+        return pose, self._parameters[frame]
 
 
 def smooth_track(
@@ -74,77 +96,82 @@ def smooth_track(
     pool: WorkerPool | None = None,
     source: Source | None = None,
 ) -> SmoothedTrack:
-    """Fit every frame with one identity, then smooth pose and expression apart.
+    """Fit every frame with one identity, then smooth pose and expression separately.
 
-    With the clip's `source`, the identity is fitted to its pixels too.
+    Given the clip's `source`, the identity is fitted to its pixels too.
     """
-    found, count = np.flatnonzero(track.found), len(track.times)
+    found = np.flatnonzero(track.found)
+    count = len(track.times)
     with one_thread():
         person = fit_clip_person(track, source, model, settings)
-        points = person.model.at_landmarks(track.scheme)
-        shared, parts = (track, points, settings), parts_of(count, PART)
-        unknowns = len(quick_start(track.landmarks(found[0]), points, settings).parameters)
-        rows = np.zeros((count, _COLUMNS[-1] + unknowns))
-        done = (
-            pool.map(_fit_frames, shared, parts)
-            if pool and len(parts) > 1
-            else (_fit_frames(shared, p) for p in parts)
-        )
-        for fitted in done:
-            for frame, row in fitted.items():
-                rows[frame] = row
-    poses, shapes, trust, residuals, parameters = np.split(rows, _COLUMNS, axis=1)
-    shapes, residuals, parameters = (
-        shapes.astype(np.float32).reshape(count, LANDMARK_COUNT, 3),
-        residuals[:, 0].copy(),
-        parameters.copy(),
-    )
+        rows = _fit_all_frames(track, person.model.at_landmarks(track.scheme), settings, pool)
+    poses, shapes, weights, residuals, parameters = np.split(rows, _COLUMN_ENDS, axis=1)
+    # What the result keeps is copied, so that `rows` can be freed.
+    shapes = shapes.astype(np.float32).reshape(count, LANDMARK_COUNT, 3)
+    residuals = residuals[:, 0].copy()
+    parameters = parameters.copy()
 
     for series in (poses, parameters, shapes.reshape(count, -1)):
         for column in series.T:
             column[:] = np.interp(track.times, track.times[found], column[found])
-    # Flicker shows most clearly in the face's shape, so the pose is smoothed before that is.
-    rotations, scales, shifts = _smooth_poses(
-        poses, shapes, trust.mean(axis=1), track.times, settings
+
+    # Flicker shows most clearly in the unsmoothed shapes, so the poses are smoothed first.
+    rotations, scales, translations = _smooth_poses(
+        poses, shapes, weights.mean(axis=1), track.times, settings
     )
-    for group in GROUPS:
-        part, weights = shapes[:, group].reshape(count, -1), np.repeat(trust[:, group], 3, axis=1)
-        shapes[:, group] = smooth(part, weights, track.times, settings.smoothing).reshape(
-            count, -1, 3
-        )
-    for t, shape in enumerate(shapes):
-        shape[:] = scales[t] * shape @ rotations[t].T + [*shifts[t], 0]
+    _smooth_shapes(shapes, weights, track.times, settings)
+
+    points = shapes  # posed in place, to save memory
+    for frame, shape in enumerate(shapes):
+        points[frame] = scales[frame] * shape @ rotations[frame].T + [*translations[frame], 0]
     if np.isnan(track.points[found[0], :, 2]).all():
-        shapes[..., 2] = np.nan
+        points[..., 2] = np.nan
     yaw = np.degrees(np.arctan2(-rotations[:, 2, 0], rotations[:, 2, 2]))
     return SmoothedTrack(
-        track, person, shapes, yaw, residuals, (rotations, scales, shifts), parameters
+        track, person, points, yaw, residuals, (rotations, scales, translations), parameters
     )
+
+
+def _fit_all_frames(
+    track: Track, point_model: PointModel, settings: Settings, pool: WorkerPool | None
+) -> np.ndarray:
+    """Return a row for each frame (see `_COLUMN_ENDS`), of zeros if it does not have the face."""
+    first_landmarks = track.landmarks(np.flatnonzero(track.found)[0])
+    parameter_count = len(quick_start(first_landmarks, point_model, settings).parameters)
+    rows = np.zeros((len(track.times), _COLUMN_ENDS[-1] + parameter_count))
+    shared = (track, point_model, settings)
+    chunks = parts_of(len(track.times), CHUNK_FRAMES)
+    if pool and len(chunks) > 1:
+        results = pool.map(_fit_frames, shared, chunks)
+    else:
+        results = (_fit_frames(shared, chunk) for chunk in chunks)
+    for chunk_rows in results:
+        for frame, row in chunk_rows.items():
+            rows[frame] = row
+    return rows
 
 
 def _fit_frames(shared: tuple[Track, PointModel, Settings], frames: range) -> dict[int, np.ndarray]:
-    """A row of `_COLUMNS` for each of these frames that has the face."""
-    (track, points, settings), rows = shared, {}
+    """Fit those of the `frames` that have the face, and return their rows by frame."""
+    track, point_model, settings = shared
+    rows = {}
     for frame in frames:
-        if not np.isnan(track.points[frame, 0, 0]):
-            marks = track.landmarks(frame)
-            step = quick_start(marks, points, settings).run(tolerance=0.5).final
-            pose, seen = step.pose, marks.points
-            fitted = pose.apply(points.points(step.coefficients) + step.offsets)
-            shape = pose.inverse().apply(np.where(np.isnan(seen), fitted, seen))
-            place, residual = (
-                [np.log(pose.scale), *pose.translation[:2]],
-                residual_mm(marks, fitted, pose),
-            )
-            parts = (
-                pose.rotation.ravel(),
-                place,
-                shape.ravel(),
-                step.relative_weights,
-                [residual],
-                step.parameters,
-            )
-            rows[frame] = np.concatenate(parts)
+        if np.isnan(track.points[frame, 0, 0]):
+            continue
+        landmarks = track.landmarks(frame)
+        final = quick_start(landmarks, point_model, settings).run(tolerance=FIT_TOLERANCE).final
+        pose = final.pose
+        fitted = pose.apply(point_model.points(final.coefficients) + final.offsets)
+        completed = np.where(np.isnan(landmarks.points), fitted, landmarks.points)
+        columns = (
+            pose.rotation.ravel(),
+            [np.log(pose.scale), *pose.translation[:2]],
+            pose.inverse().apply(completed).ravel(),
+            final.relative_weights,
+            [residual_mm(landmarks, fitted, pose)],
+            final.parameters,
+        )
+        rows[frame] = np.concatenate(columns)
     return rows
 
 
@@ -155,14 +182,33 @@ def _smooth_poses(
     times: np.ndarray,
     settings: Settings,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """(T, 3, 3) rotations, (T,) scales and (T, 2) shifts."""
-    to_mm = np.r_[np.full(10, ARM), np.full(2, np.exp(-np.median(poses[:, 9])))]
-    evidence = shapes.reshape(len(shapes), -1)
-    parts = [
-        smooth(poses[:, part] * to_mm[part], weights, times, settings.smoothing, evidence)
-        / to_mm[part]
-        for part in (slice(0, 9), slice(9, 12))
-    ]
-    u, _, vt = np.linalg.svd(parts[0].reshape(-1, 3, 3))
+    """Smooth (T, 12) poses with (T,) weights. Flicker is looked for in the (T, 68, 3) `shapes`.
+
+    Returns (T, 3, 3) rotations, (T,) scales and (T, 2) translations.
+    """
+    mm_per_pixel = np.exp(-np.median(poses[:, 9]))
+    to_mm = np.r_[np.full(10, LEVER_ARM), np.full(2, mm_per_pixel)]
+    flat_shapes = shapes.reshape(len(shapes), -1)
+
+    def smooth_columns(columns: slice) -> np.ndarray:
+        in_mm = poses[:, columns] * to_mm[columns]
+        return smooth(in_mm, weights, times, settings.smoothing, flat_shapes) / to_mm[columns]
+
+    matrices = smooth_columns(slice(0, 9)).reshape(-1, 3, 3)
+    placements = smooth_columns(slice(9, 12))  # log scale, x and y
+    # Project each smoothed matrix onto the nearest rotation.
+    u, _, vt = np.linalg.svd(matrices)
     u[..., 2] *= np.sign(np.linalg.det(u @ vt))[:, None]
-    return u @ vt, np.exp(parts[1][:, 0]), parts[1][:, 1:]
+    return u @ vt, np.exp(placements[:, 0]), placements[:, 1:]
+
+
+def _smooth_shapes(
+    shapes: np.ndarray, weights: np.ndarray, times: np.ndarray, settings: Settings
+) -> None:
+    """Smooth (T, 68, 3) frontal landmarks in place, with their (T, 68) weights."""
+    count = len(shapes)
+    for group in SMOOTHING_GROUPS:
+        coordinates = shapes[:, group].reshape(count, -1)
+        coordinate_weights = np.repeat(weights[:, group], 3, axis=1)
+        smoothed = smooth(coordinates, coordinate_weights, times, settings.smoothing)
+        shapes[:, group] = smoothed.reshape(count, -1, 3)

@@ -14,15 +14,19 @@ from ..core.landmarks import Landmarks
 from ..core.notes import note
 from ..io import video
 from ..io.landmark_files import LandmarkFile, read_landmark_file
-from .table_frames import frame_numbers, place_in_clip, place_without_clip
+from .table_frames import assign_to_clip, assign_without_clip, frame_numbers
 from .table_people import people_in_file
 
 
 @dataclass(frozen=True, eq=False)
 class GivenPeople:
-    """The people in the file at `path`, and the `times` of its frames; None for a photo.
+    """The people in a landmark file.
 
-    Each person is a set of landmarks by frame index. A photo's are in frame 0.
+    Attributes
+    ----------
+    path : The file.
+    people : Each person's landmarks by frame index. A photo's are in frame 0.
+    times : (T,) frame times in seconds, or None for a photo.
     """
 
     path: Path
@@ -30,7 +34,7 @@ class GivenPeople:
     times: np.ndarray | None = None
 
     def person(self, number: int) -> dict[int, Landmarks]:
-        """Counted from 1."""
+        """Return the landmarks of the person with this number, counted from 1."""
         if number <= len(self.people) and self.people[number - 1]:
             return self.people[number - 1]
         count = sum(map(bool, self.people))
@@ -39,37 +43,43 @@ class GivenPeople:
 
 
 def people_for(path: Path, source: Path, size: tuple[int, int], scheme: str) -> GivenPeople:
-    """The people that a file gives for a photo or clip of this width and height."""
+    """Read the landmark file at `path` for a photo or clip `source` of this width and height."""
     if not video.is_clip(source):
         file = read_landmark_file(path, size, scheme)
-        with _naming(path):
-            return GivenPeople(path, _faces_of_photo(_rows_for(file, source)))
-    times, stretch = video.frame_times(source), video.pixel_stretch(source)
+        with _errors_prefixed_with(path):
+            return GivenPeople(path, _faces_of_photo(_select_input(file, source)))
+    times = video.frame_times(source)
+    stretch = video.pixel_stretch(source)
     file = read_landmark_file(path, size, scheme, frames=len(times), stretch=stretch)
-    with _naming(path):
-        file = _rows_for(file, source)
-        frames = place_in_clip(file.labels, len(file.sets), times, are_measured=source.is_file())
-        return GivenPeople(path, _people(file, frames), times)
+    with _errors_prefixed_with(path):
+        file = _select_input(file, source)
+        frames = assign_to_clip(
+            file.labels, len(file.sets), times, times_are_measured=source.is_file()
+        )
+        return GivenPeople(path, _landmarks_by_person(file, frames), times)
 
 
 def people_without_picture(path: Path, scheme: str, rate: float | None) -> GivenPeople:
-    """A file of one frame is a photo's. Frames without timestamps come at `rate`."""
+    """Read a landmark file that comes without a photo or clip.
+
+    A file of one frame counts as a photo's. Without timestamps, there are `rate` frames per second.
+    """
     file = read_landmark_file(path, None, scheme)
-    with _naming(path):
-        file = _rows_for(file, None)
+    with _errors_prefixed_with(path):
+        file = _select_input(file, None)
         if not _has_several_frames(file):
             return GivenPeople(path, _faces_of_photo(file))
-        frames, times = place_without_clip(file.labels, len(file.sets), rate)
-        return GivenPeople(path, _people(file, frames), times)
+        frames, times = assign_without_clip(file.labels, len(file.sets), rate)
+        return GivenPeople(path, _landmarks_by_person(file, frames), times)
 
 
 def is_sequence(path: Path) -> bool:
-    """Whether a landmark file by itself is a clip."""
+    """Return whether a landmark file has several frames, and so is a clip by itself."""
     return _has_several_frames(read_landmark_file(path, None, "ibug"))
 
 
 @contextmanager
-def _naming(path: Path) -> Iterator[None]:
+def _errors_prefixed_with(path: Path) -> Iterator[None]:
     try:
         yield
     except RffError as error:
@@ -80,8 +90,11 @@ def _has_several_frames(file: LandmarkFile) -> bool:
     return bool(np.ptp(frame_numbers(file.labels, len(file.sets))))
 
 
-def _rows_for(file: LandmarkFile, source: Path | None) -> LandmarkFile:
-    """py-feat lists many inputs in one table. Pictures with a frame each may be one clip."""
+def _select_input(file: LandmarkFile, source: Path | None) -> LandmarkFile:
+    """Return the rows that belong to `source`, since py-feat lists many inputs in one table.
+
+    Pictures that have one frame each may be a single clip, and then all rows are kept.
+    """
     inputs = file.labels.inputs
     if inputs is None or len(names := np.unique(inputs)) == 1:
         return file
@@ -89,28 +102,29 @@ def _rows_for(file: LandmarkFile, source: Path | None) -> LandmarkFile:
         return file.of_rows(np.flatnonzero(inputs == source.name))
     frames = frame_numbers(file.labels, len(file.sets))
     pairs = set(zip(inputs.tolist(), frames.tolist(), strict=True))
-    if len(pairs) == len(names) == len(np.unique(frames)) and (not source or video.is_clip(source)):
+    one_frame_each = len(pairs) == len(names) == len(np.unique(frames))
+    if one_frame_each and (not source or video.is_clip(source)):
         return file
     cause = f"{source.name} is none of them" if source else "name one, and give this as --landmarks"
     raise RffError(f"it lists {len(names)} inputs, such as {names[0]}; {cause}")
 
 
 def _faces_of_photo(file: LandmarkFile) -> list[dict[int, Landmarks]]:
-    """Sets without frame numbers or ids keep their order."""
+    """Return the faces of the first frame that has any. Unlabelled rows keep their order."""
     frames = frame_numbers(file.labels, len(file.sets))
     if file.labels.frames is None and file.labels.times is None and file.labels.ids is None:
-        return [{0: marks} if marks else {} for marks in file.sets]
-    with_face = frames[[marks is not None for marks in file.sets]]
-    if not with_face.size:
+        return [{0: landmarks} if landmarks else {} for landmarks in file.sets]
+    frames_with_face = frames[[landmarks is not None for landmarks in file.sets]]
+    if not frames_with_face.size:
         return []
     if np.ptp(frames):
-        note(f"the landmarks are a clip's; those of frame {with_face.min()} were used")
-    rows = np.flatnonzero(frames == with_face.min())
-    return _people(file.of_rows(rows), np.zeros(len(rows), int))
+        note(f"the landmarks are a clip's; those of frame {frames_with_face.min()} were used")
+    rows = np.flatnonzero(frames == frames_with_face.min())
+    return _landmarks_by_person(file.of_rows(rows), np.zeros(len(rows), int))
 
 
-def _people(file: LandmarkFile, frames: np.ndarray) -> list[dict[int, Landmarks]]:
+def _landmarks_by_person(file: LandmarkFile, frames: np.ndarray) -> list[dict[int, Landmarks]]:
     return [
-        {int(frames[row]): marks for row in rows if (marks := file.sets[row])}
+        {int(frames[row]): landmarks for row in rows if (landmarks := file.sets[row])}
         for rows in people_in_file(file, frames)
     ]

@@ -11,9 +11,15 @@ from ..core.landmarks import Landmarks
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """(T, 68, 3) `points`, NaN in frames without the face, at (T,) `times` in seconds.
+    """One person's landmarks over a clip of T frames, before smoothing.
 
-    `evidence` has a row of `Evidence` for each frame, once the frames have been looked at.
+    Attributes
+    ----------
+    points : (T, 68, 3) landmarks in pixels, NaN in the frames without the face.
+    times : (T,) frame times in seconds.
+    scheme : The landmark convention, such as "mediapipe" or "ibug".
+    evidence : A row of `Evidence` for each frame, or None if the landmarks have not been compared
+        with the frames.
     """
 
     points: np.ndarray
@@ -23,9 +29,9 @@ class Track:
 
     @property
     def found(self) -> np.ndarray:
-        """(T,) bool."""
+        """A (T,) bool mask of the frames that have the face."""
         return ~np.isnan(self.points[:, 0, 0])
 
     def landmarks(self, frame: int) -> Landmarks:
-        """A frame's points as they were detected."""
+        """Return a frame's landmarks as they were detected or given."""
         return Landmarks(self.points[frame], self.scheme)

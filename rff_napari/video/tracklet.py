@@ -1,4 +1,4 @@
-"""Following one face from frame to frame, for as long as it is surely the same."""
+"""Detections, and tracklets: one face in consecutive frames, while it is surely the same."""
 
 from __future__ import annotations
 
@@ -13,143 +13,192 @@ from ..core.photo import Photo
 from ..detect.cover import CoverMap
 from ..detect.flip_check import FlipCheck
 from ..detect.networks import NetworkPass, Region, locate_mesh
-from ..detect.search import NO_FACE, PRESENT
+from ..detect.search import MAX_FACE_DISAGREEMENT, MIN_PRESENCE
 from ..trust.evidence import Evidence
 from ..trust.quality import COVERED, MAX_DISAGREEMENT
-from .resemblance import Appearance, stored_layout, unit
+from .resemblance import Appearance, normalize, stored_layout
 
-SETTLED = 0.06  # crop widths; after a larger move the network runs again on its new crop
-MIRROR_EVERY = 25  # frames between mirrored passes, while nothing is in doubt
-STILL = (
-    4.0  # grey levels by which no cell of a `glance` changes while the appearance stays the same
-)
-FOREHEAD = 0.05  # crop widths by which its middle lies above that of the 68 landmarks
-SURELY_PRESENT = 4.0  # log-odds
-# The least resemblance to the frame before, across a cut; and to the past second, in a dissolve.
-UNCUT, UNCHANGED, MEMORY = 0.75, 0.55, 25
+MAX_PASSES = 3  # of the landmark network for one detection, without the flip check
+CONVERGED_SHIFT = 0.06  # crop widths; after a larger move the network runs again on its new crop
+MAX_FRAME_SHIFT = 3 * CONVERGED_SHIFT  # crop widths that a face may move at a segment boundary
+CROP_CENTRE_RISE = 0.05  # crop widths by which a crop's centre lies above that of the 68 landmarks
+
+FLIP_CHECK_INTERVAL = 25  # frames between flip checks while the detections are confident
+CONFIDENT_PRESENCE = 4.0  # log-odds
+CONFIDENT_DISAGREEMENT = 0.8 * MAX_DISAGREEMENT  # mm
+
+# Grey levels. While no cell of the thumbnail changes by so much, the appearance is reused.
+THUMBNAIL_TOLERANCE = 4.0
+PARTLY_COVERED = COVERED / 3  # fraction of the lips above which covered colours are not sampled
+
+MIN_FRAME_SIMILARITY = 0.75  # to the neighbouring frame; a cut falls below it
+MIN_RECENT_SIMILARITY = 0.55  # to the running mean embedding; a dissolve falls below it
+RUNNING_MEAN_FRAMES = 25  # about a second
 
 
 @dataclass(frozen=True, eq=False)
 class Detection:
-    """A face in one frame. `signature` is its appearance's, and `glance` that crop, tiny."""
+    """A face in one frame.
+
+    Attributes
+    ----------
+    points : (68, 3) landmarks in pixels.
+    region : The landmark network's crop around the face.
+    evidence : What the network found, for assessing the frame later.
+    appearance, embedding : The face's appearance, and its (D,) unit vector.
+    thumbnail : (4, 4, 3) uint8 copy of the crop that the appearance was sampled in.
+    """
 
     points: np.ndarray
     region: Region
     evidence: Evidence
     appearance: Appearance
-    signature: np.ndarray
-    glance: np.ndarray
+    embedding: np.ndarray
+    thumbnail: np.ndarray
 
 
 def detect_near(
-    photo: Photo, region: Region, before: Detection | None, frame: int
+    photo: Photo, region: Region, previous: Detection | None, frame: int
 ) -> Detection | None:
-    """The face near `region`, if there is one."""
-    for _ in range(3):
-        network_pass, looked_at = locate_mesh(photo, region), region
-        if network_pass.presence < PRESENT:
+    """Detect the face near `region` in the frame with index `frame`, or return None.
+
+    `previous` is the face's detection in a neighbouring frame. Its flip check and its appearance
+    are reused where that is safe, to save time.
+    """
+    for _ in range(MAX_PASSES):
+        input_region = region
+        network_pass = locate_mesh(photo, input_region)
+        if network_pass.presence < MIN_PRESENCE:
             return None
         region = Region.around(network_pass.mesh)
-        if max(apart(region, looked_at), abs(region.side / looked_at.side - 1) / 2) < SETTLED:
+        edge_shift = abs(region.side / input_region.side - 1) / 2
+        if max(relative_distance(region, input_region), edge_shift) < CONVERGED_SHIFT:
             break
-    disagreement = before.evidence.disagreement if before else np.inf
-    if _needs_second_look(network_pass, disagreement, frame):
-        disagreement = FlipCheck.of(photo, looked_at, network_pass).disagreement
-        if disagreement > NO_FACE:
+
+    disagreement = previous.evidence.disagreement if previous else np.inf
+    if _needs_flip_check(network_pass, disagreement, frame):
+        disagreement = FlipCheck.from_photo(photo, input_region, network_pass).disagreement
+        if disagreement > MAX_FACE_DISAGREEMENT:
             return None
-    points, cover = from_face_mesh(network_pass.mesh), CoverMap.seen_in(network_pass)
-    evidence = Evidence(network_pass.presence, disagreement, 0.0).with_cover(cover, points)
-    glance = cv2.resize(network_pass.crop[16:240:4, 16:240:4], (4, 4), interpolation=cv2.INTER_AREA)
-    if before and cv2.norm(glance, before.glance, cv2.NORM_INF) < STILL:
-        return replace(before, points=points, region=region, evidence=evidence)
-    hiding = cover if evidence.covered > COVERED / 3 else None
-    appearance = Appearance.seen_in(
-        network_pass, stored_layout(), hiding, before.appearance if before else None
-    )
-    return Detection(points, region, evidence, appearance, appearance.signature(), glance)
+    points = from_face_mesh(network_pass.mesh)
+    cover = CoverMap.seen_in(network_pass)
+    evidence = Evidence(network_pass.presence, disagreement, offset=0.0).with_cover(cover, points)
+
+    thumbnail = _thumbnail(network_pass.crop)
+    if previous and cv2.norm(thumbnail, previous.thumbnail, cv2.NORM_INF) < THUMBNAIL_TOLERANCE:
+        return replace(previous, points=points, region=region, evidence=evidence)
+    if previous and evidence.covered > PARTLY_COVERED:
+        appearance = Appearance.seen_in(network_pass, stored_layout(), cover, previous.appearance)
+    else:
+        appearance = Appearance.seen_in(network_pass, stored_layout())
+    return Detection(points, region, evidence, appearance, appearance.signature(), thumbnail)
 
 
-def _needs_second_look(network_pass: NetworkPass, disagreement: float, frame: int) -> bool:
-    in_doubt = network_pass.presence < SURELY_PRESENT or disagreement > 0.8 * MAX_DISAGREEMENT
-    return in_doubt or frame % MIRROR_EVERY == 0
+def _needs_flip_check(network_pass: NetworkPass, disagreement: float, frame: int) -> bool:
+    is_unsure = network_pass.presence < CONFIDENT_PRESENCE or disagreement > CONFIDENT_DISAGREEMENT
+    return is_unsure or frame % FLIP_CHECK_INTERVAL == 0
 
 
-def apart(a: Region, b: Region) -> float:
-    """The distance between two crops, in crop widths."""
-    return float(np.hypot(a.x - b.x, a.y - b.y) / b.side)
+def _thumbnail(crop: np.ndarray) -> np.ndarray:
+    """Reduce the landmark network's crop, without its border, to 4×4 cells."""
+    return cv2.resize(crop[16:240:4, 16:240:4], (4, 4), interpolation=cv2.INTER_AREA)
+
+
+def relative_distance(region: Region, reference: Region) -> float:
+    """Return the distance between two crops' centres, in widths of the `reference`."""
+    return float(np.hypot(region.x - reference.x, region.y - reference.y) / reference.side)
 
 
 class TrackletBuilder:
-    """The sightings of one face in consecutive frames, which may be added in either direction."""
+    """Collects the detections of one face in consecutive frames, forwards or backwards.
+
+    It spans the frames `range(start, stop)`, whose outermost detections are `first` and `last`.
+    """
 
     def __init__(self, frame: int, first: Detection) -> None:
         self.first = self.last = first
-        self.start, self.stop = frame, frame
-        self._values, self._usual = array("d"), first.signature
+        self.start = self.stop = frame
+        self._rows = array("d")  # flat, since whole detections would take far more memory
+        self._mean_embedding = first.embedding
         self.add(frame, first)
 
     def accepts(self, detection: Detection, neighbour: Detection) -> bool:
-        """Whether it can only be the face that `neighbour` showed a frame away."""
+        """Return whether `detection` is surely the face that `neighbour` shows one frame away."""
         return bool(
-            detection.signature @ neighbour.signature > UNCUT
-            and self.resemblance(detection) > UNCHANGED
+            detection.embedding @ neighbour.embedding > MIN_FRAME_SIMILARITY
+            and self.similarity(detection) > MIN_RECENT_SIMILARITY
         )
 
-    def resemblance(self, detection: Detection) -> float:
-        """To this face as it has lately been."""
-        return float(detection.signature @ unit(self._usual))
+    def similarity(self, detection: Detection) -> float:
+        """Return the cosine similarity of a detection to this face's running mean embedding."""
+        return float(detection.embedding @ normalize(self._mean_embedding))
 
     def add(self, frame: int, detection: Detection) -> None:
-        """The frame before the first, or the one after the last."""
+        """Add the detection of the frame before the first, or of the one after the last."""
         if frame < self.start:
-            self.start, self.first = frame, detection
+            self.start = frame
+            self.first = detection
         else:
-            self.stop, self.last = frame + 1, detection
-        self._usual = self._usual + (detection.signature - self._usual) / min(len(self), MEMORY)
-        self._values.extend((frame, detection.region.side, detection.appearance.yaw))
-        self._values.extend(detection.evidence)
-        self._values.frombytes(detection.points.tobytes() + detection.signature.tobytes())
+            self.stop = frame + 1
+            self.last = detection
+        change = detection.embedding - self._mean_embedding
+        self._mean_embedding = self._mean_embedding + change / min(len(self), RUNNING_MEAN_FRAMES)
+        self._rows.extend((frame, detection.region.side, detection.appearance.yaw))
+        self._rows.extend(detection.evidence)
+        self._rows.frombytes(detection.points.tobytes() + detection.embedding.tobytes())
 
     def __len__(self) -> int:
         return self.stop - self.start
 
-    def finished(self) -> Tracklet:
-        """What is kept of it."""
-        rows = np.array(self._values).reshape(len(self), -1)
-        ends = np.cumsum([3, len(Evidence._fields), 3 * LANDMARK_COUNT])
-        facts, evidence, points, signatures = np.split(rows, ends, axis=1)
-        frames, sides, yaws = facts.T
-        kept = (part.astype(np.float32) for part in (sides, yaws, evidence, points, signatures))
-        return Tracklet(frames.astype(int), *kept)
+    def build(self) -> Tracklet:
+        """Return the detections so far as a `Tracklet`."""
+        rows = np.array(self._rows).reshape(len(self), -1)
+        column_ends = np.cumsum([3, len(Evidence._fields), 3 * LANDMARK_COUNT])
+        scalars, evidence, points, embeddings = np.split(rows, column_ends, axis=1)
+        frames, sides, yaws = scalars.T
+        floats = (part.astype(np.float32) for part in (sides, yaws, evidence, points, embeddings))
+        return Tracklet(frames.astype(int), *floats)
 
 
 @dataclass(frozen=True, eq=False)
 class Tracklet:
-    """A row for each of n `frames`, in no order. `sides` are the crops'; `points` is (n, 204)."""
+    """The detections of one face in n frames. The rows are in no particular order.
+
+    Attributes
+    ----------
+    frames : (n,) frame indices.
+    sides : (n,) sides of the face's crops, in pixels.
+    yaws : (n,) degrees.
+    evidence : n rows of `Evidence`.
+    points : (n, 204) flattened (68, 3) landmarks, in pixels.
+    embeddings : (n, D) unit vectors of the face's appearance.
+    """
 
     frames: np.ndarray
     sides: np.ndarray
     yaws: np.ndarray
     evidence: np.ndarray
     points: np.ndarray
-    signatures: np.ndarray
+    embeddings: np.ndarray
 
-    def place(self, row: int) -> Region:
-        """An upright crop around the face in one of its rows."""
+    def region(self, row: int) -> Region:
+        """Return an upright crop around the face in one of the rows."""
         points = self.points[row].reshape(-1, 3)[:, :2]
         x, y = ((points.min(axis=0) + points.max(axis=0)) / 2).tolist()
-        return Region(x, y - FOREHEAD * self.sides[row], float(self.sides[row]))
+        return Region(x, y - CROP_CENTRE_RISE * self.sides[row], float(self.sides[row]))
 
-    def goes_on_in(self, other: Tracklet) -> bool:
-        """Whether `other` shows the same face in the same place in the next frame."""
-        last, first = int(self.frames.argmax()), int(other.frames.argmin())
+    def is_continued_by(self, other: Tracklet) -> bool:
+        """Return whether `other` starts in the next frame, with the same face in the same spot."""
+        last = int(self.frames.argmax())
+        first = int(other.frames.argmin())
         return bool(
             other.frames[first] == self.frames[last] + 1
-            and apart(other.place(first), self.place(last)) < 3 * SETTLED
-            and self.signatures[last] @ other.signatures[first] > UNCUT
+            and relative_distance(other.region(first), self.region(last)) < MAX_FRAME_SHIFT
+            and self.embeddings[last] @ other.embeddings[first] > MIN_FRAME_SIMILARITY
         )
 
     @staticmethod
-    def joined(parts: list[Tracklet]) -> Tracklet:
-        """All their rows."""
-        return Tracklet(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
+    def concatenate(parts: list[Tracklet]) -> Tracklet:
+        """Return one tracklet with the rows of all `parts`."""
+        arrays_by_field = zip(*(vars(part).values() for part in parts), strict=True)
+        return Tracklet(*map(np.concatenate, arrays_by_field))

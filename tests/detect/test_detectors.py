@@ -26,14 +26,15 @@ def test_stored_landmarks_are_the_detector_s(name):
 
 
 def test_small_faces_in_a_group_photo():
-    group, places = np.full((1500, 2000, 3), 120, np.uint8), [(90, 100), (1700, 200), (900, 1250)]
-    for (x, y), side in zip(places, (240, 170, 130), strict=True):
+    group = np.full((1500, 2000, 3), 120, np.uint8)
+    positions = [(90, 100), (1700, 200), (900, 1250)]
+    for (x, y), side in zip(positions, (240, 170, 130), strict=True):
         group[y : y + side, x : x + side] = cv2.resize(
             IMAGE, (side, side), interpolation=cv2.INTER_AREA
         )
-    noses = [marks.points[30, :2] for marks in detect_faces(Photo(group), "mediapipe")]
+    noses = [landmarks.points[30, :2] for landmarks in detect_faces(Photo(group), "mediapipe")]
     assert np.array(noses) == pytest.approx(
-        places + np.outer([240, 170, 130], POINTS[30, :2] / 512), abs=4
+        positions + np.outer([240, 170, 130], POINTS[30, :2] / 512), abs=4
     )
     assert frontalize(group, face=3).landmarks[30, 1] > 1250
     with pytest.raises(NoFaceError, match="no face 4: 3 found"):
@@ -86,10 +87,10 @@ def test_weights_are_fetched_once_though_the_cache_is_read_only(sources, tmp_pat
     write_wheel(served, content)
     cached.parent.touch()  # a file in place of the folder stops root too
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    assert not weights.weights_are_here()
+    assert not weights.weights_are_available()
     assert weights.load_weights() == content
     next(served.glob("*.whl")).unlink()
-    assert weights.weights_are_here()
+    assert weights.weights_are_available()
     assert weights.load_weights() == content
 
 
@@ -175,7 +176,7 @@ def test_fan_s_wiring_with_stand_in_weights(torch_cache):
 
     network.face_alignment_net.register_forward_hook(heatmaps)
     network.depth_prediciton_net.register_forward_hook(depths)
-    marks = detect_face(Photo(IMAGE), "fan")
-    assert marks.scheme == "ibug"
-    assert np.abs(marks.points - POINTS).mean(axis=0).max() < 4
+    landmarks = detect_face(Photo(IMAGE), "fan")
+    assert landmarks.scheme == "ibug"
+    assert np.abs(landmarks.points - POINTS).mean(axis=0).max() < 4
     assert frontalize(IMAGE, detector="fan").pose.yaw == pytest.approx(28, abs=5)

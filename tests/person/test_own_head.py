@@ -57,7 +57,8 @@ def test_the_identity_is_fixed_and_rest_is_known(her):
 @pytest.mark.parametrize("way", ["pixels", "landmarks", "paper"])
 def test_the_resting_photo_has_no_change_however_it_is_measured(way):
     photo = astronaut_head().render(view())
-    own, points = fit_model(photo), frontalize(photo).landmarks
+    own = fit_model(photo)
+    points = frontalize(photo).landmarks
     method = "paper" if way == "paper" else "default"
     result = frontalize(None if way == "landmarks" else photo, points, model=own, method=method)
     assert max(map(abs, result.change_from_rest.values())) < 0.5
@@ -102,10 +103,8 @@ def test_the_command_writes_a_model_and_a_head_with_each_side_s_own_texture(tmp_
     assert "Fitted to 3 views" in rff(*command)
     assert "--overwrite" in rff(*command, status=1)
 
-    mesh, own = (
-        trimesh.load_mesh(tmp_path / "her.glb", process=False),
-        load_model(tmp_path / "her.npz"),
-    )
+    mesh = trimesh.load_mesh(tmp_path / "her.glb", process=False)
+    own = load_model(tmp_path / "her.npz")
     vertices, colours = 1000 * Y_UP * mesh.vertices, mesh.visual.to_color().vertex_colors[:, :3]
     assert pupil_distance(own.anchors["mediapipe"].pick(vertices)) == pytest.approx(55, abs=0.01)
     assert set(np.sign(vertices[green(colours[None])[0], 0])) == {1}

@@ -21,7 +21,7 @@ SKIN = LARGE[MOUTH[1] - 70, MOUTH[0] - 75].astype(float)
 
 
 def glasses(passed):
-    """With lenses that let this share of the light through."""
+    """Return the portrait with lenses that let this fraction of the light through."""
     lenses = np.zeros(LARGE.shape[:2], np.uint8)
     for centre in CENTRES.values():
         cv2.ellipse(lenses, centre + [0, 5], (54, 40), 0, 0, 360, 1, -1)
@@ -59,8 +59,8 @@ def unseen_eyes(fit):
     return {side for side in EYES if fit.unseen[f"{side}_eye_opening"]}
 
 
-def fit_of(pixels, *marks):
-    return frontalize(pixels, *marks, size=64).fit
+def fit_of(pixels, *landmarks):
+    return frontalize(pixels, *landmarks, size=64).fit
 
 
 def test_eyes_behind_sunglasses_are_unseen_and_no_warning():
@@ -101,7 +101,7 @@ def test_a_clip_marks_the_frames_in_which_an_eye_is_covered(given, tmp_path, rff
     assert (left, right) == ("000001111100000", "0" * 15)
 
 
-def test_a_track_stored_without_the_eyes_is_judged_as_before():
+def test_a_track_stored_without_the_eyes_is_assessed_as_before():
     COVERS["mask"](pixels := glasses(0.05))
     clip = frontalize_clip(np.array([small(pixels)] * 3))._clip
     assert clip.frame(1, None).fit.covered_points[36:].all()
@@ -120,9 +120,9 @@ def test_a_covered_mouth_stays_covered_when_the_chin_leaves_the_picture(name):
 
 
 @pytest.mark.parametrize("below_mouth", [-40, -20, 0, 20, 40])
-@pytest.mark.parametrize("marks", [(), (MARKS,)], ids=["detected", "given"])
-def test_a_mouth_that_leaves_the_picture_is_not_covered(below_mouth, marks):
-    flags = fit_of(LARGE[: MOUTH[1] + below_mouth], *marks).quality_report.flags
+@pytest.mark.parametrize("landmarks", [(), (MARKS,)], ids=["detected", "given"])
+def test_a_mouth_that_leaves_the_picture_is_not_covered(below_mouth, landmarks):
+    flags = fit_of(LARGE[: MOUTH[1] + below_mouth], *landmarks).quality_report.flags
     assert "outside" in flags
     assert "covered" not in flags
 

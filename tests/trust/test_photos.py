@@ -39,14 +39,14 @@ def test_quality_is_below_a_half_exactly_with_a_warning(risks):
 
 
 @pytest.mark.parametrize("method", ["default", "paper"])
-def test_landmarks_are_judged_against_the_picture(method):
+def test_landmarks_are_assessed_against_the_picture(method):
     right = frontalize(LARGE, MARKS, method=method, size=64)
     found = {
-        kind: flags(run(Job(right.scene.photo, marks, load_model(), right.settings)))
-        for kind, marks in spoiled(right, np.random.default_rng(0)).items()
+        kind: flags(run(Job(right.scene.photo, landmarks, load_model(), right.settings)))
+        for kind, landmarks in spoiled(right, np.random.default_rng(0)).items()
     }
     assert found.pop("right") == found.pop("five clicks, 1.5 mm off") == []
-    assert all({"no_face", "misplaced"} & set(own) for own in found.values()), found
+    assert all({"no_face", "misplaced"} & set(raised) for raised in found.values()), found
     assert flags(frontalize(LARGE, MARKS[:, :2], size=64)) == []
 
 
@@ -110,18 +110,18 @@ def test_a_smile_a_tongue_and_a_beard_cover_nothing():
         assert min(result.own_shares) > 0.9
 
 
-def test_the_shares_fall_as_the_head_turns():
-    shares = [frontalize(astronaut_head().render(view(yaw))).own_shares for yaw in (0, 45)]
-    assert min(shares[0]) > 0.97
-    assert 0.5 < min(shares[1]) <= max(shares[1]) < 0.9
+def test_the_measured_fractions_fall_as_the_head_turns():
+    fractions = [frontalize(astronaut_head().render(view(yaw))).own_shares for yaw in (0, 45)]
+    assert min(fractions[0]) > 0.97
+    assert 0.5 < min(fractions[1]) <= max(fractions[1]) < 0.9
 
 
-def test_a_pinned_correction_is_no_reason_for_doubt():
+def test_a_pinned_correction_raises_no_flag():
     right = frontalize(LARGE, MARKS, size=64)
     lips = np.arange(68) >= 48
     moved = MARKS + np.where(lips[:, None], [0, 6 * right.pose.scale, np.nan], 0)
-    marks = replace(right.fit.face.given, points=moved, pinned=lips)
-    assert flags(run(Job(right.scene.photo, marks, load_model(), right.settings))) == []
+    landmarks = replace(right.fit.face.given, points=moved, pinned=lips)
+    assert flags(run(Job(right.scene.photo, landmarks, load_model(), right.settings))) == []
 
 
 def test_no_profile_is_wrong_in_silence(data):

@@ -27,7 +27,7 @@ def portrait(who):
 
 
 def scene(*people):
-    """Each is (who, x, height); later ones stand in front."""
+    """Draw people, each given as (who, x, height). Later ones stand in front."""
     pixels = np.full((240, 480, 3), GREY, np.uint8)
     for who, x, height in people:
         face = cv2.resize(portrait(who), (height * 3 // 4, height), interpolation=cv2.INTER_AREA)
@@ -71,8 +71,8 @@ def test_a_cut_to_the_same_person_goes_on(tmp_path):
 
 def test_a_dissolve_does_not_carry_the_track_over(tmp_path):
     ours, other = scene(("her", 150, 220)), scene(("him", 150, 220))
-    shares = np.r_[np.zeros(25), np.linspace(0, 1, 12), np.ones(8)]
-    track = tracked(tmp_path, [cv2.addWeighted(ours, 1 - s, other, s, 0) for s in shares])
+    blend_weights = np.r_[np.zeros(25), np.linspace(0, 1, 12), np.ones(8)]
+    track = tracked(tmp_path, [cv2.addWeighted(ours, 1 - s, other, s, 0) for s in blend_weights])
     assert track.found[:25].all()
     assert not track.found[-8:].any()
 
@@ -87,14 +87,16 @@ def test_someone_who_passes_in_front_is_not_followed(tmp_path):
 
 
 def test_faces_are_numbered_over_the_whole_clip(tmp_path):
-    frames = [scene(("him", 380, 110), *[("her", 60, 230)] * (k >= 7)) for k in range(30)]
+    him, her = ("him", 380, 110), ("her", 60, 230)
+    frames = [scene(him, her) if k >= 7 else scene(him) for k in range(30)]
     speaker, bystander = (tracked(tmp_path, frames, number) for number in (1, 2))
     assert (away(speaker), away(bystander)) == (list(range(7)), [])
     assert speaker.points[-1, 30, 0] < 200 < 380 < bystander.points[-1, 30, 0]
 
 
 def test_a_lookalike_who_is_there_all_along_is_someone_else(tmp_path):
-    frames = [scene(("her", 320, 150), *[("her", k, 220)] * (not 10 <= k < 16)) for k in range(26)]
+    twin = ("her", 320, 150)
+    frames = [scene(twin) if 10 <= k < 16 else scene(twin, ("her", k, 220)) for k in range(26)]
     track = tracked(tmp_path, frames)
     assert away(track) == list(range(10, 16))
     assert track.points[track.found, 30, 0].max() < 200
@@ -142,8 +144,8 @@ def test_people_of_one_studio_are_told_apart(data, tmp_path):
     assert away(tracked(tmp_path, frames)) == list(range(6, 16))
 
 
-def disguised(share, what):
-    """Her, with something that has come this `share` of the way onto her face."""
+def disguised(progress, what):
+    """Return her scene with `what` slid onto her face, by a `progress` from 0 to 1."""
     pixels, layer = scene(("her", 150, 220)), np.zeros((240, 480, 3), np.uint8)
     if what == "dummy":
         cv2.ellipse(layer, (232, 150), (34, 26), 0, 0, 360, (40, 90, 250), -1)
@@ -155,7 +157,7 @@ def disguised(share, what):
         texture = np.random.default_rng(0).integers(60, 250, (20, 16, 3), np.uint8)
         layer[20:220, 152:312] = cv2.resize(texture, (160, 200))
     layer = cv2.warpAffine(
-        layer, np.float32([[1, 0, 0], [0, 1, int(240 * (1 - share))]]), (480, 240)
+        layer, np.float32([[1, 0, 0], [0, 1, int(240 * (1 - progress))]]), (480, 240)
     )
     return np.where(layer.any(axis=2, keepdims=True), layer, pixels)
 
@@ -169,7 +171,7 @@ def test_a_face_that_stays_in_its_place_is_one_person_whatever_it_puts_on(what):
 
 def test_a_face_that_changes_behind_a_book_is_one_person():
     up = np.linspace(0, 1, 14)
-    frames = [disguised(share, "book") for share in [0] * 5 + [*up, *up[::-1]] + [0] * 5]
+    frames = [disguised(progress, "book") for progress in [0] * 5 + [*up, *up[::-1]] + [0] * 5]
     for frame in frames[19:]:
         frame[:68][(frame[:68] == frames[0][:68]).all(axis=2)] //= 4  # the hair is dark now
     (track,) = track_people(Stack(np.array(frames), 25), "mediapipe", None)

@@ -31,7 +31,7 @@ def turning(statue):
 
 
 def wobble(results):
-    """The mm by which the mouth's pixels move from the first frame, by optical flow."""
+    """Return the mm by which the mouth's pixels move from the first frame, by optical flow."""
     first, *others = (cv2.cvtColor(result.image, cv2.COLOR_RGB2GRAY) for result in results)
     hull = cv2.convexHull(results[0].frontal_landmarks[48:, :2].astype(np.int32))
     mouth = cv2.fillConvexPoly(np.zeros_like(first), hull, 1) > 0
@@ -69,8 +69,8 @@ def test_a_statue_does_not_smile(turning):
 
 def test_a_frame_s_pose_takes_its_mesh_into_the_picture(turning):
     result = turning[7]
-    pose, marks = result.pose, result.fit.face.anchors.pick(result.vertices)
-    turned = marks @ pose.rotation.T
+    pose, landmarks = result.pose, result.fit.face.anchors.pick(result.vertices)
+    turned = landmarks @ pose.rotation.T
     placed = (
         pose.scale * turned[:, :2] / (1 + pose.perspective * turned[:, 2:]) + pose.translation[:2]
     )

@@ -38,10 +38,10 @@ def test_the_time_left_follows_from_the_rate(monkeypatch):
 
 
 IMAGE = sample_face()[0][:501, :470]
-places = st.tuples(st.floats(-150, 600), st.floats(-150, 600), st.sampled_from([2.0, 4.0]))
+positions = st.tuples(st.floats(-150, 600), st.floats(-150, 600), st.sampled_from([2.0, 4.0]))
 
 
-@given(st.lists(places, min_size=1, max_size=3))
+@given(st.lists(positions, min_size=1, max_size=3))
 def test_reducing_a_part_gives_what_reducing_the_whole_would(reads):
     photo = Photo(IMAGE)
     for x, y, step in reads:
