@@ -1,4 +1,4 @@
-"""Compiling the inner loops, and telling the user why the first run after installing is slow.
+"""Decorators that compile inner loops with numba, and a notice that explains the slow first run.
 
 In a kernel, each array expression and each NumPy function costs a good part of a second to compile,
 so kernels are plain loops.
@@ -22,8 +22,11 @@ UNCACHED_NOTICE = (
 )
 
 
-def _compiled(function: Callable[..., Any], **options: bool) -> Any:
-    """numba caches beside the source or in the home folder, and raises if both are read-only."""
+def _compile(function: Callable[..., Any], **options: bool) -> Any:
+    """Wrap `function` in numba's `njit`, with a disk cache if any folder can hold one.
+
+    numba caches beside the source or in the home folder, and raises if both are read-only.
+    """
     decorate = partial(njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
     try:
         return decorate(cache=True)(function)
@@ -33,7 +36,10 @@ def _compiled(function: Callable[..., Any], **options: bool) -> Any:
 
 @cache
 def _move_cache() -> bool:
-    """Whether numba could be given another folder. Worker processes inherit it."""
+    """Point numba's cache at a writable folder, and return whether there is one.
+
+    Worker processes inherit the choice through the environment.
+    """
     folder = writable_cache_folder()
     if folder is None:
         logging.getLogger(__name__).warning(UNCACHED_NOTICE)
@@ -43,31 +49,34 @@ def _move_cache() -> bool:
     return True
 
 
-kernel = _compiled
-fast_kernel = partial(_compiled, fastmath=True)  # for values that are never infinite or NaN
-inner_kernel = partial(
-    _compiled, no_cpython_wrapper=True, forceinline=True
-)  # only other kernels may call it
+kernel = _compile
+# For values that are never infinite or NaN.
+fast_kernel = partial(_compile, fastmath=True)
+# For a function that only other kernels call. Python cannot call it.
+inner_kernel = partial(_compile, no_cpython_wrapper=True, forceinline=True)
 
 
-class _FirstCompilation(event.Listener):
-    """numba raises this event only for a function that is not in its cache."""
+class _CompilationListener(event.Listener):
+    """Logs `NOTICE` when one of this package's kernels is compiled into the cache.
 
-    def on_start(self, happening: Any) -> None:
-        is_ours = happening.data["dispatcher"].__module__.startswith("rff_napari")
-        if is_ours and happening.data["dispatcher"].stats.cache_path:
-            _say()
+    numba sends the event only for a function that is not in its cache yet.
+    """
 
-    def on_end(self, happening: Any) -> None:
+    def on_start(self, compilation: Any) -> None:
+        dispatcher = compilation.data["dispatcher"]
+        if dispatcher.__module__.startswith("rff_napari") and dispatcher.stats.cache_path:
+            _log_notice_once()
+
+    def on_end(self, compilation: Any) -> None:
         pass
 
 
 @cache
-def _say() -> None:
+def _log_notice_once() -> None:
     logging.getLogger(__name__).info(NOTICE)
 
 
 @cache
 def announce() -> None:
     """From now on, log `NOTICE` when compiling begins."""
-    event.register("numba:compile", _FirstCompilation())
+    event.register("numba:compile", _CompilationListener())

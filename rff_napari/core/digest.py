@@ -1,4 +1,4 @@
-"""A short name for a value that changes whenever any part of the value does."""
+"""A short hash of a nested value, which changes whenever any part of the value does."""
 
 from __future__ import annotations
 
@@ -13,14 +13,19 @@ LENGTH = 24  # hexadecimal digits
 
 
 def digest(value: Any) -> str:
-    """Of nested dataclasses, mappings, sets, sequences, arrays, numbers, text and None."""
-    total = hashlib.sha256()
-    for part in _parts(value):
-        total.update(part)
-    return total.hexdigest()[:LENGTH]
+    """Return a hash of `value` as `LENGTH` hexadecimal digits.
+
+    The value may nest dataclasses, mappings, sets, sequences, arrays, numbers, text and None. A
+    dataclass is hashed with its field names, so renaming a field changes the hash.
+    """
+    hasher = hashlib.sha256()
+    for chunk in _serialize(value):
+        hasher.update(chunk)
+    return hasher.hexdigest()[:LENGTH]
 
 
-def _parts(value: Any) -> Iterator[bytes]:
+def _serialize(value: Any) -> Iterator[bytes]:
+    """Yield the bytes of a canonical form of `value`, which is the same on every machine."""
     if isinstance(value, np.generic):
         value = value.item()
     if value is None or isinstance(value, str | int | float):
@@ -39,5 +44,5 @@ def _parts(value: Any) -> Iterator[bytes]:
         value = sorted(value)
     yield b"["
     for item in value:
-        yield from _parts(item)
+        yield from _serialize(item)
     yield b"]"

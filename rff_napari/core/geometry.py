@@ -1,4 +1,4 @@
-"""Similarity transforms in the package's one frame.
+"""Similarity transforms in the coordinate frame that the whole package uses.
 
 x points right, y down and z away from the camera. Pixel centres lie at whole numbers.
 """
@@ -10,17 +10,41 @@ from dataclasses import dataclass
 
 import numpy as np
 
-FLIP_X = np.array([-1.0, 1.0, 1.0])
-Y_UP = np.array([1.0, -1.0, -1.0])  # to and from the y-up, z-forward frame of mesh files
+FLIP_X = np.array([-1.0, 1.0, 1.0])  # multiply points by this to mirror them left to right
+# Multiply points by this to convert to or from the y-up, z-forward frame of mesh files.
+Y_UP = np.array([1.0, -1.0, -1.0])
 
 
 @dataclass(frozen=True, eq=False)
 class Pose:
-    """The map `scale * rotation @ point + translation`.
+    """A head's pose: the similarity transform ``scale * rotation @ point + translation``.
 
-    A head's pose takes the frontal face (mm) to the photo (pixels). Its angles are in degrees;
-    the head is turned by yaw first, then pitch, then roll. With a `perspective`, which is 1 / the
-    camera's distance in mm, x and y of the turned point are divided by 1 + perspective × z.
+    It takes points of the frontal face, in mm, into the photo, in pixels. In both, x points right,
+    y down and z away from the camera. The head is turned by yaw first, then pitch, then roll.
+
+    Attributes
+    ----------
+    scale : float
+        Pixels per mm.
+    rotation : numpy.ndarray
+        (3, 3) rotation matrix.
+    translation : numpy.ndarray
+        (3,) position of the face's origin in the photo, in pixels.
+    perspective : float
+        1 / the camera's distance in mm. Between the rotation and the scale, x and y are divided by
+        ``1 + perspective * z``. It is 0, which means no perspective, except in a clip in which the
+        head turns.
+    yaw, pitch, roll : float
+        The rotation as angles in degrees. Positive yaw turns the nose to the image's left, positive
+        pitch looks up, and positive roll leans clockwise.
+
+    Examples
+    --------
+    >>> pose = Pose.from_angles(yaw=30, scale=2)
+    >>> round(pose.yaw)
+    30
+    >>> pose.apply(np.array([0.0, 10.0, 0.0])).tolist()
+    [0.0, 20.0, 0.0]
     """
 
     scale: float
@@ -37,52 +61,102 @@ class Pose:
         scale: float = 1.0,
         translation: tuple[float, float, float] = (0.0, 0.0, 0.0),
     ) -> Pose:
-        """A pose from angles in degrees."""
-        about_y, about_x, about_z = np.diag(np.radians([-pitch, yaw, roll]))[[1, 0, 2]]
+        """Build a pose from angles.
+
+        Parameters
+        ----------
+        yaw, pitch, roll : float
+            The angles in degrees.
+        scale : float
+            Pixels per mm.
+        translation : tuple of float
+            (x, y, z) in pixels.
+
+        Returns
+        -------
+        Pose
+            A pose without perspective.
+        """
+        about_x, about_y, about_z = np.diag(np.radians([-pitch, yaw, roll]))
         rotation = rotation_by(about_z) @ rotation_by(about_x) @ rotation_by(about_y)
         return cls(scale, rotation, np.array(translation, float))
 
     @property
     def yaw(self) -> float:
-        """Positive when the nose points to the image's left."""
+        """The yaw in degrees, positive when the nose points to the image's left."""
         return math.degrees(math.atan2(-self.rotation[2, 0], self.rotation[2, 2]))
 
     @property
     def pitch(self) -> float:
-        """Positive when the face looks up."""
+        """The pitch in degrees, positive when the face looks up."""
         return -math.degrees(math.asin(min(max(self.rotation[2, 1], -1), 1)))
 
     @property
     def roll(self) -> float:
-        """Positive when the head leans clockwise in the image."""
+        """The roll in degrees, positive when the head leans clockwise in the image."""
         return math.degrees(math.atan2(-self.rotation[0, 1], self.rotation[1, 1]))
 
     def apply(self, points: np.ndarray) -> np.ndarray:
-        """Move (..., 3) points."""
-        moved = points @ (self.scale * self.rotation.T)
+        """Transform points from the frontal face into the photo.
+
+        Parameters
+        ----------
+        points : numpy.ndarray
+            (..., 3) points in mm.
+
+        Returns
+        -------
+        numpy.ndarray
+            (..., 3) points in pixels.
+        """
+        transformed = points @ (self.scale * self.rotation.T)
         if self.perspective:
-            moved[..., :2] /= 1 + self.perspective / self.scale * moved[..., 2:]
-        return moved + self.translation
+            transformed[..., :2] /= 1 + self.perspective / self.scale * transformed[..., 2:]
+        return transformed + self.translation
 
     def undo(self, points: np.ndarray) -> np.ndarray:
-        """The (..., 3) points that `apply` moves to these."""
-        turned = (points - self.translation) / self.scale
-        turned[..., :2] *= 1 + self.perspective * turned[..., 2:]
-        return turned @ self.rotation
+        """Transform points from the photo back to the frontal face; the exact inverse of `apply`.
+
+        Parameters
+        ----------
+        points : numpy.ndarray
+            (..., 3) points in pixels.
+
+        Returns
+        -------
+        numpy.ndarray
+            (..., 3) points in mm.
+        """
+        rotated = (points - self.translation) / self.scale
+        rotated[..., :2] *= 1 + self.perspective * rotated[..., 2:]
+        return rotated @ self.rotation
 
     def inverse(self) -> Pose:
-        """The pose that undoes this one, without its perspective."""
-        back = self.rotation.T
-        return Pose(1 / self.scale, back, -back @ self.translation / self.scale)
+        """Return the inverse similarity transform.
+
+        Returns
+        -------
+        Pose
+            The transform from pixels to mm. It ignores `perspective`; `undo` does not.
+        """
+        inverse_rotation = self.rotation.T
+        return Pose(
+            1 / self.scale, inverse_rotation, -inverse_rotation @ self.translation / self.scale
+        )
 
 
 def rotation_by(vector: np.ndarray) -> np.ndarray:
-    """The matrix that turns about `vector` by its length in radians (Rodrigues)."""
+    """Return the (3, 3) matrix of a (3,) rotation vector, by Rodrigues' formula.
+
+    The vector's direction is the axis, and its length is the angle in radians.
+    """
     x, y, z = vector.tolist()
     angle = math.sqrt(x * x + y * y + z * z)
     if angle < 1e-12:
         return np.eye(3)
-    c, s, k = math.cos(angle), math.sin(angle) / angle, (1 - math.cos(angle)) / angle**2
+    c = math.cos(angle)
+    s = math.sin(angle) / angle
+    k = (1 - math.cos(angle)) / angle**2
     return np.array(
         [
             [c + k * x * x, k * x * y - s * z, k * x * z + s * y],
@@ -93,16 +167,21 @@ def rotation_by(vector: np.ndarray) -> np.ndarray:
 
 
 def angle_between(a: Pose, b: Pose) -> float:
-    """The turn from one pose to the other, in degrees."""
+    """Return the angle of the rotation from one pose to the other, in degrees."""
     cosine = (np.sum(a.rotation * b.rotation) - 1) / 2
     return float(np.degrees(np.arccos(np.clip(cosine, -1, 1))))
 
 
 def align(source: np.ndarray, target: np.ndarray, weights: np.ndarray | None = None) -> Pose:
-    """Horn's closed-form similarity from (J, 3) `source` to `target`. It never mirrors."""
+    """Fit the similarity transform from `source` to `target`, both (J, 3), in Horn's closed form.
+
+    `weights` is (J,), and uniform by default. The result is never a reflection.
+    """
     w = np.ones(len(source)) if weights is None else weights
-    source_mean, target_mean = w @ source / w.sum(), w @ target / w.sum()
-    x, y = source - source_mean, target - target_mean
+    source_mean = w @ source / w.sum()
+    target_mean = w @ target / w.sum()
+    x = source - source_mean
+    y = target - target_mean
     u, _, vt = np.linalg.svd((y.T * w) @ x)
     rotation = (u * [1, 1, np.sign(np.linalg.det(u @ vt))]) @ vt
     scale = float(np.sqrt((w @ y**2).sum() / (w @ x**2).sum()))

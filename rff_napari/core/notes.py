@@ -1,6 +1,6 @@
-"""Things that a user should know of an input, which are no reason to stop.
+"""Warnings about an input that the user should see, but that are no reason to stop.
 
-Readers and writers make them deep inside generators, so they are collected and not returned.
+Readers and writers issue them deep inside generators, so they are collected rather than returned.
 """
 
 import logging
@@ -12,7 +12,7 @@ _collected: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
 def note(text: str) -> None:
-    """Tell whoever is collecting on this thread, once; or else the log."""
+    """Add a warning to the enclosing `collecting` block, once; without such a block, log it."""
     notes = _collected.get()
     if notes is None:
         logging.getLogger(__name__).warning(text)
@@ -22,7 +22,7 @@ def note(text: str) -> None:
 
 @contextmanager
 def collecting() -> Iterator[list[str]]:
-    """The list that receives the notes made within the block."""
+    """Yield a list that receives the notes made on this thread within the block."""
     notes: list[str] = []
     token = _collected.set(notes)
     try:

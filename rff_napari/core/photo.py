@@ -1,4 +1,4 @@
-"""A photo that can be sampled at any scale without aliasing."""
+"""Converting images to 8-bit RGB, and sampling a photo at any scale without aliasing."""
 
 from __future__ import annotations
 
@@ -7,24 +7,26 @@ import numpy as np
 
 from .errors import RffError
 
-MAX_STEP = 1.42  # pixels between samples, beyond which a halved copy is read
+MAX_STEP = 1.42  # pixels between samples; beyond it, the next pyramid level is read
+MIN_SIDE = 8  # pixels; no image or pyramid level is smaller
 
 
 def to_rgb8(image: np.ndarray) -> np.ndarray:
-    """(H, W, 3) uint8 from grey, RGB or RGBA pixels of 8 to 16 bits, or floats.
+    """Convert grey, RGB or RGBA pixels, of 8 to 16 bits or floats, to (H, W, 3) uint8.
 
-    `to_8_bits` says which value is taken for white. Transparent pixels are laid over white.
+    `to_8_bits` decides which value is white. Transparent pixels are composited over white.
     """
     image = np.asarray(image)
     if image.ndim == 2:
         image = image[..., None]
     if image.ndim != 3 or not 1 <= image.shape[2] <= 4 or image.dtype.kind not in "buif":
         raise RffError(f"expected grey, RGB or RGBA pixels, got {image.dtype} {image.shape}")
-    if min(image.shape[:2]) < 8:
+    if min(image.shape[:2]) < MIN_SIDE:
         raise RffError(f"an image of {image.shape[1]}×{image.shape[0]} pixels is too small")
     image = to_8_bits(image)
     if image.shape[2] in (2, 4):
-        colour, alpha = image[..., :-1], image[..., -1:].astype(np.uint16)
+        colour = image[..., :-1]
+        alpha = image[..., -1:].astype(np.uint16)
         image = (255 - ((255 - colour) * alpha + 127) // 255).astype(np.uint8)
     if image.shape[2] == 1:
         image = np.repeat(image, 3, axis=2)
@@ -32,10 +34,11 @@ def to_rgb8(image: np.ndarray) -> np.ndarray:
 
 
 def to_8_bits(image: np.ndarray, bits: int | None = None) -> np.ndarray:
-    """uint8 pixels of the same shape, from values that have this many `bits`.
+    """Rescale pixels with a depth of `bits` to uint8, keeping their shape.
 
-    If that is not known, the largest value tells: values below 2 run to 1, and others are of 8
-    bits, of as many from 10 to 14 as they need, or of 16. Alpha may have a range of its own.
+    Without `bits`, the range is guessed from the largest value. If that is below 2, white is 1.
+    Otherwise the depth is 8 bits, as many from 10 to 14 as the values need, or 16. The range of an
+    alpha channel is guessed separately.
     """
     if image.dtype == np.uint8 and bits in (None, 8):
         return image
@@ -43,78 +46,57 @@ def to_8_bits(image: np.ndarray, bits: int | None = None) -> np.ndarray:
     if bits:
         values *= 255 / (2**bits - 1)
     elif image.ndim == 3 and image.shape[2] in (2, 4) and image[..., -1].any():
-        white = _white(image[..., :-1], values[..., :-1])
-        opaque = _white(image[..., -1], values[..., -1])
+        white = _guess_white_level(image[..., :-1], values[..., :-1])
+        opaque = _guess_white_level(image[..., -1], values[..., -1])
         values *= 255 / np.array([white] * (image.shape[2] - 1) + [opaque], np.float32)
     else:
-        values *= 255 / _white(image, values)
+        values *= 255 / _guess_white_level(image, values)
     return np.rint(values.clip(0, 255, out=values), out=values).astype(np.uint8)
 
 
-def _white(image: np.ndarray, values: np.ndarray) -> int:
-    top, is_words = int(values.max()), image.dtype.kind in "ui" and image.dtype.itemsize == 2
-    if top < (256 if is_words else 512):  # computed values may overshoot a little
-        return 1 if top < 2 else 255
-    if top >= 1 << 24 and image.dtype.kind in "ui" and image.dtype.itemsize == 4:
+def _guess_white_level(image: np.ndarray, values: np.ndarray) -> int:
+    """Guess the value that stands for white in `image`. `values` is its finite float32 copy."""
+    peak = int(values.max())
+    is_integer = image.dtype.kind in "ui"
+    is_16_bit = is_integer and image.dtype.itemsize == 2
+    if peak < 2:
+        return 1
+    if peak < (256 if is_16_bit else 512):  # computed values may overshoot 255 a little
+        return 255
+    if peak >= 1 << 24 and is_integer and image.dtype.itemsize == 4:
         return int(np.iinfo(image.dtype).max)
-    # A dark picture that was widened to 16 bits shows it by the levels that it leaves unused.
-    if top >= 1 << 14 or any(not (values[::3, ::3] % step).any() for step in (256, 257)):
+    # A dark 8-bit image that was widened to 16 bits holds only multiples of 256 or of 257.
+    if peak >= 1 << 14 or any(not (values[::3, ::3] % step).any() for step in (256, 257)):
         return 65535
-    return 2 ** max(top.bit_length(), 10) - 1
+    return 2 ** max(peak.bit_length(), 10) - 1
 
 
 class Photo:
-    """RGB pixels, with halved copies that are made when first needed."""
+    """An RGB image with a lazily built image pyramid, for sampling without aliasing.
+
+    Each level is computed only for the region that is read, which is small for a face in a large
+    frame. `pixels` is the (H, W, 3) uint8 image at full size.
+    """
 
     def __init__(self, image: np.ndarray) -> None:
         self.pixels = to_rgb8(image)
         self.height, self.width = self.pixels.shape[:2]
-        self._copies: dict[int, tuple[np.ndarray, np.ndarray]] = {}
-
-    def _factor(self, step: float) -> int:
-        """By how much to reduce the photo when samples lie `step` pixels apart."""
-        factor = 1
-        while step / factor > MAX_STEP and min(self.height, self.width) // factor >= 16:
-            factor *= 2
-        return factor
-
-    def _reduced(
-        self, factor: int, low: np.ndarray, high: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """A reduced copy of at least the part between two (x, y) in its pixels, and its corner.
-
-        Only that part is made, which for a face in a large frame is a small one.
-        """
-        if factor == 1:
-            return self.pixels, np.zeros(2, int)
-        size = np.array([self.width, self.height]) // factor
-        low = np.fmax(np.fmin(np.floor(low), size - 1), 0).astype(int)
-        high = np.fmin(np.fmax(np.ceil(high) + 2, low + 1), size).astype(int)
-        if factor in self._copies:
-            pixels, corner = self._copies[factor]
-            end = corner + pixels.shape[1::-1]
-            if (corner <= low).all() and (high <= end).all():
-                return pixels, corner
-            spare = (high - low) // 6  # what had to grow once may well do so again
-            low = np.maximum(np.minimum(low - spare, corner), 0)
-            high = np.minimum(np.maximum(high + spare, end), size)
-        fine, corner = self._reduced(factor // 2, 2 * low, 2 * high - 2)
-        (left, top), (right, bottom) = 2 * low - corner, 2 * high - corner
-        part = fine[top:bottom, left:right]
-        made = self._copies[factor] = (
-            cv2.resize(part, high - low, interpolation=cv2.INTER_AREA),
-            low,
-        )
-        return made
+        # By reduction factor: the region computed so far, and its top left (x, y) in that level.
+        self._levels: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
     def crop(self, to_photo: np.ndarray, size: int, *, replicate: bool = True) -> np.ndarray:
-        """A square whose pixel (x, y) shows the photo at the (2, 3) `to_photo @ (x, y, 1)`."""
-        factor = self._factor(float(np.hypot(*to_photo[:, 0])))
-        matrix, pixels = to_photo / factor, self.pixels
+        """Return a (size, size, 3) crop whose pixel (x, y) shows `to_photo @ (x, y, 1)`.
+
+        `to_photo` is a (2, 3) affine matrix. Beyond the photo, its border pixels are repeated, or
+        with `replicate` off the crop is black.
+        """
+        factor = self._reduction_factor(float(np.hypot(*to_photo[:, 0])))
+        matrix = to_photo / factor
+        pixels = self.pixels
         if factor > 1:
             matrix[:, 2] += 0.5 / factor - 0.5
             corners = matrix @ [[0, size, 0, size], [0, 0, size, size], [1, 1, 1, 1]]
-            pixels = self._cut(factor, corners.min(axis=1), corners.max(axis=1), matrix[:, 2])
+            pixels = self._window(factor, corners.min(axis=1), corners.max(axis=1), matrix[:, 2])
         return cv2.warpAffine(
             pixels,
             matrix,
@@ -123,27 +105,67 @@ class Photo:
             borderMode=cv2.BORDER_REPLICATE if replicate else cv2.BORDER_CONSTANT,
         )
 
-    def sample(self, where: np.ndarray, step: float) -> np.ndarray:
-        """The colours at (H, W, 2) float32 positions that lie about `step` pixels apart."""
-        factor, pixels = self._factor(step), self.pixels
-        if factor > 1:
-            where = cv2.addWeighted(where, 1 / factor, where, 0, 0.5 / factor - 0.5)
-            low, high = np.transpose([cv2.minMaxLoc(axis)[:2] for axis in cv2.split(where)])
-            pixels = self._cut(factor, low, high, where)
-        return cv2.remap(pixels, where, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    def sample(self, positions: np.ndarray, step: float) -> np.ndarray:
+        """Return the (H, W, 3) colours at (H, W, 2) float32 (x, y) `positions`.
 
-    def _cut(
-        self, factor: int, low: np.ndarray, high: np.ndarray, places: np.ndarray
-    ) -> np.ndarray:
-        """The reduced part for `places`, which are moved into it.
-
-        Its corner depends on nothing that was read before, so that rounding does not either.
+        `step` is about how many pixels apart neighbouring positions lie. It selects the level.
         """
-        pixels, corner = self._reduced(factor, low - 1, high)
+        factor = self._reduction_factor(step)
+        pixels = self.pixels
+        if factor > 1:
+            positions = cv2.addWeighted(positions, 1 / factor, positions, 0, 0.5 / factor - 0.5)
+            low, high = np.transpose([cv2.minMaxLoc(axis)[:2] for axis in cv2.split(positions)])
+            pixels = self._window(factor, low, high, positions)
+        return cv2.remap(pixels, positions, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+
+    def _reduction_factor(self, step: float) -> int:
+        """Return the power of two by which to reduce the photo for samples `step` pixels apart."""
+        factor = 1
+        while step / factor > MAX_STEP and min(self.height, self.width) // factor >= 2 * MIN_SIDE:
+            factor *= 2
+        return factor
+
+    def _level_region(
+        self, factor: int, low: np.ndarray, high: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return a region of a pyramid level, and the (x, y) of its top left corner.
+
+        The region covers at least the box from `low` to `high`, both (x, y) in the level's pixels.
+        """
+        if factor == 1:
+            return self.pixels, np.zeros(2, int)
+        size = np.array([self.width, self.height]) // factor
+        low = np.fmax(np.fmin(np.floor(low), size - 1), 0).astype(int)
+        high = np.fmin(np.fmax(np.ceil(high) + 2, low + 1), size).astype(int)
+        if factor in self._levels:
+            pixels, corner = self._levels[factor]
+            end = corner + pixels.shape[1::-1]
+            if (corner <= low).all() and (high <= end).all():
+                return pixels, corner
+            margin = (high - low) // 6  # a region that had to grow once may well do so again
+            low = np.maximum(np.minimum(low - margin, corner), 0)
+            high = np.minimum(np.maximum(high + margin, end), size)
+        finer, corner = self._level_region(factor // 2, 2 * low, 2 * high - 2)
+        left, top = 2 * low - corner
+        right, bottom = 2 * high - corner
+        pixels = cv2.resize(finer[top:bottom, left:right], high - low, interpolation=cv2.INTER_AREA)
+        self._levels[factor] = pixels, low
+        return pixels, low
+
+    def _window(
+        self, factor: int, low: np.ndarray, high: np.ndarray, positions: np.ndarray
+    ) -> np.ndarray:
+        """Return a level's pixels from `low` to `high`, and shift `positions` in place to match.
+
+        The window's origin does not depend on which regions were computed before, so neither does
+        the rounding of the shifted (..., 2) positions.
+        """
+        pixels, corner = self._level_region(factor, low - 1, high)
         start = np.fmax(np.fmin(np.floor(low - 1), corner + pixels.shape[1::-1] - 1), 0).astype(int)
         for axis in range(2):  # several times faster than broadcasting over so short an axis
-            places[..., axis] -= int(start[axis])
+            positions[..., axis] -= int(start[axis])
         return pixels[start[1] - corner[1] :, start[0] - corner[0] :]
 
 
-BLANK = Photo(np.zeros((8, 8, 3), np.uint8))  # stands in where there are landmarks alone
+# A placeholder for when there are landmarks but no photo.
+BLANK = Photo(np.zeros((MIN_SIDE, MIN_SIDE, 3), np.uint8))

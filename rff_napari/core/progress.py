@@ -1,23 +1,27 @@
-"""Saying how far long work has come, and how long it will yet take."""
+"""Progress messages for long work, with an estimate of the time left."""
 
 from __future__ import annotations
 
 import time
 from collections.abc import Callable
 
-SETTLING = 2.0  # seconds before the rate says anything
+ESTIMATE_AFTER = 2.0  # s; before that, the rate is too uncertain to estimate the time left
 
 
-def counting(what: str, total: int | None, show: Callable[[str], None]) -> Callable[[int], None]:
-    """A function to call with the number of frames done. `total` may be an estimate."""
-    began = time.monotonic()
+def counting(action: str, total: int | None, show: Callable[[str], None]) -> Callable[[int], None]:
+    """Return a callback that takes the number of frames done and passes a message to `show`.
+
+    The message is like "<action> frame 10 of 50, 0:08 left". `total` may be an estimate, or None.
+    """
+    start = time.monotonic()
 
     def count(done: int) -> None:
-        spent, text = time.monotonic() - began, f"{what} frame {done}"
+        elapsed = time.monotonic() - start
+        text = f"{action} frame {done}"
         if total and done <= total:
             text += f" of {total}"
-            if spent > SETTLING:
-                minutes, seconds = divmod(round(spent * (total - done) / done), 60)
+            if elapsed > ESTIMATE_AFTER:
+                minutes, seconds = divmod(round(elapsed * (total - done) / done), 60)
                 text += f", {minutes}:{seconds:02d} left"
         show(text)
 

@@ -13,6 +13,7 @@ CHOICES = {
     "estimator": ("student", "least-squares"),
     "fill": ("auto", "none", "mask", "soft", "hard"),
 }
+# The (lowest, highest) value of each numeric setting. Integer bounds demand a whole number.
 RANGES = {
     "noise_floor": (0.2, 10.0),
     "stiffness": (0.05, 100.0),
@@ -21,13 +22,65 @@ RANGES = {
     "smoothing": (0.0, 10.0),
     "eye_distance": (30.0, 90.0),
 }
+# The settings that steer the detector and the fits.
 FIT_SETTINGS = ("detector", "method", "estimator", "noise_floor", "stiffness", "smoothing")
+# The named backgrounds, with their colour if they are a plain one.
 BACKGROUNDS = {"photo": None, "transparent": None, "black": "#000000", "white": "#ffffff"}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """See docs/python.md for the meaning of each field."""
+    """The options of a frontalization.
+
+    Each field is also a keyword of `frontalize`, `frontalize_clip` and their ``_all`` forms, an
+    option of ``rff frontalize``, and a control in the window's Stages tab. Settings are immutable,
+    and take keyword arguments only.
+
+    Parameters
+    ----------
+    detector : {"mediapipe", "fan"}, default "mediapipe"
+        The landmark detector. It also says whose convention given 3D landmarks follow.
+    method : {"default", "paper"}, default "default"
+        This package's method, or the one that the paper describes.
+    estimator : {"student", "least-squares"}, default "student"
+        How the fits weight the landmarks. Student's t-distribution gives outliers little weight;
+        least squares trusts every landmark.
+    noise_floor : float, default 1.0
+        The least landmark noise that the fits assume, in mm, from 0.2 to 10.
+    stiffness : float, default 1.0
+        The relative weight of the shape prior, from 0.05 to 100. A higher one gives a smoother,
+        more average mesh.
+    size : int, default 384
+        The side of the square frontal image in pixels, from 64 to 4096.
+    extent : float, default 220.0
+        The side of the frontal image in mm, from 100 to 400.
+    fill : {"auto", "none", "mask", "soft", "hard"}, optional
+        What to show in the pixels that the camera could not see. The default is "auto", or "mask"
+        for the paper's method.
+
+        - "auto" closes them over with the warp at small angles, and mirrors them with matched
+          light at larger ones. Beyond the photo's border they get a plain fill.
+        - "none" shows whatever lies in front of them in the photo.
+        - "mask" makes them white, as in the paper's figures.
+        - "soft" mirrors them from the other side of the face.
+        - "hard" mirrors them, and the whole far half as well.
+    background : str, optional
+        What surrounds the face: "photo", "transparent", "black", "white", or a colour as
+        "#rrggbb". The default is "photo", or "black" for the paper's method.
+    even_light : bool, default True
+        With the fill "auto", bring the light of a turned face to the front, highlights included.
+        This changes the brightness of measured pixels too; turn it off to keep their values.
+    smoothing : float, default 1.0
+        The relative strength of the smoothing over time, from 0 to 10. It applies to clips only.
+    eye_distance : float, optional
+        The person's true distance between the pupils in mm, from 30 to 90. With it, results are in
+        true millimetres; without it, in those of a face of about the model's size.
+
+    Raises
+    ------
+    RffError
+        If a value is not among its choices or not in its range. The message lists all such values.
+    """
 
     detector: str = "mediapipe"
     method: str = "default"
@@ -43,20 +96,24 @@ class Settings:
     eye_distance: float | None = None
 
     def __post_init__(self) -> None:
-        problems = [
-            f"{name} must be one of {', '.join(choices)}, not {getattr(self, name)!r}"
-            for name, choices in CHOICES.items()
-            if getattr(self, name) not in choices and (name, self.fill) != ("fill", None)
-        ]
+        problems = []
+        for name, choices in CHOICES.items():
+            value = getattr(self, name)
+            if name == "fill" and value is None:
+                continue
+            if value not in choices:
+                problems.append(f"{name} must be one of {', '.join(choices)}, not {value!r}")
         for name, (low, high) in RANGES.items():
-            value, whole = getattr(self, name), isinstance(low, int)
+            value = getattr(self, name)
             if name == "eye_distance" and value is None:
                 continue
-            if (
-                not hasattr(value, "__index__" if whole else "__float__")
-                or not low <= value <= high
-            ):
-                kind = "a whole number" if whole else "a number"
+            if isinstance(low, int):
+                kind = "a whole number"
+                has_right_type = hasattr(value, "__index__")
+            else:
+                kind = "a number"
+                has_right_type = hasattr(value, "__float__")
+            if not has_right_type or not low <= value <= high:
                 problems.append(f"{name} must be {kind} from {low:g} to {high:g}, not {value!r}")
         named = "|".join(BACKGROUNDS)
         if not re.fullmatch(f"{named}|#[0-9a-fA-F]{{6}}", str(self.background_mode)):
@@ -68,27 +125,34 @@ class Settings:
 
     @property
     def fill_mode(self) -> str:
-        """The fill asked for, or else the method's own."""
-        return self.fill or ("mask" if self.method == "paper" else "auto")
+        """The fill in effect: `fill` if it is set, or else the method's default."""
+        if self.fill:
+            return self.fill
+        return "mask" if self.method == "paper" else "auto"
 
     @property
     def background_mode(self) -> str:
-        """The background asked for, or else the method's own."""
-        return self.background or ("black" if self.method == "paper" else "photo")
+        """The background in effect: `background` if it is set, or else the method's default."""
+        if self.background:
+            return self.background
+        return "black" if self.method == "paper" else "photo"
 
     @property
     def background_colour(self) -> tuple[int, ...] | None:
-        """The RGB around the face, or None where the photo is continued."""
+        """The background as (R, G, B) from 0 to 255; None for "photo" and "transparent"."""
         code = BACKGROUNDS.get(self.background_mode, self.background_mode)
         return tuple(bytes.fromhex(code[1:])) if code else None
 
 
 def changed_settings(settings: Settings) -> dict[str, object]:
-    """Those whose effect is not that of their default."""
+    """Return the settings that differ from their defaults, by name.
+
+    A fill or background that is set to the method's own default does not count as changed.
+    """
     implied = Settings(method=settings.method)
-    same = {"fill": implied.fill_mode, "background": implied.background_mode}
+    method_defaults = {"fill": implied.fill_mode, "background": implied.background_mode}
     return {
         name: value
         for name, value in asdict(settings).items()
-        if value not in (getattr(Settings, name), same.get(name))
+        if value not in (getattr(Settings, name), method_defaults.get(name))
     }

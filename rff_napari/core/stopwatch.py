@@ -1,4 +1,4 @@
-"""How long each stage of the pipeline takes, for whoever asks."""
+"""Optional timing of the stages of the pipeline."""
 
 import time
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ _seconds: ContextVar[dict[str, float] | None] = ContextVar("seconds", default=No
 
 @contextmanager
 def timing() -> Iterator[dict[str, float]]:
-    """The dict that receives the seconds of each `stage` that runs within the block."""
+    """Yield a dict that receives the seconds spent in each `stage` within the block, by name."""
     seconds: dict[str, float] = {}
     token = _seconds.set(seconds)
     try:
@@ -21,12 +21,15 @@ def timing() -> Iterator[dict[str, float]]:
 
 @contextmanager
 def stage(name: str) -> Iterator[None]:
-    """The block's time counts for this stage, less that of the stages within it."""
+    """Add the block's run time to the stage `name`, less the time of stages nested within it.
+
+    Outside a `timing` block this does nothing.
+    """
     seconds = _seconds.get()
     if seconds is None:
         yield
         return
     start = time.perf_counter() - sum(seconds.values())
     yield
-    own = time.perf_counter() - sum(seconds.values()) - start
-    seconds[name] = seconds.get(name, 0) + own
+    exclusive_time = time.perf_counter() - sum(seconds.values()) - start
+    seconds[name] = seconds.get(name, 0) + exclusive_time

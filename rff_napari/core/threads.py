@@ -1,4 +1,7 @@
-"""Keeping BLAS on one thread: faster on small matrices, and the same bits in any process."""
+"""Limiting BLAS to one thread.
+
+That is faster on small matrices, and gives bit-identical results in every process.
+"""
 
 import os
 import threading
@@ -10,62 +13,72 @@ from threadpoolctl import ThreadpoolController
 
 
 @cache
-def _pools() -> ThreadpoolController:
+def _blas_pools() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-class _Keeper(threading.Thread):
-    """OpenBLAS has one limit for the process, and only the thread that set it can lift it."""
+class _LimitHolder(threading.Thread):
+    """A thread that holds BLAS at one thread until `is_released` is set.
+
+    OpenBLAS has one limit for the whole process, and only the thread that set it can lift it.
+    `users` counts the threads that are inside `one_thread`.
+    """
 
     def __init__(self) -> None:
         super().__init__(name="rff-blas", daemon=True)
-        self.users, self.is_set, self.is_over = 0, threading.Event(), threading.Event()
-        self._pools = _pools()
+        self.users = 0
+        self.is_limited = threading.Event()
+        self.is_released = threading.Event()
+        self._blas_pools = _blas_pools()
         self.start()
-        self.is_set.wait()
+        self.is_limited.wait()
 
     def run(self) -> None:
         try:
-            with self._pools.limit(limits=1, user_api="blas"):
-                self.is_set.set()
-                self.is_over.wait()
+            with self._blas_pools.limit(limits=1, user_api="blas"):
+                self.is_limited.set()
+                self.is_released.wait()
         finally:
-            self.is_set.set()
+            self.is_limited.set()
 
 
-class _Shared:
-    lock, own = threading.Lock(), threading.local()
-    keeper: _Keeper | None = None
+class _State:
+    """What the callers of `one_thread` share. `lock` guards `holder`."""
+
+    lock = threading.Lock()
+    per_thread = threading.local()
+    holder: _LimitHolder | None = None
 
 
+# A forked child must not inherit a lock that another thread of the parent holds.
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=lambda: setattr(_Shared, "lock", threading.Lock()))
+    os.register_at_fork(after_in_child=lambda: setattr(_State, "lock", threading.Lock()))
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """May be nested, and entered from any number of threads."""
-    if getattr(_Shared.own, "is_inside", False):
+    """Limit BLAS to one thread within the block. Blocks may nest, and run in several threads."""
+    if getattr(_State.per_thread, "is_inside", False):
         yield
         return
-    with _Shared.lock:
-        keeper = _Shared.keeper
-        if keeper is None and any(pool["num_threads"] > 1 for pool in _pools().info()):
-            keeper = _Shared.keeper = _Keeper()
-        if keeper:
-            keeper.users += 1
-    if keeper is None:
+    with _State.lock:
+        holder = _State.holder
+        if holder is None and any(pool["num_threads"] > 1 for pool in _blas_pools().info()):
+            holder = _State.holder = _LimitHolder()
+        if holder:
+            holder.users += 1
+    if holder is None:
         yield
         return
-    _Shared.own.is_inside = True
+    _State.per_thread.is_inside = True
     try:
-        with _pools().limit(limits=1, user_api="blas"):  # MKL has a limit for each thread
+        with _blas_pools().limit(limits=1, user_api="blas"):  # MKL has a limit for each thread
             yield
     finally:
-        _Shared.own.is_inside = False
-        with _Shared.lock:
-            keeper.users -= 1
-            if not keeper.users:
-                keeper.is_over.set()
-                keeper.join()
-                _Shared.keeper = None
+        _State.per_thread.is_inside = False
+        with _State.lock:
+            holder.users -= 1
+            if not holder.users:
+                holder.is_released.set()
+                holder.join()
+                _State.holder = None
