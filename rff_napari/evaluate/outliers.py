@@ -1,4 +1,4 @@
-"""The outlier experiment: throw landmarks, and see how far each estimator's pose moves."""
+"""The outlier experiment: displace some landmarks, and measure each estimator's pose error."""
 
 from __future__ import annotations
 
@@ -13,60 +13,79 @@ from ..core.landmarks import LANDMARK_COUNT, Landmarks, eye_distance
 from ..core.settings import CHOICES
 from ..pipeline import Job, fit
 
-SHARES = np.array([0.0, 0.1, 0.2, 0.3, 0.4, 0.5])
+SHARES = np.array([0.0, 0.1, 0.2, 0.3, 0.4, 0.5])  # the fractions of outliers that are tried
+DISTANCE_RANGE = (0.5, 1.5)  # how far an outlier moves, in multiples of `Throw.size`
 
 
 @dataclass(frozen=True)
 class Throw:
-    """`count` random points, each moved by 0.5 to 1.5 times `size` outer-eye distances."""
+    """A reproducible set of random outliers.
+
+    `count` landmarks are each moved in a random direction, by 0.5 to 1.5 times `size`. The unit of
+    `size` is the distance between the outer eye corners.
+    """
 
     count: int = 20
     size: float = 0.5
     seed: int = 0
 
-    def targets(self, marks: Landmarks) -> dict[int, tuple[float, float]]:
-        """Where each thrown point lands. Pinned and hidden points are left alone."""
+    def targets(self, landmarks: Landmarks) -> dict[int, tuple[float, float]]:
+        """Return each outlier's new (x, y) in pixels, by landmark index.
+
+        Pinned and hidden landmarks are never chosen.
+        """
         rng = np.random.default_rng(self.seed)
-        chosen = rng.permutation(np.flatnonzero(~marks.pinned & ~marks.hidden))[: self.count]
-        reach = (
-            rng.uniform(0.5, 1.5, len(chosen))
-            * self.size
-            * eye_distance(np.nan_to_num(marks.points))
-        )
+        candidates = np.flatnonzero(~landmarks.pinned & ~landmarks.hidden)
+        chosen = rng.permutation(candidates)[: self.count]
+        unit = eye_distance(np.nan_to_num(landmarks.points))
+        distances = rng.uniform(*DISTANCE_RANGE, len(chosen)) * self.size * unit
         angles = rng.uniform(0, 2 * np.pi, len(chosen))
-        landed = marks.points[chosen, :2] + reach[:, None] * np.c_[np.cos(angles), np.sin(angles)]
-        return {int(j): (x, y) for j, (x, y) in zip(chosen, landed.tolist(), strict=True)}
+        directions = np.c_[np.cos(angles), np.sin(angles)]
+        positions = landmarks.points[chosen, :2] + distances[:, None] * directions
+        return {int(j): (x, y) for j, (x, y) in zip(chosen, positions.tolist(), strict=True)}
 
 
-def displaced(marks: Landmarks, targets: dict[int, tuple[float, float]]) -> Landmarks:
-    """The landmarks with these points moved, and no word to the fit that they were."""
-    points, moved = marks.points.copy(), np.isin(np.arange(LANDMARK_COUNT), list(targets))
-    for index, place in targets.items():
-        points[index, :2] = place
-    return Landmarks(points, marks.scheme, marks.pinned & ~moved, marks.hidden & ~moved)
+def displaced(landmarks: Landmarks, targets: dict[int, tuple[float, float]]) -> Landmarks:
+    """Return the landmarks with the points in `targets` moved to their (x, y).
+
+    The moved points are neither pinned nor hidden, so the fit cannot tell them from the others.
+    """
+    points = landmarks.points.copy()
+    moved = np.isin(np.arange(LANDMARK_COUNT), list(targets))
+    for index, position in targets.items():
+        points[index, :2] = position
+    return Landmarks(points, landmarks.scheme, landmarks.pinned & ~moved, landmarks.hidden & ~moved)
 
 
-def pose_errors(job: Job, throws: list[Throw]) -> dict[str, np.ndarray]:
-    """By estimator, the degrees by which each throw turns the pose from its own clean estimate."""
-    errors, marks = {}, job.landmarks
-    sets = [marks, *(displaced(marks, throw.targets(marks)) for throw in throws)]
+def pose_errors(job: Job, trials: list[Throw]) -> dict[str, np.ndarray]:
+    """Return the pose error of each trial in degrees, by estimator.
+
+    The error is the angle to the pose that the same estimator finds without outliers.
+    """
+    clean = job.landmarks
+    corrupted = [displaced(clean, trial.targets(clean)) for trial in trials]
+    errors = {}
     for estimator in CHOICES["estimator"]:
-        chosen = replace(job, settings=replace(job.settings, estimator=estimator))
-        clean, *others = (fit(replace(chosen, landmarks=points)).face.pose for points in sets)
-        errors[estimator] = np.array([angle_between(clean, pose) for pose in others])
+        variant = replace(job, settings=replace(job.settings, estimator=estimator))
+        reference = fit(variant).face.pose
+        poses = [fit(replace(variant, landmarks=landmarks)).face.pose for landmarks in corrupted]
+        errors[estimator] = np.array([angle_between(reference, pose) for pose in poses])
     return errors
 
 
 def error_curves(
-    job: Job, throw: Throw, progress: Callable[[int], None] = lambda _: None, repeats: int = 9
+    job: Job, trial: Throw, progress: Callable[[int], None] = lambda _: None, repeats: int = 9
 ) -> dict[str, np.ndarray]:
-    """By estimator, the median pose error at each of `SHARES`. `progress` counts them."""
+    """Return the median pose error in degrees at each of `SHARES`, by estimator.
+
+    Each median is over `repeats` trials, with the size of `trial` and seeds counted up from its
+    seed. `progress` is called with the number of fractions that are done.
+    """
     medians: dict[str, list[float]] = defaultdict(list)
-    for done, share in enumerate(SHARES):
+    for done, fraction in enumerate(SHARES):
         progress(done)
-        throws = [
-            Throw(round(share * LANDMARK_COUNT), throw.size, throw.seed + k) for k in range(repeats)
-        ]
-        for name, errors in pose_errors(job, throws).items():
+        count = round(fraction * LANDMARK_COUNT)
+        trials = [Throw(count, trial.size, trial.seed + k) for k in range(repeats)]
+        for name, errors in pose_errors(job, trials).items():
             medians[name].append(float(np.median(errors)))
     return {name: np.array(values) for name, values in medians.items()}

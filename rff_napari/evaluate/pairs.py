@@ -1,4 +1,4 @@
-"""The list of pairs to evaluate."""
+"""Reading the list of (turned view, true frontal view) pairs to evaluate."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from pathlib import Path
 from ..core.errors import RffError
 from ..io.limits import reading, require_size
 from ..io.tables import decode, find_header, split_rows
+
+MAX_BYTES = 100 << 20
 
 
 @dataclass(frozen=True)
@@ -21,22 +23,28 @@ class Pair:
 
 
 def read_pairs(path: Path) -> list[Pair]:
-    """Read a table with the columns view, frontal and optionally person and group."""
+    """Read a table with the columns view and frontal, and optionally person and group.
+
+    File names are relative to the table. The person defaults to the frontal file's stem, and the
+    group to "all".
+    """
     with reading(path, "the pair list"):
-        require_size(path.stat().st_size, 100 << 20)
+        require_size(path.stat().st_size, MAX_BYTES)
         text = decode(path.read_bytes(), names_matter=True)
         table = find_header(split_rows(text), ["view", "frontal"])
         if table is None or not table[1]:
             raise RffError(
                 "it needs a header with the columns view and frontal, and a row for each pair"
             )
-        columns, pairs = table[0], []
-        for row in table[1]:
-            cell = {name: row.text(column) for name, column in columns.items()}
-            if not (cell["view"] and cell["frontal"]):
+        columns, rows = table
+        pairs = []
+        for row in rows:
+            cells = {name: row.text(column) for name, column in columns.items()}
+            if not (cells["view"] and cells["frontal"]):
                 raise RffError(f"line {row.line} lacks its view or its frontal file")
-            view, frontal = (path.parent / cell[n].replace("\\", "/") for n in ("view", "frontal"))
-            pairs.append(
-                Pair(view, frontal, cell.get("person") or frontal.stem, cell.get("group") or "all")
-            )
+            view = path.parent / cells["view"].replace("\\", "/")
+            frontal = path.parent / cells["frontal"].replace("\\", "/")
+            person = cells.get("person") or frontal.stem
+            group = cells.get("group") or "all"
+            pairs.append(Pair(view, frontal, person, group))
     return pairs

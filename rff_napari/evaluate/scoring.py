@@ -1,4 +1,4 @@
-"""Running every method on a pair and scoring its mouth and its whole face."""
+"""Frontalizing a turned view with every method, and scoring each result against the true view."""
 
 from __future__ import annotations
 
@@ -26,108 +26,166 @@ from ..video.smoothed_track import smooth_track
 from .pairs import Pair
 from .zncc import match_faces, match_mouths
 
-PHOTO, RIGID_HEAD = "untouched photo", "rigid head on 2D points (our version)"
-BEST = ("default", "auto")
-# The method and fill of each row of the first table.
+Variant = tuple[str, str]  # a method and a fill
+
+UNTOUCHED_PHOTO = "untouched photo"
+RIGID_HEAD = "rigid head on 2D points (our version)"
+DEFAULT_VARIANT = ("default", "auto")
+LABEL_COLUMNS = ["group", "person", "view", "frame", "yaw"]  # the first columns of the CSV files
+MAX_TIME_OFFSET = 0.75  # frame periods between two frames that count as simultaneous
+# The rows of the tables by method. The untouched photo must come first, and the default last.
 VARIANTS = [
-    (PHOTO, "none"),
+    (UNTOUCHED_PHOTO, "none"),
     *product((RIGID_HEAD, "least squares", "paper", "default"), ("none", "soft", "hard")),
-    BEST,
+    DEFAULT_VARIANT,
 ]
 
 
 @dataclass(frozen=True, eq=False)
-class Scored:
-    """A picture's scores by variant, with the view, the default's result and the truth.
+class FrameScores:
+    """The scores of one photo, or of one frame of a clip.
 
-    `measures` holds each measure in the view and in the frontal one, and whether either is unseen.
+    Attributes
+    ----------
+    pair, frame
+        The pair, and the index of the frame in its view; 0 for a photo.
+    yaw
+        The view's yaw in degrees, as the default method estimates it.
+    scores, face_scores
+        The ZNCC of the mouth and of the whole face, by variant; 0 if no face was found in a result.
+    pictures
+        The view, the default variant's result and the true view, each with its landmarks.
+    measures
+        By name: the mm in the view, the mm in the true view, and whether either is unseen.
     """
 
     pair: Pair
     frame: int
     yaw: float
-    scores: dict[tuple[str, str], float]
-    face_scores: dict[tuple[str, str], float]
-    pictures: list[tuple[Photo, np.ndarray]]  # each with its landmarks
+    scores: dict[Variant, float]
+    face_scores: dict[Variant, float]
+    pictures: list[tuple[Photo, np.ndarray]]
     measures: dict[str, tuple[float, float, bool]]
+
+    @property
+    def labels(self) -> list[object]:
+        """The cells under `LABEL_COLUMNS`."""
+        pair = self.pair
+        return [pair.group, pair.person, str(pair.view), self.frame, round(self.yaw, 2)]
 
 
 def score_pair(
     pair: Pair, model: FaceModel, settings: Settings, every: int = 1
-) -> Iterator[Scored]:
-    """The scores of two photos, or of every so-manyth frame that has a face in both clips."""
+) -> Iterator[FrameScores]:
+    """Yield the scores of a pair of photos, or those of the frames of a pair of clips.
+
+    Of a clip, one frame in `every` is scored, provided that both clips have a face at its time.
+    """
     if is_clip(pair.view) != is_clip(pair.frontal):
         raise RffError("a pair is two photos or two clips, not one of each")
-    if not is_clip(pair.view):
-        view, truth = Photo(read_image(pair.view)), Photo(read_image(pair.frontal))
-        marks, true_marks = (detect_face(photo, settings.detector) for photo in (view, truth))
-        job = pipeline.Job(view, marks, model, settings)
-        frontal = pipeline.Job(truth, true_marks, model, settings)
-        yield _score(pair, 0, job, job, frontal, true_marks.points)
-        return
-    track, true_track = (track_face(path, settings.detector) for path in (pair.view, pair.frontal))
+    if is_clip(pair.view):
+        yield from _score_clips(pair, model, settings, every)
+    else:
+        yield _score_photos(pair, model, settings)
+
+
+def _score_photos(pair: Pair, model: FaceModel, settings: Settings) -> FrameScores:
+    view = Photo(read_image(pair.view))
+    truth = Photo(read_image(pair.frontal))
+    job = pipeline.Job(view, detect_face(view, settings.detector), model, settings)
+    true_job = pipeline.Job(truth, detect_face(truth, settings.detector), model, settings)
+    return _score_frame(pair, 0, job, job, true_job, true_job.landmarks.points)
+
+
+def _score_clips(
+    pair: Pair, model: FaceModel, settings: Settings, every: int
+) -> Iterator[FrameScores]:
+    """Score frames of the view against the frames of the frontal clip that are nearest in time."""
+    track = track_face(pair.view, settings.detector)
+    true_track = track_face(pair.frontal, settings.detector)
     smoothed = smooth_track(track, model, settings, source=pair.view)
-    true_steady = smooth_track(true_track, model, settings, source=pair.frontal)
+    true_smoothed = smooth_track(true_track, model, settings, source=pair.frontal)
     true_times = true_track.times - true_track.times[0]
-    true_frames, at = read_frames(pair.frontal), -1
+    max_offset = MAX_TIME_OFFSET * frame_period(true_times)
+    true_frames = read_frames(pair.frontal)
+    last_read = -1
     for frame, (time, pixels) in enumerate(read_frames(pair.view)):
-        gaps = np.abs(true_times - (time - track.times[0]))
-        nearest = int(gaps.argmin())
-        usable = track.found[frame] and true_track.found[nearest]
-        if frame % every or not usable or gaps[nearest] > 0.75 * frame_period(true_times):
+        offsets = np.abs(true_times - (time - track.times[0]))
+        nearest = int(offsets.argmin())
+        both_have_face = track.found[frame] and true_track.found[nearest]
+        if frame % every or not both_have_face or offsets[nearest] > max_offset:
             continue
-        while at < nearest:
-            at, truth = at + 1, Photo(next(true_frames)[1])
-        alone = pipeline.Job(Photo(pixels), track.landmarks(frame), model, settings)
-        steadied = smoothed.job(frame, Photo(pixels), smoothed.landmarks(frame), settings)
-        frontal = true_steady.job(nearest, truth, true_steady.landmarks(nearest), settings)
-        yield _score(pair, frame, alone, steadied, frontal, true_track.points[nearest])
+        while last_read < nearest:
+            truth = Photo(next(true_frames)[1])
+            last_read += 1
+        baseline_job = pipeline.Job(Photo(pixels), track.landmarks(frame), model, settings)
+        default_job = smoothed.job(frame, Photo(pixels), smoothed.landmarks(frame), settings)
+        true_job = true_smoothed.job(nearest, truth, true_smoothed.landmarks(nearest), settings)
+        true_points = true_track.points[nearest]
+        yield _score_frame(pair, frame, baseline_job, default_job, true_job, true_points)
 
 
-def _score(
+def _score_frame(
     pair: Pair,
     frame: int,
-    alone: pipeline.Job,
-    default: pipeline.Job,
-    frontal: pipeline.Job,
+    baseline_job: pipeline.Job,
+    default_job: pipeline.Job,
+    true_job: pipeline.Job,
     true_points: np.ndarray,
-) -> Scored:
-    paper, view = replace(alone.settings, method="paper"), alone.photo or BLANK
-    plain = replace(paper, estimator="least-squares")
-    fit, true_fit, truth = pipeline.fit(default), pipeline.fit(frontal), frontal.photo or BLANK
+) -> FrameScores:
+    """Render every variant of one view, and score it against the true view.
+
+    The default method runs `default_job`, which in a clip is smoothed over time. The other methods
+    run `baseline_job`, which is the frame on its own.
+    """
+    settings = baseline_job.settings
+    view = baseline_job.photo or BLANK
+    view_points = baseline_job.landmarks.points
+    truth = true_job.photo or BLANK
+    fit = pipeline.fit(default_job)
+    true_fit = pipeline.fit(true_job)
     measures = {
         name: (value, true_fit.measures[name], fit.unseen[name] or true_fit.unseen[name])
         for name, value in fit.measures.items()
     }
-    faces = {
-        "least squares": pipeline.fit(replace(alone, settings=plain)).face,
-        "paper": pipeline.fit(replace(alone, settings=paper)).face,
-        "default": fit.face,
-        RIGID_HEAD: _rigid_head(alone, plain),
-    }
-    canvas = Canvas(alone.settings.size, alone.settings.extent)
-    scores, face_scores = dict.fromkeys(VARIANTS, 0.0), dict.fromkeys(VARIANTS, 0.0)
-
-    def score(variant: tuple[str, str], picture: Photo, points: np.ndarray) -> None:
-        scores[variant] = match_mouths(picture, points, truth, true_points).score
-        face_scores[variant] = match_faces(picture, points, truth, true_points)
-
-    score(VARIANTS[0], view, alone.landmarks.points)
+    faces = {"default": fit.face, **_fit_baselines(baseline_job)}
+    canvas = Canvas(settings.size, settings.extent)
     depths = {method: depth_map(face.mesh, canvas) for method, face in faces.items()}
+    scores = dict.fromkeys(VARIANTS, 0.0)
+    face_scores = dict.fromkeys(VARIANTS, 0.0)
+
+    def score(variant: Variant, image: Photo, points: np.ndarray) -> None:
+        scores[variant] = match_mouths(image, points, truth, true_points).score
+        face_scores[variant] = match_faces(image, points, truth, true_points)
+
+    score(VARIANTS[0], view, view_points)
     for method, fill in VARIANTS[1:]:
-        settings = replace(alone.settings, fill=fill, background="photo")
-        picture = Photo(paint(faces[method].scene, canvas, depths[method], settings).image)
-        try:  # located afresh, as in the paper, so that no method is scored by its own landmarks
-            points = detect_face(picture, settings.detector).points
-            score((method, fill), picture, points)
+        fill_settings = replace(settings, fill=fill, background="photo")
+        result = Photo(paint(faces[method].scene, canvas, depths[method], fill_settings).image)
+        try:
+            # Detected afresh, as in the paper, so that no method is scored by its own landmarks.
+            points = detect_face(result, settings.detector).points
+            score((method, fill), result, points)
         except NoFaceError:
-            points = canvas.to_pixels(faces["default"].frontal_landmarks)
-    pictures = [(view, alone.landmarks.points), (picture, points), (truth, true_points)]
-    return Scored(pair, frame, faces["default"].pose.yaw, scores, face_scores, pictures, measures)
+            points = canvas.to_pixels(fit.face.frontal_landmarks)
+    # The loop ends on the default variant, so `result` and `points` are the default's.
+    pictures = [(view, view_points), (result, points), (truth, true_points)]
+    return FrameScores(pair, frame, fit.face.pose.yaw, scores, face_scores, pictures, measures)
 
 
-def _rigid_head(job: pipeline.Job, least_squares: Settings) -> Face:
-    """The idea of Hassner's and Banerjee's methods: one generic head, posed by 2D points."""
-    flat = replace(job.landmarks, points=job.landmarks.points * [1, 1, np.nan])
-    pose = rigid_pose(flat, job.model.at_landmarks(flat.scheme), least_squares)
+def _fit_baselines(job: pipeline.Job) -> dict[str, Face]:
+    """Fit the methods that the default is compared with, and return their faces by name."""
+    paper = replace(job.settings, method="paper")
+    least_squares = replace(paper, estimator="least-squares")
+    return {
+        "least squares": pipeline.fit(replace(job, settings=least_squares)).face,
+        "paper": pipeline.fit(replace(job, settings=paper)).face,
+        RIGID_HEAD: _fit_rigid_head(job, least_squares),
+    }
+
+
+def _fit_rigid_head(job: pipeline.Job, least_squares: Settings) -> Face:
+    """Pose the mean head by the 2D landmarks, as in Hassner's and Banerjee's methods."""
+    landmarks_2d = replace(job.landmarks, points=job.landmarks.points * [1, 1, np.nan])
+    pose = rigid_pose(landmarks_2d, job.model.at_landmarks(landmarks_2d.scheme), least_squares)
     return pipeline.place_face(job, lambda model: model.mean, pose)

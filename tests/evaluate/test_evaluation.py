@@ -1,3 +1,5 @@
+"""The ZNCC scores, the `rff evaluate` command, and the documented quality on real faces."""
+
 import csv
 import subprocess
 import sys
@@ -13,7 +15,7 @@ from rff_napari import RffError, zncc
 from rff_napari.core.photo import Photo
 from rff_napari.evaluate.agreement import agreement_table
 from rff_napari.evaluate.pairs import Pair, read_pairs
-from rff_napari.evaluate.scoring import VARIANTS, Scored
+from rff_napari.evaluate.scoring import VARIANTS, FrameScores
 from rff_napari.evaluate.zncc import match_faces, match_mouths
 from rff_napari.fit.measures import MEASURES
 from tests.helpers import save
@@ -87,7 +89,7 @@ def test_photos_and_clips_are_evaluated(tmp_path, rff):
 def test_agreement_is_of_the_changes_within_each_person():
     def scored(person, frontal, level):
         measures = dict.fromkeys(MEASURES, (level + frontal / 2, level + frontal, frontal > 3))
-        return Scored(Pair(Path(), Path(), person, "all"), 0, 30, {}, {}, [], measures)
+        return FrameScores(Pair(Path(), Path(), person, "all"), 0, 30, {}, {}, [], measures)
 
     rows = [scored(name, k, level) for name, level in (("a", 0), ("b", 50)) for k in (0, 2, 4)]
     assert agreement_table(rows)[1][2:] == ["6", "2", "-1.00", "0.82", "1.00", "0.50"]
