@@ -1,1 +1,1 @@
-"""Reading and writing files: images, video, landmarks, meshes and depth maps."""
+"""Reading and writing files: images, video, sound, landmarks, tables and OBJ meshes."""

@@ -1,4 +1,8 @@
-"""Writing a file so that it is either whole or untouched."""
+"""Atomic file writes: a file is either written whole or left untouched.
+
+The content goes to a partial file beside the target, which is then renamed. The partial file's name
+holds the writer's process and machine, so that one left by a killed process can be recognized.
+"""
 
 import errno
 import hashlib
@@ -15,24 +19,26 @@ from uuid import uuid4
 from ..core.errors import RffError
 
 PARTIAL_PREFIX = ".rff-partial-"
-ABANDONED_AFTER = 7 * 24 * 3600  # s without a write, for a writer whose process cannot be seen
+# A partial file from another machine counts as abandoned after this long without a write.
+ABANDONED_AFTER = 7 * 24 * 3600  # s
 RETRY_PAUSES = (0.01, 0.03, 0.1, 0.2, 0.4, 0.8, 1.5)  # s; a virus scanner lets go within these
-_HELD = (5, 32, 33)  # Windows's codes: access denied, sharing violation, lock violation
+# Windows's error codes for access denied, sharing violation and lock violation.
+_FILE_IN_USE_ERRORS = (5, 32, 33)
 
 
 @cache
 def machine() -> str:
-    """Names the place in which process numbers mean the same: a host, or a container on it."""
-    facts = [platform.node()]
+    """Return a short id of this host or container, within which process ids are comparable."""
+    identity = [platform.node()]
     with suppress(OSError):  # clones and containers may share a host name
-        facts.append(Path("/proc/sys/kernel/random/boot_id").read_text())
-        facts.append(str(Path("/proc/self/ns/pid").readlink()))
-    return hashlib.sha256(ascii(facts).encode()).hexdigest()[:12]
+        identity.append(Path("/proc/sys/kernel/random/boot_id").read_text())
+        identity.append(str(Path("/proc/self/ns/pid").readlink()))
+    return hashlib.sha256(ascii(identity).encode()).hexdigest()[:12]
 
 
 @contextmanager
 def atomic_path(path: Path) -> Iterator[Path]:
-    """A temporary path with the same ending, which replaces `path` if the block succeeds."""
+    """Yield a temporary path with the same suffix, which replaces `path` if the block succeeds."""
     writer = f"{os.getpid()}-{machine()}"
     partial = path.with_name(f"{PARTIAL_PREFIX}{writer}-{uuid4().hex[:8]}{path.suffix}")
     try:
@@ -49,24 +55,27 @@ def atomic_path(path: Path) -> Iterator[Path]:
 
 
 def replace_file(source: Path, target: Path) -> None:
-    """`os.replace`, which on Windows fails while another program has either file open.
+    """Rename `source` to `target`, replacing it.
 
-    That is retried for 3 s, and then raises a PermissionError whose `strerror` names the cause.
+    On Windows this fails while another program has either file open. It is then retried for 3 s,
+    after which a PermissionError is raised whose `strerror` names the cause.
     """
     for pause in (*RETRY_PAUSES, None):
         try:
             source.replace(target)
             return
         except OSError as error:
-            if getattr(error, "winerror", None) not in _HELD:
+            if getattr(error, "winerror", None) not in _FILE_IN_USE_ERRORS:
                 raise
             if pause is None:
-                raise PermissionError(errno.EACCES, _why_held(target), str(target)) from error
+                raise PermissionError(
+                    errno.EACCES, _explain_refusal(target), str(target)
+                ) from error
             time.sleep(pause)
 
 
-def _why_held(target: Path) -> str:
-    """Windows gives the same code for all of these."""
+def _explain_refusal(target: Path) -> str:
+    """Return why Windows refuses to replace `target`. Its error code is the same in all cases."""
     if target.is_dir():
         return "it is a folder"
     if target.exists() and not target.stat().st_mode & stat.S_IWUSR:
@@ -88,7 +97,7 @@ def remove_abandoned(folder: Path) -> None:
 
 
 def is_running(pid: int) -> bool:
-    """Whether a process with this number is alive on this machine."""
+    """Return whether a process with this id is alive on this machine."""
     import psutil
 
     try:
@@ -106,5 +115,5 @@ def write_bytes(path: Path, content: bytes) -> None:
 
 
 def write_text(path: Path, text: str) -> None:
-    """Write UTF-8 atomically. Bytes of a file name that are not UTF-8 are kept as they are."""
+    """Write `text` atomically as UTF-8. Bytes of a file name that are not UTF-8 are preserved."""
     write_bytes(path, text.encode(errors="surrogateescape"))

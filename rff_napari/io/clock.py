@@ -1,4 +1,10 @@
-"""When each picture of a video is shown, whatever its container fails to record."""
+"""Working out when each frame of a video is shown, whatever its container fails to record.
+
+A packet has a presentation timestamp (`pts`) and a decoding timestamp (`dts`), both counted in
+ticks of the stream's time base. They cannot be used as they are: AVI and ASF store only decoding
+times, an AVI may round its frames into slots of another rate, and in MPEG streams that were joined
+the clock jumps. `Clock` repairs the timestamps, and gives frames strictly increasing times.
+"""
 
 from __future__ import annotations
 
@@ -12,191 +18,255 @@ import numpy as np
 from ..core.errors import RffError
 from ..core.notes import note
 
-DEFAULT_RATE = 25.0
-LONGEST_PAUSE = 10.0  # s: a broadcast clock that leaps further has been set anew
-_BROADCAST = ("mpeg", "mpegts")  # their files can be cut and joined as plain bytes
-_DECODING_TIMES_ONLY = ("avi", "asf")
+DEFAULT_RATE = 25.0  # frames a second, where a clip states none
+LONGEST_PAUSE = 10.0  # s; a broadcast clock that leaps further has been reset
+MIN_FRAME_INTERVAL = 1e-4  # s; frames that are closer have the same timestamp
+UNKNOWN_FRAME_COUNT = 1 << 30  # a header's count from here up is a placeholder, as in a piped AVI
+MICROSECONDS = 1e6  # in a second; the unit of a container's duration
+
+# A video is refused if it ends more than TRUNCATION_SLACK before this fraction of its duration.
+MIN_COMPLETE_FRACTION = 0.9
+TRUNCATION_SLACK = 0.5  # s
+DURATION_TOLERANCE = 0.2  # s by which the frames may fall short of the header without a note
+
+_BROADCAST_FORMATS = ("mpeg", "mpegts")  # their files can be cut and joined as plain bytes
+_DECODING_TIME_FORMATS = ("avi", "asf")  # they store no presentation times
+_UNRELIABLE_AFTER_SEEK = 3  # packets, in an MPEG program stream
+_MAX_PENDING_TIMESTAMPS = 64
+_MAX_SLOT_ERROR = 0.75  # slots by which an AVI's frame may miss the even spacing
 
 
 def is_broadcast(container: Any) -> bool:
-    """Whether the container's clock may start again in the middle of the file."""
-    return container.format.name in _BROADCAST
+    """Return whether the container's clock may start again in the middle of the file."""
+    return container.format.name in _BROADCAST_FORMATS
 
 
-def has_jumped(before: float, after: float, step: float) -> bool:
-    """Whether a broadcast clock was set anew between two packets, which last `step` seconds."""
-    return not -2 * step < after - before < LONGEST_PAUSE
+def has_jumped(before: float, after: float, period: float) -> bool:
+    """Return whether a broadcast clock was reset between the times of two packets.
+
+    `period` is how long a packet lasts. All three are in seconds.
+    """
+    return not -2 * period < after - before < LONGEST_PAUSE
 
 
 class Clock:
-    """Stamps a video stream's packets with times that run on, and times the decoded frames.
+    """Repairs the timestamps of a video stream's packets, and times the decoded frames.
 
-    `offsets` holds the seconds that were added to each stretch of a file that was joined.
-    `has_pre_roll` is whether a key frame was decoded but not shown, as in a trimmed mp4.
+    Attributes
+    ----------
+    period
+        The nominal time between two frames, in seconds.
+    offsets
+        The seconds that were added to the times of each recording in a joined file.
+    has_pre_roll
+        Whether a key frame was decoded but not shown, as in a trimmed mp4.
     """
 
     def __init__(self, container: Any, stream: Any) -> None:
         if stream.codec_context is None:
             raise RffError("its video is in a codec that cannot be decoded")
-        self._container, self._stream = container, stream
-        self._tick = float(stream.time_base)
-        self.step = 1 / float(stream.guessed_rate or DEFAULT_RATE)
+        self._container = container
+        self._stream = stream
+        self._format = container.format.name
+        self._tick = float(stream.time_base)  # s
+        self.period = 1 / float(stream.guessed_rate or DEFAULT_RATE)
         self.offsets = [0.0]
         self.has_pre_roll = False
-        self._spacing = _even_spacing(stream) if container.format.name == "avi" else None
-        self._count = 0
-        self._before: float | None = None  # when the last packet was to be decoded, by its clock
-        self._end = -np.inf  # of the pictures, in ticks
-        self._others_end = 0.0  # of the other streams, in seconds
+        self._avi_spacing = _even_avi_spacing(stream) if self._format == "avi" else None
+        # FLV and Matroska state one duration for the whole file, which any stream may fill.
+        self._has_shared_duration = self._format == "flv" or self._format.startswith("matroska")
+        self._packet_count = 0
+        self._last_decoding_time: float | None = None  # s, without the offset
+        self._video_end = -np.inf  # ticks
+        self._other_streams_end = 0.0  # s
 
-    def seconds(self, stamp: int) -> float:
-        """The time of a packet's stamp."""
-        if self._spacing:
-            slots, spacing = self._spacing
-            return round(float(slots[0] + slots.searchsorted(stamp) * spacing) * self._tick, 6)
-        return round(stamp * self._tick, 6)
+    def seconds(self, timestamp: int) -> float:
+        """Convert a packet's timestamp to seconds, rounded to microseconds."""
+        if self._avi_spacing:
+            slots, spacing = self._avi_spacing
+            return round(float(slots[0] + slots.searchsorted(timestamp) * spacing) * self._tick, 6)
+        return round(timestamp * self._tick, 6)
 
     def packets_from(self, time: float) -> Iterator[Any]:
-        """The packets from about `time` on. Only for files whose stamps need no mending."""
-        doubtful = 3 if self._container.format.name == "mpeg" else 0
-        time -= (doubtful + 2) * self.step if doubtful else 0
+        """Seek, and yield the packets from about `time` on, in seconds.
+
+        This works only for files whose timestamps need no repair.
+        """
+        to_skip = 0
+        if self._format == "mpeg":
+            # A program stream is entered in the middle of a frame, whose rest takes the next one's
+            # timestamp. FFmpeg counts on from there until packets bring timestamps of their own.
+            to_skip = _UNRELIABLE_AFTER_SEEK
+            time -= (to_skip + 2) * self.period
         self._container.seek(round(time / self._tick), stream=self._stream)
-        for packet in self.packets(joining=False):
-            # A program stream is entered in the middle of a picture, whose rest takes the next
-            # one's stamp. FFmpeg counts on from there until packets bring stamps of their own.
-            doubtful -= bool(doubtful) and packet.pos is not None
-            if not doubtful:
+        for packet in self.packets(repair_jumps=False):
+            if to_skip and packet.pos is not None:
+                to_skip -= 1
+            if not to_skip:
                 yield packet
 
-    def packets(self, *, joining: bool = True) -> Iterator[Any]:
-        """The stream's packets in stored order, with `pts` mended as far as it can be."""
-        name = self._container.format.name
-        watched = () if name == "flv" or name.startswith("matroska") else (self._stream,)
-        for packet in self._container.demux(*watched):
+    def packets(self, *, repair_jumps: bool = True) -> Iterator[Any]:
+        """Yield the stream's packets in stored order, with `pts` repaired as far as it can be."""
+        if self._has_shared_duration:
+            packets = self._container.demux()
+        else:
+            packets = self._container.demux(self._stream)
+        for packet in packets:
             if not packet.size:
                 continue
             if packet.stream_index != self._stream.index:
                 if packet.pts is not None:
                     end = (packet.pts + (packet.duration or 0)) * packet.time_base
-                    self._others_end = max(self._others_end, float(end))
+                    self._other_streams_end = max(self._other_streams_end, float(end))
                 continue
-            if name in _DECODING_TIMES_ONLY:
+            if self._format in _DECODING_TIME_FORMATS:
                 packet.pts = packet.dts
-            elif joining and name in _BROADCAST:
-                self._run_on(packet)
+            elif repair_jumps and self._format in _BROADCAST_FORMATS:
+                self._repair_jump(packet)
             if packet.pts is not None:
-                length = max(packet.duration or 0, self.step / self._tick)
-                self._end = max(self._end, packet.pts + length)
+                duration = max(packet.duration or 0, self.period / self._tick)
+                self._video_end = max(self._video_end, packet.pts + duration)
             if packet.is_keyframe and packet.is_discard:
                 self.has_pre_roll = True
-            self._count += 1
+            self._packet_count += 1
             yield packet
 
-    def _run_on(self, packet: Any) -> None:
-        """Move a packet that follows a jump of the clock to just after the pictures before it."""
-        stamp = packet.pts if packet.dts is None else packet.dts
-        if stamp is None:
+    def _repair_jump(self, packet: Any) -> None:
+        """Shift `pts` so that the packets after a jump of the clock follow those before it."""
+        dts = packet.pts if packet.dts is None else packet.dts
+        if dts is None:
             return
-        if packet.pts is not None and has_jumped(0, (packet.pts - stamp) * self._tick, self.step):
+        if packet.pts is not None and has_jumped(0, (packet.pts - dts) * self._tick, self.period):
             packet.pts = None  # FFmpeg guessed it from a packet beyond the jump
-        if self._before is not None and has_jumped(self._before, stamp * self._tick, self.step):
-            decoded = self._before + self.offsets[-1]
-            shown = decoded + (1 + self._stream.codec_context.reorder_depth) * self.step
-            first = stamp if packet.pts is None else packet.pts
-            self.offsets.append(max(self._end * self._tick, shown) - first * self._tick)
-        if self._before is not None or packet.is_keyframe:  # earlier stamps may be guesses
-            self._before = stamp * self._tick
+        previous = self._last_decoding_time
+        if previous is not None and has_jumped(previous, dts * self._tick, self.period):
+            decoded = previous + self.offsets[-1]
+            shown = decoded + (1 + self._stream.codec_context.reorder_depth) * self.period
+            first = dts if packet.pts is None else packet.pts
+            self.offsets.append(max(self._video_end * self._tick, shown) - first * self._tick)
+        # Timestamps before the first key frame may be guesses.
+        if previous is not None or packet.is_keyframe:
+            self._last_decoding_time = dts * self._tick
         if packet.pts is not None:
             packet.pts += round(self.offsets[-1] / self._tick)
 
     def frames(self, packets: Iterable[Any]) -> Iterator[tuple[float, Any]]:
-        """The pictures in the order in which they are shown, at strictly increasing times."""
-        last, damaged = None, list[float]()
-        for stamp, frame in self._decoded(packets):
+        """Decode `packets`, and yield (seconds, frame) in display order.
+
+        The times increase strictly. If frames are lost or corrupt, a note says where.
+        """
+        previous = None
+        damage_times: list[float] = []
+        for timestamp, frame in self._decode(packets):
             if frame is None:
                 # What precedes the first key frame of a recording begun midway is no damage.
-                damaged += [] if last is None else [last]
+                if previous is not None:
+                    damage_times.append(previous)
                 continue
-            time = None if stamp is None else self.seconds(stamp)
-            if time is None or (last is not None and time < last + 1e-4):
-                time = 0.0 if last is None else round(last + self.step, 6)
-            if last is None:
+            time = None if timestamp is None else self.seconds(timestamp)
+            if previous is None:
+                if time is None:
+                    time = 0.0
                 start = time
+            elif time is None or time < previous + MIN_FRAME_INTERVAL:
+                time = round(previous + self.period, 6)
             if frame.is_corrupt:
-                damaged.append(time)
-            last = time
+                damage_times.append(time)
+            previous = time
             yield time, frame
-        if damaged:
-            note(f"the video is damaged at {damaged[0] - start:.2f} s; frames are lost or garbled")
+        if damage_times:
+            first_damage = damage_times[0] - start
+            note(f"the video is damaged at {first_damage:.2f} s; frames are lost or garbled")
 
-    def _decoded(self, packets: Iterable[Any]) -> Iterator[tuple[int | None, Any]]:
-        """Each frame with its stamp, and None in place of a frame that cannot be decoded.
+    def _decode(self, packets: Iterable[Any]) -> Iterator[tuple[int | None, Any]]:
+        """Yield (timestamp, frame), or (None, None) for a packet that cannot be decoded.
 
-        Where the stamps only count the packets, B-frames carry them out of order. The frames
-        themselves leave the decoder in order, so each takes the earliest stamp still waiting.
+        Where the timestamps merely count the packets, B-frames carry them out of order. The frames
+        themselves leave the decoder in order, so each takes the earliest timestamp still pending.
         """
         import av
 
         decoder = self._stream.codec_context
-        waiting: deque[int] = deque(maxlen=64)
-        counting, latest = not is_broadcast(self._container), -np.inf
+        pending: deque[int] = deque(maxlen=_MAX_PENDING_TIMESTAMPS)
+        is_counting = not is_broadcast(self._container)  # true while no timestamp has decreased
+        latest = -np.inf
         for packet in chain(packets, [None]):  # None drains the decoder
-            if counting and packet is not None:
-                counting = packet.pts is not None and packet.pts >= latest
-                if counting and not packet.is_discard:
-                    waiting.append(latest := packet.pts)
+            if is_counting and packet is not None:
+                is_counting = packet.pts is not None and packet.pts >= latest
+                if is_counting and not packet.is_discard:
+                    latest = packet.pts
+                    pending.append(packet.pts)
             try:
                 frames = decoder.decode(packet)
             except av.FFmpegError:
                 yield None, None
                 continue
             delay = decoder.reorder_depth
-            if not (counting and delay):
-                for _ in range(min(len(frames), len(waiting))):
-                    waiting.popleft()
-                yield from ((frame.pts, frame) for frame in frames)
-                continue
-            while frames and len(waiting) > len(frames) + (0 if packet is None else delay):
-                waiting.popleft()  # its packet gave no frame
-            yield from ((waiting.popleft() if waiting else None, frame) for frame in frames)
+            if is_counting and delay:
+                still_in_decoder = 0 if packet is None else delay
+                while frames and len(pending) > len(frames) + still_in_decoder:
+                    pending.popleft()  # its packet gave no frame
+                for frame in frames:
+                    yield (pending.popleft() if pending else None), frame
+            else:
+                for _ in range(min(len(frames), len(pending))):
+                    pending.popleft()
+                for frame in frames:
+                    yield frame.pts, frame
 
-    def require_whole(self) -> None:
-        """Decoders stop quietly at a cut, so compare with the length that the header promises."""
-        stream, name = self._stream, self._container.format.name
-        reached, promised = self._end * self._tick, 0.0
-        if name == "avi":  # FFmpeg shortens `duration` to fit the file; a piped file has no count
-            promised = stream.frames * self._tick if stream.frames < 1 << 30 else 0
-        elif name == "flv" or name.startswith("matroska"):
-            reached = max(reached, self._others_end)
-            promised = (self._container.duration or 0) / 1e6
-        elif stream.duration and (name == "mxf" or (name != "gif" and self._count < stream.frames)):
-            promised = (stream.duration + (stream.start_time or 0)) * self._tick
-        start = max((stream.start_time or 0) * self._tick, 0)
-        # An FLV states its length or its end, as its writer chose.
-        is_length = name == "flv" and abs(promised - reached) > 0.2
-        reached, promised = reached - start, promised - (0 if is_length else start)
-        lack = f"cut short: the frames end at {reached:.1f} s of {promised:.1f} s"
-        if 0 < reached < 0.9 * promised - 0.5:
-            raise RffError(f"it is {lack}")
-        if 0 < reached < promised - max(0.2, 3 * self.step):
-            note(f"the video is {lack}")
+    def check_complete(self) -> None:
+        """After the last packet, refuse a video that lacks much of its end, or note a small loss.
+
+        Decoders stop quietly where a file is cut off, so this compares with the header's duration.
+        It also notes if the file was joined from several recordings.
+        """
+        actual, stated = self._durations()
+        problem = f"cut short: the frames end at {actual:.1f} s of {stated:.1f} s"
+        if 0 < actual < MIN_COMPLETE_FRACTION * stated - TRUNCATION_SLACK:
+            raise RffError(f"it is {problem}")
+        if 0 < actual < stated - max(DURATION_TOLERANCE, 3 * self.period):
+            note(f"the video is {problem}")
         if len(self.offsets) > 1:
             note(f"the video is joined from {len(self.offsets)} recordings, whose clocks differ")
 
+    def _durations(self) -> tuple[float, float]:
+        """Return the seconds that were read, and those that the header states (≤ 0 if none)."""
+        stream = self._stream
+        actual_end = self._video_end * self._tick
+        stated_end = 0.0
+        lacks_packets = self._format != "gif" and self._packet_count < stream.frames
+        if self._format == "avi":
+            # FFmpeg shortens `duration` to fit the file, but leaves the frame count.
+            if stream.frames < UNKNOWN_FRAME_COUNT:
+                stated_end = stream.frames * self._tick
+        elif self._has_shared_duration:
+            actual_end = max(actual_end, self._other_streams_end)
+            stated_end = (self._container.duration or 0) / MICROSECONDS
+        elif stream.duration and (self._format == "mxf" or lacks_packets):
+            stated_end = (stream.duration + (stream.start_time or 0)) * self._tick
+        start = max((stream.start_time or 0) * self._tick, 0)
+        # An FLV states either its duration or its end, as its writer chose.
+        if self._format == "flv" and abs(stated_end - actual_end) > DURATION_TOLERANCE:
+            return actual_end - start, stated_end
+        return actual_end - start, stated_end - start
 
-def _even_spacing(stream: Any) -> tuple[np.ndarray, float] | None:
-    """The filled slots and their mean distance, for an AVI whose pictures come at another rate.
 
-    An AVI has slots at one rate. Pictures at a lower one are rounded into them, which leaves
-    slots empty in a regular pattern and would make the times stutter.
+def _even_avi_spacing(stream: Any) -> tuple[np.ndarray, float] | None:
+    """Return the filled slots and their mean distance, if an AVI's frames come at another rate.
+
+    An AVI has slots at one rate. Frames at a lower rate are rounded into them, which leaves slots
+    empty in a regular pattern and would make the times stutter. Return None for any other AVI.
     """
     entries = stream.index_entries
     if len(entries) < 8 or entries[-1].timestamp - entries[0].timestamp < len(entries) + 2:
-        return None
+        return None  # too few frames, or too few empty slots, to show a pattern
     slots = np.array([entry.timestamp for entry in entries])
-    if np.ptp(np.diff(slots)) != 1 or (np.diff(slots) > np.diff(slots).min()).sum() < 3:
+    steps = np.diff(slots)
+    # Rounding gives steps of two lengths that differ by one, and the longer one recurs.
+    if np.ptp(steps) != 1 or (steps > steps.min()).sum() < 3:
         return None
-    spacing, phase = np.polyfit(np.arange(len(slots)), slots, 1)
-    if np.abs(slots - phase - spacing * np.arange(len(slots))).max() > 0.75:
+    numbers = np.arange(len(slots))
+    spacing, phase = np.polyfit(numbers, slots, 1)
+    if np.abs(slots - phase - spacing * numbers).max() > _MAX_SLOT_ERROR:
         return None
     return slots, float(spacing)

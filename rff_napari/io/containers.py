@@ -1,4 +1,4 @@
-"""Telling a video by its content, and opening it without opening anything that it points to."""
+"""Recognizing a video by its content, and opening it without following links to other files."""
 
 from __future__ import annotations
 
@@ -16,24 +16,28 @@ SUFFIXES = (
     ".mod", ".tod", ".mts", ".m2ts", ".m2t", ".ts", ".wmv", ".asf", ".flv", ".f4v", ".mxf", ".dv",
     ".ogv", ".y4m", ".gif",
 )  # fmt: skip
-_ALSO_SOURCE_CODE = (".ts", ".mts", ".mod")
+_SOURCE_CODE_SUFFIXES = (".ts", ".mts", ".mod")  # video suffixes that source files have too
 # Playlists and scripts are "videos" to FFmpeg too, and could make it open other files or hosts.
-_FORMATS = "mov,avi,matroska,mpeg,mpegvideo,mpegts,asf,flv,mxf,dv,ogg,yuv4mpegpipe,gif"
-_OPTIONS = {"format_whitelist": _FORMATS, "protocol_whitelist": "none"}
-_NAMES = "mp4, mov, 3gp, avi, mkv, webm, mpg, ts, mts, wmv, flv, mxf, dv, ogv, y4m or gif"
-_ASF_FILE_PROPERTIES = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365")
+_ALLOWED_FORMATS = "mov,avi,matroska,mpeg,mpegvideo,mpegts,asf,flv,mxf,dv,ogg,yuv4mpegpipe,gif"
+_OPEN_OPTIONS = {"format_whitelist": _ALLOWED_FORMATS, "protocol_whitelist": "none"}
+_FORMAT_NAMES = "mp4, mov, 3gp, avi, mkv, webm, mpg, ts, mts, wmv, flv, mxf, dv, ogv, y4m or gif"
+_ASF_FILE_PROPERTIES_GUID = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365")
+_MIN_ASF_SIZE = 0.98  # of the size in the header; a smaller file is truncated
 
-Version = tuple[Path, int, int]
+FileVersion = tuple[Path, int, int]  # the absolute path, size in bytes, and modification time in ns
 
 
-def version_of(path: Path) -> Version:
-    """A key under which to remember something of a file until it changes."""
-    facts = path.stat()
-    return path.absolute(), facts.st_size, facts.st_mtime_ns
+def version_of(path: Path) -> FileVersion:
+    """Return a cache key for a file, which changes when the file does."""
+    status = path.stat()
+    return path.absolute(), status.st_size, status.st_mtime_ns
 
 
 def is_video(path: Path) -> bool:
-    """Judged by content. The ending speaks only for a file that is missing or unrecognisable."""
+    """Return whether a file is a video, judged by its content.
+
+    The suffix decides only for a file that is missing or whose content is not recognized.
+    """
     try:
         if path.is_file():
             return _holds_video(version_of(path))
@@ -43,11 +47,13 @@ def is_video(path: Path) -> bool:
 
 
 @lru_cache(256)
-def _holds_video(version: Version) -> bool:
+def _holds_video(version: FileVersion) -> bool:
+    """Return whether an existing file is a video. A GIF is one unless it is named as a photo."""
     path = version[0]
-    suffix, kind = path.suffix.lower(), images.kind_of(path)
-    if kind:
-        return kind == "GIF" and suffix not in images.SUFFIXES
+    suffix = path.suffix.lower()
+    image_format = images.format_of(path)
+    if image_format:
+        return image_format == "GIF" and suffix not in images.SUFFIXES
     if suffix in SUFFIXES:
         return True
     try:
@@ -58,9 +64,12 @@ def _holds_video(version: Version) -> bool:
 
 
 def is_named_as_video(path: Path) -> bool:
-    """Whether a file that was met in a folder is meant to be a video."""
+    """Return whether a file found in a folder is meant to be a video, judged by its suffix.
+
+    A file whose suffix is also one of source code must be binary as well.
+    """
     suffix = path.suffix.lower()
-    if suffix in _ALSO_SOURCE_CODE and path.is_file():
+    if suffix in _SOURCE_CODE_SUFFIXES and path.is_file():
         try:
             with path.open("rb") as file:
                 return b"\0" in file.read(4096)
@@ -69,27 +78,35 @@ def is_named_as_video(path: Path) -> bool:
     return suffix in SUFFIXES
 
 
-def lacks_its_end(path: Path) -> bool:
-    """Whether a WMV is smaller than its header says. FFmpeg then reports no length at all."""
+def is_truncated_asf(path: Path) -> bool:
+    """Return whether an ASF (WMV) file is smaller than its header says.
+
+    FFmpeg reports no duration at all for such a file, so the header is read here.
+    """
     with path.open("rb") as file:
-        properties = file.read(1 << 16).partition(_ASF_FILE_PROPERTIES)[2]
-    is_live = not properties[72:] or properties[72] & 1
-    return not is_live and path.stat().st_size < 0.98 * int.from_bytes(properties[24:32], "little")
+        properties = file.read(1 << 16).partition(_ASF_FILE_PROPERTIES_GUID)[2]
+    flags = properties[72:73]
+    if not flags or flags[0] & 1:  # a live broadcast, whose header states no size
+        return False
+    stated_size = int.from_bytes(properties[24:32], "little")
+    return path.stat().st_size < _MIN_ASF_SIZE * stated_size
 
 
 @contextmanager
 def open_container(path: Path) -> Iterator[tuple[Any, Any]]:
-    """The file as a PyAV container, and its first video stream that is not cover art."""
+    """Open a video, and yield its PyAV container and first video stream that is not cover art."""
     import av
 
     with path.open("rb") as file:
         try:
-            container = av.open(file, container_options=_OPTIONS, metadata_errors="replace")
+            container = av.open(file, container_options=_OPEN_OPTIONS, metadata_errors="replace")
         except (av.FFmpegError, OSError) as error:
-            raise RffError(f"it is cut short, or no {_NAMES}") from error
+            raise RffError(f"it is cut short, or no {_FORMAT_NAMES}") from error
         with container:
-            cover = av.stream.Disposition.attached_pic
-            stream = next((s for s in container.streams.video if not s.disposition & cover), None)
+            cover_art = av.stream.Disposition.attached_pic
+            stream = next(
+                (s for s in container.streams.video if not s.disposition & cover_art), None
+            )
             if stream is None:
                 raise RffError("it holds no video")
             yield container, stream

@@ -1,4 +1,4 @@
-"""From decoded video frames to the RGB pixels that a player shows."""
+"""Converting decoded video frames to the RGB pixels that a player shows."""
 
 from __future__ import annotations
 
@@ -14,9 +14,14 @@ import numpy as np
 
 from . import colour
 
-Timed = tuple[float, Any]
-_RESERVED_MATRIX, _UNSPECIFIED_MATRIX = 3, 2
-# `_orientation` of 0 to 3 counter-clockwise quarter turns.
+TimedFrame = tuple[float, Any]  # the time in seconds, and a PyAV frame
+
+# Colour matrices, numbered as in ITU-T H.273.
+_UNSPECIFIED_MATRIX = 2
+_RESERVED_MATRIX = 3
+_SQUARE_TOLERANCE = 0.01  # a pixel aspect ratio this close to 1 is ignored
+_ASPECT_RANGE = (0.25, 4)  # and so is one outside this range
+# What `_orientation` returns for 0 to 3 counter-clockwise quarter turns.
 _QUARTER_TURNS = (
     (False, False, False),
     (True, False, True),
@@ -25,43 +30,54 @@ _QUARTER_TURNS = (
 )
 
 
-def deinterlaced(frames: Iterable[Timed]) -> Iterator[Timed]:
-    """The frames, each interlaced one replaced by a whole picture at its first field's moment."""
+def deinterlaced(frames: Iterable[TimedFrame]) -> Iterator[TimedFrame]:
+    """Yield the frames, with each interlaced one rebuilt at the moment of its first field."""
 
-    def layout(timed: Timed) -> tuple[int, int, str] | None:
+    def interlaced_layout(timed: TimedFrame) -> tuple[int, int, str] | None:
         frame = timed[1]
-        return (frame.width, frame.height, frame.format.name) if frame.interlaced_frame else None
+        if not frame.interlaced_frame:
+            return None
+        return frame.width, frame.height, frame.format.name
 
-    for interlaced, run in groupby(frames, layout):
-        yield from _filtered(run, *interlaced) if interlaced else run  # noqa: B031
+    for layout, run in groupby(frames, interlaced_layout):
+        if layout is None:
+            yield from run
+        else:
+            yield from _run_deinterlacer(run, *layout)
 
 
-def _filtered(frames: Iterable[Timed], width: int, height: int, name: str) -> Iterator[Timed]:
+def _run_deinterlacer(
+    frames: Iterable[TimedFrame], width: int, height: int, pixel_format: str
+) -> Iterator[TimedFrame]:
+    """Pass interlaced frames of one size and format through FFmpeg's bwdif filter."""
     import av
 
-    graph, tick = av.filter.Graph(), Fraction(1, 25)
+    tick = Fraction(1, 25)  # arbitrary, since the filter sees only frame numbers
+    graph = av.filter.Graph()
     graph.threads = 1
-    source = graph.add_buffer(width=width, height=height, format=name, time_base=tick)
+    source = graph.add_buffer(width=width, height=height, format=pixel_format, time_base=tick)
     graph.link_nodes(source, graph.add("bwdif", "mode=send_frame"), graph.add("buffersink"))
     graph.configure()
-    waiting: deque[tuple[float, int, int]] = deque()
+    # The time, colour matrix and range of each frame in the filter, to be restored afterwards.
+    pending: deque[tuple[float, int, int]] = deque()
 
-    def finished() -> Iterator[Timed]:
-        while waiting:
+    def pull_finished() -> Iterator[TimedFrame]:
+        while pending:
             try:
                 frame = graph.vpull()
             except (av.BlockingIOError, av.EOFError):
                 return
-            time, frame.colorspace, frame.color_range = waiting.popleft()
+            time, frame.colorspace, frame.color_range = pending.popleft()
             yield time, frame
 
     for number, (time, frame) in enumerate(frames):
-        waiting.append((time, frame.colorspace, frame.color_range))
-        frame.pts, frame.time_base = number, tick
+        pending.append((time, frame.colorspace, frame.color_range))
+        frame.pts = number
+        frame.time_base = tick
         graph.vpush(frame)
-        yield from finished()
+        yield from pull_finished()
     graph.vpush(None)
-    yield from finished()
+    yield from pull_finished()
 
 
 class FrameConverter:
@@ -71,11 +87,14 @@ class FrameConverter:
         from av.video.reformatter import VideoReformatter
 
         aspect = stream.sample_aspect_ratio
-        self._aspect = aspect if aspect and abs(aspect - 1) > 0.01 and 0.25 <= aspect <= 4 else 1
+        low, high = _ASPECT_RANGE
+        self._aspect = 1
+        if aspect and abs(aspect - 1) > _SQUARE_TOLERANCE and low <= aspect <= high:
+            self._aspect = aspect
         self._reformatter = VideoReformatter()
 
     def pixels(self, frame: Any) -> np.ndarray:
-        """(H, W, 3) uint8."""
+        """Return a decoded frame as it is displayed, as (H, W, 3) uint8 RGB."""
         if frame.colorspace == _RESERVED_MATRIX:
             frame.colorspace = _UNSPECIFIED_MATRIX
         tags = frame.color_primaries, frame.color_trc
@@ -86,35 +105,42 @@ class FrameConverter:
             pixels = self._reformatter.reformat(frame, format="rgb24", threads=1).to_ndarray()
         if self._aspect != 1:
             pixels = cv2.resize(pixels, (round(frame.width * self._aspect), frame.height))
-        transposed, across, down = _orientation(frame)
+        transposed, flip_x, flip_y = _orientation(frame)
         if transposed:
             pixels = cv2.transpose(pixels)
-        if across or down:
-            pixels = cv2.flip(pixels, -1 if across and down else int(across))
+        if flip_x and flip_y:
+            pixels = cv2.flip(pixels, -1)
+        elif flip_x:
+            pixels = cv2.flip(pixels, 1)
+        elif flip_y:
+            pixels = cv2.flip(pixels, 0)
         return np.ascontiguousarray(pixels)
 
     def stretch(self, frame: Any) -> tuple[float, float]:
-        """The width and height of a stored pixel in the displayed picture."""
+        """Return the (width, height) of one stored pixel in the displayed image."""
         factor = round(frame.width * self._aspect) / frame.width
-        return (1.0, factor) if _orientation(frame)[0] else (factor, 1.0)
+        transposed, _, _ = _orientation(frame)
+        return (1.0, factor) if transposed else (factor, 1.0)
 
     def mirrored_axis(self, frame: Any) -> tuple[int, int] | None:
-        """How the displayed picture differs from one that is only turned by FFmpeg's angle.
+        """Return how the displayed image is mirrored, compared with one only rotated by FFmpeg.
 
-        None if it does not; else the axis that is reversed (0 is x), and its length in pixels.
+        The result is the reversed axis (0 is x) and its length in pixels, or None if there is none.
         """
-        transposed, across, down = _orientation(frame)
-        if (transposed + across + down) % 2 == 0:
+        transposed, flip_x, flip_y = _orientation(frame)
+        if (transposed + flip_x + flip_y) % 2 == 0:  # an even number of reflections is a rotation
             return None
-        turned = _QUARTER_TURNS[round(frame.rotation / 90) % 4]
-        axis = 0 if turned[1] != across else 1
+        _, rotation_flips_x, _ = _QUARTER_TURNS[round(frame.rotation / 90) % 4]
+        axis = 0 if rotation_flips_x != flip_x else 1
         return axis, self.pixels(frame).shape[1 - axis]
 
 
 def _orientation(frame: Any) -> tuple[bool, bool, bool]:
-    """Whether to transpose the picture, and then to flip it left to right and top to bottom."""
+    """Return whether to transpose a frame, then flip it left to right, and then top to bottom."""
     matrix = frame.side_data.get("DISPLAYMATRIX")
     if matrix is None:
         return False, False, False
     a, b, _, c, d = struct.unpack_from("5i", matrix)  # (x, y) is shown at (ax + cy, bx + dy)
-    return (True, c < 0, b < 0) if abs(b) + abs(c) > abs(a) + abs(d) else (False, a < 0, d < 0)
+    if abs(b) + abs(c) > abs(a) + abs(d):
+        return True, c < 0, b < 0
+    return False, a < 0, d < 0

@@ -12,31 +12,35 @@ from PIL import Image, ImageCms
 from ..core.notes import note
 
 SRGB_TOLERANCE = 1  # 8-bit levels; the common sRGB profiles differ from each other by this much
-_MODES = {"GRAY": "L", "RGB": "RGB", "CMYK": "CMYK"}
-_SPACES = {1: "GRAY", 3: "RGB", 4: "CMYK"}  # by the number of channels
-_DAMAGE = (ImageCms.PyCMSError, OSError, TypeError, ValueError)
+_PILLOW_MODES = {"GRAY": "L", "RGB": "RGB", "CMYK": "CMYK"}
+_SPACE_BY_CHANNELS = {1: "GRAY", 3: "RGB", 4: "CMYK"}
+_DAMAGED_PROFILE_ERRORS = (ImageCms.PyCMSError, OSError, TypeError, ValueError)
 
 
 def space_to_convert(profile: bytes | None) -> str | None:
-    """The profile's GRAY, RGB or CMYK; None if it is absent, damaged, or acts as sRGB does."""
+    """Return the profile's colour space, "GRAY", "RGB" or "CMYK", if its pixels need conversion.
+
+    Return None if the profile is absent, damaged, of another space, or equivalent to sRGB.
+    """
     try:
-        return _space_to_convert(profile) if profile else None
-    except _DAMAGE:
+        return _inspect_profile(profile) if profile else None
+    except _DAMAGED_PROFILE_ERRORS:
         note("its colour profile is damaged, so its colours were taken as sRGB")
         return None
 
 
-def changes(profile: bytes | None, pixels: np.ndarray) -> bool:
-    """Whether the profile describes these (H, W, 1, 3 or 4) colours, and they are not sRGB."""
+def needs_conversion(profile: bytes | None, pixels: np.ndarray) -> bool:
+    """Return whether `profile` applies to these (H, W, 1, 3 or 4) pixels and differs from sRGB."""
     space = space_to_convert(profile)
     if space == "GRAY" and pixels.shape[2] == 3:
+        # A grey profile still applies to grey pixels that were decoded as RGB.
         return not np.ptp(pixels, axis=2).any()
-    return space == _SPACES[pixels.shape[2]]
+    return space == _SPACE_BY_CHANNELS[pixels.shape[2]]
 
 
 def to_srgb(pixels: np.ndarray, profile: bytes) -> np.ndarray:
-    """(H, W, 3) uint8 from uint8 or uint16 `pixels` that the profile `changes`."""
-    space = _space_to_convert(profile) or "RGB"
+    """Convert uint8 or uint16 `pixels` to (H, W, 3) uint8 sRGB. Check `needs_conversion` first."""
+    space = _inspect_profile(profile) or "RGB"
     pixels = np.ascontiguousarray(pixels[..., 0] if space == "GRAY" else pixels)
     if pixels.dtype == np.uint8:
         return _convert_8_bits(pixels, profile, space)
@@ -49,15 +53,19 @@ def to_srgb(pixels: np.ndarray, profile: bytes) -> np.ndarray:
         colorspace=space.lower(),
         outcolorspace="rgb",
         outdtype=np.uint8,
-        flags=CMS.FLAGS.NOOPTIMIZE,  # its tables are too coarse for a linear picture's shadows
+        flags=CMS.FLAGS.NOOPTIMIZE,  # optimized tables are too coarse for linear shadows
     )
 
 
 @lru_cache(8)
-def _space_to_convert(profile: bytes) -> str | None:
-    """Judged by what it does to test colours. A name such as "sRGB-elle-V2-g10" is no guide."""
+def _inspect_profile(profile: bytes) -> str | None:
+    """Do the work of `space_to_convert`, but raise if the profile is damaged.
+
+    The profile is judged by what it does to test colours. Its name is no guide:
+    "sRGB-elle-V2-g10", for one, is linear.
+    """
     space = ImageCms.ImageCmsProfile(io.BytesIO(profile)).profile.xcolor_space.strip()
-    if space not in _MODES:
+    if space not in _PILLOW_MODES:
         return None
     greys = np.arange(256, dtype=np.uint8)[None, :, None]
     if space == "CMYK":
@@ -72,6 +80,7 @@ def _space_to_convert(profile: bytes) -> str | None:
 
 
 def _convert_8_bits(pixels: np.ndarray, profile: bytes, space: str) -> np.ndarray:
-    source, target = ImageCms.ImageCmsProfile(io.BytesIO(profile)), ImageCms.createProfile("sRGB")
-    image = Image.frombytes(_MODES[space], pixels.shape[1::-1], pixels.tobytes())
+    source = ImageCms.ImageCmsProfile(io.BytesIO(profile))
+    target = ImageCms.createProfile("sRGB")
+    image = Image.frombytes(_PILLOW_MODES[space], pixels.shape[1::-1], pixels.tobytes())
     return np.asarray(ImageCms.buildTransform(source, target, image.mode, "RGB").point(image))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import re
-import struct
 import warnings
 from os import PathLike
 from pathlib import Path
@@ -15,15 +14,15 @@ from PIL.PngImagePlugin import PngInfo
 
 from ..core.errors import RffError
 from ..core.photo import to_rgb8
-from . import colour, deep_pixels, icc, tiff
+from . import deep_pixels, heif, icc, tiff
 from .limits import reading
 
 SUFFIXES = (
     ".jpg", ".jpeg", ".png", ".tif", ".tiff", ".webp", ".bmp", ".heic", ".heif", ".hif", ".avif",
 )  # fmt: skip
 MAX_PIXELS = 150_000_000
-# How each of Pillow's formats starts. AVIF and HEIF share their box structure with mp4.
-_STARTS = {
+# The first bytes of each format, by Pillow's name. AVIF and HEIF start much like an mp4.
+_SIGNATURES = {
     "JPEG": rb"\xff\xd8\xff",
     "PNG": rb"\x89PNG",
     "TIFF": rb"II[*+]\0|MM\0[*+]",
@@ -33,62 +32,114 @@ _STARTS = {
     "AVIF": rb"....ftyp(avi[fs]|m[is]f1....(....){0,5}avi[fs])",
     "HEIF": rb"....ftyp(he[iv][cxms]|m[is]f1)",
 }
-_ORIENTATION = 0x0112
+_EXIF_ORIENTATION = 0x0112
+_PNG_BIT_DEPTH_OFFSET = 24  # bytes from the start of the file
 
 
-def kind_of(path: Path) -> str | None:
-    """The image format that a file starts like, if any."""
+def format_of(path: Path) -> str | None:
+    """Return Pillow's name for the image format that a file's first bytes indicate, or None."""
     with path.open("rb") as file:
         start = file.read(64)
-    return next((kind for kind, sign in _STARTS.items() if re.match(sign, start, re.DOTALL)), None)
+    for image_format, signature in _SIGNATURES.items():
+        if re.match(signature, start, re.DOTALL):
+            return image_format
+    return None
 
 
 def read_image(path: str | PathLike[str]) -> np.ndarray:
-    """(H, W, 3) uint8 sRGB, turned as the file's EXIF data says. The content decides the format."""
+    """Read a photo as upright 8-bit sRGB.
+
+    Parameters
+    ----------
+    path : str or os.PathLike
+        A JPEG, PNG, TIFF, WebP, BMP, HEIC or AVIF file of at most 150 megapixels. Its content
+        decides the format, whatever its suffix.
+
+    Returns
+    -------
+    numpy.ndarray
+        (H, W, 3) uint8 RGB, rotated and mirrored as the file's EXIF orientation says.
+
+    Raises
+    ------
+    RffError
+        If the file is missing, damaged, too large, less than 8 pixels high or wide, or in another
+        format. The message names the file and the cause.
+
+    Notes
+    -----
+    Grey and CMYK images become RGB, deeper pixels are reduced to 8 bits, and transparent pixels are
+    composited over white. A colour profile is converted to sRGB, as are the wide-gamut and HDR tags
+    of HEIC and AVIF. A damaged profile is ignored, with a warning in the log ``rff_napari``.
+
+    Examples
+    --------
+    >>> import rff_napari as rff
+    >>> result = rff.frontalize(rff.read_image("photo.jpg"))  # doctest: +SKIP
+    """
     path = Path(path)
     with reading(path, "the image"), warnings.catch_warnings(action="ignore"):
-        kind = kind_of(path)
-        if kind is None:
+        image_format = format_of(path)
+        if image_format is None:
             raise RffError("it is no JPEG, PNG, TIFF, WebP, BMP, HEIC or AVIF image")
         try:
-            image = _read_tiff(path) if kind == "TIFF" else _read_with_pillow(path, kind)
+            if image_format == "TIFF":
+                image = _read_tiff(path)
+            else:
+                image = _read_with_pillow(path, image_format)
         except UnidentifiedImageError:
-            raise RffError(f"its {kind} header is damaged or cut short") from None
+            raise RffError(f"its {image_format} header is damaged or cut short") from None
         except Image.DecompressionBombError:
             raise RffError(
                 f"it has more than the limit of {MAX_PIXELS // 10**6} megapixels"
             ) from None
-        return to_rgb8(_in_srgb(image))
+        return to_rgb8(_to_srgb(image))
 
 
 def require_pixels(count: int) -> None:
-    """Refuse an image beyond the stated limit."""
+    """Raise an `RffError` if an image of `count` pixels exceeds `MAX_PIXELS`."""
     if count > MAX_PIXELS:
         raise RffError(f"it has {count // 10**6} megapixels; the limit is {MAX_PIXELS // 10**6}")
 
 
-def _read_with_pillow(path: Path, kind: str) -> Image.Image:
-    if kind == "HEIF":
+def _read_with_pillow(path: Path, image_format: str) -> Image.Image:
+    """Read an image upright. Deep pixels that Pillow truncates are decoded a second time."""
+    if image_format == "HEIF":
         from pillow_heif import register_heif_opener
 
         register_heif_opener()
     with path.open("rb") as file:
-        is_deep_png = kind == "PNG" and file.read(25)[24:] == b"\x10"
-        image = Image.open(file, formats=[kind])
+        image = Image.open(file, formats=[image_format])
         require_pixels(image.width * image.height)
         image.load()
-    if is_deep_png:  # Pillow keeps only the high byte of colours, where 10-bit data has little
-        from imagecodecs import png_decode
-
-        pixels = deep_pixels.to_srgb(png_decode(path.read_bytes()), image.info.get("icc_profile"))
-        return _upright(Image.fromarray(pixels), image.getexif().get(_ORIENTATION))
-    if kind in ("AVIF", "HEIF") and (converted := _converted_from_full_depth(path, image)):
-        return converted
+    converted = None
+    if image_format == "PNG":
+        converted = _convert_deep_png(path, image)
+    elif image_format in ("AVIF", "HEIF"):
+        converted = heif.convert_to_srgb(path, image)
+    if converted is not None:
+        orientation = image.getexif().get(_EXIF_ORIENTATION)
+        return _apply_orientation(Image.fromarray(converted), orientation)
     ImageOps.exif_transpose(image, in_place=True)
     return image
 
 
+def _convert_deep_png(path: Path, image: Image.Image) -> np.ndarray | None:
+    """Return a 16-bit PNG's pixels as uint8 sRGB, or None for a PNG of fewer bits.
+
+    Pillow keeps only the high byte of each colour, which holds little of 10-bit data.
+    """
+    with path.open("rb") as file:
+        file.seek(_PNG_BIT_DEPTH_OFFSET)
+        if file.read(1) != bytes([16]):
+            return None
+    from imagecodecs import png_decode
+
+    return deep_pixels.to_srgb(png_decode(path.read_bytes()), image.info.get("icc_profile"))
+
+
 def _read_tiff(path: Path) -> Image.Image:
+    """Read a TIFF's first page upright, with Pillow where that works and else with tifffile."""
     import tifffile
 
     with tifffile.TiffFile(path) as file:
@@ -96,66 +147,22 @@ def _read_tiff(path: Path) -> Image.Image:
             raise RffError("it is damaged or cut short before its first picture")
         page = file.pages.first
         require_pixels(page.size // min(page.samplesperpixel, 4))
-        if tiff.is_plain(page):
+        if tiff.suits_pillow(page):
             return _read_with_pillow(path, "TIFF")
-        return _upright(tiff.decode(page), page.tags.valueof("Orientation"))
+        return _apply_orientation(tiff.decode(page), page.tags.valueof("Orientation"))
 
 
-def _upright(image: Image.Image, orientation: int | None) -> Image.Image:
-    image.getexif()[_ORIENTATION] = int(orientation or 1)
+def _apply_orientation(image: Image.Image, orientation: int | None) -> Image.Image:
+    """Rotate or mirror `image` in place as an EXIF `orientation` says, and return it."""
+    image.getexif()[_EXIF_ORIENTATION] = int(orientation or 1)
     ImageOps.exif_transpose(image, in_place=True)
     return image
 
 
-def _converted_from_full_depth(path: Path, image: Image.Image) -> Image.Image | None:
-    """An AVIF or HEIF `image` upright and in sRGB; None if it needs no conversion of this kind."""
-    profile, tags = image.info.get("icc_profile"), _colour_tags(path)
-    if profile:
-        if icc.space_to_convert(profile) is None or (deep := _deep_pixels(path, image)) is None:
-            return None
-        pixels = deep_pixels.to_srgb(deep, profile)
-    elif tags and colour.needs_conversion(*tags):
-        deep = _deep_pixels(path, image)
-        if deep is None:
-            mode = "RGBA" if image.has_transparency_data else "RGB"
-            deep = deep_pixels.to_16_bits(np.asarray(image.convert(mode)))
-        pixels = deep_pixels.with_alpha(colour.to_standard(deep[..., :3], *tags), deep[..., 3:])
-    else:
-        return None
-    return _upright(Image.fromarray(pixels), image.getexif().get(_ORIENTATION))
-
-
-def _deep_pixels(path: Path, image: Image.Image) -> np.ndarray | None:
-    """uint16 RGB or RGBA of an AVIF or HEIF still that Pillow's `image` has cut to 8 bits."""
-    if image.mode == "I;16":  # grey, which it has not cut
-        return np.dstack([np.asarray(image)] * 3)
-    if image.mode not in ("RGB", "RGBA"):
-        return None
-    if image.format == "HEIF":
-        from pillow_heif import open_heif
-
-        if image.info["bit_depth"] <= 8:
-            return None
-        return np.asarray(open_heif(path, convert_hdr_to_8bit=False))
-    from imagecodecs import avif_decode
-
-    content = path.read_bytes()
-    depth = re.search(rb"pixi\0\0\0\0\x03([\x0a\x0c])", content[: 1 << 16])  # of three channels
-    if not depth or getattr(image, "n_frames", 1) > 1:
-        return None
-    return deep_pixels.to_16_bits(avif_decode(content), depth[1][0])
-
-
-def _colour_tags(path: Path) -> tuple[int, int] | None:
-    """The primaries and transfer curve that an AVIF or HEIF file may name in place of a profile."""
-    with path.open("rb") as file:
-        box = re.search(rb"\0\0\0\x13colrnclx(....)", file.read(1 << 16), re.DOTALL)
-    return struct.unpack(">HH", box[1]) if box else None
-
-
-def _in_srgb(image: Image.Image) -> np.ndarray:
-    """RGB or RGBA pixels."""
-    profile, alpha = image.info.get("icc_profile"), None
+def _to_srgb(image: Image.Image) -> np.ndarray:
+    """Return an image of any of Pillow's modes as uint8 RGB or RGBA, with its profile applied."""
+    profile = image.info.get("icc_profile")
+    alpha = None
     if image.mode == "F" or image.mode.startswith("I"):
         image = Image.fromarray(deep_pixels.to_srgb(np.asarray(image), profile))
         profile = None
@@ -164,7 +171,7 @@ def _in_srgb(image: Image.Image) -> np.ndarray:
         alpha = np.asarray(image.getchannel("A"))
     if image.mode not in ("L", "RGB", "CMYK"):
         image = image.convert("RGB")
-    if profile and icc.changes(profile, stored := np.atleast_3d(np.asarray(image))):
+    if profile and icc.needs_conversion(profile, stored := np.atleast_3d(np.asarray(image))):
         pixels = icc.to_srgb(stored, profile)
     else:
         pixels = np.asarray(image if image.mode == "RGB" else image.convert("RGB"))
@@ -172,7 +179,10 @@ def _in_srgb(image: Image.Image) -> np.ndarray:
 
 
 def encode_image(pixels: np.ndarray, suffix: str, notes: dict[str, str] | None = None) -> bytes:
-    """A "png" or "jpg" file. PNG keeps `notes` as text chunks; JPEG lays alpha over white."""
+    """Return uint8 `pixels` as the bytes of a file. `suffix` is "png" or "jpg".
+
+    PNG stores `notes` as text chunks. JPEG composites alpha over white.
+    """
     buffer = io.BytesIO()
     if suffix == "jpg":
         Image.fromarray(to_rgb8(pixels)).save(buffer, "JPEG", quality=95, subsampling=0)

@@ -1,4 +1,8 @@
-"""Landmarks in text tables: one point in each row, or one face or frame in each row."""
+"""Reading landmarks from text tables.
+
+A long table has one point in each row. A wide table has one face or frame in each row, and a column
+for each coordinate. A bare table is either of these without column names.
+"""
 
 from __future__ import annotations
 
@@ -12,22 +16,35 @@ import numpy as np
 from ..core.errors import RffError
 from ..core.landmarks import LANDMARK_COUNT
 from .row_labels import RowLabels, has_frame_column, read_labels
-from .tables import Row, find_header, is_missing, is_number, split_rows
+from .tables import MAX_HEADER_ROW, Row, find_header, is_missing, is_number, split_rows
 
-MESH_COUNTS = (468, 478)
-COUNTS = (LANDMARK_COUNT, *MESH_COUNTS)
-# x_0, x0, landmark_0_x, 0.x: an axis and a number in either order, after any prefix.
-_COORDINATES = (
+MESH_COUNTS = (468, 478)  # the points of MediaPipe's mesh, without and with the irises
+POINT_COUNTS = (LANDMARK_COUNT, *MESH_COUNTS)
+_MIN_WIDE_COLUMNS = 9  # a row with this many coordinate names is the header of a wide table
+# Column names such as x_0, x0, landmark_0_x, 0.x: any prefix, then an axis and a number.
+_COORDINATE_PATTERNS = (
     re.compile(r"(?P<prefix>.*[\W_]|)(?P<axis>[xyz])[\W_]?(?P<number>\d+)"),
     re.compile(r"(?P<prefix>.*\D|)(?P<number>\d+)\W?[\W_]?(?P<axis>[xyz])"),
 )
 
 
 @dataclass(frozen=True)
-class Found:
-    """Points as a file has them, NaN where it has none, and what else it says.
+class ParsedLandmarks:
+    """The points of a landmark file before validation, with whatever else the file states.
 
-    `displayed` points are known to lie in the picture as this program shows it.
+    Attributes
+    ----------
+    points
+        Array-like: one set of points or several, with NaN for a missing point.
+    scheme
+        The convention of the points, if the file or its format tells.
+    pinned, hidden
+        The indices of the landmarks that the file marks so.
+    displayed
+        Whether the points are known to be in the pixels of the image as this program shows it,
+        rather than in a video's stored pixels, which may not be square.
+    labels
+        The frame, time and person of each set.
     """
 
     points: Any
@@ -38,143 +55,194 @@ class Found:
     labels: RowLabels = field(default_factory=RowLabels)
 
 
-def from_table(text: str, frames: int | None = None) -> Found:
-    """A row of empty cells is a missing point or frame if that makes the count right."""
+def from_table(text: str, frame_count: int | None = None) -> ParsedLandmarks:
+    """Parse a table of landmarks in any layout. `frame_count` is the length of its clip, if any.
+
+    A row of empty cells is a missing point or frame if that makes the count right.
+    """
     rows = split_rows(text, keep_empty=True)
-    if wide := _wide_header(rows):
-        return _from_wide_table(*wide, frames)
+    if wide := _find_wide_header(rows):
+        return _from_wide_table(*wide, frame_count)
     if napari := find_header(rows, ["axis-0", "axis-1"]):
         columns, body = napari
         # The last two axes are (row, column); one before them is a frame, not a depth.
         axes = [column for name, column in sorted(columns.items()) if name.startswith("axis-")]
-        depth = [columns["z"]] if "z" in columns else []
-        return _from_columns(columns, body, axes[:-3:-1] + depth)
+        coordinates = [axes[-1], axes[-2]]
+        if "z" in columns:
+            coordinates.append(columns["z"])
+        return _from_long_table(columns, body, coordinates)
     if named := find_header(rows, ["x", "y"]):
-        return _from_columns(*named, [named[0][axis] for axis in "xyz" if axis in named[0]])
-    return _from_bare_table(rows, frames)
+        columns, body = named
+        return _from_long_table(columns, body, [columns[axis] for axis in "xyz" if axis in columns])
+    return _from_bare_table(rows, frame_count)
 
 
-def _filled(body: list[Row], counts: tuple[int | None, ...]) -> list[Row]:
-    """The rows without the empty ones, unless only with them the count is one of `counts`."""
-    full = [row for row in body if any(row.cells)]
-    inner = [row for row in body if full and row.line <= full[-1].line]
-    return next((rows for rows in (full, inner, body) if len(rows) in counts), full)
+def _drop_empty_rows(body: list[Row], expected_counts: tuple[int | None, ...]) -> list[Row]:
+    """Return the rows that are not empty, unless the empty ones are needed for an expected count.
+
+    In that case the empty rows at the end are dropped, or failing that, none.
+    """
+    filled = [row for row in body if any(row.cells)]
+    trimmed = [row for row in body if filled and row.line <= filled[-1].line]
+    for rows in (filled, trimmed, body):
+        if len(rows) in expected_counts:
+            return rows
+    return filled
 
 
-def _from_bare_table(rows: list[Row], frames: int | None) -> Found:
+def _from_bare_table(rows: list[Row], frame_count: int | None) -> ParsedLandmarks:
+    """Parse a table without column names: one point in each row, or one MediaPipe mesh."""
     first = next((k for k, row in enumerate(rows) if sum(map(is_number, row.cells)) > 1), None)
     if first is None:
         raise RffError("it holds no table of x, y[, z] numbers")
     numeric = [column for column, cell in enumerate(rows[first].cells) if is_number(cell)]
     if _is_pandas_header(rows[first], rows[first + 1 :]):
-        body, first = rows[first + 1 :], first + 1
-        numeric = [0, *numeric] if numeric[0] == 1 and body[0].text(0) == "0" else numeric
+        body = rows[first + 1 :]
+        if numeric[0] == 1 and body[0].text(0) == "0":  # pandas leaves its index column unnamed
+            numeric = [0, *numeric]
     else:
         while first and all(is_number(c) or is_missing(c) for c in rows[first - 1].cells):
-            if len(_filled(rows[first:], COUNTS)) in COUNTS:
+            if len(_drop_empty_rows(rows[first:], POINT_COUNTS)) in POINT_COUNTS:
                 break
             first -= 1  # the first points are missing
         body = rows[first:]
-    full = [row for row in body if any(row.cells)]
-    steps = np.diff([row.number_or_nan(numeric[0]) for row in full])
-    numeric = numeric[1:] if len(numeric) > 2 and len(steps) and (steps == 1).all() else numeric
+    steps = np.diff([row.number_or_nan(numeric[0]) for row in body if any(row.cells)])
+    if len(numeric) > 2 and len(steps) and (steps == 1).all():
+        numeric = numeric[1:]  # the first column only counts the rows
     if len(numeric) in [3 * count for count in MESH_COUNTS]:  # x, y, z, x, y, z, ...
-        places = np.reshape(numeric, (-1, 3)).tolist()
-        return Found([_points_in(row, places) for row in _filled(body, (frames,))])
-    return _from_columns({}, body, numeric)
+        point_columns = np.reshape(numeric, (-1, 3)).tolist()
+        return ParsedLandmarks(
+            [_read_points(row, point_columns) for row in _drop_empty_rows(body, (frame_count,))]
+        )
+    return _from_long_table({}, body, numeric)
 
 
 def _is_pandas_header(row: Row, below: list[Row]) -> bool:
-    """Whether the row only numbers the columns."""
+    """Return whether `row` only numbers the columns 0, 1, 2..., as pandas does by default."""
     cells = [cell for cell in row.cells if cell]
     numbered = cells == [str(k) for k in range(len(cells))]
-    return numbered and bool(below) and (len(cells) > 3 or len(_filled(below, COUNTS)) in COUNTS)
+    return (
+        numbered
+        and bool(below)
+        and (len(cells) > 3 or len(_drop_empty_rows(below, POINT_COUNTS)) in POINT_COUNTS)
+    )
 
 
-def _from_columns(columns: dict[str, int], body: list[Row], coordinates: list[int]) -> Found:
-    """One point per row, in the order of the index column if there is one."""
-    body = _filled(body, () if "index" in columns else COUNTS)
+def _from_long_table(
+    columns: dict[str, int], body: list[Row], coordinates: list[int]
+) -> ParsedLandmarks:
+    """Parse a table with one point in each row, in the order of its index column if it has one.
+
+    `coordinates` holds the indices of the columns of x, y and perhaps z.
+    """
     if "index" in columns:
+        body = _drop_empty_rows(body, ())
         body = sorted(body, key=lambda row: row.number(columns["index"]))
         numbers = [row.number(columns["index"]) for row in body]
         if len(body) == LANDMARK_COUNT and np.any(np.diff(numbers) != 1):
             raise RffError("its index column repeats or skips a number")
+    else:
+        body = _drop_empty_rows(body, POINT_COUNTS)
     if len(coordinates) == 3 and all(is_missing(row.text(coordinates[2])) for row in body):
         coordinates = coordinates[:2]
 
-    def texts(name: str) -> list[str]:
+    def column_texts(name: str) -> list[str]:
         return [row.text(columns[name]).lower() for row in body] if name in columns else []
 
-    states = texts("state")
+    states = column_texts("state")
     if unknown := set(states) - {"", "detected", "pinned", "hidden"}:
         raise RffError(
             f"a landmark's state must be detected, pinned or hidden, not {min(unknown)!r}"
         )
-    return Found(
-        [_points_in(row, [coordinates])[0] for row in body],
-        next(filter(None, texts("scheme")), None),
-        [index for index, state in enumerate(states) if state == "pinned"],
-        [index for index, state in enumerate(states) if state == "hidden"],
+    return ParsedLandmarks(
+        points=[_read_points(row, [coordinates])[0] for row in body],
+        scheme=next(filter(None, column_texts("scheme")), None),
+        pinned=[index for index, state in enumerate(states) if state == "pinned"],
+        hidden=[index for index, state in enumerate(states) if state == "hidden"],
     )
 
 
-def _points_in(row: Row, places: list[list[int]]) -> list[list[float]]:
-    """A row may end before its coordinates begin. One that ends among them was cut short."""
-    only_counts = len(row.cells) <= min(places[0]) and is_number(row.text(0))
-    if only_counts or not any(row.cells):
-        return [[np.nan] * len(place) for place in places]
-    return [[row.number_or_nan(column) for column in place] for place in places]
+def _read_points(row: Row, point_columns: list[list[int]]) -> list[list[float]]:
+    """Return a row's points. `point_columns` holds each point's columns of x, y and perhaps z.
+
+    A row that is empty, or ends before its coordinates begin, gives NaN. One that ends among them
+    was cut short, and raises an error.
+    """
+    has_only_labels = len(row.cells) <= min(point_columns[0]) and is_number(row.text(0))
+    if has_only_labels or not any(row.cells):
+        return [[np.nan] * len(columns) for columns in point_columns]
+    return [[row.number_or_nan(column) for column in columns] for columns in point_columns]
 
 
-def _wide_header(rows: list[Row]) -> tuple[dict[str, int], list[list[int]], list[Row]] | None:
-    """The columns by name, each point's columns of x, y and perhaps z, and the rows below."""
-    first = next((row for row in rows[:50] if sum(map(_is_coordinate, row.cells)) > 8), None)
-    header = first and find_header(rows[rows.index(first) :], [])
-    if not header:
+def _find_wide_header(rows: list[Row]) -> tuple[dict[str, int], list[list[int]], list[Row]] | None:
+    """Find the header of a wide table, or return None.
+
+    Return the column indices by name, each point's columns of x, y and perhaps z, and the rows
+    below the header.
+    """
+    header = None
+    for position, row in enumerate(rows[:MAX_HEADER_ROW]):
+        if sum(map(_is_coordinate, row.cells)) >= _MIN_WIDE_COLUMNS:
+            header = find_header(rows[position:], [])
+            break
+    if header is None:
         return None
     columns, body = header
+    # The column of each coordinate, as families[prefix][axis][landmark number].
     families: dict[str, dict[str, dict[int, int]]] = defaultdict(lambda: defaultdict(dict))
     for name, column in columns.items():
-        if match := _coordinate(name):
+        if match := _match_coordinate(name):
             families[match["prefix"]][match["axis"]][int(match["number"])] = column
     # OpenFace also lists points of the eyes, and this program the frontal ones, under prefixes.
-    ranked = sorted(families, key=lambda name: (len(families[name]["x"]) not in COUNTS, len(name)))
+    # So prefer a family with a known number of points, and then the shortest prefix.
+    ranked = sorted(
+        families, key=lambda name: (len(families[name]["x"]) not in POINT_COUNTS, len(name))
+    )
     family = families[ranked[0]]
     numbers = sorted(family["x"])
     if not numbers or numbers != sorted(family["y"]) or np.any(np.diff(numbers) != 1):
         raise RffError("its header lacks the x or the y of some landmarks")
-    # OpenFace's Z is in mm, not in pixels.
-    deep = bool(family["z"]) and (len(numbers) != LANDMARK_COUNT or "bridged" in columns)
-    if deep and sorted(family["z"]) != numbers:
+    # OpenFace's Z is in mm, not in pixels, so 68 points have depth only in this program's tables.
+    has_depth = bool(family["z"]) and (len(numbers) != LANDMARK_COUNT or "bridged" in columns)
+    if has_depth and sorted(family["z"]) != numbers:
         raise RffError("its header lacks the z of some landmarks")
-    places = [[family[axis][number] for axis in ("xyz" if deep else "xy")] for number in numbers]
-    return columns, places, body
+    axes = "xyz" if has_depth else "xy"
+    point_columns = [[family[axis][number] for axis in axes] for number in numbers]
+    return columns, point_columns, body
 
 
-def _coordinate(name: str) -> re.Match[str] | None:
-    return next(filter(None, (form.fullmatch(name[:80]) for form in _COORDINATES)), None)
+def _match_coordinate(name: str) -> re.Match[str] | None:
+    """Match a lower-case column name as a coordinate, with the groups prefix, axis and number."""
+    return next(
+        filter(None, (pattern.fullmatch(name[:80]) for pattern in _COORDINATE_PATTERNS)), None
+    )
 
 
 def _is_coordinate(cell: str) -> bool:
-    return bool(_coordinate(cell.lower()))
+    return bool(_match_coordinate(cell.lower()))
 
 
 def _from_wide_table(
-    columns: dict[str, int], places: list[list[int]], body: list[Row], frames: int | None
-) -> Found:
-    """One face per row: OpenFace's table, py-feat's, MediaPipe's, or this program's for a clip."""
-    own = "bridged" in columns
-    body = _filled(body, () if has_frame_column(columns) else (frames,))
+    columns: dict[str, int],
+    point_columns: list[list[int]],
+    body: list[Row],
+    frame_count: int | None,
+) -> ParsedLandmarks:
+    """Parse a table with one face in each row: OpenFace's, py-feat's, MediaPipe's or ours."""
+    is_own_export = "bridged" in columns
+    body = _drop_empty_rows(body, () if has_frame_column(columns) else (frame_count,))
     if not body:
         raise RffError("it holds a header and no landmarks")
 
     def has_face(row: Row) -> bool:
-        if not any(row.cells) or (own and row.flag(columns["bridged"])):
+        if not any(row.cells) or (is_own_export and row.flag(columns["bridged"])):
             return False
         return "success" not in columns or row.flag(columns["success"])
 
-    absent = np.full(np.shape(places), np.nan)
-    sets = np.array([_points_in(row, places) if has_face(row) else absent for row in body])
+    absent = np.full(np.shape(point_columns), np.nan)
+    sets = np.array([_read_points(row, point_columns) if has_face(row) else absent for row in body])
     sets[~sets.any(axis=(1, 2))] = np.nan  # scripts write zeros for a frame without a face
-    labels = read_labels(columns, body, frames)
-    return Found(sets, None if own else "ibug", displayed=own, labels=labels)
+    labels = read_labels(columns, body, frame_count)
+    return ParsedLandmarks(
+        sets, None if is_own_export else "ibug", displayed=is_own_export, labels=labels
+    )

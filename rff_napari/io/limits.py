@@ -14,9 +14,10 @@ from ..core.errors import RffError
 
 @contextmanager
 def reading(path: Path, what: str) -> Iterator[None]:
-    """Turn whatever goes wrong while parsing `path` into one message that names it.
+    """Turn any error within the block into an `RffError` that names `path`.
 
-    Parsers raise nearly any exception type on damaged bytes, so none is let through.
+    `what` says what the file is, such as "the image". Parsers raise nearly any exception type on
+    damaged bytes, so every type is caught.
     """
     try:
         if path.is_file() and path.stat().st_size == 0:
@@ -25,9 +26,9 @@ def reading(path: Path, what: str) -> Iterator[None]:
     except RffError as error:
         raise RffError(f"cannot read {what} {path}: {error}") from error
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
-        missing = Path(error.filename or path)
-        which = "" if missing == path else f" ({missing.name})"
-        raise RffError(f"cannot read {what} {path}: {error.strerror}{which}") from error
+        culprit = Path(error.filename or path)
+        other_file = "" if culprit == path else f" ({culprit.name})"
+        raise RffError(f"cannot read {what} {path}: {error.strerror}{other_file}") from error
     except Exception as error:
         detail = f"no entry {error}" if isinstance(error, KeyError) else str(error)
         raise RffError(
@@ -36,29 +37,29 @@ def reading(path: Path, what: str) -> Iterator[None]:
 
 
 def require_size(size: int, limit: int) -> None:
-    """Refuse content of more than `limit` bytes."""
+    """Raise an `RffError` if `size` exceeds `limit`. Both are in bytes."""
     if size > limit:
         raise RffError(f"it holds {size >> 20} MB; the limit is {limit >> 20} MB")
 
 
 def load_npy(file: IO[bytes], limit: int) -> np.ndarray:
-    """An NPY array whose header is checked first. Pickled objects are refused."""
-    formats = np.lib.format
-    first = formats.read_magic(file) == (1, 0)
-    shape, _, dtype = (formats.read_array_header_1_0 if first else formats.read_array_header_2_0)(
-        file
-    )
+    """Load an NPY array, after checking that it holds no pickle and at most `limit` bytes."""
+    npy_format = np.lib.format
+    if npy_format.read_magic(file) == (1, 0):
+        shape, _, dtype = npy_format.read_array_header_1_0(file)
+    else:
+        shape, _, dtype = npy_format.read_array_header_2_0(file)
     if dtype.hasobject:
         raise RffError(
             "it holds pickled objects, which could run code; save a plain array of numbers instead"
         )
     require_size(prod(shape) * dtype.itemsize, limit)
     file.seek(0)
-    return formats.read_array(file, allow_pickle=False)
+    return npy_format.read_array(file, allow_pickle=False)
 
 
 def load_npz(path: Path, limit: int) -> dict[str, np.ndarray]:
-    """The arrays of an NPZ file, at most `limit` bytes in all."""
+    """Load the arrays of an NPZ file by name. Unpacked, they may hold `limit` bytes in all."""
     arrays = {}
     with zipfile.ZipFile(path) as archive:
         require_size(sum(member.file_size for member in archive.infolist()), limit)
@@ -70,7 +71,10 @@ def load_npz(path: Path, limit: int) -> dict[str, np.ndarray]:
 
 
 def load_mat(path: Path, limit: int) -> dict[str, np.ndarray]:
-    """The variables of a MATLAB file up to version 7; a lone struct is opened into its fields."""
+    """Load the variables of a MATLAB file up to version 7, of about `limit` bytes at most.
+
+    If the only variable is a struct, its fields are returned instead.
+    """
     from scipy.io import loadmat, whosmat
 
     require_size(path.stat().st_size, limit)

@@ -11,7 +11,7 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Obj:
-    """(N, 3) vertices, and 0-based polygons by the name of their group."""
+    """An OBJ file's (N, 3) vertices, and its polygons as 0-based indices, by group name."""
 
     vertices: np.ndarray
     groups: dict[str, list[list[int]]]
@@ -23,7 +23,7 @@ class Obj:
 
 
 def parse_obj(text: str, *, with_polygons: bool = True) -> Obj:
-    """Parse the `v`, `g` and `f` lines."""
+    """Parse the `v`, `g` and `f` lines of an OBJ file. `with_polygons=False` skips `f`."""
     vertices: list[list[str]] = []
     groups: dict[str, list[list[int]]] = {}
     group = ""
@@ -34,12 +34,13 @@ def parse_obj(text: str, *, with_polygons: bool = True) -> Obj:
             group = line[2:].strip()
         elif with_polygons and line.startswith("f "):
             corners = [int(corner.partition("/")[0]) for corner in line.split()[1:]]
+            # Indices count from 1, or if negative back from the latest vertex.
             polygon = [index - 1 if index > 0 else len(vertices) + index for index in corners]
             groups.setdefault(group, []).append(polygon)
     return Obj(np.array(vertices, float).reshape(-1, 3), groups)
 
 
 def triangulate(polygons: list[list[int]]) -> np.ndarray:
-    """(F, 3) int32: a fan of triangles for each polygon."""
+    """Split each polygon into a fan of triangles, and return all of them as (F, 3) int32."""
     fans = [(p[0], p[k], p[k + 1]) for p in polygons for k in range(1, len(p) - 1)]
     return np.array(fans, np.int32).reshape(-1, 3)

@@ -1,4 +1,4 @@
-"""The columns of a landmark table that say which frame, time and person a row is of."""
+"""Reading the columns of a landmark table that give the frame, time and person of each row."""
 
 from __future__ import annotations
 
@@ -17,15 +17,27 @@ _TIME_NAMES = ("timestamp", "time", "timestamps", "times", "timesec", "seconds")
 _MILLISECOND_NAMES = ("timestampms", "timems")
 _PERSON_NAMES = ("faceid", "personid", "trackid", "person")
 _MAX_FRAME = 10**9
-_THOUSANDS = re.compile(r"\d{1,3}[.,]000")  # a thousands separator, or decimals
+_AMBIGUOUS_THOUSANDS = re.compile(r"\d{1,3}[.,]000")  # "1.000" may be 1 or 1000
 
 
 @dataclass(frozen=True, eq=False)
 class RowLabels:
-    """For each of a file's N sets of landmarks, an (N,) value; None where the file has no column.
+    """The labels of a file's N sets of landmarks, as (N,) arrays; None where the file has none.
 
-    `frames` are numbered as in the file, from `first_frame` if its writer is known. `times` are
-    meant to be seconds. `inputs` are the names of the pictures or clips, without folders.
+    Attributes
+    ----------
+    lines
+        Line numbers in the file, counted from 1.
+    frames
+        Frame numbers, as the file gives them.
+    times
+        Times, which should be in seconds, though a file may use another unit.
+    ids
+        Person ids as text; empty where a row has none.
+    inputs
+        The file names of the photos or clips, without folders.
+    first_frame
+        The number of a clip's first frame, 0 or 1, if the program that wrote the file is known.
     """
 
     lines: np.ndarray | None = None
@@ -35,46 +47,80 @@ class RowLabels:
     inputs: np.ndarray | None = None
     first_frame: int | None = None
 
-    def of_rows(self, chosen: np.ndarray) -> RowLabels:
-        """The labels of the rows with these indices."""
-        columns = {k: v[chosen] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+    def of_rows(self, indices: np.ndarray) -> RowLabels:
+        """Return the labels of the rows with these indices."""
+        columns = {k: v[indices] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
         return replace(self, **columns)
 
 
 def has_frame_column(columns: dict[str, int]) -> bool:
-    """Whether the rows name their frames, so that their order means nothing."""
-    return _find(columns, _FRAME_NAMES) is not None
+    """Return whether the table numbers its frames, so that the rows' order does not matter."""
+    return _find_column(columns, _FRAME_NAMES) is not None
 
 
-def read_labels(columns: dict[str, int], body: list[Row], frames: int | None) -> RowLabels:
-    """The labels of these rows. If the table comes with a clip, that has so many `frames`."""
-    numbers = _frame_numbers(body, _find(columns, _FRAME_NAMES))
-    if frames and "source_frame" in columns:  # this program's table, which `--fps` may resample
-        sources = _frame_numbers(body, columns["source_frame"])
-        is_for_resampled_copy = sources is None or len(body) == frames != sources.max() + 1
-        numbers = numbers if is_for_resampled_copy else sources
-    times = _numbers(body, _find(columns, _TIME_NAMES))
-    milliseconds = _numbers(body, _find(columns, _MILLISECOND_NAMES))
+def read_labels(columns: dict[str, int], body: list[Row], frame_count: int | None) -> RowLabels:
+    """Read the labels of the rows in `body`. `frame_count` is the length of their clip, if any."""
+    return RowLabels(
+        lines=np.array([row.line for row in body]),
+        frames=_read_frames(columns, body, frame_count),
+        times=_read_times(columns, body),
+        ids=_read_person_ids(columns, body),
+        inputs=_read_inputs(columns, body),
+        first_frame=_first_frame(columns),
+    )
+
+
+def _read_frames(
+    columns: dict[str, int], body: list[Row], frame_count: int | None
+) -> np.ndarray | None:
+    """Return each row's frame number in the clip.
+
+    This program's own tables have two numbers, since `--fps` may resample a clip: "frame" counts
+    the output's frames and "source_frame" the input's. The clip's length tells which one it is.
+    """
+    frames = _read_frame_numbers(body, _find_column(columns, _FRAME_NAMES))
+    if not frame_count or "source_frame" not in columns:
+        return frames
+    source_frames = _read_frame_numbers(body, columns["source_frame"])
+    if source_frames is None:
+        return frames
+    is_resampled_clip = len(body) == frame_count and frame_count != source_frames.max() + 1
+    return frames if is_resampled_clip else source_frames
+
+
+def _read_times(columns: dict[str, int], body: list[Row]) -> np.ndarray | None:
+    times = _read_numbers(body, _find_column(columns, _TIME_NAMES))
+    milliseconds = _read_numbers(body, _find_column(columns, _MILLISECOND_NAMES))
     if times is None and milliseconds is not None:
-        times = milliseconds / 1000
-    person = _find(columns, _PERSON_NAMES)
-    if person is None and "confidence" in columns:  # OpenFace's table of a photo
-        person = columns.get("face")
-    ids = inputs = None
-    if person is not None and not all(is_missing(row.text(person)) for row in body):
-        ids = np.array([_person_id(row, person) for row in body])
-    if "input" in columns:  # py-feat's; a Windows path takes both kinds of slash
-        inputs = np.array([PureWindowsPath(row.text(columns["input"])).name for row in body])
-    lines = np.array([row.line for row in body])
-    return RowLabels(lines, numbers, times, ids, inputs, _first_frame(columns))
+        return milliseconds / 1000
+    return times
 
 
-def _find(columns: dict[str, int], names: tuple[str, ...]) -> int | None:
-    plain = {re.sub(r"[\W_]", "", name): column for name, column in reversed(columns.items())}
-    return next((plain[name] for name in names if name in plain), None)
+def _read_person_ids(columns: dict[str, int], body: list[Row]) -> np.ndarray | None:
+    column = _find_column(columns, _PERSON_NAMES)
+    if column is None and "confidence" in columns:  # OpenFace's table of a photo
+        column = columns.get("face")
+    if column is None or all(is_missing(row.text(column)) for row in body):
+        return None
+    return np.array([_person_id(row, column) for row in body])
+
+
+def _read_inputs(columns: dict[str, int], body: list[Row]) -> np.ndarray | None:
+    """Return the file names in py-feat's column "input"."""
+    if "input" not in columns:
+        return None
+    # A Windows path splits at both kinds of slash.
+    return np.array([PureWindowsPath(row.text(columns["input"])).name for row in body])
+
+
+def _find_column(columns: dict[str, int], names: tuple[str, ...]) -> int | None:
+    """Return the index of the column with the first of `names` that the table has, or None."""
+    normalized = {re.sub(r"[\W_]", "", name): column for name, column in reversed(columns.items())}
+    return next((normalized[name] for name in names if name in normalized), None)
 
 
 def _first_frame(columns: dict[str, int]) -> int | None:
+    """Return the number that the table's writer gives to a clip's first frame, if it is known."""
     if "bridged" in columns or "facerectx" in columns:  # this program, py-feat
         return 0
     if "success" in columns and "confidence" in columns:  # OpenFace
@@ -82,8 +128,8 @@ def _first_frame(columns: dict[str, int]) -> int | None:
     return None
 
 
-def _numbers(body: list[Row], column: int | None) -> np.ndarray | None:
-    """None for a column of other things, such as file names or dates."""
+def _read_numbers(body: list[Row], column: int | None) -> np.ndarray | None:
+    """Return a column's numbers; None if it is absent or holds other things, such as dates."""
     if column is None:
         return None
     cells = (row.text(column) for row in body)
@@ -92,13 +138,14 @@ def _numbers(body: list[Row], column: int | None) -> np.ndarray | None:
     return np.array([row.number_or_nan(column) for row in body])
 
 
-def _frame_numbers(body: list[Row], column: int | None) -> np.ndarray | None:
-    numbers = _numbers(body, column)
+def _read_frame_numbers(body: list[Row], column: int | None) -> np.ndarray | None:
+    """Like `_read_numbers`, but return integers, and refuse any cell that is no frame number."""
+    numbers = _read_numbers(body, column)
     if numbers is None or column is None:
         return None
     has_plain_numbers = any(row.text(column).isdecimal() for row in body)
     for row, number in zip(body, numbers.tolist(), strict=True):
-        is_ambiguous = has_plain_numbers and _THOUSANDS.fullmatch(row.text(column))
+        is_ambiguous = has_plain_numbers and _AMBIGUOUS_THOUSANDS.fullmatch(row.text(column))
         if is_ambiguous or not (0 <= number < _MAX_FRAME and number.is_integer()):
             found = repr(row.text(column)[:30]) if row.text(column) else "nothing"
             raise RffError(
@@ -108,7 +155,7 @@ def _frame_numbers(body: list[Row], column: int | None) -> np.ndarray | None:
 
 
 def _person_id(row: Row, column: int) -> str:
-    """Empty if there is none. 1 and 1.0 are the same."""
+    """Return a row's person id as text, empty if it has none. 1 and 1.0 give the same id."""
     text = row.text(column)
     if is_missing(text):
         return ""

@@ -1,4 +1,4 @@
-"""The sample faces, which open without the detector."""
+"""The sample faces. They come with landmarks, so they open without the detector."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from pathlib import Path
 _PACKAGE = Path(__file__).parents[1]
 # A wheel has the folder inside the package; a checkout has it beside.
 FOLDER = next(f for f in (_PACKAGE / "sample_data", _PACKAGE.parent / "sample_data") if f.is_dir())
+# For each turned sample, the name of the sample that is its true frontal view.
 TRUE_VIEWS = {"portrait": "portrait_frontal", "turned": "frontal"}
 
 
@@ -22,7 +23,7 @@ class Sample:
 
 
 def sample(name: str) -> Sample:
-    """The sample "astronaut", or one of the keys or values of `TRUE_VIEWS`."""
+    """Return a sample by name: "astronaut", or one of the keys or values of `TRUE_VIEWS`."""
     landmarks = FOLDER / f"{name}_landmarks.json"
     if name == "astronaut":
         return Sample(Path(str(files("skimage") / "data" / "astronaut.png")), landmarks)

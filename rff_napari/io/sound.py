@@ -1,4 +1,8 @@
-"""A clip's sound, carried into an mp4 in step with the pictures. It never fails the clip."""
+"""Carrying a clip's sound into an mp4, synchronized with the frames.
+
+Packets are copied if an mp4 accepts them and they have no gaps. Other sound is decoded, aligned by
+its timestamps and encoded as AAC. Damaged sound gives a note, and never fails the clip.
+"""
 
 from __future__ import annotations
 
@@ -16,14 +20,25 @@ from ..core.notes import note
 from .clock import Clock, has_jumped, is_broadcast
 from .containers import open_container
 
-COPIED = ("aac", "mp3", "mp3float")  # other sound is encoded as AAC
-KEPT_RATES = (8000, 16000, 22050, 32000, 44100)  # others become 48 kHz
-SLACK = 0.03  # s: stamps that stray less than this from the samples' count are only imprecise
+COPIED_CODECS = ("aac", "mp3", "mp3float")  # other sound is encoded as AAC
+KEPT_SAMPLE_RATES = (8000, 16000, 22050, 32000, 44100)  # Hz
+DEFAULT_SAMPLE_RATE = 48000  # Hz; all other rates are resampled to this
+AAC_BIT_RATE = 192_000  # bits a second
+# A timestamp that strays less than this from the count of samples is imprecise, and marks no gap.
+TIMESTAMP_TOLERANCE = 0.03  # s
+MAX_AMPLITUDE = 4  # full scale is 1; damaged packets can decode to any value
+_TRIAL_PACKETS = 8  # how many packets are written to find out whether an mp4 accepts them
 
 
 @contextmanager
-def sound_of(source: object, output: Any, start: float, length: float) -> Iterator[Iterator[Any]]:
-    """Add a stream to `output` if `source` has sound, and give its packets with `start` at 0."""
+def sound_packets(
+    source: object, output: Any, start: float, duration: float
+) -> Iterator[Iterator[Any]]:
+    """Add an audio stream to `output` if `source` has sound, and yield an iterator of its packets.
+
+    `start` is the time in `source` that becomes time 0, and `duration` is the length of the video.
+    Both are in seconds.
+    """
     if not isinstance(source, Path) or source.is_dir():
         yield iter(())
         return
@@ -32,12 +47,13 @@ def sound_of(source: object, output: Any, start: float, length: float) -> Iterat
             yield iter(())
         elif _can_copy(source):
             original = container.streams.audio[0]
-            yield _copied(container, output.add_stream_from_template(original), start)
+            yield _copy(container, output.add_stream_from_template(original), start)
         else:
-            yield _encoded(_decoded(container, _offsets(source)), output, start, length)
+            yield _reencode(_decode(container, _clock_offsets(source)), output, start, duration)
 
 
-def _packets(container: Any) -> Iterator[Any]:
+def _demux(container: Any) -> Iterator[Any]:
+    """Yield the packets of the first audio stream, up to any damage."""
     import av
 
     try:
@@ -47,37 +63,39 @@ def _packets(container: Any) -> Iterator[Any]:
 
 
 def _can_copy(source: Path) -> bool:
-    """Whether an mp4 takes the packets as they are, and they follow each other without a gap."""
+    """Return whether an mp4 accepts the packets as they are, and they follow without a gap."""
     import av
 
     with open_container(source) as (container, _):
         original = container.streams.audio[0]
-        if is_broadcast(container) or getattr(original.codec_context, "name", "") not in COPIED:
+        codec = getattr(original.codec_context, "name", "")
+        if is_broadcast(container) or codec not in COPIED_CODECS:
             return False
-        stamps = np.array([packet.pts for packet in _packets(container)], float)
-        if len(stamps) < 2 or not (np.diff(stamps) > 0).all():
+        timestamps = np.array([packet.pts for packet in _demux(container)], float)
+        if len(timestamps) < 2 or not (np.diff(timestamps) > 0).all():
             return False
-        even = np.linspace(stamps[0], stamps[-1], len(stamps))
-        if np.abs(stamps - even).max() * float(original.time_base) > SLACK / 2:
+        even = np.linspace(timestamps[0], timestamps[-1], len(timestamps))
+        if np.abs(timestamps - even).max() * float(original.time_base) > TIMESTAMP_TOLERANCE / 2:
             return False
     try:
         with open_container(source) as (container, _), av.open(io.BytesIO(), "w", "mp4") as trial:
             stream = trial.add_stream_from_template(container.streams.audio[0])
-            trial.mux(list(islice(_copied(container, stream, 0), 8)))
+            trial.mux(list(islice(_copy(container, stream, 0), _TRIAL_PACKETS)))
     except (av.FFmpegError, ValueError):
         return False
     return True
 
 
-def _copied(container: Any, stream: Any, start: float) -> Iterator[Any]:
-    for packet in _packets(container):
+def _copy(container: Any, stream: Any, start: float) -> Iterator[Any]:
+    """Yield the audio packets, assigned to the output `stream` and `start` seconds earlier."""
+    for packet in _demux(container):
         packet.pts = packet.dts = packet.pts - round(start / packet.time_base)
         packet.stream = stream
         yield packet
 
 
-def _offsets(source: Path) -> list[float]:
-    """What was added to the pictures' times in each stretch of the file."""
+def _clock_offsets(source: Path) -> list[float]:
+    """Return the seconds that `Clock` adds to the frame times of each recording in the file."""
     with open_container(source) as (container, stream):
         clock = Clock(container, stream)
         if is_broadcast(container):
@@ -86,81 +104,104 @@ def _offsets(source: Path) -> list[float]:
         return clock.offsets
 
 
-def _decoded(container: Any, offsets: list[float]) -> Iterator[tuple[float | None, Any]]:
-    """Each frame of sound, with its time on the pictures' clock if it has one."""
+def _decode(container: Any, offsets: list[float]) -> Iterator[tuple[float | None, Any]]:
+    """Yield (seconds, audio frame) on the video's repaired clock; the time is None if unknown.
+
+    After a jump of the clock, the one of `offsets` is used that continues the sound best.
+    """
     import av
 
-    original, offset, before, heard = container.streams.audio[0], 0.0, None, False
+    original = container.streams.audio[0]
+    offset = 0.0
+    previous = None  # the last timestamp in seconds, without the offset
+    has_decoded = False
     if original.codec_context is None:
         return
-    for packet in chain(_packets(container), [None]):
+    for packet in chain(_demux(container), [None]):
         try:
             frames = original.codec_context.decode(packet)
         except av.FFmpegError:
-            if heard:  # a recording that was begun midway starts with half a packet
+            if has_decoded:  # a recording that was begun midway starts with half a packet
                 note("the sound is damaged in places, which were left silent")
             continue
         for number, frame in enumerate(frames):
-            time = None if number or frame.pts is None else float(frame.pts * original.time_base)
-            if time is not None:
-                if before is not None and has_jumped(before, time, SLACK):
-                    offset = offsets[np.abs(np.add(offsets, time - before - offset)).argmin()]
-                before, time = time, time + offset
-            heard = True
+            time = None
+            if number == 0 and frame.pts is not None:  # only a packet's first frame is timed
+                stored = float(frame.pts * original.time_base)
+                if previous is not None and has_jumped(previous, stored, TIMESTAMP_TOLERANCE):
+                    offset = offsets[np.abs(np.add(offsets, stored - previous - offset)).argmin()]
+                previous = stored
+                time = stored + offset
+            has_decoded = True
             yield time, frame
 
 
-def _encoded(
-    frames: Iterator[tuple[float | None, Any]], output: Any, start: float, length: float
+def _reencode(
+    frames: Iterator[tuple[float | None, Any]], output: Any, start: float, duration: float
 ) -> Iterator[Any]:
+    """Add a mono or stereo AAC stream to `output`, and return an iterator of its packets."""
     first = next(frames, None)
     if first is None:
         note("the sound cannot be decoded, and was left out")
         return iter(())
-    rate = first[1].rate if first[1].rate in KEPT_RATES else 48000
-    layout = "mono" if first[1].layout.nb_channels == 1 else "stereo"
-    stream = output.add_stream("aac", rate, layout=layout, bit_rate=192_000)
-    return _as_aac(_in_step(chain([first], frames), stream, start, length), stream)
+    _, frame = first
+    rate = frame.rate if frame.rate in KEPT_SAMPLE_RATES else DEFAULT_SAMPLE_RATE
+    layout = "mono" if frame.layout.nb_channels == 1 else "stereo"
+    stream = output.add_stream("aac", rate, layout=layout, bit_rate=AAC_BIT_RATE)
+    return _encode_aac(_synchronize(chain([first], frames), stream, start, duration), stream)
 
 
-def _in_step(
-    frames: Iterator[tuple[float | None, Any]], stream: Any, start: float, length: float
+def _synchronize(
+    frames: Iterator[tuple[float | None, Any]], stream: Any, start: float, duration: float
 ) -> Iterator[np.ndarray]:
-    """(channels, n) samples that run on from time 0: gaps become silence, and overlaps are cut."""
+    """Yield (channels, n) float32 samples that run on from `start`, in the format of `stream`.
+
+    Gaps between the frames become silence, and overlaps are cut.
+    """
     import av
 
-    rate, channels = stream.rate, stream.layout.nb_channels
-    position, surplus, slack, form = 0.0, 0, 0.0, None
+    rate = stream.rate
+    channels = stream.layout.nb_channels
+    position = 0.0  # s after `start` at which the next frame is expected
+    overlap = 0  # samples that are still to be cut
+    tolerance = 0.0  # s; the first frame is placed exactly
+    resampler_input = None
     for time, frame in frames:
-        late = 0.0 if time is None else time - start - position
-        if late > slack:
-            if position + late > length:
-                continue  # after the last picture, or a stamp that is nonsense
-            silence = round(late * rate)
+        delay = 0.0 if time is None else time - start - position
+        if delay > tolerance:
+            if position + delay > duration:
+                continue  # after the last video frame, or a timestamp that is nonsense
+            silence = round(delay * rate)
             for done in range(0, silence, rate):
                 yield np.zeros((channels, min(rate, silence - done)), np.float32)
-        elif late < -slack:
-            surplus += round(-late * rate)
-        position += (late if abs(late) > slack else 0) + frame.samples / frame.rate
-        slack = SLACK
-        if form != (form := (frame.format.name, frame.layout.name, frame.rate)):
+        elif delay < -tolerance:
+            overlap += round(-delay * rate)
+        correction = delay if abs(delay) > tolerance else 0
+        position += correction + frame.samples / frame.rate
+        tolerance = TIMESTAMP_TOLERANCE
+        frame_format = (frame.format.name, frame.layout.name, frame.rate)
+        if frame_format != resampler_input:
+            resampler_input = frame_format
             resampler = av.AudioResampler("fltp", stream.layout.name, rate)
         frame.pts = None
         for resampled in resampler.resample(frame):
-            samples = resampled.to_ndarray()[:, surplus:]
-            surplus = max(surplus - resampled.samples, 0)
+            samples = resampled.to_ndarray()[:, overlap:]
+            overlap = max(overlap - resampled.samples, 0)
             if samples.size:
-                yield np.nan_to_num(samples).clip(-4, 4)
+                yield np.nan_to_num(samples).clip(-MAX_AMPLITUDE, MAX_AMPLITUDE)
 
 
-def _as_aac(chunks: Iterator[np.ndarray], stream: Any) -> Iterator[Any]:
+def _encode_aac(chunks: Iterator[np.ndarray], stream: Any) -> Iterator[Any]:
+    """Encode consecutive chunks of (channels, n) samples, and yield the packets."""
     import av
 
     position = 0
     try:
         for samples in chunks:
             frame = av.AudioFrame.from_ndarray(samples, "fltp", stream.layout.name)
-            frame.rate, frame.pts, frame.time_base = stream.rate, position, Fraction(1, stream.rate)
+            frame.rate = stream.rate
+            frame.pts = position
+            frame.time_base = Fraction(1, stream.rate)
             position += frame.samples
             yield from stream.encode(frame)
     except (av.FFmpegError, ValueError):

@@ -17,33 +17,37 @@ import numpy as np
 from ..core.errors import RffError
 from ..core.notes import collecting, note
 from . import containers, images
-from .clock import DEFAULT_RATE, Clock
-from .containers import Version, open_container, version_of
-from .frame_conversion import FrameConverter, Timed, deinterlaced
+from .clock import DEFAULT_RATE, MICROSECONDS, MIN_FRAME_INTERVAL, UNKNOWN_FRAME_COUNT, Clock
+from .containers import FileVersion, open_container, version_of
+from .frame_conversion import FrameConverter, TimedFrame, deinterlaced
 from .limits import reading
 from .stacks import Stack
 
-Source = Path | Stack
+Source = Path | Stack  # a file, a folder of frames, or an array
 SUFFIXES = containers.SUFFIXES
-FOLDER_RATE = DEFAULT_RATE
-_SAME_TIME = 5e-5
-_PREDICTED = (2, 3)  # FFmpeg's numbers for P- and B-frames
-_inherited: list[Any] = []
+FOLDER_RATE = DEFAULT_RATE  # frames a second, for a folder of images
+_TIME_TOLERANCE = 5e-5  # s; times that are closer belong to the same frame
+_PREDICTED_FRAME_TYPES = (2, 3)  # FFmpeg's numbers for P- and B-frames
+_MAX_REORDERING = 16  # no codec shows a frame further than this many from where it is stored
+_MAX_DECODE_AHEAD = 1  # s; a frame further ahead is reached by seeking
+_SEEK_LEADS = (0, 0.2, 1, 4, 20)  # s before the wanted frame, tried in turn
+# Readers from before a fork. They are kept here so that they are never closed.
+_inherited_readers: list[Any] = []
 
 
 def is_clip(path: Source) -> bool:
-    """Whether an input is a video or a folder of frames, rather than a photo."""
+    """Return whether an input is a video, a folder of frames or an array, rather than a photo."""
     return isinstance(path, Stack) or path.is_dir() or containers.is_video(path)
 
 
 def natural_order(path: Path) -> list[Any]:
-    """A sort key that puts frame2 before frame10."""
+    """Return a sort key that puts frame2 before frame10."""
     parts = re.split(r"([0-9]+)", str(path))
     return [int(part) if k % 2 else part.casefold() for k, part in enumerate(parts)]
 
 
 def frame_files(folder: Path) -> list[Path]:
-    """The images directly in a folder, in order."""
+    """Return the image files directly in a folder, in natural order, without hidden files."""
     found = (
         p for p in folder.iterdir() if p.suffix.lower() in images.SUFFIXES and p.name[0] != "."
     )
@@ -51,12 +55,13 @@ def frame_files(folder: Path) -> list[Path]:
 
 
 def read_frames(path: Source, seek: float | None = None) -> Iterator[tuple[float, np.ndarray]]:
-    """Each frame's time in seconds and its upright RGB pixels, from a key frame near `seek`.
+    """Yield each frame's time in seconds and its upright (H, W, 3) uint8 RGB pixels.
 
-    The times increase strictly, and do not depend on where the reading began.
+    With `seek`, in seconds, reading starts at a key frame near that time. The times increase
+    strictly, and do not depend on where the reading began.
     """
     if isinstance(path, Stack):
-        for index in range(path.times.searchsorted((seek or 0) - _SAME_TIME), len(path)):
+        for index in range(path.times.searchsorted((seek or 0) - _TIME_TOLERANCE), len(path)):
             yield float(path.times[index]), path(index)
         return
     if path.is_dir():
@@ -67,195 +72,249 @@ def read_frames(path: Source, seek: float | None = None) -> Iterator[tuple[float
             yield index / FOLDER_RATE, images.read_image(files[index])
         return
     with reading(path, "the video"), open_container(path) as (container, stream):
-        clock, display = Clock(container, stream), FrameConverter(stream)
+        clock = Clock(container, stream)
+        converter = FrameConverter(stream)
         images.require_pixels(stream.codec_context.width * stream.codec_context.height)
-        if container.format.name == "asf" and containers.lacks_its_end(path):
+        if container.format.name == "asf" and containers.is_truncated_asf(path):
             note("the video is cut short: the file is smaller than its header says")
-        frames = deinterlaced(_all(clock)) if seek is None else _from(clock, seek, version_of(path))
+        if seek is None:
+            frames = deinterlaced(_decode_all(clock))
+        else:
+            frames = _decode_from(clock, seek, version_of(path))
         for time, frame in frames:
-            yield time, display.pixels(frame)
+            yield time, converter.pixels(frame)
 
 
 def frame_times(path: Source) -> np.ndarray:
-    """The times that `read_frames` gives, without the cost of the pixels."""
+    """Return the (T,) times that `read_frames` yields, without converting any pixels."""
     if isinstance(path, Stack):
         return path.times
     if path.is_dir():
         return np.arange(len(frame_files(path))) / FOLDER_RATE
     with reading(path, "the video"), open_container(path) as (container, stream):
-        return np.array([time for time, _ in _all(Clock(container, stream))])
+        return np.array([time for time, _ in _decode_all(Clock(container, stream))])
 
 
 def estimated_frames(path: Source) -> int | None:
-    """From the header alone, which may be wrong or silent."""
+    """Return the number of frames by the header alone, which may be wrong; None if it is silent."""
     if isinstance(path, Stack) or path.is_dir():
         return len(frame_times(path))
     with reading(path, "the video"), open_container(path) as (container, stream):
-        by_length = (container.duration or 0) / 1e6 * float(stream.guessed_rate or DEFAULT_RATE)
-        return (stream.frames if 0 < stream.frames < 1 << 30 else round(by_length)) or None
+        if 0 < stream.frames < UNKNOWN_FRAME_COUNT:
+            return stream.frames
+        duration = (container.duration or 0) / MICROSECONDS
+        count = round(duration * float(stream.guessed_rate or DEFAULT_RATE))
+        return count if count else None
 
 
 def current_times(path: Source, stored: np.ndarray) -> np.ndarray:
-    """The times of a clip's first `len(stored)` frames; fewer if it has fewer.
+    """Return the times of a clip's first `len(stored)` frames, or of all if it has fewer.
 
-    A project may hold other times for the same frames. They are decoded only if it does.
+    `stored` holds a project's times for these frames, which may be outdated. The video is decoded
+    only if its packets' timestamps do not confirm them.
     """
     if isinstance(path, Stack) or path.is_dir():
         return frame_times(path)[: len(stored)]
     with reading(path, "the video"):
         version = version_of(path)
-        stamps = _stamps(version)
-        if stamps is not None:
-            times = stamps[: len(stored)]
-            if len(times) == len(stored) and np.allclose(times, stored, 0, _SAME_TIME):
+        packet_times = _packet_times(version)
+        if packet_times is not None:
+            times = packet_times[: len(stored)]
+            if len(times) == len(stored) and np.allclose(times, stored, 0, _TIME_TOLERANCE):
                 return times
-        return _index(version).times[: len(stored)]
+        return _build_index(version).times[: len(stored)]
 
 
 def pixel_stretch(path: Source) -> tuple[float, float]:
-    """The width and height of a clip's stored pixel in the frames that `read_frames` gives."""
+    """Return the (width, height) of one stored pixel in the frames that `read_frames` yields."""
     if isinstance(path, Stack) or path.is_dir():
         return 1.0, 1.0
     with reading(path, "the video"), open_container(path) as (container, stream):
-        return FrameConverter(stream).stretch(next(_all(Clock(container, stream)))[1])
+        _, frame = next(_decode_all(Clock(container, stream)))
+        return FrameConverter(stream).stretch(frame)
 
 
 def mirrored_axis(path: Path) -> tuple[int, int] | None:
-    """`FrameConverter.mirrored_axis` of a video file."""
+    """Return `FrameConverter.mirrored_axis` for the first frame of a video file."""
     with reading(path, "the video"), open_container(path) as (container, stream), collecting():
-        return FrameConverter(stream).mirrored_axis(next(_all(Clock(container, stream)))[1])
+        _, frame = next(_decode_all(Clock(container, stream)))
+        return FrameConverter(stream).mirrored_axis(frame)
 
 
-def _all(clock: Clock) -> Iterator[Timed]:
+def _decode_all(clock: Clock) -> Iterator[TimedFrame]:
+    """Yield every frame with its time, and then check that the video was complete."""
     frames = clock.frames(clock.packets())
     first = next(frames, None)
     if first is None:
         raise RffError("it holds no frames")
-    if first[1].pict_type in _PREDICTED and not (first[1].key_frame or clock.has_pre_roll):
+    _, frame = first
+    if frame.pict_type in _PREDICTED_FRAME_TYPES and not (frame.key_frame or clock.has_pre_roll):
         note("the video starts between two key frames, so its first frames may be garbled")
     yield first
     yield from frames
-    clock.require_whole()
+    clock.check_complete()
 
 
-def _from(clock: Clock, seek: float, version: Version) -> Iterator[Timed]:
-    """The frames from a key frame near `seek`."""
+def _decode_from(clock: Clock, seek: float, version: FileVersion) -> Iterator[TimedFrame]:
+    """Yield the deinterlaced frames with their times, from a key frame near `seek` seconds.
 
-    def from_key(frames: Iterator[Timed]) -> Iterator[Timed]:
+    If the timestamps are of no use for seeking, the packets before the key frame are read and
+    skipped, and the times come from an index of the whole video.
+    """
+
+    def from_key_frame(frames: Iterator[TimedFrame]) -> Iterator[TimedFrame]:
         return dropwhile(lambda timed: not timed[1].key_frame, frames)
 
-    if _stamps(version) is not None:
-        frames = from_key(clock.frames(clock.packets_from(seek)))
+    if _packet_times(version) is not None:
+        frames = from_key_frame(clock.frames(clock.packets_from(seek)))
     else:
-        index = _index(version)
-        earlier = [key for key in index.keys if index.times[key[1]] <= seek + _SAME_TIME]
+        index = _build_index(version)
+        earlier = [
+            (packet_number, frame_number)
+            for packet_number, frame_number in index.key_frames
+            if index.times[frame_number] <= seek + _TIME_TOLERANCE
+        ]
         if not earlier:
-            yield from deinterlaced(_all(clock))
+            yield from deinterlaced(_decode_all(clock))
             return
-        packet, number = earlier[-1]
-        decoded = from_key(clock.frames(islice(clock.packets(), packet, None)))
-        frames = zip(index.times[number:].tolist(), (frame for _, frame in decoded), strict=False)
-    for first in frames:
-        # An interlaced frame is rebuilt from its neighbours, and the first lacks one of them.
-        yield from islice(deinterlaced(chain([first], frames)), first[1].interlaced_frame, None)
+        packet_number, frame_number = earlier[-1]
+        decoded = from_key_frame(clock.frames(islice(clock.packets(), packet_number, None)))
+        times = index.times[frame_number:].tolist()
+        frames = zip(times, (frame for _, frame in decoded), strict=False)
+    first = next(frames, None)
+    if first is None:
+        return
+    # An interlaced frame is rebuilt from its neighbours, and the first lacks one of them.
+    skipped = 1 if first[1].interlaced_frame else 0
+    yield from islice(deinterlaced(chain([first], frames)), skipped, None)
 
 
 @lru_cache(8)
-def _stamps(version: Version) -> np.ndarray | None:
-    """The frames' times as the packets give them; None if those cannot be used for seeking."""
-    with open_container(version[0]) as (container, stream), collecting():
+def _packet_times(version: FileVersion) -> np.ndarray | None:
+    """Return the sorted frame times by the packets' timestamps; None if these are unreliable."""
+    path = version[0]
+    with open_container(path) as (container, stream), collecting():
         clock = Clock(container, stream)
-        stamps = [packet.pts for packet in clock.packets() if not packet.is_discard]
-        if None in stamps or len(clock.offsets) > 1:
+        timestamps = [packet.pts for packet in clock.packets() if not packet.is_discard]
+        if None in timestamps or len(clock.offsets) > 1:
             return None
-        times = np.array([clock.seconds(stamp) for stamp in stamps])
-    # No codec shows a picture more than 16 places from where it is stored.
+        times = np.array([clock.seconds(timestamp) for timestamp in timestamps])
     order = np.argsort(times, kind="stable")
-    if (np.abs(order - np.arange(len(order))) > 16).any() or (np.diff(times[order]) < 1e-4).any():
+    times = times[order]
+    if (np.abs(order - np.arange(len(order))) > _MAX_REORDERING).any():
         return None
-    with open_container(version[0]) as (container, stream), collecting():
-        start = next(_all(Clock(container, stream)))[0]
-    return times[order][times[order] >= start]
+    if (np.diff(times) < MIN_FRAME_INTERVAL).any():
+        return None
+    with open_container(path) as (container, stream), collecting():
+        start, _ = next(_decode_all(Clock(container, stream)))
+    return times[times >= start]  # earlier packets give no frame
 
 
 @dataclass(frozen=True, eq=False)
-class _Index:
-    """Every frame's time, and for each key frame the numbers of its packet and of itself."""
+class _FrameIndex:
+    """Every frame's time in seconds, and the (packet number, frame number) of each key frame."""
 
     times: np.ndarray
-    keys: list[tuple[int, int]]
+    key_frames: list[tuple[int, int]]
 
 
 @lru_cache(8)
-def _index(version: Version) -> _Index:
+def _build_index(version: FileVersion) -> _FrameIndex:
+    """Decode a whole video to find its frame times and key frames."""
     with open_container(version[0]) as (container, stream), collecting():
-        clock, times, keys = Clock(container, stream), list[float](), []
-        stream.codec_context.copy_opaque = True
+        clock = Clock(container, stream)
+        times: list[float] = []
+        key_frames = []
+        stream.codec_context.copy_opaque = True  # a frame then carries its packet's `opaque`
 
-        def numbered() -> Iterator[Any]:
+        def numbered_packets() -> Iterator[Any]:
             for number, packet in enumerate(clock.packets()):
                 packet.opaque = (number,) if packet.is_keyframe else None
                 yield packet
 
-        for time, frame in clock.frames(numbered()):
+        for time, frame in clock.frames(numbered_packets()):
             if frame.key_frame and frame.opaque:
-                keys.append((frame.opaque[0], len(times)))
+                key_frames.append((frame.opaque[0], len(times)))
             times.append(time)
-    return _Index(np.array(times), keys)
+    return _FrameIndex(np.array(times), key_frames)
 
 
 class FrameSeeker:
-    """Any frame of a clip whose frame times are known. Stepping forward decodes one frame."""
+    """Random access to the frames of a clip whose frame times are known.
+
+    Stepping forward decodes only one frame. A seeker can be shared by threads, pickled, and used
+    after a fork.
+    """
 
     def __init__(self, path: Source, times: np.ndarray) -> None:
-        self._path, self._stored = path, times
+        self._path = path
+        self._stored_times = times
         self._frames: Iterator[tuple[float, np.ndarray]] = iter(())
-        self._latest: tuple[float, np.ndarray] | None = None
-        self._lock, self._process = threading.Lock(), os.getpid()
+        self._current: tuple[float, np.ndarray] | None = None
+        self._lock = threading.Lock()
+        self._pid = os.getpid()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return FrameSeeker, (self._path, self._stored)
+        return FrameSeeker, (self._path, self._stored_times)
 
-    def _start_afresh(self) -> None:
-        """After a fork, the open file's position is shared with the parent, and the decoder's
-        threads are missing: it can be neither used nor closed."""
-        _inherited.append(self._frames)
-        self._frames, self._latest = iter(()), None
-        self._lock, self._process = threading.Lock(), os.getpid()
+    def _reset_after_fork(self) -> None:
+        """Abandon the reader that this process inherited.
+
+        Its file position is shared with the parent and its decoder's threads are missing, so it can
+        be neither used nor closed.
+        """
+        _inherited_readers.append(self._frames)
+        self._frames = iter(())
+        self._current = None
+        self._lock = threading.Lock()
+        self._pid = os.getpid()
 
     @cached_property
     def _times(self) -> np.ndarray:
-        return current_times(self._path, self._stored)
+        return current_times(self._path, self._stored_times)
 
     def __call__(self, index: int) -> np.ndarray:
-        """The pixels of a frame."""
+        """Return the frame with this index as (H, W, 3) uint8 RGB."""
         if isinstance(self._path, Stack):
             return self._path(index)
-        if self._process != os.getpid():
-            self._start_afresh()
+        if self._pid != os.getpid():
+            self._reset_after_fork()
         with self._lock, collecting():  # the notes were given when the clip was first read
-            if index < len(self._times) and self._go_to(float(self._times[index])) and self._latest:
-                return self._latest[1]
+            if (
+                index < len(self._times)
+                and self._go_to(float(self._times[index]))
+                and self._current
+            ):
+                return self._current[1]
         raise RffError(f"{self._path} has no frame {index}; was the file replaced?")
 
-    def _go_to(self, wanted: float) -> bool:
-        if self._latest and 0 <= wanted - self._latest[0] < 1 and self._advance_to(wanted):
+    def _go_to(self, time: float) -> bool:
+        """Make the frame at `time` the current one, and return whether there is such a frame."""
+        is_just_ahead = (
+            self._current is not None and 0 <= time - self._current[0] < _MAX_DECODE_AHEAD
+        )
+        if is_just_ahead and self._advance_to(time):
             return True
         # Seeking is inexact in some containers and fails in others, so try ever earlier starts.
-        for back in (0, 0.2, 1, 4, 20):
-            if wanted - back > self._times[0]:
-                self._frames, self._latest = read_frames(self._path, wanted - back), None
+        for lead in _SEEK_LEADS:
+            if time - lead > self._times[0]:
+                self._restart(time - lead)
                 try:
-                    if self._advance_to(wanted):
+                    if self._advance_to(time):
                         return True
                 except RffError:
                     break
-        self._frames, self._latest = read_frames(self._path), None
-        return self._advance_to(wanted)
+        self._restart(None)
+        return self._advance_to(time)
 
-    def _advance_to(self, wanted: float) -> bool:
-        while self._latest is None or self._latest[0] < wanted - _SAME_TIME:
-            self._latest = next(self._frames, None)
-            if self._latest is None:
+    def _restart(self, seek: float | None) -> None:
+        self._frames = read_frames(self._path, seek)
+        self._current = None
+
+    def _advance_to(self, time: float) -> bool:
+        """Decode forward to `time`, and return whether a frame lies exactly there."""
+        while self._current is None or self._current[0] < time - _TIME_TOLERANCE:
+            self._current = next(self._frames, None)
+            if self._current is None:
                 return False
-        return self._latest[0] < wanted + _SAME_TIME
+        return self._current[0] < time + _TIME_TOLERANCE

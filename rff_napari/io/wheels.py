@@ -9,15 +9,18 @@ from ..core.errors import RffError
 
 
 def download_wheel(requirement: str, folder: Path) -> Path:
-    """Fetch one pinned wheel into the empty `folder`, from the index that pip or uv is set to."""
+    """Download the wheel of a pinned `requirement` into the empty `folder`, and return its path.
+
+    It comes from the package index that pip or uv is configured to use.
+    """
     environment = dict(os.environ)
     if index := environment.get("UV_DEFAULT_INDEX") or environment.get("UV_INDEX_URL"):
         environment.setdefault("PIP_INDEX_URL", index)
     command = [sys.executable, "-m", "pip", "download", requirement, "--dest", str(folder)]
     command += ["--no-deps", "--only-binary", ":all:", "--ignore-requires-python", "--no-input"]
     command += ["--retries", "1", "--timeout", "20", "--disable-pip-version-check"]
-    done = subprocess.run(command, capture_output=True, env=environment, check=False)
+    process = subprocess.run(command, capture_output=True, env=environment, check=False)
     wheels = sorted(folder.glob("*.whl"))
-    if done.returncode or not wheels:
+    if process.returncode or not wheels:
         raise RffError(f"pip could not download {requirement}")
     return wheels[0]

@@ -27,10 +27,12 @@ pillow_heif.register_heif_opener()
 
 
 def deep(pixels, bits=16):
+    """Rescale 8-bit levels to uint16 with a depth of `bits`."""
     return np.rint(pixels * ((2**bits - 1) / 255)).astype(np.uint16)
 
 
 def assert_shows(path, expected, within=0):
+    """Assert that the file reads as `expected`, `within` so many 8-bit levels."""
     expected = expected[..., None] if expected.ndim == 2 else expected
     assert np.abs(read_image(path) - expected.astype(float)).max() <= within
 
@@ -42,7 +44,7 @@ def test_fewer_bits_in_16_bit_files(pixels, bits, tmp_path):
     (tmp_path / "a.png").write_bytes(imagecodecs.png_encode(deep(pixels, bits)))
     tifffile.imwrite(tmp_path / "shifted.tif", pixels.astype(np.uint16) << bits - 8)
     for path in tmp_path.iterdir():
-        assert_shows(path, pixels, within=path.stem == "shifted")
+        assert_shows(path, pixels, within=1 if path.stem == "shifted" else 0)
 
 
 def test_what_is_known_of_the_depth_is_used(tmp_path):
@@ -103,7 +105,7 @@ def test_stills_in_mp4_s_boxes_are_photos(kind, tmp_path):
 
 
 def profile(space, tags):
-    """An ICC display profile with these tags."""
+    """Return an ICC display profile with these tags."""
     tags = {b"wtpt": xyz(0.9642, 1, 0.8249), **tags}
     table, body = struct.pack(">I", len(tags)), b""
     for name, content in tags.items():
@@ -115,6 +117,7 @@ def profile(space, tags):
 
 
 def fixed(*values):
+    """Pack numbers in ICC's 16.16 fixed-point format."""
     return struct.pack(f">{len(values)}i", *(round(value * 65536) for value in values))
 
 

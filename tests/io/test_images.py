@@ -1,3 +1,5 @@
+"""Photos of every format, orientation and size are read, and bad ones give a clear message."""
+
 import contextlib
 import struct
 import zlib
@@ -27,7 +29,7 @@ pillow_heif.register_heif_opener()
 def test_formats_and_exif_rotation(name, orientation, tmp_path):
     exif = Image.Exif()
     exif[0x0112] = orientation
-    stored = np.rot90(IMAGE[:, :500], orientation == 6)
+    stored = np.rot90(IMAGE[:, :500], 1 if orientation == 6 else 0)
     path = save(stored, tmp_path / name, exif=exif.tobytes())
     assert difference(read_image(path), IMAGE[:, :500]) < 2.5
 
@@ -111,10 +113,10 @@ def test_bad_photos_are_named(tmp_path):
     st.integers(0, 200),
     st.binary(max_size=4),
 )
-def test_damage_gives_pixels_or_a_message(tmp_path_factory, suffix, place, junk):
+def test_damage_gives_pixels_or_a_message(tmp_path_factory, suffix, position, junk):
     path = save(IMAGE[::16, ::16], tmp_path_factory.mktemp("i") / f"a.{suffix}")
     content = path.read_bytes()
-    path.write_bytes(content[:place] + junk + content[place + len(junk) :])
+    path.write_bytes(content[:position] + junk + content[position + len(junk) :])
     with contextlib.suppress(RffError):
         assert read_image(path).shape[2] == 3
 

@@ -1,3 +1,5 @@
+"""Every landmark format gives the same points, and a bad file gives a clear message."""
+
 import contextlib
 import json
 
@@ -17,15 +19,20 @@ from rff_napari.io.landmark_files import read_landmarks
 from tests.helpers import TURNED, difference
 
 IMAGE, POINTS = sample_face()
-XY, YX = POINTS[:, :2], POINTS[:, 1::-1]
+XY = POINTS[:, :2]
+YX = POINTS[:, 1::-1]
 
 
 def table(rows, header=None, delimiter=","):
+    """Return the rows as a text table."""
     lines = [delimiter.join(map(str, row)) for row in np.asarray(rows).tolist()]
-    return "\n".join([header] * bool(header) + lines) + "\n"
+    if header:
+        lines.insert(0, header)
+    return "\n".join(lines) + "\n"
 
 
 def read(path, content=None):
+    """Read the landmark file `path`, after writing `content` to it if that is given."""
     if content is not None:
         path.write_bytes(content.encode() if isinstance(content, str) else content)
     return read_landmarks(path, (512, 512), "mediapipe")
@@ -52,9 +59,9 @@ TEXTS = {
 @pytest.mark.parametrize("name", TEXTS)
 def test_text_formats(name, tmp_path):
     text, expected = TEXTS[name]
-    (marks,) = read(tmp_path / "points.txt", text)
-    assert marks.points[:, : expected.shape[1]] == pytest.approx(expected)
-    assert marks.has_depth.all() == (expected.shape[1] == 3)
+    (landmarks,) = read(tmp_path / "points.txt", text)
+    assert landmarks.points[:, : expected.shape[1]] == pytest.approx(expected)
+    assert landmarks.has_depth.all() == (expected.shape[1] == 3)
 
 
 def test_binary_formats(tmp_path):
@@ -83,17 +90,17 @@ def test_mediapipe_s_own_points(count, tmp_path):
     st.sampled_from(["", "Zoë's points\n", "Study 3\n\n"]),
     st.sampled_from([str.lower, str.upper]),
 )
-def test_tables_as_spreadsheets_save_them(tmp_path_factory, marks, encoding, end, title, case):
-    delimiter, point = marks
+def test_tables_as_spreadsheets_save_them(tmp_path_factory, separators, encoding, end, title, case):
+    delimiter, point = separators
     text = title + table(POINTS, case(delimiter.join("xyz")), delimiter).replace(".", point)
     content = text.replace("\n", end).encode(encoding)
     assert read(tmp_path_factory.mktemp("t") / "a.csv", content)[0].points == pytest.approx(POINTS)
 
 
 @given(st.sampled_from(sorted(TEXTS)), st.floats(0, 1), st.binary(max_size=6))
-def test_damage_gives_points_or_a_message(tmp_path_factory, name, share, junk):
+def test_damage_gives_points_or_a_message(tmp_path_factory, name, fraction, junk):
     content = TEXTS[name][0].encode()
-    cut = int(share * len(content))
+    cut = int(fraction * len(content))
     for damaged in (content[:cut], content[:cut] + junk + content[cut:]):
         with contextlib.suppress(RffError):
             assert read(tmp_path_factory.mktemp("t") / "a", damaged)[0].points.shape == (68, 3)

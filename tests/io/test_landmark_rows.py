@@ -20,11 +20,12 @@ FRAMES = range(12)
 
 
 def ann(frame):
-    """The larger face. Each frame's points are its own."""
+    """Return the landmarks of the larger face, which differ in every frame."""
     return (100 * FACE + [400 + 2 * frame, 150]).round(2)
 
 
 def bob(frame):
+    """Return the landmarks of the smaller face."""
     return (80 * FACE + [120, 150 + 2 * frame]).round(2)
 
 
@@ -65,7 +66,7 @@ def write(tmp_path):
 
 @pytest.fixture
 def read(write):
-    """A face's track and the notes, for a photo or clip, or with None for the table alone."""
+    """Give a function that returns a face's track and the notes. `source` may be None."""
 
     def read_rows(rows, source, number=1, rate=None):
         with collecting() as notes:
@@ -189,7 +190,7 @@ def test_a_face_that_was_detected_twice_is_one_person(source, read):
 def test_other_tools_ways_to_name_a_frame(labels, frames, is_noted, clip, read):
     track, notes = read([row(ann(k), **labels(k)) for k in frames], clip)
     assert_follows(track, ann, frames)
-    assert ["from 0 or 1" in note for note in notes] == [True] * is_noted
+    assert ["from 0 or 1" in note for note in notes] == ([True] if is_noted else [])
 
 
 @pytest.mark.parametrize("label", ["face_id", "timestamp"])

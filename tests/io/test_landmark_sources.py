@@ -17,7 +17,8 @@ from tests.clips import numbered, write_clip
 from tests.helpers import TURNED, copy
 
 POINTS = sample_face()[1]
-XY, SIZE = POINTS[:, :2], (640, 480)
+XY = POINTS[:, :2]
+SIZE = (640, 480)
 MESH = np.random.default_rng(0).uniform([0.2, 0.2, -0.1], [0.8, 0.8, 0.1], (478, 3))
 MESH_PIXELS = from_face_mesh(MESH)[:, :2] * SIZE - 0.5
 FACE = [dict(zip("xyz", point, strict=True), visibility=0) for point in MESH.tolist()]
@@ -25,24 +26,29 @@ WIDE = [f"{axis}_{j}" for axis in "xy" for j in range(68)]
 
 
 def table(rows, header=(), missing=""):
+    """Return the rows as CSV, with `missing` in place of NaN."""
     lines = [",".join(map(str, row)).replace("nan", missing) for row in np.asarray(rows).tolist()]
-    return "\n".join([",".join(header)] * bool(header) + lines) + "\n"
+    if header:
+        lines.insert(0, ",".join(header))
+    return "\n".join(lines) + "\n"
 
 
 def wide(frames):
+    """Return (T, 68, 2) points as a table with one frame in each row."""
     return table(np.transpose(frames, (0, 2, 1)).reshape(len(frames), -1), WIDE)
 
 
 def read(folder, text):
+    """Return the sets of landmarks in `text`, and the notes that reading them gave."""
     (folder / "points").write_text(text)
     with collecting() as notes:
         return read_landmarks(folder / "points", SIZE, "ibug"), notes
 
 
-def assert_is_the_mesh(marks):
-    assert marks.points[:, :2] == pytest.approx(MESH_PIXELS)
-    assert np.abs(marks.points[:, 2]) == pytest.approx(640 * np.abs(from_face_mesh(MESH)[:, 2]))
-    assert marks.scheme == "mediapipe"
+def assert_is_the_mesh(landmarks):
+    assert landmarks.points[:, :2] == pytest.approx(MESH_PIXELS)
+    assert np.abs(landmarks.points[:, 2]) == pytest.approx(640 * np.abs(from_face_mesh(MESH)[:, 2]))
+    assert landmarks.scheme == "mediapipe"
 
 
 @pytest.mark.parametrize("count", [468, 478])
@@ -51,9 +57,11 @@ def assert_is_the_mesh(marks):
     [("{a}_{j}", 0), ("{a}{j}", 1), ("landmark_{j}_{a}", 0), ("face.{a}.{j}", 0), (None, 0)],
 )
 def test_mediapipe_s_wide_tables(name, first, count, tmp_path):
-    header = name and [name.format(a=a, j=first + j) for j in range(count) for a in "xyz"]
+    header = []
+    if name:
+        header = ["frame", *(name.format(a=a, j=first + j) for j in range(count) for a in "xyz")]
     rows = [np.r_[k, MESH[:count].ravel()] for k in range(2)]
-    sets, notes = read(tmp_path, table(rows, ["frame", *header] if header else ()))
+    sets, notes = read(tmp_path, table(rows, header))
     assert (len(sets), notes) == (2, [])
     assert_is_the_mesh(sets[1])
 
@@ -78,7 +86,7 @@ def test_a_wide_table_of_another_scheme_is_not_cut_to_68(tmp_path):
 )
 def test_mediapipe_s_json(data, found, tmp_path):
     sets, notes = read(tmp_path, json.dumps(data))
-    assert ([marks is not None for marks in sets], notes) == (found, [])
+    assert ([landmarks is not None for landmarks in sets], notes) == (found, [])
     assert_is_the_mesh(sets[-1])
 
 
@@ -89,9 +97,9 @@ def test_json_without_a_face_says_so(tmp_path):
 
 
 @pytest.mark.parametrize("missing", ["", "NaN", "NA"])
-@pytest.mark.parametrize("gone", [[0, 1, 30], [48, 67]])
-def test_a_missing_point_is_hidden(gone, missing, tmp_path):
-    points = np.where(np.isin(np.arange(68), gone)[:, None], np.nan, XY)
+@pytest.mark.parametrize("missing_points", [[0, 1, 30], [48, 67]])
+def test_a_missing_point_is_hidden(missing_points, missing, tmp_path):
+    points = np.where(np.isin(np.arange(68), missing_points)[:, None], np.nan, XY)
     for text in (
         table(points, "xy", missing),
         table(points, (), missing),
@@ -100,16 +108,18 @@ def test_a_missing_point_is_hidden(gone, missing, tmp_path):
         table(np.c_[0:68, points], (), missing),
         table([points.T.ravel()], WIDE, missing),
     ):
-        (marks,), notes = read(tmp_path, text)
-        assert np.flatnonzero(marks.hidden).tolist() == gone
-        assert marks.points[~marks.hidden, :2] == pytest.approx(XY[~marks.hidden])
-        assert np.isfinite(marks.points[:, :2]).all()
-        assert notes == [f"empty or NaN landmarks were taken as hidden: {str(gone)[1:-1]}"]
+        (landmarks,), notes = read(tmp_path, text)
+        assert np.flatnonzero(landmarks.hidden).tolist() == missing_points
+        assert landmarks.points[~landmarks.hidden, :2] == pytest.approx(XY[~landmarks.hidden])
+        assert np.isfinite(landmarks.points[:, :2]).all()
+        assert notes == [
+            f"empty or NaN landmarks were taken as hidden: {str(missing_points)[1:-1]}"
+        ]
 
 
 def test_what_is_no_missing_point(tmp_path):
-    (marks,), notes = read(tmp_path, table(XY, "xy").replace("\n", "\n,\n", 3) + ",\n")
-    assert (marks.hidden.any(), notes) == (False, [])
+    (landmarks,), notes = read(tmp_path, table(XY, "xy").replace("\n", "\n,\n", 3) + ",\n")
+    assert (landmarks.hidden.any(), notes) == (False, [])
     with pytest.raises(RffError, match="line 3, column"):
         read(tmp_path, wide([XY, XY])[:-300])
     with pytest.raises(RffError, match="only 4 landmarks"):
@@ -117,6 +127,7 @@ def test_what_is_no_missing_point(tmp_path):
 
 
 def clip_face(folder, text, count, prepare=lambda stream: None):
+    """Read the table `text` for a clip of `count` frames; return the first face and the notes."""
     clip = write_clip(folder / "a.mp4", [numbered(0, (384, 512))] * count, prepare=prepare)
     (folder / "a.csv").write_text(text)
     with collecting() as notes:
@@ -160,8 +171,8 @@ def test_300w_lp_s_points_are_the_original_s(tmp_path):
     def read_mat(name, **arrays):
         savemat(tmp_path / name, arrays)
         with collecting() as notes:
-            (marks,) = read_landmarks(tmp_path / name, SIZE, "ibug")
-        assert marks.points[:, :2] == pytest.approx(XY)
+            (landmarks,) = read_landmarks(tmp_path / name, SIZE, "ibug")
+        assert landmarks.points[:, :2] == pytest.approx(XY)
         return notes
 
     view = {"pt2d": XY.T + 1, "Pose_Para": np.zeros((1, 7))}

@@ -32,6 +32,7 @@ def test_all_eight_display_matrices(turns, mirrored, tmp_path):
 
 
 def hlg(nits):
+    """Encode light in cd/m² with the HLG curve."""
     display = nits / 1000
     scene = display * (display @ [0.2627, 0.678, 0.0593])[..., None] ** (-0.2 / 1.2)
     bright = 0.17883277 * np.log((12 * scene - 0.28466892).clip(1e-9)) + 0.55991073
@@ -39,12 +40,13 @@ def hlg(nits):
 
 
 def pq(nits):
+    """Encode light in cd/m² with the PQ curve."""
     power = (nits / 10000) ** (2610 / 16384)
     return ((3424 + 2413 * 32 * power) / (4096 + 2392 * 32 * power)) ** (2523 / 32)
 
 
 def hdr_clip(path, curve, light):
-    """`light` is linear BT.709, with paper white at 1."""
+    """Write one HDR frame. `light` is linear BT.709, with paper white at 1."""
     red, green, blue = np.moveaxis(curve(203 * light @ TO_BT2020.T), -1, 0)
     luma = 0.2627 * red + 0.678 * green + 0.0593 * blue
     chroma = np.array([(blue - luma) / 1.8814, (red - luma) / 1.4746])

@@ -56,15 +56,16 @@ CONTAINERS = {
 
 
 def combinations():
-    """Each codec of each container, silent and with each sound, at rates that are drawn."""
+    """Yield each codec of each container, silent and with each sound, at random rates."""
     rng = np.random.default_rng(11)
     for suffix, (codecs, sounds) in CONTAINERS.items():
         for codec in codecs.split():
             for name in [None, *sounds.split()]:
                 rate = RATES[rng.integers(len(RATES))]
-                sound = name and (name, *SOUNDS[name][rng.integers(len(SOUNDS[name]))])
+                sound = (name, *SOUNDS[name][rng.integers(len(SOUNDS[name]))]) if name else None
                 if suffix in ("mxf", "dv"):  # their standards fix both
-                    rate, sound = 25, name and (name, 48000, "stereo")
+                    rate = 25
+                    sound = (name, 48000, "stereo") if name else None
                 label = "-".join(map(str, [suffix, codec, f"{float(rate):.4g}", *(sound or ())]))
                 yield pytest.param(suffix, codec, rate, sound, id=label)
 
@@ -78,7 +79,7 @@ def numbers_in(path):
 
 
 def beeps_as_played(path):
-    """The beeps' times after the first frame, for a player that obeys the file's stamps."""
+    """Return the beeps' times after the first frame, as a player that obeys timestamps would."""
     with av.open(str(path)) as container:
         resampler, loud = av.AudioResampler("fltp"), []
         for frame in container.decode(audio=0):
@@ -204,19 +205,19 @@ def test_a_cut_is_refused_or_noted(suffix, codec, tmp_path):
     clip = tmp_path / f"a.{suffix}"
     write_clip(clip, frames(100), codec, sound=("libmp3lame", 22050, "mono"), beeps=[1])
     with av.open(str(clip)) as container:
-        places = [packet.pos for packet in container.demux(video=0)]
+        positions = [packet.pos for packet in container.demux(video=0)]
     whole = clip.read_bytes()
-    clip.write_bytes(whole[: places[50]])
+    clip.write_bytes(whole[: positions[50]])
     with pytest.raises(RffError, match=r"cut short: the frames end at 2\.\d s of 4\.\d s"):
         read_clip(clip)
-    clip.write_bytes(whole[: places[90]])
+    clip.write_bytes(whole[: positions[90]])
     with collecting() as notes:
         read_clip(clip)
     assert ["cut short" in note for note in notes] == [True]
 
 
 def copied(source, target, first_packet, first_shown):
-    """As `ffmpeg -ss -c copy` trims: an edit list hides the frames before time 0."""
+    """Trim a clip as `ffmpeg -ss -c copy` does: an edit list hides the frames before time 0."""
     options = {"movflags": "faststart"}
     with av.open(str(source)) as old, av.open(str(target), "w", options=options) as new:
         stream = new.add_stream_from_template(old.streams.video[0])
@@ -251,13 +252,13 @@ def test_a_trimmed_clip_that_lacks_frames_is_noticed(tmp_path):
     assert "starts between two key frames" in notes[0]
     clip = copied(whole, tmp_path / "a.mp4", 10, 14)
     with av.open(str(clip)) as container:
-        places = [packet.pos for packet in container.demux(video=0)]
+        positions = [packet.pos for packet in container.demux(video=0)]
     content = clip.read_bytes()
-    clip.write_bytes(content[: places[80]])
+    clip.write_bytes(content[: positions[80]])
     with collecting() as notes:
         read_clip(clip)
     assert ["cut short" in note for note in notes] == [True]
-    clip.write_bytes(content[: places[40]])
+    clip.write_bytes(content[: positions[40]])
     with pytest.raises(RffError, match="cut short"):
         read_clip(clip)
 
@@ -278,8 +279,8 @@ def test_damage_gives_a_clip_or_a_message(suffix, tmp_path):
     whole, rng, survived = clip.read_bytes(), np.random.default_rng(0), 0
     for _ in range(12):
         content = bytearray(whole)
-        for place in rng.integers(len(whole) - 20, size=3):
-            content[place : place + 20] = rng.bytes(20)
+        for position in rng.integers(len(whole) - 20, size=3):
+            content[position : position + 20] = rng.bytes(20)
         clip.write_bytes(content)
         with collecting():
             try:

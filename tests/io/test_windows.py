@@ -13,7 +13,7 @@ from rff_napari.video.pool import worker_pool
 
 @pytest.fixture
 def hold(monkeypatch):
-    """Lets `os.replace` fail for so many seconds of sleep, and gives the list of the pauses."""
+    """Give a function that makes `os.replace` fail for some seconds and returns the pauses."""
 
     def refuse_for(seconds, code):
         pauses, replace = [], os.replace
