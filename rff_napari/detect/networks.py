@@ -32,7 +32,6 @@ MERGE_DISTANCE = 0.3  # box widths; the finder's boxes whose centres are nearer 
 
 # The landmark network's last tensors of 32×32, 16×16 and 8×8 cells. Its weights are pinned by hash.
 INNER_LAYERS = (344, 376, 407)
-_OUTPUTS_SLOT = 8  # of `SubGraph.outputs` in the vtable, as in the schema's `SubGraph.Outputs`
 
 _stderr_lock = threading.Lock()
 
@@ -146,24 +145,17 @@ def networks_are_available() -> bool:
 def _with_inner_layers(content: bytes) -> bytes:
     """Return the landmark network with the outputs mesh, presence and `INNER_LAYERS`.
 
-    A vector in a FlatBuffer cannot grow, so a new one is appended and the graph is pointed at it.
-    Unpacking and repacking the model with `schema.ModelT` would add 0.14 s to every start.
+    LiteRT returns only a graph's declared outputs, so the model is unpacked and packed again.
     """
     import flatbuffers
-    from ai_edge_litert import schema_py_generated as schema
+    from ai_edge_litert.schema_py_generated import ModelT
 
-    graph = schema.Model.GetRootAs(content).Subgraphs(0)
-    mesh, presence = graph.OutputsAsNumpy()[:2]
-    builder = flatbuffers.Builder()
-    builder.CreateNumpyVector(np.array([mesh, presence, *INNER_LAYERS], np.int32))
-
-    model = bytearray(content)
-    model += bytes(-len(model) % 4)  # the vector must be aligned
-    # The schema has no setters, so the field's relative offset is written through its table.
-    field = graph._tab.Pos + graph._tab.Offset(_OUTPUTS_SLOT)
-    flatbuffers.encode.Write(flatbuffers.packer.uoffset, model, field, len(model) - field)
-    model += builder.Bytes[builder.Head() :]
-    return bytes(model)
+    model = ModelT.InitFromPackedBuf(content)
+    graph = model.subgraphs[0]
+    graph.outputs = [*graph.outputs[:2], *INNER_LAYERS]
+    builder = flatbuffers.Builder(len(content))
+    builder.Finish(model.Pack(builder), file_identifier=b"TFL3")
+    return bytes(builder.Output())
 
 
 def _anchor_centres(grid: int, per_cell: int) -> np.ndarray:

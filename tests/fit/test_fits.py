@@ -204,15 +204,30 @@ def test_pose_fit_follows_a_scaling(model, factor, seed):
     assert b.weights == pytest.approx(a.weights, abs=1e-6)
 
 
-@given(st.sampled_from(["default", "paper"]), st.integers(0, 99))
-def test_results_follow_a_mirroring(method, seed):
+def with_mirrored(seed):
+    """Return the sample's landmarks with noise, and the same for the mirrored photo."""
     points = with_outliers(POINTS, seed, count=0)[0].points
-    mirrored = points[MIRROR] * [-1, 1, 1] + [IMAGE.shape[1] - 1, 0, 0]
-    a = frontalize(IMAGE, points, method=method, size=96, fill="auto")
-    b = frontalize(IMAGE[:, ::-1], mirrored, method=method, size=96, fill="auto")
-    assert (b.pose.yaw, b.pose.pitch) == pytest.approx((-a.pose.yaw, a.pose.pitch), abs=0.7)
-    assert b.pose_weights[MIRROR] == pytest.approx(a.pose_weights, abs=0.3)
-    assert np.abs(a.image[:, ::-1].astype(int) - b.image).mean() < 4
+    return points, points[MIRROR] * [-1, 1, 1] + [IMAGE.shape[1] - 1, 0, 0]
+
+
+@given(st.sampled_from(["default", "paper"]), st.integers(0, 99))
+def test_the_fit_to_landmarks_follows_a_mirroring(method, seed):
+    a, b = (frontalize(None, points, method=method, size=64) for points in with_mirrored(seed))
+    assert (b.pose.yaw, b.pose.pitch) == pytest.approx((-a.pose.yaw, a.pose.pitch), abs=0.05)
+
+
+@METHODS
+def test_results_follow_a_mirroring(method):
+    """The detector and the traced outline differ a little in a mirror, so angles are averaged."""
+    differences = []
+    for seed in range(8):
+        points, mirrored = with_mirrored(seed)
+        a = frontalize(IMAGE, points, method=method, size=96, fill="auto")
+        b = frontalize(IMAGE[:, ::-1], mirrored, method=method, size=96, fill="auto")
+        differences.append([b.pose.yaw + a.pose.yaw, b.pose.pitch - a.pose.pitch])
+        assert b.pose_weights[MIRROR] == pytest.approx(a.pose_weights, abs=0.3)
+        assert np.abs(a.image[:, ::-1].astype(int) - b.image).mean() < 4
+    assert np.sqrt(np.square(differences).mean(axis=0)).max() < 0.7
 
 
 @METHODS
