@@ -1,4 +1,4 @@
-"""The one table of commands: their buttons' labels, keys and tooltips."""
+"""The table of commands, from which buttons, tooltips and key bindings are all made."""
 
 from __future__ import annotations
 
@@ -11,7 +11,19 @@ from .state.inputs import Inputs
 
 @dataclass(frozen=True)
 class Command:
-    """`key` is written as napari writes keys."""
+    """An action that a button or a key starts.
+
+    Attributes
+    ----------
+    label
+        The button's text, and the command's key in `COMMANDS`.
+    key
+        The shortcut in napari's notation, such as "Control-Z".
+    purpose
+        The tooltip's text.
+    run
+        The function that carries the command out.
+    """
 
     label: str
     key: str
@@ -20,12 +32,14 @@ class Command:
 
     @property
     def shown_key(self) -> str:
-        """The key as users write it."""
+        """The shortcut as users write it, such as "Ctrl+Z"."""
         return self.key.replace("Control", "Ctrl").replace("-", "+")
 
 
 def _approve(editor: Editor, inputs: Inputs) -> None:
-    if len(paths := inputs.listing.selected()) > 1 and not editor.probing:
+    """Approve the selected rows if there are several; else toggle this input and go on."""
+    paths = inputs.listing.selected()
+    if len(paths) > 1 and not editor.probing:
         inputs.listing.approve(paths)
         return
     editor.toggle_approved()
@@ -33,21 +47,31 @@ def _approve(editor: Editor, inputs: Inputs) -> None:
         inputs.listing.step(1)
 
 
-def _nudge(way: str, dx: int, dy: int) -> Command:
-    purpose = f"Nudge the selection {way.lower()} by a pixel"
+def _nudge_command(direction: str, dx: int, dy: int) -> Command:
+    """Return the command for an arrow key, which moves the selection by (dx, dy) pixels."""
     return Command(
-        f"Nudge {way.lower()}", f"Control-Shift-{way}", purpose, lambda e, _: e.nudge(dx, dy)
+        label=f"Nudge {direction.lower()}",
+        key=f"Control-Shift-{direction}",
+        purpose=f"Nudge the selection {direction.lower()} by a pixel",
+        run=lambda editor, _: editor.nudge(dx, dy),
     )
 
 
-def _zoom(part: str, key: str, what: str) -> Command:
-    purpose = f"Zoom to {what}, here and in the photos that follow"
-    return Command(part.capitalize(), key, purpose, lambda e, _: e.look_at_part.emit(part))
+def _zoom_command(part: str, key: str, description: str) -> Command:
+    """Return the command that zooms the canvas to a part of the photo."""
+    return Command(
+        label=part.capitalize(),
+        key=key,
+        purpose=f"Zoom to {description}, here and in the photos that follow",
+        run=lambda editor, _: editor.look_at_part.emit(part),
+    )
 
 
 _TABLE = [
-    _zoom("face", "Shift-F", "the whole face"), _zoom("mouth", "Shift-M", "the mouth"),
-    _zoom("eyes", "Shift-E", "the eyes"), _zoom("photo", "Shift-O", "the whole photo"),
+    _zoom_command("face", "Shift-F", "the whole face"),
+    _zoom_command("mouth", "Shift-M", "the mouth"),
+    _zoom_command("eyes", "Shift-E", "the eyes"),
+    _zoom_command("photo", "Shift-O", "the whole photo"),
     Command("Switch drag", "Q", "Switch between Correct and Probe",
             lambda editor, _: editor.set_probing(not editor.probing)),
     Command("Clear probes", "Shift-Q", "Remove every probe",
@@ -64,7 +88,10 @@ _TABLE = [
             lambda editor, _: editor.hide()),
     Command("Reset", "U", "Put the selection back as detected; with none, every point",
             lambda editor, _: editor.reset()),
-    _nudge("Left", -1, 0), _nudge("Right", 1, 0), _nudge("Up", 0, -1), _nudge("Down", 0, 1),
+    _nudge_command("Left", -1, 0),
+    _nudge_command("Right", 1, 0),
+    _nudge_command("Up", 0, -1),
+    _nudge_command("Down", 0, 1),
     Command("Previous", "PageUp", "Show the previous photo of the list",
             lambda _, inputs: inputs.listing.step(-1)),
     Command("Next", "PageDown", "Show the next photo of the list",

@@ -1,7 +1,8 @@
-"""The dock: it puts the parts together, and ties them to the viewer for as long as it is open."""
+"""The dock widget, which builds the plugin's parts and ties them to the viewer while it is open."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -50,43 +51,58 @@ from .state.rating import Rater
 from .state.saving import Saver
 from .state.session import Session
 
-SAMPLE = "rff_sample"  # in the metadata of the layer that napari's Open Sample makes
+SAMPLE_KEY = "rff_sample"  # the metadata key that names the sample in a layer from Open Sample
+DOCK_WIDTH = 340  # pixels; both the least and the preferred width
+DOCK_HEIGHT = 600  # pixels, preferred
+NOSE_TIP = 30  # its landmark index
 
-# What a closed dock leaves for the next one in the same viewer.
-_left: WeakKeyDictionary[Any, tuple[Project, dict[int, Taken]]] = WeakKeyDictionary()
+# For each viewer, the project of a closed dock and the user's layers that it had taken as inputs.
+# The next dock in that viewer goes on with them.
+_closed_docks: WeakKeyDictionary[Any, tuple[Project, dict[int, Taken]]] = WeakKeyDictionary()
 
 
 class Dock(QWidget):
-    """The plugin's one widget."""
+    """The plugin's only widget. It owns the state, the canvas's objects and the panels."""
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__()
         # napari hands plugins a proxy that wraps every layer anew; their identity matters here.
-        self.viewer = viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
-        project, self._taken = _left.pop(viewer, (None, dict[int, Taken]()))
-        self.session = session = Session()
-        self.editor = Editor(session)
-        self.inputs, self._rater = Inputs(self.editor), Rater(session)
-        self.saver = Saver(session)
-        self.comparison, self.exporter = Comparison(session), Exporter(session)
-        self.heads = HeadFitter(session)
+        viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        self.viewer = viewer
+        previous_project, self._taken_layers = _closed_docks.pop(viewer, (None, dict[int, Taken]()))
+
+        self.session = Session()
+        self.editor = Editor(self.session)
+        self.inputs = Inputs(self.editor)
+        self._rater = Rater(self.session)
+        self.saver = Saver(self.session)
+        self.comparison = Comparison(self.session)
+        self.exporter = Exporter(self.session)
+        self.heads = HeadFitter(self.session)
+
         self.layers = LayerSet(viewer)
         self.layers.exporter = self.exporter.save_layer
         self.display = Display(self.layers, self.editor, self.heads)
         self.results = ResultsPanel(self.display, self.comparison)
         self.mouse = Mouse(self.display, self.editor)
-        self.own = OwnLayers(viewer, self.inputs, self._taken)
+        self.own_layers = OwnLayers(viewer, self.inputs, self._taken_layers)
         self._results_dock = ResultsDock(viewer, self.results)
-        self._lay_out()
-        self._is_open, self._watched, self._title = True, list[QWidget](), viewer.title
+        self._build_panels()
+
+        self._is_open = True
+        self._filtered_widgets: list[QWidget] = []  # `eventFilter` is on these; the window is first
+        self._original_title = viewer.title
         self._connect()
         compiling.announce()
-        session.new_worker().submit(_compile, self._on_compiled)
-        self._later(lambda selected=viewer.layers.selection.active: self._begin(project, selected))
+        self.session.new_worker().submit(_compile_kernels, self._on_compiled)
+        selected_layer = viewer.layers.selection.active
+        self._defer(lambda: self._start(previous_project, selected_layer))
 
-    def _lay_out(self) -> None:
+    def _build_panels(self) -> None:
+        """Create the bars and the tabs, and stack them from top to bottom."""
         self.file_bar = FileBar(self.inputs, self.saver, self.viewer)
-        self.pickers, self.status = LayerPickers(self.own), StatusPanel(self.inputs, self.heads)
+        self.pickers = LayerPickers(self.own_layers)
+        self.status = StatusPanel(self.inputs, self.heads)
         self.own_head = OwnHeadNotice(self.inputs, self.heads)
         self.panels: dict[str, Any] = {
             "Edit": EditPanel(
@@ -98,16 +114,10 @@ class Dock(QWidget):
             "Outliers": OutliersPanel(self.inputs),
             "Export": ExportPanel(self.session, self.exporter),
         }
-        self.tabs = QTabWidget(usesScrollButtons=False, focusPolicy=Qt.FocusPolicy.NoFocus)
-        self.tabs.setStyleSheet("QTabBar::tab {min-width: 0; padding: 4px 3px}")
-        for name, panel in self.panels.items():
-            area = QScrollArea(widgetResizable=True, frameShape=QFrame.Shape.NoFrame)
-            area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-            area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-            area.setWidget(panel)
-            self.tabs.addTab(area, name)
+        self.tabs = _scrolling_tabs(self.panels)
         self.view_3d = View3dBar(self.display)
-        parts = (
+        stack(
+            self,
             self.file_bar,
             self._results_dock.bring_back,
             self.own_head,
@@ -115,128 +125,147 @@ class Dock(QWidget):
             self.pickers,
             self.status,
             self.tabs,
+            self.status.messages,
+            grow=(self.tabs,),
         )
-        stack(self, *parts, self.status.messages, grow=(self.tabs,))
-        self.setMinimumWidth(340)
+        self.setMinimumWidth(DOCK_WIDTH)
         self.setSizePolicy(self.tabs.sizePolicy())
 
     def _connect(self) -> None:
+        """Connect the parts' signals, the viewer's events and the commands' keys."""
         self.mouse.hovered.connect(self.status.hover)
         self.inputs.sample_opened.connect(self._compare_sample)
         self.session.opened.connect(self.pickers.refresh)
-        self.saver.saved.connect(self._show_title)
+        self.saver.saved.connect(self._update_title)
         events = self.viewer.layers.events
-        self._links = [
-            (events.inserted, self._on_inserted),
-            (events.removing, self._on_removing),
-            (events.removed, self._on_own_layers),
-            (events.renamed, self._on_own_layers),
+        self._viewer_connections = [
+            (events.inserted, self._on_layer_inserted),
+            (events.removing, self._on_layer_removing),
+            (events.removed, self._refresh_pickers),
+            (events.renamed, self._refresh_pickers),
         ]
-        for emitter, slot in self._links:
+        for emitter, slot in self._viewer_connections:
             emitter.connect(slot)
         for command in COMMANDS.values():
             self.viewer.bind_key(
-                command.key, lambda _, c=command: self._run(c.label), overwrite=True
+                command.key, lambda _, label=command.label: self._run_command(label), overwrite=True
             )
-        self._saving = QTimer(self, interval=0, singleShot=True)
-        self._saving.timeout.connect(self.file_bar.save)
+        self._save_timer = QTimer(self, interval=0, singleShot=True)
+        self._save_timer.timeout.connect(self.file_bar.save)
         QApplication.instance().aboutToQuit.connect(self.shut_down)
         self.setAcceptDrops(True)
 
-    def _later(self, action: Any) -> None:
-        """Once napari has finished what it is in the midst of, if the dock is still open."""
-        QTimer.singleShot(0, lambda: action() if self._is_open else None)
+    def _defer(self, action: Callable[[], None]) -> None:
+        """Run `action` once napari has handled the current event, if the dock is still open."""
 
-    def _begin(self, project: Project | None, selected: Any) -> None:
-        """Go on where a closed dock left off, and fit the layer that was selected."""
+        def run_if_open() -> None:
+            if self._is_open:
+                action()
+
+        QTimer.singleShot(0, run_if_open)
+
+    def _start(self, previous_project: Project | None, selected_layer: Any) -> None:
+        """Go on with a closed dock's project, and fit the layer that was selected.
+
+        Neither happens if something has been opened since the dock was made.
+        """
         self._results_dock.open()
-        has_opened = bool(self.session.project.entries)
-        if project and not has_opened:
-            self.inputs.use_project(project)
-            self.own.hide_known()
-        elif project:
-            self._taken.clear()
-        if not has_opened and selected in self.own.images() and selected.visible:
-            self._adopt(selected)
-        self._show_title()
+        has_inputs = bool(self.session.project.entries)
+        if previous_project and not has_inputs:
+            self.inputs.use_project(previous_project)
+            self.own_layers.hide_known()
+        elif previous_project:
+            self._taken_layers.clear()
+        if not has_inputs and selected_layer in self.own_layers.images() and selected_layer.visible:
+            self._open_layer(selected_layer)
+        self._update_title()
 
-    def _adopt(self, layer: Any) -> None:
-        if layer in self.viewer.layers and SAMPLE in layer.metadata:
+    def _open_layer(self, layer: Any) -> None:
+        """Open an image layer as an input. A sample's layer is replaced by the sample itself."""
+        if layer not in self.viewer.layers:
+            return
+        if SAMPLE_KEY in layer.metadata:
             self.viewer.layers.remove(layer)
-            self.inputs.open_sample(layer.metadata[SAMPLE])
-        elif layer in self.viewer.layers:
-            self.own.use_image(layer)
+            self.inputs.open_sample(layer.metadata[SAMPLE_KEY])
+        else:
+            self.own_layers.use_image(layer)
 
     def sizeHint(self) -> QSize:
-        """Narrow, to leave the canvas its room."""
-        return QSize(340, 600)
+        """Return a narrow size, which leaves most of the window to the canvas."""
+        return QSize(DOCK_WIDTH, DOCK_HEIGHT)
 
-    def _run(self, label: str) -> None:
+    def _run_command(self, label: str) -> None:
         if not self.session.dragging:
             COMMANDS[label].run(self.editor, self.inputs)
 
-    def _show_title(self) -> None:
-        self.viewer.title = f"{self.saver.title} – {self._title}"
+    def _update_title(self) -> None:
+        self.viewer.title = f"{self.saver.title} – {self._original_title}"
 
     def _on_compiled(self, _: None) -> None:
         if self.status.message.text() == compiling.NOTICE:
             self.status.inform("")
 
     def _compare_sample(self, name: str) -> None:
-        if truth := sample(name).truth:
-            self.comparison.use(sample(truth).photo, sample(truth).landmarks)
+        """Compare the result with the sample's true frontal view, if it has one."""
+        if truth_name := sample(name).truth:
+            truth = sample(truth_name)
+            self.comparison.use(truth.photo, truth.landmarks)
 
-    def _on_inserted(self, event: Any) -> None:
-        """A photo, clip or sample that napari opens is taken over; other layers are picked."""
+    def _on_layer_inserted(self, event: Any) -> None:
+        """Take over a photo, clip or sample that napari opens. Other layers wait to be picked."""
         layer = event.value
-        self._on_own_layers()
-        is_file = Path(layer.source.path or "").suffix.lower() in images.SUFFIXES + video.SUFFIXES
-        if layer in self.own.images() and (is_file or SAMPLE in layer.metadata):
-            self._later(lambda: self._adopt(layer))
+        self._refresh_pickers()
+        suffix = Path(layer.source.path or "").suffix.lower()
+        is_media_file = suffix in images.SUFFIXES + video.SUFFIXES
+        if layer in self.own_layers.images() and (is_media_file or SAMPLE_KEY in layer.metadata):
+            self._defer(lambda: self._open_layer(layer))
 
-    def _on_own_layers(self) -> None:
+    def _refresh_pickers(self) -> None:
+        """List the user's layers again, unless it is the plugin that is changing the layers."""
         if not self.layers.is_writing:
             self.pickers.refresh()
 
-    def _on_removing(self) -> None:
-        """napari 0.9 runs its queued OpenGL commands when a layer goes, in whichever context is
-        current. If that is the one Qt composes the window in, the next repaint crashes."""
-        for canvas in self._canvases:
+    def _on_layer_removing(self) -> None:
+        """Make the canvas's OpenGL context current, to avoid a crash in napari 0.9.
+
+        When a layer is removed, napari runs its queued OpenGL commands in whichever context is
+        current. If that is the one in which Qt composes the window, the next repaint crashes.
+        """
+        window = self._filtered_widgets[0] if self._filtered_widgets else self.window()
+        for canvas in window.findChildren(QOpenGLWidget):
             canvas.makeCurrent()
 
-    @property
-    def _canvases(self) -> list[QOpenGLWidget]:
-        window = self._watched[0] if self._watched else self.window()
-        return list(window.findChildren(QOpenGLWidget))
-
     def event(self, event: Any) -> bool:
-        """napari closes a plugin's dock by taking its widget out, and tells it nothing."""
+        """Install the event filter when the dock is first shown, and shut down when it is closed.
+
+        napari closes a plugin's dock by taking away its widget's parent, and gives no other notice.
+        """
         if event.type() == QEvent.Type.ParentChange and self.parent() is None:
             self.shut_down()
-        elif event.type() == QEvent.Type.Show and self._is_open and not self._watched:
+        elif event.type() == QEvent.Type.Show and self._is_open and not self._filtered_widgets:
             window = self.window()
-            self._watched = [window, *(w for w in window.findChildren(QWidget) if w.acceptDrops())]
-            for widget in self._watched:
+            drop_targets = [child for child in window.findChildren(QWidget) if child.acceptDrops()]
+            self._filtered_widgets = [window, *drop_targets]
+            for widget in self._filtered_widgets:
                 widget.installEventFilter(self)
         return bool(super().event(event))
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
-        """Take Ctrl+S from napari, and files that are dropped anywhere on the window."""
-        kind = event.type()
-        if kind == QEvent.Type.ShortcutOverride and self._is_open:
+        """Intercept Ctrl+S, and files that are dropped anywhere on the window."""
+        event_type = event.type()
+        if event_type == QEvent.Type.ShortcutOverride and self._is_open:
             if event.matches(QKeySequence.StandardKey.Save):
-                self._saving.start()
+                self._save_timer.start()
                 event.accept()
                 return True
-        elif kind in (QEvent.Type.DragEnter, QEvent.Type.Drop) and self._is_open:
-            return self._take_files(event)
+        elif event_type in (QEvent.Type.DragEnter, QEvent.Type.Drop) and self._is_open:
+            return self._accept_files(event)
         return False
 
-    def _take_files(self, event: Any) -> bool:
+    def _accept_files(self, event: Any) -> bool:
+        """Accept dragged files if the dock can open them all, and return whether it did."""
         paths = [Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()]
-        if not paths or not all(
-            p.suffix.lower() in OPENABLE or (p.is_dir() and p.suffix != ".zarr") for p in paths
-        ):
+        if not paths or not all(map(_can_open, paths)):
             return False
         event.acceptProposedAction()
         if event.type() == QEvent.Type.Drop:
@@ -244,7 +273,7 @@ class Dock(QWidget):
         return True
 
     def shut_down(self) -> None:
-        """Leave the viewer as it was found. Every finished edit is on disk."""
+        """Stop all work, and leave the viewer as it was found. Every finished edit is on disk."""
         if not self._is_open:
             return
         self._is_open = False
@@ -252,33 +281,53 @@ class Dock(QWidget):
             part.close()
         self.layers.remove(*self.layers.roles())
         self._results_dock.close()
-        self.own.close()
-        for emitter, slot in self._links:
+        self.own_layers.close()
+        for emitter, slot in self._viewer_connections:
             emitter.disconnect(slot)
         for command in COMMANDS.values():
             self.viewer.bind_key(command.key, None, overwrite=True)
-        while self._watched:
-            with suppress(RuntimeError):  # Qt has deleted it
-                self._watched.pop().removeEventFilter(self)
-        self.viewer.title = self._title
+        while self._filtered_widgets:
+            with suppress(RuntimeError):  # Qt has deleted the widget
+                self._filtered_widgets.pop().removeEventFilter(self)
+        self.viewer.title = self._original_title
         if self.viewer.layers:
             self.viewer.reset_view()
-        _left[self.viewer] = self.session.project, self._taken
+        _closed_docks[self.viewer] = self.session.project, self._taken_layers
 
 
-def _compile() -> None:
-    """Run the turned sample once, so that no drag has to wait for numba."""
+def _scrolling_tabs(panels: dict[str, Any]) -> QTabWidget:
+    """Return a widget with a tab for each panel, which scrolls vertically."""
+    tabs = QTabWidget(usesScrollButtons=False, focusPolicy=Qt.FocusPolicy.NoFocus)
+    tabs.setStyleSheet("QTabBar::tab {min-width: 0; padding: 4px 3px}")
+    for name, panel in panels.items():
+        area = QScrollArea(widgetResizable=True, frameShape=QFrame.Shape.NoFrame)
+        area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        area.setWidget(panel)
+        tabs.addTab(area, name)
+    return tabs
+
+
+def _can_open(path: Path) -> bool:
+    """Return whether the dock opens this file or folder. A Zarr store is left to napari."""
+    return path.suffix.lower() in OPENABLE or (path.is_dir() and path.suffix != ".zarr")
+
+
+def _compile_kernels() -> None:
+    """Frontalize a sample with each method, so that no drag has to wait for numba to compile."""
     turned = sample("turned")
-    marks = read_landmarks(turned.landmarks, (1, 1), "mediapipe")[0]
-    if marks is not None:
-        photo = Photo(images.read_image(turned.photo))
-        pinned = Edits().pin({30: tuple(marks.points[30, :2])}).applied_to(marks)
-        for method in CHOICES["method"]:
-            job = pipeline.Job(photo, pinned, built_in_model(), Settings(method=method))
-            pipeline.preview(job, pipeline.run(job).fit)
+    landmarks = read_landmarks(turned.landmarks, (1, 1), "mediapipe")[0]
+    if landmarks is None:
+        return
+    photo = Photo(images.read_image(turned.photo))
+    edits = Edits().pin({NOSE_TIP: tuple(landmarks.points[NOSE_TIP, :2])})  # as a drag makes
+    pinned = edits.applied_to(landmarks)
+    for method in CHOICES["method"]:
+        job = pipeline.Job(photo, pinned, built_in_model(), Settings(method=method))
+        pipeline.preview(job, pipeline.run(job).fit)
 
 
 def dock_of(viewer: Any) -> Dock:
-    """The viewer's dock, which is opened if need be."""
+    """Return the viewer's dock, and open it first if need be."""
     dock: Dock = viewer.window.add_plugin_dock_widget("rff-napari", "Frontalize")[1]
     return dock

@@ -1,4 +1,4 @@
-"""Opening napari with the dock."""
+"""Opening a napari window with the dock in it, for `rff gui`."""
 
 from __future__ import annotations
 
@@ -12,15 +12,15 @@ from .dock import dock_of
 
 
 def launch(file: Path | None, model: Path | None, detector: str | None) -> None:
-    """Show `file`, or else the sample, and run until the window is closed."""
-    # opencv-python, which face-alignment installs, points Qt at plugins for another Qt.
-    if "cv2" in Path(os.environ.get("QT_QPA_PLATFORM_PLUGIN_PATH", "")).parts:
-        del os.environ["QT_QPA_PLATFORM_PLUGIN_PATH"]
-        os.environ.pop("QT_QPA_FONTDIR", None)
+    """Show `file`, or else the sample, and run until the window is closed.
+
+    `model` and `detector`, if given, replace the project's face model and detector.
+    """
+    _unset_opencv_qt_paths()
     dock = dock_of(napari.Viewer(title="rff", show=False))
-    gc.freeze()  # napari collects garbage whenever a layer goes, and need not walk all its modules
+    gc.freeze()  # napari collects garbage whenever a layer is removed; spare it all its modules
     window = dock.window()
-    window.resize(window.screen().availableSize())  # the docks share out the room at this size
+    window.resize(window.screen().availableSize())  # Qt divides the space among docks at this size
     window.showMaximized()
     if file:
         dock.inputs.open([file])
@@ -32,3 +32,10 @@ def launch(file: Path | None, model: Path | None, detector: str | None) -> None:
     if model:
         dock.inputs.use_model(model, remember=False)
     napari.run()
+
+
+def _unset_opencv_qt_paths() -> None:
+    """Stop opencv-python, which face-alignment installs, from pointing Qt at foreign plugins."""
+    if "cv2" in Path(os.environ.get("QT_QPA_PLATFORM_PLUGIN_PATH", "")).parts:
+        del os.environ["QT_QPA_PLATFORM_PLUGIN_PATH"]
+        os.environ.pop("QT_QPA_FONTDIR", None)

@@ -1,4 +1,4 @@
-"""Everything that a user can do to the landmarks."""
+"""The user's operations on the input on show: editing landmarks, undo, and choosing a face."""
 
 from __future__ import annotations
 
@@ -24,12 +24,27 @@ from ...video.clip_tracking import Watcher
 from .probes import ProbeHistory, Probes
 from .session import Session
 
+MIN_BOX_SIDE = 8  # pixels; a smaller box cannot hold a face
+
 
 class Editor(QObject):
-    """Holds the selection, and whether a command corrects or probes.
+    """Holds the selected landmarks, and applies the user's commands to a session.
 
-    While `probing`, no command changes a saved landmark: each acts on the probes, which have an
-    undo history of their own.
+    Attributes
+    ----------
+    probing : bool
+        True in Probe mode, False in Correct mode. While probing, no command changes a saved
+        landmark: each acts on the probes, which have an undo history of their own.
+    selection : set of int
+        The indices of the selected landmarks.
+    carry_frames : int
+        How many frames before and after the current one `carry` reaches.
+    mode_changed, selection_changed : Signal()
+        Fire when `probing` or `selection` is set.
+    look_at_part : Signal(str)
+        Asks the canvas to zoom to "face", "mouth", "eyes" or "photo".
+    look_at_point : Signal(int)
+        Asks the canvas to centre on the landmark with this index.
     """
 
     mode_changed = Signal()
@@ -45,35 +60,37 @@ class Editor(QObject):
         self.carry_frames = 5
         self._visited_points: set[int] = set()
         self._visited_frames: set[int] = set()
-        self._probed = ProbeHistory()
-        self._to_show: Conflict | None = None
+        self._probe_history = ProbeHistory()
+        self._pending_conflict: Conflict | None = None  # to go to once its input is open
         session.opened.connect(self._on_opened)
-        session.marked.connect(self._on_marked)
+        session.marked.connect(self._on_landmarks_changed)
 
     def _on_opened(self) -> None:
-        self._visited_points, self._visited_frames = set(), set()
-        self._probed = ProbeHistory(self.session.frame)
+        self._visited_points = set()
+        self._visited_frames = set()
+        self._probe_history = ProbeHistory(self.session.frame)
         self.select([])
-        if self._to_show:
-            QTimer.singleShot(0, self._go_to_overruled)  # once the canvas shows the photo
+        if self._pending_conflict:
+            QTimer.singleShot(0, self._go_to_conflict)  # once the canvas shows the photo
 
-    def _on_marked(self) -> None:
-        if self.session.frame != self._probed.frame:
-            self._probed = ProbeHistory(self.session.frame)
+    def _on_landmarks_changed(self) -> None:
+        if self.session.frame != self._probe_history.frame:
+            self._probe_history = ProbeHistory(self.session.frame)
 
     def set_probing(self, probing: bool) -> None:
-        """Choose what a drag does."""
+        """Switch to Probe mode, or back to Correct mode."""
         self.probing = probing
         self.mode_changed.emit()
 
     def select(self, indices: Iterable[int]) -> None:
-        """Select these landmarks."""
+        """Replace the selection with these landmarks."""
         self.selection = set(map(int, indices))
         self.selection_changed.emit()
 
     def describe(self, index: int) -> str:
-        """A landmark's name, state and weights."""
-        session, text = self.session, LABELS[index]
+        """Return a landmark's name, its state and its weights in the two fits, for the user."""
+        session = self.session
+        text = LABELS[index]
         if index in session.probes.toggled:
             text += " (shown, probe)" if index in session.edits.hidden else " (hidden, probe)"
         elif index in session.probes.moved:
@@ -82,181 +99,208 @@ class Editor(QObject):
             text += " (hidden)"
         elif index in session.edits.pins:
             text += " (pinned)"
-        elif (marks := session.annotations()) and marks.pinned[index]:
+        elif (landmarks := session.annotations()) and landmarks.pinned[index]:
             text += " (interpolated)"
         if result := session.shown:
-            pose, shape = (
-                result.fit.rigid.final.relative_weights,
-                result.fit.shape.final.relative_weights,
-            )
-            text += f"\nweight: {pose[index]:.0%} in the pose, {shape[index]:.0%} in the shape"
+            pose_weight = result.fit.rigid.final.relative_weights[index]
+            shape_weight = result.fit.shape.final.relative_weights[index]
+            text += f"\nweight: {pose_weight:.0%} in the pose, {shape_weight:.0%} in the shape"
         return text
 
     def move(self, points: Mapping[int, Point], *, probe: bool, finished: bool = True) -> None:
-        """Points are dragged here. Only the finished drag of a correction is a step of undo."""
+        """Move landmarks to `points`, which maps each index to (x, y) in the photo's pixels.
+
+        With `probe` they become probes, and otherwise pins. While the mouse button is down,
+        `finished` is False: the move is then only previewed, and is no undo step.
+        """
         session = self.session
         session.dragging = not finished
         if probe:
-            self._probe(session.probes.with_moved(points))
+            self._apply_probes(session.probes.with_moved(points))
             return
         session.probes = session.probes.without(points)
-        session.held = {} if finished else dict(points)
         if finished:
-            self._change({session.frame: session.edits.pin(points)})
+            session.held = {}
+            self._commit_edits({session.frame: session.edits.pin(points)})
         else:
+            session.held = dict(points)
             session.marks_changed()
 
     def nudge(self, dx: float, dy: float) -> None:
-        """Move the selection by so many pixels."""
-        marks = self.session.annotations()
-        if marks and self._has_selection():
-            points = (self.session.probes.applied_to(marks) if self.probing else marks).points
-            moved = {j: (points[j, 0] + dx, points[j, 1] + dy) for j in self.selection}
-            self.move(moved, probe=self.probing)
+        """Move the selection by (dx, dy) pixels."""
+        landmarks = self.session.annotations()
+        if not (landmarks and self._check_selection()):
+            return
+        if self.probing:
+            landmarks = self.session.probes.applied_to(landmarks)
+        points = landmarks.points
+        moved = {j: (points[j, 0] + dx, points[j, 1] + dy) for j in self.selection}
+        self.move(moved, probe=self.probing)
 
     def set_probes(self, moved: dict[int, Point]) -> None:
-        """Replace all probes."""
-        self._probe(Probes(moved))
+        """Replace all probes with these moved landmarks."""
+        self._apply_probes(Probes(moved))
 
-    def _probe(self, probes: Probes) -> None:
+    def _apply_probes(self, probes: Probes) -> None:
+        """Refit with these probes, and add them to their history unless a drag is going on."""
         self.session.probes = probes
         if not self.session.dragging:
-            self._probed.add(probes)
+            self._probe_history.add(probes)
         self.session.marks_changed()
 
-    def _step_probes(self, by: int) -> None:
-        if (probes := self._probed.step(by)) is not None:
-            self._probe(probes)
+    def _step_probes(self, direction: int) -> None:
+        """Undo (-1) or redo (1) a change to the probes."""
+        probes = self._probe_history.step(direction)
+        if probes is not None:
+            self._apply_probes(probes)
         else:
-            verb = "undo" if by < 0 else "redo"
+            verb = "undo" if direction < 0 else "redo"
             self.session.informed.emit(f"No probe to {verb}. Switch to Correct for saved edits.")
 
     def hide(self) -> None:
-        """Make the fit ignore the selection, or use it again."""
-        session, marks = self.session, self.session.annotations()
-        if not (marks and self._has_selection()):
+        """Make the fit ignore the selection, or use it again if all of it is hidden."""
+        session = self.session
+        landmarks = session.annotations()
+        if not (landmarks and self._check_selection()):
             return
-        if not self.probing:
+        if self.probing:
+            self._hide_as_probe(landmarks)
+        else:
             session.probes = session.probes.without(self.selection)
-            self._change({session.frame: session.edits.hide(self.selection)})
-            return
-        chosen = sorted(self.selection)
-        hides = not session.probes.applied_to(marks).hidden[chosen].all()
-        rest = session.probes.without(chosen)
-        probes = replace(
-            rest, toggled=rest.toggled | {j for j in chosen if marks.hidden[j] != hides}
-        )
-        probed = probes.applied_to(marks)
+            self._commit_edits({session.frame: session.edits.hide(self.selection)})
+
+    def _hide_as_probe(self, landmarks: Landmarks) -> None:
+        """Do what `hide` does with probes, given the saved `landmarks`."""
+        session = self.session
+        selected = sorted(self.selection)
+        should_hide = not session.probes.applied_to(landmarks).hidden[selected].all()
+        toggled = {j for j in selected if landmarks.hidden[j] != should_hide}
+        other_probes = session.probes.without(selected)
+        probes = replace(other_probes, toggled=other_probes.toggled | toggled)
+        probed = probes.applied_to(landmarks)
         if session.attempt(lambda: require_spread(probed.points[~probed.hidden])):
-            self._probe(probes)
+            self._apply_probes(probes)
         else:
             session.marks_changed()
 
     def reset(self) -> None:
-        """Put the selection back where it was detected; with none, every point."""
-        session, chosen = self.session, self.selection or set(range(LANDMARK_COUNT))
+        """Put the selection back where it was detected; with no selection, every landmark."""
+        session = self.session
+        indices = self.selection if self.selection else set(range(LANDMARK_COUNT))
         if self.probing:
-            self._probe(session.probes.without(chosen))
+            self._apply_probes(session.probes.without(indices))
         elif session.face:
-            others = released(session.face.edits, session.frame, chosen - session.edits.pins.keys())
-            self._change({**others, session.frame: session.edits.reset(chosen)})
+            # In a clip, pins in other frames may reach this one, and have to be cut short.
+            not_pinned_here = indices - session.edits.pins.keys()
+            other_frames = released(session.face.edits, session.frame, not_pinned_here)
+            self._commit_edits({**other_frames, session.frame: session.edits.reset(indices)})
 
     def snap(self) -> None:
-        """Pin the selection where the fitted model has it."""
-        if (result := self.session.shown) and self._has_selection():
+        """Move the selection to where the fitted model has it."""
+        if (result := self.session.shown) and self._check_selection():
             fitted = result.fit.face.fitted
             self.move({j: (fitted[j, 0], fitted[j, 1]) for j in self.selection}, probe=self.probing)
 
     def carry(self) -> None:
-        """Hold this frame's corrections on its neighbours. Moving a pin again takes them along."""
-        session, loaded, face = self.session, self.session.loaded, self.session.face
+        """Extend this frame's corrections to `carry_frames` frames before and after it.
+
+        The selected corrections are carried, or all of them if none is selected. Moving a carried
+        pin again moves it in those frames too.
+        """
+        session = self.session
+        loaded = session.loaded
+        face = session.face
         if self.probing:
             session.informed.emit("Probes are not carried. Switch to Correct to carry corrections.")
             return
         if not (loaded and loaded.smoothed and face and session.edits):
             session.informed.emit("Correct a frame of a clip first.")
             return
-        here, reach, edited = (
-            session.frame,
-            self.carry_frames,
-            {*session.edits.pins, *session.edits.hidden},
-        )
-        chosen = self.selection & edited or edited
-        frames = range(max(here - reach, 0), min(here + reach + 1, len(face.track.times)))
-        changed = {}
-        for frame in frames:  # a neighbour's own pin is the better one
-            own = face.edits_at(frame)
-            hidden = own.hidden | ((session.edits.hidden & chosen) - own.pins.keys())
-            changed[frame] = replace(own, hidden=hidden)
-        changed[here] = session.edits.carried(chosen, reach)
-        self._change(changed)
-        state = "Carried" if session.face is not face else "Nothing to do: they already hold"
-        session.informed.emit(f"{state} from frame {frames[0]} to {frames[-1]}.")
+        indices = {*session.edits.pins, *session.edits.hidden}
+        if self.selection & indices:
+            indices = self.selection & indices
+        first = max(session.frame - self.carry_frames, 0)
+        last = min(session.frame + self.carry_frames, len(face.track.times) - 1)
+        edits_by_frame = {}
+        for frame in range(first, last + 1):
+            edits = face.edits_at(frame)
+            # A landmark that is pinned in that frame stays in use there.
+            newly_hidden = (session.edits.hidden & indices) - edits.pins.keys()
+            edits_by_frame[frame] = replace(edits, hidden=edits.hidden | newly_hidden)
+        edits_by_frame[session.frame] = session.edits.carried(indices, self.carry_frames)
+        self._commit_edits(edits_by_frame)
+        outcome = "Carried" if session.face is not face else "Nothing to do: they already hold"
+        session.informed.emit(f"{outcome} from frame {first} to {last}.")
 
-    def _has_selection(self) -> bool:
+    def _check_selection(self) -> bool:
+        """Return whether any landmark is selected, and tell the user if none is."""
         if not self.selection:
             self.session.informed.emit("Select a landmark first.")
         return bool(self.selection)
 
-    def _change(self, edits: Mapping[int, Edits]) -> None:
+    def _commit_edits(self, edits_by_frame: Mapping[int, Edits]) -> None:
+        """Store these frames' edits as one undo step, unless they are invalid or change nothing."""
         session = self.session
         if not (session.loaded and session.entry and session.face):
             return
         try:
-            for frame, new in edits.items():
-                new.applied_to(session.loaded.base_landmarks(session.face, frame))
+            for frame, edits in edits_by_frame.items():
+                # This raises if the landmarks left in use are too few or too close for a fit.
+                edits.applied_to(session.loaded.base_landmarks(session.face, frame))
         except RffError as error:
             session.complained.emit(f"Not changed: {error}.")
-            edits = {}
-        if any(new != session.face.edits_at(frame) for frame, new in edits.items()):
-            session.commit(session.entry.with_face(session.face.with_edits(edits)))
+            edits_by_frame = {}
+        if any(edits != session.face.edits_at(frame) for frame, edits in edits_by_frame.items()):
+            session.commit(session.entry.with_face(session.face.with_edits(edits_by_frame)))
         else:
             session.marks_changed()
 
     def steps(self) -> tuple[str, str]:
-        """The names of what `undo` and `redo` would do; empty if there is nothing."""
+        """Return the names of what `undo` and `redo` would do; each is empty if it is nothing."""
         if self.probing:
-            return self._probed.name(-1), self._probed.name(1)
+            return self._probe_history.step_name(-1), self._probe_history.step_name(1)
         entry = self.session.entry
         return self.session.project.steps(entry.path) if entry else ("", "")
 
     def undo(self) -> None:
-        """Take back the last change to this photo or clip."""
+        """Undo the last change to this photo or clip, or in Probe mode to the probes."""
         if self.probing:
             self._step_probes(-1)
         elif (entry := self.session.entry) and self.session.project.undo(entry.path):
-            self.session.after_change(entry)
+            self.session.save_and_refresh(entry)
             if self.session.entry and self.session.entry.has_work_of(entry):
                 self.session.informed.emit("That edit had already been changed by someone else.")
 
     def redo(self) -> None:
-        """Make it again."""
+        """Redo the change that was last undone."""
         if self.probing:
             self._step_probes(1)
         elif (entry := self.session.entry) and self.session.project.redo(entry.path):
-            self.session.after_change(entry)
+            self.session.save_and_refresh(entry)
 
     def show_conflict(self, path: Path) -> None:
-        """Go to the first of the user's points in an input that someone else has changed."""
-        self._to_show = self.session.project.conflicts[path][0]
+        """Go to the first of the user's edits in this input that someone else has replaced."""
+        self._pending_conflict = self.session.project.conflicts[path][0]
         if self.session.loaded and self.session.loaded.path == path:
-            self._go_to_overruled()
+            self._go_to_conflict()
         else:
             self.session.show_entry(path)
 
-    def _go_to_overruled(self) -> None:
-        case, self._to_show = self._to_show, None
-        if case and case.field.frame is not None and case.field.landmark is not None:
-            self.session.show_frame(case.field.frame)
-            self.select([case.field.landmark])
-            self.look_at_point.emit(case.field.landmark)
+    def _go_to_conflict(self) -> None:
+        conflict = self._pending_conflict
+        self._pending_conflict = None
+        if conflict and conflict.field.frame is not None and conflict.field.landmark is not None:
+            self.session.show_frame(conflict.field.frame)
+            self.select([conflict.field.landmark])
+            self.look_at_point.emit(conflict.field.landmark)
 
     def take_back(self, path: Path) -> None:
-        """Put the user's own points back in an input, and show it."""
-        session, before = self.session, self.session.entry
+        """Restore the user's edits that someone else has replaced in this input, and show it."""
+        session = self.session
+        previous = session.entry
         session.project.take_back(path)
-        if before and before.path == path:
-            session.after_change(before)
+        if previous and previous.path == path:
+            session.save_and_refresh(previous)
         else:
             session.changed.emit(True)
             session.show_entry(path)
@@ -265,21 +309,19 @@ class Editor(QObject):
         """Select the landmark with the lowest weight that has not been visited or edited."""
         if result := self.session.shown:
             given = result.fit.face.given
-            ranked = [
-                j for j in result.shape_weights.argsort() if not given.pinned[j] | given.hidden[j]
-            ]
-            if (index := _next_unvisited(ranked, self._visited_points)) is not None:
+            is_edited = given.pinned | given.hidden
+            ranked = [j for j in result.shape_weights.argsort() if not is_edited[j]]
+            if (index := _visit_next(ranked, self._visited_points)) is not None:
                 self.select([index])
                 self.look_at_point.emit(index)
 
     def next_suspect_frame(self) -> None:
-        """Go to the worst frame that has not been visited or edited."""
-        face, quality_report = self.session.face, self.session.quality_report
-        if face and quality_report:
-            ranked = [
-                t for t in quality_report.qualities.argsort(kind="stable") if t not in face.edits
-            ]
-            if (frame := _next_unvisited(ranked, self._visited_frames)) is not None:
+        """Go to the frame with the lowest quality that has not been visited or edited."""
+        face = self.session.face
+        report = self.session.quality_report
+        if face and report:
+            ranked = [t for t in report.qualities.argsort(kind="stable") if t not in face.edits]
+            if (frame := _visit_next(ranked, self._visited_frames)) is not None:
                 self.session.show_frame(frame)
 
     def toggle_approved(self) -> None:
@@ -290,8 +332,9 @@ class Editor(QObject):
             self.session.commit(replace(entry, approved=not entry.approved))
 
     def choose_face(self, index: int) -> None:
-        """Work on another face. In a clip, the index after the last follows one more person."""
-        session, entry = self.session, self.session.entry
+        """Work on another face. In a clip, the index after the last tracks one more person."""
+        session = self.session
+        entry = session.entry
         if entry is None or index == entry.chosen:
             return
         if index < len(entry.faces or ()):
@@ -299,15 +342,16 @@ class Editor(QObject):
             return
         if not (session.loaded and session.loaded.clip):
             return
-        detector, clip = session.project.settings.detector, session.loaded.clip
+        detector = session.project.settings.detector
+        clip = session.loaded.clip
 
-        def follow() -> FaceRecord:
-            count = counting(
+        def track_face() -> FaceRecord:
+            progress = counting(
                 f"Following face {index + 1}:", estimated_frames(clip), session.loading.report
             )
-            return find_faces(clip, detector, index + 1, Watcher(count))[-1]
+            return find_faces(clip, detector, index + 1, Watcher(progress))[-1]
 
-        session.loading.submit(follow, self.add_face)
+        session.loading.submit(track_face, self.add_face)
 
     def add_face(self, face: FaceRecord, *others: FaceRecord) -> None:
         """Add faces to the input on show, and choose the first."""
@@ -321,27 +365,39 @@ class Editor(QObject):
             self.look_at_part.emit("face")
 
     def place_face(self, points: np.ndarray, *, box: bool) -> None:
-        """Add a face from a box's corners, or from five clicked points."""
-        loaded, detector = self.session.loaded, self.session.project.settings.detector
+        """Add a face that the user has marked in the photo.
+
+        `points` holds x, y in pixels: with `box`, the (2, 2) corners of a box around the face, and
+        otherwise the (5, 2) outer eye corners, nose tip and mouth corners.
+        """
+        loaded = self.session.loaded
+        detector = self.session.project.settings.detector
         if not (loaded and loaded.model):
             return
-        photo, model = loaded.photo, loaded.model.at_landmarks("mediapipe")
+        photo = loaded.photo
+        model = loaded.model.at_landmarks("mediapipe")
 
-        def work() -> FaceRecord:
+        def find_landmarks() -> Landmarks:
             if not box:
-                marks = from_five_points(points, model)
-            elif np.ptp(points, axis=0).min() < 8:
+                return from_five_points(points, model)
+            if np.ptp(points, axis=0).min() < MIN_BOX_SIDE:
                 raise RffError("The box is too small to hold a face.")
-            else:
-                marks = detect_in_box(photo, points, detector) or from_box(points, model)
-            rounded = Landmarks(marks.points.round(DECIMALS), marks.scheme, marks.pinned)
+            detected = detect_in_box(photo, points, detector)
+            return detected if detected else from_box(points, model)
+
+        def make_face() -> FaceRecord:
+            found = find_landmarks()
+            rounded = Landmarks(found.points.round(DECIMALS), found.scheme, found.pinned)
             return FaceRecord.of_photo(rounded, "given")
 
-        self.session.loading.submit(work, self.add_face)
+        self.session.loading.submit(make_face, self.add_face)
 
 
-def _next_unvisited(ranked: list[int], visited: set[int]) -> int | None:
-    """The first that is not in `visited`, which it joins. After the last, it starts again."""
+def _visit_next(ranked: list[int], visited: set[int]) -> int | None:
+    """Return the first of `ranked` that is not in `visited`, and add it there.
+
+    After the last, it starts again. The result is None only if `ranked` is empty.
+    """
     if visited.issuperset(ranked):
         visited.clear()
     found = next((int(item) for item in ranked if item not in visited), None)

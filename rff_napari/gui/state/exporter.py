@@ -1,4 +1,4 @@
-"""Exporting from the window. It takes the command line's path, so the pixels are the same."""
+"""Exporting from the window, with the command line's batch code, so the pixels are the same."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from ...project.records import Entry
 from .session import Session
 
 # What napari's Save Layer writes for each of the plugin's layers.
-KINDS = {
+EXPORT_KIND_BY_ROLE = {
     "frontal": "frontal",
     "depth": "depth",
     "mesh": "mesh",
@@ -32,10 +32,14 @@ KINDS = {
 
 
 class Exporter:
-    """Exports are computed afresh from the annotations, so no probe or preview gets into a file."""
+    """Writes a session's results to files.
+
+    They are computed afresh from the corrected landmarks, so no probe or preview gets into a file.
+    """
 
     def __init__(self, session: Session) -> None:
-        self._session, self.worker = session, session.new_worker()
+        self._session = session
+        self.worker = session.new_worker()
 
     def plan(
         self,
@@ -46,71 +50,86 @@ class Exporter:
         *,
         everyone: bool = False,
     ) -> tuple[list[Task], Recipe, list[Path]]:
-        """The tasks, their recipe, and the files that they would replace."""
-        project, folder = self._session.project, folder.resolve()
+        """Plan an export, and return its tasks, their recipe, and the files that it would replace.
+
+        `fps` resamples clips. With `everyone`, every face is exported, and otherwise the chosen
+        one and those that were edited.
+        """
+        project = self._session.project
+        folder = folder.resolve()
         wanted = {entry.path for entry in entries}
-        # A single photo gets no sub-folders.
-        listed = entries if len(entries) == 1 else list(project.entries.values())
-        everything = plan.tasks_for_entries(listed, everyone=everyone)
+        # Sub-folders follow from the whole project's paths, but a single input gets none.
+        planned_entries = entries if len(entries) == 1 else list(project.entries.values())
+        all_tasks = plan.tasks_for_entries(planned_entries, everyone=everyone)
         tasks = plan.with_distinct_stems(
-            [task for task in everything if task.source in wanted], folder
+            [task for task in all_tasks if task.source in wanted], folder
         )
-        faces = [
-            task.for_face(number)
-            for task in tasks
-            for number in {task.number, *(task.everyone.stems if task.everyone else ())}
-        ]
-        paths = [
-            (folder / face.stem).parent / name
-            for face in faces
+        face_tasks = [task.for_face(number) for task in tasks for number in _face_numbers(task)]
+        output_paths = [
+            (folder / task.stem).parent / name
+            for task in face_tasks
             for export in exports
-            for name in export.file_names(face.stem.name, clip=self._is_clip(face.source))
+            for name in export.file_names(task.stem.name, clip=self._is_clip(task.source))
         ]
         recipe = Recipe(folder, tuple(exports), project.settings, project.model, fps)
-        return tasks, recipe, [path for path in paths if path.exists()]
+        return tasks, recipe, [path for path in output_paths if path.exists()]
 
     def _is_clip(self, path: Path) -> bool:
         pixels = self._session.project.in_memory.get(path)
         return is_clip(path) if pixels is None else isinstance(pixels, Stack)
 
     def start(self, tasks: list[Task], recipe: Recipe, *, overwrite: bool) -> None:
-        """Write in the background, and say how it went."""
-        known = self._session.project.in_memory
-        arrays = {task.source: known[task.source] for task in tasks if task.source in known}
+        """Run a planned export in the background, and tell the user how it went."""
+        all_arrays = self._session.project.in_memory
+        arrays = {
+            task.source: all_arrays[task.source] for task in tasks if task.source in all_arrays
+        }
 
-        def work() -> tuple[Counter[str], str]:
-            in_memory.write_all(arrays)
+        def export() -> tuple[Counter[str], str]:
+            in_memory.write_all(arrays)  # the tasks read their inputs from files
             counts: Counter[str] = Counter()
-            problem = ""
+            last_failure = ""
             model = ModelChoice.of(recipe.model.path, recipe.model.load())
-            chosen = replace(recipe, model=model, overwrite=overwrite)
-            for task, outcome in run_tasks(tasks, chosen, progress=self.worker.report):
+            final_recipe = replace(recipe, model=model, overwrite=overwrite)
+            for task, outcome in run_tasks(tasks, final_recipe, progress=self.worker.report):
                 counts[outcome.state] += 1
                 if outcome.state == "failed":
-                    problem = f"{task.source.name}: {outcome.reason}"
+                    last_failure = f"{task.source.name}: {outcome.reason}"
                 self.worker.report(f"Exporting: {counts.total()} of {len(tasks)}")
-            return counts, problem
+            return counts, last_failure
 
-        def finish(summary: tuple[Counter[str], str]) -> None:
-            counts, problem = summary
-            if problem:
+        def show_summary(summary: tuple[Counter[str], str]) -> None:
+            counts, last_failure = summary
+            if last_failure:
                 self._session.complained.emit(
-                    f"{counts['failed']} of {len(tasks)} failed. {problem}"
+                    f"{counts['failed']} of {len(tasks)} failed. {last_failure}"
                 )
             else:
                 self._session.informed.emit(f"Exported to {recipe.folder}")
 
-        self.worker.submit(work, finish)
+        self.worker.submit(export, show_summary)
 
     def save_layer(self, role: str, path: Path) -> list[str]:
-        """Write one layer's content. napari has asked about replacing `path`, but no other file."""
-        session, marks = self._session, self._session.annotations()
-        if marks is None or session.loaded is None:
+        """Write the content of the layer with this `role`, and return the paths of its files.
+
+        napari has asked the user about replacing `path`, but not about the files that go beside
+        it, such as an OBJ's texture. So those are replaced only together with `path`.
+        """
+        session = self._session
+        landmarks = session.annotations()
+        if landmarks is None or session.loaded is None:
             raise RffError("there is no fitted face to save")
-        export = Export.parse(f"{KINDS[role]}:{path.suffix[1:]}")
+        export = Export.parse(f"{EXPORT_KIND_BY_ROLE[role]}:{path.suffix[1:]}")
         files = [path.with_name(name) for name in with_companions(path.name)]
-        if not path.exists() and (taken := [file.name for file in files if file.exists()]):
-            raise RffError(f"{taken[0]} would be replaced; choose another name")
-        result = pipeline.run(session.loaded.job(marks, session.frame, session.project.settings))
-        write_still(result, export, path)
+        if not path.exists() and (existing := [file.name for file in files if file.exists()]):
+            raise RffError(f"{existing[0]} would be replaced; choose another name")
+        job = session.loaded.job(landmarks, session.frame, session.project.settings)
+        write_still(pipeline.run(job), export, path)
         return [str(file) for file in files]
+
+
+def _face_numbers(task: Task) -> set[int]:
+    """Return the numbers of the faces that a task is known to write."""
+    if task.everyone:
+        return {task.number, *task.everyone.stems}
+    return {task.number}

@@ -1,4 +1,4 @@
-"""Showing in this window what other windows have changed."""
+"""Showing in this window what other windows have changed in the project's file."""
 
 from __future__ import annotations
 
@@ -13,39 +13,44 @@ from .session import Session
 
 
 @contextmanager
-def taking_in(session: Session) -> Iterator[None]:
-    """Bring the views up to date with what a file adds to the project within the block."""
+def showing_incoming_changes(session: Session) -> Iterator[None]:
+    """Wrap a save or a merge, and then update the views with what it has read from the file."""
     project = session.project
-    path, count, choices = project.current, len(project.entries), _choices(project)
-    entry = project.entries.get(path) if path else None
+    old_path = project.current
+    old_entry = project.entries.get(old_path) if old_path else None
+    old_count = len(project.entries)
+    old_settings = _settings_and_model(project)
     try:
         yield
     finally:
-        arrived = project.take_arrived()
-        if len(project.entries) != count or not arrived <= project.entries.keys():
+        changed_paths = project.take_arrived()
+        if len(project.entries) != old_count or not changed_paths <= project.entries.keys():
             session.listed.emit()
-        for other in arrived:
-            session.entry_changed.emit(other)
-        if path in arrived or (arrived and not count):
-            _follow(session, entry)
-        if changed := [name for name, now in _choices(project).items() if now != choices[name]]:
-            session.rerun(set(changed))
-            names = ", ".join(changed).replace("_", " ")
+        for path in changed_paths:
+            session.entry_changed.emit(path)
+        if old_path in changed_paths or (changed_paths and old_count == 0):
+            _update_current_entry(session, old_entry)
+        new_settings = _settings_and_model(project)
+        changed_names = [name for name in new_settings if new_settings[name] != old_settings[name]]
+        if changed_names:
+            session.rerun(set(changed_names))
+            names = ", ".join(changed_names).replace("_", " ")
             session.informed.emit(f"Changed in another window: {names}.")
 
 
-def _choices(project: Project) -> dict[str, Any]:
+def _settings_and_model(project: Project) -> dict[str, Any]:
     return asdict(project.settings) | {"model": project.model}
 
 
-def _follow(session: Session, before: Entry | None) -> None:
-    """Another window has changed, moved or removed the current entry."""
-    entries, current = session.project.entries, session.project.current
-    now = entries.get(before.path) if before else None
-    if before is None or now is None:
+def _update_current_entry(session: Session, old: Entry | None) -> None:
+    """Update the views after another window has changed, moved or removed the entry `old`."""
+    entries = session.project.entries
+    current = session.project.current
+    new = entries.get(old.path) if old else None
+    if old is None or new is None:
         session.show_entry(current if current in entries else next(iter(entries), None))
-    elif session.loaded and not now.has_work_of(before):
-        session.catch_up(before)
-        session.informed.emit(f"{now.path.name} was changed in another window.")
-    elif before.face and not (now.face and now.face.has_track_of(before.face)):
-        session.show_entry(current)  # it is being loaded with the face that it had
+    elif session.loaded and not new.has_work_of(old):
+        session.refresh(old)
+        session.informed.emit(f"{new.path.name} was changed in another window.")
+    elif old.face and not (new.face and new.face.has_track_of(old.face)):
+        session.show_entry(current)  # it is still being loaded, with its old face

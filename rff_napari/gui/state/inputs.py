@@ -1,4 +1,4 @@
-"""Opening things, and stepping through them."""
+"""Opening photos, clips, projects, landmark files, samples and face models in a session."""
 
 from __future__ import annotations
 
@@ -26,44 +26,58 @@ from ...project.sources import faces_from_file, media_files
 from .editor import Editor
 from .listing import Listing
 
+# The suffixes of the files that the dock can open.
 OPENABLE = (SUFFIX, *images.SUFFIXES, *video.SUFFIXES, *landmark_files.SUFFIXES)
 
 
 class Inputs(QObject):
-    """The project's photos and clips, as the user opens and walks them."""
+    """Opens what the user chooses, and adds it to the session's project.
+
+    Attributes
+    ----------
+    listing : Listing
+        The rows of the list of inputs.
+    sample_opened : Signal(str)
+        Fires with a sample's name when it has become the current input.
+    """
 
     sample_opened = Signal(str)
 
     def __init__(self, editor: Editor) -> None:
         super().__init__()
-        self.editor, self.session = editor, editor.session
+        self.editor = editor
+        self.session = editor.session
         self.listing = Listing(self.session)
-        self._modelling = self.session.new_worker()
+        self._model_worker = self.session.new_worker()
         self._after_load: Callable[[], None] | None = None
-        self._samples: set[Path] = set()
-        self._before_sample: tuple[Project, Settings] | None = None
+        self._sample_paths: set[Path] = set()
+        self._settings_before_sample: tuple[Project, Settings] | None = None
         self.session.opening.connect(self._on_opening)
-        self.session.loading.idle.connect(self._on_loaded)
+        self.session.loading.idle.connect(self._run_after_load)
 
     def _on_opening(self, path: Path) -> None:
-        """Settings that were tried on a sample stay with it."""
+        """Keep the settings when a sample opens, and restore them when another input does.
+
+        So settings that were only tried on a sample do not affect the user's own data.
+        """
         project = self.session.project
-        before = self._before_sample
-        if path in self._samples:
-            if before is None or before[0] is not project:
-                self._before_sample = project, project.settings
+        saved_project, saved_settings = self._settings_before_sample or (None, project.settings)
+        if path in self._sample_paths:
+            if saved_project is not project:
+                self._settings_before_sample = project, project.settings
             return
-        self._before_sample = None
-        if before and before[0] is project and before[1] != project.settings:
-            project.settings = before[1]
+        self._settings_before_sample = None
+        if saved_project is project and saved_settings != project.settings:
+            project.settings = saved_settings
             self.session.configured.emit()
 
     def open(self, paths: list[Path]) -> None:
-        """Open photos, clips, folders, a project, a manifest, or the shown photo's landmarks."""
+        """Open photos, clips, folders, a project, a manifest, or the current input's landmarks."""
         self.session.attempt(lambda: self._open(paths))
 
     def _open(self, paths: list[Path]) -> None:
-        media, marks = list[Path](), list[Path]()
+        media_paths: list[Path] = []
+        landmark_paths: list[Path] = []
         for path in paths:
             suffix = path.suffix.lower()
             if not path.exists():
@@ -72,106 +86,117 @@ class Inputs(QObject):
                 found = list(media_files(path))
                 if not found:
                     raise RffError(f"the folder {path} holds no photos or videos")
-                media += found
+                media_paths += found
             elif suffix == SUFFIX:
                 self._open_project(Project.open(path), copies=conflicted_copies(path))
             elif suffix == ".csv" and is_manifest(path):
                 self.use_project(Project(read_manifest(path)))
+            elif suffix in landmark_files.SUFFIXES:
+                landmark_paths.append(path)
             else:
-                (marks if suffix in landmark_files.SUFFIXES else media).append(path)
-        if media:
-            self.add(media)
-        if marks:
+                media_paths.append(path)
+        if media_paths:
+            self.add(media_paths)
+        if landmark_paths:
             if self.session.project.current is None:
                 raise RffError("open a photo first, then its landmarks")
-            self.when_loaded(lambda: self._apply(marks[0]))
+            self.when_loaded(lambda: self._import_landmarks(landmark_paths[0]))
 
     def use_project(self, project: Project | None = None) -> None:
-        """Or else an empty one, with the default settings. The user's own data opens in Correct."""
+        """Switch to `project`, or to an empty one with the default settings, in Correct mode."""
         self.editor.set_probing(False)
         self.listing.filter()
-        project = project or Project(Contents(model=ModelChoice(remembered_model())))
+        if project is None:
+            project = Project(Contents(model=ModelChoice(remembered_model())))
         self.session.warned.emit("")
         self.session.use_project(project)
 
     def _open_project(self, project: Project, *, copies: Sequence[Path] = ()) -> None:
+        """Switch to a project, and warn if its file is damaged or has conflicted `copies`."""
         self.use_project(project)
         if project.damage:
             advice = " Save what was read under a new name." if project.entries else ""
             self.session.warned.emit(f"{project.damage}.{advice}")
         elif copies:
-            remedy = "Open > Merge a copy adds its edits."
-            self.session.warned.emit(f"A sync client seems to have left {copies[0].name}. {remedy}")
+            advice = "Open > Merge a copy adds its edits."
+            self.session.warned.emit(f"A sync client seems to have left {copies[0].name}. {advice}")
 
     def add(self, paths: list[Path]) -> None:
-        """Add the user's photos and clips, and show the first. A folder is one clip of frames."""
+        """Add the user's photos and clips, and show the first. A folder is one clip of frames.
+
+        Samples that the user has only looked at leave the project.
+        """
         project = self.session.project
-        for path in self._samples & project.entries.keys():
-            if not project.entries[path].holds_work:  # it was only looked at
+        for path in self._sample_paths & project.entries.keys():
+            if not project.entries[path].holds_work:
                 project.remove(path)
         self.editor.set_probing(False)
-        self._show(project.add(paths)[0])
+        self._show_added(project.add(paths)[0])
 
     def add_array(self, name: str, pixels: in_memory.Lent) -> None:
-        """Add a picture or a stack that has no file."""
+        """Add a photo or a stack of frames that is in memory and has no file."""
         project = self.session.project
         path = in_memory.place_for(name, pixels, project.path, project.entries)
         project.in_memory[path] = pixels
         self.add([path])
 
-    def _show(self, path: Path) -> None:
+    def _show_added(self, path: Path) -> None:
+        """Show an input that is new in the list, and clear the list's filter."""
         self._after_load = None
         self.listing.filter()
         self.session.listed.emit()
         self.session.show_entry(path)
 
     def when_loaded(self, action: Callable[[], None]) -> None:
-        """Do something with the current input, as soon as it is on show."""
+        """Run `action` as soon as the current input is on show, which may be at once."""
         self._after_load = action
         if not self.session.loading.busy:
-            self._on_loaded()
+            self._run_after_load()
 
-    def _on_loaded(self) -> None:
-        action, self._after_load = self._after_load, None
+    def _run_after_load(self) -> None:
+        action = self._after_load
+        self._after_load = None
         if action and self.session.loaded:
             self.session.attempt(action)
 
-    def _apply(self, file: Path) -> None:
-        session, loaded = self.session, self.session.loaded
+    def _import_landmarks(self, file: Path) -> None:
+        """Read a landmark file in the background, and add its faces to the input on show."""
+        session = self.session
+        loaded = session.loaded
         if loaded is None:
             return
-        size, detector = (
-            (loaded.photo.width, loaded.photo.height),
-            session.project.settings.detector,
-        )
+        size = loaded.photo.width, loaded.photo.height
+        detector = session.project.settings.detector
         pixels = session.project.in_memory.get(loaded.path)
 
-        def work() -> tuple[list[FaceRecord], list[str]]:
+        def read() -> tuple[list[FaceRecord], list[str]]:
             with collecting() as notes:
                 if pixels is not None:
                     in_memory.write_all({loaded.path: pixels})
                 return [*faces_from_file(file, loaded.path, size, detector).values()], notes
 
-        def use(found: tuple[list[FaceRecord], list[str]]) -> None:
-            self.editor.add_face(*found[0])
-            done = f"The landmarks are now those of {file.name}; Ctrl+Z takes that back"
-            session.informed.emit("; ".join([*found[1], done]))
+        def add_faces(faces_and_notes: tuple[list[FaceRecord], list[str]]) -> None:
+            faces, notes = faces_and_notes
+            self.editor.add_face(*faces)
+            message = f"The landmarks are now those of {file.name}; Ctrl+Z takes that back"
+            session.informed.emit("; ".join([*notes, message]))
 
-        session.loading.submit(work, use)
+        session.loading.submit(read, add_faces)
 
     def open_sample(self, name: str) -> None:
-        """Open a sample with its stored landmarks, which needs no detector."""
-        chosen, project = sample(name), self.session.project
-        (path,) = project.add([chosen.photo])
-        self._samples.add(path)
+        """Open a sample with its stored landmarks, so that it needs no detector."""
+        files = sample(name)
+        project = self.session.project
+        (path,) = project.add([files.photo])
+        self._sample_paths.add(path)
         if project.entries[path].faces is None:
-            face = faces_from_file(chosen.landmarks, path, (1, 1), "mediapipe", 1)[1]
+            face = faces_from_file(files.landmarks, path, (1, 1), "mediapipe", 1)[1]
             project.update(Entry(path, (FaceRecord(face.track),)))
-        self._show(path)
+        self._show_added(path)
         self.sample_opened.emit(name)
 
     def restore(self, offer: Offer) -> None:
-        """Take up work that was left behind."""
+        """Open the autosaved work that an earlier session left behind."""
         project = Project.open(offer.project)
         if offer.is_unnamed:
             project.file = None
@@ -179,28 +204,37 @@ class Inputs(QObject):
             if not project.entries[path].holds_work:
                 project.remove(path)
         if project.file is None:
-            project.autosave()  # under this dock's name, before the old record goes
+            project.autosave()  # under this dock's name, before the old record is deleted
         if not (project.damage and offer.is_unnamed):
             offer.withdraw()
         self._open_project(project)
 
-    def relocate(self, new: Path) -> None:
-        """Say where the current input has moved to."""
-        project, old = self.session.project, self.session.project.current
-        if old and self.session.attempt(lambda: project.relocate(old, new)) and project.current:
-            self._show(project.current)
+    def relocate(self, new_path: Path) -> None:
+        """Tell the project where the current input's file has moved to, and load it from there."""
+        project = self.session.project
+        old_path = project.current
+        if old_path is None:
+            return
+        succeeded = self.session.attempt(lambda: project.relocate(old_path, new_path))
+        if succeeded and project.current:
+            self._show_added(project.current)
 
     def use_model(self, path: Path | None, *, remember: bool = True) -> None:
-        """Load a face model, and switch to it if that works."""
+        """Load a face model, or with None the built-in one, and switch to it if that works.
+
+        With `remember`, new projects start with it too. A person's own head is never remembered,
+        since the next project is likely of someone else.
+        """
         self.session.informed.emit("Loading the face model…")
-        path = path and path.resolve()
+        if path is not None:
+            path = path.resolve()
 
         def switch(model: FaceModel) -> None:
             self.session.project.model = ModelChoice.of(path, model)
             self.session.informed.emit("")
-            if remember and not model.person:  # the next project is likely of someone else
+            if remember and not model.person:
                 self.session.attempt(lambda: remember_model(path))
             self.session.configured.emit()
             self.session.show_entry(self.session.project.current)
 
-        self._modelling.submit(lambda: load_model(path), switch)
+        self._model_worker.submit(lambda: load_model(path), switch)

@@ -1,4 +1,4 @@
-"""Which of the project's inputs the list shows, in which order; excluding and removing some."""
+"""The list of a project's inputs: filtering, sorting, and operations on several rows."""
 
 from __future__ import annotations
 
@@ -14,78 +14,112 @@ from ...project.contents import listing
 from ...project.records import Entry
 from .session import Session
 
-STATES = ("untouched", "edited", "approved", "excluded")
-WARNED = 0.5  # the quality below which a result has a warning
-ORDERS: dict[str, Callable[[Entry], Any]] = {
-    "name": lambda entry: natural_order(entry.path),
-    "quality": lambda entry: (-1 if entry.note else 2) if entry.quality is None else entry.quality,
-    "state": lambda entry: STATES.index(entry.state),
-}
+STATES = ("untouched", "edited", "approved", "excluded")  # of an entry, in the order of sorting
+WARNING_QUALITY = 0.5  # a result below this quality has a warning
+MAX_NAMES_IN_MESSAGE = 3
 
 
-def _has_state(state: str) -> Callable[[Entry], bool]:
+def _quality_key(entry: Entry) -> float:
+    """Return the entry's quality from 0 to 1, or -1 if it failed, or 2 if it is not yet rated."""
+    if entry.quality is not None:
+        return entry.quality
+    return -1 if entry.note else 2
+
+
+def _state_filter(state: str) -> Callable[[Entry], bool]:
     return lambda entry: entry.state == state
 
 
+# The sort key of each column.
+ORDERS: dict[str, Callable[[Entry], Any]] = {
+    "name": lambda entry: natural_order(entry.path),
+    "quality": _quality_key,
+    "state": lambda entry: STATES.index(entry.state),
+}
+# The test that an entry must pass, by the filter's label.
 FILTERS: dict[str, Callable[[Entry], bool]] = {
     "All": lambda _: True,
-    "Warned of": lambda entry: ORDERS["quality"](entry) < WARNED,
-    **{state.capitalize(): _has_state(state) for state in STATES},
+    "Warned of": lambda entry: _quality_key(entry) < WARNING_QUALITY,
+    **{state.capitalize(): _state_filter(state) for state in STATES},
 }
 
 
 class Listing(QObject):
-    """`paths` are those that passed the filter when it was set, so no row goes while in use."""
+    """The rows of the list of inputs.
+
+    Attributes
+    ----------
+    paths : list of Path
+        The input in each row. One that stops passing the filter stays until the list is rebuilt,
+        so that no row vanishes while the user works on it.
+    rows : dict of Path to int
+        The row of each path.
+    text, kind : str
+        The filter: a text to search for, and a key of `FILTERS`.
+    selected : callable
+        Returns the paths of the selected rows. The list's widget sets it.
+    changed : Signal()
+        Fires when `paths` is rebuilt or grows.
+    """
 
     changed = Signal()
 
     def __init__(self, session: Session) -> None:
         super().__init__()
-        self._session, self.text, self.kind = session, "", "All"
+        self._session = session
+        self.text = ""
+        self.kind = "All"
         self.paths: list[Path] = []
-        self.selected: Callable[[], list[Path]] = list  # the view says which rows are
         self.rows: dict[Path, int] = {}
-        session.listed.connect(self._refresh)
-        session.entry_changed.connect(self._on_changed)
+        self.selected: Callable[[], list[Path]] = list
+        session.listed.connect(self._rebuild)
+        session.entry_changed.connect(self._on_entry_changed)
 
-    def _passes(self, entry: Entry) -> bool:
+    def _passes_filter(self, entry: Entry) -> bool:
         text = self.text.strip().casefold()
         return FILTERS[self.kind](entry) and text in f"{entry.path.name}\n{entry.note}".casefold()
 
-    def _refresh(self) -> None:
-        entries, is_open = self._session.project.entries, (self.text, self.kind) == ("", "All")
-        self.paths = [path for path, entry in entries.items() if is_open or self._passes(entry)]
+    def _rebuild(self) -> None:
+        entries = self._session.project.entries
+        if (self.text, self.kind) == ("", "All"):
+            self.paths = list(entries)
+        else:
+            self.paths = [path for path, entry in entries.items() if self._passes_filter(entry)]
         self.rows = {path: row for row, path in enumerate(self.paths)}
         self.changed.emit()
 
-    def _on_changed(self, path: Path) -> None:
-        """A photo that is rated later may turn out to pass."""
+    def _on_entry_changed(self, path: Path) -> None:
+        """Append an entry that has come to pass the filter, such as a photo that was just rated."""
         entry = self._session.project.entries.get(path)
-        if entry and path not in self.rows and self._passes(entry):
+        if entry and path not in self.rows and self._passes_filter(entry):
             self.rows[path] = len(self.paths)
             self.paths.append(path)
             self.changed.emit()
 
     def filter(self, text: str = "", kind: str = "All") -> None:
-        """By a text in the name or the warnings, and by one of `FILTERS`."""
+        """List only the entries that pass `FILTERS[kind]`, with `text` in their name or warnings.
+
+        Without arguments, it clears the filter.
+        """
         if (text, kind) != (self.text, self.kind) or kind != "All":
-            self.text, self.kind = text, kind
-            self._refresh()
+            self.text = text
+            self.kind = kind
+            self._rebuild()
 
     def sort(self, column: str) -> None:
-        """Order the list by one of `ORDERS`; quality puts the worst first."""
+        """Sort the list by a key of `ORDERS`; "quality" puts the worst first."""
         self._session.project.sort(ORDERS[column])
         self._session.listed.emit()
 
-    def step(self, by: int) -> None:
-        """Show a later or an earlier row. From an entry that is filtered out, show the first."""
+    def step(self, offset: int) -> None:
+        """Show the input `offset` rows on, or the first if the current one is filtered out."""
         current = self._session.project.current
-        row = self.rows[current] + by if current in self.rows else 0
+        row = self.rows[current] + offset if current in self.rows else 0
         if 0 <= row < len(self.paths):
             self._session.show_entry(self.paths[row])
 
     def approve(self, paths: list[Path]) -> None:
-        """Mark all of these as checked."""
+        """Mark these inputs as checked."""
         session = self._session
         for path in paths:
             session.project.edit(replace(session.project.entries[path], approved=True))
@@ -93,7 +127,7 @@ class Listing(QObject):
         session.changed.emit(True)
 
     def exclude(self, paths: list[Path], excluded: bool) -> None:
-        """Leave these out of every export, or take them in again. Their edits stay."""
+        """Leave these inputs out of every export, or include them again. Their edits stay."""
         session = self._session
         for path in paths:
             if session.project.entries[path].excluded != excluded:
@@ -102,22 +136,27 @@ class Listing(QObject):
         session.changed.emit(True)
 
     def remove(self, paths: list[Path]) -> None:
-        """Take these off the list; the files stay. Those that hold work are excluded instead."""
-        session, project = self._session, self._session.project
+        """Take these inputs off the list; their files stay.
+
+        Those that hold the user's work, other than being excluded, are excluded instead.
+        """
+        session = self._session
+        project = session.project
         entries = [replace(project.entries[path], excluded=False) for path in paths]
         kept = [entry.path for entry in entries if entry.holds_work]
-        gone = [entry.path for entry in entries if not entry.holds_work]
+        removed = [entry.path for entry in entries if not entry.holds_work]
         self.exclude(kept, True)
-        self.exclude(gone, False)
-        row = self.rows.get(project.current or Path(), 0)
+        self.exclude(removed, False)
+        # If the current input is removed, the next row is shown, or else the one before.
+        row = self.rows.get(project.current, 0) if project.current else 0
         neighbours = self.paths[row:] + self.paths[:row][::-1]
-        for path in gone:
+        for path in removed:
             project.remove(path)
         session.listed.emit()
         session.changed.emit(True)
         if project.current not in project.entries:
-            left = (path for path in [*neighbours, *project.entries] if path in project.entries)
-            session.show_entry(next(left, None))
+            candidates = [*neighbours, *project.entries]
+            session.show_entry(next((path for path in candidates if path in project.entries), None))
         if kept:
-            names = listing([path.name for path in kept], 3)
+            names = listing([path.name for path in kept], MAX_NAMES_IN_MESSAGE)
             session.warned.emit(f"Excluded and not removed, so that their edits are kept: {names}.")

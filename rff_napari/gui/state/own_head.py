@@ -1,4 +1,4 @@
-"""Fitting a person's own head to some entries of the list."""
+"""Fitting a person's own head to some of the project's inputs, in the background."""
 
 from __future__ import annotations
 
@@ -19,7 +19,23 @@ from .session import Session
 
 @dataclass(frozen=True, eq=False)
 class FittedHead:
-    """The model in `file` at rest: (N, 3) `vertices` in mm, which lie at `pixels` of `texture`."""
+    """A person's own head at rest, textured for the 3D view.
+
+    Attributes
+    ----------
+    file
+        The face model's file.
+    vertices
+        (N, 3) positions in mm.
+    faces
+        (F, 3) vertex indices of the triangles.
+    texture
+        (size, size, 3) uint8 RGB.
+    pixels
+        (N, 2) x, y of each vertex in `texture`, in pixels.
+    report
+        A sentence for the user on how many views were used, and what was left out.
+    """
 
     file: Path
     vertices: np.ndarray
@@ -30,52 +46,59 @@ class FittedHead:
 
 
 class HeadFitter(QObject):
-    """Keeps the latest `head`, for the 3D view, until the user takes it or closes it."""
+    """Fits a head, and keeps it in `head` for the 3D view until the user takes it or closes it.
+
+    The signal `changed` fires when `head` is replaced.
+    """
 
     changed = Signal()
 
     def __init__(self, session: Session) -> None:
         super().__init__()
-        self._session, self._worker = session, session.new_worker()
+        self._session = session
+        self._worker = session.new_worker()
         self.head: FittedHead | None = None
 
     def fit(self, paths: list[Path], file: Path) -> None:
-        """Fit the chosen face of these entries, with its corrections, and write the files."""
-        project, report = self._session.project, self._worker.report
-        entries = [project.entries[path] for path in paths]
-        names = [path.name for path in paths]
-        inputs = [
-            Input(
-                entry.path.name if names.count(entry.path.name) == 1 else str(entry.path),
-                project.in_memory.get(entry.path, entry.path),
-                entry.face,
-            )
-            for entry in entries
-        ]
-        choice, pupils = project.model, project.settings.eye_distance
+        """Fit one head to the chosen face of each of these inputs, with its corrections.
 
-        def work() -> FittedHead:
-            model = choice.load()
-            model = model if model.identity_count else built_in_model()
+        The model is written to `file`, and its textured mesh beside it.
+        """
+        project = self._session.project
+        progress = self._worker.report
+        names = [path.name for path in paths]
+        inputs = []
+        for entry in (project.entries[path] for path in paths):
+            is_name_unique = names.count(entry.path.name) == 1
+            name = entry.path.name if is_name_unique else str(entry.path)
+            inputs.append(Input(name, project.in_memory.get(entry.path, entry.path), entry.face))
+        model_choice = project.model
+        eye_distance = project.settings.eye_distance
+
+        def fit_and_write() -> FittedHead:
+            model = model_choice.load()
+            if not model.identity_count:  # it has no shape parameters to fit
+                model = built_in_model()
             with collecting() as notes:
                 try:
-                    views = views_of(inputs, model, report)
-                    head = fit_own_head(views, model, file.stem, pupils, progress=report)
+                    views = views_of(inputs, model, progress)
+                    head = fit_own_head(views, model, file.stem, eye_distance, progress=progress)
                 except RffError as error:
                     raise RffError("; ".join([*notes, str(error)])) from error
-            count = f"{len(head.views)} {'view' if len(head.views) == 1 else 'views'}"
-            text = "; ".join([f"{file.name} is fitted to {count}", *notes]) + "."
-            mesh = head.true_scale * head.model.mean, head.model.faces
-            return FittedHead(file, *mesh, *write_head(head, file), text)
+            noun = "view" if len(head.views) == 1 else "views"
+            report = "; ".join([f"{file.name} is fitted to {len(head.views)} {noun}", *notes]) + "."
+            vertices = head.true_scale * head.model.mean
+            texture, pixels = write_head(head, file)
+            return FittedHead(file, vertices, head.model.faces, texture, pixels, report)
 
         def finish(head: FittedHead) -> None:
             self._session.informed.emit("")
             self.show(head)
 
-        self._worker.submit(work, finish)
+        self._worker.submit(fit_and_write, finish)
 
     def show(self, head: FittedHead | None) -> None:
-        """Put a head on show, or none."""
+        """Show this head in the 3D view; with None, stop showing one."""
         if head is not self.head:
             self.head = head
             self.changed.emit()

@@ -1,4 +1,4 @@
-"""Trial changes to the landmarks, which the fit is shown and the project never is."""
+"""Probes: trial outliers, which the fit is given but the project never stores."""
 
 from __future__ import annotations
 
@@ -13,7 +13,16 @@ from ...project.steps import of_points
 
 @dataclass(frozen=True)
 class Probes:
-    """Points that are `moved` without a word to the fit, and points whose hiding is `toggled`."""
+    """The trial changes to one frame's landmarks. It is false if there are none.
+
+    Attributes
+    ----------
+    moved
+        The new (x, y) in pixels, by landmark index. Unlike with a pin, the fit is not told that
+        the user placed these points, so it may reject them as outliers.
+    toggled
+        The landmarks that are hidden if they were saved as in use, and in use if saved as hidden.
+    """
 
     moved: Mapping[int, Point] = field(default_factory=dict)
     toggled: frozenset[int] = frozenset()
@@ -22,49 +31,54 @@ class Probes:
         return bool(self.moved or self.toggled)
 
     def without(self, indices: Iterable[int]) -> Probes:
-        """These landmarks are as they are saved."""
-        gone = frozenset(indices)
-        moved = {j: place for j, place in self.moved.items() if j not in gone}
-        return Probes(moved, self.toggled - gone)
+        """Return a copy that has no probe on these landmarks."""
+        removed = frozenset(indices)
+        moved = {j: position for j, position in self.moved.items() if j not in removed}
+        return Probes(moved, self.toggled - removed)
 
     def with_moved(self, points: Mapping[int, Point]) -> Probes:
-        """A point that is moved is in use."""
+        """Return a copy in which these landmarks are moved, and no longer toggled."""
         return Probes({**self.moved, **points}, self.toggled - points.keys())
 
-    def applied_to(self, marks: Landmarks) -> Landmarks:
-        """What the fit is given."""
-        marks = displaced(marks, dict(self.moved))
-        hidden = marks.hidden.copy()
+    def applied_to(self, landmarks: Landmarks) -> Landmarks:
+        """Return the landmarks with the probes applied, as the fit gets them."""
+        landmarks = displaced(landmarks, dict(self.moved))
+        hidden = landmarks.hidden.copy()
         hidden[list(self.toggled)] ^= True
-        return replace(marks, hidden=hidden)
+        return replace(landmarks, hidden=hidden)
 
 
 class ProbeHistory:
-    """The states of one frame's probes, for undo and redo."""
+    """The undo history of one frame's probes. A `direction` is -1 for undo, and 1 for redo."""
 
     def __init__(self, frame: int = 0) -> None:
-        self.frame, self._states, self._place = frame, [Probes()], 0
+        self.frame = frame
+        self._states = [Probes()]
+        self._index = 0  # of the present state
 
     def add(self, probes: Probes) -> None:
-        """A new state, which ends what could be redone."""
-        if probes != self._states[self._place]:
-            self._place += 1
-            self._states[self._place :] = [probes]
+        """Record a new state, if it differs, and discard the states that could be redone."""
+        if probes != self._states[self._index]:
+            self._index += 1
+            self._states[self._index :] = [probes]
 
-    def name(self, by: int) -> str:
-        """Of the step between the present state and the one before or after it; or empty."""
-        if not 0 <= self._place + by < len(self._states):
+    def _can_step(self, direction: int) -> bool:
+        return 0 <= self._index + direction < len(self._states)
+
+    def step_name(self, direction: int) -> str:
+        """Return the name of the change that `step` would undo or redo; empty if there is none."""
+        if not self._can_step(direction):
             return ""
-        first = min(self._place, self._place + by)
+        first = min(self._index, self._index + direction)
         old, new = self._states[first : first + 2]
+        if not new:
+            return "clearing probes"
         moved = {j for j in {*old.moved, *new.moved} if old.moved.get(j) != new.moved.get(j)}
-        return (
-            "probe" + of_points(moved | (old.toggled ^ new.toggled)) if new else "clearing probes"
-        )
+        return "probe" + of_points(moved | (old.toggled ^ new.toggled))
 
-    def step(self, by: int) -> Probes | None:
-        """The state before or after the present one, if there is one."""
-        if not 0 <= self._place + by < len(self._states):
+    def step(self, direction: int) -> Probes | None:
+        """Go to the previous or the next state and return it; None if there is none."""
+        if not self._can_step(direction):
             return None
-        self._place += by
-        return self._states[self._place]
+        self._index += direction
+        return self._states[self._index]

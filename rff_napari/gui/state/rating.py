@@ -1,4 +1,4 @@
-"""Rating the photos that are not on show, one by one, while the user waits for nothing."""
+"""Computing the quality of the photos that are not on show, while the session is idle."""
 
 from __future__ import annotations
 
@@ -15,80 +15,94 @@ from ...io import images
 from ...project.contents import ModelChoice
 from ...project.loading import load_entry
 from ...project.records import Entry
-from .session import Session
+from .session import QUALITY_DECIMALS, Session
+
+RATING_DELAY_MS = 30  # before each photo, and between checks of whether the session is idle
 
 
 class Rater(QObject):
-    """Walks the list whenever it or the settings change, and returns to edited entries."""
+    """Fits the unrated photos one by one, and stores their quality and warnings for the list.
+
+    It goes through the list whenever the list or the settings change, and returns to an entry that
+    has lost its rating by an edit. Clips and inputs in memory are rated only when they are shown.
+    """
 
     def __init__(self, session: Session) -> None:
         super().__init__()
-        self._session, self._worker = session, session.new_worker()
-        self._waiting: deque[Path] = deque()
-        self._rated_since = 0
-        self._timer = QTimer(self, interval=30, singleShot=True)
+        self._session = session
+        self._worker = session.new_worker()
+        self._queue: deque[Path] = deque()
+        self._rated_since = 0  # the project's value when the queue was filled
+        self._timer = QTimer(self, interval=RATING_DELAY_MS, singleShot=True)
         self._timer.timeout.connect(self._rate_next)
         self._worker.idle.connect(self._timer.start)
-        session.listed.connect(self._start_over)
+        session.listed.connect(self._restart)
         session.configured.connect(self._on_configured)
-        session.entry_changed.connect(self._on_changed)
+        session.entry_changed.connect(self._on_entry_changed)
         session.opened.connect(self._timer.start)
 
-    def _start_over(self) -> None:
+    def _restart(self) -> None:
         self._rated_since = self._session.project.rated_since
-        self._waiting = deque(self._session.project.entries)
+        self._queue = deque(self._session.project.entries)
         self._timer.start()
 
     def _on_configured(self) -> None:
+        """Start again if the change of settings has made the stored ratings out of date."""
         if self._rated_since != self._session.project.rated_since:
-            self._start_over()
+            self._restart()
 
-    def _on_changed(self, path: Path) -> None:
+    def _on_entry_changed(self, path: Path) -> None:
         entry = self._session.project.entries.get(path)
         if entry and entry.quality is None:
-            self._waiting.appendleft(path)
+            self._queue.appendleft(path)
 
-    def _next(self) -> Entry | None:
-        project, on_show, found = self._session.project, [], None
-        while self._waiting and found is None:
-            entry = project.entries.get(path := self._waiting.popleft())
+    def _pop_unrated_photo(self) -> Entry | None:
+        """Take the next photo that needs a rating off the queue. The current input stays on it."""
+        project = self._session.project
+        postponed = None
+        found = None
+        while self._queue and found is None:
+            path = self._queue.popleft()
+            entry = project.entries.get(path)
             if entry and entry.quality is None and not entry.note:
                 if path == project.current:
-                    on_show = [path]
+                    postponed = path
                 elif path.suffix.lower() in images.SUFFIXES and path not in project.in_memory:
                     found = entry
-        self._waiting.extendleft(on_show)
+        if postponed is not None:
+            self._queue.appendleft(postponed)
         return found
 
     def _rate_next(self) -> None:
-        session, project = self._session, self._session.project
+        """Rate one photo in the background, or try again later if the session is busy."""
+        session = self._session
+        project = session.project
         if session.dragging or session.loading.busy or session.fitting.busy:
             self._timer.start()
-        elif not self._worker.busy and (entry := self._next()):
-            settings, model = project.settings, project.model
+        elif not self._worker.busy and (entry := self._pop_unrated_photo()):
+            settings = project.settings
+            model = project.model
 
             def store(rated: Entry) -> None:
-                if (
-                    session.project.entries.get(entry.path) is entry
-                    and entry.path != project.current
-                ):
+                is_unchanged = session.project.entries.get(entry.path) is entry
+                if is_unchanged and entry.path != project.current:
                     session.project.update(rated)
                     session.entry_changed.emit(entry.path)
                     session.changed.emit(False)
 
-            self._worker.submit(lambda: _rated(entry, settings, model), store)
+            self._worker.submit(lambda: _rate_photo(entry, settings, model), store)
 
 
-def _rated(entry: Entry, settings: Settings, model: ModelChoice) -> Entry:
+def _rate_photo(entry: Entry, settings: Settings, model: ModelChoice) -> Entry:
+    """Return the entry with its faces, quality and warnings, or with a note on why that failed."""
     try:
         loaded = load_entry(entry, settings, model)
-        rated = entry if loaded.found is None else entry.with_detections(loaded.found)
-        if rated.face is None:
-            return replace(rated, note=loaded.problem or "no face found")
-        marks = rated.face.edits_at(0).applied_to(rated.face.detected())
-        quality_report = pipeline.fit(loaded.job(marks, 0, settings)).quality_report
-        return replace(
-            rated, quality=round(quality_report.quality, 3), note="; ".join(quality_report.warnings)
-        )
-    except Exception as error:  # noted in the list, so that it is not tried for ever
+        detected = entry if loaded.found is None else entry.with_detections(loaded.found)
+        if detected.face is None:
+            return replace(detected, note=loaded.problem or "no face found")
+        landmarks = detected.face.edits_at(0).applied_to(detected.face.detected())
+        report = pipeline.fit(loaded.job(landmarks, 0, settings)).quality_report
+        quality = round(report.quality, QUALITY_DECIMALS)
+        return replace(detected, quality=quality, note="; ".join(report.warnings))
+    except Exception as error:  # noted in the list, so that the photo is not tried for ever
         return replace(entry, note=explain(error))

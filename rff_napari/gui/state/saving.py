@@ -1,8 +1,7 @@
-"""Writing every change at once, and taking in the changes of other windows."""
+"""Saving every change to the project at once, and reading the changes of other windows."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from pathlib import Path
 
 from qtpy.QtCore import QObject, QTimer, Signal
@@ -10,140 +9,160 @@ from qtpy.QtCore import QObject, QTimer, Signal
 from ...core.errors import RffError, explain
 from ...project import in_memory
 from ...project.contents import SUFFIX
-from .incoming import taking_in
+from .incoming import showing_incoming_changes
 from .session import Session
 
-SYNC_EVERY = 1000  # ms between looks at the project's file
-RETRY_AFTER = 5000  # ms, once that has failed
-EDIT_PATIENCE = 2.0  # seconds that an edit waits for another writer, while the window stands still
-IDLE_PATIENCE = 0.05  # the same for everything else, which can as well be stored later
+SYNC_INTERVAL_MS = 1000  # between checks of the project's file
+RETRY_INTERVAL_MS = 5000  # the same after a save has failed
+EDIT_LOCK_TIMEOUT = 2.0  # seconds that an edit waits for another writer; the window is frozen
+IDLE_LOCK_TIMEOUT = 0.05  # seconds that any other change waits, since it can be stored later
 
 
 class Saver(QObject):
-    """Keeps the session's project in step with its file."""
+    """Keeps the session's project in sync with its file.
 
-    saved = Signal()  # or that failed
+    The signal `saved` fires after every attempt to save, whether or not it succeeded.
+    """
+
+    saved = Signal()
 
     def __init__(self, session: Session) -> None:
         super().__init__()
-        self._session, self._problem = session, ""
-        self._keeping, self._gathering = session.new_worker(), session.new_worker()
-        self._timer = QTimer(self, interval=SYNC_EVERY)
+        self._session = session
+        self._last_error = ""  # as the user was told it; empty again once a save succeeds
+        self._array_worker = session.new_worker()  # writes in-memory inputs after an autosave
+        self._save_as_worker = session.new_worker()  # copies them beside a new project file
+        self._timer = QTimer(self, interval=SYNC_INTERVAL_MS)
         self._timer.timeout.connect(self._on_timer)
         self._timer.start()
         session.changed.connect(self.autosave)
 
     @property
     def title(self) -> str:
-        """The project's name, and whether it is saved."""
+        """The project's name and whether it is saved, for the window's title."""
         project = self._session.project
         if project.path:
-            return f"{project.path.name} ({'saved' if project.is_saved else 'NOT saved'})"
-        return "Untitled project" + ("" if project.is_saved else " (not saved; Ctrl+S)")
+            state = "saved" if project.is_saved else "NOT saved"
+            return f"{project.path.name} ({state})"
+        return "Untitled project" if project.is_saved else "Untitled project (not saved; Ctrl+S)"
 
     def _on_timer(self) -> None:
         if self._session.project.file and not self._session.dragging:
-            self.autosave(False)
+            self.autosave(by_user=False)
 
     def autosave(self, by_user: bool) -> None:
-        """If it fails, the edits stay in memory and in the state folder for the next attempt."""
-        session, project = self._session, self._session.project
-        try:
-            with taking_in(session):
-                project.autosave(EDIT_PATIENCE if by_user else IDLE_PATIENCE)
-        except (RffError, OSError) as error:
-            self._timer.start(RETRY_AFTER)
-            is_news = by_user or explain(error) != self._problem
-            if is_news and (not project.is_saved):
-                self._complain(error)
-        else:
-            self._report_success("Saved." if self._problem and project.path else "")
-        self.saved.emit()
-        if needed := project.in_memory_to_keep():
-            self._keeping.submit(lambda: in_memory.write_all(needed), lambda _: None)
+        """Write the project's changes, and read those of other windows.
 
-    def _complain(self, error: Exception) -> None:
-        self._problem = explain(error)
+        If that fails, the edits stay in memory and in the state folder for the next attempt.
+        `by_user` says that the user has just made a change. The save then waits longer for another
+        writer, and reports a failure even if it has been reported before.
+        """
+        project = self._session.project
+        try:
+            with showing_incoming_changes(self._session):
+                project.autosave(EDIT_LOCK_TIMEOUT if by_user else IDLE_LOCK_TIMEOUT)
+        except (RffError, OSError) as error:
+            self._timer.start(RETRY_INTERVAL_MS)
+            should_report = by_user or explain(error) != self._last_error
+            if should_report and not project.is_saved:
+                self._report_failure(error)
+        else:
+            self._report_success("Saved." if self._last_error and project.path else "")
+        self.saved.emit()
+        if arrays := project.in_memory_to_keep():
+            self._array_worker.submit(lambda: in_memory.write_all(arrays), lambda _: None)
+
+    def _report_failure(self, error: Exception) -> None:
+        self._last_error = explain(error)
         self._session.complained.emit(
-            f"Not saved: {self._problem}. Your edits are kept; Save as… stores them elsewhere."
+            f"Not saved: {self._last_error}. Your edits are kept; Save as… stores them elsewhere."
         )
 
-    def _report_success(self, text: str) -> None:
-        self._problem, file = "", self._session.project.file
-        self._timer.setInterval(SYNC_EVERY)
-        if file and file.was_replaced:
-            text = f"Another copy had replaced {file.path.name}. The edits it lacked are back."
-        elif file and file.backup:
-            text = f"Saved in the current format. The old file is kept as {file.backup.name}."
-        if file and file.was_gone:
-            self._session.warned.emit(
-                f"{file.path.name} was gone, and has been written again. "
-                "If you renamed or moved it, use Save as… to go on in that file."
-            )
-        if file:
-            file.was_replaced, file.was_gone, file.backup = False, False, None
-        if text:
-            self._session.informed.emit(text)
+    def _report_success(self, message: str) -> None:
+        """Show `message`, if any, or what the save has found out about the project's file."""
+        self._last_error = ""
+        self._timer.setInterval(SYNC_INTERVAL_MS)
+        if file := self._session.project.file:
+            name = file.path.name
+            if file.was_replaced:
+                message = f"Another copy had replaced {name}. The edits it lacked are back."
+            elif file.backup:
+                backup = file.backup.name
+                message = f"Saved in the current format. The old file is kept as {backup}."
+            if file.was_gone:
+                self._session.warned.emit(
+                    f"{name} was gone, and has been written again. "
+                    "If you renamed or moved it, use Save as… to go on in that file."
+                )
+            file.was_replaced = False
+            file.was_gone = False
+            file.backup = None
+        if message:
+            self._session.informed.emit(message)
 
     def save_as(self, path: Path) -> None:
-        """Give the project a file. From then on every edit is saved there."""
-        path = path if path.suffix.lower() == SUFFIX else path.with_name(path.name + SUFFIX)
-        session, project = self._session, self._session.project
-        homes, arrays = in_memory.homes_beside(path, project.entries), dict(project.in_memory)
+        """Give the project a file. From then on every edit is saved there.
 
-        def gather() -> None:
-            for old, new in homes.items():
-                self._gathering.report(f"Writing {new.name} to {new.parent}…")
+        Inputs that are in memory or in the state folder are first copied beside that file. If it
+        holds a project already, the two are merged.
+        """
+        if path.suffix.lower() != SUFFIX:
+            path = path.with_name(path.name + SUFFIX)
+        session = self._session
+        project = session.project
+        new_paths = in_memory.homes_beside(path, project.entries)  # by each input's old path
+        arrays = dict(project.in_memory)
+
+        def copy_inputs() -> None:
+            for old, new in new_paths.items():
+                self._save_as_worker.report(f"Writing {new.name} to {new.parent}…")
                 in_memory.copy_out(old, new, arrays.get(old))
 
-        def finish(_: None = None) -> None:
-            if session.project is not project:
+        def save(_: None = None) -> None:
+            if session.project is not project:  # another one was opened in the meantime
                 return
-            shown = project.current
-            if homes:
-                project.move(homes)
+            old_current = project.current
+            if new_paths:
+                project.move(new_paths)
                 session.listed.emit()
-            if shown in homes:
+            if old_current in new_paths:
                 session.show_entry(project.current)
-            is_merged = path.exists() and path != project.path
-            if self._attempt(lambda: project.save(path)):
+            is_merge = path.exists() and path != project.path
+            try:
+                with showing_incoming_changes(session):
+                    project.save(path)
+            except (RffError, OSError) as error:
+                self._report_failure(error)
+            else:
                 session.warned.emit("")
-                done = "Merged with" if is_merged else "Saved"
-                self._report_success(f"{done} {path.name}; further edits are saved as you go.")
-                for old in homes:
+                verb = "Merged with" if is_merge else "Saved"
+                self._report_success(f"{verb} {path.name}; further edits are saved as you go.")
+                for old in new_paths:
                     in_memory.discard(old)
             self.saved.emit()
 
-        if homes:
-            self._gathering.submit(gather, finish)
+        if new_paths:
+            self._save_as_worker.submit(copy_inputs, save)
         else:
-            finish()
-
-    def _attempt(self, save: Callable[[], None]) -> bool:
-        try:
-            with taking_in(self._session):
-                save()
-        except (RffError, OSError) as error:
-            self._complain(error)
-            return False
-        return True
+            save()
 
     def merge(self, path: Path) -> None:
         """Add the edits of another copy of the project, such as one that came back by mail."""
-        session, project = self._session, self._session.project
-        known = len(project.history.revisions)
-        with taking_in(session):
+        session = self._session
+        project = session.project
+        old_count = len(project.history.revisions)
+        with showing_incoming_changes(session):
             damage = project.merge(path)
-            count = len(project.history.revisions) - known
+            added_count = len(project.history.revisions) - old_count
         if damage:
             session.complained.emit(damage)
         else:
-            session.informed.emit(f"Merged {path.name}. Changes that were new here: {count}.")
-        self.autosave(True)
+            session.informed.emit(f"Merged {path.name}. Changes that were new here: {added_count}.")
+        self.autosave(by_user=True)
 
     def close(self) -> None:
-        """Sync a last time, and finish writing the layers that edits belong to."""
+        """Save a last time, and write the in-memory inputs that the project refers to."""
         self._timer.stop()
         project = self._session.project
-        self._session.attempt(lambda: project.autosave(EDIT_PATIENCE))
+        self._session.attempt(lambda: project.autosave(EDIT_LOCK_TIMEOUT))
         self._session.attempt(lambda: in_memory.write_all(project.in_memory_to_keep()))

@@ -1,11 +1,10 @@
-"""What the dock is working on. Layers and panels are only views of it."""
+"""The session: what the dock is working on. The layers and the panels are only views of it."""
 
 from __future__ import annotations
 
 import logging
 from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,6 @@ from ... import pipeline
 from ...core.errors import RffError, explain
 from ...core.landmarks import Landmarks
 from ...core.notes import collecting
-from ...core.stopwatch import timing
 from ...pipeline.result import Frontalization
 from ...project.contents import Contents, ModelChoice
 from ...project.edits import Edits, Point
@@ -24,50 +22,86 @@ from ...project.preferences import remembered_model
 from ...project.project import Project
 from ...project.records import Entry, FaceRecord
 from ...video.clip_quality import ClipQualityReport
-from .background import Worker, return_free_memory
+from .background import LogForwarder, Worker, release_free_memory
+from .computed import Computed, compute_exact, compute_preview
 from .probes import Probes
 
+QUALITY_DECIMALS = 3  # of the quality that is stored with an entry
+# A clip's smoothed track depends on these settings, so changing one loads the clip again.
 _TRACK_SETTINGS = {"estimator", "noise_floor", "stiffness", "smoothing"}
-_LOG = logging.getLogger("rff_napari")
-
-
-class _Notices(logging.Handler):
-    """Passes on what the package logs about one-time waits: fetching, converting, compiling."""
-
-    def __init__(self, show: Callable[[str], None]) -> None:
-        super().__init__(logging.INFO)
-        self._show = show
-
-    def emit(self, record: logging.LogRecord) -> None:
-        with suppress(RuntimeError):  # Qt has deleted the session
-            self._show(record.getMessage())
-
-
-@dataclass(frozen=True, eq=False)
-class Computed:
-    """A result with the job that gave it. While the mouse is down it is only a preview."""
-
-    job: pipeline.Job
-    result: Frontalization
-    is_exact: bool = True
-    seconds: dict[str, float] = field(default_factory=dict)  # of each stage, when it last ran
+_PACKAGE_LOG = logging.getLogger("rff_napari")
 
 
 class Session(QObject):
-    """The project, the input and frame on show, the probes, and the latest result."""
+    """Holds the project, the input and frame on show, the probes and the latest result.
 
-    listed = Signal()  # the project or its list of entries changed
-    entry_changed = Signal(object)  # with its path
-    changed = Signal(bool)  # there is something to save; True if the user did it
-    opening = Signal(object)  # the path that is about to be loaded
-    opened = Signal()  # another picture or face is on show
-    marked = Signal()  # its landmarks, or the frame, changed
-    fitted = Signal()  # `shown` changed
-    judged = Signal()  # a clip's `quality_report` changed
-    configured = Signal()  # the settings or the model changed
+    Loading and fitting run in the background. The attributes change on the GUI thread only, and
+    the signals tell the views when to read them again.
+
+    Attributes
+    ----------
+    project : Project
+        The inputs with their edits, the settings and the choice of model.
+    loaded : Loaded or None
+        The pixels and the model of the input on show; None while it loads, or if there is none.
+    frame : int
+        The frame on show; 0 for a photo.
+    probes : Probes
+        The trial outliers in this frame.
+    dragging : bool
+        Whether landmarks are being dragged. Results are then previews.
+    held : dict of int to Point
+        The pins that are being dragged, and are not yet in the project.
+    computed : Computed or None
+        The latest result.
+    shown : Frontalization or None
+        What the views draw: the latest result, or the iteration of it that `replay` chose.
+    quality_report : ClipQualityReport or None
+        The quality of a clip's frames.
+    loading, fitting : Worker
+        The threads that load inputs and fit faces. `workers` lists every thread of the dock.
+    listed : Signal()
+        Fires when the project is replaced, or entries are added, removed, moved or sorted.
+    entry_changed : Signal(Path)
+        Fires with an entry's path when its faces, edits, state or rating may have changed, and
+        when it starts and finishes loading.
+    changed : Signal(bool)
+        Fires when the project may have something to save: with True for a change by the user.
+    opening : Signal(Path)
+        Fires with an entry's path just before it is loaded.
+    opened : Signal()
+        Fires when another input or face is on show, before it is fitted, and as more of a clip is
+        tracked. It also fires, with `loaded` None, if loading failed or there is no input.
+    marked : Signal()
+        Fires when the landmarks, the probes or the frame have changed, at each step of a drag too,
+        and when a refused edit has to be drawn back. The new fit has not arrived yet.
+    fitted : Signal()
+        Fires when `shown` is new: a preview, an exact result or a replayed iteration.
+    judged : Signal()
+        Fires when a clip's `quality_report` is new, which follows loading it and each edit.
+    configured : Signal()
+        Fires when the settings or the model may have changed, and after each input is loaded.
+    informed : Signal(str)
+        Fires with progress or another message for the user. An empty one clears the last.
+    complained : Signal(str)
+        Fires with an error message for the user.
+    warned : Signal(str)
+        Fires with a warning about the project or its file, which stays until the user closes it.
+        An empty one clears it.
+    """
+
+    listed = Signal()
+    entry_changed = Signal(object)
+    changed = Signal(bool)
+    opening = Signal(object)
+    opened = Signal()
+    marked = Signal()
+    fitted = Signal()
+    judged = Signal()
+    configured = Signal()
     informed = Signal(str)
     complained = Signal(str)
-    warned = Signal(str)  # of the project's file, until the user closes it; empty if all is well
+    warned = Signal(str)
 
     def __init__(self) -> None:
         super().__init__()
@@ -75,19 +109,21 @@ class Session(QObject):
         self.loaded: Loaded | None = None
         self.frame = 0
         self.probes = Probes()
-        self.held: dict[int, Point] = {}  # pins under a mouse button that is still down
+        self.held: dict[int, Point] = {}
         self.dragging = False
         self.computed: Computed | None = None
-        self.shown: Frontalization | None = None  # the computed result, or an iteration of it
+        self.shown: Frontalization | None = None
         self.quality_report: ClipQualityReport | None = None
         self.workers: list[Worker] = []
-        self.loading, self.fitting, self._judging = (self.new_worker() for _ in range(3))
-        self._notices = _Notices(self.informed.emit)
-        _LOG.addHandler(self._notices)
-        _LOG.setLevel(min(_LOG.getEffectiveLevel(), logging.INFO))
+        self.loading = self.new_worker()
+        self.fitting = self.new_worker()
+        self._assessing = self.new_worker()
+        self._log_handler = LogForwarder(self.informed.emit)
+        _PACKAGE_LOG.addHandler(self._log_handler)
+        _PACKAGE_LOG.setLevel(min(_PACKAGE_LOG.getEffectiveLevel(), logging.INFO))
 
     def new_worker(self) -> Worker:
-        """A worker that reports to the dock and closes with it."""
+        """Return a worker that shows its progress and errors in the dock, and closes with it."""
         worker = Worker()
         worker.failed.connect(self.complained)
         worker.progressed.connect(self.informed)
@@ -95,7 +131,7 @@ class Session(QObject):
         return worker
 
     def attempt(self, action: Callable[[], object]) -> bool:
-        """Do something that bad input can make fail, and say so if it does."""
+        """Run `action`, show the error if bad input makes it fail, and return whether it worked."""
         try:
             action()
         except (RffError, OSError) as error:
@@ -105,39 +141,44 @@ class Session(QObject):
 
     @property
     def entry(self) -> Entry | None:
-        """The entry on show."""
+        """The project's entry for the input on show."""
         return self.project.entries.get(self.loaded.path) if self.loaded else None
 
     @property
     def face(self) -> FaceRecord | None:
-        """Its chosen face, if it can be fitted."""
+        """The chosen face of the input on show, or None if it has none that can be fitted."""
         if self.loaded and self.loaded.partial_face:
             return self.loaded.partial_face
         if not (self.loaded and self.entry and self.entry.face):
             return None
-        smoothed, face = self.loaded.smoothed, self.entry.face
-        return face if len(face.track.times) == (len(smoothed.points) if smoothed else 1) else None
+        face = self.entry.face
+        frame_count = len(self.loaded.smoothed.points) if self.loaded.smoothed else 1
+        return face if len(face.track.times) == frame_count else None
 
     @property
     def edits(self) -> Edits:
-        """What is stored for the face in this very frame."""
+        """The edits stored for this frame, without the pins that other frames imply."""
         return self.face.edits_at(self.frame) if self.face else Edits()
 
     @property
     def is_bridged(self) -> bool:
         """Whether the person is missing from the frame on show."""
-        smoothed = self.loaded and self.loaded.smoothed
-        return bool(smoothed and not smoothed.track.found[self.frame])
+        if not (self.loaded and self.loaded.smoothed):
+            return False
+        return not self.loaded.smoothed.track.found[self.frame]
 
     def annotations(self) -> Landmarks | None:
-        """The landmarks with their corrections and without probes: what is saved and exported."""
+        """Return the landmarks as they are saved and exported: with corrections, without probes.
+
+        Pins that are still being dragged are included. Without a face, the result is None.
+        """
         if not (self.loaded and (face := self.face)):
             return None
         edits = self.loaded.edits_in_effect(face).get(self.frame, Edits())
         return edits.pin(self.held).applied_to(self.loaded.base_landmarks(face, self.frame))
 
     def use_project(self, project: Project) -> None:
-        """Switch projects. The old one stays on offer if it has no file."""
+        """Switch to another project. If the old one has no file, its work can still be restored."""
         self.changed.emit(False)
         self.project.recovery.release()
         self.project = project
@@ -147,128 +188,159 @@ class Session(QObject):
         self.show_entry(project.current or next(iter(project.entries), None))
 
     def show_entry(self, path: Path | None, *, detect: bool = False) -> None:
-        """Load an entry and fit it; with `detect`, search it for faces again."""
+        """Load an entry in the background and fit it; with `detect`, search it for faces again."""
         project = self.project
         if path != project.current:
             self.frame = 0
         project.current = path
         self.loading.cancel()
-        self._forget_picture()
+        self._unload()
         self.changed.emit(False)
         if path is None or path not in project.entries:
             self.opened.emit()
             return
         self.opening.emit(path)
         project.apply_mirror_flags([path])
-        entry, settings, model = project.entries[path], project.settings, project.model
-        in_memory = project.in_memory.get(path)
+        entry = project.entries[path]
+        settings = project.settings
+        model = project.model
+        pixels = project.in_memory.get(path)
         self.informed.emit(f"Opening {path.name}…")
         self.entry_changed.emit(path)
 
-        def glimpse(loaded: Loaded) -> None:
-            self.loading.hand_over(lambda: self._on_glimpsed(loaded))
+        def show_partial(loaded: Loaded) -> None:
+            self.loading.hand_over(lambda: self._on_partly_loaded(loaded))
 
-        def work() -> tuple[Loaded | str, list[str]]:
+        def load() -> tuple[Loaded | str, list[str]]:
             with collecting() as notes:
                 try:
-                    return load_entry(
+                    loaded = load_entry(
                         entry,
                         settings,
                         model,
-                        in_memory,
+                        pixels,
                         detect=detect,
                         progress=self.loading.report,
-                        glimpse=glimpse,
-                    ), notes
+                        glimpse=show_partial,
+                    )
                 except (RffError, OSError) as error:
                     return explain(error), notes
+                return loaded, notes
 
-        self.loading.submit(work, lambda done: self._on_loaded(path, *done))
+        self.loading.submit(load, lambda outcome: self._on_loaded(path, *outcome))
 
-    def _forget_picture(self) -> None:
+    def _unload(self) -> None:
+        """Drop the input on show and its results, and cancel the work on them."""
         self.fitting.cancel()
-        self._judging.cancel()
-        self.loaded = self.computed = self.shown = self.quality_report = None
-        self.probes, self.held, self.dragging = Probes(), {}, False
+        self._assessing.cancel()
+        self.loaded = None
+        self.computed = None
+        self.shown = None
+        self.quality_report = None
+        self._clear_probes_and_drag()
 
-    def _on_glimpsed(self, loaded: Loaded) -> None:
-        self._forget_picture()
+    def _clear_probes_and_drag(self) -> None:
+        self.probes = Probes()
+        self.held = {}
+        self.dragging = False
+
+    def _set_loaded(self, loaded: Loaded) -> None:
         self.loaded = loaded
         self.frame = min(self.frame, len(loaded.frame_times()) - 1)
+
+    def _on_partly_loaded(self, loaded: Loaded) -> None:
+        """Show the first frames of a clip while the rest is being tracked."""
+        self._unload()
+        self._set_loaded(loaded)
         self.opened.emit()
         self.refit()
-        self._judge()
+        self._assess_clip()
 
-    def _on_loaded(self, path: Path, loaded: Loaded | str, notes: list[str]) -> None:
-        if (entry := self.project.entries.get(path)) is None:
+    def _on_loaded(self, path: Path, outcome: Loaded | str, notes: list[str]) -> None:
+        """Show and fit a loaded input. If loading failed, `outcome` is the error's message."""
+        entry = self.project.entries.get(path)
+        if entry is None:
             return
-        self._forget_picture()
-        if isinstance(loaded, str):
-            self.project.update(replace(entry, note=loaded))
+        self._unload()
+        if isinstance(outcome, str):
+            problem = outcome
+            self.project.update(replace(entry, note=problem))
         else:
-            self.loaded = loaded
-            self.frame = min(self.frame, len(loaded.frame_times()) - 1)
-            if loaded.model and self.project.model.fingerprint is None:
-                self.project.model = ModelChoice.of(self.project.model.path, loaded.model)
-            if loaded.found is not None:
-                store = self.project.update if entry.faces is None else self.project.edit
-                store(entry.with_detections(loaded.found))
+            problem = outcome.problem
+            self._set_loaded(outcome)
+            self._store_model_and_faces(entry, outcome)
         self.informed.emit("; ".join(notes))
         self.entry_changed.emit(path)
         self.configured.emit()
         self.opened.emit()
-        if problem := loaded if isinstance(loaded, str) else loaded.problem:
+        if problem:
             self.complained.emit(problem)
         elif self.loaded and not self.face:
-            remedy = "Draw a box, or click five points."
-            self.complained.emit(
-                f"No face was found. {'Open a landmark file.' if self.loaded.is_clip else remedy}"
-            )
+            if self.loaded.is_clip:
+                advice = "Open a landmark file."
+            else:
+                advice = "Draw a box, or click five points."
+            self.complained.emit(f"No face was found. {advice}")
         self.changed.emit(False)
         self.refit()
-        self._judge()
+        self._assess_clip()
+
+    def _store_model_and_faces(self, entry: Entry, loaded: Loaded) -> None:
+        """Store what loading has found: the model's fingerprint, and any detected faces."""
+        if loaded.model and self.project.model.fingerprint is None:
+            self.project.model = ModelChoice.of(self.project.model.path, loaded.model)
+        if loaded.found is None:
+            return
+        detected = entry.with_detections(loaded.found)
+        if entry.faces is None:
+            self.project.update(detected)
+        else:  # detecting again replaces faces, so the user can undo it
+            self.project.edit(detected)
 
     def show_frame(self, frame: int) -> None:
-        """Go to a frame of the clip."""
+        """Go to a frame of the clip, which clears the probes."""
         if self.loaded and frame != self.frame and 0 <= frame < len(self.loaded.frame_times()):
-            self.frame, self.probes, self.held, self.dragging = frame, Probes(), {}, False
+            self.frame = frame
+            self._clear_probes_and_drag()
             self.marks_changed()
 
     def commit(self, entry: Entry) -> None:
-        """Store a user's change as one step of undo, and autosave it."""
+        """Store the user's change to the entry on show as one undo step, and autosave it."""
         if self.loaded and self.loaded.partial_face:
             self.complained.emit("Not changed: this clip can be corrected once it is tracked.")
             self.marks_changed()
             return
-        before = self.entry
+        previous = self.entry
         self.project.edit(entry)
-        self.after_change(before)
+        self.save_and_refresh(previous)
 
-    def after_change(self, before: Entry | None) -> None:
-        """Autosave the entry on show, and bring the views up to date with it."""
+    def save_and_refresh(self, previous: Entry | None) -> None:
+        """Autosave after the user has changed the entry on show from `previous`, and `refresh`."""
         self.changed.emit(True)
-        self.catch_up(before)
+        self.refresh(previous)
 
-    def catch_up(self, before: Entry | None) -> None:
-        """Bring the views up to date with the entry on show, which was `before`."""
-        loaded, entry = self.loaded, self.entry
+    def refresh(self, previous: Entry | None) -> None:
+        """Update the fit and the views after the entry on show has changed from `previous`."""
+        loaded = self.loaded
+        entry = self.entry
         if loaded is None or entry is None or loaded.partial_face:
             return
         self.entry_changed.emit(entry.path)
-        old, new = before and before.face, entry.face
-        if old is new or (old and new and old.has_track_of(new)):
+        old_face = previous.face if previous else None
+        new_face = entry.face
+        if old_face is new_face or (old_face and new_face and old_face.has_track_of(new_face)):
             self.marks_changed()
-            self._judge()
-        elif loaded.is_clip:
+            self._assess_clip()
+        elif loaded.is_clip:  # the new face's track has to be smoothed
             self.show_entry(entry.path)
-        else:
-            self._forget_picture()
+        else:  # another face in the same photo
+            self._unload()
             self.loaded = loaded
             self.opened.emit()
             self.refit()
 
     def marks_changed(self) -> None:
-        """Show the landmarks as they are now, and fit them."""
+        """Start fitting the landmarks as they are now, and have the views redraw them."""
         self.refit()
         self.marked.emit()
 
@@ -278,75 +350,83 @@ class Session(QObject):
         self.changed.emit(True)
         self.rerun(set(changes), detect="detector" in changes)
 
-    def rerun(self, changed: set[str], *, detect: bool = False) -> None:
-        """Run the stages that depend on these settings, or on the model."""
+    def rerun(self, names: set[str], *, detect: bool = False) -> None:
+        """Rerun the stages that depend on the settings in `names`, which may also hold "model"."""
         self.configured.emit()
-        is_tracked = self.loaded is None or self.loaded.is_clip
-        if detect or "model" in changed or (is_tracked and _TRACK_SETTINGS & changed):
+        may_be_clip = self.loaded is None or self.loaded.is_clip
+        if detect or "model" in names or (may_be_clip and _TRACK_SETTINGS & names):
             self.show_entry(self.project.current, detect=detect)
         else:
             self.refit()
 
     def refit(self, force: str = "warp") -> None:
-        """Fit in the background. Stages before `force` are kept if nothing changed for them."""
-        marks, loaded, frame, old = self.annotations(), self.loaded, self.frame, self.computed
-        if marks is None or loaded is None or loaded.model is None:
+        """Fit the landmarks with their probes in the background; during a drag, as a preview.
+
+        The stages are "pose", "shape", "depth" and "warp". Those before `force` are reused if
+        nothing has changed for them.
+        """
+        annotations = self.annotations()
+        loaded = self.loaded
+        if annotations is None or loaded is None or loaded.model is None:
             return
-        marks, settings = self.probes.applied_to(marks), self.project.settings
-        dragging, face = self.dragging, None if self.probes or self.dragging else self.face
+        # The work runs on another thread, so it gets the values of this moment.
+        landmarks = self.probes.applied_to(annotations)
+        frame = self.frame
+        settings = self.project.settings
+        previous = self.computed
+        dragging = self.dragging
+        face_to_rate = None if self.probes or dragging else self.face
 
-        def work() -> Computed:
-            job = loaded.job(marks, frame, settings)
+        def compute() -> Computed:
+            job = loaded.job(landmarks, frame, settings)
             if dragging:
-                alike = old and old.job.model is job.model and old.job.settings == settings
-                recent = old.result.fit if old and alike else None
-                return Computed(job, pipeline.preview(job, recent), is_exact=False)
-            with timing() as seconds:
-                if old and old.is_exact:
-                    result = pipeline.rerun(job, old.job, old.result, force)
-                else:
-                    result = pipeline.run(job)
-                # What the panels read is computed here, and not on the GUI's thread.
-                _ = result.fit.rigid, result.measured
-            _ = loaded.is_clip and result.mouth
-            return Computed(job, result, seconds=(old.seconds if old else {}) | seconds)
+                return compute_preview(job, previous)
+            return compute_exact(job, previous, force, with_mouth=loaded.is_clip)
 
-        self.fitting.submit(work, lambda computed: self._on_fitted(computed, face))
+        self.fitting.submit(compute, lambda computed: self._on_fitted(computed, face_to_rate))
 
-    def _on_fitted(self, computed: Computed, face: FaceRecord | None) -> None:
+    def _on_fitted(self, computed: Computed, face_to_rate: FaceRecord | None) -> None:
+        """Show a result, and for a photo store its quality as that of `face_to_rate`, if given."""
         self.computed = computed
-        self._show(computed.result)
+        self._show_result(computed.result)
         if computed.is_exact:
-            QTimer.singleShot(0, return_free_memory)  # once the result before is gone
-        if self.loaded and not self.loaded.is_clip and face:
-            self._store_quality(face, computed.result.quality, computed.result.warnings)
+            QTimer.singleShot(0, release_free_memory)  # once the previous result has been freed
+        if self.loaded and not self.loaded.is_clip and face_to_rate:
+            self._store_quality(face_to_rate, computed.result.quality, computed.result.warnings)
 
-    def _judge(self) -> None:
-        loaded, face = self.loaded, self.face
-        if loaded and loaded.smoothed and face:
+    def _assess_clip(self) -> None:
+        """Compute the quality report in the background, if a clip with a face is on show."""
+        loaded = self.loaded
+        face = self.face
+        if not (loaded and loaded.smoothed and face):
+            return
 
-            def store(quality_report: ClipQualityReport) -> None:
-                self.quality_report = quality_report
-                self.judged.emit()
-                self._store_quality(face, quality_report.quality, quality_report.warnings)
+        def store(report: ClipQualityReport) -> None:
+            self.quality_report = report
+            self.judged.emit()
+            self._store_quality(face, report.quality, report.warnings)
 
-            self._judging.submit(lambda: loaded.quality_report(face), store)
+        self._assessing.submit(lambda: loaded.quality_report(face), store)
 
     def _store_quality(self, face: FaceRecord, quality: float, warnings: list[str]) -> None:
-        entry, quality, note = self.entry, round(quality, 3), "; ".join(warnings)
+        """Store a rating with the entry on show, unless its face has changed from `face` since."""
+        entry = self.entry
+        quality = round(quality, QUALITY_DECIMALS)
+        note = "; ".join(warnings)
         if entry and entry.face is face and (entry.quality, entry.note) != (quality, note):
             self.project.update(replace(entry, quality=quality, note=note))
             self.entry_changed.emit(entry.path)
             self.changed.emit(False)
 
     def replay(self, iteration: int) -> None:
-        """Show the result as it stood at an iteration of the two fits."""
-        if done := self.computed:
+        """Show the result as it stood at an iteration, counted through the pose and shape fits."""
+        if computed := self.computed:
             self.fitting.submit(
-                lambda: pipeline.replay(done.job, done.result.fit, iteration), self._show
+                lambda: pipeline.replay(computed.job, computed.result.fit, iteration),
+                self._show_result,
             )
 
-    def _show(self, result: Frontalization) -> None:
+    def _show_result(self, result: Frontalization) -> None:
         self.shown = result
         self.fitted.emit()
 
@@ -354,5 +434,5 @@ class Session(QObject):
         """Stop all work. Every finished edit is on disk already."""
         for worker in self.workers:
             worker.close()
-        _LOG.removeHandler(self._notices)
+        _PACKAGE_LOG.removeHandler(self._log_handler)
         self.project.recovery.release()
