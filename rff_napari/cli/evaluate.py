@@ -1,4 +1,4 @@
-"""`rff evaluate`."""
+"""`rff evaluate`: scoring the methods against true frontal views."""
 
 import argparse
 import sys
@@ -17,31 +17,37 @@ from .main import given_settings
 
 
 def run(options: argparse.Namespace) -> int:
-    """Score every pair, print the tables, and write the CSV and the page."""
-    pairs, settings = read_pairs(options.pairs), Settings(**given_settings(options))
-    table, page = options.output / "scores.csv", options.output / "report.html"
-    measures = options.output / "measures.csv"
-    if not options.overwrite and any(path.exists() for path in (table, measures, page)):
+    """Score every pair, print the tables and write the report. Return 1 if any pair failed."""
+    pairs = read_pairs(options.pairs)
+    settings = Settings(**given_settings(options))
+    scores_path = options.output / "scores.csv"
+    measures_path = options.output / "measures.csv"
+    page_path = options.output / "report.html"
+    paths = scores_path, measures_path, page_path
+    if not options.overwrite and any(path.exists() for path in paths):
         raise RffError(f"{options.output} holds a report; choose another -o, or allow --overwrite")
     model = load_model(options.model)
     prepare(settings.detector)
-    results, failed = report.Results(), 0
+
+    results = report.Results()
+    failed_count = 0
     for pair in tqdm(pairs, unit="pair", disable=None, leave=False):
         try:
             for scored in score_pair(pair, model, settings, options.every):
                 results.add(scored)
         except RffError as error:
-            failed += 1
+            failed_count += 1
             tqdm.write(f"rff: {pair.view}: {error}", sys.stderr)
     if not results.rows:
         raise RffError("no pair could be scored")
-    results.write_csv(table)
-    write_measures(results.rows, measures)
-    results.write_page(page)
+
+    results.write_csv(scores_path)
+    write_measures(results.rows, measures_path)
+    results.write_page(page_path)
     for title, rows in results.tables().items():
         print(f"{title}\n{report.as_text(rows)}\n")
-    print(
-        f"Wrote {table}, {measures} and {page}"
-        + (f"; {failed} pairs were left out" if failed else "")
-    )
-    return int(failed > 0)
+    summary = f"Wrote {scores_path}, {measures_path} and {page_path}"
+    if failed_count:
+        summary += f"; {failed_count} pairs were left out"
+    print(summary)
+    return 1 if failed_count else 0

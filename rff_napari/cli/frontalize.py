@@ -1,4 +1,4 @@
-"""`rff frontalize`."""
+"""`rff frontalize`: frontalizing photos, videos, folders or a project, as one batch."""
 
 from __future__ import annotations
 
@@ -22,46 +22,48 @@ from ..project.project import read_project
 from ..video.clip import require_rate
 from .main import given_settings
 
-LISTED = 20  # the files of larger runs are in the manifest only
+MAX_LISTED_TASKS = 20  # a larger run names its output files in the manifest only
 
 
 def run(options: argparse.Namespace) -> int:
-    """Work through the inputs, and report each failure in one line."""
-    cv2.setNumThreads(1)  # its threads cost more than they save on small images; --jobs uses cores
+    """Process the inputs, and print each failure in one line. Return 1 if there was any."""
+    # OpenCV's threads cost more than they save on small images; --jobs is what uses more cores.
+    cv2.setNumThreads(1)
     compiling.announce()
-    tasks, recipe, damage = _plan(options)
+    tasks, recipe, damage = _plan_tasks(options)
     if damage:
         print(f"rff: {damage}", file=sys.stderr)
     counts: Counter[str] = Counter()
     with tqdm(total=len(tasks), unit="input", disable=None, leave=False, miniters=0) as bar:
 
-        def progress(text: str) -> None:
+        def show_progress(text: str) -> None:
             bar.set_postfix_str(text, refresh=False)
-            bar.update(0)
+            bar.update(0)  # redraws, at most as often as tqdm allows
 
         results = run_tasks(
-            tasks, recipe, jobs=options.jobs, scheduler=options.scheduler, progress=progress
+            tasks, recipe, jobs=options.jobs, scheduler=options.scheduler, progress=show_progress
         )
         for task, outcome in results:
             counts[outcome.state] += 1
             bar.update()
             if outcome.state == "failed":
-                where = "" if str(task.source) in outcome.reason else f"{task.source}: "
-                bar.write(f"rff: {where}{outcome.reason}", sys.stderr)
+                prefix = "" if str(task.source) in outcome.reason else f"{task.source}: "
+                bar.write(f"rff: {prefix}{outcome.reason}", sys.stderr)
             elif outcome.reason:
                 bar.write(f"warning: {task.source}: {outcome.reason}", sys.stderr)
-            for file in outcome.files if len(tasks) <= LISTED else ():
-                bar.write(file)
+            if len(tasks) <= MAX_LISTED_TASKS:
+                for file in outcome.files:
+                    bar.write(file)
     if len(tasks) > 1 or counts["kept"]:
         print(
             f"{counts['done']} done, {counts['kept']} already up to date, "
             f"{counts['failed']} failed; see {recipe.folder / manifest.NAME}"
         )
-    return int(counts["failed"] > 0 or bool(damage))
+    return 1 if counts["failed"] or damage else 0
 
 
-def _plan(options: argparse.Namespace) -> tuple[list[Task], Recipe, str]:
-    """The tasks, their recipe, and what could not be read of a damaged project."""
+def _plan_tasks(options: argparse.Namespace) -> tuple[list[Task], Recipe, str]:
+    """Return the tasks, their recipe, and a message that is empty unless the project is damaged."""
     folder = options.output.resolve()
     if folder.exists() and not folder.is_dir():
         raise RffError(f"the output folder {options.output} is a file")
@@ -84,6 +86,7 @@ def _plan(options: argparse.Namespace) -> tuple[list[Task], Recipe, str]:
     model = ModelChoice.of(model.path, model.load())
     recipe = Recipe(folder, exports, settings, model, options.fps, options.overwrite)
     tasks = plan.with_distinct_stems(tasks, folder)
-    if project.damage and not options.overwrite:  # earlier results may hold edits that it has lost
+    if project.damage and not options.overwrite:
+        # Earlier results are kept, since they may hold edits that the project has lost.
         tasks = [task for task in tasks if read_receipt(folder, task.stem) is None]
     return tasks, recipe, project.damage

@@ -1,4 +1,4 @@
-"""`rff gui`."""
+"""`rff gui`: opening napari with the dock."""
 
 import argparse
 import os
@@ -8,18 +8,18 @@ from ..core.errors import RffError
 
 
 def run(options: argparse.Namespace) -> int:
-    """Open the window, after checking for what would otherwise abort Qt without a word."""
-    if sys.platform == "linux" and not (
-        os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
-    ):
+    """Open the window, after checking for problems on which Qt would abort without a message."""
+    has_display = any(os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY"))
+    if sys.platform == "linux" and not has_display:
         raise RffError("there is no display to open a window on; `rff frontalize` needs none")
     if options.file and not options.file.exists():
         raise RffError(f"{options.file} does not exist")
     try:
         from ..gui.launch import launch
     except ImportError as error:
+        first_line = str(error).partition("\n")[0]
         raise RffError(
-            f"Qt cannot be loaded ({str(error).partition(chr(10))[0]}). "
+            f"Qt cannot be loaded ({first_line}). "
             "Run `pip install '.[qt]'` in the rff-napari folder; "
             "on Linux, scripts/run also names the system libraries it needs"
         ) from error

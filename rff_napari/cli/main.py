@@ -15,9 +15,15 @@ from typing import Any
 from ..core.errors import RffError, explain
 from ..core.settings import CHOICES, Settings
 
+INTERRUPTED_STATUS = 130  # the shell's convention for Ctrl+C: 128 + SIGINT
+
 
 def console() -> int:
-    """`main` in a process of its own, which need not search its modules for garbage."""
+    """Run `main` as the `rff` executable, and return the exit status.
+
+    The process is ours alone, so the garbage collector can be kept from scanning the imported
+    modules, both while they are imported and at exit.
+    """
 
     def after_imports() -> None:
         gc.freeze()
@@ -32,14 +38,19 @@ def console() -> int:
 def main(
     arguments: list[str] | None = None, after_imports: Callable[[], object] = lambda: None
 ) -> int:
-    """Run a command; the exit status is 0 only if all of it succeeded."""
-    options = _parser().parse_args(arguments)
-    handler, log = logging.StreamHandler(), logging.getLogger("rff_napari")
+    """Run a command and return its exit status, which is 0 only if all of it succeeded.
+
+    `arguments` defaults to the process's own. `after_imports` is called between importing the
+    command's module and running it.
+    """
+    options = _build_parser().parse_args(arguments)
+    handler = logging.StreamHandler()
+    log = logging.getLogger("rff_napari")
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")  # any file name can be printed
+            stream.reconfigure(errors="backslashreplace")  # so that any file name can be printed
     try:
         command = import_module(f".{options.command}", __package__)
         after_imports()
@@ -49,18 +60,20 @@ def main(
         return 1
     except KeyboardInterrupt:
         print("rff: interrupted", file=sys.stderr)
-        return 130
+        return INTERRUPTED_STATUS
     finally:
         log.removeHandler(handler)
 
 
 def given_settings(options: argparse.Namespace) -> dict[str, Any]:
-    """The settings that were named on the command line."""
+    """Return the settings that were given on the command line, by name."""
     values = {field.name: getattr(options, field.name, None) for field in fields(Settings)}
     return {name: value for name, value in values.items() if value is not None}
 
 
-class _Version(argparse.Action):
+class _VersionAction(argparse.Action):
+    """Prints the version. Unlike argparse's own action, it looks it up only when asked."""
+
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
         from importlib.metadata import version
 
@@ -68,40 +81,55 @@ class _Version(argparse.Action):
         parser.exit()
 
 
-def _count(text: str) -> int:
+def _positive_int(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"expected a whole number from 1, not {text!r}")
     return int(text)
 
 
-def _face(text: str) -> int | None:
-    if text != "all" and not (text.isdecimal() and int(text)):
+def _face_number(text: str) -> int | None:
+    """Parse the value of --face: a number from 1, or None for "all"."""
+    if text == "all":
+        return None
+    if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"expected a whole number from 1, or all, not {text!r}")
-    return None if text == "all" else int(text)
+    return int(text)
 
 
-def _parser() -> argparse.ArgumentParser:
+def _build_parser() -> argparse.ArgumentParser:
+    """Return the parser of `rff` and all its subcommands."""
     parser = argparse.ArgumentParser(
         "rff", description="Turn faces to the front without changing their expression."
     )
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_argument(
+        "--version", action=_VersionAction, nargs=0, help="show the version and exit"
+    )
     commands = parser.add_subparsers(dest="command", required=True)
 
-    def command(name: str, summary: str) -> argparse.ArgumentParser:
+    def add_command(name: str, summary: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
-    gui = command("gui", "open napari to inspect and correct a fit")
-    gui.add_argument(
+    _add_gui_arguments(add_command("gui", "open napari to inspect and correct a fit"))
+    _add_frontalize_arguments(
+        add_command("frontalize", "frontalize photos, videos, folders or a project")
+    )
+    _add_evaluate_arguments(add_command("evaluate", "score methods against true frontal views"))
+    _add_model_actions(add_command("model", "describe, build or fit a face model"))
+    return parser
+
+
+def _add_gui_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
         "file",
         nargs="?",
         type=Path,
         help="photo, video, folder, project or manifest (default: a sample)",
     )
-    _add_components(gui)
-    _add_frontalize(command("frontalize", "frontalize photos, videos, folders or a project"))
+    _add_model_and_detector(parser)
 
-    evaluate = command("evaluate", "score methods against true frontal views")
-    add = evaluate.add_argument
+
+def _add_evaluate_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
     add("pairs", type=Path, help="CSV with the columns view, frontal and optionally person, group")
     add(
         "-o",
@@ -111,25 +139,34 @@ def _parser() -> argparse.ArgumentParser:
         metavar="DIR",
         help="default: evaluation",
     )
-    add("--every", type=_count, default=1, metavar="N", help="score every Nth frame of videos")
-    add("--overwrite", action="store_true", help="replace an earlier report")
-    _add_components(evaluate)
-
-    actions = command("model", "describe, build or fit a face model").add_subparsers(
-        dest="action", required=True
+    add(
+        "--every",
+        type=_positive_int,
+        default=1,
+        metavar="N",
+        help="score every Nth frame of videos",
     )
+    add("--overwrite", action="store_true", help="replace an earlier report")
+    _add_model_and_detector(parser)
+
+
+def _add_model_actions(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(dest="action", required=True)
+
     info = actions.add_parser("info", help="describe a model and check that it is plausible")
     info.add_argument("path", nargs="?", type=Path, help="default: the built-in model")
-    add = actions.add_parser(
-        "build", help="build a model by PCA from registered scans"
-    ).add_argument
+
+    build = actions.add_parser("build", help="build a model by PCA from registered scans")
+    add = build.add_argument
     add("scans", type=Path, help="folder with neutral/ and optionally expressive/ OBJ or PLY files")
     add("-o", "--output", type=Path, required=True, metavar="FILE", help="the .npz file to write")
     add(
         "--variance", type=float, default=0.95, help="share of the variance to keep (default: 0.95)"
     )
     add("--overwrite", action="store_true", help="replace FILE if it exists")
-    add = actions.add_parser("fit", help="fit a person's own head to photos or clips").add_argument
+
+    fit = actions.add_parser("fit", help="fit a person's own head to photos or clips")
+    add = fit.add_argument
     add("inputs", nargs="+", type=Path, metavar="INPUT", help="photos, videos or folders of them")
     add(
         "-o",
@@ -143,14 +180,13 @@ def _parser() -> argparse.ArgumentParser:
     _add_eye_distance(add)
     add("--keep-all", action="store_true", help="keep inputs that seem to show someone else")
     add("--overwrite", action="store_true", help="replace the files if they exist")
-    return parser
 
 
 def _add_eye_distance(add: Callable[..., object]) -> None:
     add("--eye-distance", type=float, metavar="MM", help="between the pupils, for true millimetres")
 
 
-def _add_components(parser: argparse.ArgumentParser) -> None:
+def _add_model_and_detector(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "--model",
@@ -161,7 +197,7 @@ def _add_components(parser: argparse.ArgumentParser) -> None:
     add("--detector", choices=CHOICES["detector"], help="default: mediapipe")
 
 
-def _add_frontalize(parser: argparse.ArgumentParser) -> None:
+def _add_frontalize_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "inputs",
@@ -184,8 +220,10 @@ def _add_frontalize(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="use these points; a folder is matched by name",
     )
-    add("--face", type=_face, default=1, metavar="N|all", help="which face; 1 is the largest")
-    _add_components(parser)
+    add(
+        "--face", type=_face_number, default=1, metavar="N|all", help="which face; 1 is the largest"
+    )
+    _add_model_and_detector(parser)
 
     add = parser.add_argument_group("fit and picture").add_argument
     add("--method", choices=CHOICES["method"], help="paper keeps to the paper's steps")
@@ -213,7 +251,7 @@ def _add_frontalize(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("data sets").add_argument
     add(
         "--jobs",
-        type=_count,
+        type=_positive_int,
         default=1,
         metavar="N",
         help="processes; they take an input each, or share a long clip",
