@@ -30,11 +30,12 @@ __all__ = [
     "save_model",
     "zncc",
 ]
-_HOMES = {
+# The module that defines each public name.
+_MODULES = {
     "NoFaceError": "core.errors",
     "RffError": "core.errors",
     "build_model": "facemodel.load",
-    "fit_model": "api.people",
+    "fit_model": "api.person",
     "frontalize": "api.photos",
     "frontalize_all": "api.photos",
     "frontalize_clip_all": "api.clips",
@@ -47,6 +48,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    """Import a public name when it is first used."""
+    if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    return getattr(import_module(f".{_MODULES[name]}", __name__), name)

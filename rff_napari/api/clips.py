@@ -32,39 +32,71 @@ from ..project.sources import face_from_sets, find_faces
 from ..video.clip import Clip, require_rate
 from .photos import FrontalizedFace, as_model
 
-SHOWN = 8  # frames in a notebook
-SERIES = ("measures", "unseen", "change_from_rest", "blendshapes", "blendshapes_unseen")
+NOTEBOOK_FRAME_COUNT = 8  # frames that a notebook shows of a clip
+THUMBNAIL_SIZE = 128  # pixels; each is subsampled to no less than this
+# The dicts of a frame's fit that a clip gathers into time series.
+SERIES_NAMES = ("measures", "unseen", "change_from_rest", "blendshapes", "blendshapes_unseen")
 
 
 class FrontalizedClip:
-    """A sequence of results. Pixels are read again when they are needed, and never kept."""
+    """One person's frontalized face in each of a clip's T frames, as `frontalize_clip` returns it.
+
+    It is a sequence: `len(clip)` is T, and `clip[i]` and iteration give each frame's
+    `FrontalizedFace`, which is computed when it is asked for. In a notebook it shows a few frames.
+
+    It keeps no pixels but the mouth crops, and reads the frames again when it needs them. So its
+    file or array must stay as it is.
+
+    Attributes
+    ----------
+    times : ndarray
+        (T,) seconds from the first frame.
+    quality : ndarray
+        (T,) quality of each frame, from 1 down to 0.
+    bridged : ndarray
+        (T,) bool: whether the person is away in that frame.
+    """
 
     def __init__(self, clip: Clip, notes: list[str]) -> None:
-        self._clip, self._notes, (times, self._indices) = clip, notes, clip.schedule
+        self._clip = clip
+        self._notes = notes
+        times, self._source_frames = clip.schedule
         self.times: np.ndarray = times - times[0]
-        self.quality: np.ndarray = clip.quality_report.qualities[self._indices]
-        self.bridged: np.ndarray = ~clip.smoothed.track.found[self._indices]
+        self.quality: np.ndarray = clip.quality_report.qualities[self._source_frames]
+        self.bridged: np.ndarray = ~clip.smoothed.track.found[self._source_frames]
 
     def __repr__(self) -> str:
         return f"<FrontalizedClip of {len(self)} frames, {self.bridged.sum()} bridged>"
 
     def __len__(self) -> int:
-        return len(self._indices)
+        """Return the number of frames."""
+        return len(self._source_frames)
 
     def __getitem__(self, number: int) -> FrontalizedFace:
-        return FrontalizedFace.of(self._clip.output_frame(operator.index(number)).result)
+        """Compute the result of one frame, counted from 0."""
+        frame = self._clip.output_frame(operator.index(number))
+        return FrontalizedFace._from_result(frame.result)
 
     def __iter__(self) -> Iterator[FrontalizedFace]:
-        return (FrontalizedFace.of(frame.result) for frame in self._clip.frames())
+        """Compute each frame's result in turn, in one pass over the source."""
+        return (FrontalizedFace._from_result(frame.result) for frame in self._clip.frames())
 
     @property
     def warnings(self) -> list[str]:
-        """The reasons not to trust some frames, and what the reader noticed."""
+        """The reasons not to trust some frames, with those frames, and any notes on the input."""
         return self._clip.quality_report.warnings + self._notes
 
     @cached_property
     def mouth(self) -> np.ndarray:
-        """(T, 96, 96) uint8."""
+        """The grey mouth crops that lip readers take, as a (T, 96, 96) uint8 array.
+
+        They are computed when first asked for, and then kept.
+
+        Raises
+        ------
+        RffError
+            If only landmarks were given.
+        """
         if self._clip.source is None:
             raise RffError(NO_PICTURE)
         crops = (frame.mouth for frame in self._clip.frames())
@@ -73,56 +105,90 @@ class FrontalizedClip:
 
     @property
     def measures(self) -> dict[str, np.ndarray]:
-        """(T,) mm of each."""
+        """The measures of the expression, such as "mouth_opening": a (T,) array of mm for each."""
         return self._series("measures")
 
     @property
     def unseen(self) -> dict[str, np.ndarray]:
-        """(T,) bool for each measure: where it rests on a point that was not seen."""
+        """For each measure, a (T,) bool array: whether it rests on a point that was not seen."""
         return {name: values != 0 for name, values in self._series("unseen").items()}
 
     @property
     def change_from_rest(self) -> dict[str, np.ndarray]:
-        """(T,) mm of each measure; empty unless the model is the person's own."""
+        """For each measure, a (T,) array of its mm less its value in the resting face.
+
+        It is empty unless the model is the person's own, from `fit_model`.
+        """
         return self._series("change_from_rest")
 
     @property
     def blendshapes(self) -> dict[str, np.ndarray]:
-        """(T,) of each score, NaN where `bridged`; empty without pictures or weights."""
+        """For each blend shape, a (T,) array of its score from 0 to 1; NaN where `bridged`.
+
+        It is empty if only landmarks were given, or without the detector's weights.
+        """
         if self._clip.source is not None and not self._clip.has_blendshapes:
             note(NO_WEIGHTS)
         return self._series("blendshapes")
 
     @property
     def blendshapes_unseen(self) -> dict[str, np.ndarray]:
-        """(T,) bool for each score: where its part was mirrored, covered or away."""
+        """For each blend shape, a (T,) bool array: whether its part was mirrored or covered.
+
+        It is also True where the person is away.
+        """
         return {name: values != 0 for name, values in self._series("blendshapes_unseen").items()}
 
     def _series(self, kind: str) -> dict[str, np.ndarray]:
+        """Return a copy of the time series for one of `SERIES_NAMES`."""
         return {name: values.copy() for name, values in self._all_series[kind].items()}
 
     @cached_property
     def _all_series(self) -> dict[str, dict[str, np.ndarray]]:
+        """Every time series, gathered in one pass; NaN where a frame has no value."""
         series: dict[str, dict[str, np.ndarray]] = {
-            kind: defaultdict(lambda: np.full(len(self), np.nan)) for kind in SERIES
+            kind: defaultdict(lambda: np.full(len(self), np.nan)) for kind in SERIES_NAMES
         }
         with one_thread(), collecting():
             for number, frame in enumerate(self._clip.frames()):
-                for kind in SERIES:
+                for kind in SERIES_NAMES:
                     for name, value in getattr(frame.fit, kind).items():
                         series[kind][name][number] = value
-        return {kind: dict(own) for kind, own in series.items()}
+        return {kind: dict(by_name) for kind, by_name in series.items()}
 
     def save(self, folder: str | PathLike[str], stem: str, export: str = "frontal") -> list[Path]:
-        """Write the files that `rff frontalize --export` would, and give their paths."""
+        """Write the same files as `rff frontalize --export`, replacing any of the same names.
+
+        Parameters
+        ----------
+        folder : str or path
+            The folder to write to.
+        stem : str
+            The start of each file's name.
+        export : str
+            What to write, as a comma-separated list of `kind` or `kind:format`, such as
+            "frontal,mouth".
+
+        Returns
+        -------
+        list of Path
+            The paths that were written.
+
+        Raises
+        ------
+        RffError
+            If a kind or format is unknown or not available for a clip, or if it needs pixels
+            and only landmarks were given.
+        """
         exports = parse_exports(export)
         require_exports(exports, has_pictures=self._clip.source is not None, is_clip=True)
         return write_clip(self._clip, exports, Path(folder) / stem)
 
     def _repr_png_(self) -> bytes:
-        numbers = np.unique(np.linspace(0, len(self) - 1, SHOWN).round().astype(int))
-        pictures = [self[number].preview() for number in numbers]
-        step = max(len(pictures[0]) // 128, 1)
+        """Return evenly spaced frames side by side, for a notebook to show."""
+        numbers = np.unique(np.linspace(0, len(self) - 1, NOTEBOOK_FRAME_COUNT).round().astype(int))
+        pictures = [self[number]._preview() for number in numbers]
+        step = max(len(pictures[0]) // THUMBNAIL_SIZE, 1)
         return encode_image(np.hstack([picture[::step, ::step] for picture in pictures]), "png")
 
 
@@ -139,37 +205,62 @@ def frontalize_clip(
 
     Parameters
     ----------
-    source
-        A video, a folder of frames, or a (T, H, W, 3) array, which may be lazy or grey. With None,
-        the `landmarks` alone give meshes and measures.
-    landmarks
-        (T, 68, 2) or (T, 68, 3) iBUG points in pixels; a frame without the face is None or NaN.
-        By default they are detected.
-    model, **settings
-        As for `frontalize`.
-    face
-        Whom to follow; 1 is the person seen largest and longest.
-    fps
-        The result's frame rate. A file is resampled to it; an array is taken to have it, or 25.
+    source : str, path, ndarray or None
+        A video, a folder of frames, or a (T, H, W, 3) RGB array, which may be lazy or grey. With
+        None, the `landmarks` alone give the poses, meshes and measures.
+    landmarks : array_like, optional
+        (T, 68, 2) or (T, 68, 3) points in iBUG order, in pixels. A frame without the face is None
+        or NaN. By default they are detected.
+    model : FaceModel, str or path, optional
+        A face model or its path. By default the built-in one.
+    face : int
+        Whom to follow when detecting; 1 is the person seen largest and longest.
+    fps : float, optional
+        The result's frame rate. A file is resampled to it, and by default keeps its own. An array
+        is taken to have this rate, by default 25.
+    **settings
+        The same settings as for `frontalize`.
+
+    Returns
+    -------
+    FrontalizedClip
+        The sequence of the frames' results, with the mouth crops and the measures over time.
 
     Raises
     ------
+    NoFaceError
+        If no frame has that face. It is a subclass of `RffError`.
     RffError
-        For bad input. `NoFaceError`, a subclass, if no frame has that face.
+        For bad input. It is a `ValueError` whose message names the cause.
+
+    Examples
+    --------
+    ```python
+    import rff_napari as rff
+
+    clip = rff.frontalize_clip("clip.mp4", fps=25)
+    crops = clip.mouth  # (T, 96, 96); clip.quality says which frames to trust
+    opening = clip.measures["mouth_opening"]  # (T,) mm, at clip.times
+    ```
     """
-    chosen, loaded = Settings(**settings), as_model(model)
+    options = Settings(**settings)
+    face_model = as_model(model)
     require_rate(fps)
-    frames = None if source is None else as_source(source, fps)
+    frames = None if source is None else _as_source(source, fps)
     with collecting() as notes:
         if landmarks is not None:
-            sets = _sets(landmarks, SCHEMES[chosen.detector])
-            times = frame_times(frames) if frames else np.arange(len(sets)) / (fps or FOLDER_RATE)
-            record = face_from_sets(sets, times, "the landmarks")
+            per_frame = _landmarks_per_frame(landmarks, SCHEMES[options.detector])
+            if frames:
+                times = frame_times(frames)
+            else:
+                times = np.arange(len(per_frame)) / (fps or FOLDER_RATE)
+            record = face_from_sets(per_frame, times, "the landmarks")
         elif frames:
-            record = find_faces(frames, chosen.detector, number=face)[-1]
+            record = find_faces(frames, options.detector, number=face)[-1]
         else:
             raise RffError("give a clip, its landmarks, or both")
-        clip = clip_of(record, frames, loaded, chosen, fps if isinstance(frames, Path) else None)
+        resampling_rate = fps if isinstance(frames, Path) else None
+        clip = clip_of(record, frames, face_model, options, resampling_rate)
     return FrontalizedClip(clip, notes)
 
 
@@ -180,40 +271,68 @@ def frontalize_clip_all(
     fps: float | None = None,
     **settings: Any,
 ) -> list[FrontalizedClip]:
-    """`frontalize_clip` for every person, in the order of their numbers. It tracks once.
+    """Follow every person through a clip, and turn their faces to the front in every frame.
 
-    The list is empty if no frame has a face.
+    The clip is tracked once, however many people it shows.
+
+    Parameters
+    ----------
+    source : str, path or ndarray
+        A video, a folder of frames, or a (T, H, W, 3) RGB array, which may be lazy or grey.
+    model : FaceModel, str or path, optional
+        A face model or its path. By default the built-in one.
+    fps : float, optional
+        The result's frame rate. A file is resampled to it, and by default keeps its own. An array
+        is taken to have this rate, by default 25.
+    **settings
+        The same settings as for `frontalize`.
+
+    Returns
+    -------
+    list of FrontalizedClip
+        A result for each person, in the order of the numbers that `frontalize_clip` takes as
+        `face`. It is empty if no frame has a face.
+
+    Raises
+    ------
+    RffError
+        For bad input.
     """
-    chosen, loaded = Settings(**settings), as_model(model)
+    options = Settings(**settings)
+    face_model = as_model(model)
     require_rate(fps)
-    frames = as_source(source, fps)
+    frames = _as_source(source, fps)
     with collecting() as notes:
         try:
-            records = find_faces(frames, chosen.detector, number=None)
+            records = find_faces(frames, options.detector, number=None)
         except NoFaceError:
             return []
-        rate = fps if isinstance(frames, Path) else None
-        clips = [clip_of(record, frames, loaded, chosen, rate) for record in records]
+        resampling_rate = fps if isinstance(frames, Path) else None
+        clips = [
+            clip_of(record, frames, face_model, options, resampling_rate) for record in records
+        ]
     return [FrontalizedClip(clip, notes) for clip in clips]
 
 
-def as_source(source: str | PathLike[str] | np.ndarray, fps: float | None) -> Source:
-    """A video's or folder's path, or an array's frames."""
+def _as_source(source: str | PathLike[str] | np.ndarray, fps: float | None) -> Source:
+    """Return the absolute path of a video or folder, or an array as a `Stack` at `fps`."""
     if not isinstance(source, str | PathLike):
-        return Stack(np.asarray(source) if isinstance(source, list) else source, fps or FOLDER_RATE)
+        array = np.asarray(source) if isinstance(source, list) else source
+        return Stack(array, fps or FOLDER_RATE)
     path = Path(source).absolute()
     if path.is_file() and not is_clip(path):
         raise RffError(f"{source} is no video; `frontalize` takes a photo")
     return path
 
 
-def _sets(landmarks: Any, scheme: str) -> list[Landmarks | None]:
-    sets: list[Landmarks | None] = []
+def _landmarks_per_frame(landmarks: Any, scheme: str) -> list[Landmarks | None]:
+    """Check and convert the user's landmarks. A frame that is None or all NaN gives None."""
+    per_frame: list[Landmarks | None] = []
     try:
         for points in landmarks:
             is_absent = points is None or np.isnan(np.asarray(points, float)).all()
-            sets.append(None if is_absent else Landmarks.from_user(points, scheme))
+            per_frame.append(None if is_absent else Landmarks.from_user(points, scheme))
     except (TypeError, ValueError) as error:
         cause = error if isinstance(error, RffError) else "they are no (T, 68, 2 or 3) numbers"
-        raise RffError(f"the landmarks of frame {len(sets)}: {cause}") from error
-    return sets
+        raise RffError(f"the landmarks of frame {len(per_frame)}: {cause}") from error
+    return per_frame

@@ -18,45 +18,55 @@ from ..person.fitting import fit_own_head
 from ..project.person_inputs import Input, inputs_at, views_of
 from .photos import as_model
 
-_Given = str | PathLike[str] | np.ndarray
+_PhotoOrClip = str | PathLike[str] | np.ndarray
 
 
 def fit_model(
-    sources: Iterable[_Given] | _Given,
+    sources: Iterable[_PhotoOrClip] | _PhotoOrClip,
     *,
     model: FaceModel | str | PathLike[str] | None = None,
     eye_distance: float | None = None,
     keep_all: bool = False,
 ) -> FaceModel:
-    """Fit one head to several photos or clips of one person, for use as `model`.
+    """Fit a person's own head to photos or clips of them, and return it as a face model.
 
-    What is left out, such as a photo of someone else, is named in the log `rff_napari`.
+    Inputs that are left out, such as a photo of someone else, are named in the log `rff_napari`.
 
     Parameters
     ----------
-    sources
-        Photos, videos and folders of those; or (H, W, 3) photos and (T, H, W, 3) clips as arrays.
-    model
-        The face model to start from. By default the built-in one.
-    eye_distance
-        The true distance between the pupils in mm. Results with this model are then in true mm.
-    keep_all
+    sources : str, path, ndarray, or an iterable of these
+        The paths of photos, videos and folders of those; or (H, W, 3) photos and (T, H, W, 3)
+        clips as arrays.
+    model : FaceModel, str or path, optional
+        The face model to start from, or its path. By default the built-in one.
+    eye_distance : float, optional
+        The true distance between the pupils in mm. Results with the fitted model are then in true
+        millimetres.
+    keep_all : bool
         Whether to keep inputs that seem to show someone else.
+
+    Returns
+    -------
+    FaceModel
+        The person's head with their resting face. Pass it as `model` to the `frontalize`
+        functions, or write it with `save_model`.
 
     Raises
     ------
     RffError
         For bad input, or if no input shows the face well enough.
     """
-    eye_distance, loaded = Settings(eye_distance=eye_distance).eye_distance, as_model(model)
+    settings = Settings(eye_distance=eye_distance)  # checks its range
+    base_model = as_model(model)
+    all_sources: Any = sources
+    if isinstance(sources, str | PathLike | np.ndarray) or not isinstance(sources, Iterable):
+        all_sources = [sources]
     inputs: list[Input] = []
-    alone = isinstance(sources, str | PathLike | np.ndarray) or not isinstance(sources, Iterable)
-    listed: Any = [sources] if alone else sources
-    for index, source in enumerate(listed):
+    for index, source in enumerate(all_sources):
         if isinstance(source, str | PathLike):
             inputs += inputs_at([Path(source)])
         else:
             pixels = Stack(source, FOLDER_RATE) if np.ndim(source) == 4 else Photo(source)
             inputs.append(Input(f"source {index}", pixels))
-    views = views_of(inputs, loaded)
-    return fit_own_head(views, loaded, "person", eye_distance, keep_all=keep_all).model
+    views = views_of(inputs, base_model)
+    return fit_own_head(views, base_model, "person", settings.eye_distance, keep_all=keep_all).model

@@ -23,29 +23,59 @@ from ..pipeline.result import Frontalization
 
 
 class FrontalizedFace(Frontalization):
-    """A result that can save and show itself."""
+    """One frontalized face: its image, depth map, mesh, pose, measures and quality.
+
+    `frontalize` returns one, and so does indexing a `FrontalizedClip`. In a notebook it shows
+    itself as a picture.
+
+    x points right, y down and z away from the camera. Lengths are the mm of a face of about the
+    model's size, or true mm if the distance between the pupils is known. If only landmarks were
+    given, the attributes that need pixels, such as `image` and `mouth`, raise `RffError`.
+    """
 
     @classmethod
-    def of(cls, result: Frontalization) -> FrontalizedFace:
-        """Not public."""
+    def _from_result(cls, result: Frontalization) -> FrontalizedFace:
+        """Wrap the pipeline's result, sharing its arrays."""
         return cls(result.fit, result.canvas, result.model_depth, result.picture, result.settings)
 
     def save(self, folder: str | PathLike[str], stem: str, export: str = "frontal") -> list[Path]:
-        """Write the files that `rff frontalize --export` would, and give their paths."""
+        """Write the same files as `rff frontalize --export`, replacing any of the same names.
+
+        Parameters
+        ----------
+        folder : str or path
+            The folder to write to.
+        stem : str
+            The start of each file's name.
+        export : str
+            What to write, as a comma-separated list of `kind` or `kind:format`, such as
+            "frontal,mesh:obj".
+
+        Returns
+        -------
+        list of Path
+            The paths that were written.
+
+        Raises
+        ------
+        RffError
+            If a kind or format is unknown or not available for a photo, or if it needs pixels
+            and only landmarks were given.
+        """
         exports = parse_exports(export)
         require_exports(exports, has_pictures=self.picture is not None, is_clip=False)
         return write_stills(self, exports, Path(folder) / stem)
 
-    def preview(self) -> np.ndarray:
-        """The image, or without one the depth in colour; not public."""
+    def _preview(self) -> np.ndarray:
+        """Return the frontal image, or the depth map in colour if there is no image."""
         return self.image if self.picture else depth_preview(self.depth)
 
     def _repr_png_(self) -> bytes:
-        return encode_image(self.preview(), "png")
+        return encode_image(self._preview(), "png")
 
 
 def as_model(model: FaceModel | str | PathLike[str] | None) -> FaceModel:
-    """The model itself, the one in a file, or the built-in one."""
+    """Return `model` itself, the model in the file that it names, or for None the built-in one."""
     return model if isinstance(model, FaceModel) else load_model(model)
 
 
@@ -57,41 +87,108 @@ def frontalize(
     face: int = 1,
     **settings: Any,
 ) -> FrontalizedFace:
-    """Turn a face to the front, keeping its expression.
+    """Turn a face in a photo to the front, keeping its expression.
 
     Parameters
     ----------
-    image
-        (H, W, 3) RGB pixels. Grey, RGBA, 16-bit and float arrays are converted. With None, the
-        `landmarks` alone give a mesh, a depth map, a fit and measures.
-    landmarks
-        (68, 2) or (68, 3) iBUG points as x, y[, z] in pixels. By default they are detected.
-    model
+    image : ndarray or None
+        (H, W, 3) RGB pixels, such as those from `read_image`. Grey, RGBA, 16-bit and float arrays
+        are converted. With None, the `landmarks` alone give all that needs no pixels: the pose,
+        the mesh, the depth map and the measures.
+    landmarks : array_like, optional
+        (68, 2) or (68, 3) points in iBUG order, as x, y and optionally z in pixels. By default
+        they are detected.
+    model : FaceModel, str or path, optional
         A face model or its path. By default the built-in one.
-    face
-        Which face to take when detecting; 1 is the largest.
+    face : int
+        Which face to take when detecting, counted from the largest, which is 1.
     **settings
-        `method`, `fill`, `background`, `size` and the others listed in docs/python.md.
+        Any of these keywords:
+
+        - `detector`: "mediapipe" (default) or "fan". It also says whose convention given 3D
+          landmarks follow.
+        - `method`: "default", or "paper", which keeps to the paper's steps.
+        - `estimator`: "student" (default), or "least-squares", which trusts every landmark.
+        - `noise_floor`: the least landmark noise that the fits assume, in mm. Default 1.
+        - `stiffness`: the weight of the shape prior; higher gives a smoother, more average mesh.
+          Default 1.
+        - `size`, `extent`: the frontal image's side in pixels and in mm. Defaults 384 and 220.
+        - `fill`: what unseen pixels show. With "auto", the warp closes over them at small angles,
+          and at larger ones they are mirrored with matched light; beyond the photo's border they
+          get a plain fill. With "none" they show whatever lies in front of them in the photo,
+          with "mask" they are white, and with "soft" they are mirrored. "hard" mirrors the whole
+          far half too. Default "auto", or "mask" for the paper's method.
+        - `background`: "photo", "transparent", "black", "white" or "#rrggbb". Default "photo", or
+          "black" for the paper's method.
+        - `even_light`: with fill "auto", whether to bring the light of a turned face to the front,
+          highlights included. It changes the brightness of measured pixels too; turn it off to
+          keep their values. Default True.
+        - `smoothing`: the strength of the smoothing over time, for clips; 0 is off. Default 1.
+        - `eye_distance`: the distance between the pupils in mm, for results in true millimetres.
+          By default it is not known.
+
+    Returns
+    -------
+    FrontalizedFace
+        The frontal image, with the depth map, mesh, pose, measures and quality.
 
     Raises
     ------
+    NoFaceError
+        If that face is not found. It is a subclass of `RffError`.
     RffError
-        For bad input. `NoFaceError`, a subclass, if no face is found.
+        For bad input. It is a `ValueError` whose message names the cause.
+
+    Examples
+    --------
+    ```python
+    import rff_napari as rff
+
+    result = rff.frontalize(rff.read_image("photo.png"))
+    print(result.pose.yaw, result.quality, result.measures["mouth_width"])
+    result.save("out", "photo", export="frontal,mesh:obj")
+    ```
     """
-    chosen, photo = Settings(**settings), None if image is None else Photo(image)
+    options = Settings(**settings)
+    photo = None if image is None else Photo(image)
     if landmarks is not None:
-        marks = Landmarks.from_user(landmarks, SCHEMES[chosen.detector])
+        face_landmarks = Landmarks.from_user(landmarks, SCHEMES[options.detector])
     elif photo:
-        marks = detect_face(photo, chosen.detector, face)
+        face_landmarks = detect_face(photo, options.detector, face)
     else:
         raise RffError("give an image, its landmarks, or both")
-    return FrontalizedFace.of(run(Job(photo, marks, as_model(model), chosen)))
+    return FrontalizedFace._from_result(run(Job(photo, face_landmarks, as_model(model), options)))
 
 
 def frontalize_all(
     image: np.ndarray, *, model: FaceModel | str | PathLike[str] | None = None, **settings: Any
 ) -> list[FrontalizedFace]:
-    """`frontalize` for every face, in the order of their numbers; empty if there is none."""
-    chosen, photo, loaded = Settings(**settings), Photo(image), as_model(model)
-    found = detect_faces(photo, chosen.detector)
-    return [FrontalizedFace.of(run(Job(photo, marks, loaded, chosen))) for marks in found]
+    """Detect every face in a photo, and turn each to the front.
+
+    Parameters
+    ----------
+    image : ndarray
+        (H, W, 3) RGB pixels. Grey, RGBA, 16-bit and float arrays are converted.
+    model : FaceModel, str or path, optional
+        A face model or its path. By default the built-in one.
+    **settings
+        The same settings as for `frontalize`.
+
+    Returns
+    -------
+    list of FrontalizedFace
+        A result for each face, in the order of the numbers that `frontalize` takes as `face`. It
+        is empty if there is no face.
+
+    Raises
+    ------
+    RffError
+        For bad input.
+    """
+    options = Settings(**settings)
+    photo = Photo(image)
+    face_model = as_model(model)
+    return [
+        FrontalizedFace._from_result(run(Job(photo, landmarks, face_model, options)))
+        for landmarks in detect_faces(photo, options.detector)
+    ]
