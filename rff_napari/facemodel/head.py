@@ -1,4 +1,8 @@
-"""A whole head for any model: what the model lacks is borrowed from the built-in one."""
+"""Completing a face model to a whole head.
+
+Many models end at the rim of the face. The skull, ears and neck that such a model lacks are
+borrowed from the built-in head, which is aligned to it by the landmarks and follows its rim.
+"""
 
 from dataclasses import replace
 from weakref import WeakKeyDictionary
@@ -9,25 +13,37 @@ from ..core.geometry import align
 from .model import FaceModel, WholeHead
 from .native import built_in_model
 
-WHOLE_DEPTH = 140.0  # mm behind the eyes; a model that reaches so far has a skull
-APART = 9.0  # mm from the model's surface, beyond which the built-in head is no part of it
-EAR_MARGIN = 9.0  # mm by which a model with ears is wider than its landmarks
-EXPRESSION_REACH = 25.0  # mm beyond the model's rim
-RIM_POINTS = 150
+MIN_SKULL_DEPTH = 140.0  # mm behind the eyes; a model that reaches further has a skull
+# A vertex of the built-in head is borrowed if it is this far from the model, or if it lies beyond
+# the model's rim by the smaller distance.
+MIN_SURFACE_DISTANCE = 9.0  # mm
+MIN_RIM_DISTANCE = 2  # mm
+EAR_BAND = 25  # mm above and below the origin, within which ears are looked for
+EAR_MARGIN = 9.0  # mm by which a model with ears reaches beyond its jaw landmarks
+JAW_END = 16  # the outermost landmark, in front of the left ear
+FADE_DISTANCE = 25.0  # mm from the rim over which its offset and its expressions fall to 1/e
+MAX_RIM_POINTS = 150
 
 _heads: WeakKeyDictionary[FaceModel, WholeHead] = WeakKeyDictionary()
 
 
 def whole_head(model: FaceModel) -> WholeHead:
-    """The model's coarse copy, completed if need be. Its coefficients are the model's."""
+    """Return the model's coarse copy, completed to a whole head if necessary.
+
+    The head takes the same coefficients as the model. It is cached for as long as the model lives.
+    """
     if model not in _heads:
-        whole = model.coarse if model.mean[:, 2].max() > WHOLE_DEPTH else _completed(model)
+        has_skull = model.mean[:, 2].max() > MIN_SKULL_DEPTH
+        whole = model.coarse if has_skull else _complete(model)
         _heads[model] = WholeHead(whole, len(model.coarse.mean))
     return _heads[model]
 
 
-def _completed(model: FaceModel) -> FaceModel:
-    """The borrowed part hangs on the model's rim, and moves with them."""
+def _complete(model: FaceModel) -> FaceModel:
+    """Return the coarse model with the missing part of the built-in head appended.
+
+    Each borrowed vertex moves by an inverse-distance weighted mean of the rim's displacements.
+    """
     from scipy.spatial import KDTree
 
     from . import topology
@@ -35,35 +51,48 @@ def _completed(model: FaceModel) -> FaceModel:
     rim = topology.boundary_vertices(model.faces)
     if not rim.size:
         return model.coarse
-    generic, marks = built_in_model().coarse, model.at_landmarks("mediapipe").neutral
-    generic_marks = generic.at_landmarks("mediapipe").neutral
-    points = generic.mean.astype(float)
-    if np.abs(model.mean[np.abs(model.mean[:, 1]) < 25, 0]).max() > marks[16, 0] + EAR_MARGIN:
-        flat = generic_marks[16, 0]  # the model has ears of its own
-        points[:, 0] = points[:, 0].clip(-flat, flat)
-    points = align(generic_marks, marks).apply(points)
-    distances, nearest = KDTree(model.mean).query(points)
-    lacking = (np.isin(nearest, rim) | (distances > APART)) & (distances > 2)
-    for _ in range(2):  # so that the two parts overlap
-        faces = generic.faces[lacking[generic.faces].any(axis=1)]
-        lacking[faces] = True
-    used, faces = topology.compact(topology.largest_piece(faces))
+    generic = built_in_model().coarse
+    points = _align_generic_head(generic, model)
 
-    rim = rim[:: len(rim) // RIM_POINTS + 1]
-    gaps = model.mean[rim] - points[KDTree(points).query(model.mean[rim])[1]]
-    reach = np.linalg.norm(points[used, None] - model.mean[rim], axis=2)
-    shares = (reach + 2) ** -4
-    shares = (shares / shares.sum(axis=1, keepdims=True)).astype(np.float32)
-    fading = np.exp(-reach.min(axis=1, keepdims=True) / EXPRESSION_REACH).astype(np.float32)
-    modes = shares @ model.modes[:, rim]
+    distances, nearest = KDTree(model.mean).query(points)
+    is_beyond_rim = np.isin(nearest, rim) & (distances > MIN_RIM_DISTANCE)
+    is_missing = is_beyond_rim | (distances > MIN_SURFACE_DISTANCE)
+    for _ in range(2):  # grow the borrowed part, so that the two parts overlap
+        faces = generic.faces[is_missing[generic.faces].any(axis=1)]
+        is_missing[faces] = True
+    borrowed, faces = topology.compact(topology.largest_piece(faces))
+
+    rim = rim[:: len(rim) // MAX_RIM_POINTS + 1]
+    rim_offsets = model.mean[rim] - points[KDTree(points).query(model.mean[rim])[1]]
+    rim_distances = np.linalg.norm(points[borrowed, None] - model.mean[rim], axis=2)
+    weights = (rim_distances + 2) ** -4
+    weights = (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+    fading = np.exp(-rim_distances.min(axis=1, keepdims=True) / FADE_DISTANCE).astype(np.float32)
+
+    mean = points[borrowed] + fading * (weights @ rim_offsets)
+    expression_mean = fading * (weights @ model.expression_mean[rim])
+    modes = weights @ model.modes[:, rim]
     modes[model.identity_count :] *= fading
-    own = model.coarse
+    coarse = model.coarse
     return replace(
-        own,
-        mean=np.vstack([own.mean, points[used] + fading * (shares @ gaps)]).astype(np.float32),
-        expression_mean=np.vstack(
-            [own.expression_mean, fading * (shares @ model.expression_mean[rim])]
-        ),
-        modes=np.hstack([own.modes, modes]),
-        faces=np.vstack([own.faces, faces + len(own.mean)]),
+        coarse,
+        mean=np.vstack([coarse.mean, mean]).astype(np.float32),
+        expression_mean=np.vstack([coarse.expression_mean, expression_mean]),
+        modes=np.hstack([coarse.modes, modes]),
+        faces=np.vstack([coarse.faces, faces + len(coarse.mean)]),
     )
+
+
+def _align_generic_head(generic: FaceModel, model: FaceModel) -> np.ndarray:
+    """Return the (N, 3) vertices of the `generic` head, aligned to the model's landmarks.
+
+    Its ears are flattened if the model has ears.
+    """
+    landmarks = model.at_landmarks("mediapipe").neutral
+    generic_landmarks = generic.at_landmarks("mediapipe").neutral
+    points = generic.mean.astype(float)
+    half_width = np.abs(model.mean[np.abs(model.mean[:, 1]) < EAR_BAND, 0]).max()
+    if half_width > landmarks[JAW_END, 0] + EAR_MARGIN:
+        limit = generic_landmarks[JAW_END, 0]
+        points[:, 0] = points[:, 0].clip(-limit, limit)
+    return align(generic_landmarks, landmarks).apply(points)

@@ -1,4 +1,4 @@
-"""Published vertices of the 68 iBUG points, 0-based, by the mesh's vertex count."""
+"""Published 0-based vertex indices of the 68 iBUG landmarks, keyed by the mesh's vertex count."""
 
 # fmt: off
 IBUG_VERTICES = {

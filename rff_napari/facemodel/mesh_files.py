@@ -1,4 +1,4 @@
-"""Models that come as a folder of meshes: ICT-FaceKit, and a user's registered scans."""
+"""Readers for models that come as a folder of meshes: ICT-FaceKit, and registered scans."""
 
 from __future__ import annotations
 
@@ -15,13 +15,19 @@ from .model import Anchors, FaceModel
 from .normalise import require_model_size
 
 ICT_NEUTRAL = "generic_neutral_mesh.obj"
-ICT_VERTICES, ICT_FACE_VERTICES = 26719, 9409
-ICT_EXPRESSION_SPREAD = 0.3  # its expressions are blend shapes from 0 to 1, without a deviation
-MAX_MESH_BYTES = 200 << 20
+ICT_VERTICES = 26719  # of the whole head
+ICT_FACE_VERTICES = 9409  # the leading vertices, which form the face
+# ICT-FaceKit's expressions are blend shapes with weights from 0 to 1. It gives no standard
+# deviation for them, so this one is assumed.
+ICT_EXPRESSION_SPREAD = 0.3
+MAX_MESH_BYTES = 200 << 20  # 200 MiB
 
 
 def read_mesh(path: Path, *, with_faces: bool = True) -> tuple[np.ndarray, np.ndarray]:
-    """The vertices of an OBJ or PLY file in their stored order, and its triangles."""
+    """Read the (N, 3) vertices of an OBJ or PLY file in their stored order, and its triangles.
+
+    `with_faces=False` saves the time of parsing an OBJ file's polygons.
+    """
     with reading(path, "the mesh"):
         require_size(path.stat().st_size, MAX_MESH_BYTES)
         if path.suffix.lower() == ".ply":
@@ -34,17 +40,17 @@ def read_mesh(path: Path, *, with_faces: bool = True) -> tuple[np.ndarray, np.nd
 
 
 def read_ict(folder: Path) -> FaceModel:
-    """The face part of an ICT-FaceKit model, with the modes whose files are there."""
+    """Read the face part of an ICT-FaceKit model, with the modes whose files are present."""
     index = json.loads((folder / "vertex_indices.json").read_text("utf-8"))
     neutral, faces = read_mesh(folder / ICT_NEUTRAL)
     count = ICT_FACE_VERTICES if len(neutral) == ICT_VERTICES else len(neutral)
     identities = sorted(folder.glob("identity*.obj"))
-    named = (folder / f"{Path(name).name}.obj" for name in index["expressions"])
-    files = identities + [file for file in named if file.exists()]
+    expressions = (folder / f"{Path(name).name}.obj" for name in index["expressions"])
+    files = identities + [file for file in expressions if file.exists()]
     require_model_size(count, len(files))
     modes = np.empty((len(files), count, 3), np.float32)
     for mode, file in zip(modes, files, strict=True):
-        mode[:] = (_registered(file, neutral) - neutral)[:count]
+        mode[:] = (_read_registered(file, neutral) - neutral)[:count]
     modes[len(identities) :] *= ICT_EXPRESSION_SPREAD
     return FaceModel(
         name="ICT-FaceKit",
@@ -59,32 +65,49 @@ def read_ict(folder: Path) -> FaceModel:
 
 
 def read_scans(folder: Path) -> tuple[list[np.ndarray], np.ndarray, list[list[np.ndarray]]]:
-    """The neutral scans, their triangles, and each person's expressive scans.
+    """Read a folder of registered scans for `build_model`.
 
-    They are `neutral/NAME.obj` and `expressive/NAME.obj` or `expressive/NAME_anything.obj`.
-    A folder without `neutral` holds neutral scans only. PLY files work too.
+    The files are `neutral/NAME.obj`, and `expressive/NAME.obj` or `expressive/NAME_anything.obj`.
+    Without `neutral`, the folder itself holds the neutral scans. PLY files work too.
+
+    Returns
+    -------
+    neutral
+        One (N, 3) scan of each person.
+    faces
+        (F, 3): the triangles of the first scan.
+    expressive
+        For each person, a list of (N, 3) scans.
     """
-    people = _mesh_files(folder / "neutral") or _mesh_files(folder)
-    if not people:
+    neutral_files = _mesh_files(folder / "neutral")
+    if not neutral_files:
+        neutral_files = _mesh_files(folder)
+    if not neutral_files:
         raise RffError(f"no OBJ or PLY scans in {folder} or in {folder / 'neutral'}")
-    first, faces = read_mesh(people[0])
-    expressive: dict[str, list[np.ndarray]] = {file.stem: [] for file in people}
-    if len(expressive) < len(people):
-        raise RffError(f"two neutral scans in {people[0].parent} have the same name")
+    reference, faces = read_mesh(neutral_files[0])
+    expressive: dict[str, list[np.ndarray]] = {file.stem: [] for file in neutral_files}
+    if len(expressive) < len(neutral_files):
+        raise RffError(f"two neutral scans in {neutral_files[0].parent} have the same name")
     for file in _mesh_files(folder / "expressive"):
         owners = [name for name in expressive if f"{file.stem}_".startswith(f"{name}_")]
         if not owners:
             raise RffError(f"{file} has no neutral scan of the same name")
-        expressive[max(owners, key=len)].append(_registered(file, first))
-    return [_registered(file, first) for file in people], faces, list(expressive.values())
+        expressive[max(owners, key=len)].append(_read_registered(file, reference))
+    return (
+        [_read_registered(file, reference) for file in neutral_files],
+        faces,
+        list(expressive.values()),
+    )
 
 
 def _mesh_files(folder: Path) -> list[Path]:
+    """List a folder's OBJ and PLY files in natural order."""
     found = (file for file in folder.glob("*") if file.suffix.lower() in (".obj", ".ply"))
     return sorted(found, key=natural_order)
 
 
-def _registered(path: Path, reference: np.ndarray) -> np.ndarray:
+def _read_registered(path: Path, reference: np.ndarray) -> np.ndarray:
+    """Read a mesh's vertices, and check that they are as many as the `reference` has."""
     vertices = read_mesh(path, with_faces=False)[0]
     if vertices.shape != reference.shape:
         raise RffError(

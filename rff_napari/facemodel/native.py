@@ -1,4 +1,4 @@
-"""The project's own model file: an NPZ of plain arrays with a JSON header."""
+"""The package's native model file: an NPZ of plain arrays with a JSON header."""
 
 import json
 from dataclasses import asdict
@@ -19,12 +19,30 @@ from .model import Anchors, FaceModel, PersonFacts
 FORMAT = "rff-model"
 VERSION = 2  # adds `person`; a model without one is still written as version 1
 BUILT_IN = Path(__file__).with_name("builtin.npz")
-MAX_BYTES = 4 << 30
+MAX_BYTES = 4 << 30  # 4 GiB: the most that the arrays of a model file may take
 _ANCHOR_FIELDS = ("vertices", "weights")
 
 
 def save_model(model: FaceModel, path: str | PathLike[str], *, compact: bool = False) -> None:
-    """Write a model. `compact` stores the modes as compressed float16, good to 0.01 mm."""
+    """Write a face model to a file that `load_model` can read.
+
+    The file is an NPZ archive of plain arrays with a JSON header. It is written atomically, and
+    replaces any file at `path`.
+
+    Parameters
+    ----------
+    model : FaceModel
+        The model to write.
+    path : str or path-like
+        The file to write, by convention ending in `.npz`. No extension is added.
+    compact : bool, default False
+        Whether to compress the file and store the modes as float16, which is accurate to 0.01 mm.
+
+    Raises
+    ------
+    RffError
+        If the file cannot be written.
+    """
     header = {
         "format": FORMAT,
         "version": VERSION if model.person else 1,
@@ -45,12 +63,13 @@ def save_model(model: FaceModel, path: str | PathLike[str], *, compact: bool = F
     }
     for scheme, anchors in model.anchors.items():
         arrays |= {f"{scheme}_{name}": getattr(anchors, name) for name in _ANCHOR_FIELDS}
+    save = np.savez_compressed if compact else np.savez
     with atomic_path(Path(path)) as partial, partial.open("wb") as file:
-        (np.savez_compressed if compact else np.savez)(file, allow_pickle=False, **arrays)
+        save(file, allow_pickle=False, **arrays)
 
 
 def read_native(path: Path) -> FaceModel:
-    """Read a model as it was stored."""
+    """Read a model that `save_model` wrote. The caller checks that its arrays are consistent."""
     arrays = load_npz(path, MAX_BYTES)
     header = json.loads(str(arrays.get("header", "{}")))
     if header.get("format") != FORMAT:
@@ -70,22 +89,27 @@ def read_native(path: Path) -> FaceModel:
         },
         credit=str(header["credit"]),
         detector_bias=arrays["detector_bias"].astype(float).reshape(LANDMARK_COUNT, 3),
-        person=_person(header["person"]) if "person" in header else None,
+        person=_read_person(header["person"]) if "person" in header else None,
     )
 
 
-def _person(stored: dict[str, Any]) -> PersonFacts:
+def _read_person(stored: dict[str, Any]) -> PersonFacts:
+    """Validate and convert the "person" entry of a model file's header."""
     rest = {
-        way: {name: float(value) for name, value in measures.items()}
-        for way, measures in stored["rest"].items()
+        method: {name: float(value) for name, value in measures.items()}
+        for method, measures in stored["rest"].items()
     }
-    if not np.isfinite([value for own in rest.values() for value in own.values()]).all():
+    if not np.isfinite([value for measures in rest.values() for value in measures.values()]).all():
         raise RffError("its resting measures hold NaN or infinite values")
     return PersonFacts(rest, Settings(eye_distance=stored["eye_distance"]).eye_distance)
 
 
 def _as_float32(values: np.ndarray) -> np.ndarray:
-    """NumPy widens float16 value by value; a table of all of them is several times faster."""
+    """Convert an array to float32.
+
+    NumPy widens float16 value by value. A lookup table of all 65,536 values is several times
+    faster.
+    """
     if values.dtype != np.float16:
         return values.astype(np.float32, copy=False)
     table = np.arange(1 << 16, dtype=np.uint16).view(np.float16).astype(np.float32)
@@ -94,5 +118,5 @@ def _as_float32(values: np.ndarray) -> np.ndarray:
 
 @cache
 def built_in_model() -> FaceModel:
-    """The model that ships with the package."""
+    """Return the model that ships with the package. It is read once."""
     return read_native(BUILT_IN)

@@ -1,4 +1,8 @@
-"""Bringing any model into the package's unit, frame and winding, and checking that it is a face."""
+"""Converting any model to the package's unit, axes and winding, and checking that it is a face.
+
+The unit is the power of ten that gives the mean shape a head's size. The axes are found from its
+plane of symmetry, by trying quarter turns until the detector finds an upright face.
+"""
 
 from __future__ import annotations
 
@@ -14,20 +18,31 @@ from .calibration import calibrate
 from .model import FaceModel
 from .topology import hole_covers
 
-MAX_VERTICES, MAX_MODES = 300_000, 1000
-EYE_DISTANCE = (60.0, 125.0)  # mm between the outer corners
-STRONGEST_MODE = (0.1, 25.0)  # mm, root mean square over the vertices
+MAX_VERTICES = 300_000
+MAX_MODES = 1000
+EYE_DISTANCE_RANGE = (60.0, 125.0)  # mm between the outer corners
+STRONGEST_MODE_RANGE = (0.1, 25.0)  # mm, root mean square over the vertices
 TYPICAL_WIDTH = 180.0  # mm; faces and whole heads lie well within a factor of three
+MAX_ASYMMETRY = 0.03  # the mean distance of a mesh from its mirror image, relative to its extent
+# mm, as a median, between published and detected landmarks. A list that is further off was made
+# for another vertex order.
+MAX_LANDMARK_DISTANCE = 12
+
+CHIN = 8
+NOSE_BRIDGE = 27
+RIGHT_EYE_CORNER = 36  # the outer one
+LEFT_EYE_CORNER = 45  # the outer one
+MOUTH_CORNERS = [48, 54]
 
 
 def normalise_model(model: FaceModel) -> FaceModel:
-    """A finished model from one in a file's own unit and axes."""
+    """Convert a model from its source's unit and axes to one that is ready to be fitted."""
     check_arrays(model)
     width = float(np.median(np.ptp(model.mean, axis=0)))
     to_mm = 10.0 ** np.round(np.log10(TYPICAL_WIDTH / width))
-    problem = None
-    for turn in _likely_turns(model):
-        matrix = (to_mm * turn.T).astype(np.float32)
+    errors = []
+    for rotation in _candidate_rotations(model):
+        matrix = (to_mm * rotation.T).astype(np.float32)
         upright = replace(
             model,
             mean=model.mean @ matrix,
@@ -38,37 +53,49 @@ def normalise_model(model: FaceModel) -> FaceModel:
         try:
             return finish_model(upright)
         except RffError as error:
-            problem = problem or error
-    raise problem or RffError("the mean shape is not a face: it has no plane of symmetry")
+            errors.append(error)
+    if errors:
+        raise errors[0]
+    raise RffError("the mean shape is not a face: it has no plane of symmetry")
 
 
-def _likely_turns(model: FaceModel) -> list[np.ndarray]:
-    """Quarter turns that put the plane of symmetry at x = 0, the usual y-up frame's first."""
+def _candidate_rotations(model: FaceModel) -> list[np.ndarray]:
+    """List the (3, 3) rotations by quarter turns that put the plane of symmetry at x = 0.
+
+    The one for the usual y-up frame comes first. If the model has landmarks, only the rotation that
+    makes them upright is listed. The list is empty if the mean shape has no plane of symmetry.
+    """
     from scipy.spatial import KDTree
 
     points = model.mean - (model.mean.min(axis=0) + model.mean.max(axis=0)) / 2
-    tree, sample = KDTree(points), points[:: max(len(points) // 1000, 1)]
+    tree = KDTree(points)
+    sample = points[:: max(len(points) // 1000, 1)]
     mismatch = [tree.query(sample * (1 - 2 * axis))[0].mean() for axis in np.eye(3)]
-    if min(mismatch) > 0.03 * np.ptp(points):
+    if min(mismatch) > MAX_ASYMMETRY * np.ptp(points):
         return []
-    across = np.eye(3)[np.argmin(mismatch)]
-    turns = [
-        np.array([side * across, down, np.cross(side * across, down)])
+    symmetry_axis = np.eye(3)[np.argmin(mismatch)]
+    rotations = [
+        np.array([side * symmetry_axis, down, np.cross(side * symmetry_axis, down)])
         for side, down in product((1, -1), np.vstack([np.eye(3), -np.eye(3)]))
-        if not across @ down
+        if symmetry_axis @ down == 0
     ]
     if "ibug" in model.anchors:
-        marks = model.anchors["ibug"].pick(model.mean)
-        right, down = marks[45] - marks[36], marks[8] - marks[27]
-        return [max(turns, key=lambda turn: turn[0] @ right + turn[1] @ down)]
-    return sorted(turns, key=lambda turn: -np.diag(turn) @ Y_UP)
+        landmarks = model.anchors["ibug"].pick(model.mean)
+        right = landmarks[LEFT_EYE_CORNER] - landmarks[RIGHT_EYE_CORNER]
+        down = landmarks[CHIN] - landmarks[NOSE_BRIDGE]
+        return [max(rotations, key=lambda rotation: rotation[0] @ right + rotation[1] @ down)]
+    return sorted(rotations, key=lambda rotation: -np.diag(rotation) @ Y_UP)
 
 
 def finish_model(model: FaceModel) -> FaceModel:
-    """Wind, close, calibrate and centre a model that is upright and in mm."""
-    middle = (model.mean.min(axis=0) + model.mean.max(axis=0)) / 2
-    mean = (model.mean - middle).astype(np.float32)
-    faces = _wound_outward(mean, np.ascontiguousarray(model.faces, np.int32))
+    """Make a model that is already upright and in mm ready to be fitted.
+
+    This winds its triangles outward, covers the openings of the mouth and eyes, locates the
+    landmarks and moves the origin. It raises `RffError` if the result is not a plausible face.
+    """
+    centre = (model.mean.min(axis=0) + model.mean.max(axis=0)) / 2
+    mean = (model.mean - centre).astype(np.float32)
+    faces = _wind_outward(mean, np.ascontiguousarray(model.faces, np.int32))
     model = replace(
         model,
         mean=mean,
@@ -77,28 +104,29 @@ def finish_model(model: FaceModel) -> FaceModel:
         faces=np.vstack([faces, hole_covers(mean, faces)]),
     )
     anchors, bias = calibrate(model)
-    marks = anchors["mediapipe"].pick(mean)
+    landmarks = anchors["mediapipe"].pick(mean)
     model = replace(model, anchors=model.anchors | anchors, detector_bias=bias)
     if "ibug" in model.anchors:
-        gap = np.median(np.linalg.norm(model.anchors["ibug"].pick(mean) - marks, axis=1))
-        if gap > 12:  # a published list for another vertex order
+        distance = np.median(np.linalg.norm(model.anchors["ibug"].pick(mean) - landmarks, axis=1))
+        if distance > MAX_LANDMARK_DISTANCE:
             del model.anchors["ibug"]
     # The origin lies on the midline, midway between the eyes and the mouth, at the eyes' depth.
-    origin = [0, marks[[36, 45, 48, 54], 1].mean(), marks[[36, 45], 2].mean()]
+    eye_corners = [RIGHT_EYE_CORNER, LEFT_EYE_CORNER]
+    origin = [0, landmarks[eye_corners + MOUTH_CORNERS, 1].mean(), landmarks[eye_corners, 2].mean()]
     model = replace(model, mean=mean - np.array(origin, np.float32))
     require_plausible(model)
     return model
 
 
-def _wound_outward(mean: np.ndarray, faces: np.ndarray) -> np.ndarray:
-    """Flip the triangles if most of those seen from the front face away."""
-    seen = rasterize((mean / np.abs(mean).max() + 1) * 50, faces, (101, 101)).face
-    facing = vertex_normals(mean, faces)[faces[seen[seen >= 0]], 2]
+def _wind_outward(mean: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    """Return the triangles, flipped if most of those visible from the front face away."""
+    visible = rasterize((mean / np.abs(mean).max() + 1) * 50, faces, (101, 101)).face
+    facing = vertex_normals(mean, faces)[faces[visible[visible >= 0]], 2]
     return np.ascontiguousarray(faces[:, ::-1]) if facing.sum() > 0 else faces
 
 
 def require_model_size(vertices: int, modes: int) -> None:
-    """Refuse a model beyond the stated limits."""
+    """Raise `RffError` if a model has more vertices or modes than the limits allow."""
     if vertices > MAX_VERTICES or modes > MAX_MODES:
         raise RffError(
             f"it has {vertices} vertices and {modes} modes; "
@@ -107,7 +135,10 @@ def require_model_size(vertices: int, modes: int) -> None:
 
 
 def check_arrays(model: FaceModel) -> None:
-    """Refuse arrays that do not fit together. The compiled code trusts the indices."""
+    """Raise `RffError` unless the model's arrays are consistent and finite.
+
+    The compiled kernels do not check indices, so every model from a file must pass this.
+    """
     count = len(model.mean)
     require_model_size(count, len(model.modes))
     shapes = {model.mean.shape, model.expression_mean.shape, model.modes.shape[1:]}
@@ -126,14 +157,15 @@ def check_arrays(model: FaceModel) -> None:
 
 
 def mode_strengths(model: FaceModel) -> dict[str, np.ndarray]:
-    """Each mode's root-mean-square displacement in mm, by kind."""
+    """Return the RMS displacement in mm of each "identity" and each "expression" mode."""
     strengths = np.sqrt(np.einsum("knd,knd->k", model.modes, model.modes) / len(model.mean))
     identity, expression = np.split(strengths, [model.identity_count])
     return {"identity": identity, "expression": expression}
 
 
 def _require_plausible_modes(model: FaceModel) -> None:
-    low, high = STRONGEST_MODE
+    """Raise `RffError` if the strongest mode of either kind moves the face too little or much."""
+    low, high = STRONGEST_MODE_RANGE
     problems = [
         f"its strongest {kind} mode moves the face by {strengths.max():.3g} mm, where "
         f"{low:g} to {high:g} is plausible (are its deviations variances, or in another unit?)"
@@ -145,11 +177,11 @@ def _require_plausible_modes(model: FaceModel) -> None:
 
 
 def require_plausible(model: FaceModel) -> None:
-    """Name what is off about a finished model's size or modes."""
+    """Raise `RffError` if a finished model's size or modes are implausible for a face."""
     _require_plausible_modes(model)
-    marks = model.anchors["mediapipe"].pick(model.mean)
-    distance = np.linalg.norm(marks[45] - marks[36])
-    if not EYE_DISTANCE[0] <= distance <= EYE_DISTANCE[1]:
+    landmarks = model.anchors["mediapipe"].pick(model.mean)
+    distance = np.linalg.norm(landmarks[LEFT_EYE_CORNER] - landmarks[RIGHT_EYE_CORNER])
+    if not EYE_DISTANCE_RANGE[0] <= distance <= EYE_DISTANCE_RANGE[1]:
         raise RffError(
             f"its outer eye corners are {distance:.0f} mm apart, where about 90 is usual "
             "(is its unit not a power of ten of the metre?)"

@@ -1,4 +1,4 @@
-"""The built-in head, and models that lack a part of one."""
+"""Tests of the built-in head, and of models that lack part of a head."""
 
 from dataclasses import replace
 
@@ -15,7 +15,7 @@ from tests.picture.test_faults import GREEN, green
 
 
 def cut_down(model, kept):
-    """The model on the triangles that lie wholly on `kept` vertices."""
+    """Return the model without the triangles that have a vertex outside the mask `kept`."""
     for anchors in model.anchors.values():
         assert kept[anchors.vertices].all()
     used, faces = topology.compact(model.faces[kept[model.faces].all(axis=1)])
@@ -38,8 +38,10 @@ def test_a_part_of_a_head_gives_the_picture_that_the_whole_does(reach, model):
     kept = (z < 105) & (y > -100)
     if reach == "face":
         kept &= (z < 66) & (np.abs(x) < 72) & (y + 0.35 * z < 86)
-    part, photo = cut_down(model, kept), astronaut_head().render(view(40), GREEN)
-    whole, result = frontalize(photo), frontalize(photo, model=part)
+    part = cut_down(model, kept)
+    photo = astronaut_head().render(view(40), GREEN)
+    whole = frontalize(photo)
+    result = frontalize(photo, model=part)
     assert len(result.vertices) == len(part.mean)
     face = np.isfinite(result.depth)
     assert face.sum() < np.isfinite(whole.depth).sum()
@@ -61,7 +63,7 @@ def test_a_broad_smile_does_not_crease_the_cheeks(model, turned):
         cheeks = (np.abs(x) > 31) & (np.abs(x) < 55) & (y > -10) & (y < 55) & (z < 30)
         return np.degrees(mesh.face_adjacency_angles[cheeks].max())
 
-    marks = turned.fit.face.anchors
-    widths = [np.ptp(marks.pick(v)[[48, 54], 0]) for v in (turned.vertices, model.mean)]
+    anchors = turned.fit.face.anchors
+    widths = [np.ptp(anchors.pick(v)[[48, 54], 0]) for v in (turned.vertices, model.mean)]
     assert widths[0] > widths[1] + 10
     assert sharpest_fold(turned.vertices) < 30

@@ -1,4 +1,8 @@
-"""The licensed Basel files are not here, so each layout is written from a model that is."""
+"""Tests of reading, checking and building face models.
+
+The Basel files need a licence and are not available here, so the tests write the built-in model in
+each file layout and read it back.
+"""
 
 import json
 import pickle
@@ -18,23 +22,25 @@ from rff_napari.facemodel.pca import principal_modes
 from tests.helpers import TURNED, difference
 
 
-def column(vertices, per_mm):
+def as_column(vertices, per_mm):
+    """Return (N, 3) vertices as a (3N, 1) column in y-up axes, with `per_mm` units to the mm."""
     return (vertices * Y_UP * per_mm).reshape(-1, 1).astype(np.float32)
 
 
-def basis(modes, per_mm):
-    """Unit columns and their deviations."""
+def as_basis(modes, per_mm):
+    """Return (K, N, 3) modes as (3N, K) unit columns and their (K, 1) standard deviations."""
     columns = (modes * np.float32(Y_UP * per_mm)).reshape(len(modes), -1).T
     deviations = np.linalg.norm(columns, axis=0)
     return columns / deviations, deviations[:, None]
 
 
-def parts(model):
+def split_modes(model):
+    """Return the identity modes and the expression modes."""
     return np.split(model.modes, [model.identity_count])
 
 
 def open_faces(model):
-    """Without the covers of the mouth and eyes, which the loader adds last."""
+    """Return the triangles without the covers of the mouth and eyes, which the loader appends."""
     for count in range(len(model.faces) - 300, len(model.faces)):
         if np.array_equal(
             topology.hole_covers(model.mean, model.faces[:count]), model.faces[count:]
@@ -44,20 +50,22 @@ def open_faces(model):
 
 
 def key_points(model):
+    """Return the index of the vertex nearest to each of the 68 landmarks."""
     anchors = model.anchors["mediapipe"]
     return anchors.vertices[np.arange(68), anchors.weights.argmax(axis=1)]
 
 
 def write_2009(folder, model, faces):
-    identity, expression = parts(model)
-    columns, deviations = basis(identity, 1000)
+    """Write the layout of BFM 2009, with companion files that lack some of the vertices."""
+    identity, expression = split_modes(model)
+    columns, deviations = as_basis(identity, 1000)
     path = folder / "01_MorphableModel.mat"
-    mean = column(model.mean, 1000)
+    mean = as_column(model.mean, 1000)
     savemat(
         path, {"shapeMU": mean, "shapePC": columns, "shapeEV": deviations, "tl": faces[:, ::-1] + 1}
     )
     kept = np.setdiff1d(np.arange(len(model.mean)), np.arange(5, len(model.mean), 195))
-    columns, deviations = basis(expression[:, kept], 1000)
+    columns, deviations = as_basis(expression[:, kept], 1000)
     header = np.int32(len(expression)).tobytes() + bytes(12 * len(kept))
     (folder / "Exp_Pca.bin").write_bytes(header + columns.T.astype("<f4").tobytes())
     np.savetxt(folder / "std_exp.txt", deviations.T)
@@ -65,15 +73,18 @@ def write_2009(folder, model, faces):
     return path
 
 
-def write_face3d(folder, model, faces, inverse_spread=False):
-    (columns, deviations), (expressions, spread) = (basis(part, 1000) for part in parts(model))
+def write_face3d(folder, model, faces, reciprocal=False):
+    """Write face3d's layout. With `reciprocal`, expEV holds 1 / (1000 × standard deviation)."""
+    (columns, deviations), (expressions, expression_deviations) = (
+        as_basis(part, 1000) for part in split_modes(model)
+    )
     fields = {
-        "shapeMU": column(model.mean, 1000),
+        "shapeMU": as_column(model.mean, 1000),
         "shapePC": columns,
         "shapeEV": deviations,
-        "expMU": column(model.expression_mean, 1000),
-        "expPC": expressions * spread.T / 2,
-        "expEV": np.full(spread.shape, 1 / 2000 if inverse_spread else 2),
+        "expMU": as_column(model.expression_mean, 1000),
+        "expPC": expressions * expression_deviations.T / 2,
+        "expEV": np.full(expression_deviations.shape, 1 / 2000 if reciprocal else 2),
         "tri": faces[:, ::-1].T + 1,
         "tri_mouth": model.faces[len(faces) :].T + 1,
         "kpt_ind": key_points(model) + 1,
@@ -83,13 +94,16 @@ def write_face3d(folder, model, faces, inverse_spread=False):
 
 
 def write_face3d_inverse(folder, model, faces):
-    return write_face3d(folder, model, faces, inverse_spread=True)
+    return write_face3d(folder, model, faces, reciprocal=True)
 
 
 def write_front(folder, model, faces):
-    identity, expression = (c * d.T for c, d in (basis(part, 0.01) for part in parts(model)))
+    """Write Deep3DFaceRecon's layout, which is in dm and has another origin."""
+    identity, expression = (
+        c * d.T for c, d in (as_basis(part, 0.01) for part in split_modes(model))
+    )
     fields = {
-        "meanshape": column(model.mean + np.array([0, 9, -70]), 0.01).T,
+        "meanshape": as_column(model.mean + np.array([0, 9, -70]), 0.01).T,
         "idBase": identity,
         "exBase": expression,
         "tri": faces.astype(np.float32) + 1,
@@ -100,11 +114,12 @@ def write_front(folder, model, faces):
 
 
 def write_h5(folder, model, faces, power=2, prescaled=False):
+    """Write Statismo's layout. A `power` other than 2 stores wrong variances."""
     with h5py.File(folder / "model.bin", "w") as file:  # the ending says nothing
         means = {"shape": model.mean, "expression": model.expression_mean}
-        for (group, mean), modes in zip(means.items(), parts(model), strict=True):
-            columns, deviations = basis(modes, 1)
-            file[f"{group}/model/mean"] = column(mean, 1).ravel()
+        for (group, mean), modes in zip(means.items(), split_modes(model), strict=True):
+            columns, deviations = as_basis(modes, 1)
+            file[f"{group}/model/mean"] = as_column(mean, 1).ravel()
             file[f"{group}/model/pcaBasis"] = columns * deviations.T if prescaled else columns
             file[f"{group}/model/pcaVariance"] = deviations.ravel() ** power
             file[f"{group}/representer/cells"] = faces.T
@@ -116,7 +131,8 @@ def write_prescaled_h5(folder, model, faces):
 
 
 def write_ict(folder, model, faces):
-    identity, expression = parts(model)
+    """Write ICT-FaceKit's layout: a folder with an OBJ file in cm for each mode."""
+    identity, expression = split_modes(model)
     shapes = {"generic_neutral_mesh": 0}
     shapes |= {f"identity{k:03d}": mode for k, mode in enumerate(identity)}
     shapes |= {f"unit{k}": mode / 0.3 for k, mode in enumerate(expression)}
@@ -124,7 +140,8 @@ def write_ict(folder, model, faces):
         with (folder / f"{name}.obj").open("w") as file:
             vertices = (model.mean + offset) * Y_UP / 10
             file.write("v %.6f %.6f %.6f\n" * len(vertices) % tuple(vertices.ravel().tolist()))
-            np.savetxt(file, faces[: None if "neutral" in name else 0] + 1, "f %d %d %d")
+            if "neutral" in name:
+                np.savetxt(file, faces + 1, "f %d %d %d")
     units = [name for name in shapes if name.startswith("unit")]
     index = {"expressions": units, "idx_to_landmark_verts": key_points(model).tolist()}
     (folder / "vertex_indices.json").write_text(json.dumps(index))
@@ -138,7 +155,10 @@ def write_native(folder, model, _):
 
 @pytest.fixture(scope="module")
 def source(model):
-    """Some layouts have no mean expression, so the source has none."""
+    """Return the model to write, its uncovered triangles, and the result that it gives.
+
+    Some layouts have no mean expression, so this model has none.
+    """
     plain = replace(model, expression_mean=np.zeros_like(model.mean))
     return plain, open_faces(plain), frontalize(*sample_face(), model=plain)
 
@@ -241,12 +261,16 @@ def test_pca_finds_planted_modes():
 
 
 def test_a_model_built_from_scans_frontalizes(model, tmp_path, rff, turned):
-    rng, is_identity = np.random.default_rng(0), np.arange(len(model.modes)) < model.identity_count
+    rng = np.random.default_rng(0)
+    is_identity = np.arange(len(model.modes)) < model.identity_count
     for kind in ("neutral", "expressive"):
         (tmp_path / kind).mkdir()
     for person in range(16):
         # In metres with z up, and each head held a little differently.
-        pose = Pose.from_angles(*(rng.normal(0, 4, 3) * bool(person)), 0.001, rng.normal(0, 0.1, 3))
+        angles = rng.normal(0, 4, 3)
+        if person == 0:  # the first scan defines the axes
+            angles[:] = 0
+        pose = Pose.from_angles(*angles, 0.001, rng.normal(0, 0.1, 3))
         coefficients = rng.normal(size=len(model.modes))
         shapes = {
             f"neutral/p{person}.obj": model.vertices(coefficients * is_identity)
