@@ -1,4 +1,4 @@
-"""Draws the figure of docs/measures.md. Run `python -m scripts.draw_measures`."""
+"""Draw the figure of docs/measures.md. Run `python -m scripts.draw_measures`."""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -9,7 +9,7 @@ from rff_napari.fit.measures import MEASURES, Z
 from rff_napari.render.depth import Canvas
 from rff_napari.render.synthetic import shading
 
-LABELS = {  # where each is written, in mm
+LABEL_POSITIONS = {  # in mm, for the measures that are drawn
     "mouth_opening": (-62, 62),
     "mouth_width": (-66, 10),
     "left_eye_opening": (38, -8),
@@ -19,7 +19,8 @@ LABELS = {  # where each is written, in mm
 }
 
 result = frontalize(*sample_face("frontal"), size=640, extent=160)
-points, mesh = result.fit.face.frontal_landmarks, result.fit.face.mesh
+points = result.fit.face.frontal_landmarks
+mesh = result.fit.face.mesh
 _, (front, side) = plt.subplots(1, 2, figsize=(9, 4.6), layout="constrained")
 front.imshow(result.image, extent=(-80, 80, 80, -80))
 profile = Canvas(640, 160, 30).draw(mesh, np.array([[0, 0, 1.0], [0, 1, 0], [-1, 0, 0]]))
@@ -27,18 +28,18 @@ grey = np.where(
     profile.face >= 0, profile.interpolate(shading(mesh.vertices, mesh.faces))[..., 0], 1
 )
 side.imshow(grey, "gray", extent=(-50, 110, 80, -80), vmin=0)
-for name, place in LABELS.items():
+for name, position in LABEL_POSITIONS.items():
     measure = MEASURES[name]
-    axes, shown = (side, [2, 1]) if measure.axis == Z else (front, [0, 1])
-    start, end = (points[own].mean(axis=0) for own in (measure.start, measure.end))
+    axes, coordinates = (side, [2, 1]) if measure.axis == Z else (front, [0, 1])
+    start, end = (points[indices].mean(axis=0) for indices in (measure.start, measure.end))
     tip = np.where(np.arange(3) == measure.axis, end, start)
-    axes.plot(*np.array([tip, end])[:, shown].T, ":", color="blue", linewidth=1)
-    axes.plot(*np.array([start, tip])[:, shown].T, color="blue", linewidth=2.5)
-    axes.plot(*points[measure.start + measure.end][:, shown].T, ".", color="cyan")
+    axes.plot(*np.array([tip, end])[:, coordinates].T, ":", color="blue", linewidth=1)
+    axes.plot(*np.array([start, tip])[:, coordinates].T, color="blue", linewidth=2.5)
+    axes.plot(*points[measure.start + measure.end][:, coordinates].T, ".", color="cyan")
     axes.annotate(
         name,
-        (0.75 * start + 0.25 * tip)[shown],
-        place,
+        (0.75 * start + 0.25 * tip)[coordinates],
+        position,
         arrowprops={"arrowstyle": "-", "linewidth": 0.6},
         bbox={"facecolor": "white", "linewidth": 0, "pad": 2},
     )

@@ -1,4 +1,4 @@
-"""Makes the manual's pictures again.
+"""Take the manual's screenshots again, by driving the window as a user would.
 
 Run `xvfb-run -s "-screen 0 1600x1000x24" python -m scripts.make_pictures` in the project's folder.
 """
@@ -14,12 +14,13 @@ from qtpy.QtCore import QRect
 from benchmarks.user import User, pause, until
 from rff_napari.project.project import Project
 
-WITHOUT_LAYER_LIST = QRect(333, 22, 1033, 722)
+WITHOUT_LAYER_LIST = QRect(333, 22, 1033, 722)  # the part of the window that most pictures show
 
 with tempfile.TemporaryDirectory() as os.environ["RFF_STATE_DIR"]:
     user = User(napari.Viewer())
 
-    def shoot(name, part=WITHOUT_LAYER_LIST):
+    def screenshot(name, part=WITHOUT_LAYER_LIST):
+        """Wait until the window is idle, and save a part of it in docs/images."""
         user.wait()
         pause(500)
         user.window.grab(part).save(f"docs/images/{name}.jpg", quality=88)
@@ -29,24 +30,24 @@ with tempfile.TemporaryDirectory() as os.environ["RFF_STATE_DIR"]:
     user.press("Probe")
     user.tab("Inspect")
     user.drag(user.at(45), np.array([60, -45]))
-    shoot("window", user.window.rect())
+    screenshot("window", user.window.rect())
     user.press("Clear probes")
     user.tab("Outliers")
     user.press("Throw")
-    shoot("outliers")
+    screenshot("outliers")
     user.press("Clear probes")
     user.tab("Stages")
     user.press("Shape")
-    shoot("stages")
+    screenshot("stages")
     user.press("Correct")
     user.tab("Edit")
     user.dock.comparison.use(None)
     user.press("Mouth")
     user.drag(user.at(54), np.array([3, -2]))
-    shoot("correct")
+    screenshot("correct")
     user.tab("Export")
     user.press("2D/3D")
-    shoot("export")
+    screenshot("export")
     user.press("2D/3D")
     user.tab("Edit")
     file = Path(os.environ["RFF_STATE_DIR"], "study.rff")
@@ -58,5 +59,5 @@ with tempfile.TemporaryDirectory() as os.environ["RFF_STATE_DIR"]:
     colleague.autosave()
     until(user.dock.file_bar.conflicts.isVisible)
     user.press("Show")
-    shoot("notice")
+    screenshot("notice")
     user.dock.shut_down()

@@ -1,6 +1,10 @@
-"""Fits the table of `rff_napari.person.recognition` again, and scores it on other people.
+"""Fit the table of `rff_napari.person.recognition` again, and score it on held-out people.
 
-Run `python -m scripts.recognition` in the project's folder, with RFF_EVAL_DATA set.
+For each kind of feature, the table is the linear projection that keeps the most variance between
+photos after whitening by the (shrunk) covariance within a person.
+
+Run `python -m scripts.recognition` in the project's folder, with RFF_EVAL_DATA set. It overwrites
+the shipped table.
 """
 
 import io
@@ -16,18 +20,23 @@ from rff_napari.detect.faces import detect_face
 from rff_napari.io.atomic import write_bytes
 from rff_napari.person.recognition import TABLE, features, signature, strangers
 
-from .faces import filmed, portrait_in, portraits
+from .faces import augment, find_portrait, portraits
 
-DIRECTIONS = 96  # that are kept of each kind of feature
-SHRINKAGE = {"detail": 3.0, "shape": 0.3}  # toward independent features
-TRIALS = 2000
+DIRECTIONS = 96  # dimensions that are kept of each kind of feature
+# The multiple of the mean variance that is added to the diagonal of the within-person covariance.
+SHRINKAGE = {"detail": 3.0, "shape": 0.3}
+TRIALS = 2000  # random sets of photos for each score
 
 
-def read(faces, rng):
-    """Rows of the person, the portrait's number, and its features; also through another camera."""
+def extract_features(faces, rng):
+    """Compute the features of each portrait, both as it is and augmented.
+
+    Yields arrays with a row for each picture in which a face is found: the person, the portrait's
+    number, and then each kind of feature.
+    """
     rows = []
     for number, face in enumerate(faces):
-        for pixels in (face.pixels, filmed(face.pixels, rng, 0.5)):
+        for pixels in (face.pixels, augment(face.pixels, rng, 0.5)):
             with suppress(NoFaceError):
                 photo = Photo(pixels)
                 rows.append(
@@ -37,52 +46,61 @@ def read(faces, rng):
 
 
 def fit_weights(values, people, shrinkage):
-    """Whitening by the covariance within people, and then the main directions of the whole."""
+    """Fit the projection of (n, D) feature `values`, whose rows show these `people`.
+
+    Returns the (D, DIRECTIONS) weights, and the projected mean of the people.
+    """
     names, index = np.unique(people, return_inverse=True)
     means = np.array([values[people == name].mean(axis=0) for name in names])
     variances, axes = np.linalg.eigh(np.cov((values - means[index]).T))
     whitening = axes / np.sqrt(variances + shrinkage * variances.mean())
-    main = np.linalg.svd((values - means.mean(axis=0)) @ whitening, full_matrices=False)[2]
-    weights = (whitening @ main[:DIRECTIONS].T).astype(np.float16)
+    directions = np.linalg.svd((values - means.mean(axis=0)) @ whitening, full_matrices=False)[2]
+    weights = (whitening @ directions[:DIRECTIONS].T).astype(np.float16)
     return weights, means.mean(axis=0) @ weights
 
 
-def score(people, numbers, signatures, rng):
-    """Random sets of a person's photos, with one of someone else from the same studio."""
+def score(people, numbers, embeddings, rng):
+    """Print how often a stranger among a person's photos is found, and a true photo rejected.
+
+    The stranger comes from the same studio, if it has another person.
+    """
     for count in (2, 3, 5):
         found = lost = 0
         for _ in range(TRIALS):
             person = rng.choice(people)
-            own = rng.permutation(np.unique(numbers[people == person]))[:count]
-            rows = [rng.choice(np.flatnonzero(numbers == number)) for number in own]
-            studio = np.char.str_len(people) == len(person)
-            others = np.flatnonzero(
-                (people != person) & (studio if len({*people[studio]}) > 1 else True)
-            )
-            found += len(rows) in strangers(signatures[[*rows, rng.choice(others)]])
-            lost += len(strangers(signatures[rows])) / len(rows)
+            chosen = rng.permutation(np.unique(numbers[people == person]))[:count]
+            rows = [rng.choice(np.flatnonzero(numbers == number)) for number in chosen]
+            same_studio = np.char.str_len(people) == len(person)
+            is_candidate = people != person
+            if len(set(people[same_studio])) > 1:
+                is_candidate &= same_studio
+            others = np.flatnonzero(is_candidate)
+            found += len(rows) in strangers(embeddings[[*rows, rng.choice(others)]])
+            lost += len(strangers(embeddings[rows])) / len(rows)
         print(f"{count} photos: {found / TRIALS:.1%} strangers found, {lost / TRIALS:.1%} own lost")
 
 
 def main():
+    """Fit the projections, overwrite their table, and print their scores."""
     cv2.setNumThreads(1)
-    data, rng = require_evaluation_data(), np.random.default_rng(0)
+    data = require_evaluation_data()
+    rng = np.random.default_rng(0)
     singles = sorted((data / "everyday").glob("[cp]*s/*.jpg"))
-    faces = portraits(data) + [face for file in singles for face in portrait_in(file, str(file))]
-    people, _, *kinds = read(faces, rng)
+    faces = portraits(data) + [face for file in singles for face in find_portrait(file, str(file))]
+    people, _, *feature_kinds = extract_features(faces, rng)
     table = {}
-    for (name, shrinkage), values in zip(SHRINKAGE.items(), kinds[:2], strict=True):
+    for (name, shrinkage), values in zip(SHRINKAGE.items(), feature_kinds[:2], strict=True):
         table[f"{name}_weights"], table[f"{name}_centre"] = fit_weights(values, people, shrinkage)
     buffer = io.BytesIO()
     np.savez_compressed(buffer, **table)
     write_bytes(TABLE, buffer.getvalue())
 
-    people, numbers, *kinds = read(portraits(data, held_out=True), rng)
-    signatures = np.array(list(map(signature, *kinds)))
-    as_they_are = np.unique(numbers, return_index=True)[1]
-    for title, rows in (("As they are", as_they_are), ("Half through another camera", np.s_[:])):
+    people, numbers, *feature_kinds = extract_features(portraits(data, held_out=True), rng)
+    embeddings = np.array(list(map(signature, *feature_kinds)))
+    unaugmented = np.unique(numbers, return_index=True)[1]
+    for title, rows in (("As they are", unaugmented), ("Half through another camera", np.s_[:])):
         print(title)
-        score(people[rows], numbers[rows], signatures[rows], rng)
+        score(people[rows], numbers[rows], embeddings[rows], rng)
 
 
 if __name__ == "__main__":

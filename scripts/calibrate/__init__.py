@@ -1,1 +1,1 @@
-"""Measuring MediaPipe's errors on people who were photographed from five sides."""
+"""Fitting the shipped tables: MediaPipe's errors, the light, and the measures' regression."""

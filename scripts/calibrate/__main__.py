@@ -1,7 +1,7 @@
-"""Fits the tables of MediaPipe's errors, the light and the measures again, in that order.
+"""Fit the tables of MediaPipe's errors, the light and the measures again, in that order.
 
 Run `python -m scripts.calibrate [yaw] [pitch] [light] [measures]` in the project's folder, with
-RFF_EVAL_DATA set. The last needs PyTorch.
+RFF_EVAL_DATA set. Each stage overwrites a table of the package. The last needs PyTorch.
 """
 
 import sys
@@ -12,7 +12,8 @@ from benchmarks.material import require_evaluation_data
 STAGES = ("yaw", "pitch", "light", "measures")
 
 if __name__ == "__main__":
-    for stage in sys.argv[1:] or STAGES:
+    stages = sys.argv[1:] if len(sys.argv) > 1 else STAGES
+    for stage in stages:
         if stage not in STAGES:
             sys.exit(__doc__)
         import_module(f"scripts.calibrate.{stage}").main(require_evaluation_data())

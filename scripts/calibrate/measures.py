@@ -1,4 +1,10 @@
-"""The regression of `rff_napari.fit.measure_regression`, from groups of views whose differences are known."""
+"""Fit the table of `rff_napari.fit.measure_regression`.
+
+The regression is a linear map plus one tanh layer, which corrects the measures' landmarks. It is
+trained with Adam on the groups of `examples` and their mirror images. The objective is a robust
+(Charbonnier) loss on how the measures differ between the views of a group, against the true
+differences. Weaker terms, listed with their weights below, and weight decay regularize it.
+"""
 
 from dataclasses import replace
 
@@ -13,48 +19,54 @@ from rff_napari.fit.measures import MEASURED_POINTS, MEASURES
 from .common import in_parallel, write_table
 from .examples import all_calls
 
-COMPONENTS = 240
-WHITENING = 0.25  # the power of its variance that a component is divided by
-HIDDEN = 48
-STEPS = 500
-ROBUST = 0.5  # mm, beyond which an error counts less
-SHUT = 1.0  # mm between the lips
-MIRRORED_VIEW = [-1, 1, 1, 1, -1, 1]  # the signs of a readout's `view` in a mirror image
+COMPONENTS = 240  # principal components of the inputs that are kept
+WHITENING_POWER = 0.25  # each component is divided by this power of its variance
+HIDDEN_UNITS = 48
+STEPS = 500  # of the optimizer, each on all the data
+MAX_LEARNING_RATE = 0.01
+ROBUST_SCALE = 0.5  # mm; beyond this the loss grows linearly with an error
+MAX_SHUT_OPENING = 1.0  # mm between the lips of a mouth that counts as shut
+MIRRORED_VIEW_SIGNS = [-1, 1, 1, 1, -1, 1]  # of `MeasureRegression.view` in a mirror image
 
-# The weights of the loss's parts.
+# The weights of the terms of the loss.
 SOURCE_WEIGHTS = {"rendered": 1.0, "warped": 0.35, "pointing": 0.3, "london": 0.3, "blinks": 0.25}
-POINT_WEIGHT = 0.1  # the landmarks' own places, which matter only beside a pin
-LEVEL_WEIGHT = 0.03  # a person's mean stays near the detector's
+POINT_WEIGHT = 0.1  # the landmarks' positions, which matter only beside a pin
+DETECTOR_WEIGHT = 0.03  # a person's mean stays near the detector's
 SHUT_WEIGHT = 0.1  # a real mouth that the network sees shut stays shut
 GAIN_WEIGHTS = {"warped": 0.5, "rendered": 0.5}  # movements, one-sided ones too, keep their size
-LEAST_GAIN = 0.95
-LINEAR_DECAY = 0.03
-HIDDEN_DECAY = 0.005
+MIN_GAIN = 0.95  # the ratio of measured to true movement below which that term applies
+LINEAR_DECAY = 0.03  # weight decay of the linear map
+HIDDEN_DECAY = 0.005  # weight decay of the tanh layer
 
 
 def measuring_matrix():
-    """(3 × points, measures): the measures are linear in the points, but for their lower limits."""
+    """Return the (3 × points, measures) matrix that maps the measured points to the measures.
+
+    The measures are linear in the points, apart from their lower limits.
+    """
     matrix = np.zeros((LANDMARK_COUNT, 3, len(MEASURES)))
-    for k, own in enumerate(MEASURES.values()):
-        matrix[own.end, own.axis, k] += 1 / len(own.end)
-        matrix[own.start, own.axis, k] -= 1 / len(own.start)
+    for k, measure in enumerate(MEASURES.values()):
+        matrix[measure.end, measure.axis, k] += 1 / len(measure.end)
+        matrix[measure.start, measure.axis, k] -= 1 / len(measure.start)
     return matrix[MEASURED_POINTS].reshape(-1, len(MEASURES))
 
 
 def _mirror_image(group):
-    def flipped(regression):
+    """Return the group as it would be if all its views were mirrored."""
+
+    def flipped(sample):
         return replace(
-            regression,
-            mesh=regression.mesh[ALL_MIRROR] * FLIP_X,
-            lines=regression.lines[MIRROR[FIRST_LINE_POINT:] - FIRST_LINE_POINT] * FLIP_X[:2],
-            given=regression.given[MIRROR] * FLIP_X,
-            fitted=regression.fitted[MIRROR] * FLIP_X,
-            mirrored=regression.mirrored[MIRROR],
-            view=regression.view * MIRRORED_VIEW,
+            sample,
+            mesh=sample.mesh[ALL_MIRROR] * FLIP_X,
+            lines=sample.lines[MIRROR[FIRST_LINE_POINT:] - FIRST_LINE_POINT] * FLIP_X[:2],
+            given=sample.given[MIRROR] * FLIP_X,
+            fitted=sample.fitted[MIRROR] * FLIP_X,
+            mirrored=sample.mirrored[MIRROR],
+            view=sample.view * MIRRORED_VIEW_SIGNS,
         )
 
-    readouts = list(map(flipped, group.readouts))
-    return replace(group, readouts=readouts, truth=group.truth[:, MIRROR] * FLIP_X)
+    samples = list(map(flipped, group.samples))
+    return replace(group, samples=samples, truth=group.truth[:, MIRROR] * FLIP_X)
 
 
 def _tensor(values):
@@ -62,36 +74,44 @@ def _tensor(values):
 
 
 class Loss:
-    """Of the corrections for all views. Only differences within a group are held to the truth."""
+    """The training loss, as a function of the (views, 3 × points) corrections in mm.
+
+    Only the differences within a group are compared with the truth.
+    """
 
     def __init__(self, groups):
-        sizes = [len(group.readouts) for group in groups]
+        sizes = [len(group.samples) for group in groups]
         sources = np.repeat([group.source for group in groups], sizes)
-        readouts = [regression for group in groups for regression in group.readouts]
+        samples = [sample for group in groups for sample in group.samples]
         truth = np.concatenate([group.truth for group in groups])
         self._start, self._given, self._truth = (
             _tensor(np.array(points)[:, MEASURED_POINTS]).flatten(1)
-            for points in ([r.start for r in readouts], [r.given for r in readouts], truth)
+            for points in ([r.start for r in samples], [r.given for r in samples], truth)
         )
-        self._known = _tensor(np.concatenate([group.known for group in groups]))
+        self._reliability = _tensor(np.concatenate([group.reliability for group in groups]))
         self._group = torch.tensor(np.repeat(range(len(groups)), sizes))
-        shares = {name: weight / (sources == name).sum() for name, weight in SOURCE_WEIGHTS.items()}
-        self._weights = _tensor([shares[source] for source in sources])[:, None]
+        view_weights = {
+            name: weight / (sources == name).sum() for name, weight in SOURCE_WEIGHTS.items()
+        }
+        self._weights = _tensor([view_weights[source] for source in sources])[:, None]
 
-        matrix, names = measuring_matrix(), list(MEASURES)
+        matrix = measuring_matrix()
+        names = list(MEASURES)
         left = [k for k, name in enumerate(names) if name.startswith("left")]
         right = [names.index(names[k].replace("left", "right")) for k in left]
         self._measures = _tensor(matrix)
         self._movements = _tensor(np.c_[matrix, matrix[:, left] - matrix[:, right]])
         self._opening = self._measures[:, [names.index("mouth_opening")]]
-        is_shut = self._start @ self._opening < SHUT
+        is_shut = self._start @ self._opening < MAX_SHUT_OPENING
         self._shut = is_shut * _tensor(sources != "rendered")[:, None]
-        moves = self._truth @ self._movements
-        moves = moves - self._mean(moves)
-        self._moves = {name: moves * _tensor(sources == name)[:, None] for name in GAIN_WEIGHTS}
+        true_changes = self._truth @ self._movements
+        true_changes = true_changes - self._group_mean(true_changes)
+        self._true_changes = {
+            name: true_changes * _tensor(sources == name)[:, None] for name in GAIN_WEIGHTS
+        }
 
-    def _mean(self, values, counts=None):
-        """Each view's group's."""
+    def _group_mean(self, values, counts=None):
+        """Return for each view the mean of `values` over its group, weighted by `counts`."""
         counts = torch.ones(len(values), 1) if counts is None else counts
         sums, totals = (
             torch.zeros(len(values), part.shape[1]).index_add(0, self._group, part)
@@ -100,53 +120,69 @@ class Loss:
         return (sums / (totals + 1e-6))[self._group]
 
     def _cost(self, errors):
-        return (self._weights * torch.sqrt(errors**2 + ROBUST**2)).sum() / errors.shape[1]
+        """Return the weighted Charbonnier loss of (views, n) errors in mm."""
+        return (self._weights * torch.sqrt(errors**2 + ROBUST_SCALE**2)).sum() / errors.shape[1]
 
     def __call__(self, correction):
         points = self._start + correction
-        errors, apart = points - self._truth, points - self._given
+        errors = points - self._truth
+        from_detector = points - self._given
         measured = errors @ self._measures
-        places = (errors - self._mean(errors)).unflatten(1, (-1, 3))
+        point_errors = (errors - self._group_mean(errors)).unflatten(1, (-1, 3))
         return (
-            self._cost(self._known * (measured - self._mean(measured, self._known)))
-            + POINT_WEIGHT * self._cost((places - places.mean(1, keepdim=True)).flatten(1))
-            + LEVEL_WEIGHT * (self._cost(self._mean(apart) @ self._measures) + self._cost(apart))
+            self._cost(
+                self._reliability * (measured - self._group_mean(measured, self._reliability))
+            )
+            + POINT_WEIGHT
+            * self._cost((point_errors - point_errors.mean(1, keepdim=True)).flatten(1))
+            + DETECTOR_WEIGHT
+            * (
+                self._cost(self._group_mean(from_detector) @ self._measures)
+                + self._cost(from_detector)
+            )
             + SHUT_WEIGHT * self._cost(self._shut * (correction @ self._opening))
-            + sum(weight * self._lost_gain(points, name) for name, weight in GAIN_WEIGHTS.items())
+            + sum(
+                weight * self._gain_shortfall(points, name) for name, weight in GAIN_WEIGHTS.items()
+            )
         )
 
-    def _lost_gain(self, points, source):
-        moves = self._moves[source]
-        sizes = moves.square().sum(0)
-        gains = ((points @ self._movements) * moves).sum(0)[sizes > 1] / sizes[sizes > 1]
-        return (gains - LEAST_GAIN).clamp(max=0).square().mean()
+    def _gain_shortfall(self, points, source):
+        """Return the mean squared shortfall below `MIN_GAIN` of the gains on one source."""
+        true_changes = self._true_changes[source]
+        sizes = true_changes.square().sum(0)
+        gains = ((points @ self._movements) * true_changes).sum(0)[sizes > 1] / sizes[sizes > 1]
+        return (gains - MIN_GAIN).clamp(max=0).square().mean()
 
 
-def _reduction(readouts):
-    """The inputs' mean, and their principal components. Those on the view pass unmixed."""
-    inputs = np.array([regression.inputs for regression in readouts])
-    passed = len(MEASURED_POINTS) + len(MIRRORED_VIEW)
-    variances, axes = np.linalg.eigh(np.cov(inputs[:, :-passed].T))
-    basis = np.zeros((inputs.shape[1], COMPONENTS + passed))
-    basis[:-passed, :COMPONENTS] = axes[:, -COMPONENTS:] / variances[-COMPONENTS:] ** WHITENING
-    basis[-passed:, COMPONENTS:] = 3 * np.eye(passed)
+def _reduce_inputs(samples):
+    """Reduce the inputs by PCA. The last ones, which describe the view, are kept unmixed.
+
+    Returns the inputs' mean, the (inputs, components) basis, and the reduced inputs.
+    """
+    inputs = np.array([sample.inputs for sample in samples])
+    unmixed = len(MEASURED_POINTS) + len(MIRRORED_VIEW_SIGNS)
+    variances, axes = np.linalg.eigh(np.cov(inputs[:, :-unmixed].T))
+    basis = np.zeros((inputs.shape[1], COMPONENTS + unmixed))
+    basis[:-unmixed, :COMPONENTS] = (
+        axes[:, -COMPONENTS:] / variances[-COMPONENTS:] ** WHITENING_POWER
+    )
+    basis[-unmixed:, COMPONENTS:] = 3 * np.eye(unmixed)
     mean = inputs.mean(axis=0).astype(np.float16).astype(float)  # as it will be stored
     return mean, basis, _tensor((inputs - mean) @ basis)
 
 
-def fit_readout(groups):
-    """The arrays of the table."""
+def fit_regression(groups):
+    """Train the regression on the groups, and return the arrays of its table."""
     torch.manual_seed(0)
     groups = [*groups, *map(_mirror_image, groups)]
-    mean, basis, reduced = _reduction(
-        [regression for group in groups for regression in group.readouts]
-    )
-    loss, outputs = Loss(groups), 3 * len(MEASURED_POINTS)
-    direct, inward = (torch.nn.Linear(reduced.shape[1], size) for size in (outputs, HIDDEN))
-    outward = torch.nn.Linear(HIDDEN, outputs, bias=False)
+    mean, basis, reduced = _reduce_inputs([sample for group in groups for sample in group.samples])
+    loss = Loss(groups)
+    outputs = 3 * len(MEASURED_POINTS)
+    direct, inward = (torch.nn.Linear(reduced.shape[1], size) for size in (outputs, HIDDEN_UNITS))
+    outward = torch.nn.Linear(HIDDEN_UNITS, outputs, bias=False)
     torch.nn.init.zeros_(direct.weight)
     optimizer = torch.optim.Adam(torch.nn.ModuleList([direct, inward, outward]).parameters())
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, 0.01, total_steps=STEPS)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, MAX_LEARNING_RATE, total_steps=STEPS)
     for _ in range(STEPS):
         total = loss(direct(reduced) + outward(torch.tanh(inward(reduced))))
         total += LINEAR_DECAY * direct.weight.square().sum()
@@ -172,5 +208,6 @@ def _call(function, arguments):
 
 
 def main(data):
+    """Fit the regression on the evaluation data in the folder `data`, and overwrite its table."""
     groups = [group for found in in_parallel(_call, all_calls(data)) for group in found]
-    write_table(TABLE, fit_readout(groups))
+    write_table(TABLE, fit_regression(groups))

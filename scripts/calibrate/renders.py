@@ -1,6 +1,6 @@
 """Rendered people whose pose and expression are known exactly, with the detector's landmarks.
 
-Each is a random ICT-FaceKit head that wears a real face, filmed by a perspective camera.
+Each is a random ICT-FaceKit head textured with a real face, and seen through a perspective camera.
 """
 
 import pickle
@@ -25,16 +25,17 @@ from rff_napari.trust.evidence import with_forehead
 
 from .common import london_people, pointing_series
 
-PEOPLE = 360
-VIEWS = 16  # of each person
+PEOPLE_COUNT = 360
+VIEWS_PER_PERSON = 16
 MAX_YAW = 52.0  # degrees
 MAX_PITCH = 30.0  # degrees
-DISTANCES = (500.0, 3000.0)  # mm from the camera
-SCALES = (0.8, 1.8)  # pixels per mm
+MAX_ROLL = 10  # degrees
+DISTANCE_RANGE = (500.0, 3000.0)  # mm from the camera
+SCALE_RANGE = (0.8, 1.8)  # pixels per mm
 EXTENT = 280.0  # mm that a picture spans
-OVERSAMPLING = 1.5
+OVERSAMPLING = 1.5  # a picture is rendered this much larger and then shrunk, against aliasing
 EYE_CORNERS = [36, 39, 42, 45]  # the brows are measured from where these lie at rest
-# Blend shapes that move together: the chance that they do in a view, and their greatest weight.
+# Blend shapes that move together: their probability in a view, and their greatest weight.
 # A name that ends in _ has a left and a right shape, which are often given different weights.
 ACTIONS = [
     (["jawOpen"], 0.45, 0.6),
@@ -55,10 +56,20 @@ ACTIONS = [
 
 @dataclass(frozen=True, eq=False)
 class Render:
-    """A JPEG `picture` and its true `pose`.
+    """One rendered view of a person.
 
-    `truth` is the (68, 3) frontal landmarks in mm, and `projected` where they lie in the picture,
-    with their depth in pixels. `detected` is (2, J, 3): the detector's plain and mirrored pass.
+    Attributes
+    ----------
+    picture
+        The encoded JPEG image.
+    pose
+        The true pose.
+    truth
+        (68, 3) mm: the true frontal landmarks.
+    projected
+        (68, 3) pixels: where they lie in the picture, with their depth.
+    detected
+        (2, J, 3) pixels: the points from the network's plain and mirrored passes.
     """
 
     picture: np.ndarray
@@ -68,12 +79,13 @@ class Render:
     detected: np.ndarray
 
     def photo(self):
+        """Decode the picture."""
         return Photo(cv2.imdecode(self.picture, cv2.IMREAD_COLOR))
 
 
 @cache
-def _faces(data):
-    """Frontalized photos of real faces with open eyes and a shut mouth."""
+def _texture_faces(data):
+    """Return frontalized photos of real faces with open eyes and a shut mouth."""
     files = [data / "pairs" / "london" / f"{name}_03.jpg" for name in london_people(data)]
     files += [
         file for series in pointing_series(data) for file in series if "+0_pan+0" in file.name
@@ -84,33 +96,39 @@ def _faces(data):
     for file in files:
         with suppress(RffError):
             result = frontalize(read_image(file), size=512)
-            found = measure(result.fit.face.frontal_landmarks)
-            is_plain = found["mouth_opening"] < 2 and found["left_eye_opening"] > 5
+            measures = measure(result.fit.face.frontal_landmarks)
+            is_plain = measures["mouth_opening"] < 2 and measures["left_eye_opening"] > 5
             is_frontal = abs(result.pose.yaw) < 35 and abs(result.pose.pitch) < 20
             if is_plain and is_frontal and not result.warnings:
                 results.append(result)
     return results
 
 
-def _expression(heads, rng):
+def _random_expression(heads, rng):
+    """Return the (N, 3) vertex offsets of a random mix of `ACTIONS`."""
     shift = np.zeros_like(heads.mean)
-    for names, chance, most in ACTIONS:
-        if rng.random() < chance:
-            weight, is_one_sided = most * rng.uniform(0.1, 1.15), rng.random() < 0.35
+    for names, probability, max_weight in ACTIONS:
+        if rng.random() < probability:
+            weight = max_weight * rng.uniform(0.1, 1.15)
+            is_one_sided = rng.random() < 0.35
             sides = rng.permutation([1, rng.uniform(-0.5, 1) if is_one_sided else 1]).clip(0)
             for name in names:
-                shapes = (
-                    {name: 1} if name[-1] != "_" else {name + "L": sides[0], name + "R": sides[1]}
-                )
-                for shape, share in shapes.items():
-                    shift += np.float32(min(weight, most) * share) * heads.expressions[shape]
+                if name.endswith("_"):
+                    shapes = {name + "L": sides[0], name + "R": sides[1]}
+                else:
+                    shapes = {name: 1}
+                for shape, fraction in shapes.items():
+                    shift += (
+                        np.float32(min(weight, max_weight) * fraction) * heads.expressions[shape]
+                    )
     return shift
 
 
 def renders_of(data, number):
-    """`VIEWS` of one person in one room. A few are at rest, and the first is frontal too.
+    """Return the renders of person `number`, which share a camera, a light and a backdrop.
 
-    They are kept in the cache folder's `renders`; delete that after changing how they are made.
+    Every fourth is at rest, and the first is frontal too. They are kept in the cache folder's
+    `renders`; delete that after changing how they are made.
     """
     file = cache_folder() / "renders" / f"{number}.pkl"
     if not file.exists():
@@ -119,26 +137,36 @@ def renders_of(data, number):
 
 
 def _render(data, number):
-    rng, heads, faces = np.random.default_rng([1, number]), IctHeads.of(data), _faces(data)
+    """Render all views of one random person, and run the detector on each."""
+    rng = np.random.default_rng([1, number])
+    heads = IctHeads.of(data)
+    faces = _texture_faces(data)
     rest = heads.person(rng)
-    places, texture = paint(rest, heads, faces[number % len(faces)])
-    distance, scale = np.exp(rng.uniform(*np.log(DISTANCES))), rng.uniform(*SCALES)
-    size, backdrop = round(EXTENT * scale), rng.uniform(20, 235) + rng.normal(0, 15, 3)
-    lamp = rng.normal([0, -0.4, -1], [0.5, 0.25, 0])
-    lamp, contrast = lamp / np.linalg.norm(lamp), rng.uniform(0.1, 0.6)
+    texture_positions, texture = paint(rest, heads, faces[number % len(faces)])
+    distance = np.exp(rng.uniform(*np.log(DISTANCE_RANGE)))
+    scale = rng.uniform(*SCALE_RANGE)
+    size = round(EXTENT * scale)
+    backdrop = rng.uniform(20, 235) + rng.normal(0, 15, 3)
+    light_direction = rng.normal([0, -0.4, -1], [0.5, 0.25, 0])
+    light_direction /= np.linalg.norm(light_direction)
+    contrast = rng.uniform(0.1, 0.6)
     tint = np.exp(rng.normal(0, 0.12) + rng.normal(0, 0.04, 3)).astype(np.float32)
-    found = []
-    for view in range(VIEWS):
-        angles = rng.uniform(-1, 1, 3) * [MAX_YAW, MAX_PITCH, 10] * min(view, 1)
-        vertices = rest if view % 4 == 0 else rest + _expression(heads, rng)
+    renders = []
+    for view in range(VIEWS_PER_PERSON):
+        angles = rng.uniform(-1, 1, 3) * [MAX_YAW, MAX_PITCH, MAX_ROLL]
+        if view == 0:
+            angles[:] = 0
+        vertices = rest if view % 4 == 0 else rest + _random_expression(heads, rng)
         pose = Pose.from_angles(*angles, scale, (size / 2, size / 2, 0))
         posed = vertices @ np.float32(pose.rotation.T)
-        light = 1 + contrast * (np.maximum(vertex_normals(posed, heads.faces) @ lamp, 0) - 0.75)
+        light = 1 + contrast * (
+            np.maximum(vertex_normals(posed, heads.faces) @ light_direction, 0) - 0.75
+        )
         posed[:, :2] *= distance / (distance + posed[:, 2:])
         posed = posed * scale + pose.translation
         side = round(size * OVERSAMPLING)
         raster = rasterize((posed + 0.5) * side / size - 0.5, heads.faces, (side, side))
-        drawn = raster.interpolate(np.c_[places, light])
+        drawn = raster.interpolate(np.c_[texture_positions, light])
         pixels = cv2.remap(texture, drawn[..., 0], drawn[..., 1], cv2.INTER_LINEAR)
         pixels = pixels * drawn[..., 2:] * tint
         pixels[raster.face < 0] = backdrop
@@ -149,12 +177,17 @@ def _render(data, number):
         detected = _detect(Photo(cv2.imdecode(picture, cv2.IMREAD_COLOR)), projected)
         truth = vertices[heads.marks]
         truth[EYE_CORNERS] = rest[heads.marks[EYE_CORNERS]]
-        found.append(Render(picture, pose, truth, projected, detected))
-    return found
+        renders.append(Render(picture, pose, truth, projected, detected))
+    return renders
 
 
-def _detect(photo, near):
-    """As in tracking, the network first finds its own crop."""
-    region = Region.around(locate_mesh(photo, Region.around(with_forehead(near), (36, 45))).mesh)
+def _detect(photo, true_landmarks):
+    """Return the (2, J, 3) points of a plain and a mirrored network pass.
+
+    As in tracking, a first pass finds the crop for these.
+    """
+    region = Region.around(
+        locate_mesh(photo, Region.around(with_forehead(true_landmarks), (36, 45))).mesh
+    )
     plain, mirrored = (locate_mesh(photo, region, mirrored=flag).mesh for flag in (False, True))
     return np.array([with_dense(plain), with_dense(mirrored)[ALL_MIRROR]])

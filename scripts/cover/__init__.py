@@ -1,1 +1,1 @@
-"""Fitting the probe that sees what covers a mouth or an eye."""
+"""Training the cover classifier, which tells where something covers a mouth or an eye."""
