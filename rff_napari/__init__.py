@@ -6,6 +6,8 @@ They are imported when first used, so that importing the package costs nothing.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .core.version import __version__
+
 if TYPE_CHECKING:
     from .api.clips import frontalize_clip, frontalize_clip_all
     from .api.person import fit_model
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 __all__ = [
     "NoFaceError",
     "RffError",
+    "__version__",
     "build_model",
     "fit_model",
     "frontalize",

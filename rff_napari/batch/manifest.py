@@ -19,7 +19,8 @@ from .receipts import Receipt, all_receipts
 NAME = "rff_manifest.csv"
 VERSION = 1
 _MEASURES = ("quality", "yaw", "frames", "bridged")
-COLUMNS = ("input", "face", "output", "state", "reason", *_MEASURES, "manifest_version")
+REQUIRED_COLUMNS = ("input", "face", "output", "state", "reason", *_MEASURES, "manifest_version")
+COLUMNS = (*REQUIRED_COLUMNS, "software")  # manifests of release 0.1.0 lack the last
 HEADER_BYTES = 400  # the start of a file that is searched for the manifest's header
 UNRATED_RANK = 2  # above every quality, so that inputs without one are listed last
 
@@ -39,7 +40,8 @@ def _receipt_line(receipt: Receipt) -> str:
     # A leading ./ keeps a name such as =1+1.jpg from being a formula, and it is still a path.
     source = receipt.source if Path(receipt.source).is_absolute() else f"./{receipt.source}"
     identity = [source.replace("./../", "../", 1), receipt.number, f"./{receipt.stem}"]
-    return csv_line([*identity, receipt.state, receipt.reason, *measures, VERSION])
+    software = receipt.recipe.get("software", "")
+    return csv_line([*identity, receipt.state, receipt.reason, *measures, VERSION, software])
 
 
 def is_manifest(path: Path) -> bool:
@@ -54,9 +56,9 @@ def read_manifest(path: Path) -> Contents:
     The inputs are sorted by quality, worst first, and each has its worst face chosen.
     """
     with reading(path, "the manifest"):
-        table = find_header(split_rows(decode(path.read_bytes())), COLUMNS)
+        table = find_header(split_rows(decode(path.read_bytes())), REQUIRED_COLUMNS)
         if table is None:
-            raise RffError(f"it lacks the columns {', '.join(COLUMNS)}")
+            raise RffError(f"it lacks the columns {', '.join(REQUIRED_COLUMNS)}")
         columns, rows = table
         entries = []
         for row in rows:
@@ -71,7 +73,8 @@ def read_manifest(path: Path) -> Contents:
                 Entry(source, chosen=chosen, quality=0.0 if failed else quality, note=note)
             )
         entries.sort(key=lambda entry: UNRATED_RANK if entry.quality is None else entry.quality)
-        recipe = next((r.recipe for r in all_receipts(path.parent) if r.recipe), {})
+        recipes = (receipt.recipe for receipt in all_receipts(path.parent))
+        recipe = next((recipe for recipe in recipes if "settings" in recipe), {})
         model = normal_path(path.parent / recipe["model"]) if recipe.get("model") else None
         settings = Settings(**recipe.get("settings", {}))
     worst: dict[Path, Entry] = {}

@@ -7,6 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 from ..core.errors import RffError
+from ..core.version import SOFTWARE
 from ..detect.networks import networks_are_available
 from ..export.kinds import Export
 from ..fit.blendshapes import NO_WEIGHTS
@@ -120,7 +121,7 @@ class Output:
         receipt.state = "done"
         receipt.reason = "; ".join(reasons)
         receipt.measures = measures
-        receipt.recipe = {"settings": asdict(recipe.settings), "model": model}
+        receipt.recipe = {"settings": asdict(recipe.settings), "model": model, "software": SOFTWARE}
         receipt.write(recipe.folder)
 
 
@@ -129,6 +130,7 @@ def record_failure(receipt: Receipt, recipe: Recipe, reason: str) -> Outcome:
     receipt.state = "failed"
     receipt.reason = reason
     receipt.measures = {}
+    receipt.recipe["software"] = SOFTWARE
     with suppress(RffError):
         receipt.write(recipe.folder)
     return Outcome("failed", reason)

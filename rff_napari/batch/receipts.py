@@ -35,8 +35,8 @@ class Receipt:
     measures
         The figures for the manifest, such as the quality.
     recipe
-        The "settings" and the "model" that were used. After a task for all faces, the first face's
-        receipt also has their numbers under "everyone".
+        The "settings", the "model" and the release ("software") that were used. After a task for
+        all faces, the first face's receipt also has their numbers under "everyone".
     files
         By each output's name: the "key" that it was made with (see `Task.key`), the "digest" of
         its content, and the "count" of its files.

@@ -20,7 +20,7 @@ from ..project.sources import is_landmark_file
 from ..video.table_tracks import is_sequence
 
 # Raise this when the same settings start to give other results, so that runs redo their outputs.
-RESULTS = 7
+RESULTS = 8
 
 
 @dataclass(frozen=True)

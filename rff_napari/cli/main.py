@@ -14,6 +14,7 @@ from typing import Any
 
 from ..core.errors import RffError, explain
 from ..core.settings import CHOICES, Settings
+from ..core.version import SOFTWARE
 
 INTERRUPTED_STATUS = 130  # the shell's convention for Ctrl+C: 128 + SIGINT
 
@@ -71,16 +72,6 @@ def given_settings(options: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-class _VersionAction(argparse.Action):
-    """Prints the version. Unlike argparse's own action, it looks it up only when asked."""
-
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from importlib.metadata import version
-
-        print(f"rff-napari {version('rff-napari')}")
-        parser.exit()
-
-
 def _positive_int(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"expected a whole number from 1, not {text!r}")
@@ -102,7 +93,7 @@ def _build_parser() -> argparse.ArgumentParser:
         "rff", description="Turn faces to the front without changing their expression."
     )
     parser.add_argument(
-        "--version", action=_VersionAction, nargs=0, help="show the version and exit"
+        "--version", action="version", version=SOFTWARE, help="show the version and exit"
     )
     commands = parser.add_subparsers(dest="command", required=True)
 

@@ -1,3 +1,4 @@
-"""The release's version. The package's metadata, the command and all written files take it here."""
+"""The release's version. The package's metadata, the command and the exports all read it here."""
 
 __version__ = "0.3.0"
+SOFTWARE = f"rff-napari {__version__}"

@@ -15,10 +15,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
+from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.errors import RffError
 from ..core.photo import Photo
 from .weights import load_weights, weights_are_available
 
@@ -32,6 +34,11 @@ MERGE_DISTANCE = 0.3  # box widths; the finder's boxes whose centres are nearer 
 
 # The landmark network's last tensors of 32×32, 16×16 and 8×8 cells. Its weights are pinned by hash.
 INNER_LAYERS = (344, 376, 407)
+
+NO_LITERT = (
+    "detecting faces needs the package ai-edge-litert, which is not installed and does not exist "
+    "for Intel Macs; give the landmarks in a file instead"
+)
 
 _stderr_lock = threading.Lock()
 
@@ -124,6 +131,8 @@ class Network:
 @cache
 def networks() -> tuple[Network, Network]:
     """Load the face finder and the landmark network, fetching their weights if need be."""
+    if not _has_litert():
+        raise RffError(NO_LITERT)
     with zipfile.ZipFile(io.BytesIO(load_weights())) as task:
         finder = task.read("face_detector.tflite")
         mesh = task.read("face_landmarks_detector.tflite")
@@ -139,7 +148,14 @@ def blendshape_network() -> Network:
 
 def networks_are_available() -> bool:
     """Return whether `networks` would succeed without fetching anything."""
-    return bool(networks.cache_info().currsize) or weights_are_available()
+    if networks.cache_info().currsize:
+        return True
+    return _has_litert() and weights_are_available()
+
+
+def _has_litert() -> bool:
+    """Return whether the library that runs the networks is installed."""
+    return find_spec("ai_edge_litert") is not None
 
 
 def _with_inner_layers(content: bytes) -> bytes:

@@ -18,6 +18,7 @@ FORMATS = {
     "depth-preview": ("png",),
     "mesh": _MESH_FORMATS,
     "posed-mesh": _MESH_FORMATS,
+    "face-mask": ("png",),
     "occlusion": ("png",),
     "measured": ("png",),
     "landmarks": ("csv", "json", "pts", "npy"),

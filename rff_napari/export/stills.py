@@ -11,6 +11,7 @@ import cv2
 import numpy as np
 
 from ..core.landmarks import NAMES
+from ..core.version import SOFTWARE
 from ..io.atomic import write_bytes
 from ..io.images import encode_image
 from ..io.landmark_files import VERSION
@@ -53,6 +54,8 @@ def _encode(result: Frontalization, export: Export) -> bytes:
             return _encode_depth(result, export.format)
         case "depth-preview":
             return encode_image(depth_preview(result.depth), "png")
+        case "face-mask":
+            return encode_image(result.face_mask * np.uint8(255), "png")
         case "occlusion":
             return encode_image(result.occluded * np.uint8(255), "png")
         case "measured":
@@ -188,4 +191,6 @@ def _fit_record(result: Frontalization) -> dict[str, object]:
         "unseen": result.unseen,
         **{name: values for name, values in optional.items() if values},
         "settings": asdict(result.settings),
+        "model": result.fit.pose_stage.model.name,
+        "software": SOFTWARE,
     }

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..core.landmarks import LANDMARK_COUNT
+from ..core.version import SOFTWARE
 from ..fit.blendshapes import BLENDSHAPES
 from ..fit.measures import MEASURES
 from ..io.tables import csv_line
@@ -27,6 +28,8 @@ def table_header(clip: Clip) -> str:
         names += [*BLENDSHAPES, *(f"{name}_unseen" for name in BLENDSHAPES)]
     if clip.smoothed.model.person:
         names += [f"{name}_change" for name in MEASURES]
+    # The release is in a column's name and not in its cells, which must all stay numbers.
+    names.append(SOFTWARE)
     return csv_line(names)
 
 
@@ -52,4 +55,4 @@ def table_row(clip: Clip, number: int, frame: Frame) -> str:
         trailing += [round(scores.get(name, np.nan), 4) for name in BLENDSHAPES]
         trailing += [int(unseen.get(name, True)) for name in BLENDSHAPES]
     trailing += [round(change, 4) for change in fit.change_from_rest.values()]
-    return csv_line([*leading, *values.round(4).tolist(), *trailing])
+    return csv_line([*leading, *values.round(4).tolist(), *trailing, 1])

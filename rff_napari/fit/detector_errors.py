@@ -22,8 +22,8 @@ from pathlib import Path
 import numpy as np
 
 from ..core.geometry import Pose
+from ..core.landmark_indices import JAW
 from ..core.landmarks import Landmarks
-from .landmark_indices import JAW
 
 TABLE = Path(__file__).with_name("mediapipe_errors.npz")
 MAX_YAW_SINE = 0.87  # 60°; the table is not extrapolated further

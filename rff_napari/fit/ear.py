@@ -18,9 +18,9 @@ The result is the mean of p. The confidence rises as p becomes narrower than the
 import cv2
 import numpy as np
 
+from ..core.landmark_indices import LEFT_JAW_END
 from ..render.fields import blur, ramp
 from ..render.warp import CAMERA_VIEW, Scene
-from .landmark_indices import LEFT_JAW_END
 
 EAR_Y_RANGE = (-45, 25)  # mm on the frontal head
 EAR_Z_RANGE = (45, 110)  # mm on the frontal head

@@ -24,6 +24,13 @@ normal equations.
 import cv2
 import numpy as np
 
+from ..core.landmark_indices import (
+    CHIN,
+    LEFT_EYE,
+    LEFT_JAW_END,
+    RIGHT_BROW_MIDDLE,
+    RIGHT_EYE_OUTER_CORNER,
+)
 from ..facemodel.model import Anchors, WholeHead
 from ..render.depth import Canvas
 from ..render.fields import blur, ramp
@@ -31,13 +38,6 @@ from ..render.warp import Scene
 from .ear import ear_vertices, find_ear
 from .estimate import ImageTerms
 from .jacobian import RIGID_UNKNOWNS, jacobian, level_axes
-from .landmark_indices import (
-    CHIN,
-    LEFT_EYE,
-    LEFT_JAW_END,
-    RIGHT_BROW_MIDDLE,
-    RIGHT_EYE_OUTER_CORNER,
-)
 from .outline import Outline, neck_membership, trace_outline
 
 # The outline term. Positions are on the frontal head, where y grows downward and z backward.

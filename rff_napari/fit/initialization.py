@@ -15,11 +15,11 @@ import numpy as np
 
 from ..core.errors import RffError
 from ..core.geometry import Pose, align
+from ..core.landmark_indices import INNER_FACE, JAW
 from ..core.landmarks import FIVE_POINTS, LANDMARK_COUNT, Landmarks, require_spread
 from ..core.settings import Settings
 from ..facemodel.model import PointModel
 from .joint import JointFit
-from .landmark_indices import INNER_FACE, JAW
 
 ENOUGH_INNER_POINTS = 20  # with more, the affine camera is fitted without the jaw
 POSE_TOLERANCE = 0.2  # mm

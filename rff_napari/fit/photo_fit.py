@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.geometry import Pose
+from ..core.landmark_indices import NOSE_BRIDGE
 from ..core.landmarks import LANDMARK_COUNT, Landmarks
 from ..core.photo import Photo
 from ..core.settings import Settings
@@ -16,7 +17,6 @@ from ..render.warp import Scene
 from .estimate import Estimate
 from .image_terms import compute_image_terms
 from .joint import JointFit
-from .landmark_indices import NOSE_BRIDGE
 
 # Landmarks whose median distance from the detector's is larger did not come from it.
 MAX_MEDIAN_DISTANCE = 2.0  # mm

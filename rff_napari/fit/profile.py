@@ -26,6 +26,7 @@ import cv2
 import numpy as np
 
 from ..core.geometry import Pose
+from ..core.landmark_indices import CHIN
 from ..core.photo import Photo
 from ..detect.networks import Region
 from ..facemodel.model import WholeHead
@@ -35,7 +36,6 @@ from ..render.warp import Scene
 from .estimate import ImageTerms
 from .image_terms import ear_terms
 from .jacobian import RIGID_UNKNOWNS, apply_step, jacobian
-from .landmark_indices import CHIN
 from .linear import solve_positive
 from .outline import trace_outline
 

@@ -12,13 +12,13 @@ import cv2
 import numpy as np
 
 from ..core.geometry import Pose
+from ..core.landmark_indices import CHIN, INNER_LIPS, LEFT_EYE, RIGHT_EYE
 from ..core.photo import Photo
 from ..facemodel.model import Anchors, FaceModel, PointModel
 from ..render.depth import Canvas, Mesh
 from ..render.fields import blur, ramp
 from ..render.raster import vertex_normals
 from .jacobian import level_axes
-from .landmark_indices import CHIN, INNER_LIPS, LEFT_EYE, RIGHT_EYE
 
 CANVAS = Canvas(112, 140.0, y=0.0)
 MAX_POINTS = 220

@@ -6,6 +6,7 @@ import struct
 from collections import deque
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
+from functools import cache
 from itertools import groupby
 from typing import Any
 
@@ -28,6 +29,21 @@ _QUARTER_TURNS = (
     (False, True, True),
     (True, True, False),
 )
+
+
+@cache
+def _has_thread_options() -> bool:
+    """Return whether PyAV lets conversions choose their threads. macOS 13 gets an older one."""
+    import av
+
+    return hasattr(av.filter.Graph, "threads")
+
+
+def reformat(reformatter: Any, frame: Any, **options: Any) -> Any:
+    """Convert a frame with a PyAV `VideoReformatter` on one thread."""
+    if _has_thread_options():
+        options["threads"] = 1
+    return reformatter.reformat(frame, **options)
 
 
 def deinterlaced(frames: Iterable[TimedFrame]) -> Iterator[TimedFrame]:
@@ -54,7 +70,8 @@ def _run_deinterlacer(
 
     tick = Fraction(1, 25)  # arbitrary, since the filter sees only frame numbers
     graph = av.filter.Graph()
-    graph.threads = 1
+    if _has_thread_options():
+        graph.threads = 1
     source = graph.add_buffer(width=width, height=height, format=pixel_format, time_base=tick)
     graph.link_nodes(source, graph.add("bwdif", "mode=send_frame"), graph.add("buffersink"))
     graph.configure()
@@ -92,17 +109,19 @@ class FrameConverter:
         if aspect and abs(aspect - 1) > _SQUARE_TOLERANCE and low <= aspect <= high:
             self._aspect = aspect
         self._reformatter = VideoReformatter()
+        self._decoder = stream.codec_context
 
     def pixels(self, frame: Any) -> np.ndarray:
         """Return a decoded frame as it is displayed, as (H, W, 3) uint8 RGB."""
         if frame.colorspace == _RESERVED_MATRIX:
             frame.colorspace = _UNSPECIFIED_MATRIX
-        tags = frame.color_primaries, frame.color_trc
+        tagged = frame if hasattr(frame, "color_trc") else self._decoder  # before PyAV 17
+        tags = tagged.color_primaries, tagged.color_trc
         if colour.needs_conversion(*tags):
-            deep = self._reformatter.reformat(frame, format="rgb48le", threads=1)
+            deep = reformat(self._reformatter, frame, format="rgb48le")
             pixels = colour.to_standard(deep.to_ndarray(), *tags)
         else:
-            pixels = self._reformatter.reformat(frame, format="rgb24", threads=1).to_ndarray()
+            pixels = reformat(self._reformatter, frame, format="rgb24").to_ndarray()
         if self._aspect != 1:
             pixels = cv2.resize(pixels, (round(frame.width * self._aspect), frame.height))
         transposed, flip_x, flip_y = _orientation(frame)

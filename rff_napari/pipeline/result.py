@@ -13,6 +13,7 @@ from ..core.settings import Settings
 from ..fit.estimate import Step
 from ..picture.fill import Picture
 from ..render.depth import Canvas
+from ..render.face_mask import face_mask
 from ..render.warp import Scene
 from ..trust.photo import own_shares
 from .fitted import Fit
@@ -55,9 +56,18 @@ class Frontalization:
         """The frontal depth map: (size, size) float32, in mm.
 
         Depth grows away from the viewer, and is about 0 at the outer eye corners. It is NaN where
-        the mesh does not cover the pixel.
+        the mesh does not cover the pixel. The mesh has a skull, ears and a neck; see `face_mask`.
         """
         return self._to_true_mm(self.model_depth)
+
+    @cached_property
+    def face_mask(self) -> np.ndarray:
+        """A (size, size) bool mask of the face alone, from the forehead to the jaw line.
+
+        It leaves out the skull, ears and neck, which `depth` covers too. It follows the fitted
+        mesh, so hair or a hand in front of the face is inside it.
+        """
+        return face_mask(self.scene.landmarks, self.canvas, self.model_depth)
 
     @property
     def scene(self) -> Scene:
@@ -134,7 +144,7 @@ class Frontalization:
 
     @cached_property
     def measured(self) -> np.ndarray:
-        """A (size, size) bool mask of the face's pixels that are the photo's own.
+        """A (size, size) bool mask of the head's pixels that are the photo's own.
 
         They were read within 1 mm of the place that `depth` gives, or 3.5 mm between the lips.
         Pixels that are mirrored, filled in or part of a covered mouth are False.
@@ -158,7 +168,7 @@ class Frontalization:
 
     @property
     def occluded(self) -> np.ndarray:
-        """A (size, size) bool mask of the face's pixels that the camera could not see.
+        """A (size, size) bool mask of the head's pixels that the camera could not see.
 
         A covered mouth is included. The `fill` setting decides what `image` shows where the head
         hides itself.

@@ -19,6 +19,7 @@ TIPS = {
     "depth-preview": "The depth map in colour",
     "mesh": "The textured mesh, frontal, y up. GLB is in metres, the others in mm",
     "posed-mesh": "The same, turned as in the photo",
+    "face-mask": "White on the face alone, without skull, ears and neck",
     "occlusion": "White where the camera could not see the face",
     "measured": "White where the image shows the photo's own pixel, not a filled one",
     "landmarks": "The 68 points with your corrections, never with probes",

@@ -1,4 +1,4 @@
-"""The iBUG landmarks that the fits refer to by name. Left and right are the subject's."""
+"""The iBUG landmarks that the code refers to by name. Left and right are the subject's."""
 
 CHIN = 8
 LEFT_JAW_END = 16  # beside the ear; its x is half the face's width
@@ -8,6 +8,7 @@ RIGHT_EYE_OUTER_CORNER = 36
 
 JAW = slice(0, 17)
 INNER_FACE = slice(17, 68)  # all but the jaw
+BROWS = slice(17, 27)
 RIGHT_EYE = slice(36, 42)
 LEFT_EYE = slice(42, 48)
 INNER_LIPS = slice(60, 68)
