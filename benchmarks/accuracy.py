@@ -9,7 +9,7 @@ from rff_napari import frontalize, load_model, read_image
 from rff_napari.core.photo import Photo
 from rff_napari.core.settings import Settings
 from rff_napari.detect.faces import detect_face
-from rff_napari.evaluate.outliers import Throw, displaced, pose_errors
+from rff_napari.evaluate.outliers import OutlierTrial, displaced, pose_errors
 from rff_napari.evaluate.pairs import read_pairs
 from rff_napari.pipeline import Job
 from rff_napari.pipeline.methods import PoseStage
@@ -34,7 +34,7 @@ def outliers(views, method):
     """The pose changes by estimator, and the share of thrown points among the lowest weights."""
     changes, named = [], []
     for seed, path in enumerate(views):
-        photo, throw = Photo(read_image(path)), Throw(20, 0.5, seed)
+        photo, throw = Photo(read_image(path)), OutlierTrial(20, 0.5, seed)
         job = Job(photo, detect_face(photo, "mediapipe"), load_model(), Settings(method=method))
         changes.append(pose_errors(job, [throw]))
         thrown = throw.targets(job.landmarks)

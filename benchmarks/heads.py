@@ -8,7 +8,7 @@ import numpy as np
 from rff_napari import frontalize, read_image
 from rff_napari.core.geometry import Y_UP, Pose
 from rff_napari.io.samples import sample
-from rff_napari.render.fields import blur, ramp, spread
+from rff_napari.render.fields import blur, push_pull_fill, ramp
 from rff_napari.render.synthetic import BACKDROP, SKIN, render_mesh, shading
 
 SIZE = 512
@@ -46,7 +46,7 @@ def astronaut_head():
     skin = texture[(np.abs(np.abs(x) - 42) < 8) & (np.abs(y - 15) < 8)].mean(axis=0)
     raster = canvas.draw(result.fit.face.mesh)
     light = raster.interpolate(shading(vertices, result.faces))
-    light = spread(np.repeat(light, 3, axis=2), np.float32(raster.face >= 0))
+    light = push_pull_fill(np.repeat(light, 3, axis=2), np.float32(raster.face >= 0))
     beyond = np.maximum(ramp(np.abs(x) + 0.4 * np.maximum(y, 0), 58, 68), ramp(y, 66, 76))
     plain = skin * (0.74 + 0.26 * light)
     texture += (beyond * ramp(y, -48, -36))[..., None] * (plain - texture)
@@ -54,7 +54,7 @@ def astronaut_head():
     strands = blur(np.random.default_rng(0).normal(size=x.shape).astype(np.float32), 1.5)
     hair = ramp(np.hypot(x / 64, (y + 30) / 78), 0.92, 1.05) * ramp(y, -30, -48)
     texture += hair[..., None] * (fringe * (0.8 + 0.3 * strands[..., None]) - texture)
-    pixels, marks = canvas.to_pixels(vertices)[:, :2], result.fit.face.anchors.pick(vertices)
+    pixels, marks = canvas.to_pixels(vertices)[:, :2], result.fit.face.anchors.interpolate(vertices)
     return Head(vertices, result.faces, pixels, texture.clip(0, 255).astype(np.uint8), marks)
 
 

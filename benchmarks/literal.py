@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from scipy.special import digamma
 
 from rff_napari.core.geometry import Pose, align
-from rff_napari.fit.em import MAX_ITERATIONS, SPREAD_TOLERANCE, TOLERANCE
+from rff_napari.fit.em import LOG_DET_TOLERANCE, MAX_ITERATIONS, TOLERANCE
 from rff_napari.fit.student_t import MU_RANGE, MU_START
 
 
@@ -50,7 +50,7 @@ def literal_em(mean, modes, target):
         b = 1 + np.sum((e @ precision) * e, axis=1) / 2
         w = (mu + 1.5) / b
         spreads.append(np.log(np.maximum(values, 1)).sum())
-        if np.abs(e - previous).max() < TOLERANCE and np.ptp(spreads[-2:]) < SPREAD_TOLERANCE:
+        if np.abs(e - previous).max() < TOLERANCE and np.ptp(spreads[-2:]) < LOG_DET_TOLERANCE:
             break
         previous = e
         x_mean, y_mean = w @ source / w.sum(), w @ target / w.sum()

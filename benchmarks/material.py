@@ -11,7 +11,7 @@ import numpy as np
 
 from rff_napari import load_model, read_image
 from rff_napari.facemodel.ibug_vertices import IBUG_VERTICES
-from rff_napari.facemodel.mesh_files import ICT_EXPRESSION_SPREAD, ICT_FACE_VERTICES
+from rff_napari.facemodel.mesh_files import ICT_EXPRESSION_DEVIATION, ICT_FACE_VERTICES
 from rff_napari.facemodel.model import Anchors
 from rff_napari.io.landmark_files import read_landmarks
 from rff_napari.io.samples import sample
@@ -103,7 +103,7 @@ def write_ict_as_basel(data, path):
         fields = {
             "meanshape": ict["mean"][:count].reshape(1, -1) / 10,  # in dm
             "idBase": identity,
-            "exBase": expression * ICT_EXPRESSION_SPREAD,
+            "exBase": expression * ICT_EXPRESSION_DEVIATION,
             "tri": triangles[(triangles < count).all(axis=1)] + 1,
             "keypoints": ict["landmarks68"][None] + 1,
         }

@@ -23,7 +23,7 @@ PHOTO_EVERY = 3  # frames
 
 def all_measures(points):
     """(..., measures) of (..., 68, 3) frontal landmarks."""
-    return np.stack([measure.of(points) for measure in MEASURES.values()], axis=-1)
+    return np.stack([measure.evaluate(points) for measure in MEASURES.values()], axis=-1)
 
 
 def swinging(count, yaw=0, pitch=0):

@@ -15,7 +15,7 @@ from rff_napari.export.stills import write_still
 from rff_napari.io.atomic import write_bytes
 from rff_napari.io.images import encode_image
 from rff_napari.io.samples import sample
-from rff_napari.render.fields import blur, ramp, spread
+from rff_napari.render.fields import blur, push_pull_fill, ramp
 from rff_napari.render.raster import rasterize
 from rff_napari.render.synthetic import render_mesh
 
@@ -45,7 +45,9 @@ def render_portrait(pose):
     # On a plane of this slope, hair and backdrop keep their width.
     plane = SURROUNDINGS_DEPTH + np.tan(np.radians(pose.yaw) / 2) * x
     surroundings = blur(
-        plane + (spread(depth, face) - plane) * np.exp(-distance_from_face / FALLOFF_DISTANCE), 4
+        plane
+        + (push_pull_fill(depth, face) - plane) * np.exp(-distance_from_face / FALLOFF_DISTANCE),
+        4,
     )
     vertices = np.dstack([x, y, surroundings + face * (depth - surroundings)]).reshape(-1, 3)
     corners = np.arange(GRID_SIZE**2).reshape(GRID_SIZE, GRID_SIZE)[:-1, :-1].reshape(-1, 1)
@@ -72,10 +74,10 @@ def with_neck(picture, unseen, result, pose):
     """
     raster = rasterize(pose.apply(result.vertices), result.faces, (SIZE, SIZE))
     drawn = np.float32(raster.face >= 0)
-    _, y, z = cv2.split(spread(raster.interpolate(result.vertices), drawn))
+    _, y, z = cv2.split(push_pull_fill(raster.interpolate(result.vertices), drawn))
     below_collar = ramp(y + 0.16 * z, *COLLAR_HEIGHT_RANGE)
     is_skin = (unseen == 0) * ramp(y, 20, 30) * ramp(y, 82, 76) * drawn
-    skin = blur(spread(picture.astype(np.float32), is_skin), 3)
+    skin = blur(push_pull_fill(picture.astype(np.float32), is_skin), 3)
     skin *= (1 - NECK_SHADOW * ramp(z, 45, 130))[..., None]
     neck = skin + below_collar[..., None] * (10 - skin)
     opacity = ramp(blur(unseen, 5), 0, 0.5) * blur(drawn, 1) * ramp(y, 8, 20)

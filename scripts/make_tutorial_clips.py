@@ -39,7 +39,7 @@ def jaw_opening(model):
     return model.vertices(coefficients) - model.vertices(np.zeros_like(coefficients))
 
 
-def frames_of(name):
+def frames_of_all_people(name):
     """Yield the RGB frames of one clip."""
     head = astronaut_head()
     opening = jaw_opening(load_model())
@@ -65,7 +65,7 @@ def write_clips(folder):
     """Write the clips into `folder`, which is made if need be."""
     folder.mkdir(parents=True, exist_ok=True)
     for name in YAWS:
-        print(write_video(folder / f"{name}.mp4", frames_of(name)))
+        print(write_video(folder / f"{name}.mp4", frames_of_all_people(name)))
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from rff_napari import NoFaceError
 from rff_napari.core.photo import Photo
 from rff_napari.detect.faces import detect_face
 from rff_napari.io.atomic import write_bytes
-from rff_napari.person.recognition import TABLE, features, signature, strangers
+from rff_napari.person.recognition import TABLE, embeddings, features, find_strangers
 
 from .faces import augment, find_portrait, portraits
 
@@ -59,7 +59,7 @@ def fit_weights(values, people, shrinkage):
     return weights, means.mean(axis=0) @ weights
 
 
-def score(people, numbers, embeddings, rng):
+def score(people, numbers, vectors, rng):
     """Print how often a stranger among a person's photos is found, and a true photo rejected.
 
     The stranger comes from the same studio, if it has another person.
@@ -75,8 +75,8 @@ def score(people, numbers, embeddings, rng):
             if len(set(people[same_studio])) > 1:
                 is_candidate &= same_studio
             others = np.flatnonzero(is_candidate)
-            found += len(rows) in strangers(embeddings[[*rows, rng.choice(others)]])
-            lost += len(strangers(embeddings[rows])) / len(rows)
+            found += len(rows) in find_strangers(vectors[[*rows, rng.choice(others)]])
+            lost += len(find_strangers(vectors[rows])) / len(rows)
         print(f"{count} photos: {found / TRIALS:.1%} strangers found, {lost / TRIALS:.1%} own lost")
 
 
@@ -96,11 +96,11 @@ def main():
     write_bytes(TABLE, buffer.getvalue())
 
     people, numbers, *feature_kinds = extract_features(portraits(data, held_out=True), rng)
-    embeddings = np.array(list(map(signature, *feature_kinds)))
+    vectors = np.array(list(map(embeddings, *feature_kinds)))
     unaugmented = np.unique(numbers, return_index=True)[1]
     for title, rows in (("As they are", unaugmented), ("Half through another camera", np.s_[:])):
         print(title)
-        score(people[rows], numbers[rows], embeddings[rows], rng)
+        score(people[rows], numbers[rows], vectors[rows], rng)
 
 
 if __name__ == "__main__":

@@ -48,7 +48,9 @@ def extract_appearances(faces, layout, rng):
     for face in faces:
         relit = [augment(face.pixels, rng, 0.35) for _ in range(2)]
         for pixels in (face.pixels, relit[0], relit[1][:, ::-1]):
-            appearances.append(Appearance.seen_in(locate_mesh(Photo(pixels), CENTRE_CROP), layout))
+            appearances.append(
+                Appearance.from_network_pass(locate_mesh(Photo(pixels), CENTRE_CROP), layout)
+            )
     return appearances, np.repeat([face.person for face in faces], 3)
 
 
@@ -87,7 +89,7 @@ def main():
     appearances, people = (
         part[::3] for part in extract_appearances(portraits(data, True), layout, rng)
     )
-    embeddings = np.array([a.signature() for a in appearances])
+    embeddings = np.array([a.embedding() for a in appearances])
     yaws = np.abs([a.yaw for a in appearances])
     is_matched = embeddings @ embeddings.T > SAME_PERSON
     is_same_person = people[:, None] == people

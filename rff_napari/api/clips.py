@@ -14,21 +14,21 @@ import numpy as np
 
 from ..core.errors import NoFaceError, RffError
 from ..core.landmarks import Landmarks
-from ..core.notes import collecting, note
+from ..core.notes import collect_notes, note
 from ..core.settings import Settings
 from ..core.threads import one_thread
 from ..detect.faces import SCHEMES
 from ..export.clips import write_clip
 from ..export.kinds import parse_exports, require_exports
 from ..facemodel.model import FaceModel
-from ..fit.blendshapes import NO_WEIGHTS
+from ..fit.blendshapes import NO_BLENDSHAPES_NOTE
 from ..io.images import encode_image
 from ..io.stacks import Stack
 from ..io.video import FOLDER_RATE, Source, frame_times, is_clip
 from ..picture.mouth import SIZE
 from ..pipeline.result import NO_PICTURE
-from ..project.loading import clip_of
-from ..project.sources import face_from_sets, find_faces
+from ..project.loading import build_clip
+from ..project.sources import face_from_frames, find_faces
 from ..video.clip import Clip, require_rate
 from .photos import FrontalizedFace, as_model
 
@@ -100,7 +100,7 @@ class FrontalizedClip:
         if self._clip.source is None:
             raise RffError(NO_PICTURE)
         crops = (frame.mouth for frame in self._clip.frames())
-        with one_thread(), collecting():  # the notes are among the warnings already
+        with one_thread(), collect_notes():  # the notes are among the warnings already
             return np.fromiter(crops, np.dtype((np.uint8, (SIZE, SIZE))), len(self))
 
     @property
@@ -128,7 +128,7 @@ class FrontalizedClip:
         It is empty if only landmarks were given, or without the detector's weights.
         """
         if self._clip.source is not None and not self._clip.has_blendshapes:
-            note(NO_WEIGHTS)
+            note(NO_BLENDSHAPES_NOTE)
         return self._series("blendshapes")
 
     @property
@@ -149,7 +149,7 @@ class FrontalizedClip:
         series: dict[str, dict[str, np.ndarray]] = {
             kind: defaultdict(lambda: np.full(len(self), np.nan)) for kind in SERIES_NAMES
         }
-        with one_thread(), collecting():
+        with one_thread(), collect_notes():
             for number, frame in enumerate(self._clip.frames()):
                 for kind in SERIES_NAMES:
                     for name, value in getattr(frame.fit, kind).items():
@@ -247,20 +247,20 @@ def frontalize_clip(
     face_model = as_model(model)
     require_rate(fps)
     frames = None if source is None else _as_source(source, fps)
-    with collecting() as notes:
+    with collect_notes() as notes:
         if landmarks is not None:
             per_frame = _landmarks_per_frame(landmarks, SCHEMES[options.detector])
             if frames:
                 times = frame_times(frames)
             else:
                 times = np.arange(len(per_frame)) / (fps or FOLDER_RATE)
-            record = face_from_sets(per_frame, times, "the landmarks")
+            record = face_from_frames(per_frame, times, "the landmarks")
         elif frames:
             record = find_faces(frames, options.detector, number=face)[-1]
         else:
             raise RffError("give a clip, its landmarks, or both")
         resampling_rate = fps if isinstance(frames, Path) else None
-        clip = clip_of(record, frames, face_model, options, resampling_rate)
+        clip = build_clip(record, frames, face_model, options, resampling_rate)
     return FrontalizedClip(clip, notes)
 
 
@@ -302,14 +302,14 @@ def frontalize_clip_all(
     face_model = as_model(model)
     require_rate(fps)
     frames = _as_source(source, fps)
-    with collecting() as notes:
+    with collect_notes() as notes:
         try:
             records = find_faces(frames, options.detector, number=None)
         except NoFaceError:
             return []
         resampling_rate = fps if isinstance(frames, Path) else None
         clips = [
-            clip_of(record, frames, face_model, options, resampling_rate) for record in records
+            build_clip(record, frames, face_model, options, resampling_rate) for record in records
         ]
     return [FrontalizedClip(clip, notes) for clip in clips]
 

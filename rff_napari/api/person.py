@@ -15,7 +15,7 @@ from ..facemodel.model import FaceModel
 from ..io.stacks import Stack
 from ..io.video import FOLDER_RATE
 from ..person.fitting import fit_own_head
-from ..project.person_inputs import Input, inputs_at, views_of
+from ..project.person_inputs import Input, collect_views, inputs_at
 from .photos import as_model
 
 _PhotoOrClip = str | PathLike[str] | np.ndarray
@@ -68,5 +68,5 @@ def fit_model(
         else:
             pixels = Stack(source, FOLDER_RATE) if np.ndim(source) == 4 else Photo(source)
             inputs.append(Input(f"source {index}", pixels))
-    views = views_of(inputs, base_model)
+    views = collect_views(inputs, base_model)
     return fit_own_head(views, base_model, "person", settings.eye_distance, keep_all=keep_all).model

@@ -103,13 +103,13 @@ def _watching_for_workers(client: Any, address: str) -> Iterator[None]:
                     empty_polls += 1
                 finished.wait(POLL_INTERVAL)
 
-    watcher = threading.Thread(target=watch, daemon=True)
-    watcher.start()
+    callbacks = threading.Thread(target=watch, daemon=True)
+    callbacks.start()
     try:
         yield
     finally:
         finished.set()
-        watcher.join(POLL_INTERVAL)
+        callbacks.join(POLL_INTERVAL)
 
 
 def _perform_remotely(task: Task, recipe: Recipe) -> Outcome:

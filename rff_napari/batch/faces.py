@@ -7,12 +7,12 @@ from contextlib import suppress
 
 from ..core.errors import NoFaceError, RffError
 from ..core.photo import Photo
-from ..core.progress import counting
+from ..core.progress import progress_reporter
 from ..detect.faces import NO_FACE_FOUND, detect_face
 from ..io.video import estimated_frames
 from ..project.records import FaceRecord
 from ..project.sources import faces_from_file, faces_without_picture, find_faces, first_picture
-from ..video.clip_tracking import Watcher
+from ..video.clip_tracking import TrackingCallbacks
 from ..video.pool import WorkerPool
 from .tasks import Recipe, Task
 
@@ -40,13 +40,15 @@ def faces_for(
     if task.record:
         return {task.number: task.record}
     if photo and number:
-        return {number: FaceRecord.of_photo(detect_face(photo, detector, number))}
+        return {number: FaceRecord.from_landmarks(detect_face(photo, detector, number))}
 
     def detect() -> list[FaceRecord]:
         if photo:
             return find_faces(photo, detector)
-        watcher = Watcher(counting("tracking", estimated_frames(task.source), progress))
-        return find_faces(task.source, detector, number, watcher, pool)
+        callbacks = TrackingCallbacks(
+            progress_reporter("tracking", estimated_frames(task.source), progress)
+        )
+        return find_faces(task.source, detector, number, callbacks, pool)
 
     if task.everyone is None:
         return {task.number: detect()[-1]}

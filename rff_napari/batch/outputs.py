@@ -10,7 +10,7 @@ from ..core.errors import RffError
 from ..core.version import SOFTWARE
 from ..detect.networks import networks_are_available
 from ..export.kinds import Export
-from ..fit.blendshapes import NO_WEIGHTS
+from ..fit.blendshapes import NO_BLENDSHAPES_NOTE
 from ..project.contents import relative_path
 from .receipts import UNFINISHED, Receipt, output_digest, output_files, read_receipt
 from .tasks import Outcome, Recipe, Task
@@ -37,7 +37,7 @@ def outdated_exports(task: Task, recipe: Recipe, receipt: Receipt) -> dict[Expor
         )
 
     # A result that lacked the networks' weights is redone once they are available.
-    if recipe.overwrite or (NO_WEIGHTS in receipt.reason and networks_are_available()):
+    if recipe.overwrite or (NO_BLENDSHAPES_NOTE in receipt.reason and networks_are_available()):
         return file_names
     return {e: names for e, names in file_names.items() if not all(map(is_up_to_date, names))}
 

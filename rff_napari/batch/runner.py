@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from ..detect.faces import prepare
 from ..io.atomic import remove_abandoned
-from ..video.pool import DIED, new_executor
+from ..video.pool import WORKER_DIED_MESSAGE, new_executor
 from .cluster import run_on_cluster
 from .manifest import write_manifest
 from .outputs import is_finished, receipt_for, record_failure
@@ -88,7 +88,7 @@ def _run_in_processes(tasks: list[Task], recipe: Recipe, jobs: int) -> Results:
                 try:
                     outcome = future.result()
                 except BrokenProcessPool:
-                    outcome = record_failure(receipt_for(task, recipe), recipe, DIED)
+                    outcome = record_failure(receipt_for(task, recipe), recipe, WORKER_DIED_MESSAGE)
                     executor = new_executor(1)
                 idle.append(executor)
                 yield task, outcome

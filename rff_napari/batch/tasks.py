@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ..core.digest import digest
 from ..core.errors import RffError
-from ..core.notes import collecting
+from ..core.notes import collect_notes
 from ..core.settings import Settings
 from ..export.kinds import Export
 from ..io.video import frame_files, is_clip
@@ -20,7 +20,7 @@ from ..project.sources import is_landmark_file
 from ..video.table_tracks import is_sequence
 
 # Raise this when the same settings start to give other results, so that runs redo their outputs.
-RESULTS = 8
+RESULTS_VERSION = 8
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,10 @@ class Task:
         """Whether the input is a clip, or a landmark file with several frames."""
         if self.has_pictures:
             return is_clip(self.source)
-        with suppress(RffError), collecting():  # errors and notes are reported when the task runs
+        with (
+            suppress(RffError),
+            collect_notes(),
+        ):  # errors and notes are reported when the task runs
             return is_sequence(self.source)
         return False
 
@@ -134,7 +137,7 @@ class Task:
             files.append(self.landmark_file)
         signatures = [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files]
         parameters = [
-            RESULTS,
+            RESULTS_VERSION,
             asdict(recipe.settings),
             recipe.model.fingerprint,
             recipe.fps,

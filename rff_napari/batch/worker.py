@@ -7,15 +7,15 @@ from typing import Any
 
 from .. import pipeline
 from ..core.errors import RffError, explain
-from ..core.notes import collecting
+from ..core.notes import collect_notes
 from ..core.photo import Photo
-from ..core.progress import counting
-from ..export.clips import Order, write_clips
+from ..core.progress import progress_reporter
+from ..export.clips import ExportJob, write_clips
 from ..export.kinds import require_exports
 from ..export.stills import write_stills
 from ..io.images import read_image
 from ..io.video import frame_files
-from ..project.loading import clip_of
+from ..project.loading import build_clip
 from ..project.records import FaceRecord
 from ..project.sources import with_current_times
 from ..video.clip import Clip
@@ -49,7 +49,7 @@ def _perform(task: Task, recipe: Recipe, outputs: list[Output], progress: Progre
         raise RffError(f"the folder {task.source} holds no photos or videos")
     require_exports(recipe.exports, has_pictures=task.has_pictures, is_clip=task.is_clip)
     Output(task.for_face(task.number), recipe)  # raises for a file in the way, before slow work
-    with collecting() as notes, worker_pool(recipe.clip_processes) as pool:
+    with collect_notes() as notes, worker_pool(recipe.clip_processes) as pool:
         photo = Photo(read_image(task.source)) if task.has_pictures and not task.is_clip else None
         faces = faces_for(task, recipe, photo, progress, pool)
         face_tasks = [task.for_face(number) for number in faces]
@@ -97,11 +97,11 @@ def _frontalize_clip(
     orders = []
     for face, output in work:
         timed = with_current_times(face, task.source) if output.task.record else face
-        clip = clip_of(timed, source, model, recipe.settings, recipe.fps, pool)
-        orders.append(Order(clip, output.exports, output.stem))
+        clip = build_clip(timed, source, model, recipe.settings, recipe.fps, pool)
+        orders.append(ExportJob(clip, output.exports, output.stem))
     for _, output in work:
         output.claim()
-    write_clips(orders, counting("writing", len(clip.schedule[0]), progress), pool)
+    write_clips(orders, progress_reporter("writing", len(clip.schedule[0]), progress), pool)
     return [_report(order.clip) for order in orders]
 
 

@@ -29,7 +29,7 @@ def run(options: argparse.Namespace) -> int:
     """Process the inputs, and print each failure in one line. Return 1 if there was any."""
     # OpenCV's threads cost more than they save on small images; --jobs is what uses more cores.
     cv2.setNumThreads(1)
-    compiling.announce()
+    compiling.announce_compilation()
     tasks, recipe, damage = _plan_tasks(options)
     if damage:
         print(f"rff: {damage}", file=sys.stderr)
@@ -83,7 +83,7 @@ def _plan_tasks(options: argparse.Namespace) -> tuple[list[Task], Recipe, str]:
         tasks = plan.with_landmark_files(tasks, options.landmarks)
     settings = replace(project.settings, **given_settings(options))
     model = ModelChoice(options.model.resolve()) if options.model else project.model
-    model = ModelChoice.of(model.path, model.load())
+    model = ModelChoice.from_model(model.path, model.load())
     recipe = Recipe(folder, exports, settings, model, options.fps, options.overwrite)
     tasks = plan.with_distinct_stems(tasks, folder)
     if project.damage and not options.overwrite:

@@ -9,7 +9,7 @@ from tqdm import tqdm
 from ..core import compiling
 from ..core.errors import RffError
 from ..core.landmarks import eye_distance
-from ..core.notes import collecting
+from ..core.notes import collect_notes
 from ..core.settings import Settings
 from ..export.own_head import head_files, write_head
 from ..facemodel.load import build_model, load_model
@@ -18,7 +18,7 @@ from ..facemodel.model import FaceModel
 from ..facemodel.native import save_model
 from ..facemodel.normalise import mode_strengths
 from ..person.fitting import fit_own_head
-from ..project.person_inputs import inputs_at, views_of
+from ..project.person_inputs import collect_views, inputs_at
 
 
 def run(options: argparse.Namespace) -> int:
@@ -46,12 +46,12 @@ def _build_from_scans(options: argparse.Namespace) -> FaceModel:
 
 def _fit_to_person(options: argparse.Namespace) -> FaceModel:
     """Fit a person's own head to their photos and clips, and save it."""
-    compiling.announce()
+    compiling.announce_compilation()
     settings = Settings(eye_distance=options.eye_distance)  # checks its range
     model = load_model(options.model)
-    with tqdm(disable=None, leave=False, bar_format="{desc}") as bar, collecting() as notes:
+    with tqdm(disable=None, leave=False, bar_format="{desc}") as bar, collect_notes() as notes:
         try:
-            views = views_of(inputs_at(options.inputs), model, bar.set_description_str)
+            views = collect_views(inputs_at(options.inputs), model, bar.set_description_str)
             head = fit_own_head(
                 views,
                 model,

@@ -77,6 +77,6 @@ def _log_notice_once() -> None:
 
 
 @cache
-def announce() -> None:
+def announce_compilation() -> None:
     """From now on, log `NOTICE` when compiling begins."""
     event.register("numba:compile", _CompilationListener())

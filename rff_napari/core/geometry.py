@@ -78,7 +78,11 @@ class Pose:
             A pose without perspective.
         """
         about_x, about_y, about_z = np.diag(np.radians([-pitch, yaw, roll]))
-        rotation = rotation_by(about_z) @ rotation_by(about_x) @ rotation_by(about_y)
+        rotation = (
+            rotation_from_vector(about_z)
+            @ rotation_from_vector(about_x)
+            @ rotation_from_vector(about_y)
+        )
         return cls(scale, rotation, np.array(translation, float))
 
     @property
@@ -145,7 +149,7 @@ class Pose:
         )
 
 
-def rotation_by(vector: np.ndarray) -> np.ndarray:
+def rotation_from_vector(vector: np.ndarray) -> np.ndarray:
     """Return the (3, 3) matrix of a (3,) rotation vector, by Rodrigues' formula.
 
     The vector's direction is the axis, and its length is the angle in radians.

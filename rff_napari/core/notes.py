@@ -12,7 +12,7 @@ _collected: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
 def note(text: str) -> None:
-    """Add a warning to the enclosing `collecting` block, once; without such a block, log it."""
+    """Add a warning to the enclosing `collect_notes` block, once; without such a block, log it."""
     notes = _collected.get()
     if notes is None:
         logging.getLogger(__name__).warning(text)
@@ -21,7 +21,7 @@ def note(text: str) -> None:
 
 
 @contextmanager
-def collecting() -> Iterator[list[str]]:
+def collect_notes() -> Iterator[list[str]]:
     """Yield a list that receives the notes made on this thread within the block."""
     notes: list[str] = []
     token = _collected.set(notes)

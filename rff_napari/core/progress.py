@@ -8,7 +8,9 @@ from collections.abc import Callable
 ESTIMATE_AFTER = 2.0  # s; before that, the rate is too uncertain to estimate the time left
 
 
-def counting(action: str, total: int | None, show: Callable[[str], None]) -> Callable[[int], None]:
+def progress_reporter(
+    action: str, total: int | None, show: Callable[[str], None]
+) -> Callable[[int], None]:
     """Return a callback that takes the number of frames done and passes a message to `show`.
 
     The message is like "<action> frame 10 of 50, 0:08 left". `total` may be an estimate, or None.

@@ -20,7 +20,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from .networks import NetworkPass, in_crop
+from .networks import NetworkPass, to_crop_pixels
 
 TABLE = Path(__file__).with_name("cover_classifier.npz")
 CELLS = 32  # along each side of the landmark network's crop
@@ -32,15 +32,15 @@ class CoverMap:
 
     Attributes
     ----------
-    chances : (32, 32) probability that a cell shows something other than the face.
+    probabilities : (32, 32) probability that a cell shows something other than the face.
     to_photo : (2, 3) affine map from the crop's pixels to the photo's.
     """
 
-    chances: np.ndarray
+    probabilities: np.ndarray
     to_photo: np.ndarray
 
     @classmethod
-    def seen_in(cls, network_pass: NetworkPass) -> CoverMap:
+    def from_network_pass(cls, network_pass: NetworkPass) -> CoverMap:
         """Classify the cells of a network pass. This costs a few percent of the pass itself."""
         hidden_weights, hidden_bias, output_weights, output_bias = _classifier()
         # The hidden layer is linear up to its ReLU, so each input is projected before upsampling.
@@ -54,17 +54,17 @@ class CoverMap:
         parts[-1] += hidden_bias  # cheapest at the coarsest layer; upsampling keeps a constant
         hidden = parts[0]
         for part in parts[1:]:
-            hidden += at_cells(part)
+            hidden += upsample_to_cells(part)
         logits = np.maximum(hidden, 0, out=hidden) @ output_weights + output_bias
         return cls(1 / (1 + np.exp(-logits.clip(-30, 30))), network_pass.to_photo)
 
     def at(self, points: np.ndarray) -> np.ndarray:
         """Return the (m, n) probabilities of a cover at (m, n, 2) positions in the photo."""
-        cells = in_crop(points, self.to_photo, CELLS)
-        return cv2.remap(self.chances, cells, None, cv2.INTER_LINEAR)
+        cells = to_crop_pixels(points, self.to_photo, CELLS)
+        return cv2.remap(self.probabilities, cells, None, cv2.INTER_LINEAR)
 
 
-def at_cells(layer: np.ndarray) -> np.ndarray:
+def upsample_to_cells(layer: np.ndarray) -> np.ndarray:
     """Upsample an (n, n, channels) layer to (CELLS, CELLS, channels)."""
     return layer if len(layer) == CELLS else cv2.resize(layer, (CELLS, CELLS))
 

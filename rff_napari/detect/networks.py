@@ -232,7 +232,7 @@ class NetworkPass(NamedTuple):
     to_photo: np.ndarray
 
 
-def in_crop(points: np.ndarray, to_photo: np.ndarray, size: int) -> np.ndarray:
+def to_crop_pixels(points: np.ndarray, to_photo: np.ndarray, size: int) -> np.ndarray:
     """Map (..., 2) photo pixels to float32 ones in a `NetworkPass`'s crop, resized to `size`."""
     (a, b, x), (c, d, y) = to_photo.tolist()
     inverse = np.array([[d, -c], [-b, a]]) / (a * d - b * c)

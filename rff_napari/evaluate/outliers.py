@@ -13,12 +13,14 @@ from ..core.landmarks import LANDMARK_COUNT, Landmarks, eye_distance
 from ..core.settings import CHOICES
 from ..pipeline import Job, fit
 
-SHARES = np.array([0.0, 0.1, 0.2, 0.3, 0.4, 0.5])  # the fractions of outliers that are tried
-DISTANCE_RANGE = (0.5, 1.5)  # how far an outlier moves, in multiples of `Throw.size`
+OUTLIER_FRACTIONS = np.array(
+    [0.0, 0.1, 0.2, 0.3, 0.4, 0.5]
+)  # the fractions of outliers that are tried
+DISTANCE_RANGE = (0.5, 1.5)  # how far an outlier moves, in multiples of `OutlierTrial.size`
 
 
 @dataclass(frozen=True)
-class Throw:
+class OutlierTrial:
     """A reproducible set of random outliers.
 
     `count` landmarks are each moved in a random direction, by 0.5 to 1.5 times `size`. The unit of
@@ -57,7 +59,7 @@ def displaced(landmarks: Landmarks, targets: dict[int, tuple[float, float]]) -> 
     return Landmarks(points, landmarks.scheme, landmarks.pinned & ~moved, landmarks.hidden & ~moved)
 
 
-def pose_errors(job: Job, trials: list[Throw]) -> dict[str, np.ndarray]:
+def pose_errors(job: Job, trials: list[OutlierTrial]) -> dict[str, np.ndarray]:
     """Return the pose error of each trial in degrees, by estimator.
 
     The error is the angle to the pose that the same estimator finds without outliers.
@@ -74,18 +76,21 @@ def pose_errors(job: Job, trials: list[Throw]) -> dict[str, np.ndarray]:
 
 
 def error_curves(
-    job: Job, trial: Throw, progress: Callable[[int], None] = lambda _: None, repeats: int = 9
+    job: Job,
+    trial: OutlierTrial,
+    progress: Callable[[int], None] = lambda _: None,
+    repeats: int = 9,
 ) -> dict[str, np.ndarray]:
-    """Return the median pose error in degrees at each of `SHARES`, by estimator.
+    """Return the median pose error in degrees at each of `OUTLIER_FRACTIONS`, by estimator.
 
     Each median is over `repeats` trials, with the size of `trial` and seeds counted up from its
     seed. `progress` is called with the number of fractions that are done.
     """
     medians: dict[str, list[float]] = defaultdict(list)
-    for done, fraction in enumerate(SHARES):
+    for done, fraction in enumerate(OUTLIER_FRACTIONS):
         progress(done)
         count = round(fraction * LANDMARK_COUNT)
-        trials = [Throw(count, trial.size, trial.seed + k) for k in range(repeats)]
+        trials = [OutlierTrial(count, trial.size, trial.seed + k) for k in range(repeats)]
         for name, errors in pose_errors(job, trials).items():
             medians[name].append(float(np.median(errors)))
     return {name: np.array(values) for name, values in medians.items()}

@@ -22,8 +22,8 @@ from ..core.threads import one_thread
 from ..io.atomic import atomic_path, write_bytes
 from ..io.movie import write_movie
 from ..picture import mouth
-from ..video.clip import Clip, Frame, frames_of
-from ..video.pool import WorkerPool, parts_of
+from ..video.clip import Clip, Frame, frames_of_all_people
+from ..video.pool import WorkerPool, split_range
 from .animation import encode_animation, key_frame
 from .kinds import Export
 from .stills import write_still
@@ -34,7 +34,7 @@ MAX_CHUNK_FRAMES = 125
 _Writer = Callable[[Any], None]  # takes one frame's item
 
 
-class Order(NamedTuple):
+class ExportJob(NamedTuple):
     """The exports of one person's clip. `stem` is the folder and the start of the files' names."""
 
     clip: Clip
@@ -44,12 +44,12 @@ class Order(NamedTuple):
 
 def write_clip(clip: Clip, exports: list[Export], stem: Path) -> list[Path]:
     """Write the exports under names that begin with `stem`, and return their paths."""
-    write_clips([Order(clip, exports, stem)])
+    write_clips([ExportJob(clip, exports, stem)])
     return [path for export in exports for path in _output_paths(export, stem)]
 
 
 def write_clips(
-    jobs: list[Order],
+    jobs: list[ExportJob],
     progress: Callable[[int], None] = lambda _: None,
     pool: WorkerPool | None = None,
 ) -> None:
@@ -69,19 +69,21 @@ def write_clips(
             progress(done)
 
 
-def _items_by_frame(jobs: list[Order], pool: WorkerPool | None) -> Iterable[list[Any]]:
+def _items_by_frame(jobs: list[ExportJob], pool: WorkerPool | None) -> Iterable[list[Any]]:
     """Return, lazily and for each output frame in order, the items for all writers."""
     times, _ = jobs[0].clip.schedule
     if pool and len(times) > 2 * MAX_CHUNK_FRAMES:
         movie_clips = [job.clip for job in jobs if Export("frontal") in job.exports]
         frame_bytes = sum(3 * clip.settings.size**2 for clip in movie_clips) + 1
         chunk_frames = min(MAX_CHUNK_BYTES // frame_bytes + 1, MAX_CHUNK_FRAMES)
-        return chain.from_iterable(pool.map(_chunk_items, jobs, parts_of(len(times), chunk_frames)))
-    all_frames = frames_of([job.clip for job in jobs])
+        return chain.from_iterable(
+            pool.map(_chunk_items, jobs, split_range(len(times), chunk_frames))
+        )
+    all_frames = frames_of_all_people([job.clip for job in jobs])
     return (_frame_items(jobs, number, frames) for number, frames in enumerate(all_frames))
 
 
-def _chunk_items(jobs: list[Order], numbers: range) -> list[list[Any]]:
+def _chunk_items(jobs: list[ExportJob], numbers: range) -> list[list[Any]]:
     """Compute the items of a range of output frames. This runs in a worker."""
     first_clip = jobs[0].clip
     _, source_indices = first_clip.schedule
@@ -93,7 +95,7 @@ def _chunk_items(jobs: list[Order], numbers: range) -> list[list[Any]]:
     return items
 
 
-def _frame_items(jobs: list[Order], number: int, frames: list[Frame]) -> list[Any]:
+def _frame_items(jobs: list[ExportJob], number: int, frames: list[Frame]) -> list[Any]:
     """Return one output frame's item for each writer. `frames` has a frame for each job."""
     return [
         _export_item(job, export, number, frame)
@@ -102,7 +104,7 @@ def _frame_items(jobs: list[Order], number: int, frames: list[Frame]) -> list[An
     ]
 
 
-def _export_item(job: Order, export: Export, number: int, frame: Frame) -> Any:
+def _export_item(job: ExportJob, export: Export, number: int, frame: Frame) -> Any:
     """Return what an export's writer takes from one frame.
 
     An export with a file for each frame is written here, and its item is None.

@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from ..person.fitting import PosedView
-from ..render.fields import LOG_OFFSET, blur, masked_blur, ramp, slopes, spread
+from ..render.fields import LOG_OFFSET, blur, image_gradients, masked_blur, push_pull_fill, ramp
 from .chart import Chart, texture_size
 from .texture import (
     GRID_SIZE,
@@ -51,7 +51,7 @@ def joint_texture(views: list[PosedView], chart: Chart, faces: np.ndarray) -> np
     feathering = np.array([blur(weights, FEATHER_SIGMA / GRID_SPACING) for weights in visibility])
     shading_weights = view_weights * visibility * resolution * feathering**3
     seen = ramp(visibility.max(axis=0), *SEEN_VISIBILITY)
-    mean_shading = blur(spread(_mean_shading(shadings, shading_weights), seen), 1)
+    mean_shading = blur(push_pull_fill(_mean_shading(shadings, shading_weights), seen), 1)
 
     detail_weights = _detail_weights(view_weights, visibility, resolution)
     size = texture_size(max(view.scene.pose.scale for view in views))
@@ -75,9 +75,9 @@ def _measure_view(
     """
     points, normals, on_mesh = unwrap_surface(chart, view.vertices, faces)
     visibility, positions, _ = surface_visibility(view.scene, points, normals)
-    dx, dy = slopes(positions, GRID_SPACING)
+    dx, dy = image_gradients(positions, GRID_SPACING)
     area = np.abs(dx[..., 0] * dy[..., 1] - dx[..., 1] * dy[..., 0]).clip(0, MAX_RESOLUTION)
-    log_colours = np.log(view.scene.read(positions, GRID_SPACING) + np.float32(LOG_OFFSET))
+    log_colours = np.log(view.scene.sample_photo(positions, GRID_SPACING) + np.float32(LOG_OFFSET))
     return visibility * on_mesh, masked_blur(area, visibility, 2), log_colours
 
 

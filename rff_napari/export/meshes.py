@@ -9,7 +9,7 @@ from ..core.geometry import Y_UP
 from ..io.images import encode_image
 from ..pipeline.result import Frontalization
 from .kinds import with_companions
-from .texture import texture_of
+from .texture import photo_texture
 
 METRES_PER_MM = 0.001
 STL_HEADER_BYTES = 80
@@ -29,7 +29,7 @@ def encode_mesh(result: Frontalization, suffix: str, name: str, *, posed: bool) 
     if suffix == "stl":
         header = b"rff-napari face; unit: mm".ljust(STL_HEADER_BYTES)
         return {name: header + mesh.export(file_type="stl")[STL_HEADER_BYTES:]}
-    texture, pixels = texture_of(result) if result.picture else plain_texture(len(vertices))
+    texture, pixels = photo_texture(result) if result.picture else plain_texture(len(vertices))
     if suffix == "ply":
         columns, rows = np.rint(pixels).astype(int).clip(0, len(texture) - 1).T
         mesh.visual.vertex_colors = texture[rows, columns]

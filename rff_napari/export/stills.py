@@ -185,7 +185,7 @@ def _fit_record(result: Frontalization) -> dict[str, object]:
         "quality": result.quality,
         "warnings": result.warnings,
         "flags": result.fit.quality_report.flags,
-        **dict(zip(("mouth_measured", "face_measured"), result.own_shares, strict=True)),
+        **dict(zip(("mouth_measured", "face_measured"), result.measured_fractions, strict=True)),
         "measures": result.measures,
         "measured_from": result.fit.measured_from,
         "unseen": result.unseen,

@@ -44,7 +44,7 @@ def table_row(clip: Clip, number: int, frame: Frame) -> str:
     values = np.r_[
         fit.quality_report.quality, face.residual, pose.yaw, pose.pitch, pose.roll, pose.scale,
         pose.translation[:2], shape.coefficients, face.landmarks.T.ravel(),
-        fit.true_scale * face.frontal_landmarks.T.ravel(), shape.weights, frame.own_shares,
+        fit.true_scale * face.frontal_landmarks.T.ravel(), shape.weights, frame.measured_fractions,
         [*fit.measures.values()],
     ]  # fmt: skip
     leading = [number, frame.index, round(float(times[number] - times[0]), 6), bridged]

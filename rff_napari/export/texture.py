@@ -17,7 +17,7 @@ from ..picture.silhouette import head_probability_map
 from ..picture.symmetry import MirrorPairs
 from ..picture.warp_field import WarpField
 from ..pipeline.result import Frontalization
-from ..render.fields import KERNEL_3X3, LOG_OFFSET, blur, ramp, spread
+from ..render.fields import KERNEL_3X3, LOG_OFFSET, blur, push_pull_fill, ramp
 from ..render.raster import vertex_normals
 from ..render.warp import CAMERA_VIEW, Scene
 from .chart import CHART_SPAN, Chart, texture_size
@@ -49,7 +49,7 @@ LIGHT_MATCH_SIGMA = 3  # cells
 LIGHT_MATCH_FADE = 0.25  # lost by the extrapolated log gain each time its distance doubles
 
 
-def texture_of(result: Frontalization) -> tuple[np.ndarray, np.ndarray]:
+def photo_texture(result: Frontalization) -> tuple[np.ndarray, np.ndarray]:
     """Return the mesh's (size, size, 3) uint8 texture, and each vertex's (x, y) pixel in it."""
     scene = result.scene
     mesh = result.fit.face.mesh
@@ -62,7 +62,9 @@ def texture_of(result: Frontalization) -> tuple[np.ndarray, np.ndarray]:
     weights, gain = _match_frontal_picture(result, points, normals, visibility, in_photo)
     size = texture_size(scene.pose.scale)
     colours = unwrap_photo(chart, scene, mesh.vertices, size)
-    texture = fill_unseen(colours, scene.read(positions, GRID_SPACING), weights * on_mesh, gain)
+    texture = fill_unseen(
+        colours, scene.sample_photo(positions, GRID_SPACING), weights * on_mesh, gain
+    )
     return texture, chart.pixels(size)
 
 
@@ -76,8 +78,8 @@ def unwrap_surface(
 
 def unwrap_photo(chart: Chart, scene: Scene, vertices: np.ndarray, size: int) -> np.ndarray:
     """Return the photo's (size, size, 3) colours on the chart, whether occluded or not."""
-    positions, _ = chart.unwrap(size, scene.seen(vertices)[:, :2])
-    return scene.read(positions, CHART_SPAN / size / OVERSAMPLING)
+    positions, _ = chart.unwrap(size, scene.to_camera(vertices)[:, :2])
+    return scene.sample_photo(positions, CHART_SPAN / size / OVERSAMPLING)
 
 
 def fill_unseen(
@@ -105,7 +107,7 @@ def fill_unseen(
     offsets = np.indices((GRID_SIZE, GRID_SIZE), np.float32) - GRID_SIZE / 2
     true_area = np.sinc(np.hypot(*offsets) / (GRID_SIZE / 2))
     source_weights = (known[..., 0] ** 3 * true_area**4).astype(np.float32)
-    smooth_fill = (1 - known) * spread(known_colours, source_weights)
+    smooth_fill = (1 - known) * push_pull_fill(known_colours, source_weights)
 
     def upsample(field: np.ndarray) -> np.ndarray:
         return np.atleast_3d(cv2.resize(field, (len(colours), len(colours))))
@@ -129,7 +131,7 @@ def _light_ratio(colours: np.ndarray, weights: np.ndarray) -> np.ndarray:
     pair_weights /= 1 + (difference[..., 1] / PAIR_OUTLIER) ** 4
     total = blur(pair_weights, LIGHT_MATCH_SIGMA)[..., None] + 1e-6
     smooth = blur(difference * pair_weights[..., None], LIGHT_MATCH_SIGMA) / total
-    return np.exp(spread(smooth, pair_weights, fade=LIGHT_MATCH_FADE))
+    return np.exp(push_pull_fill(smooth, pair_weights, fade=LIGHT_MATCH_FADE))
 
 
 def surface_visibility(
@@ -147,10 +149,10 @@ def surface_visibility(
     in_photo
         (G, G) bool: the position lies inside the photo's border.
     """
-    in_camera = scene.seen(np.ascontiguousarray(points).reshape(-1, 3)).reshape(points.shape)
+    in_camera = scene.to_camera(np.ascontiguousarray(points).reshape(-1, 3)).reshape(points.shape)
     positions = np.ascontiguousarray(in_camera[..., :2])
     view_pixels = positions / CAMERA_VIEW.mm_per_pixel + (CAMERA_VIEW.size - 1) / 2
-    view_depth = np.minimum(scene.camera.depth, EMPTY_DEPTH)
+    view_depth = np.minimum(scene.camera_raster.depth, EMPTY_DEPTH)
     depth_gap = in_camera[..., 2] - cv2.remap(view_depth, view_pixels, None, cv2.INTER_LINEAR)
 
     distance_map = cv2.distanceTransform((view_depth < EMPTY_DEPTH).view(np.uint8), cv2.DIST_L2, 3)

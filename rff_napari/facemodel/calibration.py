@@ -69,7 +69,7 @@ def calibrate(model: FaceModel) -> tuple[dict[str, Anchors], np.ndarray]:
         anchors.vertices[INNER_LIPS] = parted.vertices[INNER_LIPS]
         anchors.weights[INNER_LIPS] = parted.weights[INNER_LIPS]
 
-    on_surface = anchors.pick(model.mean)
+    on_surface = anchors.interpolate(model.mean)
     aligned = [
         align(points[:LANDMARK_COUNT], on_surface[:LANDMARK_COUNT]).apply(points)
         for _, points in detections
@@ -185,7 +185,7 @@ def _with_parted_lips(model: FaceModel, anchors: Anchors) -> np.ndarray | None:
     Return None if the model's expressions hardly open the mouth.
     """
     expressions = model.modes[model.identity_count :]
-    displacements = anchors.pick(expressions)
+    displacements = anchors.interpolate(expressions)
     opening = displacements[:, LOWER_LIP_BOTTOM, 1] - displacements[:, UPPER_LIP_TOP, 1]
     if np.linalg.norm(opening) < 1:  # mm per standard deviation
         return None

@@ -23,7 +23,7 @@ from .pca import model_from_scans
 
 # The version of the conversion. Raise it when a change to the readers or to the calibration makes
 # cached models out of date.
-CONVERSION = 2
+CONVERSION_VERSION = 2
 
 READERS_BY_SIGNATURE = {b"PK\x03\x04": read_native, b"MATL": read_mat, b"\x89HDF": read_h5}
 PICKLE_SIGNATURE = b"\x80"
@@ -113,7 +113,7 @@ def _cache_key(path: Path) -> str:
     companions = [path.with_name(name) for name in COMPANIONS if path.with_name(name).exists()]
     files = sorted(path.iterdir()) if path.is_dir() else [path, *companions]
     file_stats = [(str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in files]
-    return hashlib.sha256(ascii([CONVERSION, file_stats]).encode()).hexdigest()[:24]
+    return hashlib.sha256(ascii([CONVERSION_VERSION, file_stats]).encode()).hexdigest()[:24]
 
 
 @lru_cache(maxsize=2)

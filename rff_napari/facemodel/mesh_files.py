@@ -19,7 +19,7 @@ ICT_VERTICES = 26719  # of the whole head
 ICT_FACE_VERTICES = 9409  # the leading vertices, which form the face
 # ICT-FaceKit's expressions are blend shapes with weights from 0 to 1. It gives no standard
 # deviation for them, so this one is assumed.
-ICT_EXPRESSION_SPREAD = 0.3
+ICT_EXPRESSION_DEVIATION = 0.3
 MAX_MESH_BYTES = 200 << 20  # 200 MiB
 
 
@@ -51,7 +51,7 @@ def read_ict(folder: Path) -> FaceModel:
     modes = np.empty((len(files), count, 3), np.float32)
     for mode, file in zip(modes, files, strict=True):
         mode[:] = (_read_registered(file, neutral) - neutral)[:count]
-    modes[len(identities) :] *= ICT_EXPRESSION_SPREAD
+    modes[len(identities) :] *= ICT_EXPRESSION_DEVIATION
     return FaceModel(
         name="ICT-FaceKit",
         mean=neutral[:count],

@@ -50,7 +50,7 @@ class Anchors:
     def __getitem__(self, chosen: slice | np.ndarray) -> Anchors:
         return Anchors(self.vertices[chosen], self.weights[chosen])
 
-    def pick(self, values: np.ndarray) -> np.ndarray:
+    def interpolate(self, values: np.ndarray) -> np.ndarray:
         """Interpolate (..., N, 3) vertex values at the anchors, and return (..., J, 3)."""
         return np.einsum("...jcd,jc->...jd", values[..., self.vertices, :], self.weights)
 
@@ -295,9 +295,9 @@ class FaceModel:
 
     def at(self, anchors: Anchors) -> PointModel:
         """Return the model restricted to the given points of its surface."""
-        neutral = anchors.pick(self.mean)
-        modes = np.ascontiguousarray(anchors.pick(self.modes).transpose(1, 2, 0))
-        mean = neutral + anchors.pick(self.expression_mean)
+        neutral = anchors.interpolate(self.mean)
+        modes = np.ascontiguousarray(anchors.interpolate(self.modes).transpose(1, 2, 0))
+        mean = neutral + anchors.interpolate(self.expression_mean)
         return PointModel(neutral, mean, modes, self.identity_count)
 
     @cached_property
@@ -318,15 +318,15 @@ class WholeHead:
     ----------
     model
         The model of the whole head.
-    own
+    original_count
         The number of leading vertices that come from the original model. The rest are borrowed from
         the built-in head.
     """
 
     model: FaceModel
-    own: int
+    original_count: int
 
     @property
     def is_borrowed(self) -> bool:
         """Whether any part of the head is borrowed from the built-in model."""
-        return self.own < len(self.model.mean)
+        return self.original_count < len(self.model.mean)

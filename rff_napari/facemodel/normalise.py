@@ -80,7 +80,7 @@ def _candidate_rotations(model: FaceModel) -> list[np.ndarray]:
         if symmetry_axis @ down == 0
     ]
     if "ibug" in model.anchors:
-        landmarks = model.anchors["ibug"].pick(model.mean)
+        landmarks = model.anchors["ibug"].interpolate(model.mean)
         right = landmarks[LEFT_EYE_CORNER] - landmarks[RIGHT_EYE_CORNER]
         down = landmarks[CHIN] - landmarks[NOSE_BRIDGE]
         return [max(rotations, key=lambda rotation: rotation[0] @ right + rotation[1] @ down)]
@@ -104,10 +104,12 @@ def finish_model(model: FaceModel) -> FaceModel:
         faces=np.vstack([faces, hole_covers(mean, faces)]),
     )
     anchors, bias = calibrate(model)
-    landmarks = anchors["mediapipe"].pick(mean)
+    landmarks = anchors["mediapipe"].interpolate(mean)
     model = replace(model, anchors=model.anchors | anchors, detector_bias=bias)
     if "ibug" in model.anchors:
-        distance = np.median(np.linalg.norm(model.anchors["ibug"].pick(mean) - landmarks, axis=1))
+        distance = np.median(
+            np.linalg.norm(model.anchors["ibug"].interpolate(mean) - landmarks, axis=1)
+        )
         if distance > MAX_LANDMARK_DISTANCE:
             del model.anchors["ibug"]
     # The origin lies on the midline, midway between the eyes and the mouth, at the eyes' depth.
@@ -179,7 +181,7 @@ def _require_plausible_modes(model: FaceModel) -> None:
 def require_plausible(model: FaceModel) -> None:
     """Raise `RffError` if a finished model's size or modes are implausible for a face."""
     _require_plausible_modes(model)
-    landmarks = model.anchors["mediapipe"].pick(model.mean)
+    landmarks = model.anchors["mediapipe"].interpolate(model.mean)
     distance = np.linalg.norm(landmarks[LEFT_EYE_CORNER] - landmarks[RIGHT_EYE_CORNER])
     if not EYE_DISTANCE_RANGE[0] <= distance <= EYE_DISTANCE_RANGE[1]:
         raise RffError(

@@ -64,12 +64,12 @@ def find_ear(scene: Scene, ear: np.ndarray) -> tuple[np.ndarray, float]:
     radius = TEMPLATE_RADIUS
     column, row = centre.astype(int).clip(radius, CAMERA_VIEW.size - radius - 1)
     window = np.s_[row - radius : row + radius + 1, column - radius : column + radius + 1]
-    faces = scene.camera.face[window]
+    faces = scene.camera_raster.face[window]
     mask = (ear[scene.mesh.faces[faces, 0]] & (faces >= 0)).astype(np.float32)
     mask = cv2.morphologyEx(mask, cv2.MORPH_CLOSE, np.ones((7, 7)))
     if not mask.any():
         return np.zeros(2), 0.0
-    templates = _cue_templates(mask, scene.camera.depth[window])
+    templates = _cue_templates(mask, scene.camera_raster.depth[window])
     images = _cue_images(scene, column, row)
     scores = sum(
         cv2.matchTemplate(image, template, cv2.TM_CCORR)
@@ -99,7 +99,7 @@ def _cue_images(scene: Scene, column: int, row: int) -> list[np.ndarray]:
     radius = TEMPLATE_RADIUS + SEARCH_RADIUS
     offsets = np.arange(-radius, radius + 1) - (CAMERA_VIEW.size - 1) / 2
     positions = mm_per_pixel * np.dstack(np.meshgrid(offsets + column, offsets + row))
-    colours = scene.read(positions, mm_per_pixel)
+    colours = scene.sample_photo(positions, mm_per_pixel)
     log_ratio = np.log((colours + np.float32(10)) / (scene.skin_tone + 10))
     brightness = log_ratio @ np.full(3, 1 / 3, np.float32)
     redness = log_ratio[..., 0] - log_ratio[..., 1]

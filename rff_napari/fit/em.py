@@ -42,7 +42,7 @@ MAX_ITERATIONS = 100
 WARM_START_ITERATIONS = 6
 # The loop ends when, in one iteration, both of these change by less than their tolerance.
 TOLERANCE = 0.02  # mm, for each coordinate of each residual
-SPREAD_TOLERANCE = 0.02  # for log |Σ|
+LOG_DET_TOLERANCE = 0.02  # for log |Σ|
 
 
 def fit_rigid(
@@ -113,7 +113,7 @@ def _run_em(
         noise = math.sqrt(math.exp(log_det / 3) / mu)
         trace.append(Step(pose, coefficients, all_weights, noise, mu, cost))
         if (
-            abs(log_det - previous_log_det) < SPREAD_TOLERANCE
+            abs(log_det - previous_log_det) < LOG_DET_TOLERANCE
             and np.abs(residuals - previous_residuals).max() < TOLERANCE
         ):
             break

@@ -10,7 +10,7 @@ from ..core.geometry import Pose
 from ..core.landmarks import LANDMARK_COUNT
 from ..detect.flip_check import FlipCheck
 
-REJECTED = 0.2  # a landmark whose `Step.relative_weights` is lower counts as an outlier
+OUTLIER_WEIGHT = 0.2  # a landmark whose `Step.relative_weights` is lower counts as an outlier
 
 
 @dataclass(frozen=True, eq=False)

@@ -88,9 +88,9 @@ class Face:
     @cached_property
     def far_side(self) -> np.ndarray:
         """A (68,) bool mask of the landmarks that the head itself occludes."""
-        positions = CAMERA_VIEW.to_pixels(self.scene.seen(self.scene.landmarks))
+        positions = CAMERA_VIEW.to_pixels(self.scene.to_camera(self.scene.landmarks))
         columns, rows = np.rint(positions[:, :2]).astype(int).clip(0, CAMERA_VIEW.size - 1).T
-        return positions[:, 2] - self.scene.camera.depth[rows, columns] > OCCLUSION_DEPTH
+        return positions[:, 2] - self.scene.camera_raster.depth[rows, columns] > OCCLUSION_DEPTH
 
     @property
     def residual(self) -> float:
@@ -125,11 +125,11 @@ def meet_pins(
     if not pins.size:
         return vertices
     pin_anchors = anchors[pins]
-    centres = pin_anchors.pick(vertices).astype(np.float32)
+    centres = pin_anchors.interpolate(vertices).astype(np.float32)
     pixel_residuals = landmarks.points[pins, :2] - pose.apply(centres)[:, :2]
     residuals = pixel_residuals @ pose.rotation[:2] / pose.scale
     squared = np.einsum("nd,nd->n", vertices, vertices)[:, None] - vertices @ (2 * centres.T)
     distances = np.sqrt(np.abs(squared + (centres**2).sum(axis=1)) + PIN_SOFTENING)
     basis = np.exp(distances / -PIN_FALLOFF)
-    at_pins = pin_anchors.pick(basis) + PIN_REGULARIZATION * np.eye(len(pins))
+    at_pins = pin_anchors.interpolate(basis) + PIN_REGULARIZATION * np.eye(len(pins))
     return vertices + basis @ np.linalg.solve(at_pins, residuals).astype(np.float32)

@@ -14,7 +14,7 @@ from ..detect.networks import MESH_SIZE, networks
 from ..render.depth import Canvas
 from ..render.fields import blur, ramp
 from ..render.warp import CAMERA_VIEW, Scene
-from .jacobian import level_axes
+from .jacobian import rolled_camera_axes
 
 CROP = Canvas(MESH_SIZE, 240.0, y=-6.0)  # the network's usual crop of a face of the model's size
 WARP_GRID = Canvas(MESH_SIZE // 2, CROP.extent, y=CROP.y)  # the warp is smooth, so this is enough
@@ -64,14 +64,18 @@ def frontal_crop(scene: Scene) -> tuple[np.ndarray, np.ndarray]:
     depth = WARP_GRID.draw(scene.mesh).depth
     head = np.isfinite(depth).view(np.uint8)
     warp = scene.warp(WARP_GRID, np.minimum(depth, MAX_DEPTH))
-    positions = (warp.posed - np.float32((CAMERA_VIEW.size - 1) / 2)) * CAMERA_VIEW.mm_per_pixel
-    colours = scene.read(cv2.resize(positions, size), CROP.mm_per_pixel)
+    positions = (
+        warp.view_pixels - np.float32((CAMERA_VIEW.size - 1) / 2)
+    ) * CAMERA_VIEW.mm_per_pixel
+    colours = scene.sample_photo(cv2.resize(positions, size), CROP.mm_per_pixel)
 
-    inset = cv2.distanceTransform(np.isfinite(scene.camera.depth).view(np.uint8), cv2.DIST_L2, 3)
-    inset = cv2.remap(inset, warp.posed, None, cv2.INTER_LINEAR) * CAMERA_VIEW.mm_per_pixel
-    photo_x = cv2.transform(positions, level_axes(scene.pose)[:1, :2])
+    inset = cv2.distanceTransform(
+        np.isfinite(scene.camera_raster.depth).view(np.uint8), cv2.DIST_L2, 3
+    )
+    inset = cv2.remap(inset, warp.view_pixels, None, cv2.INTER_LINEAR) * CAMERA_VIEW.mm_per_pixel
+    photo_x = cv2.transform(positions, rolled_camera_axes(scene.pose)[:1, :2])
     density = np.gradient(blur(photo_x, 1), WARP_GRID.mm_per_pixel, axis=1)
-    visibility = cv2.erode(ramp(warp.behind, *VISIBLE_BEHIND), np.ones((3, 3)))
+    visibility = cv2.erode(ramp(warp.depth_gap, *VISIBLE_BEHIND), np.ones((3, 3)))
     visibility *= ramp(inset, *VISIBLE_INSET) * ramp(density, *VISIBLE_DENSITY)
 
     opposite = visibility[:, ::-1]

@@ -37,7 +37,7 @@ from ..render.fields import blur, ramp
 from ..render.warp import Scene
 from .ear import ear_vertices, find_ear
 from .estimate import ImageTerms
-from .jacobian import RIGID_UNKNOWNS, jacobian, level_axes
+from .jacobian import RIGID_UNKNOWNS, jacobian, rolled_camera_axes
 from .outline import Outline, neck_membership, trace_outline
 
 # The outline term. Positions are on the frontal head, where y grows downward and z backward.
@@ -124,8 +124,8 @@ def _outline_rows(scene: Scene, head: WholeHead) -> _Rows:
     outline = trace_outline(scene)
     points = scene.mesh.vertices[outline.vertices]
     sqrt_weights, on_face = _outline_weights(scene, outline, points)
-    sqrt_weights *= outline.contrast / OUTLINE_NOISE * (outline.vertices < head.own)
-    residuals = outline.residuals(scene.seen(points))
+    sqrt_weights *= outline.contrast / OUTLINE_NOISE * (outline.vertices < head.original_count)
+    residuals = outline.residuals(scene.to_camera(points))
     cauchy_scales = np.interp(on_face, [0, 1], [NECK_AND_EAR_CAUCHY_SCALE, FACE_CAUCHY_SCALE])
     sqrt_weights /= np.hypot(1, residuals / cauchy_scales)
     kept = np.flatnonzero(sqrt_weights)
@@ -160,7 +160,7 @@ def _outline_weights(
 def _ear_rows(scene: Scene, head: WholeHead) -> _Rows | None:
     """Return three rows that move the near ear as a whole onto the photo's, if it is in view."""
     ear = ear_vertices(scene)
-    ear[head.own :] = False
+    ear[head.original_count :] = False
     visibility = float(ramp(abs(scene.pose.yaw), *EAR_VISIBLE_YAW))
     if not visibility or not ear.any():
         return None
@@ -187,11 +187,11 @@ def _symmetry_rows(scene: Scene, head: WholeHead) -> _Rows | None:
         return None
     raster = FACE_CANVAS.draw(scene.mesh)
     depth = np.minimum(raster.depth, SYMMETRY_MAX_Z)
-    axes = level_axes(scene.pose)
+    axes = rolled_camera_axes(scene.pose)
     warp = scene.warp(FACE_CANVAS, depth)
     density = _horizontal_density(depth, axes[0] @ scene.pose.rotation)
     low, high = COMPARABLE_DENSITY
-    visible = (depth < SYMMETRY_MAX_Z) & (warp.behind < 1) & (density > low) & (density < high)
+    visible = (depth < SYMMETRY_MAX_Z) & (warp.depth_gap < 1) & (density > low) & (density < high)
     visible = cv2.erode(visible.astype(np.float32), np.ones((3, 3)))
 
     brightness = np.log(cv2.cvtColor(warp.colours, cv2.COLOR_RGB2GRAY) + np.float32(15))

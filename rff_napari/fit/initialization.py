@@ -53,7 +53,7 @@ def _affine_pose(landmarks: Landmarks, model: PointModel) -> Pose:
     return replace(at_origin, translation=np.array([x, y, z]))
 
 
-def rough_pose(landmarks: Landmarks, model: PointModel, settings: Settings) -> Pose:
+def initial_pose(landmarks: Landmarks, model: PointModel, settings: Settings) -> Pose:
     """Return the neutral face's pose, in closed form if no landmark is hidden or lacks depth.
 
     The closed form is fast but not robust. Otherwise this is `rigid_pose`.
@@ -63,9 +63,9 @@ def rough_pose(landmarks: Landmarks, model: PointModel, settings: Settings) -> P
     return rigid_pose(landmarks, model, settings)
 
 
-def quick_start(landmarks: Landmarks, model: PointModel, settings: Settings) -> JointFit:
-    """Set up a joint fit from `rough_pose`, which spares a clip's frames Algorithm 2."""
-    return JointFit(landmarks, model, settings, rough_pose(landmarks, model, settings))
+def start_joint_fit(landmarks: Landmarks, model: PointModel, settings: Settings) -> JointFit:
+    """Set up a joint fit from `initial_pose`, which spares a clip's frames Algorithm 2."""
+    return JointFit(landmarks, model, settings, initial_pose(landmarks, model, settings))
 
 
 def with_depth(

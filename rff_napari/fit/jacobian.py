@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from ..core.compiling import fast_kernel
-from ..core.geometry import Pose, rotation_by
+from ..core.geometry import Pose, rotation_from_vector
 
 RIGID_UNKNOWNS = 7  # rotation, log scale and translation, which come before the coefficients
 
@@ -84,13 +84,13 @@ def apply_step(pose: Pose, step: np.ndarray) -> Pose:
     """Return the pose after a step in the unknowns, of which it uses the first seven."""
     return Pose(
         pose.scale * math.exp(step[3]),
-        rotation_by(step[:3]) @ pose.rotation,
+        rotation_from_vector(step[:3]) @ pose.rotation,
         pose.translation + step[4:RIGID_UNKNOWNS] * pose.scale,
         pose.perspective,
     )
 
 
-def level_axes(pose: Pose) -> np.ndarray:
+def rolled_camera_axes(pose: Pose) -> np.ndarray:
     """Return the camera's axes, rolled along with the head, as the rows of a (3, 3) array."""
     x, y = (pose.rotation[:2, 1] / (np.hypot(*pose.rotation[:2, 1]) + 1e-12)).tolist()
     return np.array([[y, -x, 0], [x, y, 0], [0, 0, 1]])

@@ -43,7 +43,7 @@ from ..core.settings import Settings
 from ..facemodel.model import PointModel
 from .detector_errors import YAW_TERMS, point_errors, view_terms
 from .estimate import Estimate, ImageTerms, Step
-from .jacobian import RIGID_UNKNOWNS, apply_step, jacobian, level_axes
+from .jacobian import RIGID_UNKNOWNS, apply_step, jacobian, rolled_camera_axes
 from .linear import solve_positive
 
 MU = 2.0
@@ -108,7 +108,7 @@ class JointFit:
         self.image_terms: ImageTerms | None = None
         self.trace: list[Step] = []
         self._view_terms = view_terms(start)
-        self._axes = level_axes(start)
+        self._axes = rolled_camera_axes(start)
         self._dense = dense
 
         target = landmarks.points

@@ -75,7 +75,7 @@ class MeasureRegression:
     view: np.ndarray
 
     @classmethod
-    def of(
+    def from_face(
         cls, face: Face, given: np.ndarray, frontal_pass: FrontalPass | None = None
     ) -> MeasureRegression:
         """Gather the inputs for a face, whose frontal landmarks without outliers are `given`.

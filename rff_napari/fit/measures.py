@@ -7,7 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-X, Y, Z = range(3)
+# The axes.
+X = 0
+Y = 1
+Z = 2
 MAX_MIRRORED = 0.5  # the fraction of mirrored pixels above which a group of landmarks is unseen
 
 
@@ -23,7 +26,7 @@ class Measure:
     end: list[int]
     minimum: float = -np.inf
 
-    def of(self, points: np.ndarray) -> np.ndarray:
+    def evaluate(self, points: np.ndarray) -> np.ndarray:
         """Return the (...) values in mm for (..., 68, 3) frontal landmarks."""
         coordinates = points[..., self.axis]
         distance = coordinates[..., self.end].mean(-1) - coordinates[..., self.start].mean(-1)
@@ -50,7 +53,7 @@ MEASURED_POINTS = sorted({j for spec in MEASURES.values() for j in spec.start + 
 
 def measure(points: np.ndarray) -> dict[str, float]:
     """Return every measure by name, in mm, for (68, 3) frontal landmarks."""
-    return {name: float(spec.of(points)) for name, spec in MEASURES.items()}
+    return {name: float(spec.evaluate(points)) for name, spec in MEASURES.items()}
 
 
 def flag_unseen(

@@ -21,7 +21,7 @@ import numpy as np
 
 from ..core.compiling import fast_kernel, inner_kernel, kernel
 from ..render.fields import blur, ramp
-from ..render.warp import CAMERA_VIEW, NECK, Scene
+from ..render.warp import CAMERA_VIEW, NECK_BELOW_JAW, Scene
 
 SAMPLE_SPACING = 3  # pixels of `CAMERA_VIEW` along the silhouette
 COLUMN_OFFSETS = np.arange(-19.0, 17.0)  # each column's steps outward from the silhouette
@@ -78,12 +78,12 @@ class Outline:
 
 def neck_membership(scene: Scene, points: np.ndarray) -> np.ndarray:
     """Return, for (n, 3) frontal points, 0 on the face and 1 on the neck, with a ramp between."""
-    return ramp(scene.below_jaw(points[:, 1], points[:, 2]), *NECK)
+    return ramp(scene.below_jaw(points[:, 1], points[:, 2]), *NECK_BELOW_JAW)
 
 
 def trace_outline(scene: Scene) -> Outline:
     """Sample the posed mesh's silhouette, and find the photo's edge near each sample."""
-    mask = np.isfinite(scene.camera.depth).view(np.uint8)
+    mask = np.isfinite(scene.camera_raster.depth).view(np.uint8)
     contour = max(cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0], key=len)
     curve = blur(contour.astype(np.float32), 1.5)[::SAMPLE_SPACING, 0]
     points = (curve - (CAMERA_VIEW.size - 1) / 2) * CAMERA_VIEW.mm_per_pixel
@@ -92,7 +92,7 @@ def trace_outline(scene: Scene) -> Outline:
 
     # A sample's vertex is the outermost corner of the triangle that it shows.
     columns, rows = contour[::SAMPLE_SPACING, 0].T
-    corners = scene.mesh.faces[scene.camera.face[rows, columns]]
+    corners = scene.mesh.faces[scene.camera_raster.face[rows, columns]]
     frontal_normals = normals @ scene.pose.rotation[:2]
     outward = np.einsum("ncd,nd->nc", scene.mesh.vertices[corners], frontal_normals)
     vertices = corners[np.arange(len(corners)), outward.argmax(axis=1)]
@@ -109,7 +109,7 @@ def _find_edge(
     off_face = neck_membership(scene, frontal) + ramp(frontal[:, 1], *SKULL_Y)
     steps = FACE_STEP + (NECK_AND_SKULL_STEP - FACE_STEP) * off_face
     positions = points[:, None] + normals[:, None] * (steps[:, None] * COLUMN_OFFSETS)[..., None]
-    strip = scene.read(positions, FACE_STEP)
+    strip = scene.sample_photo(positions, FACE_STEP)
     lab = cv2.cvtColor(strip, cv2.COLOR_RGB2Lab).astype(np.float32) * LAB_WEIGHTS
     edge, contrast = _best_cut(_foreground_scores(lab))
     edge = edge.astype(int)

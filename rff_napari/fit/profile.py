@@ -31,7 +31,7 @@ from ..core.photo import Photo
 from ..detect.networks import Region
 from ..facemodel.model import WholeHead
 from ..render.depth import Canvas, Mesh
-from ..render.fields import blur, slopes
+from ..render.fields import blur, image_gradients
 from ..render.warp import Scene
 from .estimate import ImageTerms
 from .image_terms import ear_terms
@@ -94,7 +94,7 @@ class ProfileFit:
         """The head, with its current shape and pose, in the photo."""
         model = self.head.model
         vertices = model.vertices(self.parameters)
-        landmarks = model.anchors_for("mediapipe").pick(vertices)
+        landmarks = model.anchors_for("mediapipe").interpolate(vertices)
         return Scene(self.photo, Mesh(vertices, model.faces), self.pose, landmarks)
 
     def update_image_terms(self) -> float:
@@ -105,7 +105,7 @@ class ProfileFit:
         _, y, z = points.T
         max_y = scene.landmarks[CHIN, 1] + CHIN_MARGIN
         on_face = (z < FRONT_EDGE_MAX_Z) & (y > FRONT_EDGE_MIN_Y) & (y < max_y)
-        residuals = outline.residuals(scene.seen(points))[on_face]
+        residuals = outline.residuals(scene.to_camera(points))[on_face]
         support = outline.contrast[on_face] / np.hypot(1, residuals / PROFILE_CAUCHY_SCALE)
         normals = np.c_[outline.normals[on_face], 0 * residuals]
         directions = normals * support[:, None] / PROFILE_EDGE_NOISE
@@ -154,7 +154,7 @@ def place_profile(
     to_photo = Region(crop.x, crop.y, SEARCH_CROPS * crop.side).to_photo(SEARCH_SIZE)
     edges = _edge_strengths(photo.crop(to_photo, SEARCH_SIZE))
     mesh = Mesh(head.model.vertices(coefficients), head.model.faces)
-    chin_y = head.model.anchors_for("mediapipe").pick(mesh.vertices)[CHIN, 1]
+    chin_y = head.model.anchors_for("mediapipe").interpolate(mesh.vertices)[CHIN, 1]
     candidates = []
     for yaw in SEARCH_YAWS:
         roll, span, origin = _search_pose(edges, _front_edge(mesh, yaw, chin_y))
@@ -172,7 +172,7 @@ def _penalized_support(candidate: tuple[ProfileFit, float]) -> float:
 
 def _edge_strengths(pixels: np.ndarray) -> np.ndarray:
     """Return G, (`EDGE_DIRECTIONS`, H, W) from 0 to 1: an edge's strength for each normal."""
-    slope_x, slope_y = slopes(blur(pixels.astype(np.float32), 0.8))
+    slope_x, slope_y = image_gradients(blur(pixels.astype(np.float32), 0.8))
 
     def slope_toward(angle: float) -> np.ndarray:
         by_channel = slope_x * np.cos(angle) + slope_y * np.sin(angle)

@@ -18,7 +18,7 @@ from ..facemodel.model import Anchors, FaceModel, PointModel
 from ..render.depth import Canvas, Mesh
 from ..render.fields import blur, ramp
 from ..render.raster import vertex_normals
-from .jacobian import level_axes
+from .jacobian import rolled_camera_axes
 
 CANVAS = Canvas(112, 140.0, y=0.0)
 MAX_POINTS = 220
@@ -100,7 +100,7 @@ class SkinTemplate:
         surface = np.dstack([x, y, np.minimum(raster.depth, 2 * MAX_SKIN_DEPTH)])
         normals = blur(raster.interpolate(vertex_normals(vertices, head.faces)), 1)
         detail = _frontal_detail(photo, _project(surface, pose), pose)
-        landmarks = head.anchors_for("mediapipe").pick(vertices)
+        landmarks = head.anchors_for("mediapipe").interpolate(vertices)
         faces_camera = normals @ -pose.rotation[2] > FACING_RANGE[1]
         usable = _skin_mask(raster.depth, landmarks) & faces_camera
         found = cv2.goodFeaturesToTrack(
@@ -129,7 +129,7 @@ class SkinTemplate:
         weights = status[:, 0] * ramp(correlations, *CORRELATION_RANGE)
         weights *= ramp(self.normals @ -pose.rotation[2], *FACING_RANGE)
         weights *= ((positions > 0) & (positions < (photo.width - 1, photo.height - 1))).all(axis=1)
-        directions = weights[:, None, None] * self.certainty @ level_axes(pose)[:2]
+        directions = weights[:, None, None] * self.certainty @ rolled_camera_axes(pose)[:2]
         return Matches(positions.astype(float), directions)
 
 

@@ -63,7 +63,7 @@ def _zoom_command(part: str, key: str, description: str) -> Command:
         label=part.capitalize(),
         key=key,
         purpose=f"Zoom to {description}, here and in the photos that follow",
-        run=lambda editor, _: editor.look_at_part.emit(part),
+        run=lambda editor, _: editor.zoom_requested.emit(part),
     )
 
 

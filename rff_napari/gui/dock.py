@@ -26,7 +26,7 @@ from ..project.project import Project
 from .canvas.display import Display
 from .canvas.layers import LayerSet
 from .canvas.mouse import Mouse
-from .canvas.own_layers import OwnLayers, Taken
+from .canvas.own_layers import LayerInput, OwnLayers
 from .commands import COMMANDS
 from .panels.controls import stack
 from .panels.edit import EditPanel
@@ -58,7 +58,7 @@ NOSE_TIP = 30  # its landmark index
 
 # For each viewer, the project of a closed dock and the user's layers that it had taken as inputs.
 # The next dock in that viewer goes on with them.
-_closed_docks: WeakKeyDictionary[Any, tuple[Project, dict[int, Taken]]] = WeakKeyDictionary()
+_closed_docks: WeakKeyDictionary[Any, tuple[Project, dict[int, LayerInput]]] = WeakKeyDictionary()
 
 
 class Dock(QWidget):
@@ -69,7 +69,9 @@ class Dock(QWidget):
         # napari hands plugins a proxy that wraps every layer anew; their identity matters here.
         viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
         self.viewer = viewer
-        previous_project, self._taken_layers = _closed_docks.pop(viewer, (None, dict[int, Taken]()))
+        previous_project, self._taken_layers = _closed_docks.pop(
+            viewer, (None, dict[int, LayerInput]())
+        )
 
         self.session = Session()
         self.editor = Editor(self.session)
@@ -93,7 +95,7 @@ class Dock(QWidget):
         self._filtered_widgets: list[QWidget] = []  # `eventFilter` is on these; the window is first
         self._original_title = viewer.title
         self._connect()
-        compiling.announce()
+        compiling.announce_compilation()
         self.session.new_worker().submit(_compile_kernels, self._on_compiled)
         selected_layer = viewer.layers.selection.active
         self._defer(lambda: self._start(previous_project, selected_layer))
@@ -119,7 +121,7 @@ class Dock(QWidget):
         stack(
             self,
             self.file_bar,
-            self._results_dock.bring_back,
+            self._results_dock.reopen_button,
             self.own_head,
             self.view_3d,
             self.pickers,
@@ -173,7 +175,7 @@ class Dock(QWidget):
         has_inputs = bool(self.session.project.entries)
         if previous_project and not has_inputs:
             self.inputs.use_project(previous_project)
-            self.own_layers.hide_known()
+            self.own_layers.hide_used_layers()
         elif previous_project:
             self._taken_layers.clear()
         if not has_inputs and selected_layer in self.own_layers.images() and selected_layer.visible:

@@ -38,11 +38,11 @@ class LandmarkFile:
     sets: list[Landmarks | None]
     labels: RowLabels
 
-    def of_rows(self, indices: np.ndarray) -> LandmarkFile:
+    def select_rows(self, indices: np.ndarray) -> LandmarkFile:
         """Return only the sets with these indices."""
-        return LandmarkFile([self.sets[row] for row in indices], self.labels.of_rows(indices))
+        return LandmarkFile([self.sets[row] for row in indices], self.labels.select_rows(indices))
 
-    def name_of(self, row: int) -> str:
+    def describe_row(self, row: int) -> str:
         """Return how a message refers to a set: by its line in the file, or else by its number."""
         return f"set {row + 1}" if self.labels.lines is None else f"line {self.labels.lines[row]}"
 

@@ -47,7 +47,7 @@ class RowLabels:
     inputs: np.ndarray | None = None
     first_frame: int | None = None
 
-    def of_rows(self, indices: np.ndarray) -> RowLabels:
+    def select_rows(self, indices: np.ndarray) -> RowLabels:
         """Return the labels of the rows with these indices."""
         columns = {k: v[indices] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
         return replace(self, **columns)

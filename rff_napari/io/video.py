@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import RffError
-from ..core.notes import collecting, note
+from ..core.notes import collect_notes, note
 from . import containers, images
 from .clock import DEFAULT_RATE, MICROSECONDS, MIN_FRAME_INTERVAL, UNKNOWN_FRAME_COUNT, Clock
 from .containers import FileVersion, open_container, version_of
@@ -136,7 +136,7 @@ def pixel_stretch(path: Source) -> tuple[float, float]:
 
 def mirrored_axis(path: Path) -> tuple[int, int] | None:
     """Return `FrameConverter.mirrored_axis` for the first frame of a video file."""
-    with reading(path, "the video"), open_container(path) as (container, stream), collecting():
+    with reading(path, "the video"), open_container(path) as (container, stream), collect_notes():
         _, frame = next(_decode_all(Clock(container, stream)))
         return FrameConverter(stream).mirrored_axis(frame)
 
@@ -193,7 +193,7 @@ def _decode_from(clock: Clock, seek: float, version: FileVersion) -> Iterator[Ti
 def _packet_times(version: FileVersion) -> np.ndarray | None:
     """Return the sorted frame times by the packets' timestamps; None if these are unreliable."""
     path = version[0]
-    with open_container(path) as (container, stream), collecting():
+    with open_container(path) as (container, stream), collect_notes():
         clock = Clock(container, stream)
         timestamps = [packet.pts for packet in clock.packets() if not packet.is_discard]
         if None in timestamps or len(clock.offsets) > 1:
@@ -205,7 +205,7 @@ def _packet_times(version: FileVersion) -> np.ndarray | None:
         return None
     if (np.diff(times) < MIN_FRAME_INTERVAL).any():
         return None
-    with open_container(path) as (container, stream), collecting():
+    with open_container(path) as (container, stream), collect_notes():
         start, _ = next(_decode_all(Clock(container, stream)))
     return times[times >= start]  # earlier packets give no frame
 
@@ -221,7 +221,7 @@ class _FrameIndex:
 @lru_cache(8)
 def _build_index(version: FileVersion) -> _FrameIndex:
     """Decode a whole video to find its frame times and key frames."""
-    with open_container(version[0]) as (container, stream), collecting():
+    with open_container(version[0]) as (container, stream), collect_notes():
         clock = Clock(container, stream)
         times: list[float] = []
         key_frames = []
@@ -279,7 +279,7 @@ class FrameSeeker:
             return self._path(index)
         if self._pid != os.getpid():
             self._reset_after_fork()
-        with self._lock, collecting():  # the notes were given when the clip was first read
+        with self._lock, collect_notes():  # the notes were given when the clip was first read
             if (
                 index < len(self._times)
                 and self._go_to(float(self._times[index]))

@@ -32,7 +32,7 @@ from ..render.depth import Mesh
 from ..render.fields import ramp
 from ..render.warp import Scene
 from ..video.resemblance import normalize
-from .recognition import features, signature, strangers
+from .recognition import embeddings, features, find_strangers
 from .rest import MAX_RESTING_ACTIVITY, activity, mean_measures, resting_mask
 from .views import View
 
@@ -166,10 +166,12 @@ def _without_strangers(views: list[_FittedView]) -> list[_FittedView]:
     names = list(dict.fromkeys(view.input_name for view in views))
     if len(names) == 1:
         return views
-    view_embeddings = np.array([signature(*features(view.photo, view.landmarks)) for view in views])
+    view_embeddings = np.array(
+        [embeddings(*features(view.photo, view.landmarks)) for view in views]
+    )
     membership = np.array([[view.input_name == name for view in views] for name in names])
     input_embeddings = normalize(np.tensordot(membership, view_embeddings, 1))
-    left_out = [names[row] for row in strangers(input_embeddings)]
+    left_out = [names[row] for row in find_strangers(input_embeddings)]
     for name in left_out:
         note(f"{name} is left out: it seems to show someone else")
     return [view for view in views if view.input_name not in left_out]
@@ -295,7 +297,7 @@ def _posed_views(
 
     def posed(photo: Photo, fit: JointFit | ProfileFit, weight: float) -> PosedView:
         coarse_vertices = head.vertices(fit.coefficients)
-        landmarks = head.anchors_for("mediapipe").pick(coarse_vertices)[:LANDMARK_COUNT]
+        landmarks = head.anchors_for("mediapipe").interpolate(coarse_vertices)[:LANDMARK_COUNT]
         scene = Scene(photo, Mesh(coarse_vertices, head.faces), fit.pose, landmarks)
         return PosedView(scene, model.vertices(fit.coefficients), weight)
 

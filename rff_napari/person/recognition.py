@@ -51,11 +51,11 @@ def features(photo: Photo, landmarks: Landmarks) -> tuple[np.ndarray, np.ndarray
         detail[HALF_FACE], None, fx=DETAIL_SCALE, fy=DETAIL_SCALE, interpolation=cv2.INTER_AREA
     )
     network_pass = locate_mesh(photo, landmark_region(fit.face.landmarks))
-    appearance = Appearance.seen_in(network_pass, stored_layout()).signature()
+    appearance = Appearance.from_network_pass(network_pass, stored_layout()).embedding()
     return small.ravel(), fit.shape.final.coefficients[: model.identity_count], appearance
 
 
-def signature(detail: np.ndarray, shape: np.ndarray, appearance: np.ndarray) -> np.ndarray:
+def embeddings(detail: np.ndarray, shape: np.ndarray, appearance: np.ndarray) -> np.ndarray:
     """Return (2, D) unit embeddings from `features`: of the face, and of its hair and colour.
 
     The dot product of two embeddings is their similarity, up to 1.
@@ -69,7 +69,7 @@ def signature(detail: np.ndarray, shape: np.ndarray, appearance: np.ndarray) -> 
     return np.array([face, np.pad(appearance, (0, len(face) - len(appearance)))])
 
 
-def strangers(signatures: np.ndarray) -> list[int]:
+def find_strangers(signatures: np.ndarray) -> list[int]:
     """Return the indices of those among (n, 2, D) embeddings that are unlike the rest.
 
     The least similar one is dropped until the rest agree. Of the last two, the first stays.

@@ -40,7 +40,7 @@ def resting_mask(activities: np.ndarray) -> np.ndarray:
 def mean_measures(fits: list[Fit]) -> dict[str, float]:
     """Return each measure's mean in mm, weighted toward frontal views and seen points."""
     view_weights = [
-        1 / (1 + (np.degrees(fit.face.scene.angle) / HALF_WEIGHT_ANGLE) ** 2) for fit in fits
+        1 / (1 + (np.degrees(fit.face.scene.turn_angle) / HALF_WEIGHT_ANGLE) ** 2) for fit in fits
     ]
     means = {}
     for name in MEASURES:

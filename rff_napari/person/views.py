@@ -16,7 +16,7 @@ from ..detect.faces import detect_face
 from ..detect.networks import Region
 from ..detect.search import likeliest_crop
 from ..facemodel.model import FaceModel
-from ..fit.initialization import rough_pose
+from ..fit.initialization import initial_pose
 from ..io.video import FrameSeeker, Source
 from ..video.clip_person import diverse_frames, evenly_spaced_frames
 from ..video.track import Track
@@ -51,7 +51,7 @@ def photo_view(photo: Photo, landmarks: Landmarks | None, model: FaceModel) -> V
         return _cut_out(photo, crop, None)
     points = landmarks.points[~landmarks.hidden, :2]
     x, y = (points.min(axis=0) + points.max(axis=0)) / 2
-    pose = rough_pose(landmarks, model.at_landmarks(landmarks.scheme), Settings())
+    pose = initial_pose(landmarks, model.at_landmarks(landmarks.scheme), Settings())
     crop = Region(x, y, CROP_SIDE_MM * pose.scale)
     view = _cut_out(photo, crop, landmarks)
     is_profile = abs(pose.yaw) > PROFILE_YAW and not landmarks.pinned.any()

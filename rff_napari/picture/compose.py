@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.settings import Settings
 from ..render.depth import Canvas
-from ..render.fields import blur, ramp, spread
+from ..render.fields import blur, push_pull_fill, ramp
 from . import pixels
 from .eyes import correct_mirrored_gaze
 from .light import RELIGHT_YAW, Light
@@ -113,7 +113,7 @@ def _warp_photo(
     moved = np.empty(depth.shape, bool)
     edge = np.empty((depth.size, pixels.EDGE_VALUES), np.float32)
     count = pixels.warp_positions(grid, positions, moved, edge)
-    image = scene.read(positions, canvas.mm_per_pixel)
+    image = scene.sample_photo(positions, canvas.mm_per_pixel)
     if count:
         _antialias_outline(image, edge[:count], warp_field, canvas)
     return image, moved
@@ -151,7 +151,7 @@ def _antialias_outline(
     edge = np.resize(edge, batch_shape)  # pads by repeating pixels
     indices = np.intp(edge[..., pixels.EDGE_ROW]), np.intp(edge[..., pixels.EDGE_COLUMN])
     positions = edge[..., pixels.EDGE_POSITION : pixels.EDGE_POSITION + 2]
-    surroundings = warp_field.scene.read(positions, canvas.mm_per_pixel)
+    surroundings = warp_field.scene.sample_photo(positions, canvas.mm_per_pixel)
     weights = edge[..., pixels.EDGE_WEIGHT].copy()
     image[indices] = cv2.blendLinear(surroundings, image[indices], weights, 1 - weights)
 
@@ -166,4 +166,4 @@ def _border_fill(warp_field: WarpField, cut_out: bool) -> np.ndarray:
     else:
         source = 1 - warp_field.coverage
     weights = ramp(warp_field.border_distance, *BORDER_SOURCE_DISTANCE) * (source**2 + 1e-3)
-    return blur(spread(warp_field.colours, weights), BORDER_FILL_SIGMA)
+    return blur(push_pull_fill(warp_field.colours, weights), BORDER_FILL_SIGMA)

@@ -22,7 +22,7 @@ import cv2
 import numpy as np
 
 from ..render.depth import Canvas
-from ..render.fields import blur, ramp, slopes
+from ..render.fields import blur, image_gradients, ramp
 from ..render.warp import CHIN_LANDMARK, Scene
 from .mirror import MirrorFill
 from .regions import CELL_SIZE, OUTER_LIP_LANDMARKS
@@ -89,7 +89,7 @@ class Light:
     def _normals(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The (G, G) components of the unit normal: outward, downward and forward."""
         depth = blur(np.minimum(self.pairs.warp_field.depth, GAIN_DEPTH[0]), 1.2)
-        dx, dy = slopes(depth, CELL_SIZE)
+        dx, dy = image_gradients(depth, CELL_SIZE)
         forward = 1 / np.sqrt(1 + dx**2 + dy**2)
         return np.abs(dx) * forward, dy * forward, forward
 

@@ -17,7 +17,7 @@ def _warp_through_depth(
 ) -> tuple[Warp, np.ndarray]:
     """Return the warp through `depth` and the surroundings' depth, and a bool mask of the head."""
     scene = warp_field.scene
-    if scene.is_borrowed:
+    if scene.has_borrowed_parts:
         depth = np.where(np.isfinite(depth), depth, depth_map(scene.mesh, canvas))
     head = np.isfinite(depth)
     surroundings_depth = warp_field.surroundings_depth + warp_field.depth_step

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..render.depth import Canvas
 from ..render.fields import blur, ramp
-from ..render.warp import NECK, Scene
+from ..render.warp import NECK_BELOW_JAW, Scene
 from .surroundings import extrapolate_depth
 
 CELL_SIZE = 2.5  # mm
@@ -101,7 +101,7 @@ class Regions:
     @cached_property
     def neck_mask(self) -> np.ndarray:
         """A mask that is 0 on the face and 1 below the jawline."""
-        return ramp(self.below_jaw, *NECK)
+        return ramp(self.below_jaw, *NECK_BELOW_JAW)
 
     @cached_property
     def periphery_mask(self) -> np.ndarray:

@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from ..render.depth import Canvas
-from ..render.fields import KERNEL_3X3, blur, masked_blur, ramp, slopes
+from ..render.fields import KERNEL_3X3, blur, image_gradients, masked_blur, ramp
 from ..render.warp import CAMERA_VIEW, Scene
 
 COARSE_VIEW = Canvas(96, CAMERA_VIEW.extent)
@@ -39,7 +39,7 @@ def head_probability_map(scene: Scene, positions: np.ndarray) -> np.ndarray:
     x, y = COARSE_VIEW.axes()
     backdrop = _backdrop_mask(scene, silhouette, x[columns], y[rows])
     probability = blur(silhouette * (1 - backdrop), SILHOUETTE_SIGMA / spacing)
-    scaled_gradient = slopes(probability, spacing / SILHOUETTE_SIGMA**2)
+    scaled_gradient = image_gradients(probability, spacing / SILHOUETTE_SIGMA**2)
     probability_map = np.zeros((size, size, 3), np.float32)
     probability_map[rows, columns] = cv2.merge([probability, *scaled_gradient])
     return probability_map
@@ -64,7 +64,7 @@ def _backdrop_mask(
     """Return a mask of the backdrop at the edge of `silhouette`, whose axes are `x` and `y`."""
     spacing = COARSE_VIEW.mm_per_pixel
     sigma = COLOUR_SIGMA / spacing
-    colours = scene.read(cv2.merge(np.meshgrid(x, y)), spacing).astype(np.float32)
+    colours = scene.sample_photo(cv2.merge(np.meshgrid(x, y)), spacing).astype(np.float32)
     to_head, to_backdrop = (  # L1 distances to the local mean colours
         cv2.transform(cv2.absdiff(colours, masked_blur(colours, mask, sigma)), np.ones((1, 3)))
         for mask in (silhouette, 1 - silhouette)
@@ -73,7 +73,7 @@ def _backdrop_mask(
     backdrop = ramp(score, *BACKDROP_SCORE)
     backdrop *= ramp(blur(silhouette, sigma), *EDGE_BAND)
     eye_centres = scene.landmarks[36:48].reshape(2, 6, 3).mean(axis=1)
-    for eye_x, eye_y, _ in scene.seen(eye_centres).tolist():
+    for eye_x, eye_y, _ in scene.to_camera(eye_centres).tolist():
         backdrop *= ramp(np.hypot(x - eye_x, y[:, None] - eye_y), *EYE_CLEARANCE)
     # A notch of backdrop, as under the lips, is widened, or the later blur would close it.
     notches = backdrop * ramp(silhouette, *NOTCH_COVERAGE)

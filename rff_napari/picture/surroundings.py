@@ -12,7 +12,7 @@ import cv2
 import numpy as np
 
 from ..render.depth import Canvas
-from ..render.fields import KERNEL_3X3, blur, slopes, spread
+from ..render.fields import KERNEL_3X3, blur, image_gradients, push_pull_fill
 from ..render.warp import Scene
 
 SEARCH_SPACING = 6  # mm
@@ -33,9 +33,9 @@ def extrapolate_depth(
     `depth` is the mesh's, and 0 off it. `coverage` is the fraction of each cell on the mesh.
     """
     # On a plane of this slope, the warp keeps the photo's scale.
-    plane = -math.tan(scene.angle / 2) * scene.along_turn(grid)
+    plane = -math.tan(scene.turn_angle / 2) * scene.along_turn(grid)
     rim = _rim_mask(coverage).astype(np.float32)
-    return spread(cv2.dilate(depth, KERNEL_3X3) - plane, rim) + plane
+    return push_pull_fill(cv2.dilate(depth, KERNEL_3X3) - plane, rim) + plane
 
 
 def find_depth_step(
@@ -53,7 +53,7 @@ def find_depth_step(
         return step
     # A change of depth moves a point along the turn, so it helps only where the outline crosses
     # that direction. `cosine` is that between the turn and the outline's inward normal.
-    dx, dy = (gradient[rim] for gradient in slopes(blur(coverage, 2)))
+    dx, dy = (gradient[rim] for gradient in image_gradients(blur(coverage, 2)))
     turn_x, turn_y = scene.turn_direction
     cosine = (dx * turn_x + dy * turn_y) / (np.hypot(dx, dy) + 1e-6)
     trial_depths = surroundings_depth[rim][:, None] + np.outer(np.sign(cosine), SEARCH_DEPTHS)
@@ -62,4 +62,4 @@ def find_depth_step(
     trials_on_head = scene.sample_camera_view(scene.silhouette, positions).sum(axis=1)
     step[rim] = np.sign(cosine) * SEARCH_SPACING * trials_on_head
     weights[rim] = cosine**2 + MIN_STEP_WEIGHT
-    return blur(cv2.dilate(spread(step, weights), KERNEL_3X3, iterations=2), 2)
+    return blur(cv2.dilate(push_pull_fill(step, weights), KERNEL_3X3, iterations=2), 2)

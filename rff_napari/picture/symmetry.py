@@ -12,7 +12,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from ..render.fields import KERNEL_3X3, LOG_OFFSET, blur, masked_blur, ramp, spread
+from ..render.fields import KERNEL_3X3, LOG_OFFSET, blur, masked_blur, push_pull_fill, ramp
 from .eyes import EYE_MASK_MARGIN
 from .regions import CELL_SIZE, EYE_LANDMARKS
 from .warp_field import WarpField
@@ -112,7 +112,7 @@ class MirrorPairs:
     def light_difference(self) -> np.ndarray:
         """The smooth part of `log_difference`, extrapolated over the whole grid, (G, G, 3)."""
         smooth = masked_blur(self.log_difference, self.inlier_weights, LIGHT_SIGMA / CELL_SIZE)
-        return spread(smooth, self.inlier_weights, fade=LIGHT_FADE)
+        return push_pull_fill(smooth, self.inlier_weights, fade=LIGHT_FADE)
 
     @cached_property
     def detail_mismatch(self) -> np.ndarray:

@@ -18,7 +18,7 @@ import cv2
 import numpy as np
 
 from ..core.compiling import fast_kernel
-from ..render.fields import KERNEL_3X3, blur, lerp, ramp, slopes
+from ..render.fields import KERNEL_3X3, blur, image_gradients, lerp, ramp
 from .regions import CELL_SIZE, INNER_LIP_LANDMARKS, Regions
 from .silhouette import head_probability_map, shift_into_head
 from .surroundings import find_depth_step
@@ -71,13 +71,13 @@ class WarpField(Regions):
     @cached_property
     def _projected_along_turn(self) -> np.ndarray:
         """The coordinate in mm, along the turn, at which each cell's point lies in the photo."""
-        angle = self.scene.angle
+        angle = self.scene.turn_angle
         return math.cos(angle) * self.along_turn - math.sin(angle) * self.depth
 
     def _min_density(self) -> np.ndarray:
         """Return the lowest sampling density along the turn that each cell may have."""
-        cosine = math.cos(self.scene.angle)
-        sine = math.sin(self.scene.angle)
+        cosine = math.cos(self.scene.turn_angle)
+        sine = math.sin(self.scene.turn_angle)
         low, high = MIN_DENSITY_RANGE
         on_face = min(max(cosine - MAX_DEPTH_SLOPE * sine, low), high)
         # What the face occludes is not stretched over the gap, which would draw out ears and
@@ -130,7 +130,7 @@ class WarpField(Regions):
     def _unfolded_positions(self) -> np.ndarray:
         """Each cell's projection into the photo, unfolded and smoothed."""
         # A smaller depth moves a point's projection along the turn.
-        depth = self.depth - self.unfolding_shift / (math.sin(self.scene.angle) + 1e-6)
+        depth = self.depth - self.unfolding_shift / (math.sin(self.scene.turn_angle) + 1e-6)
         # Were the far rim stretched more at the jaw than at the cheekbone, it would bulge there.
         vertically_smoothed = cv2.GaussianBlur(depth, (1, 0), 1, sigmaY=FAR_RIM_SIGMA / CELL_SIZE)
         depth += self._far_rim_mask * (vertically_smoothed - depth)
@@ -183,7 +183,7 @@ class WarpField(Regions):
     @cached_property
     def surroundings_positions(self) -> np.ndarray:
         """Where the surroundings are sampled. The back of the head is skipped."""
-        angle = self.scene.angle
+        angle = self.scene.turn_angle
         back_shows = ramp(math.degrees(angle), *BACK_OF_HEAD_ANGLE)
         if not back_shows:
             return self._unfolded_positions
@@ -218,7 +218,7 @@ class WarpField(Regions):
 
         It is the mesh's sampling density, lowered where a cell is occluded or near the silhouette.
         """
-        dx, dy = slopes(self._projected_along_turn, CELL_SIZE)
+        dx, dy = image_gradients(self._projected_along_turn, CELL_SIZE)
         turn_x, turn_y = self.scene.turn_direction
         density = (dx * turn_x + dy * turn_y).clip(0, 1)
         visible = ramp(self.unfolding_shift, *OCCLUDED_SHIFT)
@@ -239,7 +239,7 @@ class WarpField(Regions):
     def colours(self) -> np.ndarray:
         """The warped photo at the grid's resolution, as (G, G, 3) float32 RGB."""
         positions = self._blended_positions(self.coverage)
-        return self.scene.read(positions, CELL_SIZE).astype(np.float32)
+        return self.scene.sample_photo(positions, CELL_SIZE).astype(np.float32)
 
     @cached_property
     def border_distance(self) -> np.ndarray:

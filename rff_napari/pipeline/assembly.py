@@ -86,12 +86,12 @@ def place_face(
     head = whole_head(job.model)
     scheme = job.landmarks.scheme
     head_vertices = vertices_of(head.model)
-    landmarks = head.model.anchors_for(scheme).pick(head_vertices)
+    landmarks = head.model.anchors_for(scheme).interpolate(head_vertices)
     head_mesh = Mesh(head_vertices, head.model.faces)
     in_clip = job.start is not None
     photo = BLANK if job.photo is None else job.photo
     scene = Scene(photo, head_mesh, pose, landmarks, head.is_borrowed, in_clip)
 
     model = job.model.coarse if coarse else job.model
-    vertices = head_vertices[: head.own] if coarse else partial(vertices_of, model)
+    vertices = head_vertices[: head.original_count] if coarse else partial(vertices_of, model)
     return Face(vertices, model.faces, model.anchors_for(scheme), scene, job.landmarks, offsets)

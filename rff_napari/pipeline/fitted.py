@@ -14,8 +14,8 @@ from ..core.photo import BLANK
 from ..core.settings import Settings
 from ..core.threads import one_thread
 from ..detect.networks import networks_are_available
-from ..fit.blendshapes import BLENDSHAPE_LANDMARKS, NO_WEIGHTS, score_blendshapes
-from ..fit.estimate import REJECTED, Estimate
+from ..fit.blendshapes import BLENDSHAPE_LANDMARKS, NO_BLENDSHAPES_NOTE, score_blendshapes
+from ..fit.estimate import OUTLIER_WEIGHT, Estimate
 from ..fit.face import Face
 from ..fit.frontal_pass import FrontalPass, frontal_crop, sample_at_points
 from ..fit.measure_regression import MeasureRegression
@@ -99,7 +99,9 @@ class Fit:
     def accepted_landmarks(self) -> np.ndarray:
         """The (68, 3) frontal landmarks in mm, with the fit's prediction in place of outliers."""
         face = self.face
-        inlier_weight = ramp(self.shape.final.relative_weights, REJECTED, 2 * REJECTED)[:, None]
+        inlier_weight = ramp(self.shape.final.relative_weights, OUTLIER_WEIGHT, 2 * OUTLIER_WEIGHT)[
+            :, None
+        ]
         expected = face.pose.undo(np.c_[face.expected[:, :2], face.fitted[:, 2]])
         return expected + inlier_weight * (face.frontal_landmarks - expected)
 
@@ -117,7 +119,9 @@ class Fit:
         if not (self.reads_pixels and self._frontal_pass):
             return None
         with one_thread():
-            return MeasureRegression.of(self.face, self.accepted_landmarks, self._frontal_pass)
+            return MeasureRegression.from_face(
+                self.face, self.accepted_landmarks, self._frontal_pass
+            )
 
     @property
     def _shows_face(self) -> bool:
@@ -159,7 +163,7 @@ class Fit:
         if self._frontal_pass:
             return score_blendshapes(self._frontal_pass.mesh)
         if self.face.scene.photo is not BLANK and not networks_are_available():
-            note(NO_WEIGHTS)
+            note(NO_BLENDSHAPES_NOTE)
         return {}
 
     @cached_property
@@ -184,7 +188,7 @@ class Fit:
         if self._regression:
             mirrored = self._regression.mirrored
         else:
-            unseen_points = unseen_points | (self.shape.final.relative_weights < REJECTED)
+            unseen_points = unseen_points | (self.shape.final.relative_weights < OUTLIER_WEIGHT)
             if self.reads_pixels:  # the detector cannot have seen what the crop has to mirror
                 _, mirrored_pixels = frontal_crop(face.scene)
                 mirrored = sample_at_points(mirrored_pixels, face.scene.landmarks)

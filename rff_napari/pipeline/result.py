@@ -15,7 +15,7 @@ from ..picture.fill import Picture
 from ..render.depth import Canvas
 from ..render.face_mask import face_mask
 from ..render.warp import Scene
-from ..trust.photo import own_shares
+from ..trust.photo import measured_fractions
 from .fitted import Fit
 
 NO_PICTURE = "landmarks alone give a mesh, a depth map, a fit and measures, but no picture"
@@ -160,11 +160,11 @@ class Frontalization:
         )
 
     @property
-    def own_shares(self) -> tuple[float, float]:
+    def measured_fractions(self) -> tuple[float, float]:
         """Not public. The fractions of the mouth and of the face that are `measured`."""
         if self.picture is None:
             return 0.0, 0.0
-        return own_shares(self.measured, self.fit.face.frontal_landmarks, self.canvas)
+        return measured_fractions(self.measured, self.fit.face.frontal_landmarks, self.canvas)
 
     @property
     def occluded(self) -> np.ndarray:

@@ -25,7 +25,7 @@ class ModelChoice:
     fingerprint: str | None = None
 
     @classmethod
-    def of(cls, path: Path | None, model: FaceModel) -> ModelChoice:
+    def from_model(cls, path: Path | None, model: FaceModel) -> ModelChoice:
         """Return the choice that identifies `model`, which was loaded from `path`."""
         return cls(path, model.name, model.fingerprint)
 

@@ -24,7 +24,7 @@ from ..io.images import encode_image
 from ..io.stacks import Stack
 from .contents import normal_path
 
-Lent = Photo | Stack
+InMemoryPixels = Photo | Stack
 MAX_NAME_LENGTH = 60  # characters of a layer's name that are kept in its file name
 _write_lock = threading.Lock()
 
@@ -43,7 +43,9 @@ def _free_path_beside(file: Path, name: str, is_taken: Callable[[Path], bool]) -
     return next(path for path in numbered if not is_taken(path))
 
 
-def place_for(name: str, pixels: Lent, project: Path | None, taken: Container[Path]) -> Path:
+def new_input_path(
+    name: str, pixels: InMemoryPixels, project: Path | None, taken: Container[Path]
+) -> Path:
     """Return an unused path for an array: a PNG file for a photo, or a folder for a stack.
 
     `project` is the project's file, if it has one. Paths in `taken` are avoided.
@@ -56,7 +58,7 @@ def place_for(name: str, pixels: Lent, project: Path | None, taken: Container[Pa
     return _free_path_beside(project, name, lambda path: path.exists() or path in taken)
 
 
-def write_all(arrays: Mapping[Path, Lent]) -> None:
+def write_all(arrays: Mapping[Path, InMemoryPixels]) -> None:
     """Write each array to its path, unless that exists already."""
     with _write_lock:
         for path, pixels in arrays.items():
@@ -64,7 +66,7 @@ def write_all(arrays: Mapping[Path, Lent]) -> None:
                 _write(path, pixels)
 
 
-def _write(path: Path, pixels: Lent) -> None:
+def _write(path: Path, pixels: InMemoryPixels) -> None:
     """Write a photo as a PNG file, or a stack as a folder of them. Both are atomic."""
     if isinstance(pixels, Photo):
         write_bytes(path, encode_image(pixels.pixels, "png"))
@@ -81,7 +83,7 @@ def _write(path: Path, pixels: Lent) -> None:
         shutil.rmtree(partial, ignore_errors=True)
 
 
-def homes_beside(file: Path, paths: Iterable[Path]) -> dict[Path, Path]:
+def paths_beside_project(file: Path, paths: Iterable[Path]) -> dict[Path, Path]:
     """Map each input in the state folder to its new path once the project is saved as `file`."""
     moves: dict[Path, Path] = {}
     for path in _in_state_folder(paths):
@@ -102,7 +104,7 @@ def never_written(paths: Iterable[Path]) -> list[Path]:
     return [path for path in _in_state_folder(paths) if not path.exists()]
 
 
-def copy_out(old: Path, new: Path, pixels: Lent | None) -> None:
+def copy_out(old: Path, new: Path, pixels: InMemoryPixels | None) -> None:
     """Write an input to the path `new`.
 
     It is written from `pixels`. If the array is gone, as in a restored project, it is copied from

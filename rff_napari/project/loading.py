@@ -16,20 +16,20 @@ import numpy as np
 from ..core.errors import NoFaceError, RffError
 from ..core.landmarks import Landmarks
 from ..core.photo import Photo
-from ..core.progress import counting
+from ..core.progress import progress_reporter
 from ..core.settings import Settings
 from ..facemodel.model import FaceModel
 from ..io.video import FrameSeeker, Source, estimated_frames, frame_times, is_clip
 from ..pipeline import Job
 from ..video.clip import Clip
 from ..video.clip_quality import ClipAssessor, ClipQualityReport
-from ..video.clip_tracking import Watcher
+from ..video.clip_tracking import TrackingCallbacks
 from ..video.pool import WorkerPool
 from ..video.smoothed_track import SmoothedTrack, smooth_track
 from ..video.track import Track
 from .contents import ModelChoice
 from .edits import Edits
-from .in_memory import Lent
+from .in_memory import InMemoryPixels
 from .keyframes import in_effect
 from .records import Entry, FaceRecord
 from .sources import find_faces, first_picture, with_current_times
@@ -108,7 +108,7 @@ class Loaded:
             raise RffError(self.problem)
         return Job(self.photo, landmarks, self.model, settings)
 
-    def series(self, face: FaceRecord, settings: Settings) -> Iterator[dict[str, float]]:
+    def frame_measures(self, face: FaceRecord, settings: Settings) -> Iterator[dict[str, float]]:
         """Yield the measures and blend shapes of each frame of a clip, with the face's edits.
 
         They are cached, so a frame is read and fitted again only if its edits or the settings
@@ -141,7 +141,7 @@ class Loaded:
         return self.smoothed.track.times if self.smoothed else np.zeros(1)
 
 
-def clip_of(
+def build_clip(
     face: FaceRecord,
     source: Source | None,
     model: FaceModel,
@@ -154,7 +154,7 @@ def clip_of(
     `source` is None for landmarks without pictures. `fps` is the rate to resample to, if any.
     """
     smoothed = smooth_track(face.track, model, settings, pool, source)
-    assessor = ClipAssessor.of(smoothed, source, settings)
+    assessor = ClipAssessor.from_track(smoothed, source, settings)
     return Clip(source, assessor, face.edited_landmarks(smoothed), settings, fps)
 
 
@@ -162,16 +162,16 @@ def load_entry(
     entry: Entry,
     settings: Settings,
     model: ModelChoice,
-    in_memory: Lent | None = None,
+    in_memory: InMemoryPixels | None = None,
     *,
     detect: bool = False,
     progress: Callable[[str], None] = lambda _: None,
-    glimpse: Callable[[Loaded], None] | None = None,
+    on_preview: Callable[[Loaded], None] | None = None,
 ) -> Loaded:
     """Read an input, and search for faces if `detect` is set or there was no search yet.
 
     `in_memory` holds the pixels of an input that has no file. While a clip is tracked, `progress`
-    is called with messages, and `glimpse` from time to time with a preview of the frames so far.
+    is called with messages, and `on_preview` from time to time with a preview of the frames so far.
     """
     if in_memory is None and not entry.path.exists():
         raise RffError(
@@ -190,11 +190,13 @@ def load_entry(
             count = max(entry.chosen + 1, sum(f.origin == "detected" for f in entry.faces or ()))
             total = estimated_frames(loaded.clip) if loaded.clip else None
             preview = None
-            if glimpse:
-                preview = partial(_show_preview, loaded, entry.chosen, settings, glimpse)
-            watcher = Watcher(counting("Following the face:", total, progress), preview)
+            if on_preview:
+                preview = partial(_show_preview, loaded, entry.chosen, settings, on_preview)
+            callbacks = TrackingCallbacks(
+                progress_reporter("Following the face:", total, progress), preview
+            )
             start = time.perf_counter()
-            found = find_faces(loaded.clip or loaded.photo, settings.detector, count, watcher)
+            found = find_faces(loaded.clip or loaded.photo, settings.detector, count, callbacks)
             loaded = replace(loaded, found=found, search_seconds=time.perf_counter() - start)
             entry = entry.with_detections(found)
     except NoFaceError:
@@ -214,7 +216,7 @@ def _with_smoothed_track(loaded: Loaded, track: Track, settings: Settings) -> Lo
     source = None if loaded.partial_face else loaded.clip
     smoothed = smooth_track(track, loaded.model, settings, source=source)
     frames = FrameSeeker(loaded.clip, track.times)
-    assessor = ClipAssessor.of(smoothed, loaded.clip, settings)
+    assessor = ClipAssessor.from_track(smoothed, loaded.clip, settings)
     return replace(loaded, smoothed=smoothed, frames=frames, assessor=assessor)
 
 

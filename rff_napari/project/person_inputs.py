@@ -9,13 +9,13 @@ from typing import NamedTuple
 from ..core.errors import RffError
 from ..core.notes import note
 from ..core.photo import Photo
-from ..core.progress import counting
+from ..core.progress import progress_reporter
 from ..detect.faces import prepare
 from ..facemodel.model import FaceModel
 from ..io.images import read_image
 from ..io.video import Source, estimated_frames, is_clip
 from ..person.views import View, clip_views, photo_view
-from ..video.clip_tracking import Watcher, track_people
+from ..video.clip_tracking import TrackingCallbacks, track_people
 from .records import FaceRecord
 from .sources import media_files, with_current_times
 
@@ -41,7 +41,7 @@ def inputs_at(paths: list[Path]) -> list[Input]:
     return inputs
 
 
-def views_of(
+def collect_views(
     inputs: list[Input], model: FaceModel, progress: Callable[[str], None] = lambda _: None
 ) -> dict[str, list[View]]:
     """Return the views of each input, by its name.
@@ -72,5 +72,5 @@ def _views(given: Input, model: FaceModel, progress: Callable[[str], None]) -> l
     if face:
         return clip_views(source, with_current_times(face, source).track, model)
     label = f"Following the face in {given.name}:"
-    watcher = Watcher(counting(label, estimated_frames(source), progress))
-    return clip_views(source, track_people(source, "mediapipe", 1, watcher)[0], model)
+    callbacks = TrackingCallbacks(progress_reporter(label, estimated_frames(source), progress))
+    return clip_views(source, track_people(source, "mediapipe", 1, callbacks)[0], model)

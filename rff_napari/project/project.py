@@ -14,7 +14,7 @@ from ..core.errors import RffError
 from ..core.settings import Settings
 from .contents import Contents, ModelChoice, normal_path
 from .history import MODEL, PATH, Change, Field, History, Revision
-from .in_memory import Lent
+from .in_memory import InMemoryPixels
 from .mirror_flag import with_mirror_flag
 from .preferences import current_user
 from .projectfile import LOCK_TIMEOUT, ProjectFile
@@ -59,7 +59,7 @@ class Project:
         self.file: ProjectFile | None = None
         self.entries: dict[Path, Entry] = {}
         self.conflicts: dict[Path, list[Conflict]] = {}
-        self.in_memory: dict[Path, Lent] = {}
+        self.in_memory: dict[Path, InMemoryPixels] = {}
         self.current: Path | None = None
         self.damage = ""
         self.rated_since = 0
@@ -67,7 +67,7 @@ class Project:
         self._model = ModelChoice()
         self._states: dict[Path | None, InputState] = {}  # a cache; None is the project itself
         self._paths_with_work: set[Path] = set()
-        self._arrived: set[Path] = set()  # see `take_arrived`
+        self._arrived: set[Path] = set()  # see `pop_incoming_paths`
         self._shown_input: str | None = None  # the id of the input last recorded as shown
         self._clock = 0  # microseconds since 1970; it never runs backwards
         if contents:
@@ -86,7 +86,7 @@ class Project:
         project.file = None if project.damage else file
         project.current = project._last_shown()
         project._shown_input = next(iter(project.history.inputs_at(project.current)), None)
-        project.take_arrived()
+        project.pop_incoming_paths()
         return project
 
     def _last_shown(self) -> Path | None:
@@ -218,7 +218,7 @@ class Project:
         if self.current not in self.entries and self._shown_input:  # someone else has moved it
             self.current = self.history.path_of(self._shown_input)
 
-    def take_arrived(self) -> set[Path]:
+    def pop_incoming_paths(self) -> set[Path]:
         """Return the paths for which revisions were read from a file since the last call."""
         arrived = self._arrived
         self._arrived = set()
@@ -398,7 +398,7 @@ class Project:
 
     # Saving.
 
-    def in_memory_to_keep(self) -> dict[Path, Lent]:
+    def in_memory_to_keep(self) -> dict[Path, InMemoryPixels]:
         """Return the arrays that a project file or an edit refers to, but that are unwritten."""
         referenced = self.entries.keys() if self.file else self._paths_with_work
         needed = self.in_memory.keys() & referenced

@@ -29,7 +29,7 @@ class FaceRecord:
     origin: str = "detected"
 
     @classmethod
-    def of_photo(cls, landmarks: Landmarks, origin: str = "detected") -> FaceRecord:
+    def from_landmarks(cls, landmarks: Landmarks, origin: str = "detected") -> FaceRecord:
         """Return the record of a face in a photo. Its pinned and hidden points become edits."""
         pins = {
             j: tuple(landmarks.points[j, :2]) for j in np.flatnonzero(landmarks.pinned).tolist()

@@ -14,10 +14,10 @@ from ..core.landmarks import LANDMARK_COUNT, Landmarks
 from ..core.photo import Photo
 from ..detect.faces import SCHEMES, detect_faces
 from ..io import containers, images, landmark_files, video
-from ..video.clip_tracking import UNWATCHED, Watcher, track_people
+from ..video.clip_tracking import NO_CALLBACKS, TrackingCallbacks, track_people
 from ..video.pool import WorkerPool
 from ..video.table_people import note_jumps
-from ..video.table_tracks import GivenPeople, people_for, people_without_picture
+from ..video.table_tracks import GivenPeople, read_people, read_people_without_picture
 from ..video.track import Track
 from .edits import Edits
 from .gaps import fill_gaps
@@ -54,13 +54,15 @@ def find_faces(
     source: video.Source | Photo,
     detector: str,
     number: int | None = 1,
-    watcher: Watcher = UNWATCHED,
+    callbacks: TrackingCallbacks = NO_CALLBACKS,
     pool: WorkerPool | None = None,
 ) -> list[FaceRecord]:
     """Detect every face of a photo, or track a clip's first `number` people (None for all)."""
     if isinstance(source, Photo):
-        return [FaceRecord.of_photo(landmarks) for landmarks in detect_faces(source, detector)]
-    return [FaceRecord(track) for track in track_people(source, detector, number, watcher, pool)]
+        return [
+            FaceRecord.from_landmarks(landmarks) for landmarks in detect_faces(source, detector)
+        ]
+    return [FaceRecord(track) for track in track_people(source, detector, number, callbacks, pool)]
 
 
 def with_current_times(face: FaceRecord, source: video.Source) -> FaceRecord:
@@ -87,7 +89,7 @@ def faces_without_picture(
     The result is keyed by face number, counted from 1. Frames without timestamps are taken to have
     `rate` frames per second.
     """
-    return _given_faces(people_without_picture(file, SCHEMES[detector], rate), number)
+    return _given_faces(read_people_without_picture(file, SCHEMES[detector], rate), number)
 
 
 def faces_from_file(
@@ -98,7 +100,7 @@ def faces_from_file(
     `size` is the (width, height) of that photo or clip. The result is keyed by face number, counted
     from 1.
     """
-    return _given_faces(people_for(file, source, size, SCHEMES[detector]), number)
+    return _given_faces(read_people(file, source, size, SCHEMES[detector]), number)
 
 
 def _given_faces(given: GivenPeople, number: int | None) -> dict[int, FaceRecord]:
@@ -114,13 +116,13 @@ def _given_face(given: GivenPeople, number: int) -> FaceRecord:
     """Return the record of one person in a landmark file for a photo or a clip."""
     person = given.person(number)
     if given.times is None:
-        return FaceRecord.of_photo(person[0], "given")
+        return FaceRecord.from_landmarks(person[0], "given")
     note_jumps(person)
     sets = [person.get(frame) for frame in range(len(given.times))]
-    return face_from_sets(sets, given.times, str(given.path))
+    return face_from_frames(sets, given.times, str(given.path))
 
 
-def face_from_sets(sets: list[Landmarks | None], times: np.ndarray, name: str) -> FaceRecord:
+def face_from_frames(sets: list[Landmarks | None], times: np.ndarray, name: str) -> FaceRecord:
     """Return a clip's face from each frame's landmarks, or None where the face is absent.
 
     `times` is (T,), in seconds, and `name` starts any error message. Hidden landmarks become edits,

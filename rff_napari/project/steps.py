@@ -29,11 +29,11 @@ def step_name(changes: Iterable[Change]) -> str:
             is_cleared = all(change.after is None for change in matching)
             name = name_if_cleared if is_cleared else name_if_set
             points = {change.field.landmark for change in matching}
-            return name + of_points(point for point in points if point is not None)
+            return name + landmarks_suffix(point for point in points if point is not None)
     return "edit"
 
 
-def of_points(landmarks: Iterable[int]) -> str:
+def landmarks_suffix(landmarks: Iterable[int]) -> str:
     """Return the suffix of a label for these landmarks: ": chin", ": 3 points", or "" for none."""
     points = list(landmarks)
     if len(points) > 1:

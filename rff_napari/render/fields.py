@@ -58,7 +58,7 @@ def masked_blur(values: np.ndarray, weights: np.ndarray, sigma: float) -> np.nda
     return blur(values * weights, sigma) / total
 
 
-def slopes(values: np.ndarray, spacing: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+def image_gradients(values: np.ndarray, spacing: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
     """Return the central differences of float32 `values` along x and y, per unit of `spacing`.
 
     `spacing` is the distance between two pixels.
@@ -82,7 +82,7 @@ def resample(field: np.ndarray, grid: Canvas, canvas: Canvas) -> np.ndarray:
     )
 
 
-def spread(values: np.ndarray, known: np.ndarray, fade: float = 0.0) -> np.ndarray:
+def push_pull_fill(values: np.ndarray, known: np.ndarray, fade: float = 0.0) -> np.ndarray:
     """Fill the holes of (H, W) or (H, W, C) float32 `values` smoothly, by push-pull interpolation.
 
     The (H, W) weight `known` is 1 where a value is kept, and 0 in a hole. With `fade`, the filled

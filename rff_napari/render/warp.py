@@ -20,14 +20,14 @@ from .depth import Canvas, Mesh
 from .raster import Raster, transform_points, vertex_normals
 
 CAMERA_VIEW = Canvas(250, 350.0)  # a canvas in the photo's plane that holds a head at any angle
-HIDDEN_GAP = 2.0  # mm behind the nearest surface, from which a point is occluded
+OCCLUSION_TOLERANCE = 2.0  # mm behind the nearest surface, from which a point is occluded
 # Pairs of landmarks with bare skin midway between them: cheeks, forehead, chin and nose.
 SKIN_LANDMARK_PAIRS = [[31, 2], [35, 14], [21, 22], [57, 8], [29, 30]]
 SKIN_SAMPLE_SIZE = 3.0  # mm
 CHIN_LANDMARK = 8
 CHIN_DEPTH = 10.0  # mm; behind this, the jawline rises
 JAW_SLOPE = 0.6  # mm by which the jawline rises toward the ear, for each mm of depth
-NECK = (-4.0, 10.0)  # mm below the jawline, over which face becomes neck
+NECK_BELOW_JAW = (-4.0, 10.0)  # mm below the jawline, over which face becomes neck
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,21 +38,21 @@ class Warp:
     ----------
     colours
         (H, W, 3) uint8.
-    behind
+    depth_gap
         (H, W): the mm by which each pixel's point lies behind the surface that the camera saw
         there. It is infinite beyond the photo's border.
-    posed
+    view_pixels
         (H, W, 2): the x and y of each pixel's point, in pixels of `CAMERA_VIEW`.
     """
 
     colours: np.ndarray
-    behind: np.ndarray
-    posed: np.ndarray
+    depth_gap: np.ndarray
+    view_pixels: np.ndarray
 
     @property
     def hidden(self) -> np.ndarray:
         """An (H, W) bool mask of the points that are occluded or outside the photo."""
-        return self.behind > HIDDEN_GAP
+        return self.depth_gap > OCCLUSION_TOLERANCE
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,7 @@ class Scene:
         The transform from the mesh into the photo.
     landmarks
         (68, 3) frontal mm.
-    is_borrowed
+    has_borrowed_parts
         Whether the head has parts that the face model, and so its depth map, lacks.
     in_clip
         Whether this is a clip's frame, whose picture must change smoothly with the pose.
@@ -79,22 +79,22 @@ class Scene:
     mesh: Mesh
     pose: Pose
     landmarks: np.ndarray
-    is_borrowed: bool = False
+    has_borrowed_parts: bool = False
     in_clip: bool = False
 
     @cached_property
-    def camera(self) -> Raster:
+    def camera_raster(self) -> Raster:
         """The mesh as the camera sees it, rasterized on `CAMERA_VIEW`."""
-        return CAMERA_VIEW.draw(Mesh(self.seen(self.mesh.vertices), self.mesh.faces))
+        return CAMERA_VIEW.draw(Mesh(self.to_camera(self.mesh.vertices), self.mesh.faces))
 
-    def seen(self, points: np.ndarray) -> np.ndarray:
+    def to_camera(self, points: np.ndarray) -> np.ndarray:
         """Return (N, 3) frontal points in the camera's frame: their position and depth, in mm."""
         rotated = transform_points(points, np.ascontiguousarray(self.pose.rotation), np.zeros(3))
         if self.pose.perspective:
             rotated[:, :2] /= 1 + self.pose.perspective * rotated[:, 2:]
         return rotated
 
-    def read(self, positions: np.ndarray, spacing: float) -> np.ndarray:
+    def sample_photo(self, positions: np.ndarray, spacing: float) -> np.ndarray:
         """Sample the photo's colours at (m, n, 2) `positions`, which lie about `spacing` mm apart.
 
         The spacing sets how much the photo is filtered against aliasing.
@@ -126,7 +126,7 @@ class Scene:
     @cached_property
     def silhouette(self) -> np.ndarray:
         """A float32 mask on `CAMERA_VIEW` that is 1 where the camera sees the mesh."""
-        return np.isfinite(self.camera.depth).astype(np.float32)
+        return np.isfinite(self.camera_raster.depth).astype(np.float32)
 
     def below_jaw(self, y: np.ndarray, depth: np.ndarray) -> np.ndarray:
         """Return the mm by which frontal points lie below the jawline, negative above it."""
@@ -142,11 +142,11 @@ class Scene:
     def skin_tone(self) -> np.ndarray:
         """The median RGB colour of a few points of bare skin, as (3,) float32."""
         positions = self.landmarks[SKIN_LANDMARK_PAIRS].mean(axis=1) @ self.pose.rotation[:2].T
-        colours = self.read(positions[None], SKIN_SAMPLE_SIZE)[0]
+        colours = self.sample_photo(positions[None], SKIN_SAMPLE_SIZE)[0]
         return np.sort(colours, axis=0)[len(colours) // 2].astype(np.float32)
 
     @cached_property
-    def angle(self) -> float:
+    def turn_angle(self) -> float:
         """The angle in radians between the camera's axis and the face's, by yaw and pitch."""
         return math.acos(min(max(self.pose.rotation[2, 2], -1), 1))
 
@@ -178,7 +178,7 @@ class Scene:
         _project_and_test_depth(
             (x, y, depth),
             pose,
-            self.camera.depth,
+            self.camera_raster.depth,
             CAMERA_VIEW.mm_per_pixel,
             photo_bounds,
             (photo_pixels, view_pixels, depth_gaps),

@@ -53,7 +53,7 @@ class Evidence(NamedTuple):
 
     def with_cover(self, cover: CoverMap, points: np.ndarray) -> Evidence:
         """Return a copy with the covered fractions of the lips and eyes of these 68 points."""
-        lips, right, left = covered_shares(cover, points)
+        lips, right, left = covered_fractions(cover, points)
         return self._replace(covered=lips, right_eye_covered=right, left_eye_covered=left)
 
 
@@ -86,7 +86,7 @@ def from_flip_check(
     return Evidence(flip_check.presence, flip_check.disagreement, offset).with_cover(cover, points)
 
 
-def covered_shares(cover: CoverMap, points: np.ndarray) -> tuple[float, float, float]:
+def covered_fractions(cover: CoverMap, points: np.ndarray) -> tuple[float, float, float]:
     """Return the covered fractions of the lips, the right eye and the left eye of 68 points."""
     probabilities = cover.at(points[None, :, :2])[0].tolist()
     lips, right, left = (probabilities[part] for part in (LIPS, *EYES))

@@ -59,7 +59,7 @@ def inspect(face: Face, flip_check: FlipCheck | None = None) -> Inspection:
     if flip_check is None:
         flip_check = redetect(photo, with_forehead(points), points[27, :2])
     if flip_check:
-        cover = CoverMap.seen_in(flip_check.plain)
+        cover = CoverMap.from_network_pass(flip_check.plain)
         evidence = from_flip_check(flip_check, cover, points, face.pose.scale, face.given.pinned)
     else:
         cover = None
@@ -73,7 +73,9 @@ def mouth_mask(landmarks: np.ndarray, canvas: Canvas) -> np.ndarray:
     return _hull_mask(landmarks[48:], canvas, MOUTH_MARGIN)
 
 
-def own_shares(measured: np.ndarray, landmarks: np.ndarray, canvas: Canvas) -> tuple[float, float]:
+def measured_fractions(
+    measured: np.ndarray, landmarks: np.ndarray, canvas: Canvas
+) -> tuple[float, float]:
     """Return the fractions of the mouth, and of the face from brows to chin, that are measured.
 
     `measured` is an (H, W) bool mask on `canvas`, and `landmarks` are (68, 3), frontal and in mm.

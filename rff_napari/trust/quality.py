@@ -23,11 +23,11 @@ MAX_DISAGREEMENT = 3.8  # mm between the two passes of the flip check
 MAX_OFFSET = 4.5  # mm between the landmarks and the detector's
 MAX_OUTSIDE = 4.0  # mm beyond the picture's border; a tight crop may graze the chin
 MIN_SCALE = 0.14  # pixels per mm: 12 between the eyes' outer corners
-COVERED = 0.2  # fraction of the lips
+LIPS_COVERED_FRACTION = 0.2  # fraction of the lips
 MIN_LIKENESS = 0.12  # correlation of the picture with a sketch of the landmarks
 MIN_MOUTH_DETAIL = 0.15  # relative to the eyes' detail
 
-EYE_COVERED = 0.5  # fraction of an eye; it makes measures unseen, and is no warning
+EYE_COVERED_FRACTION = 0.5  # fraction of an eye; it makes measures unseen, and is no warning
 PRESENCE_SCALE = 8.0  # log-odds over which the risk that there is no face falls to 1/e
 PRESENCE_FLOOR = -20  # log-odds; it bounds that risk
 RISK_EXPONENT = 4  # the higher, the less a risk below 1 lowers the quality
@@ -154,7 +154,10 @@ def assess(
         risks["unsure"] = risks["misplaced"] = 0
     if absence_risk > 1 or risks["misplaced"] > 1:
         risks["covered"] = 0
-    eyes = evidence.right_eye_covered > EYE_COVERED, evidence.left_eye_covered > EYE_COVERED
+    eyes = (
+        evidence.right_eye_covered > EYE_COVERED_FRACTION,
+        evidence.left_eye_covered > EYE_COVERED_FRACTION,
+    )
     return QualityReport(np.nan_to_num([risks.get(flag, 0) for flag in FLAGS]), eyes)
 
 
@@ -164,6 +167,6 @@ def _covered_mouth_risk(evidence: Evidence, fraction_outside: float) -> float:
     Lips outside the picture may look covered, and do not count.
     """
     if fraction_outside:
-        return max(evidence.covered - fraction_outside, 0) / COVERED
+        return max(evidence.covered - fraction_outside, 0) / LIPS_COVERED_FRACTION
     featureless_risk = 2 / (1 + evidence.mouth_detail / MIN_MOUTH_DETAIL)
-    return float(np.fmax(evidence.covered / COVERED, featureless_risk))
+    return float(np.fmax(evidence.covered / LIPS_COVERED_FRACTION, featureless_risk))

@@ -18,7 +18,7 @@ from ..io.movie import frame_period
 from ..io.video import FrameSeeker, Source, read_frames
 from ..pipeline.fitted import Fit
 from ..pipeline.result import Frontalization
-from ..trust.photo import own_shares
+from ..trust.photo import measured_fractions
 from .clip_quality import ClipAssessor, ClipQualityReport
 from .smoothed_track import SmoothedTrack
 
@@ -50,7 +50,7 @@ class Frame:
         return self.fit.mouth_crop(self.job.settings)
 
     @cached_property
-    def own_shares(self) -> tuple[float, float]:
+    def measured_fractions(self) -> tuple[float, float]:
         """The measured fractions of the mouth and of the face, counted in a frontal thumbnail.
 
         Both are 0 if the frame is bridged or has no pixels.
@@ -61,7 +61,7 @@ class Frame:
         settings = replace(self.job.settings, size=THUMBNAIL_SIZE, extent=THUMBNAIL_EXTENT)
         thumbnail = pipeline.render(replace(self.job, settings=settings), self.fit)
         measured = thumbnail.measured if "covered" in flags else thumbnail.painted.measured
-        return own_shares(measured, self.fit.face.frontal_landmarks, thumbnail.canvas)
+        return measured_fractions(measured, self.fit.face.frontal_landmarks, thumbnail.canvas)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,10 +132,10 @@ class Clip:
 
     def frames(self) -> Iterator[Frame]:
         """Yield all output frames, in one pass over the source."""
-        return (frames[0] for frames in frames_of([self]))
+        return (frames[0] for frames in frames_of_all_people([self]))
 
 
-def frames_of(clips: list[Clip]) -> Iterator[list[Frame]]:
+def frames_of_all_people(clips: list[Clip]) -> Iterator[list[Frame]]:
     """Yield each output frame for several people of one source, which is decoded only once."""
     source = clips[0].source
     reader = read_frames(source) if source else None

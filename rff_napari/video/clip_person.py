@@ -8,12 +8,12 @@ from ..core.photo import Photo
 from ..core.settings import Settings
 from ..facemodel.model import FaceModel
 from ..fit.identity import fit_identity
-from ..fit.initialization import quick_start, rough_pose
+from ..fit.initialization import initial_pose, start_joint_fit
 from ..fit.joint import JointFit
 from ..fit.multiview import PersonFit, fit_person
 from ..io.video import FrameSeeker, Source
 from ..trust.evidence import Evidence
-from ..trust.quality import COVERED
+from ..trust.quality import LIPS_COVERED_FRACTION
 from .track import Track
 
 LANDMARK_FIT_FRAMES = 24  # frames that the identity is fitted to when only landmarks are used
@@ -30,7 +30,7 @@ def fit_clip_person(
     point_model = model.at_landmarks(track.scheme)
 
     def fit_to_landmarks(frames: list[int]) -> tuple[list[JointFit], np.ndarray]:
-        views = [quick_start(track.landmarks(frame), point_model, settings) for frame in frames]
+        views = [start_joint_fit(track.landmarks(frame), point_model, settings) for frame in frames]
         return views, fit_identity(views, model.identity_count)
 
     # Other detectors' errors are not known, so their points would disagree with the true pose.
@@ -59,11 +59,13 @@ def diverse_frames(track: Track, model: FaceModel, settings: Settings) -> list[i
     """
     frames = np.array(evenly_spaced_frames(track, VIEW_CANDIDATES))
     point_model = model.at_landmarks(track.scheme)
-    poses = [rough_pose(track.landmarks(frame), point_model, settings) for frame in frames]
+    poses = [initial_pose(track.landmarks(frame), point_model, settings) for frame in frames]
     directions = np.array([pose.rotation[2] for pose in poses])
     usable = directions[:, 2] > np.cos(np.radians(MAX_VIEW_ANGLE))
     if track.evidence is not None:
-        usable &= ~(track.evidence[frames, Evidence._fields.index("covered")] > COVERED)
+        usable &= ~(
+            track.evidence[frames, Evidence._fields.index("covered")] > LIPS_COVERED_FRACTION
+        )
     frames = frames[usable]
     directions = directions[usable]
     if not frames.size or (directions @ directions.T).min() > np.cos(np.radians(MIN_VIEW_SPREAD)):

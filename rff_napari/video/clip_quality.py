@@ -99,7 +99,7 @@ def gather_evidence(smoothed: SmoothedTrack, frames: Iterable[np.ndarray]) -> np
         points = np.nan_to_num(smoothed.points[frame].astype(float))
         if has_networks:
             flip_check = FlipCheck.from_photo(photo, landmark_region(points))
-            cover = CoverMap.seen_in(flip_check.plain)
+            cover = CoverMap.from_network_pass(flip_check.plain)
             pose, _ = smoothed.initial_fit(frame)
             rows[frame] = from_flip_check(flip_check, cover, points, pose.scale, no_pins)
         else:
@@ -140,7 +140,9 @@ class ClipAssessor:
     _assessed: dict[int, tuple[Landmarks, np.ndarray]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, smoothed: SmoothedTrack, source: Source | None, settings: Settings) -> ClipAssessor:
+    def from_track(
+        cls, smoothed: SmoothedTrack, source: Source | None, settings: Settings
+    ) -> ClipAssessor:
         """Make a track's assessor. The whole clip is decoded only if it has no evidence yet."""
         if source is None:
             return cls(smoothed, np.tile(Evidence(), (len(smoothed.points), 1)), None, settings)

@@ -21,7 +21,7 @@ from ..trust.evidence import landmark_region
 from .frame_tracker import FrameTracker
 from .grouping import group_into_people
 from .linking import link_by_position, link_tracklets
-from .pool import WorkerPool, parts_of
+from .pool import WorkerPool, split_range
 from .track import Track
 from .tracklet import Tracklet
 
@@ -31,25 +31,25 @@ PREVIEW_GROWTH = 4  # each later preview comes after this many times as many fra
 
 
 @dataclass(frozen=True)
-class Watcher:
+class TrackingCallbacks:
     """Callbacks for the progress of tracking.
 
-    `count` is called with the number of frames done. `glimpse` is called now and then with the
+    `count` is called with the number of frames done. `on_preview` is called now and then with the
     tracks so far, as a preview, unless a worker pool does the tracking.
     """
 
     count: Callable[[int], None] = lambda _: None
-    glimpse: Callable[[list[Track]], None] | None = None
+    on_preview: Callable[[list[Track]], None] | None = None
 
 
-UNWATCHED = Watcher()
+NO_CALLBACKS = TrackingCallbacks()
 
 
 def track_people(
     source: Source,
     detector: str,
     count: int | None,
-    watcher: Watcher = UNWATCHED,
+    callbacks: TrackingCallbacks = NO_CALLBACKS,
     pool: WorkerPool | None = None,
 ) -> list[Track]:
     """Return the tracks of the first `count` people, or of all if it is None.
@@ -60,9 +60,9 @@ def track_people(
     everyone = count != 1
     with one_thread():
         if pool and (estimated_frames(source) or 0) > SEGMENT_FRAMES:
-            times, tracklets = _track_in_pool(source, everyone, watcher, pool)
+            times, tracklets = _track_in_pool(source, everyone, callbacks, pool)
         else:
-            times, tracklets = _track_serially(source, everyone, watcher)
+            times, tracklets = _track_serially(source, everyone, callbacks)
         tracklets = link_by_position(_join_segments(tracklets), times, FrameSeeker(source, times))
     people = group_into_people(tracklets, times)
     if not people:
@@ -71,7 +71,7 @@ def track_people(
         raise NoFaceError(f"no face {count} was found in any of the {len(times)} frames")
     tracks = [person.track(times) for person in people[:count]]
     if detector == "fan":
-        return [_redetect_with_fan(track, source, watcher.count) for track in tracks]
+        return [_redetect_with_fan(track, source, callbacks.count) for track in tracks]
     return tracks
 
 
@@ -81,7 +81,7 @@ def track_face(source: Source, detector: str, number: int = 1) -> Track:
 
 
 def _track_serially(
-    source: Source, everyone: bool, watcher: Watcher
+    source: Source, everyone: bool, callbacks: TrackingCallbacks
 ) -> tuple[np.ndarray, list[Tracklet]]:
     """Return the frame times and the tracklets of all segments, computed in this process."""
     times: list[float] = []
@@ -89,32 +89,32 @@ def _track_serially(
     tracker = FrameTracker(everyone=everyone)
     next_preview = FIRST_PREVIEW_FRAME
     for frame, (time, pixels) in enumerate(read_frames(source)):
-        if watcher.glimpse and frame == next_preview:
+        if callbacks.on_preview and frame == next_preview:
             so_far = _join_segments(tracklets + tracker.tracklets())
             people = group_into_people(so_far, np.array(times))
-            watcher.glimpse([person.track(np.array(times)) for person in people])
+            callbacks.on_preview([person.track(np.array(times)) for person in people])
             next_preview *= PREVIEW_GROWTH
         if frame > 0 and frame % SEGMENT_FRAMES == 0:
             tracklets += tracker.finish()
             tracker = FrameTracker(everyone=everyone, start=frame)
         tracker.advance(Photo(pixels))
         times.append(time)
-        watcher.count(frame + 1)
+        callbacks.count(frame + 1)
     return np.array(times), tracklets + tracker.finish()
 
 
 def _track_in_pool(
-    source: Source, everyone: bool, watcher: Watcher, pool: WorkerPool
+    source: Source, everyone: bool, callbacks: TrackingCallbacks, pool: WorkerPool
 ) -> tuple[np.ndarray, list[Tracklet]]:
     """Return the frame times and the tracklets of all segments, computed by the worker pool."""
     pool.start()
     times = frame_times(source)
-    segments = parts_of(len(times), SEGMENT_FRAMES)
+    segments = split_range(len(times), SEGMENT_FRAMES)
     results = pool.map(_track_segment, (FrameSeeker(source, times), everyone), segments)
     tracklets: list[Tracklet] = []
     for frames, segment_tracklets in zip(segments, results, strict=True):
         tracklets += segment_tracklets
-        watcher.count(frames.stop)
+        callbacks.count(frames.stop)
     return times, tracklets
 
 

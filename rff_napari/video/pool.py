@@ -24,7 +24,7 @@ from ..core.threads import one_thread
 from ..detect.networks import networks
 
 T = TypeVar("T")
-DIED = "its worker process died; was it out of memory?"
+WORKER_DIED_MESSAGE = "its worker process died; was it out of memory?"
 MAX_WINDOWS_PROCESSES = 61  # ProcessPoolExecutor refuses more there
 
 
@@ -73,7 +73,7 @@ class WorkerPool:
                 while pending:
                     yield pending.popleft().result()
             except BrokenProcessPool as error:
-                raise RffError(DIED) from error
+                raise RffError(WORKER_DIED_MESSAGE) from error
             finally:
                 for future in pending:
                     future.cancel()
@@ -108,6 +108,6 @@ def worker_pool(size: int) -> Iterator[WorkerPool | None]:
         executor.shutdown(wait=False, cancel_futures=True)
 
 
-def parts_of(count: int, length: int) -> list[range]:
+def split_range(count: int, length: int) -> list[range]:
     """Split `range(count)` into consecutive ranges of this `length`; the last may be shorter."""
     return [range(start, min(start + length, count)) for start in range(0, count, length)]

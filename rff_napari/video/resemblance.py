@@ -19,7 +19,7 @@ import numpy as np
 from ..core.geometry import FLIP_X, align
 from ..core.landmarks import ALL_MIRROR, LANDMARK_COUNT, MIRROR, with_dense
 from ..detect.cover import CoverMap
-from ..detect.networks import NetworkPass, in_crop
+from ..detect.networks import NetworkPass, to_crop_pixels
 
 TABLE = Path(__file__).with_name("resemblance.npz")
 SAMPLING_SIZE = 52  # pixels of about 4.5 mm; the side of the crop in which colours are sampled
@@ -70,7 +70,7 @@ class Appearance:
     yaw: float
 
     @classmethod
-    def seen_in(
+    def from_network_pass(
         cls,
         network_pass: NetworkPass,
         layout: Layout,
@@ -109,7 +109,7 @@ class Appearance:
         shading = face.sum(axis=1) - skin.sum()
         return np.concatenate([skin, shading, (hair - skin).ravel(), self.shape.ravel()])
 
-    def signature(self) -> np.ndarray:
+    def embedding(self) -> np.ndarray:
         """Return the embedding, a short unit vector. The dot product of two is their similarity."""
         projection = _projection()
         return normalize(self.features() @ projection["weights"] - projection["centre"])
@@ -118,7 +118,7 @@ class Appearance:
 def _sample_log_colours(network_pass: NetworkPass, positions: np.ndarray) -> np.ndarray:
     """Return the (m, n, 3) log RGB of the downscaled crop at (m, n, 2) positions in the photo."""
     small = cv2.resize(cv2.pyrDown(cv2.pyrDown(network_pass.crop)), (SAMPLING_SIZE, SAMPLING_SIZE))
-    in_small = in_crop(positions, network_pass.to_photo, SAMPLING_SIZE)
+    in_small = to_crop_pixels(positions, network_pass.to_photo, SAMPLING_SIZE)
     colours = cv2.remap(small, in_small, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
     return np.log(colours + np.float32(8))
 

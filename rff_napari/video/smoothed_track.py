@@ -18,13 +18,13 @@ from ..core.settings import Settings
 from ..core.threads import one_thread
 from ..facemodel.model import FaceModel, PointModel
 from ..fit.face import residual_mm
-from ..fit.initialization import quick_start
+from ..fit.initialization import start_joint_fit
 from ..fit.multiview import PersonFit
 from ..fit.smoothing import smooth
 from ..io.video import Source
 from ..pipeline import Job
 from .clip_person import fit_clip_person
-from .pool import WorkerPool, parts_of
+from .pool import WorkerPool, split_range
 from .track import Track
 
 CHUNK_FRAMES = 250  # frames that one process fits at a time
@@ -137,10 +137,10 @@ def _fit_all_frames(
 ) -> np.ndarray:
     """Return a row for each frame (see `_COLUMN_ENDS`), of zeros if it does not have the face."""
     first_landmarks = track.landmarks(np.flatnonzero(track.found)[0])
-    parameter_count = len(quick_start(first_landmarks, point_model, settings).parameters)
+    parameter_count = len(start_joint_fit(first_landmarks, point_model, settings).parameters)
     rows = np.zeros((len(track.times), _COLUMN_ENDS[-1] + parameter_count))
     shared = (track, point_model, settings)
-    chunks = parts_of(len(track.times), CHUNK_FRAMES)
+    chunks = split_range(len(track.times), CHUNK_FRAMES)
     if pool and len(chunks) > 1:
         results = pool.map(_fit_frames, shared, chunks)
     else:
@@ -159,7 +159,7 @@ def _fit_frames(shared: tuple[Track, PointModel, Settings], frames: range) -> di
         if np.isnan(track.points[frame, 0, 0]):
             continue
         landmarks = track.landmarks(frame)
-        final = quick_start(landmarks, point_model, settings).run(tolerance=FIT_TOLERANCE).final
+        final = start_joint_fit(landmarks, point_model, settings).run(tolerance=FIT_TOLERANCE).final
         pose = final.pose
         fitted = pose.apply(point_model.points(final.coefficients) + final.offsets)
         completed = np.where(np.isnan(landmarks.points), fitted, landmarks.points)

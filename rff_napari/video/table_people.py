@@ -93,7 +93,7 @@ def _without_duplicates(rows: list[int], file: LandmarkFile, positions: np.ndarr
                 note("a face is listed twice in a frame with other points; the first was used")
         elif same_id and ids is not None and ids[row]:
             raise RffError(
-                f"{file.name_of(same_id[0])} and {file.name_of(row)} "
+                f"{file.describe_row(same_id[0])} and {file.describe_row(row)} "
                 f"give two faces of one frame the id {ids[row]}"
             )
         else:
@@ -109,7 +109,9 @@ def _group_by_id(by_frame: list[list[int]], file: LandmarkFile) -> list[list[int
         for row in rows:
             groups[str(file.labels.ids[row])].append(row)
     if "" in groups:
-        raise RffError(f"{file.name_of(groups[''][0])} has landmarks but no id, as other rows have")
+        raise RffError(
+            f"{file.describe_row(groups[''][0])} has landmarks but no id, as other rows have"
+        )
     return [groups[name] for name in sorted(groups, key=lambda name: (len(name), name))]
 
 

@@ -42,7 +42,7 @@ class GivenPeople:
         raise RffError(f"{self.path} has no landmarks for face {number}; it has {faces}")
 
 
-def people_for(path: Path, source: Path, size: tuple[int, int], scheme: str) -> GivenPeople:
+def read_people(path: Path, source: Path, size: tuple[int, int], scheme: str) -> GivenPeople:
     """Read the landmark file at `path` for a photo or clip `source` of this width and height."""
     if not video.is_clip(source):
         file = read_landmark_file(path, size, scheme)
@@ -59,7 +59,7 @@ def people_for(path: Path, source: Path, size: tuple[int, int], scheme: str) -> 
         return GivenPeople(path, _landmarks_by_person(file, frames), times)
 
 
-def people_without_picture(path: Path, scheme: str, rate: float | None) -> GivenPeople:
+def read_people_without_picture(path: Path, scheme: str, rate: float | None) -> GivenPeople:
     """Read a landmark file that comes without a photo or clip.
 
     A file of one frame counts as a photo's. Without timestamps, there are `rate` frames per second.
@@ -99,7 +99,7 @@ def _select_input(file: LandmarkFile, source: Path | None) -> LandmarkFile:
     if inputs is None or len(names := np.unique(inputs)) == 1:
         return file
     if source and source.name in names:
-        return file.of_rows(np.flatnonzero(inputs == source.name))
+        return file.select_rows(np.flatnonzero(inputs == source.name))
     frames = frame_numbers(file.labels, len(file.sets))
     pairs = set(zip(inputs.tolist(), frames.tolist(), strict=True))
     one_frame_each = len(pairs) == len(names) == len(np.unique(frames))
@@ -120,7 +120,7 @@ def _faces_of_photo(file: LandmarkFile) -> list[dict[int, Landmarks]]:
     if np.ptp(frames):
         note(f"the landmarks are a clip's; those of frame {frames_with_face.min()} were used")
     rows = np.flatnonzero(frames == frames_with_face.min())
-    return _landmarks_by_person(file.of_rows(rows), np.zeros(len(rows), int))
+    return _landmarks_by_person(file.select_rows(rows), np.zeros(len(rows), int))
 
 
 def _landmarks_by_person(file: LandmarkFile, frames: np.ndarray) -> list[dict[int, Landmarks]]:

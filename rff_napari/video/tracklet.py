@@ -15,7 +15,7 @@ from ..detect.flip_check import FlipCheck
 from ..detect.networks import NetworkPass, Region, locate_mesh
 from ..detect.search import MAX_FACE_DISAGREEMENT, MIN_PRESENCE
 from ..trust.evidence import Evidence
-from ..trust.quality import COVERED, MAX_DISAGREEMENT
+from ..trust.quality import LIPS_COVERED_FRACTION, MAX_DISAGREEMENT
 from .resemblance import Appearance, normalize, stored_layout
 
 MAX_PASSES = 3  # of the landmark network for one detection, without the flip check
@@ -29,7 +29,9 @@ CONFIDENT_DISAGREEMENT = 0.8 * MAX_DISAGREEMENT  # mm
 
 # Grey levels. While no cell of the thumbnail changes by so much, the appearance is reused.
 THUMBNAIL_TOLERANCE = 4.0
-PARTLY_COVERED = COVERED / 3  # fraction of the lips above which covered colours are not sampled
+PARTLY_COVERED = (
+    LIPS_COVERED_FRACTION / 3
+)  # fraction of the lips above which covered colours are not sampled
 
 MIN_FRAME_SIMILARITY = 0.75  # to the neighbouring frame; a cut falls below it
 MIN_RECENT_SIMILARITY = 0.55  # to the running mean embedding; a dissolve falls below it
@@ -81,17 +83,19 @@ def detect_near(
         if disagreement > MAX_FACE_DISAGREEMENT:
             return None
     points = from_face_mesh(network_pass.mesh)
-    cover = CoverMap.seen_in(network_pass)
+    cover = CoverMap.from_network_pass(network_pass)
     evidence = Evidence(network_pass.presence, disagreement, offset=0.0).with_cover(cover, points)
 
     thumbnail = _thumbnail(network_pass.crop)
     if previous and cv2.norm(thumbnail, previous.thumbnail, cv2.NORM_INF) < THUMBNAIL_TOLERANCE:
         return replace(previous, points=points, region=region, evidence=evidence)
     if previous and evidence.covered > PARTLY_COVERED:
-        appearance = Appearance.seen_in(network_pass, stored_layout(), cover, previous.appearance)
+        appearance = Appearance.from_network_pass(
+            network_pass, stored_layout(), cover, previous.appearance
+        )
     else:
-        appearance = Appearance.seen_in(network_pass, stored_layout())
-    return Detection(points, region, evidence, appearance, appearance.signature(), thumbnail)
+        appearance = Appearance.from_network_pass(network_pass, stored_layout())
+    return Detection(points, region, evidence, appearance, appearance.embedding(), thumbnail)
 
 
 def _needs_flip_check(network_pass: NetworkPass, disagreement: float, frame: int) -> bool:

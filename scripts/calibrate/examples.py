@@ -58,7 +58,7 @@ class Group:
         shape = (len(results), LANDMARK_COUNT, 3)
         return cls(
             source,
-            [MeasureRegression.of(fit.face, fit.accepted_landmarks) for fit in fits],
+            [MeasureRegression.from_face(fit.face, fit.accepted_landmarks) for fit in fits],
             np.broadcast_to(truth, shape),
             np.broadcast_to(reliability, (len(fits), len(MEASURES))),
         )
@@ -142,7 +142,7 @@ def blink_groups(file):
     """Return a group for each blink of a speaker, over which the brows are taken to hold still."""
     frames = list(frontalize_clip(file, size=OUTPUT_SIZE, fill="none"))
     landmarks = np.array([frame.fit.face.frontal_landmarks for frame in frames])
-    opening = MEASURES["left_eye_opening"].of(landmarks)
+    opening = MEASURES["left_eye_opening"].evaluate(landmarks)
     starts = runs(opening < np.median(opening) / 2)[:, 0]
     spans = [frames[max(start - BLINK_FRAMES, 0) : start + BLINK_FRAMES] for start in starts]
     return [

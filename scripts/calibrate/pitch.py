@@ -17,7 +17,7 @@ from rff_napari.core.settings import Settings
 from rff_napari.detect.search import search_faces
 from rff_napari.fit.detector_errors import TABLE, YAW_TERMS, view_terms
 from rff_napari.fit.identity import fit_identity
-from rff_napari.fit.initialization import quick_start
+from rff_napari.fit.initialization import start_joint_fit
 from rff_napari.fit.multiview import fit_person
 
 from .common import in_parallel, pointing_series, write_table
@@ -60,7 +60,7 @@ def _photographed_views(files):
     landmark_model = model.at_landmarks("mediapipe")
     detections = [next(search_faces(p)).points for p in photos]
     views = [
-        quick_start(Landmarks(points[:LANDMARK_COUNT]), landmark_model, Settings())
+        start_joint_fit(Landmarks(points[:LANDMARK_COUNT]), landmark_model, Settings())
         for points in detections
     ]
     fit_identity(views, model.identity_count)

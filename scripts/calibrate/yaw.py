@@ -11,7 +11,7 @@ import numpy as np
 from rff_napari.core.geometry import FLIP_X, Pose
 from rff_napari.core.landmarks import ALL_MIRROR, LANDMARK_COUNT
 from rff_napari.fit.detector_errors import TABLE, YAW_TERMS, view_terms
-from rff_napari.fit.jacobian import level_axes
+from rff_napari.fit.jacobian import rolled_camera_axes
 
 from .common import in_parallel, london_people, write_table
 from .person import PersonFit
@@ -36,7 +36,7 @@ def detector_errors_of(folder, name, bias):
             errors = (view.detected - true_points) / view.pose.scale
             # The detector does not know the distance from the camera.
             errors[:, 2] -= errors[17:LANDMARK_COUNT, 2].mean()
-            errors = errors @ level_axes(view.pose).T
+            errors = errors @ rolled_camera_axes(view.pose).T
             yaw, pitch = view.pose.yaw, view.pose.pitch
             views.append((Pose.from_angles(yaw, pitch), errors))
             views.append((Pose.from_angles(-yaw, pitch), errors[ALL_MIRROR] * FLIP_X))

@@ -15,11 +15,11 @@ import numpy as np
 import torch
 
 from benchmarks.material import require_evaluation_data
-from rff_napari.detect.cover import CELLS, TABLE, CoverMap, at_cells
-from rff_napari.detect.networks import in_crop
+from rff_napari.detect.cover import CELLS, TABLE, CoverMap, upsample_to_cells
+from rff_napari.detect.networks import to_crop_pixels
 from rff_napari.io.atomic import write_bytes
-from rff_napari.trust.evidence import EYES, LIPS, covered_shares
-from rff_napari.trust.quality import COVERED, EYE_COVERED
+from rff_napari.trust.evidence import EYES, LIPS, covered_fractions
+from rff_napari.trust.quality import EYE_COVERED_FRACTION, LIPS_COVERED_FRACTION
 
 from .examples import random_example
 from .people import load_people
@@ -44,7 +44,7 @@ def sample_cells(faces, rng):
     targets = []
     for _ in range(TRAINING_EXAMPLES):
         network_pass, points, truth = random_example(faces, rng)
-        cells = in_crop(points, network_pass.to_photo, CELLS)
+        cells = to_crop_pixels(points, network_pass.to_photo, CELLS)
         positions = [
             cells[part].mean(axis=0)
             + rng.choice(deviations, (count, 1)) * rng.normal(0, [1.3, 0.8], (count, 2))
@@ -55,8 +55,10 @@ def sample_cells(faces, rng):
             )
         ]
         x, y = np.rint(np.vstack(positions)).astype(int).clip(0, CELLS - 1).T
-        features.append(np.hstack([at_cells(layer)[y, x] for layer in network_pass.layers]))
-        targets.append(truth.chances[y, x])
+        features.append(
+            np.hstack([upsample_to_cells(layer)[y, x] for layer in network_pass.layers])
+        )
+        targets.append(truth.probabilities[y, x])
     return np.vstack(features), np.concatenate(targets)
 
 
@@ -106,13 +108,19 @@ def score(held_out_faces, rng):
     """Print how many free and how many covered mouths and eyes the stored classifier flags."""
     fractions = np.array(
         [
-            (covered_shares(CoverMap.seen_in(network_pass), points), covered_shares(truth, points))
+            (
+                covered_fractions(CoverMap.from_network_pass(network_pass), points),
+                covered_fractions(truth, points),
+            )
             for network_pass, points, truth in (
                 random_example(held_out_faces, rng) for _ in range(TEST_EXAMPLES)
             )
         ]
     )
-    for part, columns, limit in (("mouths", [0], COVERED), ("eyes", [1, 2], EYE_COVERED)):
+    for part, columns, limit in (
+        ("mouths", [0], LIPS_COVERED_FRACTION),
+        ("eyes", [1, 2], EYE_COVERED_FRACTION),
+    ):
         predicted = fractions[:, 0, columns]
         true = fractions[:, 1, columns]
         for name, chosen in {"free": true == 0, "at least half covered": true >= 0.5}.items():

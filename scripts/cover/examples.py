@@ -24,10 +24,10 @@ def random_example(people, rng):
     pixels, inside = draw_on(faces[rng.integers(len(faces))], rng)
     network_pass = jittered_pass(augment(pixels, rng, rng.choice([0.4, 1, 1])), rng)
     flags = cv2.WARP_INVERSE_MAP | cv2.INTER_LINEAR
-    in_crop = cv2.warpAffine(
+    to_crop_pixels = cv2.warpAffine(
         np.float32(inside), network_pass.to_photo, (MESH_SIZE,) * 2, flags=flags
     )
-    truth = cv2.resize(in_crop, (CELLS, CELLS), interpolation=cv2.INTER_AREA)
+    truth = cv2.resize(to_crop_pixels, (CELLS, CELLS), interpolation=cv2.INTER_AREA)
     return (
         network_pass,
         from_face_mesh(network_pass.mesh)[:, :2],

@@ -68,7 +68,7 @@ def test_the_animation_plays_each_frame_s_posed_mesh(clip, tmp_path):
 
 def test_landmarks_alone_give_an_animation(model, tmp_path):
     points = [
-        pose.apply(model.anchors["mediapipe"].pick(head.vertices))
+        pose.apply(model.anchors["mediapipe"].interpolate(head.vertices))
         for head, pose in speaking_frames(model)
     ]
     alone = frontalize_clip(None, points, method="paper")

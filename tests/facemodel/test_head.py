@@ -64,6 +64,6 @@ def test_a_broad_smile_does_not_crease_the_cheeks(model, turned):
         return np.degrees(mesh.face_adjacency_angles[cheeks].max())
 
     anchors = turned.fit.face.anchors
-    widths = [np.ptp(anchors.pick(v)[[48, 54], 0]) for v in (turned.vertices, model.mean)]
+    widths = [np.ptp(anchors.interpolate(v)[[48, 54], 0]) for v in (turned.vertices, model.mean)]
     assert widths[0] > widths[1] + 10
     assert sharpest_fold(turned.vertices) < 30

@@ -16,7 +16,7 @@ from rff_napari.core.geometry import Pose, align, angle_between
 from rff_napari.core.landmarks import FIVE_POINTS, MIRROR, Landmarks, eye_distance
 from rff_napari.core.photo import Photo
 from rff_napari.core.settings import Settings
-from rff_napari.evaluate.outliers import Throw, displaced
+from rff_napari.evaluate.outliers import OutlierTrial, displaced
 from rff_napari.evaluate.pairs import read_pairs
 from rff_napari.fit.em import fit_deformable, fit_rigid
 from rff_napari.fit.initialization import from_five_points
@@ -32,7 +32,7 @@ METHODS = pytest.mark.parametrize("method", ["default", "paper"])
 def with_outliers(points, seed, count=20):
     """Return noisy landmarks with `count` planted outliers, and the set of those outliers."""
     landmarks = Landmarks(points + np.random.default_rng(seed).normal(0, 0.4, points.shape))
-    targets = Throw(count, 0.5, seed).targets(landmarks)
+    targets = OutlierTrial(count, 0.5, seed).targets(landmarks)
     return displaced(landmarks, targets), set(targets)
 
 

@@ -36,7 +36,7 @@ def user(window, own_state, qtbot):
         worker.cancel()
     session.project.recovery.release()
     session.project, session.loaded, session.shown, session.computed = Project(), None, None, None
-    for signal in (session.listed, session.configured):
+    for signal in (session.list_changed, session.configured):
         signal.emit()
     edit, export = window.dock.panels["Edit"], window.dock.panels["Export"]
     for kind, box in export.kinds.items():

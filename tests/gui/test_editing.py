@@ -304,7 +304,7 @@ def test_the_result_stays_in_view_and_the_zoom_carries_over(user, photo):
 
 
 def test_the_hidden_side_looks_different_and_steals_no_grab(user, photo):
-    far = user.dock.display.pane.far
+    far = user.dock.display.pane.far_side
     assert far[:3].all()
     assert not far[np.r_[8:17, 22:31, 42:48, 51:58]].any()
     assert user.layer("landmarks").face_color[:, 3].tolist() == (~far).tolist()
@@ -356,7 +356,7 @@ def test_a_clip_s_pins_are_keyframes_on_the_timeline(user, tmp_path):
     first, last = dragged(2, 4), dragged(10, 12)
     assert [first, last] == pytest.approx([4, 12], abs=1)  # the mouse moves by whole pixels
     assert [offset(6), offset(11)] == pytest.approx([(first + last) / 2, 0], abs=0.01)
-    assert timeline.keys.xData.tolist() == timeline.implied.xData.tolist() == [2, 10]
+    assert timeline.keyframes.xData.tolist() == timeline.edited_runs.xData.tolist() == [2, 10]
     assert timeline.quality.yData[6] != before[6]
     first = dragged(2, 8)
     assert offset(6) == pytest.approx((first + last) / 2, abs=0.01)

@@ -13,7 +13,7 @@ from PIL import Image, ImageCms
 
 from benchmarks.material import sample_face
 from rff_napari import RffError, read_image
-from rff_napari.core.notes import collecting
+from rff_napari.core.notes import collect_notes
 from rff_napari.core.photo import to_rgb8
 from rff_napari.io.video import is_clip
 from tests.helpers import difference, save
@@ -159,7 +159,7 @@ def test_a_grey_profile_and_a_damaged_one(tmp_path):
     linear = profile(b"GRAY", {b"kTRC": b"para" + bytes(8) + fixed(1)})
     path = save(np.full((8, 8), 55, np.uint8), tmp_path / "a.png", icc_profile=linear)
     assert_shows(path, np.full((8, 8), 128), within=1)
-    with collecting() as notes:
+    with collect_notes() as notes:
         assert_shows(save(IMAGE, tmp_path / "b.png", icc_profile=DISPLAY_P3[:100]), IMAGE)
     assert notes == ["its colour profile is damaged, so its colours were taken as sRGB"]
 
@@ -248,6 +248,6 @@ def test_10_and_12_bit_stills_are_converted_at_their_depth(kind, tmp_path, monke
 
 def test_a_damaged_profile_of_deep_pixels_is_noted(tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", deep(IMAGE), iccprofile=LINEAR[:200])
-    with collecting() as notes:
+    with collect_notes() as notes:
         assert_shows(tmp_path / "a.tif", IMAGE)
     assert notes == ["its colour profile is damaged, so its colours were taken as sRGB"]

@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.material import sample_face
 from rff_napari import RffError
-from rff_napari.core.notes import collecting
+from rff_napari.core.notes import collect_notes
 from rff_napari.project.sources import faces_from_file, faces_without_picture
 from tests.clips import numbered, write_clip
 from tests.helpers import TURNED
@@ -69,7 +69,7 @@ def read(write):
     """Give a function that returns a face's track and the notes. `source` may be None."""
 
     def read_rows(rows, source, number=1, rate=None):
-        with collecting() as notes:
+        with collect_notes() as notes:
             if source is None:
                 face = faces_without_picture(write(rows), "mediapipe", rate, number)[number]
             else:
@@ -316,7 +316,7 @@ def test_this_program_s_table_is_read_back(fps, write, clip, tmp_path, rff):
     rff("frontalize", clip, "--landmarks", given, "-o", tmp_path, "--export", "fit", "--fps", fps)
     table = tmp_path / "a_fit.csv"
     frames = [int(line["source_frame"]) for line in read_csv(table)]
-    with collecting() as notes:
+    with collect_notes() as notes:
         track = faces_from_file(table, clip, (512, 288), "mediapipe", 1)[1].track
         alone = faces_without_picture(table, "mediapipe", None)[1].track
     seen = sorted(set(frames) - {6})

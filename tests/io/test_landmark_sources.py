@@ -10,7 +10,7 @@ from scipy.io import savemat
 from benchmarks.material import sample_face
 from rff_napari import RffError
 from rff_napari.core.landmarks import from_face_mesh
-from rff_napari.core.notes import collecting
+from rff_napari.core.notes import collect_notes
 from rff_napari.io.landmark_files import read_landmarks
 from rff_napari.project.sources import faces_from_file, first_picture
 from tests.clips import numbered, write_clip
@@ -41,7 +41,7 @@ def wide(frames):
 def read(folder, text):
     """Return the sets of landmarks in `text`, and the notes that reading them gave."""
     (folder / "points").write_text(text)
-    with collecting() as notes:
+    with collect_notes() as notes:
         return read_landmarks(folder / "points", SIZE, "ibug"), notes
 
 
@@ -130,7 +130,7 @@ def clip_face(folder, text, count, prepare=lambda stream: None):
     """Read the table `text` for a clip of `count` frames; return the first face and the notes."""
     clip = write_clip(folder / "a.mp4", [numbered(0, (384, 512))] * count, prepare=prepare)
     (folder / "a.csv").write_text(text)
-    with collecting() as notes:
+    with collect_notes() as notes:
         size = first_picture(clip).shape[1::-1]
         return faces_from_file(folder / "a.csv", clip, size, "mediapipe", 1)[1], notes
 
@@ -170,7 +170,7 @@ def test_stored_pixels_of_an_anamorphic_clip(rotation, tmp_path):
 def test_300w_lp_s_points_are_the_original_s(tmp_path):
     def read_mat(name, **arrays):
         savemat(tmp_path / name, arrays)
-        with collecting() as notes:
+        with collect_notes() as notes:
             (landmarks,) = read_landmarks(tmp_path / name, SIZE, "ibug")
         assert landmarks.points[:, :2] == pytest.approx(XY)
         return notes

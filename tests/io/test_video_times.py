@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from rff_napari import RffError
-from rff_napari.core.notes import collecting
+from rff_napari.core.notes import collect_notes
 from rff_napari.io.movie import write_movie
 from rff_napari.io.video import FrameSeeker, is_clip, read_frames
 from rff_napari.project.records import FaceRecord
@@ -95,7 +95,7 @@ def test_frames_times_and_sync(suffix, codec, rate, sound, tmp_path):
     clip = write_clip(tmp_path / f"a.{suffix}", pictures, codec, rate, sound=sound, beeps=beeps)
     clip = clip.rename(tmp_path / "no ending")
     assert is_clip(clip)
-    with collecting() as notes:
+    with collect_notes() as notes:
         made = rewritten(clip)
     assert notes == []
     times, read = read_clip(clip)
@@ -152,7 +152,7 @@ def test_joined_recordings_run_on(suffix, codec, starts, tmp_path):
         for k, start in enumerate(starts)
     )
     clip.write_bytes(b"".join(part.read_bytes() for part in parts))
-    with collecting() as notes:
+    with collect_notes() as notes:
         made = rewritten(clip)
     assert notes == ["the video is joined from 3 recordings, whose clocks differ"]
     assert numbers_in(made) == list(range(75))
@@ -193,7 +193,7 @@ def test_sound_after_a_gap_stays_in_step(suffix, codec, sound, tmp_path):
 def test_sound_that_cannot_be_decoded_is_left_out(tmp_path):
     clip = write_clip(tmp_path / "a.mkv", frames(), sound=("flac", 8000, "mono"), beeps=[0.2])
     clip.write_bytes(clip.read_bytes().replace(b"A_FLAC", b"A_WHAT"))
-    with collecting() as notes, av.open(str(rewritten(clip))) as made:
+    with collect_notes() as notes, av.open(str(rewritten(clip))) as made:
         assert [stream.type for stream in made.streams] == ["video"]
     assert notes == ["the sound cannot be decoded, and was left out"]
 
@@ -211,7 +211,7 @@ def test_a_cut_is_refused_or_noted(suffix, codec, tmp_path):
     with pytest.raises(RffError, match=r"cut short: the frames end at 2\.\d s of 4\.\d s"):
         read_clip(clip)
     clip.write_bytes(whole[: positions[90]])
-    with collecting() as notes:
+    with collect_notes() as notes:
         read_clip(clip)
     assert ["cut short" in note for note in notes] == [True]
 
@@ -233,21 +233,21 @@ def copied(source, target, first_packet, first_shown):
 def test_a_clip_trimmed_without_re_encoding_is_whole(first, suffix, codec, tmp_path):
     whole = write_clip(tmp_path / f"whole.{suffix}", frames(100), codec)
     clip = copied(whole, tmp_path / f"a.{suffix}", 0, first)
-    with collecting() as notes:
+    with collect_notes() as notes:
         assert numbers_in(clip) == list(range(first, 100))
         assert_seeks_agree(clip)
     assert notes == []
     content = clip.read_bytes()
     length = content.index(b"elst") + 12  # of the edit, in the movie's milliseconds
     clip.write_bytes(content[:length] + (1000).to_bytes(4) + content[length + 4 :])
-    with collecting() as notes:
+    with collect_notes() as notes:
         assert numbers_in(clip) == list(range(first, first + 25))
     assert notes == []
 
 
 def test_a_trimmed_clip_that_lacks_frames_is_noticed(tmp_path):
     whole = write_clip(tmp_path / "whole.mp4", frames(100), "mpeg4", options={"bf": "0"})
-    with collecting() as notes:
+    with collect_notes() as notes:
         read_clip(copied(whole, tmp_path / "no key frame.mp4", 13, 15))
     assert "starts between two key frames" in notes[0]
     clip = copied(whole, tmp_path / "a.mp4", 10, 14)
@@ -255,7 +255,7 @@ def test_a_trimmed_clip_that_lacks_frames_is_noticed(tmp_path):
         positions = [packet.pos for packet in container.demux(video=0)]
     content = clip.read_bytes()
     clip.write_bytes(content[: positions[80]])
-    with collecting() as notes:
+    with collect_notes() as notes:
         read_clip(clip)
     assert ["cut short" in note for note in notes] == [True]
     clip.write_bytes(content[: positions[40]])
@@ -266,7 +266,7 @@ def test_a_trimmed_clip_that_lacks_frames_is_noticed(tmp_path):
 def test_a_cut_wmv_is_noted(tmp_path):
     clip = write_clip(tmp_path / "a.wmv", frames(100), "wmv2")
     clip.write_bytes(clip.read_bytes()[: clip.stat().st_size // 2])
-    with collecting() as notes:
+    with collect_notes() as notes:
         assert len(read_clip(clip)[0]) < 60
     assert "cut short" in notes[0]
 
@@ -282,7 +282,7 @@ def test_damage_gives_a_clip_or_a_message(suffix, tmp_path):
         for position in rng.integers(len(whole) - 20, size=3):
             content[position : position + 20] = rng.bytes(20)
         clip.write_bytes(content)
-        with collecting():
+        with collect_notes():
             try:
                 times, _ = read_clip(clip)
             except RffError:

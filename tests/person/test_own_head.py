@@ -106,13 +106,15 @@ def test_the_command_writes_a_model_and_a_head_with_each_side_s_own_texture(tmp_
     mesh = trimesh.load_mesh(tmp_path / "her.glb", process=False)
     own = load_model(tmp_path / "her.npz")
     vertices, colours = 1000 * Y_UP * mesh.vertices, mesh.visual.to_color().vertex_colors[:, :3]
-    assert pupil_distance(own.anchors["mediapipe"].pick(vertices)) == pytest.approx(55, abs=0.01)
+    assert pupil_distance(own.anchors["mediapipe"].interpolate(vertices)) == pytest.approx(
+        55, abs=0.01
+    )
     assert set(np.sign(vertices[green(colours[None])[0], 0])) == {1}
     x, y, z = head.vertices.T
     sides = [colours[(side * x > 55) & (np.abs(y - 40) < 12) & (z < 70)].mean() for side in (1, -1)]
     assert sides[0] == pytest.approx(sides[1], rel=0.1)  # the dark photo leaves no dark side
     result = frontalize(pictures[0], model=own)
-    marks = own.anchors["mediapipe"].pick(result.vertices)
+    marks = own.anchors["mediapipe"].interpolate(result.vertices)
     assert pupil_distance(marks) == pytest.approx(55, abs=0.7)
 
 

@@ -12,7 +12,7 @@ from rff_napari.core.geometry import Pose
 from rff_napari.core.landmarks import Landmarks
 from rff_napari.core.photo import Photo
 from rff_napari.core.settings import Settings
-from rff_napari.export.texture import texture_of
+from rff_napari.export.texture import photo_texture
 from rff_napari.render.raster import vertex_normals
 from rff_napari.render.synthetic import render_mesh
 from tests.helpers import difference
@@ -174,8 +174,8 @@ def test_the_texture_shows_the_side_of_the_head_as_the_photo_does():
     points = frontalize(photo).landmarks
     photo[y - 15 : y + 15, x - 24 : x] = np.where(np.arange(24) % 6 < 3, 40, 220)[:, None]
     result = frontalize(photo, points)
-    texture, pixels = texture_of(result)
+    texture, pixels = photo_texture(result)
     again = render_mesh(result.vertices, result.faces, pixels, result.pose, 512, texture=texture)
     patch = np.s_[y - 12 : y + 12, x - 22 : x - 2, 1]
     assert np.corrcoef(again[patch].ravel(), photo[patch].ravel())[0, 1] > 0.8
-    assert green(texture_of(seen(head, 45, GREEN))[0]).mean() < 0.001
+    assert green(photo_texture(seen(head, 45, GREEN))[0]).mean() < 0.001

@@ -21,7 +21,7 @@ from tests.project.windows import POINTS, pin, pins, searched
 
 def face(shift=0, origin="detected"):
     """Return the sample face, moved by `shift` pixels."""
-    return FaceRecord.of_photo(Landmarks(POINTS + shift), origin)
+    return FaceRecord.from_landmarks(Landmarks(POINTS + shift), origin)
 
 
 def pin_position(project, landmark=30):

@@ -24,7 +24,7 @@ SETTINGS = ("size", "stiffness")
 def searched(path, shift=0.0):
     """Return a photo's or clip's entry, as found by a detector that is off by `shift` pixels."""
     if path.suffix == ".png":
-        return Entry(path, (FaceRecord.of_photo(Landmarks(POINTS + shift)),))
+        return Entry(path, (FaceRecord.from_landmarks(Landmarks(POINTS + shift)),))
     track = Track(np.tile(POINTS + shift, (FRAMES, 1, 1)), np.arange(FRAMES) / 25, "mediapipe")
     return Entry(path, (FaceRecord(track),))
 

@@ -106,7 +106,7 @@ def test_a_track_stored_without_the_eyes_is_assessed_as_before():
     clip = frontalize_clip(np.array([small(pixels)] * 3))._clip
     assert clip.frame(1, None).fit.covered_points[36:].all()
     track = replace(clip.smoothed.track, evidence=clip.smoothed.track.evidence[:, :6])
-    old = ClipAssessor.of(replace(clip.smoothed, track=track), clip.source, clip.settings)
+    old = ClipAssessor.from_track(replace(clip.smoothed, track=track), clip.source, clip.settings)
     covered = replace(clip, assessor=old).frame(1, None).fit.covered_points
     assert np.flatnonzero(covered).tolist() == list(range(48, 68))
 

@@ -57,7 +57,7 @@ def test_what_can_be_checked_without_the_weights(no_weights):
     assert "outside" in flags(frontalize(LARGE[: MOUTH[1]], MARKS, size=64))
     black = frontalize(cv2.circle(LARGE.copy(), MOUTH, 80, (0, 0, 0), -1), MARKS)
     assert "covered" in flags(black)
-    assert black.own_shares[0] == 0
+    assert black.measured_fractions[0] == 0
 
 
 def test_a_chin_or_mouth_outside_the_frame():
@@ -107,11 +107,13 @@ def test_a_smile_a_tongue_and_a_beard_cover_nothing():
     for pixels in (LARGE, tongue, beard):
         result = frontalize(pixels, size=128)
         assert flags(result) == []
-        assert min(result.own_shares) > 0.9
+        assert min(result.measured_fractions) > 0.9
 
 
 def test_the_measured_fractions_fall_as_the_head_turns():
-    fractions = [frontalize(astronaut_head().render(view(yaw))).own_shares for yaw in (0, 45)]
+    fractions = [
+        frontalize(astronaut_head().render(view(yaw))).measured_fractions for yaw in (0, 45)
+    ]
     assert min(fractions[0]) > 0.97
     assert 0.5 < min(fractions[1]) <= max(fractions[1]) < 0.9
 

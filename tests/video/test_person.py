@@ -69,7 +69,7 @@ def test_a_statue_does_not_smile(turning):
 
 def test_a_frame_s_pose_takes_its_mesh_into_the_picture(turning):
     result = turning[7]
-    pose, landmarks = result.pose, result.fit.face.anchors.pick(result.vertices)
+    pose, landmarks = result.pose, result.fit.face.anchors.interpolate(result.vertices)
     turned = landmarks @ pose.rotation.T
     placed = (
         pose.scale * turned[:, :2] / (1 + pose.perspective * turned[:, 2:]) + pose.translation[:2]

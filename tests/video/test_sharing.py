@@ -28,7 +28,7 @@ def test_two_jobs_share_a_long_clip_and_give_the_same_files(tmp_path, rff):
 def test_the_time_left_follows_from_the_rate(monkeypatch):
     shown, clock = [], iter([0, 1, 30, 31])
     monkeypatch.setattr(progress.time, "monotonic", lambda: next(clock))
-    count = progress.counting("tracking", 400, shown.append)
+    count = progress.progress_reporter("tracking", 400, shown.append)
     for done in (3, 100, 401):
         count(done)
     monkeypatch.undo()

@@ -83,8 +83,8 @@ class Camera(QObject):
         ]
         for emitter, slot in self._connections:
             emitter.connect(slot)
-        editor.look_at_part.connect(self.show)
-        editor.look_at_point.connect(self._centre_on)
+        editor.zoom_requested.connect(self.show)
+        editor.centre_requested.connect(self._centre_on)
 
     def close(self) -> None:
         """Disconnect from the viewer, leaving the camera to napari."""

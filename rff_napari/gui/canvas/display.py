@@ -49,7 +49,7 @@ class Display(QObject):
         self._switch_timer = QTimer(self, interval=0, singleShot=True)
         self._switch_timer.timeout.connect(self._switch_dimensions)
         self.session.opened.connect(self._on_opened)
-        self.session.marked.connect(self._on_landmarks_changed)
+        self.session.landmarks_changed.connect(self._on_landmarks_changed)
         self.session.fitted.connect(self.show_result)
         self.camera.moved.connect(self._follow_camera)
         heads.changed.connect(self._on_head)
@@ -142,7 +142,7 @@ class Display(QObject):
                 self.layers.remove("photo")
             self.layers.hide_until_shown(*self.layers.roles())
             return
-        self.pane.far[:] = False
+        self.pane.far_side[:] = False
         self.pane.show_photo()
         self.camera.aim()
         self._on_landmarks_changed()

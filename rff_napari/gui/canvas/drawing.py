@@ -12,7 +12,7 @@ from ...core.landmarks import LANDMARK_COUNT
 from ...pipeline.result import Frontalization
 from ...render.depth import Mesh
 from ...render.raster import vertex_normals
-from ...render.warp import CAMERA_VIEW, HIDDEN_GAP, Scene
+from ...render.warp import CAMERA_VIEW, OCCLUSION_TOLERANCE, Scene
 
 # From rejected to trusted; the bluish green stays apart from red for colour-blind eyes.
 WEIGHT_COLOURS = np.array([[0.95, 0.15, 0.1], [1.0, 0.85, 0.1], [0.0, 0.95, 0.7]])
@@ -130,7 +130,7 @@ def contours(mesh: Mesh, axes: tuple[int, ...] = (0, 1), lift: float = 0.0) -> n
 def wire_on_photo(scene: Scene) -> np.ndarray:
     """Return the vectors, in world coordinates, of the `contours` that the camera can see."""
     ends = contours(scene.mesh)
-    midpoints = CAMERA_VIEW.to_pixels(scene.seen(ends.mean(axis=1)))
+    midpoints = CAMERA_VIEW.to_pixels(scene.to_camera(ends.mean(axis=1)))
     columns, rows = np.rint(midpoints[:, :2]).astype(int).clip(0, CAMERA_VIEW.size - 1).T
-    visible = midpoints[:, 2] < scene.camera.depth[rows, columns] + 2 * HIDDEN_GAP
+    visible = midpoints[:, 2] < scene.camera_raster.depth[rows, columns] + 2 * OCCLUSION_TOLERANCE
     return segment_vectors(to_world(scene.pose.apply(ends[visible])))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...export.texture import texture_of
+from ...export.texture import photo_texture
 from ...render.depth import Mesh
 from ..state.own_head import HeadFitter
 from ..state.session import Session
@@ -45,7 +45,7 @@ class HeadView:
             self._layers.remove("3D landmarks")
         elif result:
             self._rotation = result.pose.rotation
-            self._show_head(Mesh(result.vertices, result.faces), *texture_of(result))
+            self._show_head(Mesh(result.vertices, result.faces), *photo_texture(result))
             points = (result.landmarks - result.pose.translation) / result.pose.scale
             self._show_points(to_world_3d(points), result.fit.shape.final.relative_weights)
 

@@ -81,7 +81,7 @@ class Mouse(QObject):
             return None
         distances = np.hypot(*(points - position).T) * self._display.camera.zoom
         selected = np.isin(np.arange(LANDMARK_COUNT), list(self._editor.selection))
-        is_behind = self._display.pane.far & ~selected
+        is_behind = self._display.pane.far_side & ~selected
         costs = distances + GRAB_RADIUS * is_behind - DRAG_THRESHOLD * selected
         costs[distances > GRAB_RADIUS] = np.inf
         return int(costs.argmin()) if np.isfinite(costs.min()) else None
@@ -279,4 +279,4 @@ class Mouse(QObject):
             self._session.informed.emit(
                 "A face has these 68 landmarks; they can be moved or hidden."
             )
-            self._session.marks_changed()
+            self._session.refit_and_redraw()

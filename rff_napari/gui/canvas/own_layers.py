@@ -21,7 +21,7 @@ from ...core.photo import Photo
 from ...io import images, video
 from ...io.stacks import Stack
 from ...project.contents import normal_path
-from ...project.in_memory import Lent
+from ...project.in_memory import InMemoryPixels
 from ...project.records import FaceRecord
 from ...video.track import Track
 from ..state.inputs import Inputs
@@ -45,7 +45,7 @@ UNCHANGED = Orientation()
 
 
 @dataclass(frozen=True, eq=False)
-class Taken:
+class LayerInput:
     """The input that was made from one of the user's Image layers.
 
     Attributes
@@ -59,7 +59,7 @@ class Taken:
     """
 
     data: Any
-    source: Path | Lent
+    source: Path | InMemoryPixels
     orientation: Orientation = UNCHANGED
 
 
@@ -69,7 +69,7 @@ class OwnLayers(QObject):
     `taken` maps the `id` of each layer to its input. Like the project, it outlives the dock.
     """
 
-    def __init__(self, viewer: Any, inputs: Inputs, taken: dict[int, Taken]) -> None:
+    def __init__(self, viewer: Any, inputs: Inputs, taken: dict[int, LayerInput]) -> None:
         super().__init__()
         self._viewer = viewer
         self._inputs = inputs
@@ -113,7 +113,7 @@ class OwnLayers(QObject):
             (layer for layer in self.images() if current and self._path_of(layer) == current), None
         )
 
-    def hide_known(self) -> None:
+    def hide_used_layers(self) -> None:
         """Hide the layers that are inputs already, when the dock is opened again."""
         for layer in filter(self._path_of, self.images()):
             self._hide(layer)
@@ -133,21 +133,21 @@ class OwnLayers(QObject):
             self._inputs.add([path])
             return
 
-        def work() -> Taken:
+        def work() -> LayerInput:
             if dimensions > 3:
                 raise RffError(
                     f"{name} has {dimensions} dimensions; one picture or a stack of them is needed"
                 )
             if dimensions == 3 and array.shape[0] > 1:
                 is_video = file.is_file() and video.is_clip(file)
-                return Taken(data, normal_path(file) if is_video else Stack(array))
+                return LayerInput(data, normal_path(file) if is_video else Stack(array))
             photo = Photo(np.asarray(array[0] if dimensions == 3 else array))
             orientation = _orientation_to_file(photo.pixels, file)
             if orientation is None:
-                return Taken(data, photo)
-            return Taken(data, normal_path(file), orientation)
+                return LayerInput(data, photo)
+            return LayerInput(data, normal_path(file), orientation)
 
-        def use(taken: Taken) -> None:
+        def use(taken: LayerInput) -> None:
             self._taken[id(layer)] = taken
             self._hide(layer)
             if isinstance(taken.source, Path):
@@ -174,7 +174,7 @@ class OwnLayers(QObject):
         if not loaded.is_clip:
             if len(points) != LANDMARK_COUNT:
                 raise RffError(f"{layer.name} has {len(points)} points, and a face needs 68")
-            face = FaceRecord.of_photo(Landmarks.from_user(_xy(points), "ibug"), "given")
+            face = FaceRecord.from_landmarks(Landmarks.from_user(_xy(points), "ibug"), "given")
         else:
             face = FaceRecord(
                 _track_from_points(points, loaded.all_times(), layer.name), origin="given"

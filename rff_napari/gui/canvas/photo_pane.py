@@ -64,7 +64,7 @@ class PhotoPane:
     ----------
     sketch : list of arrays
         The vectors of what the user is drawing with the mouse.
-    far : (68,) bool array
+    far_side : (68,) bool array
         The landmarks on the far side of the head. It is not updated during a drag.
     """
 
@@ -74,7 +74,7 @@ class PhotoPane:
         self._camera = camera
         self._session = editor.session
         self.sketch: list[np.ndarray] = []
-        self.far = np.zeros(LANDMARK_COUNT, bool)
+        self.far_side = np.zeros(LANDMARK_COUNT, bool)
 
     def show_photo(self) -> None:
         """Show the photo or clip, and number the faces that are not chosen."""
@@ -127,7 +127,7 @@ class PhotoPane:
         landmarks = session.annotations()
         if landmarks is not None and session.face is not None:
             if session.shown and not session.dragging:
-                self.far = session.shown.fit.face.far_side
+                self.far_side = session.shown.fit.face.far_side
             if not (session.dragging and self._editor.probing):  # a probe is drawn as a guide
                 self._show_dots(landmarks, np.ptp(session.face.bounds(), axis=0).max())
         self.show_guides()
@@ -148,11 +148,11 @@ class PhotoPane:
         probed = np.isin(indices, list(session.probes.moved))
         hidden = session.probes.applied_to(landmarks).hidden
         pinned = landmarks.pinned
-        pinned_in_frame = np.isin(indices, [*session.edits.pins, *session.held])
+        pinned_in_frame = np.isin(indices, [*session.edits.pins, *session.dragged_pins])
         symbol = np.select(
             [hidden, pinned_in_frame, pinned], ["x", "square", "triangle_up"], "disc"
         )
-        hollow = (self.far & ~pinned & ~hidden)[:, None] | probed[:, None]
+        hollow = (self.far_side & ~pinned & ~hidden)[:, None] | probed[:, None]
         colours = self._weight_colours()
         border = np.where(pinned[:, None], PINNED_BORDER, DOT_BORDER)
         size = np.full(LANDMARK_COUNT, face_size * DOT_SIZE)
@@ -197,7 +197,7 @@ class PhotoPane:
         landmarks = self._session.annotations()
         result = self._session.shown
         hidden = landmarks.hidden if landmarks else np.zeros(LANDMARK_COUNT, bool)
-        faint = (self.far | hidden)[drawing.LINKS].any(axis=1)
+        faint = (self.far_side | hidden)[drawing.LINKS].any(axis=1)
         links = drawing.segment_vectors(points[drawing.LINKS])
         lengths = np.hypot(*links[:, 1].T)[:, None] * self._camera.zoom + 1e-9
         margins = links[:, 1] * np.minimum(CONTOUR_MARGIN / lengths, 0.49)

@@ -29,7 +29,7 @@ class ConflictNotice(QWidget):
         tip = "Close this notice; yours stays in the history"
         self._keep_button = button("Keep theirs", tip, self._accept)
         stack(self, self.text, row(show, self._take_button, self._keep_button), grow=(self.text,))
-        for signal in (self._session.listed, self._session.entry_changed):
+        for signal in (self._session.list_changed, self._session.entry_changed):
             signal.connect(self._refresh)
         self._refresh()
 
@@ -63,7 +63,7 @@ class ConflictNotice(QWidget):
 
     def _take_back(self) -> None:
         if self._path:
-            self._editor.take_back(self._path)
+            self._editor.restore_own_edits(self._path)
 
     def _accept(self) -> None:
         if path := self._path:

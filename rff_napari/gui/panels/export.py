@@ -139,12 +139,12 @@ class ExportPanel(QWidget):
             if box.isChecked()
         ]
         if not (entries and exports):
-            self._session.complained.emit(
+            self._session.error_reported.emit(
                 "Not exported: nothing is chosen, or all of it is excluded."
             )
             return
         if self._exporter.worker.busy:
-            self._session.complained.emit("Not exported: an export is still running.")
+            self._session.error_reported.emit("Not exported: an export is still running.")
             return
         tasks, recipe, existing = self._exporter.plan(
             entries,

@@ -69,7 +69,7 @@ class FileBar(QWidget):
         stack(self, row(open_menu, save, toggle_3d, keys), *notices, grow=notices)
         self._session.warned.connect(self._warn)
         self._warn("")
-        self._session.listed.connect(self._refresh_offers)
+        self._session.list_changed.connect(self._refresh_offers)
         self._refresh_offers()
 
     def _menu_button(

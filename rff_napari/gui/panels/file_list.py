@@ -176,6 +176,6 @@ class FilterBar(QWidget):
         self._listing.filter(self.text.text(), self.kind.currentText())
 
     def _show_filter(self) -> None:
-        self.kind.setCurrentText(self._listing.kind)
+        self.kind.setCurrentText(self._listing.filter_name)
         if self.text.text() != self._listing.text:
             self.text.setText(self._listing.text)

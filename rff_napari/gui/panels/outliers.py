@@ -12,7 +12,7 @@ from qtpy.QtGui import QImage, QPixmap
 from qtpy.QtWidgets import QLabel, QProgressBar, QWidget
 
 from ... import pipeline
-from ...evaluate.outliers import SHARES, Throw, error_curves, pose_errors
+from ...evaluate.outliers import OUTLIER_FRACTIONS, OutlierTrial, error_curves, pose_errors
 from ..state.inputs import Inputs
 from .controls import (
     PLOT_BACKGROUND,
@@ -42,7 +42,7 @@ class Findings(NamedTuple):
 
     thumbnails: dict[str, np.ndarray]  # the frontal image, RGB uint8
     errors: dict[str, np.ndarray]  # (1,) degrees of pose error for this throw
-    curves: dict[str, np.ndarray]  # median degrees of pose error at each of `SHARES`
+    curves: dict[str, np.ndarray]  # median degrees of pose error at each of `OUTLIER_FRACTIONS`
 
 
 class OutliersPanel(QWidget):
@@ -91,7 +91,7 @@ class OutliersPanel(QWidget):
             self._parameters.native, stack(QWidget(), throw, command_button("Clear probes", inputs))
         )
         self.purpose = note(PURPOSE)
-        self.progress = QProgressBar(maximum=len(SHARES) + 1)
+        self.progress = QProgressBar(maximum=len(OUTLIER_FRACTIONS) + 1)
         names = legend({f"● {label}": colour for label, colour in ESTIMATORS.values()})
         self._findings_box = stack(QWidget(), row(*columns), self.plot, names, grow=(self.plot,))
         stack(
@@ -122,7 +122,7 @@ class OutliersPanel(QWidget):
         landmarks = self._session.annotations()
         if landmarks is None or session.computed is None:
             return
-        throw = Throw(self.count.value, self.distance.value, self.seed.value)
+        throw = OutlierTrial(self.count.value, self.distance.value, self.seed.value)
         # In a clip that turns, the skin would hold the pose regardless of the landmarks.
         job = replace(session.computed.job, landmarks=landmarks, skin=None)
         self._editor.set_probes(throw.targets(landmarks))
@@ -139,7 +139,7 @@ class OutliersPanel(QWidget):
 
         def report_progress(done: int) -> None:
             self._worker.stop_if_outdated()
-            self._worker.hand_over(lambda: self.progress.setValue(done + 1))
+            self._worker.run_on_gui_thread(lambda: self.progress.setValue(done + 1))
 
         self.progress.setValue(0)
         self.progress.show()
@@ -160,4 +160,4 @@ class OutliersPanel(QWidget):
             )
             self.thumbnails[name].setPixmap(QPixmap.fromImage(image))
             self.captions[name].setText(f"{label}: {errors[name][0]:.1f}° off")
-            self.curves[name].setData(100 * SHARES, curves[name])
+            self.curves[name].setData(100 * OUTLIER_FRACTIONS, curves[name])

@@ -39,7 +39,9 @@ class OwnHeadNotice(QWidget):
     def ask(self, paths: list[Path]) -> None:
         """Ask for the model's file name, and fit a head to the entries at `paths`."""
         if not paths:
-            self._inputs.session.complained.emit("Select one person's photos in the list first.")
+            self._inputs.session.error_reported.emit(
+                "Select one person's photos in the list first."
+            )
             return
         is_in_memory = paths[0] in self._inputs.session.project.in_memory
         folder = Path.cwd() if is_in_memory else paths[0].parent

@@ -23,7 +23,7 @@ CORNERS = {
 class ResultsDock:
     """Opens and closes the results dock.
 
-    `bring_back` is a button that opens it again, and is visible while the user has closed it.
+    `reopen_button` is a button that opens it again, and is visible while the user has closed it.
     """
 
     def __init__(self, viewer: Any, results: ResultsPanel) -> None:
@@ -31,8 +31,8 @@ class ResultsDock:
         self._results = results
         self._window: Any = None
         self._original_corners: dict[Any, Any] = {}
-        self.bring_back = button("Show the results again", "Their dock was closed", self.open)
-        results.undocked.connect(self.bring_back.show)
+        self.reopen_button = button("Show the results again", "Their dock was closed", self.open)
+        results.undocked.connect(self.reopen_button.show)
 
     def open(self) -> None:
         """Add the dock to the bottom of the window."""
@@ -43,7 +43,7 @@ class ResultsDock:
             window.setCorner(corner, area)
         height = max(window.height(), MIN_WINDOW_FRACTION * window.screen().size().height())
         window.resizeDocks([dock], [round(HEIGHT_FRACTION * height)], Qt.Orientation.Vertical)
-        self.bring_back.hide()
+        self.reopen_button.hide()
 
     def close(self) -> None:
         """Remove the dock, and give the window's corners back to their earlier areas."""

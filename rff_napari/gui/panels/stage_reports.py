@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...fit.estimate import REJECTED, Estimate
+from ...fit.estimate import OUTLIER_WEIGHT, Estimate
 from ...pipeline.result import Frontalization
 
 
 def _fit_summary(estimate: Estimate, hidden: np.ndarray) -> str:
     """Count a fit's iterations and the landmarks that it rejected, apart from hidden ones."""
-    rejected = ((estimate.final.relative_weights < REJECTED) & ~hidden).sum()
+    rejected = ((estimate.final.relative_weights < OUTLIER_WEIGHT) & ~hidden).sum()
     steps = len(estimate.trace) - 1
     return f"{steps} {'step' if steps == 1 else 'steps'}, {rejected} rejected"
 
@@ -32,7 +32,7 @@ def stage_report(stage: str, result: Frontalization, face_count: int) -> str:
         case "depth":
             depth = result.depth[np.isfinite(result.depth)]
             return f"from {depth.min():.0f} to {depth.max():.0f} mm" if depth.size else "empty"
-    return f"{result.own_shares[1]:.0%} of the face is the photo's own"
+    return f"{result.measured_fractions[1]:.0%} of the face is the photo's own"
 
 
 def format_duration(seconds: float | None) -> str:

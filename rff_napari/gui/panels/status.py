@@ -6,7 +6,7 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QWidget
 
 from ...core.settings import Settings, changed_settings
-from ...fit.estimate import REJECTED
+from ...fit.estimate import OUTLIER_WEIGHT
 from ...pipeline.result import Frontalization
 from ...trust.quality import BRIDGED
 from ..state.inputs import Inputs
@@ -69,12 +69,17 @@ class StatusPanel(QWidget):
         self._exact_result: Frontalization | None = None
         self._refresh_timer = QTimer(self, interval=DRAG_REFRESH_MS, singleShot=True)
         self._refresh_timer.timeout.connect(self._refresh)
-        for signal in (session.fitted, session.marked, editor.mode_changed, heads.changed):
+        for signal in (
+            session.fitted,
+            session.landmarks_changed,
+            editor.mode_changed,
+            heads.changed,
+        ):
             signal.connect(self._on_changed)
         for signal in (session.opened, editor.selection_changed):
             signal.connect(self._forget_hover)
         session.informed.connect(self.inform)
-        session.complained.connect(self.complain)
+        session.error_reported.connect(self.complain)
         self.inform("")
         self._refresh()
 
@@ -183,8 +188,8 @@ def _fit_text(result: Frontalization, exact: Frontalization) -> str:
     face = result.fit.face
     # A replay may stand at an iteration before the shape fit's first step.
     latest = result.fit.shape if len(result.shape_trace) > 1 else result.fit.rigid
-    rejected = ((latest.final.relative_weights < REJECTED) & ~face.given.hidden).sum()
-    mouth = f"{exact.own_shares[0]:.0%} of mouth seen"
+    rejected = ((latest.final.relative_weights < OUTLIER_WEIGHT) & ~face.given.hidden).sum()
+    mouth = f"{exact.measured_fractions[0]:.0%} of mouth seen"
     return f"{face.residual:.2f} mm off,  {rejected} rejected,  {mouth}"
 
 

@@ -39,8 +39,8 @@ MARKER_LEGEND = {"■ flagged": "#ff7060", "◆ pinned": "white"}
 class Timeline(QWidget):
     """Plots a clip's yaw and quality, or one measure. It is hidden while a photo is shown.
 
-    `curve` is the list that chooses what is plotted; the Edit tab places it. `keys` marks the
-    frames that have edits, and `implied` the runs of frames that those edits affect.
+    `curve` is the list that chooses what is plotted; the Edit tab places it. `keyframes` marks the
+    frames that have edits, and `edited_runs` the runs of frames that those edits affect.
     """
 
     def __init__(self, inputs: Inputs) -> None:
@@ -60,8 +60,8 @@ class Timeline(QWidget):
         self.curve = dropdown("What the timeline plots", lambda _: self._draw())
         self.curve.addItems(["Yaw and quality", *map(measure_title, MEASURES), *BLENDSHAPES[1:]])
         self.curve.setMaxVisibleItems(20)
-        self.implied = self.plot.plot(pen="w", connect="pairs")
-        self.keys = self.plot.plot(pen=None, symbol="d", symbolSize=8, symbolBrush="w")
+        self.edited_runs = self.plot.plot(pen="w", connect="pairs")
+        self.keyframes = self.plot.plot(pen=None, symbol="d", symbolSize=8, symbolBrush="w")
         self._cursor = pg.InfiniteLine(pen="w")
         self.plot.addItem(self._cursor)
         on_plot_click(self.plot, session.show_frame)
@@ -78,8 +78,8 @@ class Timeline(QWidget):
         self.hide()
         self.curve.hide()
         session.opened.connect(self._reset)
-        session.judged.connect(self._draw)
-        session.marked.connect(lambda: self._cursor.setValue(session.frame))
+        session.clip_assessed.connect(self._draw)
+        session.landmarks_changed.connect(lambda: self._cursor.setValue(session.frame))
 
     def _reset(self) -> None:
         self._series = None
@@ -98,7 +98,7 @@ class Timeline(QWidget):
 
             def work() -> dict[str, np.ndarray]:
                 rows = []
-                for measures in loaded.series(face, settings):
+                for measures in loaded.frame_measures(face, settings):
                     rows.append([measures.get(curve, np.nan) for curve in CURVES])
                     self._worker.stop_if_outdated()
                 return dict(zip(CURVES, np.transpose(rows), strict=True))
@@ -133,8 +133,8 @@ class Timeline(QWidget):
         height = low + KEYFRAME_HEIGHT * span
         is_edited = np.isin(np.arange(frame_count), list(loaded.edits_in_effect(face)))
         ends = (runs(is_edited) - [0, 1]).ravel()  # each run's first and last frame
-        self.implied.setData(ends, np.full(len(ends), height))
-        self.keys.setData(sorted(face.edits), np.full(len(face.edits), height))
+        self.edited_runs.setData(ends, np.full(len(ends), height))
+        self.keyframes.setData(sorted(face.edits), np.full(len(face.edits), height))
         self._cursor.setValue(self._session.frame)
 
     def _draw_yaw_and_quality(self, yaw: np.ndarray, qualities: np.ndarray) -> tuple[float, float]:

@@ -25,7 +25,12 @@ class UndoBar(QWidget):
         for button in self.buttons.values():
             button.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         stack(self, row(*self.buttons.values())).layout().setContentsMargins(0, 0, 0, 0)
-        for signal in (session.opened, session.marked, session.changed, self._editor.mode_changed):
+        for signal in (
+            session.opened,
+            session.landmarks_changed,
+            session.changed,
+            self._editor.mode_changed,
+        ):
             signal.connect(self._refresh)
         self._refresh()
 
@@ -37,7 +42,9 @@ class UndoBar(QWidget):
     def _refresh(self, *_: object) -> None:
         if self._editor.session.dragging:
             return
-        for (label, button), step in zip(self.buttons.items(), self._editor.steps(), strict=True):
+        for (label, button), step in zip(
+            self.buttons.items(), self._editor.undo_redo_names(), strict=True
+        ):
             text = f"{label} {step}".strip()
             text_width = self.width() // 2 - PADDING
             button.setText(

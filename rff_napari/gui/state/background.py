@@ -93,7 +93,7 @@ class Worker(QObject):
             self._last_report_time = time.monotonic()
             self.progressed.emit(text)
 
-    def hand_over(self, action: Callable[[], None]) -> None:
+    def run_on_gui_thread(self, action: Callable[[], None]) -> None:
         """Run `action` on the GUI thread, unless the running work is cancelled first.
 
         Long work calls this to show an early result.

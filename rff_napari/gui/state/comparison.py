@@ -85,7 +85,7 @@ class Comparison(QObject):
         if result and truth:
             # The mesh's landmarks place the mouth's box, so that an outlier does not move it.
             face = result.fit.face
-            points = result.canvas.to_pixels(face.anchors.pick(face.mesh.vertices))
+            points = result.canvas.to_pixels(face.anchors.interpolate(face.mesh.vertices))
             self.match = match_mouths(Photo(result.painted.image), points, *truth)
         if previous_match or self.match:
             self.changed.emit()

@@ -11,7 +11,7 @@ from qtpy.QtCore import QObject, QTimer, Signal
 
 from ...core.errors import RffError
 from ...core.landmarks import LABELS, LANDMARK_COUNT, Landmarks, require_spread
-from ...core.progress import counting
+from ...core.progress import progress_reporter
 from ...detect.faces import DECIMALS, detect_in_box
 from ...fit.initialization import from_box, from_five_points
 from ...io.video import estimated_frames
@@ -20,7 +20,7 @@ from ...project.keyframes import released
 from ...project.records import FaceRecord
 from ...project.replay import Conflict
 from ...project.sources import find_faces
-from ...video.clip_tracking import Watcher
+from ...video.clip_tracking import TrackingCallbacks
 from .probes import ProbeHistory, Probes
 from .session import Session
 
@@ -41,16 +41,16 @@ class Editor(QObject):
         How many frames before and after the current one `carry` reaches.
     mode_changed, selection_changed : Signal()
         Fire when `probing` or `selection` is set.
-    look_at_part : Signal(str)
+    zoom_requested : Signal(str)
         Asks the canvas to zoom to "face", "mouth", "eyes" or "photo".
-    look_at_point : Signal(int)
+    centre_requested : Signal(int)
         Asks the canvas to centre on the landmark with this index.
     """
 
     mode_changed = Signal()
     selection_changed = Signal()
-    look_at_part = Signal(str)
-    look_at_point = Signal(int)
+    zoom_requested = Signal(str)
+    centre_requested = Signal(int)
 
     def __init__(self, session: Session) -> None:
         super().__init__()
@@ -63,7 +63,7 @@ class Editor(QObject):
         self._probe_history = ProbeHistory()
         self._pending_conflict: Conflict | None = None  # to go to once its input is open
         session.opened.connect(self._on_opened)
-        session.marked.connect(self._on_landmarks_changed)
+        session.landmarks_changed.connect(self._on_landmarks_changed)
 
     def _on_opened(self) -> None:
         self._visited_points = set()
@@ -120,11 +120,11 @@ class Editor(QObject):
             return
         session.probes = session.probes.without(points)
         if finished:
-            session.held = {}
+            session.dragged_pins = {}
             self._commit_edits({session.frame: session.edits.pin(points)})
         else:
-            session.held = dict(points)
-            session.marks_changed()
+            session.dragged_pins = dict(points)
+            session.refit_and_redraw()
 
     def nudge(self, dx: float, dy: float) -> None:
         """Move the selection by (dx, dy) pixels."""
@@ -146,7 +146,7 @@ class Editor(QObject):
         self.session.probes = probes
         if not self.session.dragging:
             self._probe_history.add(probes)
-        self.session.marks_changed()
+        self.session.refit_and_redraw()
 
     def _step_probes(self, direction: int) -> None:
         """Undo (-1) or redo (1) a change to the probes."""
@@ -181,7 +181,7 @@ class Editor(QObject):
         if session.attempt(lambda: require_spread(probed.points[~probed.hidden])):
             self._apply_probes(probes)
         else:
-            session.marks_changed()
+            session.refit_and_redraw()
 
     def reset(self) -> None:
         """Put the selection back where it was detected; with no selection, every landmark."""
@@ -248,14 +248,14 @@ class Editor(QObject):
                 # This raises if the landmarks left in use are too few or too close for a fit.
                 edits.applied_to(session.loaded.base_landmarks(session.face, frame))
         except RffError as error:
-            session.complained.emit(f"Not changed: {error}.")
+            session.error_reported.emit(f"Not changed: {error}.")
             edits_by_frame = {}
         if any(edits != session.face.edits_at(frame) for frame, edits in edits_by_frame.items()):
             session.commit(session.entry.with_face(session.face.with_edits(edits_by_frame)))
         else:
-            session.marks_changed()
+            session.refit_and_redraw()
 
-    def steps(self) -> tuple[str, str]:
+    def undo_redo_names(self) -> tuple[str, str]:
         """Return the names of what `undo` and `redo` would do; each is empty if it is nothing."""
         if self.probing:
             return self._probe_history.step_name(-1), self._probe_history.step_name(1)
@@ -292,9 +292,9 @@ class Editor(QObject):
         if conflict and conflict.field.frame is not None and conflict.field.landmark is not None:
             self.session.show_frame(conflict.field.frame)
             self.select([conflict.field.landmark])
-            self.look_at_point.emit(conflict.field.landmark)
+            self.centre_requested.emit(conflict.field.landmark)
 
-    def take_back(self, path: Path) -> None:
+    def restore_own_edits(self, path: Path) -> None:
         """Restore the user's edits that someone else has replaced in this input, and show it."""
         session = self.session
         previous = session.entry
@@ -313,7 +313,7 @@ class Editor(QObject):
             ranked = [j for j in result.shape_weights.argsort() if not is_edited[j]]
             if (index := _visit_next(ranked, self._visited_points)) is not None:
                 self.select([index])
-                self.look_at_point.emit(index)
+                self.centre_requested.emit(index)
 
     def next_suspect_frame(self) -> None:
         """Go to the frame with the lowest quality that has not been visited or edited."""
@@ -346,10 +346,10 @@ class Editor(QObject):
         clip = session.loaded.clip
 
         def track_face() -> FaceRecord:
-            progress = counting(
+            progress = progress_reporter(
                 f"Following face {index + 1}:", estimated_frames(clip), session.loading.report
             )
-            return find_faces(clip, detector, index + 1, Watcher(progress))[-1]
+            return find_faces(clip, detector, index + 1, TrackingCallbacks(progress))[-1]
 
         session.loading.submit(track_face, self.add_face)
 
@@ -362,7 +362,7 @@ class Editor(QObject):
                 entry = replace(entry.with_new_face(other), chosen=entry.chosen)
             self.session.informed.emit("")
             self.session.commit(entry)
-            self.look_at_part.emit("face")
+            self.zoom_requested.emit("face")
 
     def place_face(self, points: np.ndarray, *, box: bool) -> None:
         """Add a face that the user has marked in the photo.
@@ -388,7 +388,7 @@ class Editor(QObject):
         def make_face() -> FaceRecord:
             found = find_landmarks()
             rounded = Landmarks(found.points.round(DECIMALS), found.scheme, found.pinned)
-            return FaceRecord.of_photo(rounded, "given")
+            return FaceRecord.from_landmarks(rounded, "given")
 
         self.session.loading.submit(make_face, self.add_face)
 

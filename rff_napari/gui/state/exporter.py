@@ -89,7 +89,7 @@ class Exporter:
             in_memory.write_all(arrays)  # the tasks read their inputs from files
             counts: Counter[str] = Counter()
             last_failure = ""
-            model = ModelChoice.of(recipe.model.path, recipe.model.load())
+            model = ModelChoice.from_model(recipe.model.path, recipe.model.load())
             final_recipe = replace(recipe, model=model, overwrite=overwrite)
             for task, outcome in run_tasks(tasks, final_recipe, progress=self.worker.report):
                 counts[outcome.state] += 1
@@ -101,7 +101,7 @@ class Exporter:
         def show_summary(summary: tuple[Counter[str], str]) -> None:
             counts, last_failure = summary
             if last_failure:
-                self._session.complained.emit(
+                self._session.error_reported.emit(
                     f"{counts['failed']} of {len(tasks)} failed. {last_failure}"
                 )
             else:

@@ -23,9 +23,9 @@ def showing_incoming_changes(session: Session) -> Iterator[None]:
     try:
         yield
     finally:
-        changed_paths = project.take_arrived()
+        changed_paths = project.pop_incoming_paths()
         if len(project.entries) != old_count or not changed_paths <= project.entries.keys():
-            session.listed.emit()
+            session.list_changed.emit()
         for path in changed_paths:
             session.entry_changed.emit(path)
         if old_path in changed_paths or (changed_paths and old_count == 0):

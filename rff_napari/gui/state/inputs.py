@@ -9,7 +9,7 @@ from qtpy.QtCore import QObject, Signal
 
 from ...batch.manifest import is_manifest, read_manifest
 from ...core.errors import RffError
-from ...core.notes import collecting
+from ...core.notes import collect_notes
 from ...core.settings import Settings
 from ...facemodel.load import load_model
 from ...facemodel.model import FaceModel
@@ -133,10 +133,10 @@ class Inputs(QObject):
         self.editor.set_probing(False)
         self._show_added(project.add(paths)[0])
 
-    def add_array(self, name: str, pixels: in_memory.Lent) -> None:
+    def add_array(self, name: str, pixels: in_memory.InMemoryPixels) -> None:
         """Add a photo or a stack of frames that is in memory and has no file."""
         project = self.session.project
-        path = in_memory.place_for(name, pixels, project.path, project.entries)
+        path = in_memory.new_input_path(name, pixels, project.path, project.entries)
         project.in_memory[path] = pixels
         self.add([path])
 
@@ -144,7 +144,7 @@ class Inputs(QObject):
         """Show an input that is new in the list, and clear the list's filter."""
         self._after_load = None
         self.listing.filter()
-        self.session.listed.emit()
+        self.session.list_changed.emit()
         self.session.show_entry(path)
 
     def when_loaded(self, action: Callable[[], None]) -> None:
@@ -170,7 +170,7 @@ class Inputs(QObject):
         pixels = session.project.in_memory.get(loaded.path)
 
         def read() -> tuple[list[FaceRecord], list[str]]:
-            with collecting() as notes:
+            with collect_notes() as notes:
                 if pixels is not None:
                     in_memory.write_all({loaded.path: pixels})
                 return [*faces_from_file(file, loaded.path, size, detector).values()], notes
@@ -230,7 +230,7 @@ class Inputs(QObject):
             path = path.resolve()
 
         def switch(model: FaceModel) -> None:
-            self.session.project.model = ModelChoice.of(path, model)
+            self.session.project.model = ModelChoice.from_model(path, model)
             self.session.informed.emit("")
             if remember and not model.person:
                 self.session.attempt(lambda: remember_model(path))

@@ -68,20 +68,23 @@ class Listing(QObject):
         super().__init__()
         self._session = session
         self.text = ""
-        self.kind = "All"
+        self.filter_name = "All"
         self.paths: list[Path] = []
         self.rows: dict[Path, int] = {}
         self.selected: Callable[[], list[Path]] = list
-        session.listed.connect(self._rebuild)
+        session.list_changed.connect(self._rebuild)
         session.entry_changed.connect(self._on_entry_changed)
 
     def _passes_filter(self, entry: Entry) -> bool:
         text = self.text.strip().casefold()
-        return FILTERS[self.kind](entry) and text in f"{entry.path.name}\n{entry.note}".casefold()
+        return (
+            FILTERS[self.filter_name](entry)
+            and text in f"{entry.path.name}\n{entry.note}".casefold()
+        )
 
     def _rebuild(self) -> None:
         entries = self._session.project.entries
-        if (self.text, self.kind) == ("", "All"):
+        if (self.text, self.filter_name) == ("", "All"):
             self.paths = list(entries)
         else:
             self.paths = [path for path, entry in entries.items() if self._passes_filter(entry)]
@@ -101,15 +104,15 @@ class Listing(QObject):
 
         Without arguments, it clears the filter.
         """
-        if (text, kind) != (self.text, self.kind) or kind != "All":
+        if (text, kind) != (self.text, self.filter_name) or kind != "All":
             self.text = text
-            self.kind = kind
+            self.filter_name = kind
             self._rebuild()
 
     def sort(self, column: str) -> None:
         """Sort the list by a key of `ORDERS`; "quality" puts the worst first."""
         self._session.project.sort(ORDERS[column])
-        self._session.listed.emit()
+        self._session.list_changed.emit()
 
     def step(self, offset: int) -> None:
         """Show the input `offset` rows on, or the first if the current one is filtered out."""
@@ -152,7 +155,7 @@ class Listing(QObject):
         neighbours = self.paths[row:] + self.paths[:row][::-1]
         for path in removed:
             project.remove(path)
-        session.listed.emit()
+        session.list_changed.emit()
         session.changed.emit(True)
         if project.current not in project.entries:
             candidates = [*neighbours, *project.entries]

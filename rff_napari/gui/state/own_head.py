@@ -9,11 +9,11 @@ import numpy as np
 from qtpy.QtCore import QObject, Signal
 
 from ...core.errors import RffError
-from ...core.notes import collecting
+from ...core.notes import collect_notes
 from ...export.own_head import write_head
 from ...facemodel.native import built_in_model
 from ...person.fitting import fit_own_head
-from ...project.person_inputs import Input, views_of
+from ...project.person_inputs import Input, collect_views
 from .session import Session
 
 
@@ -79,9 +79,9 @@ class HeadFitter(QObject):
             model = model_choice.load()
             if not model.identity_count:  # it has no shape parameters to fit
                 model = built_in_model()
-            with collecting() as notes:
+            with collect_notes() as notes:
                 try:
-                    views = views_of(inputs, model, progress)
+                    views = collect_views(inputs, model, progress)
                     head = fit_own_head(views, model, file.stem, eye_distance, progress=progress)
                 except RffError as error:
                     raise RffError("; ".join([*notes, str(error)])) from error

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from ...core.landmarks import Landmarks
 from ...evaluate.outliers import displaced
 from ...project.edits import Point
-from ...project.steps import of_points
+from ...project.steps import landmarks_suffix
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class ProbeHistory:
         if not new:
             return "clearing probes"
         moved = {j for j in {*old.moved, *new.moved} if old.moved.get(j) != new.moved.get(j)}
-        return "probe" + of_points(moved | (old.toggled ^ new.toggled))
+        return "probe" + landmarks_suffix(moved | (old.toggled ^ new.toggled))
 
     def step(self, direction: int) -> Probes | None:
         """Go to the previous or the next state and return it; None if there is none."""

@@ -36,7 +36,7 @@ class Rater(QObject):
         self._timer = QTimer(self, interval=RATING_DELAY_MS, singleShot=True)
         self._timer.timeout.connect(self._rate_next)
         self._worker.idle.connect(self._timer.start)
-        session.listed.connect(self._restart)
+        session.list_changed.connect(self._restart)
         session.configured.connect(self._on_configured)
         session.entry_changed.connect(self._on_entry_changed)
         session.opened.connect(self._timer.start)

@@ -74,7 +74,7 @@ class Saver(QObject):
 
     def _report_failure(self, error: Exception) -> None:
         self._last_error = explain(error)
-        self._session.complained.emit(
+        self._session.error_reported.emit(
             f"Not saved: {self._last_error}. Your edits are kept; Save as… stores them elsewhere."
         )
 
@@ -110,7 +110,9 @@ class Saver(QObject):
             path = path.with_name(path.name + SUFFIX)
         session = self._session
         project = session.project
-        new_paths = in_memory.homes_beside(path, project.entries)  # by each input's old path
+        new_paths = in_memory.paths_beside_project(
+            path, project.entries
+        )  # by each input's old path
         arrays = dict(project.in_memory)
 
         def copy_inputs() -> None:
@@ -124,7 +126,7 @@ class Saver(QObject):
             old_current = project.current
             if new_paths:
                 project.move(new_paths)
-                session.listed.emit()
+                session.list_changed.emit()
             if old_current in new_paths:
                 session.show_entry(project.current)
             is_merge = path.exists() and path != project.path
@@ -155,7 +157,7 @@ class Saver(QObject):
             damage = project.merge(path)
             added_count = len(project.history.revisions) - old_count
         if damage:
-            session.complained.emit(damage)
+            session.error_reported.emit(damage)
         else:
             session.informed.emit(f"Merged {path.name}. Changes that were new here: {added_count}.")
         self.autosave(by_user=True)

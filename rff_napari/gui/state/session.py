@@ -13,7 +13,7 @@ from qtpy.QtCore import QObject, QTimer, Signal
 from ... import pipeline
 from ...core.errors import RffError, explain
 from ...core.landmarks import Landmarks
-from ...core.notes import collecting
+from ...core.notes import collect_notes
 from ...pipeline.result import Frontalization
 from ...project.contents import Contents, ModelChoice
 from ...project.edits import Edits, Point
@@ -50,7 +50,7 @@ class Session(QObject):
         The trial outliers in this frame.
     dragging : bool
         Whether landmarks are being dragged. Results are then previews.
-    held : dict of int to Point
+    dragged_pins : dict of int to Point
         The pins that are being dragged, and are not yet in the project.
     computed : Computed or None
         The latest result.
@@ -60,7 +60,7 @@ class Session(QObject):
         The quality of a clip's frames.
     loading, fitting : Worker
         The threads that load inputs and fit faces. `workers` lists every thread of the dock.
-    listed : Signal()
+    list_changed : Signal()
         Fires when the project is replaced, or entries are added, removed, moved or sorted.
     entry_changed : Signal(Path)
         Fires with an entry's path when its faces, edits, state or rating may have changed, and
@@ -72,35 +72,35 @@ class Session(QObject):
     opened : Signal()
         Fires when another input or face is on show, before it is fitted, and as more of a clip is
         tracked. It also fires, with `loaded` None, if loading failed or there is no input.
-    marked : Signal()
+    landmarks_changed : Signal()
         Fires when the landmarks, the probes or the frame have changed, at each step of a drag too,
         and when a refused edit has to be drawn back. The new fit has not arrived yet.
     fitted : Signal()
         Fires when `shown` is new: a preview, an exact result or a replayed iteration.
-    judged : Signal()
+    clip_assessed : Signal()
         Fires when a clip's `quality_report` is new, which follows loading it and each edit.
     configured : Signal()
         Fires when the settings or the model may have changed, and after each input is loaded.
     informed : Signal(str)
         Fires with progress or another message for the user. An empty one clears the last.
-    complained : Signal(str)
+    error_reported : Signal(str)
         Fires with an error message for the user.
     warned : Signal(str)
         Fires with a warning about the project or its file, which stays until the user closes it.
         An empty one clears it.
     """
 
-    listed = Signal()
+    list_changed = Signal()
     entry_changed = Signal(object)
     changed = Signal(bool)
     opening = Signal(object)
     opened = Signal()
-    marked = Signal()
+    landmarks_changed = Signal()
     fitted = Signal()
-    judged = Signal()
+    clip_assessed = Signal()
     configured = Signal()
     informed = Signal(str)
-    complained = Signal(str)
+    error_reported = Signal(str)
     warned = Signal(str)
 
     def __init__(self) -> None:
@@ -109,7 +109,7 @@ class Session(QObject):
         self.loaded: Loaded | None = None
         self.frame = 0
         self.probes = Probes()
-        self.held: dict[int, Point] = {}
+        self.dragged_pins: dict[int, Point] = {}
         self.dragging = False
         self.computed: Computed | None = None
         self.shown: Frontalization | None = None
@@ -125,7 +125,7 @@ class Session(QObject):
     def new_worker(self) -> Worker:
         """Return a worker that shows its progress and errors in the dock, and closes with it."""
         worker = Worker()
-        worker.failed.connect(self.complained)
+        worker.failed.connect(self.error_reported)
         worker.progressed.connect(self.informed)
         self.workers.append(worker)
         return worker
@@ -135,7 +135,7 @@ class Session(QObject):
         try:
             action()
         except (RffError, OSError) as error:
-            self.complained.emit(explain(error))
+            self.error_reported.emit(explain(error))
             return False
         return True
 
@@ -175,7 +175,7 @@ class Session(QObject):
         if not (self.loaded and (face := self.face)):
             return None
         edits = self.loaded.edits_in_effect(face).get(self.frame, Edits())
-        return edits.pin(self.held).applied_to(self.loaded.base_landmarks(face, self.frame))
+        return edits.pin(self.dragged_pins).applied_to(self.loaded.base_landmarks(face, self.frame))
 
     def use_project(self, project: Project) -> None:
         """Switch to another project. If the old one has no file, its work can still be restored."""
@@ -184,7 +184,7 @@ class Session(QObject):
         self.project = project
         project.recovery.claim()
         self.configured.emit()
-        self.listed.emit()
+        self.list_changed.emit()
         self.show_entry(project.current or next(iter(project.entries), None))
 
     def show_entry(self, path: Path | None, *, detect: bool = False) -> None:
@@ -209,10 +209,10 @@ class Session(QObject):
         self.entry_changed.emit(path)
 
         def show_partial(loaded: Loaded) -> None:
-            self.loading.hand_over(lambda: self._on_partly_loaded(loaded))
+            self.loading.run_on_gui_thread(lambda: self._on_partly_loaded(loaded))
 
         def load() -> tuple[Loaded | str, list[str]]:
-            with collecting() as notes:
+            with collect_notes() as notes:
                 try:
                     loaded = load_entry(
                         entry,
@@ -221,7 +221,7 @@ class Session(QObject):
                         pixels,
                         detect=detect,
                         progress=self.loading.report,
-                        glimpse=show_partial,
+                        on_preview=show_partial,
                     )
                 except (RffError, OSError) as error:
                     return explain(error), notes
@@ -241,7 +241,7 @@ class Session(QObject):
 
     def _clear_probes_and_drag(self) -> None:
         self.probes = Probes()
-        self.held = {}
+        self.dragged_pins = {}
         self.dragging = False
 
     def _set_loaded(self, loaded: Loaded) -> None:
@@ -274,13 +274,13 @@ class Session(QObject):
         self.configured.emit()
         self.opened.emit()
         if problem:
-            self.complained.emit(problem)
+            self.error_reported.emit(problem)
         elif self.loaded and not self.face:
             if self.loaded.is_clip:
                 advice = "Open a landmark file."
             else:
                 advice = "Draw a box, or click five points."
-            self.complained.emit(f"No face was found. {advice}")
+            self.error_reported.emit(f"No face was found. {advice}")
         self.changed.emit(False)
         self.refit()
         self._assess_clip()
@@ -288,7 +288,7 @@ class Session(QObject):
     def _store_model_and_faces(self, entry: Entry, loaded: Loaded) -> None:
         """Store what loading has found: the model's fingerprint, and any detected faces."""
         if loaded.model and self.project.model.fingerprint is None:
-            self.project.model = ModelChoice.of(self.project.model.path, loaded.model)
+            self.project.model = ModelChoice.from_model(self.project.model.path, loaded.model)
         if loaded.found is None:
             return
         detected = entry.with_detections(loaded.found)
@@ -302,13 +302,13 @@ class Session(QObject):
         if self.loaded and frame != self.frame and 0 <= frame < len(self.loaded.frame_times()):
             self.frame = frame
             self._clear_probes_and_drag()
-            self.marks_changed()
+            self.refit_and_redraw()
 
     def commit(self, entry: Entry) -> None:
         """Store the user's change to the entry on show as one undo step, and autosave it."""
         if self.loaded and self.loaded.partial_face:
-            self.complained.emit("Not changed: this clip can be corrected once it is tracked.")
-            self.marks_changed()
+            self.error_reported.emit("Not changed: this clip can be corrected once it is tracked.")
+            self.refit_and_redraw()
             return
         previous = self.entry
         self.project.edit(entry)
@@ -329,7 +329,7 @@ class Session(QObject):
         old_face = previous.face if previous else None
         new_face = entry.face
         if old_face is new_face or (old_face and new_face and old_face.has_track_of(new_face)):
-            self.marks_changed()
+            self.refit_and_redraw()
             self._assess_clip()
         elif loaded.is_clip:  # the new face's track has to be smoothed
             self.show_entry(entry.path)
@@ -339,10 +339,10 @@ class Session(QObject):
             self.opened.emit()
             self.refit()
 
-    def marks_changed(self) -> None:
+    def refit_and_redraw(self) -> None:
         """Start fitting the landmarks as they are now, and have the views redraw them."""
         self.refit()
-        self.marked.emit()
+        self.landmarks_changed.emit()
 
     def configure(self, **changes: Any) -> None:
         """Change settings, and rerun the stages that depend on them."""
@@ -403,7 +403,7 @@ class Session(QObject):
 
         def store(report: ClipQualityReport) -> None:
             self.quality_report = report
-            self.judged.emit()
+            self.clip_assessed.emit()
             self._store_quality(face, report.quality, report.warnings)
 
         self._assessing.submit(lambda: loaded.quality_report(face), store)
