@@ -6,7 +6,7 @@ They are imported when first used, so that importing the package costs nothing.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .core.version import __version__
+from .core.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .api.clips import frontalize_clip, frontalize_clip_all
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 __all__ = [
     "NoFaceError",
     "RffError",
-    "__version__",
     "build_model",
     "fit_model",
     "frontalize",

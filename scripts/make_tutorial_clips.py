@@ -20,7 +20,8 @@ SIZE = 512  # pixels
 SYLLABLE_FRAMES = 12
 JAW_DROP = 7.0  # mm by which the lower lip sinks in each syllable
 MICROPHONE_FRAMES = range(21, 28)
-MICROPHONE_RADIUS = 15.0  # mm
+MICROPHONE_RADIUS = 22.0  # mm
+MICROPHONE_OFFSET = (0, 8, 0)  # mm from the lower lip to its centre
 MICROPHONE_COLOUR = (45, 40, 42)
 INNER_LOWER_LIP = 66
 INNER_UPPER_LIP = 62
@@ -39,7 +40,7 @@ def jaw_opening(model):
     return model.vertices(coefficients) - model.vertices(np.zeros_like(coefficients))
 
 
-def frames_of_all_people(name):
+def render_frames(name):
     """Yield the RGB frames of one clip."""
     head = astronaut_head()
     opening = jaw_opening(load_model())
@@ -49,7 +50,7 @@ def frames_of_all_people(name):
         vertices = (head.vertices + drop * opening).astype(np.float32)
         pixels = render_mesh(vertices, head.faces, head.colours, pose, SIZE, texture=head.texture)
         if name == "microphone" and frame in MICROPHONE_FRAMES:
-            draw_microphone(pixels, pose, head.landmarks[OUTER_LOWER_LIP])
+            draw_microphone(pixels, pose, head.landmarks[OUTER_LOWER_LIP] + MICROPHONE_OFFSET)
         yield pixels
 
 
@@ -65,7 +66,7 @@ def write_clips(folder):
     """Write the clips into `folder`, which is made if need be."""
     folder.mkdir(parents=True, exist_ok=True)
     for name in YAWS:
-        print(write_video(folder / f"{name}.mp4", frames_of_all_people(name)))
+        print(write_video(folder / f"{name}.mp4", render_frames(name)))
 
 
 if __name__ == "__main__":

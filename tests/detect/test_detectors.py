@@ -1,5 +1,6 @@
 import hashlib
 import http.server
+import subprocess
 import sys
 import threading
 import zipfile
@@ -14,6 +15,7 @@ from rff_napari import NoFaceError, RffError, frontalize
 from rff_napari.core.photo import Photo
 from rff_napari.detect import fan, weights
 from rff_napari.detect.faces import detect_face, detect_faces, detect_in_box
+from rff_napari.io.samples import sample
 from tests.helpers import TURNED
 
 IMAGE, POINTS = sample_face()
@@ -180,3 +182,18 @@ def test_fan_s_wiring_with_stand_in_weights(torch_cache):
     assert landmarks.scheme == "ibug"
     assert np.abs(landmarks.points - POINTS).mean(axis=0).max() < 4
     assert frontalize(IMAGE, detector="fan").pose.yaw == pytest.approx(28, abs=5)
+
+
+def test_without_litert_given_landmarks_work_and_detection_names_the_cause(tmp_path):
+    """As on an Intel Mac, even if the weights are there."""
+    script = (
+        "import sys; sys.modules['ai_edge_litert'] = None; "
+        "from rff_napari.cli.main import main; sys.exit(main(sys.argv[1:]))"
+    )
+    command = [sys.executable, "-c", script, "frontalize", TURNED, "-o", tmp_path]
+    refused = subprocess.run(command, capture_output=True, text=True)
+    assert refused.returncode == 1
+    assert refused.stderr.count("needs the package ai-edge-litert") == 1
+    given = ["--landmarks", sample("turned").landmarks, "--export", "frontal,fit"]
+    assert subprocess.run(command + given, capture_output=True).returncode == 0
+    assert (tmp_path / "turned_frontal.png").exists()
