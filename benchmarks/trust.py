@@ -72,6 +72,12 @@ def _try(path, folder, seed):
     )
 
 
+def _outcome(entry):
+    if entry is None:
+        return "refused"
+    return "warned" if entry[1] else "clean"
+
+
 def main():
     data = require_evaluation_data()
     rows = read_rows(data)
@@ -91,9 +97,7 @@ def main():
         print(
             f"  {field}: least, median, most", np.quantile([e[2][index] for e in good], [0, 0.5, 1])
         )
-    ends = Counter(
-        "warned" if e and e[1] else "clean" if e else "refused" for e in map(found.get, profiles)
-    )
+    ends = Counter(_outcome(found[profile]) for profile in profiles)
     print("profiles:", dict(ends))
     tried = [entry[3] for entry in good if entry[3]]
     for kind in tried[0]:
