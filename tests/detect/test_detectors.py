@@ -178,10 +178,11 @@ def test_fan_s_wiring_with_stand_in_weights(torch_cache):
 
     network.face_alignment_net.register_forward_hook(heatmaps)
     network.depth_prediciton_net.register_forward_hook(depths)
-    landmarks = detect_face(Photo(IMAGE), "fan")
+    result = frontalize(IMAGE, detector="fan")
+    landmarks = result.fit.face.given
     assert landmarks.scheme == "ibug"
     assert np.abs(landmarks.points - POINTS).mean(axis=0).max() < 4
-    assert frontalize(IMAGE, detector="fan").pose.yaw == pytest.approx(28, abs=5)
+    assert result.pose.yaw == pytest.approx(28, abs=5)
 
 
 def test_without_litert_given_landmarks_work_and_detection_names_the_cause(tmp_path):

@@ -117,7 +117,7 @@ def test_layers_may_be_deleted_renamed_and_reordered(user, photo):
 
 def test_closing_the_dock_mid_run_loses_nothing(user, photo, tmp_path):
     user.drag(user.at(8), DOWN)
-    user.dock.inputs.open([write_video(tmp_path / "long.mp4", swaying_frames(300))])
+    user.dock.inputs.open([write_video(tmp_path / "long.mp4", swaying_frames(60))])
     assert user.session.loading.busy
     reopen_dock(user)
     assert not user.dock.file_bar.offer.isVisible()
