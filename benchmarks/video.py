@@ -58,7 +58,7 @@ def mouth_movement(head, folder):
     # As lip readers' own scripts do it: a similarity from the eyes, nose and mouth corners.
     anchors = [28, 33, 36, 39, 42, 45, 48, 54]
     points = track_face(clip, "mediapipe").points[..., :2]
-    target = points[0] * mouth.EYE_DISTANCE / np.linalg.norm(points[0, 45] - points[0, 36])
+    target = points[0] * mouth.EYE_DISTANCE_PIXELS / np.linalg.norm(points[0, 45] - points[0, 36])
     for marks, (_, pixels) in zip(points, read_frames(clip), strict=True):
         matrix = cv2.estimateAffinePartial2D(marks[anchors], target[anchors], method=cv2.LMEDS)[0]
         matrix[:, 2] = (mouth.SIZE - 1) / 2 - matrix[:, :2] @ marks[48:].mean(axis=0)

@@ -1,8 +1,6 @@
 """The ZNCC scores, the `rff evaluate` command, and the documented quality on real faces."""
 
 import csv
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -95,19 +93,16 @@ def test_agreement_is_of_the_changes_within_each_person():
     assert agreement_table(rows)[1][2:] == ["6", "2", "-1.00", "0.82", "1.00", "0.50"]
 
 
-def test_every_real_view_gives_a_result_of_the_documented_quality(data, tmp_path, rff):
+def test_real_views_give_results_of_the_documented_quality(data, tmp_path, rff):
+    """Half of London's people are left to the next test, which fits their meshes."""
     rows = likeness.read_rows(data)
+    rows = [row for row in rows if not (row["held out"] and row["group"].startswith("london"))]
     rff("frontalize", *(row["view"] for row in rows), "-o", tmp_path, "--jobs", 2)
     assert len(list(tmp_path.glob("*_frontal.png"))) == len(rows)
     pytest.importorskip("dlib")
-    scorer = data.parent / "tools" / "score_faces.py"
-    command = [sys.executable, scorer, data / "pairs" / "pairs.csv", tmp_path]
-    found = {
-        group: [float(score.partition("=")[2]) for score in scores[:3]]
-        for group, *scores in map(
-            str.split, subprocess.check_output(command, text=True).splitlines()
-        )
-    }
+    scores = likeness.face_scores(data, rows, tmp_path)[:, :3]
+    groups = np.array([row["group"] for row in rows])
+    found = {group: scores[groups == group].mean(axis=0) for group in set(groups.tolist())}
     # The bounds hold the figures in docs/evaluation.md.
     bounds = {  # unlike at most; mouth at least
         "london-neutral": (0.43, 0.775),

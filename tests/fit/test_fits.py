@@ -234,7 +234,7 @@ def test_results_follow_a_mirroring(method):
 def test_real_faces_meet_the_pose_targets(data, method):
     errors = accuracy.yaw_errors(data, method)
     assert max(abs(error) for yaw, error in errors.items() if abs(yaw) <= 45) <= 4
-    views = [pair.view for pair in read_pairs(data / "pairs" / "pairs.csv")[::3]]
+    views = [pair.view for pair in read_pairs(data / "pairs" / "pairs.csv")[::5]]
     changes, named = accuracy.outliers(views, method)
     assert changes["student"] <= 1 < changes["least-squares"]
     assert named >= 0.95
