@@ -1,4 +1,4 @@
-"""The figures that docs/measures.md and docs/trust.md give for their limits, on real faces."""
+"""The figures that the manual gives for its limits, on real faces."""
 
 from dataclasses import replace
 
@@ -67,8 +67,21 @@ def first_pin(data):
     report("  worst", max(shifts), "mm")
 
 
+def measured_mouth(data):
+    """Print how much of the mouth is the photo's own, by the fitted yaw."""
+    files = [f for f in (data / "poses").glob("*tilt+0_*.jpg") if f.name[:2] in HELD_OUT_POINTING]
+    files += sorted((data / "pairs" / "london").glob("*_04.jpg"))
+    results = (frontalize(read_image(file), size=192) for file in files)
+    yaws, fractions = np.transpose([(abs(r.pose.yaw), r.measured_fractions[0]) for r in results])
+    for low in range(0, 60, 10):
+        chosen = fractions[(yaws >= low) & (yaws < low + 10)]
+        name = f"Measured mouth at {low}° to {low + 10}°, median of {len(chosen)}"
+        report(name, 100 * np.median(chosen), "%")
+
+
 def main():
     data = require_evaluation_data()
     covers(data)
     blinks_and_jitter(data)
     first_pin(data)
+    measured_mouth(data)

@@ -15,7 +15,7 @@ from rff_napari.core.landmarks import FIVE_POINTS
 from rff_napari.fit.initialization import from_five_points
 from rff_napari.io.images import encode_image
 from rff_napari.pipeline import Job, fit
-from rff_napari.trust.evidence import from_pixels
+from rff_napari.trust.evidence import from_sketch
 from rff_napari.trust.quality import assess
 
 from .likeness import face_scores, read_rows
@@ -27,7 +27,7 @@ def _is_flagged(result, marks):
     photo = result.scene.photo
     fitted = fit(Job(photo, marks, load_model(), result.settings))
     face, size = fitted.face, (photo.width, photo.height)
-    blind = assess(face.pose, face.residual, face.expected, size, from_pixels(photo, face.fitted))
+    blind = assess(face.pose, face.residual, face.expected, size, from_sketch(photo, face.fitted))
     return bool(fitted.inspection.quality_report.flags), bool(blind.flags)
 
 

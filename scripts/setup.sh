@@ -38,7 +38,9 @@ install() {
     stamp="$root/.venv/installed-$({ echo "$@"; cat "$root/pyproject.toml"; } | cksum | cut -d' ' -f1)"
     if [ ! -e "$stamp" ]; then
         echo "Installing into .venv; this takes a few minutes, once: $*"
-        (cd "$root" && .venv/bin/pip install --quiet --disable-pip-version-check "$@")
+        (cd "$root" && .venv/bin/pip install --prefer-binary --no-compile --quiet --disable-pip-version-check "$@")
+        # pip would compile on one core. Some packages hold files that are not meant to compile.
+        "$root/.venv/bin/python" -m compileall -qq -j 0 "$root/.venv/lib" >/dev/null 2>&1 || true
         touch "$stamp"
     fi
 }

@@ -12,15 +12,13 @@ from ..core.digest import digest
 from ..core.errors import RffError
 from ..core.notes import collect_notes
 from ..core.settings import Settings
+from ..core.version import RESULTS_VERSION
 from ..export.kinds import Export
 from ..io.video import frame_files, is_clip
 from ..project.contents import ModelChoice
 from ..project.records import FaceRecord
 from ..project.sources import is_landmark_file
 from ..video.table_tracks import is_sequence
-
-# Raise this when the same settings start to give other results, so that runs redo their outputs.
-RESULTS_VERSION = 8
 
 
 @dataclass(frozen=True)

@@ -22,8 +22,13 @@ RANGES = {
     "smoothing": (0.0, 10.0),
     "eye_distance": (30.0, 90.0),
 }
-# The settings that steer the detector and the fits.
+# A new setting also needs an option in `cli.main`, a control in `gui.panels.stages`, and a stage in
+# `pipeline.incremental.STAGE_SETTINGS`, which a test checks. If it steers a fit, list it below too.
+
+# A change of these makes stored qualities out of date.
 FIT_SETTINGS = ("detector", "method", "estimator", "noise_floor", "stiffness", "smoothing")
+# A change of these makes a clip's smoothed track out of date.
+TRACK_SETTINGS = ("method", "estimator", "noise_floor", "stiffness", "smoothing")
 # The named backgrounds, with their colour if they are a plain one.
 BACKGROUNDS = {"photo": None, "transparent": None, "black": "#000000", "white": "#ffffff"}
 

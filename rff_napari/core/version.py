@@ -2,3 +2,7 @@
 
 __version__ = "0.3.0"
 SOFTWARE = f"rff-napari {__version__}"
+
+# Raise this whenever the same settings start to give other results, also between releases, so that
+# resumed runs redo their outputs.
+RESULTS_VERSION = 8

@@ -14,7 +14,8 @@ from ..video.clip import Clip, Frame
 def table_header(clip: Clip) -> str:
     """Return the CSV line of column names.
 
-    New columns go at the end, so that the older ones keep their positions.
+    Add new columns before the last, so that the older ones keep their positions. A new measure or
+    flag would move the columns after it, so mention that in docs/upgrading.md.
     """
     names = ["frame", "source_frame", "time", "bridged", "quality", "residual_mm"]
     names += ["yaw", "pitch", "roll", "scale", "tx", "ty"]
@@ -54,5 +55,7 @@ def table_row(clip: Clip, number: int, frame: Frame) -> str:
     if clip.has_blendshapes:  # a frame without the person has NaN
         trailing += [round(scores.get(name, np.nan), 4) for name in BLENDSHAPES]
         trailing += [int(unseen.get(name, True)) for name in BLENDSHAPES]
-    trailing += [round(change, 4) for change in fit.change_from_rest.values()]
+    if clip.smoothed.model.person:
+        changes = fit.change_from_rest  # a model from an earlier release may lack a measure
+        trailing += [round(changes.get(name, np.nan), 4) for name in MEASURES]
     return csv_line([*leading, *values.round(4).tolist(), *trailing, 1])

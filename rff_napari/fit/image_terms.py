@@ -18,7 +18,7 @@ The symmetry term treats a photo and its mirror image as a stereo pair: at the r
 details of the face's two halves coincide.
 
 Each term is linearized at the current fit, with the Cauchy weights held fixed, and returned as
-normal equations.
+normal equations. A profile photo has an outline term of its own, in `profile`.
 """
 
 import cv2
@@ -38,6 +38,7 @@ from ..render.warp import Scene
 from .ear import ear_vertices, find_ear
 from .estimate import ImageTerms
 from .jacobian import RIGID_UNKNOWNS, jacobian, rolled_camera_axes
+from .linear import cauchy_divisor
 from .outline import Outline, neck_membership, trace_outline
 
 # The outline term. Positions are on the frontal head, where y grows downward and z backward.
@@ -127,7 +128,7 @@ def _outline_rows(scene: Scene, head: WholeHead) -> _Rows:
     sqrt_weights *= outline.contrast / OUTLINE_NOISE * (outline.vertices < head.original_count)
     residuals = outline.residuals(scene.to_camera(points))
     cauchy_scales = np.interp(on_face, [0, 1], [NECK_AND_EAR_CAUCHY_SCALE, FACE_CAUCHY_SCALE])
-    sqrt_weights /= np.hypot(1, residuals / cauchy_scales)
+    sqrt_weights /= cauchy_divisor(residuals, cauchy_scales)
     kept = np.flatnonzero(sqrt_weights)
     directions = np.c_[outline.normals, np.zeros(len(points))][kept] * sqrt_weights[kept, None]
     rows = _vertex_jacobian(scene, head, outline.vertices[kept], directions)
@@ -207,7 +208,7 @@ def _symmetry_rows(scene: Scene, head: WholeHead) -> _Rows | None:
     strength *= 1 - SIDE_LIGHT_WEIGHT_LOSS * float(ramp(imbalance, *SIDE_LIGHT_RANGE))
     # The weakest pairs get no weight, so that it matters little which ones were just selected.
     pair_weights = ramp(scores / scores.min(initial=np.inf), 1, 2)
-    sqrt_weights = strength * pair_weights / np.hypot(1, residuals / SYMMETRY_CAUCHY_SCALE)
+    sqrt_weights = strength * pair_weights / cauchy_divisor(residuals, SYMMETRY_CAUCHY_SCALE)
 
     jacobians = []
     for side in (pixels, mirror_pixels):

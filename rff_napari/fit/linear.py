@@ -1,4 +1,4 @@
-"""Solving the fits' normal equations."""
+"""Solving the fits' normal equations, and weighting their rows."""
 
 import numpy as np
 from scipy.linalg.lapack import dposv
@@ -16,3 +16,11 @@ def solve_positive(matrix: np.ndarray, right_side: np.ndarray) -> np.ndarray:
     if status or not np.isfinite(solution).all():
         raise RffError("the landmarks do not determine a pose; they are too unlike a face")
     return solution
+
+
+def cauchy_divisor(residuals: np.ndarray, scale: float | np.ndarray) -> np.ndarray:
+    """Return what divides each least-squares row so that the fit minimizes a Cauchy loss.
+
+    A residual of the size of `scale` then has half the weight.
+    """
+    return np.hypot(1, residuals / scale)

@@ -37,9 +37,12 @@ from ..core.landmarks import LANDMARK_COUNT, with_dense
 from .detector_errors import view_terms
 from .face import Face
 from .frontal_pass import FrontalPass, dark_line_offsets, sample_at_points
-from .measures import MEASURED_POINTS
 
 TABLE = Path(__file__).with_name("measure_regression.npz")
+# The landmarks that the table corrects. After a change to this list, the table must be refitted.
+CORRECTED_POINTS = [
+    18, 19, 20, 23, 24, 25, 36, 37, 38, 39, 40, 41, 42, 43, 44, 45, 46, 47, 48, 51, 54, 57, 62, 66,
+]  # fmt: skip
 FIRST_LINE_POINT = 17  # the jaw's points, which come first, lie on no dark line
 LINE_SCALE = 0.6  # the dark lines' offsets are noisier than the points, so they are scaled down
 # The nose's ridge and the eyes' corners. They move little, so their mean is the inputs' origin.
@@ -113,7 +116,7 @@ class MeasureRegression:
             for points in (self.mesh, self.given[:, :2], self.fitted)
         ]
         lines = LINE_SCALE * self.lines.ravel()
-        return np.concatenate([lines, *shapes, self.mirrored[MEASURED_POINTS], self.view])
+        return np.concatenate([lines, *shapes, self.mirrored[CORRECTED_POINTS], self.view])
 
     @property
     def start(self) -> np.ndarray:
@@ -128,7 +131,7 @@ class MeasureRegression:
         hidden = np.tanh(centred @ table["inward"] + table["bias"])
         correction = centred @ table["direct"] + hidden @ table["outward"] + table["offset"]
         points = self.start
-        points[MEASURED_POINTS] += correction.reshape(-1, 3)
+        points[CORRECTED_POINTS] += correction.reshape(-1, 3)
         return points
 
 

@@ -33,6 +33,8 @@ class Measure:
         return np.maximum(distance, self.minimum)
 
 
+# A measure that is added here appears in the results, the tables and the window. To make it as free
+# of pose as the others, add its landmarks to `measure_regression.CORRECTED_POINTS`.
 # Left and right are the subject's. y grows downward, and z away from the viewer.
 MEASURES = {
     "mouth_opening": Measure(Y, [62], [66], minimum=0),
@@ -47,8 +49,6 @@ MEASURES = {
 }
 # The groups of landmarks that must be visible for each measure.
 MEASURE_LANDMARKS = {name: (spec.start, spec.end) for name, spec in MEASURES.items()}
-# Every landmark that some measure uses.
-MEASURED_POINTS = sorted({j for spec in MEASURES.values() for j in spec.start + spec.end})
 
 
 def measure(points: np.ndarray) -> dict[str, float]:

@@ -13,7 +13,7 @@ m_vj, C_vj  its match in the photo, and the directions in which that is certain 
 ρ(r), σ     the Cauchy loss c² log(1 + r² / c²) / 2 with c = `MATCH_CAUCHY_SCALE`, and `MATCH_NOISE`
 landmarks_v the cost of the view's points in its `JointFit`
 image_v     its image terms, from the second round on; for frames of one shot, only the outline term
-λ_L, λ_O    `Weighting.landmarks` and `Weighting.outlines`
+λ_L, λ_O    `Weighting.landmarks` and `Weighting.image_terms`
 
 The priors are Gaussian: that of the views' fits for a and e_v, `USUAL_PERSPECTIVE` as both mean
 and deviation for k, and `OFFSET_DEVIATION` for d_j.
@@ -70,19 +70,19 @@ class Weighting:
 
     Attributes
     ----------
-    landmarks, outlines : float
+    landmarks, image_terms : float
         The number of photos that the landmarks, or the image terms, of all views together count as.
-    one_shot : bool
+    same_shot : bool
         Whether the views are frames of one shot. Those share their light and their errors, so their
         matches are trusted to give the head a relief beyond the model's modes.
     """
 
     landmarks: float
-    outlines: float
-    one_shot: bool
+    image_terms: float
+    same_shot: bool
 
 
-CLIP_WEIGHTING = Weighting(landmarks=0.25, outlines=6.0, one_shot=True)
+CLIP_WEIGHTING = Weighting(landmarks=0.25, image_terms=6.0, same_shot=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,7 +168,7 @@ def fit_person(
             photos[front], reference.pose, head.model, reference.coefficients
         )
         matches = [skin.match(photo, view.pose) for photo, view in zip(photos, views, strict=True)]
-        if weighting.one_shot and np.mean([found.count for found in matches]) < MIN_MATCHES:
+        if weighting.same_shot and np.mean([found.count for found in matches]) < MIN_MATCHES:
             return None
         weighted = [
             _WeightedView(view, view_weight, found)
@@ -186,7 +186,7 @@ def fit_person(
         skin.points.neutral + shift, skin.points.mean + shift, skin.points.modes[..., count:].copy()
     )
     person = model.with_identity(identity)
-    if weighting.one_shot and model.person is None:
+    if weighting.same_shot and model.person is None:
         person = _with_relief(person, points.neutral, offsets, precisions)
     return PersonFit(person, replace(skin, points=points), reference.pose.perspective)
 
@@ -197,11 +197,11 @@ def _weighted_image_terms(
     """Return a view's image terms times λ_O / λ_L, since they are weighted with its landmarks."""
     mesh = Mesh(head.model.vertices(view.coefficients), head.model.faces)
     scene = Scene(photo, mesh, view.pose, view.model.points(view.coefficients)[:LANDMARK_COUNT])
-    if weighting.one_shot:
+    if weighting.same_shot:
         terms = outline_terms(scene, head)
     else:
         terms = compute_image_terms(scene, head, ear=True)
-    weight = weighting.outlines / weighting.landmarks
+    weight = weighting.image_terms / weighting.landmarks
     return ImageTerms(weight * terms.normal, weight * terms.gradient)
 
 

@@ -36,7 +36,7 @@ from ..render.warp import Scene
 from .estimate import ImageTerms
 from .image_terms import ear_terms
 from .jacobian import RIGID_UNKNOWNS, apply_step, jacobian
-from .linear import solve_positive
+from .linear import cauchy_divisor, solve_positive
 from .outline import trace_outline
 
 # The part of the silhouette that is used.
@@ -106,7 +106,7 @@ class ProfileFit:
         max_y = scene.landmarks[CHIN, 1] + CHIN_MARGIN
         on_face = (z < FRONT_EDGE_MAX_Z) & (y > FRONT_EDGE_MIN_Y) & (y < max_y)
         residuals = outline.residuals(scene.to_camera(points))[on_face]
-        support = outline.contrast[on_face] / np.hypot(1, residuals / PROFILE_CAUCHY_SCALE)
+        support = outline.contrast[on_face] / cauchy_divisor(residuals, PROFILE_CAUCHY_SCALE)
         normals = np.c_[outline.normals[on_face], 0 * residuals]
         directions = normals * support[:, None] / PROFILE_EDGE_NOISE
         modes = self.head.model.at_vertices.modes[outline.vertices[on_face]]

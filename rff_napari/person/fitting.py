@@ -235,7 +235,7 @@ def _weighting(joint_fits: list[JointFit]) -> Weighting:
     directions = np.array([fit.pose.rotation[2] for fit in joint_fits])
     spread = np.degrees(np.arccos((directions @ directions.T).min().clip(-1, 1)))
     weight = float(np.interp(ramp(spread, *VIEW_SPREAD_RANGE), [0, 1], LANDMARK_WEIGHT_RANGE))
-    return Weighting(weight, IMAGE_TERM_FRACTION * weight, one_shot=False)
+    return Weighting(weight, IMAGE_TERM_FRACTION * weight, same_shot=False)
 
 
 def _place_profiles(

@@ -20,7 +20,6 @@ from ..core.digest import digest
 from ..core.errors import RffError
 from ..core.landmarks import LANDMARK_COUNT, MAX_COORDINATE
 from ..core.settings import Settings
-from ..trust.evidence import STORED_WIDTHS
 from ..video.track import Track
 from .contents import (
     PATH_SAMPLE_SIZE,
@@ -37,6 +36,7 @@ from .history import MODEL, PATH, PROJECT, Change, Field, History, Revision, fla
 from .records import Entry, FaceRecord
 from .replay import REMOVED, SHOWN, InputState
 
+EVIDENCE_WIDTHS = (6, 8)  # columns of a track's evidence in these files, without and with the eyes
 FORMAT = "rff-project"
 LAST_JSON_VERSION = 2
 VERSION_1_VIDEOS = (".mp4", ".m4v", ".mov", ".mkv", ".webm")  # those that can have a mirror flag
@@ -171,7 +171,7 @@ def _parse_track(item: dict[str, Any]) -> Track:
     track = Track(points, times, str(item["scheme"]), evidence)
     if points.shape != (len(times), LANDMARK_COUNT, 3) or not track.found.any():
         raise ValueError("a face does not have 68 points for each of its times")
-    if evidence is not None and evidence.shape not in [(len(times), n) for n in STORED_WIDTHS]:
+    if evidence is not None and evidence.shape not in [(len(times), n) for n in EVIDENCE_WIDTHS]:
         raise ValueError("a face does not have evidence for each of its times")
     if not (np.abs(points[track.found, :, :2]) < MAX_COORDINATE).all():
         raise ValueError("a point is NaN, infinite or far outside any photo")

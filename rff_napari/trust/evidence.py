@@ -17,13 +17,12 @@ from ..render.fields import blur
 
 # The eyes, the nose and the lips. The brows and the jaw differ between landmark conventions.
 COMPARED_PARTS = (np.r_[36:48], np.r_[27:36], np.r_[48:68])
-FOREHEAD_HEIGHT = 0.48  # above the nose's bridge, as a fraction of its distance from the chin
+FOREHEAD_FRACTION = 0.48  # above the nose's bridge, as a fraction of its distance from the chin
 SKETCH_SIZE = 96  # pixels
 SUBPIXEL_BITS = 4  # OpenCV draws at fixed-point coordinates with so many fractional bits
 LIPS = slice(48, 68)
 EYES = (slice(36, 42), slice(42, 48))  # the person's right, then left
 COVERED_PROBABILITY = 0.5  # above this, the detector only guesses where a point is
-STORED_WIDTHS = (6, 8)  # columns of a track's evidence, without and with the eyes
 
 
 class Evidence(NamedTuple):
@@ -31,6 +30,10 @@ class Evidence(NamedTuple):
 
     `likeness` and `mouth_detail` are measured without the detector's weights, and the others with
     them. Tracks store the fields as columns, so new ones go last: a shorter row leaves them NaN.
+
+    It is made in three places, which a new field must all fill: `from_flip_check` for a photo or
+    given landmarks, `from_sketch` for those without the detector's weights, and `video.tracklet`
+    while a clip is tracked.
 
     Attributes
     ----------
@@ -59,7 +62,7 @@ class Evidence(NamedTuple):
 
 def with_forehead(points: np.ndarray) -> np.ndarray:
     """Append a forehead point to the 68, so that they span as much as the network's mesh."""
-    return np.vstack([points, points[27] + FOREHEAD_HEIGHT * (points[27] - points[8])])
+    return np.vstack([points, points[27] + FOREHEAD_FRACTION * (points[27] - points[8])])
 
 
 def landmark_region(points: np.ndarray) -> Region:
@@ -93,7 +96,7 @@ def covered_fractions(cover: CoverMap, points: np.ndarray) -> tuple[float, float
     return sum(lips) / len(lips), sum(right) / len(right), sum(left) / len(left)
 
 
-def from_pixels(photo: Photo, points: np.ndarray) -> Evidence:
+def from_sketch(photo: Photo, points: np.ndarray) -> Evidence:
     """Compare 68 `points` with the picture, without any network.
 
     Brows, eyes, nostrils and the lips' seam are dark lines with smooth skin between them. So the

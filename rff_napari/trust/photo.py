@@ -13,7 +13,7 @@ from ..detect.flip_check import FlipCheck
 from ..detect.redetect import redetect
 from ..fit.face import Face
 from ..render.depth import Canvas
-from .evidence import Evidence, from_flip_check, from_pixels, with_forehead
+from .evidence import Evidence, from_flip_check, from_sketch, with_forehead
 from .quality import QualityReport, assess
 
 MOUTH_MARGIN = 3.0  # mm around the lips
@@ -63,7 +63,7 @@ def inspect(face: Face, flip_check: FlipCheck | None = None) -> Inspection:
         evidence = from_flip_check(flip_check, cover, points, face.pose.scale, face.given.pinned)
     else:
         cover = None
-        evidence = from_pixels(photo, face.fitted)
+        evidence = from_sketch(photo, face.fitted)
     size = photo.width, photo.height
     return Inspection(evidence, assess(face.pose, face.residual, points, size, evidence), cover)
 

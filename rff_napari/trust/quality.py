@@ -138,6 +138,7 @@ def assess(
     absence_risk = math.exp(-max(evidence.presence, PRESENCE_FLOOR) / PRESENCE_SCALE)
     sketch_risk = ((1 - evidence.likeness) / (1 - MIN_LIKENESS)) ** 2
     values = {
+        "bridged": 0,
         "no_face": np.fmax(absence_risk, sketch_risk),
         "covered": _covered_mouth_risk(evidence, float((overshoot[LIPS] > 0).mean())),
         "unsure": evidence.disagreement,
@@ -158,7 +159,7 @@ def assess(
         evidence.right_eye_covered > EYE_COVERED_FRACTION,
         evidence.left_eye_covered > EYE_COVERED_FRACTION,
     )
-    return QualityReport(np.nan_to_num([risks.get(flag, 0) for flag in FLAGS]), eyes)
+    return QualityReport(np.nan_to_num([risks[flag] for flag in FLAGS]), eyes)
 
 
 def _covered_mouth_risk(evidence: Evidence, fraction_outside: float) -> float:

@@ -17,7 +17,7 @@ from ..detect.networks import networks_are_available
 from ..fit.face import residual_mm
 from ..fit.joint import JointFit
 from ..io.video import Source, read_frames
-from ..trust.evidence import Evidence, from_flip_check, from_pixels, landmark_region
+from ..trust.evidence import Evidence, from_flip_check, from_sketch, landmark_region
 from ..trust.quality import BRIDGED, FLAGS, QualityReport, assess, quality_from_risks, warning_text
 from .smoothed_track import SmoothedTrack
 
@@ -103,7 +103,7 @@ def gather_evidence(smoothed: SmoothedTrack, frames: Iterable[np.ndarray]) -> np
             pose, _ = smoothed.initial_fit(frame)
             rows[frame] = from_flip_check(flip_check, cover, points, pose.scale, no_pins)
         else:
-            rows[frame] = from_pixels(photo, points)
+            rows[frame] = from_sketch(photo, points)
     return rows
 
 

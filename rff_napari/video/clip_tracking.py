@@ -132,7 +132,7 @@ def _join_segments(tracklets: list[Tracklet]) -> list[Tracklet]:
     def continues(earlier: Tracklet, later: Tracklet) -> bool:
         return later.frames.min() % SEGMENT_FRAMES == 0 and earlier.is_continued_by(later)
 
-    return link_tracklets(tracklets, continues, max_gap=1)
+    return link_tracklets(tracklets, continues, max_gap_frames=1)
 
 
 def _redetect_with_fan(track: Track, source: Source, progress: Callable[[int], None]) -> Track:

@@ -1,4 +1,7 @@
-"""Linking the tracklets of one face by position and time, whatever the face looks like."""
+"""Linking the tracklets of one face by position and time, whatever the face looks like.
+
+What is not linked here can still be joined by its appearance, after any gap; see `grouping`.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +16,7 @@ from ..io.movie import frame_period
 from .cuts import DISSOLVE_LENGTHS, grey_crop, has_shot_change
 from .tracklet import Tracklet, relative_distance
 
-MAX_GAP = 3.0  # seconds for which a face may be hidden in its position
+MAX_GAP_SECONDS = 3.0  # for which a face may be hidden in its position
 MAX_SHIFT = 0.3  # crop widths that it may have moved meanwhile
 MAX_SIDE_RATIO = 1.4  # of its crops before and after the gap
 CROSSING_DISTANCE = 0.6  # crop widths within which another face could have taken its position
@@ -22,18 +25,18 @@ GRID_STEPS_PER_SIDE = 12  # crops snap to about so fine a grid, so that cached o
 
 
 def link_tracklets(
-    tracklets: list[Tracklet], continues: Callable[[Tracklet, Tracklet], bool], max_gap: int
+    tracklets: list[Tracklet], continues: Callable[[Tracklet, Tracklet], bool], max_gap_frames: int
 ) -> list[Tracklet]:
     """Chain the tracklets, and return each chain as one tracklet. This empties the given list.
 
-    A tracklet is appended to the chain that ended last, among those that ended at most `max_gap`
-    frames before it and for which `continues(the chain's last tracklet, tracklet)` holds.
+    A tracklet is appended to the chain that ended last, among those that ended at most
+    `max_gap_frames` before it and for which `continues(chain's last tracklet, tracklet)` holds.
     """
     chains: list[list[Tracklet]] = []
     last_frames: list[int] = []
     for tracklet in sorted(tracklets, key=lambda tracklet: tracklet.frames.min()):
         gaps = tracklet.frames.min() - np.array(last_frames, int)
-        candidates = np.flatnonzero((gaps > 0) & (gaps <= max_gap))
+        candidates = np.flatnonzero((gaps > 0) & (gaps <= max_gap_frames))
         for index in sorted(candidates, key=gaps.__getitem__):
             if continues(chains[index][-1], tracklet):
                 chains[index].append(tracklet)
@@ -57,7 +60,8 @@ def link_by_position(
     spans = [(tracklet.frames.min(), tracklet.frames.max()) for tracklet in all_tracklets]
     first_frames, last_frames = np.reshape(spans, (-1, 2)).T
 
-    @lru_cache(4 * DISSOLVE_LENGTHS[-1])  # a flickering face breaks off in every frame
+    # Under a flickering light a tracklet ends in every frame, so the checks share many crops.
+    @lru_cache(4 * DISSOLVE_LENGTHS[-1])
     def crop(frame: int, x: float, y: float, side: float) -> np.ndarray:
         return grey_crop(read_frame(frame), Region(x, y, side))
 
@@ -84,7 +88,7 @@ def link_by_position(
                 return False
         return not shot_changes(before, gap_start, gap_end)
 
-    return link_tracklets(tracklets, continues, round(MAX_GAP / frame_period(times)))
+    return link_tracklets(tracklets, continues, round(MAX_GAP_SECONDS / frame_period(times)))
 
 
 def _passes(tracklet: Tracklet, region: Region, first: int, last: int) -> bool:

@@ -13,8 +13,8 @@ import torch
 
 from rff_napari.core.geometry import FLIP_X
 from rff_napari.core.landmarks import ALL_MIRROR, LANDMARK_COUNT, MIRROR
-from rff_napari.fit.measure_regression import FIRST_LINE_POINT, TABLE
-from rff_napari.fit.measures import MEASURED_POINTS, MEASURES
+from rff_napari.fit.measure_regression import CORRECTED_POINTS, FIRST_LINE_POINT, TABLE
+from rff_napari.fit.measures import MEASURES
 
 from .common import in_parallel, write_table
 from .examples import all_calls
@@ -48,7 +48,7 @@ def measuring_matrix():
     for k, measure in enumerate(MEASURES.values()):
         matrix[measure.end, measure.axis, k] += 1 / len(measure.end)
         matrix[measure.start, measure.axis, k] -= 1 / len(measure.start)
-    return matrix[MEASURED_POINTS].reshape(-1, len(MEASURES))
+    return matrix[CORRECTED_POINTS].reshape(-1, len(MEASURES))
 
 
 def _mirror_image(group):
@@ -85,7 +85,7 @@ class Loss:
         samples = [sample for group in groups for sample in group.samples]
         truth = np.concatenate([group.truth for group in groups])
         self._start, self._given, self._truth = (
-            _tensor(np.array(points)[:, MEASURED_POINTS]).flatten(1)
+            _tensor(np.array(points)[:, CORRECTED_POINTS]).flatten(1)
             for points in ([r.start for r in samples], [r.given for r in samples], truth)
         )
         self._reliability = _tensor(np.concatenate([group.reliability for group in groups]))
@@ -160,7 +160,7 @@ def _reduce_inputs(samples):
     Returns the inputs' mean, the (inputs, components) basis, and the reduced inputs.
     """
     inputs = np.array([sample.inputs for sample in samples])
-    unmixed = len(MEASURED_POINTS) + len(MIRRORED_VIEW_SIGNS)
+    unmixed = len(CORRECTED_POINTS) + len(MIRRORED_VIEW_SIGNS)
     variances, axes = np.linalg.eigh(np.cov(inputs[:, :-unmixed].T))
     basis = np.zeros((inputs.shape[1], COMPONENTS + unmixed))
     basis[:-unmixed, :COMPONENTS] = (
@@ -177,7 +177,7 @@ def fit_regression(groups):
     groups = [*groups, *map(_mirror_image, groups)]
     mean, basis, reduced = _reduce_inputs([sample for group in groups for sample in group.samples])
     loss = Loss(groups)
-    outputs = 3 * len(MEASURED_POINTS)
+    outputs = 3 * len(CORRECTED_POINTS)
     direct, inward = (torch.nn.Linear(reduced.shape[1], size) for size in (outputs, HIDDEN_UNITS))
     outward = torch.nn.Linear(HIDDEN_UNITS, outputs, bias=False)
     torch.nn.init.zeros_(direct.weight)

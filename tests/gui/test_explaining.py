@@ -279,3 +279,6 @@ def test_outliers_compares_the_estimators_in_a_turning_clip_too(user, tmp_path):
     assert user.session.computed.job.skin and panel.purpose.isVisible()
     user.press("Throw")
     assert panel.curves["least-squares"].yData[3] > 3
+    user.session.configure(method="paper")  # which fits no head to the pixels
+    user.wait()
+    assert user.session.computed.job.skin is None

@@ -50,7 +50,7 @@ class ConflictNotice(QWidget):
             self._take_button.setText("Take mine back")
             self._keep_button.setText("Keep theirs")
         else:
-            text = f"A copy from an earlier release has other places in {points}"
+            text = f"A copy from an earlier release has other positions for {points}"
             self._take_button.setText("Take the copy's")
             self._keep_button.setText("Keep these")
         if len(by_path) > 1:

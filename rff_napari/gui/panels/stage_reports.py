@@ -32,7 +32,8 @@ def stage_report(stage: str, result: Frontalization, face_count: int) -> str:
         case "depth":
             depth = result.depth[np.isfinite(result.depth)]
             return f"from {depth.min():.0f} to {depth.max():.0f} mm" if depth.size else "empty"
-    return f"{result.measured_fractions[1]:.0%} of the face is the photo's own"
+    _, face_fraction = result.measured_fractions
+    return f"{face_fraction:.0%} of the face is the photo's own"
 
 
 def format_duration(seconds: float | None) -> str:

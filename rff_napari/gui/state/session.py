@@ -14,6 +14,7 @@ from ... import pipeline
 from ...core.errors import RffError, explain
 from ...core.landmarks import Landmarks
 from ...core.notes import collect_notes
+from ...core.settings import TRACK_SETTINGS
 from ...pipeline.result import Frontalization
 from ...project.contents import Contents, ModelChoice
 from ...project.edits import Edits, Point
@@ -27,8 +28,6 @@ from .computed import Computed, compute_exact, compute_preview
 from .probes import Probes
 
 QUALITY_DECIMALS = 3  # of the quality that is stored with an entry
-# A clip's smoothed track depends on these settings, so changing one loads the clip again.
-_TRACK_SETTINGS = {"estimator", "noise_floor", "stiffness", "smoothing"}
 _PACKAGE_LOG = logging.getLogger("rff_napari")
 
 
@@ -354,7 +353,7 @@ class Session(QObject):
         """Rerun the stages that depend on the settings in `names`, which may also hold "model"."""
         self.configured.emit()
         may_be_clip = self.loaded is None or self.loaded.is_clip
-        if detect or "model" in names or (may_be_clip and _TRACK_SETTINGS & names):
+        if detect or "model" in names or (may_be_clip and set(TRACK_SETTINGS) & names):
             self.show_entry(self.project.current, detect=detect)
         else:
             self.refit()
