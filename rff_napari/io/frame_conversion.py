@@ -32,16 +32,20 @@ _QUARTER_TURNS = (
 
 
 @cache
-def _has_thread_options() -> bool:
-    """Return whether PyAV lets conversions choose their threads. macOS 13 gets an older one."""
+def _is_old_pyav() -> bool:
+    """Return whether PyAV is older than version 17, as it is on macOS 13."""
     import av
 
-    return hasattr(av.filter.Graph, "threads")
+    return int(av.__version__.partition(".")[0]) < 17
 
 
 def reformat(reformatter: Any, frame: Any, **options: Any) -> Any:
-    """Convert a frame with a PyAV `VideoReformatter` on one thread."""
-    if _has_thread_options():
+    """Convert a frame with a PyAV `VideoReformatter`, on one thread and by its colour matrix."""
+    if _is_old_pyav():
+        # It has no threads, and obeys the frame's matrix only if the target's is another one.
+        options.setdefault("dst_colorspace", "ITU601")
+        options["src_color_range"] = frame.color_range
+    else:
         options["threads"] = 1
     return reformatter.reformat(frame, **options)
 
@@ -70,7 +74,7 @@ def _run_deinterlacer(
 
     tick = Fraction(1, 25)  # arbitrary, since the filter sees only frame numbers
     graph = av.filter.Graph()
-    if _has_thread_options():
+    if not _is_old_pyav():
         graph.threads = 1
     source = graph.add_buffer(width=width, height=height, format=pixel_format, time_base=tick)
     graph.link_nodes(source, graph.add("bwdif", "mode=send_frame"), graph.add("buffersink"))
@@ -115,7 +119,7 @@ class FrameConverter:
         """Return a decoded frame as it is displayed, as (H, W, 3) uint8 RGB."""
         if frame.colorspace == _RESERVED_MATRIX:
             frame.colorspace = _UNSPECIFIED_MATRIX
-        tagged = frame if hasattr(frame, "color_trc") else self._decoder  # before PyAV 17
+        tagged = self._decoder if _is_old_pyav() else frame
         tags = tagged.color_primaries, tagged.color_trc
         if colour.needs_conversion(*tags):
             deep = reformat(self._reformatter, frame, format="rgb48le")
