@@ -51,7 +51,6 @@ hooks: [scripts/mkdocs_equations.py]
 
 plugins:
   - search
-  - offline
   - mkdocstrings:
       handlers:
         python:

@@ -113,7 +113,7 @@ def frontalize(
         - `stiffness`: the weight of the shape prior; higher gives a smoother, more average mesh.
           Default 1.
         - `size`, `extent`: the frontal image's side in pixels and in mm. Defaults 384 and 220.
-        - `fill`: what unseen pixels show. With "auto", the warp closes over them at small angles,
+        - `fill`: what occluded pixels show. With "auto", the warp closes over them at small angles,
           and at larger ones they are mirrored with matched light; beyond the photo's border they
           get a plain fill. With "none" they show whatever lies in front of them in the photo,
           with "mask" they are white, and with "soft" they are mirrored. "hard" mirrors the whole

@@ -267,7 +267,7 @@ def _even_avi_spacing(stream: Any) -> tuple[np.ndarray, float] | None:
     An AVI has slots at one rate. Frames at a lower rate are rounded into them, which leaves slots
     empty in a regular pattern and would make the times stutter. Return None for any other AVI.
     """
-    entries = getattr(stream, "index_entries", ())  # PyAV has them from version 17
+    entries = getattr(stream, "index_entries", [])  # PyAV has them from version 17
     if len(entries) < 8 or entries[-1].timestamp - entries[0].timestamp < len(entries) + 2:
         return None  # too few frames, or too few empty slots, to show a pattern
     slots = np.array([entry.timestamp for entry in entries])
