@@ -31,7 +31,7 @@ FAR_SIDE_WEIGHT = 0.1  # of a point on the side that is turned away, which the d
 DEPTH_WEIGHT = 0.4  # in the distance to the surface, since the detector guesses depth
 SURFACE_SAMPLES_PER_MM = 3.0
 
-INNER_LIPS = np.r_[61:64, 65:68]  # without the corners
+INNER_LIP_MIDDLES = np.r_[61:64, 65:68]  # without the corners
 UPPER_LIP_TOP = 51
 LOWER_LIP_BOTTOM = 57
 EYE_CORNERS = ([36, 39], [42, 45])
@@ -66,8 +66,8 @@ def calibrate(model: FaceModel) -> tuple[dict[str, Anchors], np.ndarray]:
         # Shut lips touch, so only parted ones tell which lip an inner point belongs to.
         opened_detections = _detect_on(opened, model.faces, initial, NEAR_FRONTAL_VIEWS)
         parted = _nearest_on_surface(opened, skin, _triangulate(opened_detections, initial))
-        anchors.vertices[INNER_LIPS] = parted.vertices[INNER_LIPS]
-        anchors.weights[INNER_LIPS] = parted.weights[INNER_LIPS]
+        anchors.vertices[INNER_LIP_MIDDLES] = parted.vertices[INNER_LIP_MIDDLES]
+        anchors.weights[INNER_LIP_MIDDLES] = parted.weights[INNER_LIP_MIDDLES]
 
     on_surface = anchors.interpolate(model.mean)
     aligned = [

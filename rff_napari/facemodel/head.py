@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..core.geometry import align
+from ..core.landmark_indices import LEFT_JAW_END
 from .model import FaceModel, WholeHead
 from .native import built_in_model
 
@@ -20,7 +21,6 @@ MIN_SURFACE_DISTANCE = 9.0  # mm
 MIN_RIM_DISTANCE = 2  # mm
 EAR_BAND = 25  # mm above and below the origin, within which ears are looked for
 EAR_MARGIN = 9.0  # mm by which a model with ears reaches beyond its jaw landmarks
-JAW_END = 16  # the outermost landmark, in front of the left ear
 FADE_DISTANCE = 25.0  # mm from the rim over which its offset and its expressions fall to 1/e
 MAX_RIM_POINTS = 150
 
@@ -92,7 +92,7 @@ def _align_generic_head(generic: FaceModel, model: FaceModel) -> np.ndarray:
     generic_landmarks = generic.at_landmarks("mediapipe").neutral
     points = generic.mean.astype(float)
     half_width = np.abs(model.mean[np.abs(model.mean[:, 1]) < EAR_BAND, 0]).max()
-    if half_width > landmarks[JAW_END, 0] + EAR_MARGIN:
-        limit = generic_landmarks[JAW_END, 0]
+    if half_width > landmarks[LEFT_JAW_END, 0] + EAR_MARGIN:
+        limit = generic_landmarks[LEFT_JAW_END, 0]
         points[:, 0] = points[:, 0].clip(-limit, limit)
     return align(generic_landmarks, landmarks).apply(points)

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..core.errors import RffError
 from ..core.geometry import Y_UP
+from ..core.landmark_indices import CHIN, LEFT_EYE_OUTER_CORNER, NOSE_BRIDGE, RIGHT_EYE_OUTER_CORNER
 from ..render.raster import rasterize, vertex_normals
 from .calibration import calibrate
 from .model import FaceModel
@@ -28,10 +29,6 @@ MAX_ASYMMETRY = 0.03  # the mean distance of a mesh from its mirror image, relat
 # for another vertex order.
 MAX_LANDMARK_DISTANCE = 12
 
-CHIN = 8
-NOSE_BRIDGE = 27
-RIGHT_EYE_CORNER = 36  # the outer one
-LEFT_EYE_CORNER = 45  # the outer one
 MOUTH_CORNERS = [48, 54]
 
 
@@ -81,7 +78,7 @@ def _candidate_rotations(model: FaceModel) -> list[np.ndarray]:
     ]
     if "ibug" in model.anchors:
         landmarks = model.anchors["ibug"].interpolate(model.mean)
-        right = landmarks[LEFT_EYE_CORNER] - landmarks[RIGHT_EYE_CORNER]
+        right = landmarks[LEFT_EYE_OUTER_CORNER] - landmarks[RIGHT_EYE_OUTER_CORNER]
         down = landmarks[CHIN] - landmarks[NOSE_BRIDGE]
         return [max(rotations, key=lambda rotation: rotation[0] @ right + rotation[1] @ down)]
     return sorted(rotations, key=lambda rotation: -np.diag(rotation) @ Y_UP)
@@ -113,7 +110,7 @@ def finish_model(model: FaceModel) -> FaceModel:
         if distance > MAX_LANDMARK_DISTANCE:
             del model.anchors["ibug"]
     # The origin lies on the midline, midway between the eyes and the mouth, at the eyes' depth.
-    eye_corners = [RIGHT_EYE_CORNER, LEFT_EYE_CORNER]
+    eye_corners = [RIGHT_EYE_OUTER_CORNER, LEFT_EYE_OUTER_CORNER]
     origin = [0, landmarks[eye_corners + MOUTH_CORNERS, 1].mean(), landmarks[eye_corners, 2].mean()]
     model = replace(model, mean=mean - np.array(origin, np.float32))
     require_plausible(model)
@@ -182,7 +179,7 @@ def require_plausible(model: FaceModel) -> None:
     """Raise `RffError` if a finished model's size or modes are implausible for a face."""
     _require_plausible_modes(model)
     landmarks = model.anchors["mediapipe"].interpolate(model.mean)
-    distance = np.linalg.norm(landmarks[LEFT_EYE_CORNER] - landmarks[RIGHT_EYE_CORNER])
+    distance = np.linalg.norm(landmarks[LEFT_EYE_OUTER_CORNER] - landmarks[RIGHT_EYE_OUTER_CORNER])
     if not EYE_DISTANCE_RANGE[0] <= distance <= EYE_DISTANCE_RANGE[1]:
         raise RffError(
             f"its outer eye corners are {distance:.0f} mm apart, where about 90 is usual "

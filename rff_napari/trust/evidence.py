@@ -8,6 +8,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from ..core.landmark_indices import LIPS
 from ..core.landmarks import LANDMARK_COUNT
 from ..core.photo import Photo
 from ..detect.cover import CoverMap
@@ -20,7 +21,6 @@ COMPARED_PARTS = (np.r_[36:48], np.r_[27:36], np.r_[48:68])
 FOREHEAD_FRACTION = 0.48  # above the nose's bridge, as a fraction of its distance from the chin
 SKETCH_SIZE = 96  # pixels
 SUBPIXEL_BITS = 4  # OpenCV draws at fixed-point coordinates with so many fractional bits
-LIPS = slice(48, 68)
 EYES = (slice(36, 42), slice(42, 48))  # the person's right, then left
 COVERED_PROBABILITY = 0.5  # above this, the detector only guesses where a point is
 

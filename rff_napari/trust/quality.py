@@ -12,8 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.geometry import Pose
+from ..core.landmark_indices import LIPS
 from ..core.landmarks import LANDMARK_COUNT
-from .evidence import EYES, LIPS, Evidence
+from .evidence import EYES, Evidence
 
 # Where each measurement becomes a warning. docs/trust.md gives the values that real faces reach.
 MAX_YAW = 58.0  # degrees, as estimated

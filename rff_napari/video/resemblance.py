@@ -17,6 +17,7 @@ import cv2
 import numpy as np
 
 from ..core.geometry import FLIP_X, align
+from ..core.landmark_indices import NOSE_BRIDGE
 from ..core.landmarks import ALL_MIRROR, LANDMARK_COUNT, MIRROR, with_dense
 from ..detect.cover import CoverMap
 from ..detect.networks import NetworkPass, to_crop_pixels
@@ -27,7 +28,6 @@ ONE_SIDED_DEPTH = (
     20.0  # mm nearer to the camera than the midline, from which one side alone is read
 )
 COVERED_PROBABILITY = 0.25  # above this a sample counts as covered
-NOSE_BRIDGE = 27  # the landmark below which the cover classifier is believed
 # Sample points in mm on the right half of an average head: above the forehead, and around the ear.
 HAIR_POINTS = np.array(
     [[x, y, z + x * x / 90] for x in (-8, -28, -48) for y, z in ((-92, 5), (-105, 20), (-115, 45))]

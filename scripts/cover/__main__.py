@@ -15,10 +15,11 @@ import numpy as np
 import torch
 
 from benchmarks.material import require_evaluation_data
+from rff_napari.core.landmark_indices import LIPS
 from rff_napari.detect.cover import CELLS, TABLE, CoverMap, upsample_to_cells
 from rff_napari.detect.networks import to_crop_pixels
 from rff_napari.io.atomic import write_bytes
-from rff_napari.trust.evidence import EYES, LIPS, covered_fractions
+from rff_napari.trust.evidence import EYES, covered_fractions
 from rff_napari.trust.quality import EYE_COVERED_FRACTION, LIPS_COVERED_FRACTION
 
 from .examples import random_example

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from qtpy.QtCore import QObject, Qt, QTimer, Signal
 
+from ...core.landmark_indices import CHIN, NOSE_BRIDGE
 from ..state.editor import Editor
 from .drawing import to_world
 from .layers import LayerSet
@@ -29,8 +30,6 @@ PART_VIEWS = {
     "mouth": PartView(np.r_[48:68], 0.0, (54.0, 84.0)),
     "eyes": PartView(np.r_[36:48], 5.0, (62.0, 128.0)),
 }
-CHIN = 8  # landmark index
-NOSE_BRIDGE = 27  # landmark index
 RIGID_LANDMARKS = np.r_[0:4, 13:17, 27:36, 36, 39, 42, 45]  # those that speech does not move
 RIGID_RADIUS_3D = 52.0  # mm, their root-mean-square distance from their centre
 RIGID_RADIUS_2D = 46.0  # mm, the same distance without depth
