@@ -65,6 +65,8 @@ def correct_worst_clip(user, on_pin):
         user.drag(start, true_position[INNER_LOWER_LIP, :2] - start)
         if frame == MICROPHONE_FRAMES[0]:
             on_pin()
+    user.viewer.dims.set_point(0, MICROPHONE_FRAMES[3])  # between the two pins
+    user.wait()
     with patch.object(QFileDialog, "getSaveFileName", return_value=("study.rff", "")):
         user.key("S", "Control")
 

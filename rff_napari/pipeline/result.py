@@ -154,6 +154,8 @@ class Frontalization:
     @cached_property
     def _covered(self) -> np.ndarray:
         """A (size, size) bool mask of the pixels at which something covers the face."""
+        if "covered" not in self.fit.quality_report.flags:
+            return np.zeros(self.model_depth.shape, bool)
         face = self.fit.face
         return self.fit.inspection.covered(
             face.pose, face.frontal_landmarks, self.canvas, self.model_depth

@@ -20,7 +20,7 @@ from ..core.progress import progress_reporter
 from ..core.settings import Settings
 from ..facemodel.model import FaceModel
 from ..io.video import FrameSeeker, Source, estimated_frames, frame_times, is_clip
-from ..pipeline import Job
+from ..pipeline import FrameInfo, Job
 from ..video.clip import Clip
 from ..video.clip_quality import ClipAssessor, ClipQualityReport
 from ..video.clip_tracking import TrackingCallbacks
@@ -103,7 +103,13 @@ class Loaded:
     def job(self, landmarks: Landmarks, frame: int, settings: Settings) -> Job:
         """Return the pipeline's input for a frame with these landmarks."""
         if self.smoothed:
-            return self.smoothed.job(frame, self.photo_at(frame), landmarks, settings)
+            job = self.smoothed.job(frame, self.photo_at(frame), landmarks, settings)
+            if self.assessor is None:
+                return job
+            # Assessed as a part of its clip, so that the window and the exports agree.
+            is_edited = not landmarks.equals(self.smoothed.landmarks(frame))
+            report = self.assessor.quality_report({frame: landmarks} if is_edited else {})
+            return replace(job, frame_info=FrameInfo(report[frame], self.assessor.size))
         if self.model is None:
             raise RffError(self.problem)
         return Job(self.photo, landmarks, self.model, settings)

@@ -31,13 +31,11 @@ class Inspection:
     def covered(
         self, pose: Pose, landmarks: np.ndarray, canvas: Canvas, depth: np.ndarray
     ) -> np.ndarray:
-        """Return an (H, W) bool mask of what covers the mouth in the frontal image.
+        """Return an (H, W) bool mask of the object in front of a mouth that is flagged as covered.
 
         `landmarks` are the (68, 3) frontal landmarks and `depth` is the (H, W) depth on `canvas`,
         both in mm. `pose` takes them into the photo. Without a cover map, the whole mouth counts.
         """
-        if "covered" not in self.quality_report.flags:
-            return np.zeros(depth.shape, bool)
         mouth = mouth_mask(landmarks, canvas)
         if self.cover is None:
             return mouth

@@ -163,9 +163,11 @@ class ClipAssessor:
         found = self.smoothed.track.found
         for frame, landmarks in edited.items():
             if found[frame]:
-                if frame not in self._assessed or not landmarks.equals(self._assessed[frame][0]):
-                    self._assessed[frame] = landmarks, self._risks_after_refit(frame, landmarks)
-                risks[frame] = self._assessed[frame][1]
+                cached = self._assessed.get(frame)  # read once, since other threads replace it
+                if cached is None or not landmarks.equals(cached[0]):
+                    cached = landmarks, self._risks_after_refit(frame, landmarks)
+                    self._assessed[frame] = cached
+                risks[frame] = cached[1]
         return replace(self.unedited, risks=risks)
 
     def _risks_after_refit(self, frame: int, landmarks: Landmarks) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The manual's tutorial: its commands, its steps in the window, and what it says of the results."""
 
 import numpy as np
+import pytest
 from PIL import Image
 
 from scripts.follow_tutorial import follow
@@ -27,4 +28,11 @@ def test_the_tutorial_ends_with_crops_and_a_corrected_plot(user, tmp_path, monke
     assert error("first", "turning").max() < 1.5
     assert error("first", "microphone")[MICROPHONE_FRAMES].min() > 5
     assert error("corrected", "microphone").max() < 3
-    assert table("corrected", "microphone")["mouth_opening_unseen"][MICROPHONE_FRAMES].mean() > 0.5
+    corrected = table("corrected", "microphone")
+    assert corrected["mouth_opening_unseen"][MICROPHONE_FRAMES].mean() > 0.5
+
+    # Pins do not uncover the mouth, and the window says of a frame what the table does.
+    assert (corrected["mouth_measured"][corrected["covered"] == 1] < 0.9).all()
+    row = corrected[user.session.frame]
+    assert user.session.shown.quality == pytest.approx(row["quality"], abs=1e-3)
+    assert "covered" in user.dock.status.warning.text()
