@@ -218,16 +218,14 @@ def test_the_fit_to_landmarks_follows_a_mirroring(method, seed):
 
 @METHODS
 def test_results_follow_a_mirroring(method):
-    """The detector and the traced outline differ a little in a mirror, so angles are averaged."""
-    differences = []
+    """The detector and the traced outline differ a little in a mirror, so this is not exact."""
     for seed in range(8):
         points, mirrored = with_mirrored(seed)
         a = frontalize(IMAGE, points, method=method, size=96, fill="auto")
         b = frontalize(IMAGE[:, ::-1], mirrored, method=method, size=96, fill="auto")
-        differences.append([b.pose.yaw + a.pose.yaw, b.pose.pitch - a.pose.pitch])
+        assert (b.pose.yaw, b.pose.pitch) == pytest.approx((-a.pose.yaw, a.pose.pitch), abs=0.7)
         assert b.pose_weights[MIRROR] == pytest.approx(a.pose_weights, abs=0.3)
         assert np.abs(a.image[:, ::-1].astype(int) - b.image).mean() < 4
-    assert np.sqrt(np.square(differences).mean(axis=0)).max() < 0.7
 
 
 @METHODS
