@@ -19,6 +19,7 @@ from benchmarks.material import sample_face, swaying_frames, write_video
 from benchmarks.user import pause
 from rff_napari import frontalize_clip, read_image, save_model
 from rff_napari.core.user_folders import state_folder
+from rff_napari.gui.state.faces import choose_face
 from rff_napari.io.landmark_files import read_landmarks
 from rff_napari.project.edits import Edits
 from rff_napari.project.project import Project
@@ -284,7 +285,7 @@ def test_a_face_has_one_number_everywhere(user, tmp_path, rff):
     group = np.hstack([np.pad(face, [(0, 512 - len(face)), (0, 0), (0, 0)]) for face in faces])
     user.drop(photo := save(group, tmp_path / "g.png"))
     for index in (0, 2):
-        user.dock.editor.choose_face(index)
+        choose_face(user.dock.editor, index)
         user.wait()
         user.drag(user.at(8), DOWN)
     panel = user.tab("Export")

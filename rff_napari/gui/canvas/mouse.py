@@ -14,6 +14,7 @@ from qtpy.QtCore import QObject, Signal
 
 from ...core.landmarks import FIVE_POINTS, LANDMARK_COUNT, MAX_COORDINATE
 from ..state.editor import Editor
+from ..state.faces import choose_face, place_face
 from . import drawing
 from .display import Display
 from .drawing import to_world
@@ -182,7 +183,7 @@ class Mouse(QObject):
             if ((position >= low) & (position <= high)).all():
                 if self._display.camera.part == "photo":
                     self._display.camera.show("face")
-                self._editor.choose_face(index)
+                choose_face(self._editor, index)
                 return
 
     def _show_sketch(self, vectors: list[np.ndarray]) -> None:
@@ -226,7 +227,7 @@ class Mouse(QObject):
         box = self._placing == "box"
         self.stop_placing()
         self._editor.set_probing(False)
-        self._editor.place_face(to_world(positions), box=box)
+        place_face(self._editor, to_world(positions), box=box)
 
     # napari's own tools, its Delete key and its console act on the layer itself.
 

@@ -24,6 +24,7 @@ from ...project.contents import normal_path
 from ...project.in_memory import InMemoryPixels
 from ...project.records import FaceRecord
 from ...video.track import Track
+from ..state.faces import add_face
 from ..state.inputs import Inputs
 from .layers import ROLE
 
@@ -180,7 +181,7 @@ class OwnLayers(QObject):
                 _track_from_points(points, loaded.all_times(), layer.name), origin="given"
             )
         self._hide(layer)
-        self._inputs.editor.add_face(face)
+        add_face(self._inputs.editor, face)
 
     def _hide(self, layer: Any) -> None:
         if layer.visible:

@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QWidget
 
 from ..canvas.display import Display
 from ..canvas.mouse import Mouse
+from ..state.faces import choose_face
 from ..state.inputs import Inputs
 from .controls import button, command_button, dropdown, row, stack
 from .file_list import FileList, FilterBar
@@ -35,7 +36,7 @@ class EditPanel(QWidget):
         self._session = inputs.session
         self._display = display
         tip = "The face to work on; each keeps its own edits. A click on a face chooses it too"
-        self.faces = dropdown(tip, inputs.editor.choose_face)
+        self.faces = dropdown(tip, lambda index: choose_face(inputs.editor, index))
         self.overlay = dropdown(
             "Lay the fitted mesh over the photo",
             lambda index: display.set_overlay([*OVERLAYS.values()][index]),

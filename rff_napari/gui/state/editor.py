@@ -1,4 +1,4 @@
-"""The user's operations on the input on show: editing landmarks, undo, and choosing a face."""
+"""The user's operations on the input on show: editing its landmarks, and undo."""
 
 from __future__ import annotations
 
@@ -6,25 +6,15 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from ...core.errors import RffError
 from ...core.landmarks import LABELS, LANDMARK_COUNT, Landmarks, require_spread
-from ...core.progress import progress_reporter
-from ...detect.faces import DECIMALS, detect_in_box
-from ...fit.initialization import from_box, from_five_points
-from ...io.video import estimated_frames
 from ...project.edits import Edits, Point
 from ...project.keyframes import released
-from ...project.records import FaceRecord
 from ...project.replay import Conflict
-from ...project.sources import find_faces
-from ...video.clip_tracking import TrackingCallbacks
 from .probes import ProbeHistory, Probes
 from .session import Session
-
-MIN_BOX_SIDE = 8  # pixels; a smaller box cannot hold a face
 
 
 class Editor(QObject):
@@ -330,67 +320,6 @@ class Editor(QObject):
             self.session.informed.emit("Switch to Correct to approve.")
         elif entry := self.session.entry:
             self.session.commit(replace(entry, approved=not entry.approved))
-
-    def choose_face(self, index: int) -> None:
-        """Work on another face. In a clip, the index after the last tracks one more person."""
-        session = self.session
-        entry = session.entry
-        if entry is None or index == entry.chosen:
-            return
-        if index < len(entry.faces or ()):
-            session.commit(replace(entry, chosen=index))
-            return
-        if not (session.loaded and session.loaded.clip):
-            return
-        detector = session.project.settings.detector
-        clip = session.loaded.clip
-
-        def track_face() -> FaceRecord:
-            progress = progress_reporter(
-                f"Following face {index + 1}:", estimated_frames(clip), session.loading.report
-            )
-            return find_faces(clip, detector, index + 1, TrackingCallbacks(progress))[-1]
-
-        session.loading.submit(track_face, self.add_face)
-
-    def add_face(self, face: FaceRecord, *others: FaceRecord) -> None:
-        """Add faces to the input on show, and choose the first."""
-        if self.session.entry:
-            self.set_probing(False)
-            entry = self.session.entry.with_new_face(face)
-            for other in others:
-                entry = replace(entry.with_new_face(other), chosen=entry.chosen)
-            self.session.informed.emit("")
-            self.session.commit(entry)
-            self.zoom_requested.emit("face")
-
-    def place_face(self, points: np.ndarray, *, box: bool) -> None:
-        """Add a face that the user has marked in the photo.
-
-        `points` holds x, y in pixels: with `box`, the (2, 2) corners of a box around the face, and
-        otherwise the (5, 2) outer eye corners, nose tip and mouth corners.
-        """
-        loaded = self.session.loaded
-        detector = self.session.project.settings.detector
-        if not (loaded and loaded.model):
-            return
-        photo = loaded.photo
-        model = loaded.model.at_landmarks("mediapipe")
-
-        def find_landmarks() -> Landmarks:
-            if not box:
-                return from_five_points(points, model)
-            if np.ptp(points, axis=0).min() < MIN_BOX_SIDE:
-                raise RffError("The box is too small to hold a face.")
-            detected = detect_in_box(photo, points, detector)
-            return detected if detected else from_box(points, model)
-
-        def make_face() -> FaceRecord:
-            found = find_landmarks()
-            rounded = Landmarks(found.points.round(DECIMALS), found.scheme, found.pinned)
-            return FaceRecord.from_landmarks(rounded, "given")
-
-        self.session.loading.submit(make_face, self.add_face)
 
 
 def _visit_next(ranked: list[int], visited: set[int]) -> int | None:

@@ -24,6 +24,7 @@ from ...project.records import Entry, FaceRecord
 from ...project.recovery import Offer
 from ...project.sources import faces_from_file, media_files
 from .editor import Editor
+from .faces import add_face
 from .listing import Listing
 
 # The suffixes of the files that the dock can open.
@@ -177,7 +178,7 @@ class Inputs(QObject):
 
         def add_faces(faces_and_notes: tuple[list[FaceRecord], list[str]]) -> None:
             faces, notes = faces_and_notes
-            self.editor.add_face(*faces)
+            add_face(self.editor, *faces)
             message = f"The landmarks are now those of {file.name}; Ctrl+Z takes that back"
             session.informed.emit("; ".join([*notes, message]))
 
