@@ -93,12 +93,12 @@ def _poses(data, folder):
     command = [*RFF, "frontalize", *(row["view"] for row in rows), "-o", folder, "--jobs", "2"]
     subprocess.run(command, check=True, capture_output=True)
     scores, held_out = face_scores(data, rows, folder), sorted({r["person"] for r in rows})[1::2]
-    _print("Pointing'04 by pose", [row["group"] for row in rows], scores)
+    print_scores("Pointing'04 by pose", [row["group"] for row in rows], scores)
     labels = [row["group"] if row["person"] in held_out else "" for row in rows]
-    _print("  people not tuned on", labels, scores)
+    print_scores("  people not tuned on", labels, scores)
 
 
-def _print(title, labels, scores):
+def print_scores(title, labels, scores):
     print(f"{title}: n, unlike, face, mouth, width")
     for label in sorted(set(labels) - {""}):
         chosen = scores[np.array(labels) == label]
@@ -129,10 +129,10 @@ def main():
             command = [*RFF, "frontalize", *inputs, "-o", folder, "--jobs", "2", *exports, *options]
             subprocess.run(command, check=True, capture_output=True)
             scores = face_scores(data, rows, folder)
-            _print(variant, [row["group"] for row in rows], scores)
+            print_scores(variant, [row["group"] for row in rows], scores)
             labels = [row["group"] if row["held out"] else "" for row in rows]
-            _print("  people not tuned on", labels, scores)
-            _print("  London by skin tone", tones, scores)
+            print_scores("  people not tuned on", labels, scores)
+            print_scores("  London by skin tone", tones, scores)
             for view, errors in scorer(data, "score_profiles").score(london, folder).items():
                 by_person = np.reshape(errors, (len(list(london.glob("*_03.jpg"))), -1))
                 held_out = by_person[1::2].mean()

@@ -125,7 +125,7 @@ def write_video(path, frames, *, rate=25, times=None, codec="libx264", sound=Non
     with av.open(str(path), "w") as output:
         options = {"crf": "12", "preset": "ultrafast", "g": "10"} if codec == "libx264" else {}
         stream = output.add_stream(codec, rate, options, bit_rate=6_000_000)
-        stream.pix_fmt = "rgb8" if codec == "gif" else "yuv420p"
+        stream.codec_context.pix_fmt = "rgb8" if codec == "gif" else "yuv420p"
         tick = Fraction(1, rate if times is None else 1000)
         stream.codec_context.time_base = tick
         if rotation:
@@ -133,7 +133,7 @@ def write_video(path, frames, *, rate=25, times=None, codec="libx264", sound=Non
         audio = sound and output.add_stream(sound, 48000, layout="mono")
         for index, pixels in enumerate(frames):
             if not index:
-                stream.height, stream.width = pixels.shape[:2]
+                stream.codec_context.height, stream.codec_context.width = pixels.shape[:2]
             frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(pixels), "rgb24")
             frame.pts, frame.time_base = (
                 index if times is None else round(1000 * times[index]),

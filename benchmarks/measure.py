@@ -26,7 +26,7 @@ def seconds(work, repeats=30, *, warm=True):
 def one_pass():
     """Return the benchmarks' unit: the median seconds of the landmark network on one thread."""
     pixels = np.zeros((MESH_SIZE, MESH_SIZE, 3), np.float32)
-    return float(np.median(seconds(lambda: networks()[1](pixels), 15)))
+    return float(np.median(seconds(lambda: networks().landmarks(pixels), 15)))
 
 
 def in_passes(work, rounds, repeats=1):

@@ -55,7 +55,7 @@ def main():
     smaller = Pose(0.9 * pose.scale, pose.rotation, pose.translation + np.array([0, -25, 0]))
     depth = depth_colours(None).applied_to(result.depth)
     panels = {
-        "Photo": photo,
+        "Input (a rendered head)": photo,
         "3D landmarks": with_landmarks(photo, result),
         "Fitted mesh": render_mesh(
             *mesh, shading(*mesh) * [225, 228, 233], smaller, SIDE, backdrop=BACKDROP

@@ -1,8 +1,14 @@
-# Shared by scripts/run and scripts/test, which set $root to the project's folder.
+# Shared by the shell scripts, which set $root to the project's folder.
 
 QT_PACKAGES="libgl1 libegl1 libgl1-mesa-dri libglib2.0-0 libfontconfig1 fonts-dejavu-core \
 libdbus-1-3 libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 libxcb-keysyms1 libxcb-shape0 \
 libxcb-xinerama0 libxcb-image0 libxcb-render-util0 libgssapi-krb5-2"
+
+# What `scripts/test --all` adds. face-alignment is installed without its second OpenCV.
+OPTIONAL_PACKAGES="torch==2.13.0 dlib-bin face_recognition_models"
+FAN_PACKAGE="face-alignment>=1.5"
+# Compiling these takes a toolchain that few machines have, so an older wheel is better.
+PIP_OPTIONS="--prefer-binary --only-binary av,numba,llvmlite --no-compile --quiet --disable-pip-version-check"
 
 # Installs Debian packages when root; otherwise prints the line that does, and stops.
 require_packages() {
@@ -24,7 +30,8 @@ require_packages() {
     DEBIAN_FRONTEND=noninteractive apt-get install -y -qq $missing >/dev/null
 }
 
-# Makes .venv, and runs `pip install` with these arguments unless that was done already.
+# Makes .venv, and runs `pip install` with these arguments and the versions in constraints.txt,
+# unless that was done already.
 install() {
     local python="${PYTHON:-python3}" stamp
     if [ ! -x "$root/.venv/bin/pip" ]; then
@@ -35,12 +42,35 @@ install() {
         "$python" -c 'import ensurepip' 2>/dev/null || require_packages python3-venv
         "$python" -m venv "$root/.venv"
     fi
-    stamp="$root/.venv/installed-$({ echo "$@"; cat "$root/pyproject.toml"; } | cksum | cut -d' ' -f1)"
+    stamp="$root/.venv/installed-$({ echo "$@"; cat "$root/pyproject.toml" "$root/constraints.txt"; } | cksum | cut -d' ' -f1)"
     if [ ! -e "$stamp" ]; then
         echo "Installing into .venv; this takes a few minutes, once: $*"
-        (cd "$root" && .venv/bin/pip install --prefer-binary --no-compile --quiet --disable-pip-version-check "$@")
-        # pip would compile on one core. Some packages hold files that are not meant to compile.
-        "$root/.venv/bin/python" -m compileall -qq -j 0 "$root/.venv/lib" >/dev/null 2>&1 || true
+        (
+            cd "$root"
+            .venv/bin/pip install $PIP_OPTIONS --constraint constraints.txt "$@" || {
+                echo "The versions in constraints.txt cannot be installed here; trying others." >&2
+                .venv/bin/pip install $PIP_OPTIONS "$@"
+            }
+        )
+        compile_packages "$root/.venv"
         touch "$stamp"
     fi
+}
+
+# Compiles an environment's modules on all cores, where pip would use one.
+compile_packages() {
+    # Some packages hold files that are not meant to compile.
+    "$1/bin/python" -m compileall -qq -j 0 "$1/lib" >/dev/null 2>&1 || true
+}
+
+# Runs the tests with the Python environment in $1. The other arguments go to pytest.
+run_tests() {
+    local environment=$1 screen=()
+    shift
+    if [ "$(uname)" = Linux ]; then
+        # Qt's offscreen platform has no OpenGL, so the window gets a screen of its own.
+        export QT_QPA_PLATFORM=xcb
+        screen=(xvfb-run --auto-servernum --server-args "-screen 0 1600x1000x24")
+    fi
+    ${screen[@]+"${screen[@]}"} "$environment/bin/pytest" --quiet --numprocesses 2 --dist worksteal "$@"
 }

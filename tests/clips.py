@@ -47,12 +47,12 @@ def write_clip(
     with av.open(str(path), "w", container) as output:
         chosen = {"g": "10", **CODEC_OPTIONS.get(codec, {}), **(options or {})}
         video = output.add_stream(codec, rate, chosen, bit_rate=1_000_000)
-        video.width, video.height = frames[0].width, frames[0].height
-        video.pix_fmt = PIXEL_FORMATS.get(codec, "yuv420p")
+        video.codec_context.width, video.codec_context.height = frames[0].width, frames[0].height
+        video.codec_context.pix_fmt = PIXEL_FORMATS.get(codec, "yuv420p")
         prepare(video)
         audio = sound and output.add_stream(sound[0], sound[1], layout=sound[2])
         if sound and sound[0] == "wmav2":
-            audio.bit_rate = 128_000
+            audio.codec_context.bit_rate = 128_000
         packets = []
         for stamp, frame in zip(stamps or range(len(frames)), frames, strict=True):
             frame.pts, frame.time_base = stamp + round(start * rate), 1 / Fraction(rate)
@@ -66,15 +66,18 @@ def write_clip(
 
 
 def _sound(stream, length, beeps, start):
-    clock = np.arange(int(length * stream.rate)) / stream.rate
+    clock = np.arange(int(length * stream.codec_context.rate)) / stream.codec_context.rate
     loud = sum((clock >= beep) & (clock < beep + BEEP) for beep in beeps)
     wave = (0.6 * np.sin(2 * np.pi * 700 * clock) * loud).astype(np.float32)
     packets = []
     for first in range(0, len(wave), 512):
-        samples = np.tile(wave[first : first + 512], (stream.layout.nb_channels, 1))
-        frame = av.AudioFrame.from_ndarray(samples, "fltp", stream.layout.name)
-        frame.rate, frame.time_base = stream.rate, Fraction(1, stream.rate)
-        frame.pts = first + round(start * stream.rate)
+        samples = np.tile(wave[first : first + 512], (stream.codec_context.layout.nb_channels, 1))
+        frame = av.AudioFrame.from_ndarray(samples, "fltp", stream.codec_context.layout.name)
+        frame.rate, frame.time_base = (
+            stream.codec_context.rate,
+            Fraction(1, stream.codec_context.rate),
+        )
+        frame.pts = first + round(start * stream.codec_context.rate)
         packets += stream.encode(frame)
     return packets + stream.encode()
 

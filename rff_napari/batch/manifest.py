@@ -8,7 +8,8 @@ from __future__ import annotations
 from pathlib import Path
 
 from ..core.errors import RffError
-from ..core.settings import Settings
+from ..core.landmarks import OLDER_SCHEME
+from ..core.settings import stored_settings
 from ..io.atomic import write_text
 from ..io.limits import reading
 from ..io.tables import csv_line, decode, find_header, split_rows
@@ -20,7 +21,7 @@ NAME = "rff_manifest.csv"
 VERSION = 1
 _MEASURES = ("quality", "yaw", "frames", "bridged")
 REQUIRED_COLUMNS = ("input", "face", "output", "state", "reason", *_MEASURES, "manifest_version")
-COLUMNS = (*REQUIRED_COLUMNS, "software")  # manifests of release 0.1.0 lack the last
+COLUMNS = (*REQUIRED_COLUMNS, "software", "scheme")  # manifests of earlier releases lack these
 HEADER_BYTES = 400  # the start of a file that is searched for the manifest's header
 UNRATED_RANK = 2  # above every quality, so that inputs without one are listed last
 
@@ -34,6 +35,19 @@ def write_manifest(folder: Path, pending: list[Receipt]) -> None:
     write_text(folder / NAME, "\ufeff" + "".join(lines))  # the byte order mark declares UTF-8
 
 
+def older_network_summary(folder: Path, *, only_if_mixed: bool) -> str:
+    """Say how many of a folder's results rest on the older network; empty if none does."""
+    schemes = [receipt.schemes for receipt in all_receipts(folder) if receipt.state == "done"]
+    older = sum(OLDER_SCHEME in names for names in schemes)
+    is_mixed = any(names != [OLDER_SCHEME] for names in schemes)
+    if not older or (only_if_mixed and not is_mixed):
+        return ""
+    return (
+        f"{older} of the {len(schemes)} results in {folder} rest on MediaPipe's older landmark "
+        "network; the manifest's column `scheme` says which. Do not pool them with others"
+    )
+
+
 def _receipt_line(receipt: Receipt) -> str:
     """Return a receipt's line of the manifest."""
     measures = [round(receipt.measures[m], 3) if m in receipt.measures else "" for m in _MEASURES]
@@ -41,7 +55,17 @@ def _receipt_line(receipt: Receipt) -> str:
     source = receipt.source if Path(receipt.source).is_absolute() else f"./{receipt.source}"
     identity = [source.replace("./../", "../", 1), receipt.number, f"./{receipt.stem}"]
     software = receipt.recipe.get("software", "")
-    return csv_line([*identity, receipt.state, receipt.reason, *measures, VERSION, software])
+    return csv_line(
+        [
+            *identity,
+            receipt.state,
+            receipt.reason,
+            *measures,
+            VERSION,
+            software,
+            " ".join(receipt.schemes),
+        ]
+    )
 
 
 def is_manifest(path: Path) -> bool:
@@ -76,7 +100,7 @@ def read_manifest(path: Path) -> Contents:
         recipes = (receipt.recipe for receipt in all_receipts(path.parent))
         recipe = next((recipe for recipe in recipes if "settings" in recipe), {})
         model = normal_path(path.parent / recipe["model"]) if recipe.get("model") else None
-        settings = Settings(**recipe.get("settings", {}))
+        settings = stored_settings(recipe.get("settings", {}))
     worst: dict[Path, Entry] = {}
     for entry in entries:
         worst.setdefault(entry.path, entry)

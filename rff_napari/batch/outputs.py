@@ -7,6 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 from ..core.errors import RffError
+from ..core.landmarks import OLDER_SCHEME
 from ..core.version import SOFTWARE
 from ..detect.networks import networks_are_available
 from ..export.kinds import Export
@@ -32,6 +33,8 @@ def outdated_exports(task: Task, recipe: Recipe, receipt: Receipt) -> dict[Expor
 
     def is_up_to_date(name: str) -> bool:
         recorded = receipt.files.get(name, {})
+        if recorded.get("scheme") == OLDER_SCHEME and task.detects and networks_are_available():
+            return False  # the default network is at hand now
         return recorded.get("key") == key and recorded.get("count") == len(
             output_files(folder / name)
         )
@@ -110,13 +113,18 @@ class Output:
         self.receipt.files |= {name: {"digest": UNFINISHED} for name in self.paths}
         self.receipt.write(self._recipe.folder)
 
-    def finish(self, reasons: list[str], measures: dict[str, Any]) -> None:
-        """Record the files as written, with the warnings and the figures for the manifest."""
+    def finish(self, reasons: list[str], measures: dict[str, Any], scheme: str) -> None:
+        """Record the files as written, with the warnings, figures and landmarks' scheme."""
         recipe = self._recipe
         receipt = self.receipt
         for name, path in self.paths.items():
             count = len(output_files(path))
-            receipt.files[name] = {"key": self._key, "digest": output_digest(path), "count": count}
+            receipt.files[name] = {
+                "key": self._key,
+                "digest": output_digest(path),
+                "count": count,
+                "scheme": scheme,
+            }
         model = relative_path(recipe.model.path, recipe.folder) if recipe.model.path else None
         receipt.state = "done"
         receipt.reason = "; ".join(reasons)

@@ -39,7 +39,7 @@ class Receipt:
         all faces, the first face's receipt also has their numbers under "everyone".
     files
         By each output's name: the "key" that it was made with (see `Task.key`), the "digest" of
-        its content, and the "count" of its files.
+        its content, the "count" of its files, and the "scheme" of the landmarks that it rests on.
     """
 
     source: str
@@ -51,6 +51,11 @@ class Receipt:
     recipe: dict[str, Any] = field(default_factory=dict)
     files: dict[str, dict[str, Any]] = field(default_factory=dict)
     version: int = VERSION
+
+    @property
+    def schemes(self) -> list[str]:
+        """The schemes of the outputs' landmarks, sorted. Releases before 0.4.0 recorded none."""
+        return sorted({file["scheme"] for file in self.files.values() if "scheme" in file})
 
     def source_path(self, folder: Path) -> Path:
         """Return the input's absolute path, given the output folder."""

@@ -38,7 +38,7 @@ def run_tasks(
     """
     finished = {task for task in tasks if is_finished(task, recipe)}
     todo = [task for task in tasks if task not in finished]
-    if not scheduler and any(map(_needs_detector, todo)):
+    if not scheduler and any(task.detects for task in todo):
         prepare(recipe.settings.detector)
     pending = [receipt_for(task, recipe) for task in todo]
     write_manifest(recipe.folder, pending)
@@ -62,11 +62,6 @@ def run_tasks(
             if read_receipt(recipe.folder, task.stem) is None
         ]
         write_manifest(recipe.folder, not_started)
-
-
-def _needs_detector(task: Task) -> bool:
-    """Return whether a task has pictures to read, but no landmarks for them."""
-    return task.source.exists() and task.has_pictures and not (task.record or task.landmark_file)
 
 
 def _run_in_processes(tasks: list[Task], recipe: Recipe, jobs: int) -> Results:

@@ -113,6 +113,13 @@ class Task:
         """Whether the input is a photo or clip, rather than a landmark file."""
         return not is_landmark_file(self.source)
 
+    @property
+    def detects(self) -> bool:
+        """Whether the task has pictures to read, but no landmarks for them."""
+        return (
+            self.source.exists() and self.has_pictures and not (self.record or self.landmark_file)
+        )
+
     @cached_property
     def is_clip(self) -> bool:
         """Whether the input is a clip, or a landmark file with several frames."""

@@ -60,7 +60,7 @@ def _perform(task: Task, recipe: Recipe, outputs: list[Output], progress: Progre
         else:
             reports = [_frontalize_photo(photo, recipe, face, output) for face, output in work]
     for output, (warnings, measures) in zip(outputs, reports, strict=True):
-        output.finish(warnings + notes, measures)
+        output.finish(warnings + notes, measures, faces[output.task.number].track.scheme)
     if task.everyone:
         record_face_numbers(task, recipe, list(faces))
     label = "face {}: " if task.everyone and len(faces) > 1 else ""

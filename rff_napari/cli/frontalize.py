@@ -16,6 +16,7 @@ from ..batch.runner import run_tasks
 from ..batch.tasks import Recipe, Task
 from ..core import compiling
 from ..core.errors import RffError
+from ..detect.networks import older_network_is_in_use
 from ..export.kinds import parse_exports
 from ..project.contents import SUFFIX, Contents, ModelChoice
 from ..project.project import read_project
@@ -54,6 +55,9 @@ def run(options: argparse.Namespace) -> int:
             if len(tasks) <= MAX_LISTED_TASKS:
                 for file in outcome.files:
                     bar.write(file)
+    is_told = older_network_is_in_use()
+    if summary := manifest.older_network_summary(recipe.folder, only_if_mixed=is_told):
+        print(f"warning: {summary}", file=sys.stderr)
     if len(tasks) > 1 or counts["kept"]:
         print(
             f"{counts['done']} done, {counts['kept']} already up to date, "

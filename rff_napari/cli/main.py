@@ -56,7 +56,7 @@ def main(
         command = import_module(f".{options.command}", __package__)
         after_imports()
         return int(command.run(options))
-    except (RffError, OSError) as error:
+    except (RffError, OSError, MemoryError) as error:
         print(f"rff: {explain(error)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:

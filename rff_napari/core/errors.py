@@ -31,6 +31,8 @@ def explain(error: BaseException) -> str:
     """Return a one-line message about `error` for the user, without a traceback."""
     if isinstance(error, RffError):
         return str(error)
+    if isinstance(error, MemoryError):
+        return "there is not enough memory"
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     return f"unexpected {type(error).__name__}: {error}"

@@ -15,6 +15,12 @@ MAX_COORDINATE = 1e7  # pixels; anything larger lies far outside any photo
 MIN_DEPTH_RANGE = 0.02  # of the face's size; flatter 3D points are treated as 2D
 MIN_ASPECT_RATIO = 0.01  # of the points' two principal axes; below it they count as collinear
 
+# A scheme says what placed a set of landmarks. Both of MediaPipe's networks follow one convention,
+# but their results differ, so the older one's landmarks are marked wherever they are stored.
+OLDER_SCHEME = "mediapipe-older"
+MEDIAPIPE_SCHEMES = ("mediapipe", OLDER_SCHEME)
+KNOWN_SCHEMES = (*MEDIAPIPE_SCHEMES, "ibug")
+
 # Left and right are the subject's.
 PARTS = {
     "jaw": range(17),
@@ -120,8 +126,8 @@ class Landmarks:
     points
         (68, 3) in photo pixels. z is NaN where the depth is unknown.
     scheme
-        The convention that placed the points, "mediapipe" or "ibug". It decides which points of
-        the face model they correspond to.
+        What placed the points, one of `KNOWN_SCHEMES`. It decides which points of the face model
+        they correspond to.
     pinned
         (68,) bool: the points that the user corrected, which the fits trust.
     hidden

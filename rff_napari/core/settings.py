@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import re
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import Any
 
 from .errors import RffError
+from .version import SOFTWARE
 
 CHOICES = {
     "detector": ("mediapipe", "fan"),
@@ -31,6 +34,10 @@ FIT_SETTINGS = ("detector", "method", "estimator", "noise_floor", "stiffness", "
 TRACK_SETTINGS = ("method", "estimator", "noise_floor", "stiffness", "smoothing")
 # The named backgrounds, with their colour if they are a plain one.
 BACKGROUNDS = {"photo": None, "transparent": None, "black": "#000000", "white": "#ffffff"}
+
+
+class UnknownSettingError(RffError):
+    """Raised for a stored setting that this release does not have. The file is not damaged."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,6 +154,16 @@ class Settings:
         """The background as (R, G, B) from 0 to 255; None for "photo" and "transparent"."""
         code = BACKGROUNDS.get(self.background_mode, self.background_mode)
         return tuple(bytes.fromhex(code[1:])) if code else None
+
+
+def stored_settings(values: Mapping[str, Any]) -> Settings:
+    """Return the settings that a file holds. Raise `RffError` if this release lacks one of them."""
+    if unknown := sorted(values.keys() - {field.name for field in fields(Settings)}):
+        raise UnknownSettingError(
+            f"its setting {', '.join(map(repr, unknown))} is not known to {SOFTWARE}; "
+            "it may need a newer release"
+        )
+    return Settings(**values)
 
 
 def changed_settings(settings: Settings) -> dict[str, object]:

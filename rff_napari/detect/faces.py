@@ -28,8 +28,9 @@ def prepare(detector: str) -> None:
 
 
 def _landmarks(photo: Photo, face: FlipCheck, detector: str) -> Landmarks:
-    points = detect_with_fan(photo, face.region) if detector == "fan" else face.points
-    return Landmarks(points[:LANDMARK_COUNT].round(DECIMALS), SCHEMES[detector])
+    if detector == "fan":
+        return Landmarks(detect_with_fan(photo, face.region).round(DECIMALS), SCHEMES["fan"])
+    return Landmarks(face.points[:LANDMARK_COUNT].round(DECIMALS), networks().scheme)
 
 
 def detect_faces(photo: Photo, detector: str) -> list[Landmarks]:

@@ -7,25 +7,30 @@ crop of one face. The blend shape network scores the expression of such a mesh.
 from __future__ import annotations
 
 import io
+import logging
+import multiprocessing
 import os
 import sys
 import threading
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
+import cv2
 import numpy as np
 
 from ..core.errors import RffError
+from ..core.landmarks import OLDER_SCHEME
 from ..core.photo import Photo
-from .weights import load_weights, weights_are_available
+from . import weights
 
 FINDER_SIZE = 128  # pixels; the side of the face finder's input
 MESH_SIZE = 256  # pixels; the side of the landmark network's input
+OLDER_MESH_SIZE = 192  # pixels; that of the older one
 CROP_MARGIN = 1.5  # a crop's side over that of the face's bounding box
 MESH_EYE_CORNERS = (33, 263)  # the outer corners of the right and left eye among the 478 points
 LANDMARK_EYE_CORNERS = (36, 45)  # the same among the 68 landmarks
@@ -40,6 +45,7 @@ NO_LITERT = (
     "for Intel Macs; give the landmarks in a file instead"
 )
 
+log = logging.getLogger(__name__)
 _stderr_lock = threading.Lock()
 
 
@@ -128,29 +134,76 @@ class Network:
         return [interpreter.get_tensor(index) for index in outputs]
 
 
+class OlderLandmarkNetwork(Network):
+    """The older landmark network, with the input and output of the default one.
+
+    It gives the first 468 points, which lack only the irises, and no inner layers.
+    """
+
+    def __call__(self, pixels: np.ndarray) -> list[np.ndarray]:
+        """Run the network on a crop of `MESH_SIZE`, and return its mesh and presence."""
+        small = cv2.resize(pixels, (OLDER_MESH_SIZE,) * 2, interpolation=cv2.INTER_AREA)
+        mesh, presence = super().__call__(small)
+        return [mesh * (MESH_SIZE / OLDER_MESH_SIZE), presence]
+
+
+class Networks(NamedTuple):
+    """The networks of one set of weights. The older set has none for blend shapes.
+
+    `blendshapes` maps (146, 2) mesh points to 52 scores. `scheme` is that of the landmarks.
+    """
+
+    finder: Network
+    landmarks: Network
+    blendshapes: Network | None
+    scheme: str
+
+
 @cache
-def networks() -> tuple[Network, Network]:
-    """Load the face finder and the landmark network, fetching their weights if need be."""
+def networks() -> Networks:
+    """Load the networks, fetching their weights if need be. A process keeps the same ones."""
     if not _has_litert():
         raise RffError(NO_LITERT)
-    with zipfile.ZipFile(io.BytesIO(load_weights())) as task:
-        finder = task.read("face_detector.tflite")
-        mesh = task.read("face_landmarks_detector.tflite")
-    return Network(finder), Network(_with_inner_layers(mesh))
+    found = weights.load_weights()
+    if weights.LANDMARKER not in found:
+        if multiprocessing.parent_process() is None:  # a worker's parent has said it
+            log.warning(older_network_notice())
+        landmarks = OlderLandmarkNetwork(found[weights.OLDER_LANDMARKS])
+        return Networks(Network(found[weights.OLDER_FINDER]), landmarks, None, OLDER_SCHEME)
+    with zipfile.ZipFile(io.BytesIO(found[weights.LANDMARKER])) as task:
+        return Networks(
+            Network(task.read("face_detector.tflite")),
+            Network(_with_inner_layers(task.read("face_landmarks_detector.tflite"))),
+            Network(task.read("face_blendshapes.tflite")),
+            "mediapipe",
+        )
 
 
-@cache
-def blendshape_network() -> Network:
-    """Load the network that maps (146, 2) mesh points to 52 blend shape scores."""
-    with zipfile.ZipFile(io.BytesIO(load_weights())) as task:
-        return Network(task.read("face_blendshapes.tflite"))
+def older_network_is_in_use() -> bool:
+    """Return whether this process has loaded the older networks."""
+    return networks.cache_info().currsize > 0 and networks().scheme == OLDER_SCHEME
+
+
+def older_network_notice() -> str:
+    """Return what a user should know when faces are detected by the older network."""
+    return (
+        "MediaPipe's older landmark network is in use, since the weights of the default one are "
+        "not at hand. Results are a little less true, there are no blend shapes, measures come "
+        "from the landmarks and not from the pixels, and a covered mouth is often missed. "
+        f"To get the default network, {weights.how_to_get_landmarker()}."
+    )
 
 
 def networks_are_available() -> bool:
-    """Return whether `networks` would succeed without fetching anything."""
+    """Return whether `networks` would give the default networks without fetching anything.
+
+    The older ones do not count: they only place landmarks, which are then used like given ones.
+    """
     if networks.cache_info().currsize:
-        return True
-    return _has_litert() and weights_are_available()
+        return networks().scheme != OLDER_SCHEME
+    with suppress(RffError):
+        return _has_litert() and weights.LANDMARKER in weights.local_weights()
+    return False
 
 
 def _has_litert() -> bool:
@@ -190,10 +243,9 @@ def propose_faces(photo: Photo, tile: Region, threshold: float) -> list[tuple[fl
     """
     to_photo = tile.to_photo(FINDER_SIZE)
     crop = photo.crop(to_photo, FINDER_SIZE, replicate=False)
-    finder, _ = networks()
     # A box is its centre relative to its anchor, its width and height, and then keypoints, of which
     # the first two are the eyes.
-    boxes, logits = finder(crop.astype(np.float32) / 127.5 - 1)
+    boxes, logits = networks().finder(crop.astype(np.float32) / 127.5 - 1)
     scores = _sigmoid(logits.ravel())
     keep = scores > threshold
     boxes, scores = boxes[0, keep], scores[keep]
@@ -220,7 +272,8 @@ class NetworkPass(NamedTuple):
     mesh : (478, 3) points in photo pixels. From a mirrored crop they lie where they should, but
         the indices of the left and the right side are swapped.
     presence : The log-odds that the crop holds a face.
-    layers : The (n, n, channels) activations of the `INNER_LAYERS`, over the crop.
+    layers : The (n, n, channels) activations of the `INNER_LAYERS`, over the crop. The older
+        network has none.
     crop : The network's (256, 256, 3) uint8 RGB input.
     to_photo : (2, 3) affine map from the crop's pixels to the photo's.
     """
@@ -243,8 +296,7 @@ def locate_mesh(photo: Photo, region: Region, *, mirrored: bool = False) -> Netw
     """Run the landmark network on `region`, or on its mirror image."""
     to_photo = region.to_photo(MESH_SIZE, mirrored=mirrored)
     crop = photo.crop(to_photo, MESH_SIZE)
-    _, landmark_network = networks()
-    raw, logit, *layers = landmark_network(np.multiply(crop, np.float32(1 / 255)))
+    raw, logit, *layers = networks().landmarks(np.multiply(crop, np.float32(1 / 255)))
     mesh = raw.reshape(-1, 3).astype(float)
     mesh[:, :2] = (mesh[:, :2] - 0.5) @ to_photo[:, :2].T + to_photo[:, 2]
     mesh[:, 2] *= region.side / MESH_SIZE

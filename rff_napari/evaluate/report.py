@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..core.photo import Photo
-from ..detect.networks import Region
+from ..detect.networks import Region, older_network_is_in_use
 from ..io.atomic import write_text
 from ..io.images import encode_image
 from ..io.tables import csv_line
@@ -30,6 +30,7 @@ from .scoring import (
 
 WORST_CASE_COUNT = 20  # how many of the worst pairs the page shows
 THUMBNAIL_SIZE = 170  # pixels
+OLDER_NETWORK_NOTE = "The landmarks are those of MediaPipe's older network, not the default one."
 THUMBNAIL_EXTENT = 1.6  # in multiples of the longer side of the landmarks' bounding box
 YAW_BIN_WIDTH = 10  # degrees, in the plot
 # The variants of the table by person and of the plot, with short names and colours.
@@ -138,10 +139,12 @@ class Results:
             "</figcaption></figure>"
             for row, strip in self._worst.values()
         )
+        notice = f"<p>{escape(OLDER_NETWORK_NOTE)}</p>" if older_network_is_in_use() else ""
         write_text(
             path,
             f'<!doctype html><meta charset="utf-8"><title>Evaluation</title><style>{_STYLE}</style>'
-            f"<h1>Frontalization against true frontal views</h1>{by_method}{whole_face}{measures}"
+            f"<h1>Frontalization against true frontal views</h1>{notice}"
+            f"{by_method}{whole_face}{measures}"
             f"<h2>ZNCC by yaw</h2>{self._plot()}"
             f"<h2>The default's worst cases: view, result, true view</h2>{cases}{by_person}\n",
         )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.landmarks import LANDMARK_COUNT
+from ..core.landmarks import LANDMARK_COUNT, OLDER_SCHEME
 from ..core.version import SOFTWARE
 from ..fit.blendshapes import BLENDSHAPES
 from ..fit.measures import MEASURES
@@ -29,6 +29,7 @@ def table_header(clip: Clip) -> str:
         names += [*BLENDSHAPES, *(f"{name}_unseen" for name in BLENDSHAPES)]
     if clip.smoothed.model.person:
         names += [f"{name}_change" for name in MEASURES]
+    names.append("older_network")
     # The release is in a column's name and not in its cells, which must all stay numbers.
     names.append(SOFTWARE)
     return csv_line(names)
@@ -58,4 +59,5 @@ def table_row(clip: Clip, number: int, frame: Frame) -> str:
     if clip.smoothed.model.person:
         changes = fit.change_from_rest  # a model from an earlier release may lack a measure
         trailing += [round(changes.get(name, np.nan), 4) for name in MEASURES]
+    trailing.append(int(face.given.scheme == OLDER_SCHEME))
     return csv_line([*leading, *values.round(4).tolist(), *trailing, 1])

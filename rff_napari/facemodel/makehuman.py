@@ -23,8 +23,8 @@ from scipy.spatial import KDTree
 
 from ..core.errors import RffError
 from ..core.geometry import FLIP_X, Y_UP, Pose
+from ..io.downloads import download_wheel
 from ..io.obj import parse_obj, triangulate
-from ..io.wheels import download_wheel
 from ..render.fields import ramp
 from . import topology
 from .model import FaceModel

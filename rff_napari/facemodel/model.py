@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..core.geometry import FLIP_X
-from ..core.landmarks import LANDMARK_COUNT, MIRROR
+from ..core.landmarks import LANDMARK_COUNT, MEDIAPIPE_SCHEMES, MIRROR
 from ..render.raster import Raster
 
 # The sizes of the grid cells in which `FaceModel.coarse` merges vertices.
@@ -113,7 +113,8 @@ class PersonFacts:
     ----------
     rest
         The measures of their resting face in the model's mm, by name, for each way of measuring:
-        "pixels", "landmarks" and "paper".
+        "pixels", "landmarks" and "paper". Each starts with "older " if the landmarks came from
+        MediaPipe's older network.
     eye_distance
         The true distance between their pupils in mm, if it was given.
     """
@@ -263,8 +264,7 @@ class FaceModel:
     def as_detected(self, scheme: str) -> PointModel:
         """Return a rigid model of the neutral landmarks as the scheme's detector reports them."""
         points = self.at_landmarks(scheme).rigid()
-        bias = self.detector_bias if scheme == "mediapipe" else np.zeros_like(self.detector_bias)
-        neutral = points.neutral + bias
+        neutral = points.neutral + (self.detector_bias if scheme in MEDIAPIPE_SCHEMES else 0)
         return replace(points, neutral=neutral, mean=neutral)
 
     @cached_property

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..detect.networks import blendshape_network
+from ..detect.networks import networks
 
 BLENDSHAPES = (
     "_neutral", "browDownLeft", "browDownRight", "browInnerUp", "browOuterUpLeft",
@@ -52,7 +52,10 @@ def score_blendshapes(mesh: np.ndarray) -> dict[str, float]:
 
     `mesh` is (478, 2) or (478, 3), with y down and in any unit.
     """
-    scores = blendshape_network()(mesh[INPUT_POINTS, :2].astype(np.float32))[0]
+    network = networks().blendshapes
+    if network is None:
+        return {}
+    scores = network(mesh[INPUT_POINTS, :2].astype(np.float32))[0]
     return dict(zip(BLENDSHAPES, scores.ravel().tolist(), strict=True))
 
 

@@ -23,7 +23,7 @@ import numpy as np
 
 from ..core.geometry import Pose
 from ..core.landmark_indices import JAW
-from ..core.landmarks import Landmarks
+from ..core.landmarks import MEDIAPIPE_SCHEMES, Landmarks
 
 TABLE = Path(__file__).with_name("mediapipe_errors.npz")
 MAX_YAW_SINE = 0.87  # 60°; the table is not extrapolated further
@@ -79,7 +79,7 @@ class PointErrors:
 def point_errors(landmarks: Landmarks, neutral: np.ndarray, pose: Pose) -> PointErrors:
     """Return the errors to expect in this pose, of the points at (J, 3) `neutral` on the face."""
     count = len(neutral)
-    if landmarks.scheme == "mediapipe":
+    if landmarks.scheme in MEDIAPIPE_SCHEMES:
         bias, modes, log_noise = (array[:count] for array in _load_table())
         noise = NOISE_FACTOR * np.exp(log_noise @ view_terms(pose)[:YAW_TERMS]) + ADDED_NOISE
         return PointErrors(bias, modes, noise * [1, 1, DEPTH_NOISE_FACTOR])

@@ -112,7 +112,7 @@ def dark_line_offsets(grey: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 def frontal_mesh(crop: np.ndarray) -> np.ndarray:
     """Run the landmark network on a `frontal_crop`, and return its (478, 3) points in mm."""
-    landmark_network = networks()[1]
+    landmark_network = networks().landmarks
     outputs = landmark_network(np.multiply(crop, np.float32(1 / 255)))
     points = outputs[0].reshape(-1, 3).astype(float)
     points[:, :2] -= MESH_SIZE / 2

@@ -46,6 +46,7 @@ from .state.comparison import Comparison
 from .state.editor import Editor
 from .state.exporter import Exporter
 from .state.inputs import OPENABLE, Inputs
+from .state.network_notice import NetworkNotice
 from .state.own_head import HeadFitter
 from .state.rating import Rater
 from .state.saving import Saver
@@ -77,6 +78,7 @@ class Dock(QWidget):
         self.editor = Editor(self.session)
         self.inputs = Inputs(self.editor)
         self._rater = Rater(self.session)
+        self._network_notice = NetworkNotice(self.session)
         self.saver = Saver(self.session)
         self.comparison = Comparison(self.session)
         self.exporter = Exporter(self.session)

@@ -97,9 +97,13 @@ def open_container(path: Path) -> Iterator[tuple[Any, Any]]:
     """Open a video, and yield its PyAV container and first video stream that is not cover art."""
     import av
 
+    # Before version 19, PyAV fails on tags that are not UTF-8 unless it is told otherwise.
+    lenient = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
     with path.open("rb") as file:
         try:
-            container = av.open(file, container_options=_OPEN_OPTIONS, metadata_errors="replace")
+            container = av.open(file, container_options=_OPEN_OPTIONS, **lenient)
+        except MemoryError:  # PyAV's is an FFmpegError too
+            raise
         except (av.FFmpegError, OSError) as error:
             raise RffError(f"it is cut short, or no {_FORMAT_NAMES}") from error
         with container:

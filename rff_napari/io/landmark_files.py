@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import RffError
-from ..core.landmarks import LANDMARK_COUNT, Landmarks, require_spread
+from ..core.landmarks import KNOWN_SCHEMES, LANDMARK_COUNT, Landmarks, require_spread
 from ..core.notes import note
 from . import mediapipe_files
 from .landmark_tables import MESH_COUNTS, POINT_COUNTS, ParsedLandmarks, from_table
@@ -92,8 +92,8 @@ def read_landmark_file(
                     "its points are shares of a picture's size, so name that picture too"
                 )
             sets = mediapipe_files.to_landmarks(sets, size or (1, 1))
-        if parsed.scheme not in (None, "mediapipe", "ibug"):
-            raise RffError(f"its scheme {parsed.scheme!r} is neither mediapipe nor ibug")
+        if parsed.scheme not in (None, *KNOWN_SCHEMES):
+            raise RffError(f"its scheme {parsed.scheme!r} is none of {', '.join(KNOWN_SCHEMES)}")
         if size and stretch != (1, 1) and not parsed.displayed:
             sets = _to_displayed_pixels(sets, size, stretch)
         usable = [_is_usable(points, is_only_set=len(sets) == 1) for points in sets]
@@ -176,7 +176,10 @@ def _to_landmarks(points: np.ndarray, parsed: ParsedLandmarks, scheme: str) -> L
 
 def _as_sets(points: Any) -> np.ndarray:
     """Return one or several sets, which may be transposed, as a (sets, points, 2 or 3) array."""
-    array = np.array(points, float)
+    try:
+        array = np.array(points, float)
+    except (TypeError, ValueError) as error:
+        raise RffError("its landmarks are not a table of numbers with equal rows") from error
     sets = array[None] if array.ndim == 2 else array
     if sets.ndim == 3 and sets.shape[1] in (2, 3) and sets.shape[2] in POINT_COUNTS:
         sets = sets.transpose(0, 2, 1)

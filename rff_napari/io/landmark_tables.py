@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import RffError
-from ..core.landmarks import LANDMARK_COUNT
+from ..core.landmarks import LANDMARK_COUNT, OLDER_SCHEME
 from .row_labels import RowLabels, has_frame_column, read_labels
 from .tables import MAX_HEADER_ROW, Row, find_header, is_missing, is_number, split_rows
 
@@ -243,6 +243,9 @@ def _from_wide_table(
     sets = np.array([_read_points(row, point_columns) if has_face(row) else absent for row in body])
     sets[~sets.any(axis=(1, 2))] = np.nan  # scripts write zeros for a frame without a face
     labels = read_labels(columns, body, frame_count)
-    return ParsedLandmarks(
-        sets, None if is_own_export else "ibug", displayed=is_own_export, labels=labels
-    )
+    scheme = None if is_own_export else "ibug"
+    if "older_network" in columns and any(
+        row.flag(columns["older_network"]) for row in body if has_face(row)
+    ):
+        scheme = OLDER_SCHEME
+    return ParsedLandmarks(sets, scheme, displayed=is_own_export, labels=labels)

@@ -5,35 +5,48 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from math import prod
 from pathlib import Path
+from traceback import walk_tb
 from typing import IO
 
 import numpy as np
 
-from ..core.errors import RffError
+from ..core.errors import RffError, explain
+
+# The modules that decode a file's bytes. Only they can tell that it is damaged.
+DECODERS = (
+    "av.", "PIL.", "pillow_heif.", "tifffile.", "imagecodecs.", "h5py.", "scipy.io.", "trimesh.",
+    "numpy.lib.", "json.", "zipfile.",
+)  # fmt: skip
+# These mean faulty code or mismatched versions, even if they come from within a decoder.
+PROGRAMMING_ERRORS = (TypeError, AttributeError, NameError, ImportError, Warning)
+MAX_DETAIL_LENGTH = 120  # characters of a decoder's message
 
 
 @contextmanager
 def reading(path: Path, what: str) -> Iterator[None]:
-    """Turn any error within the block into an `RffError` that names `path`.
+    """Turn any error within the block into an `RffError` that names `path` and the cause.
 
-    `what` says what the file is, such as "the image". Parsers raise nearly any exception type on
-    damaged bytes, so every type is caught.
+    `what` says what the file is, such as "the image".
     """
     try:
         if path.is_file() and path.stat().st_size == 0:
             raise RffError("the file is empty")
         yield
-    except RffError as error:
-        raise RffError(f"cannot read {what} {path}: {error}") from error
-    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
-        culprit = Path(error.filename or path)
-        other_file = "" if culprit == path else f" ({culprit.name})"
-        raise RffError(f"cannot read {what} {path}: {error.strerror}{other_file}") from error
     except Exception as error:
-        detail = f"no entry {error}" if isinstance(error, KeyError) else str(error)
-        raise RffError(
-            f"cannot read {what} {path}: it is damaged or cut short ({detail[:120]})"
-        ) from error
+        raise RffError(f"cannot read {what} {path}: {_cause(error, path)}") from error
+
+
+def _cause(error: Exception, path: Path) -> str:
+    """Say why reading `path` failed. The file is blamed only for what a decoder has found."""
+    if isinstance(error, FileNotFoundError | PermissionError | IsADirectoryError):
+        culprit = Path(error.filename or path)
+        return str(error.strerror) + ("" if culprit == path else f" ({culprit.name})")
+    if isinstance(error, (RffError, MemoryError, *PROGRAMMING_ERRORS)):
+        return explain(error)
+    modules = (frame.f_globals.get("__name__") for frame, _ in walk_tb(error.__traceback__))
+    if any(f"{module}.".startswith(DECODERS) for module in modules):
+        return f"it is damaged or cut short ({str(error)[:MAX_DETAIL_LENGTH]})"
+    return f"no entry {error} was found" if isinstance(error, KeyError) else explain(error)
 
 
 def require_size(size: int, limit: int) -> None:
@@ -81,8 +94,13 @@ def load_mat(path: Path, limit: int) -> dict[str, np.ndarray]:
     with path.open("rb") as file:
         if file.read(10) == b"MATLAB 7.3":
             raise RffError("it is a MATLAB 7.3 file; save it again with the option -v7")
-        require_size(sum(4 * prod(shape) for _, shape, _ in whosmat(file)), limit)
-        arrays = {name: value for name, value in loadmat(file).items() if name[0] != "_"}
+        try:
+            require_size(sum(4 * prod(shape) for _, shape, _ in whosmat(file)), limit)
+            arrays = {name: value for name, value in loadmat(file).items() if name[0] != "_"}
+        except TypeError as error:
+            if not str(error).startswith("Expecting"):  # as SciPy reports a wrong tag
+                raise
+            raise RffError(f"it is damaged ({error})") from error
     if len(arrays) == 1 and (struct := next(iter(arrays.values()))).dtype.names:
         return {name: struct[name].ravel()[0] for name in struct.dtype.names}
     return arrays

@@ -57,11 +57,12 @@ def write_movie(
         output = stack.enter_context(av.open(file, "w", "mp4"))
         rate = max(Fraction(1 / period).limit_denominator(1001), Fraction(1, 1000))
         video = output.add_stream("libx264", rate, dict(_ENCODER_OPTIONS))
-        video.width = video.height = size + size % 2  # 4:2:0 needs even sides
-        video.pix_fmt = "yuv420p"
-        video.time_base = video.codec_context.time_base = TICK
+        encoder = video.codec_context
+        encoder.width = encoder.height = size + size % 2  # 4:2:0 needs even sides
+        encoder.pix_fmt = "yuv420p"
+        video.time_base = encoder.time_base = TICK
         for name, value in _COLOUR_TAGS.items():
-            setattr(video.codec_context, name, value)
+            setattr(encoder, name, value)
         sound = stack.enter_context(
             sound_packets(source, output, float(times[0]), float(ticks[-1] * TICK))
         )

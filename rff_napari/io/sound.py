@@ -23,7 +23,9 @@ from .containers import open_container
 COPIED_CODECS = ("aac", "mp3", "mp3float")  # other sound is encoded as AAC
 KEPT_SAMPLE_RATES = (8000, 16000, 22050, 32000, 44100)  # Hz
 DEFAULT_SAMPLE_RATE = 48000  # Hz; all other rates are resampled to this
-AAC_BIT_RATE = 192_000  # bits a second
+# FFmpeg 9's other AAC coders can loop for ever on a beep amid silence, at about 4 bits a sample.
+AAC_OPTIONS = {"aac_coder": "fast"}
+AAC_BITS_PER_SAMPLE = 3  # of each channel: 144 kbit/s at 48 kHz
 # A timestamp that strays less than this from the count of samples is imprecise, and marks no gap.
 TIMESTAMP_TOLERANCE = 0.03  # s
 MAX_AMPLITUDE = 4  # full scale is 1; damaged packets can decode to any value
@@ -146,8 +148,10 @@ def _reencode(
         return iter(())
     _, frame = first
     rate = frame.rate if frame.rate in KEPT_SAMPLE_RATES else DEFAULT_SAMPLE_RATE
-    layout = "mono" if frame.layout.nb_channels == 1 else "stereo"
-    stream = output.add_stream("aac", rate, layout=layout, bit_rate=AAC_BIT_RATE)
+    channels = min(frame.layout.nb_channels, 2)
+    layout = "mono" if channels == 1 else "stereo"
+    bit_rate = AAC_BITS_PER_SAMPLE * rate * channels
+    stream = output.add_stream("aac", rate, dict(AAC_OPTIONS), layout=layout, bit_rate=bit_rate)
     return _encode_aac(_synchronize(chain([first], frames), stream, start, duration), stream)
 
 
@@ -160,8 +164,9 @@ def _synchronize(
     """
     import av
 
-    rate = stream.rate
-    channels = stream.layout.nb_channels
+    rate = stream.codec_context.rate
+    layout = stream.codec_context.layout
+    channels = layout.nb_channels
     position = 0.0  # s after `start` at which the next frame is expected
     overlap = 0  # samples that are still to be cut
     tolerance = 0.0  # s; the first frame is placed exactly
@@ -182,7 +187,7 @@ def _synchronize(
         frame_format = (frame.format.name, frame.layout.name, frame.rate)
         if frame_format != resampler_input:
             resampler_input = frame_format
-            resampler = av.AudioResampler("fltp", stream.layout.name, rate)
+            resampler = av.AudioResampler("fltp", layout.name, rate)
         frame.pts = None
         for resampled in resampler.resample(frame):
             samples = resampled.to_ndarray()[:, overlap:]
@@ -195,15 +200,16 @@ def _encode_aac(chunks: Iterator[np.ndarray], stream: Any) -> Iterator[Any]:
     """Encode consecutive chunks of (channels, n) samples, and yield the packets."""
     import av
 
+    encoder = stream.codec_context
     position = 0
     try:
         for samples in chunks:
-            frame = av.AudioFrame.from_ndarray(samples, "fltp", stream.layout.name)
-            frame.rate = stream.rate
+            frame = av.AudioFrame.from_ndarray(samples, "fltp", encoder.layout.name)
+            frame.rate = encoder.rate
             frame.pts = position
-            frame.time_base = Fraction(1, stream.rate)
+            frame.time_base = Fraction(1, encoder.rate)
             position += frame.samples
             yield from stream.encode(frame)
     except (av.FFmpegError, ValueError):
-        note(f"the sound cannot be converted, and ends at {position / stream.rate:.1f} s")
+        note(f"the sound cannot be converted, and ends at {position / encoder.rate:.1f} s")
     yield from stream.encode()

@@ -66,7 +66,10 @@ def decode(page: Any) -> Image.Image:
 def _read_channels(page: Any) -> tuple[np.ndarray, np.ndarray | None]:
     """Return a page's (H, W, 1, 3 or 4) colours, and its (H, W, 1) alpha or None, as stored."""
     planes, _, height, width, samples = page.shaped
-    pixels = np.moveaxis(page.asarray().reshape(page.shaped)[:, 0], 0, -1)
+    stored = page.asarray()
+    if not stored.size:
+        raise RffError("it is damaged: its first page has no pixels")
+    pixels = np.moveaxis(stored.reshape(page.shaped)[:, 0], 0, -1)
     pixels = pixels.reshape(height, width, samples * planes)
     if page.photometric == _CMYK:
         return pixels[..., :4], None

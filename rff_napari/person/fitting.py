@@ -15,7 +15,7 @@ import numpy as np
 
 from .. import pipeline
 from ..core.errors import RffError
-from ..core.landmarks import LANDMARK_COUNT, Landmarks, pupil_distance
+from ..core.landmarks import LANDMARK_COUNT, OLDER_SCHEME, Landmarks, pupil_distance
 from ..core.notes import note
 from ..core.photo import Photo
 from ..core.settings import Settings
@@ -282,6 +282,8 @@ def _person_facts(
         "landmarks": measure(Settings(), with_pixels=False),
         "paper": measure(Settings(method="paper"), with_pixels=True),
     }
+    if any(view.landmarks.scheme == OLDER_SCHEME for view in resting_views):
+        resting_measures = {f"older {way}": values for way, values in resting_measures.items()}
     return PersonFacts(resting_measures, None if eye_distance is None else float(eye_distance))
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..core.geometry import Pose
-from ..core.landmarks import LANDMARK_COUNT
+from ..core.landmarks import LANDMARK_COUNT, MEDIAPIPE_SCHEMES, OLDER_SCHEME
 from ..core.notes import note
 from ..core.photo import BLANK
 from ..core.settings import Settings
@@ -147,10 +147,20 @@ class Fit:
         person = self.pose_stage.model.person
         if person is None:
             return {}
-        if self.face.given.scheme != "mediapipe":
+        if self.face.given.scheme not in MEDIAPIPE_SCHEMES:
             note("these landmarks are not MediaPipe's, so each change from rest has an offset")
         is_paper = self.pose_stage.settings.method == "paper"
-        rest = person.rest.get("paper" if is_paper else self.measured_from, {})
+        way = "paper" if is_paper else self.measured_from
+        is_head_older = f"older {way}" in person.rest
+        scene = self.face.scene
+        if is_head_older and not (is_paper or scene.in_clip or scene.photo is BLANK):
+            way = "pixels"  # which for such a head means only that it was fitted with image terms
+        if is_head_older != (self.face.given.scheme == OLDER_SCHEME):
+            note(
+                "only one of the head and these landmarks comes from MediaPipe's older network, "
+                "so each change from rest has an offset"
+            )
+        rest = person.rest.get(f"older {way}" if is_head_older else way, {})
         return {
             name: value - self.true_scale * rest[name]
             for name, value in self.measures.items()
@@ -162,7 +172,8 @@ class Fit:
         """The scores by name; empty without a picture, a face in it, or the detector's weights."""
         if self._frontal_pass:
             return score_blendshapes(self._frontal_pass.mesh)
-        if self.face.scene.photo is not BLANK and not networks_are_available():
+        is_told = self.face.given.scheme == OLDER_SCHEME  # by the notice about that network
+        if self.face.scene.photo is not BLANK and not (networks_are_available() or is_told):
             note(NO_BLENDSHAPES_NOTE)
         return {}
 

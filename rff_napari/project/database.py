@@ -22,6 +22,7 @@ import numpy as np
 
 from ..core.errors import RffError
 from ..core.landmarks import LANDMARK_COUNT
+from ..core.settings import stored_settings
 from ..video.track import Track
 from .contents import (
     PATH_SAMPLE_SIZE,
@@ -31,7 +32,7 @@ from .contents import (
     normal_path,
     relative_to_resolved,
 )
-from .history import MODEL, PATH, Change, Field, History, Revision, track_id
+from .history import MODEL, PATH, PROJECT, Change, Field, History, Revision, track_id
 from .sqlite_pages import leaf_rows
 
 VERSION = 3
@@ -80,7 +81,9 @@ def transaction(path: Path, timeout: float, *, write: bool) -> Iterator[sqlite3.
 def _connect(path: Path, mode: str, timeout: float = 0.0) -> sqlite3.Connection:
     """Connect in autocommit mode. `mode` is the query of the file's URI, such as "mode=rw"."""
     name = quote(os.fsencode(path.as_posix()), safe="/:").removeprefix("/")
-    return sqlite3.connect(f"file:///{name}?{mode}", timeout, uri=True, isolation_level=None)
+    return sqlite3.connect(
+        f"file:///{name}?{mode}", timeout=timeout, uri=True, isolation_level=None
+    )
 
 
 def _require_format(connection: sqlite3.Connection) -> None:
@@ -178,6 +181,7 @@ class FetchedRows:
         has_gap = len(revisions) != self.last[0] - self.known.last[0]
         if has_gap or needed - tracks.keys() - self.known.tracks:
             raise DamagedError("rows are missing")
+        _require_known_settings(revisions)
         for name, track in tracks.items():
             history.tracks.setdefault(name, track)
         history.add(revisions)
@@ -185,6 +189,17 @@ class FetchedRows:
             StoredRows({revision.id for revision in revisions}, set(tracks), self.last)
         )
         return self.known
+
+
+def _require_known_settings(revisions: Iterable[Revision]) -> None:
+    """Raise `RffError` if the revisions leave a setting, or a value of one, that is not known."""
+    latest = {
+        change.field.of: change.after
+        for revision in sorted((r for r in revisions if r.input == PROJECT), key=lambda r: r.order)
+        for change in revision.changes
+        if change.field.kind == "setting"
+    }
+    stored_settings({name: value for name, value in latest.items() if value is not None})
 
 
 def fetch(connection: sqlite3.Connection, known: StoredRows) -> FetchedRows:
@@ -246,6 +261,7 @@ def salvage(path: Path, history: History, beside: Path | None = None) -> str | N
     folder = base_folder(path, _sample_paths(row[-2] for row in ordered), beside)
     intact = [_decode_revision(row, folder) for row in ordered]
     usable = {r.id: r for r in intact if r.track_ids <= history.tracks.keys()}
+    _require_known_settings(usable.values())
     history.add(usable.values())
     lost_paths = [history.path_of(r.input) for r in intact if r.id not in usable]
     latest_time = max(0, *(revision.time for revision in intact))

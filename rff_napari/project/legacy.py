@@ -19,7 +19,7 @@ import numpy as np
 from ..core.digest import digest
 from ..core.errors import RffError
 from ..core.landmarks import LANDMARK_COUNT, MAX_COORDINATE
-from ..core.settings import Settings
+from ..core.settings import UnknownSettingError, stored_settings
 from ..video.track import Track
 from .contents import (
     PATH_SAMPLE_SIZE,
@@ -72,6 +72,8 @@ def read_json_project(path: Path, beside: Path | None = None) -> tuple[Contents,
     for item in items:
         try:
             contents = _apply_item(contents, item, folder, data["version"])
+        except UnknownSettingError:
+            raise
         except _PARSE_ERRORS:
             lost.append(str(item.get("path", "the settings")))
     named = [f"changes to {listing(list(dict.fromkeys(lost)))}"] if lost else []
@@ -119,7 +121,7 @@ def _apply_item(contents: Contents, item: dict[str, Any], folder: Path, version:
     else:
         model = item["model"]
         choice = ModelChoice(absolute(model["path"]), str(model["name"]), model["fingerprint"])
-        settings = Settings(**item["settings"])
+        settings = stored_settings(item["settings"])
         return Contents(contents.entries, settings, choice, absolute(item["current"]))
     return contents
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..core.landmarks import MEDIAPIPE_SCHEMES
 from ..core.photo import Photo
 from ..core.settings import Settings
 from ..facemodel.model import FaceModel
@@ -34,7 +35,7 @@ def fit_clip_person(
         return views, fit_identity(views, model.identity_count)
 
     # Other detectors' errors are not known, so their points would disagree with the true pose.
-    uses_pixels = settings.method == "default" and track.scheme == "mediapipe"
+    uses_pixels = settings.method == "default" and track.scheme in MEDIAPIPE_SCHEMES
     if source and uses_pixels and (frames := diverse_frames(track, model, settings)):
         seek = FrameSeeker(source, track.times)
         photos = [Photo(seek(frame)) for frame in frames]

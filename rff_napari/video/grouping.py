@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.landmarks import LANDMARK_COUNT
+from ..core.landmarks import LANDMARK_COUNT, OLDER_SCHEME
 from ..detect.faces import DECIMALS
+from ..detect.networks import networks
 from ..trust.evidence import Evidence
 from .resemblance import normalize
 from .track import Track
@@ -65,7 +66,11 @@ class TrackletGroup:
             points[tracklet.frames] = tracklet.points.reshape(-1, LANDMARK_COUNT, 3)
             evidence[tracklet.frames] = tracklet.evidence
         points.round(DECIMALS, out=points)
-        return Track(points, times, "mediapipe", evidence.round(DECIMALS))
+        scheme = networks().scheme
+        # The limits of the evidence are those of the default network.
+        return Track(
+            points, times, scheme, None if scheme == OLDER_SCHEME else evidence.round(DECIMALS)
+        )
 
     def prominence(self, times: np.ndarray) -> float:
         """Return the area of the face's crop summed over the frames, brief absences included."""

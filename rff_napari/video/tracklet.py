@@ -83,8 +83,10 @@ def detect_near(
         if disagreement > MAX_FACE_DISAGREEMENT:
             return None
     points = from_face_mesh(network_pass.mesh)
-    cover = CoverMap.from_network_pass(network_pass)
-    evidence = Evidence(network_pass.presence, disagreement, offset=0.0).with_cover(cover, points)
+    evidence = Evidence(network_pass.presence, disagreement, offset=0.0)
+    cover = CoverMap.from_network_pass(network_pass) if network_pass.layers else None
+    if cover:
+        evidence = evidence.with_cover(cover, points)
 
     thumbnail = _thumbnail(network_pass.crop)
     if previous and cv2.norm(thumbnail, previous.thumbnail, cv2.NORM_INF) < THUMBNAIL_TOLERANCE:

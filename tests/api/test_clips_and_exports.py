@@ -6,6 +6,7 @@ import re
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
+import matplotlib
 import numpy as np
 import pytest
 import tifffile
@@ -47,7 +48,7 @@ def test_the_manual_s_recipes(number, request, video, tmp_path, monkeypatch):
     if "torch" in recipe:
         pytest.importorskip("torch")
     monkeypatch.chdir(copy(TURNED, tmp_path / "photo.png").parent)
-    monkeypatch.setenv("MPLBACKEND", "agg")
+    matplotlib.use("agg")
     copy(video, tmp_path / "clip.mp4")
     exec(recipe, names)
     if number == 0:

@@ -6,7 +6,7 @@ from qtpy.QtWidgets import QFileDialog
 from benchmarks.heads import astronaut_head, view
 from benchmarks.material import swaying_frames, write_video
 from rff_napari.project.preferences import remembered_model
-from tests.helpers import save
+from tests.helpers import TURNED, copy, save
 
 
 def test_a_head_is_fitted_to_the_selected_rows_shown_and_used(user, tmp_path, monkeypatch):
@@ -59,3 +59,20 @@ def test_the_timeline_plots_a_blend_shape(user, tmp_path):
     timeline.curve.activated.emit(timeline.curve.currentIndex())
     user.wait()
     assert timeline.measure.yData[0] == user.session.shown.blendshapes["mouthSmileLeft"] > 0.5
+
+
+def test_the_older_network_is_announced_once_and_a_mix_is_noticed(
+    user, tmp_path, use_weights, older_weights
+):
+    notice = user.dock.file_bar.warning
+    use_weights(older_weights)
+    user.drop(copy(TURNED, tmp_path / "a.png"))
+    assert notice.isVisible()
+    assert "older landmark network is in use" in notice.text()
+    user.press("Close")
+    user.drop(copy(TURNED, tmp_path / "b.png"))
+    assert not notice.isVisible()
+    use_weights(None)
+    user.drop(copy(TURNED, tmp_path / "c.png"))
+    assert "2 of 3 inputs have landmarks from MediaPipe's older network" in notice.text()
+    user.press("Close")

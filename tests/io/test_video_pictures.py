@@ -56,7 +56,7 @@ def hdr_clip(path, curve, light):
         plane.update(values)
 
     def prepare(stream):
-        tags, stream.pix_fmt = stream.codec_context, "yuv444p10le"
+        tags, stream.codec_context.pix_fmt = stream.codec_context, "yuv444p10le"
         tags.colorspace, tags.color_primaries, tags.color_range = 9, 9, 1
         tags.color_trc = 18 if curve is hlg else 16
 

@@ -238,8 +238,9 @@ def test_a_clip_trimmed_without_re_encoding_is_whole(first, suffix, codec, tmp_p
         assert_seeks_agree(clip)
     assert notes == []
     content = clip.read_bytes()
-    length = content.index(b"elst") + 12  # of the edit, in the movie's milliseconds
-    clip.write_bytes(content[:length] + (1000).to_bytes(4) + content[length + 4 :])
+    length = content.index(b"elst") + 12  # of the edit, in the movie's ticks
+    one_second = content[content.index(b"mvhd") + 16 :][:4]
+    clip.write_bytes(content[:length] + one_second + content[length + 4 :])
     with collect_notes() as notes:
         assert numbers_in(clip) == list(range(first, first + 25))
     assert notes == []

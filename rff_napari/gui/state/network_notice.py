@@ -1,0 +1,50 @@
+"""Telling the user, once for each project, that landmarks come from the older network."""
+
+from __future__ import annotations
+
+from qtpy.QtCore import QObject
+
+from ...core.landmarks import OLDER_SCHEME
+from ...detect.networks import older_network_is_in_use, older_network_notice
+from ...project.project import Project
+from .session import Session
+
+MIXED_ADVICE = "Do not pool their results with others."
+REPLACE_ADVICE = "Stages > Detect replaces them, and keeps your pins."
+
+
+class NetworkNotice(QObject):
+    """Warns when a project first has the older network's landmarks, and when it becomes mixed."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self._project: Project | None = None
+        self._schemes: set[str] = set()  # those that the project's faces have had
+        session.opened.connect(self._check)
+
+    def _check(self) -> None:
+        project = self._session.project
+        entries = [self._session.entry]
+        if project is not self._project:
+            self._project = project
+            self._schemes = set()
+            entries = list(project.entries.values())
+        schemes = self._schemes | {
+            entry.face.track.scheme for entry in entries if entry and entry.face
+        }
+        if schemes != self._schemes and OLDER_SCHEME in schemes:
+            self._warn(is_first=OLDER_SCHEME not in self._schemes)
+        self._schemes = schemes
+
+    def _warn(self, *, is_first: bool) -> None:
+        faces = [entry.face for entry in self._session.project.entries.values() if entry.face]
+        older = sum(face.track.scheme == OLDER_SCHEME for face in faces)
+        texts = [older_network_notice()] if is_first and older_network_is_in_use() else []
+        if older and (older < len(faces) or not older_network_is_in_use()):
+            count = f"{older} of {len(faces)} inputs have landmarks from MediaPipe's older network."
+            texts.append(f"{count} {MIXED_ADVICE}")
+            if not older_network_is_in_use():
+                texts.append(REPLACE_ADVICE)
+        if texts:
+            self._session.warned.emit(" ".join(texts))
