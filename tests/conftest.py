@@ -8,7 +8,7 @@ from benchmarks.material import evaluation_data, sample_face
 from rff_napari import frontalize, load_model
 from rff_napari.cli.main import main
 from rff_napari.detect import weights
-from rff_napari.detect.networks import networks
+from rff_napari.detect.networks import _warn_once, networks
 from rff_napari.io.atomic import write_bytes
 from tests.weights import weights_for_tests
 
@@ -44,6 +44,7 @@ def use_weights(monkeypatch):
     def switch(folder):
         monkeypatch.setenv("RFF_WEIGHTS", str(folder or ""))
         networks.cache_clear()
+        _warn_once.cache_clear()
 
     yield switch
     networks.cache_clear()

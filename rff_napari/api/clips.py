@@ -17,7 +17,7 @@ from ..core.landmarks import Landmarks
 from ..core.notes import collect_notes, note
 from ..core.settings import Settings
 from ..core.threads import one_thread
-from ..detect.faces import SCHEMES
+from ..detect.faces import scheme_of_array
 from ..export.clips import write_clip
 from ..export.kinds import parse_exports, require_exports
 from ..facemodel.model import FaceModel
@@ -249,7 +249,7 @@ def frontalize_clip(
     frames = None if source is None else _as_source(source, fps)
     with collect_notes() as notes:
         if landmarks is not None:
-            per_frame = _landmarks_per_frame(landmarks, SCHEMES[options.detector])
+            per_frame = _landmarks_per_frame(landmarks, scheme_of_array(options.detector))
             if frames:
                 times = frame_times(frames)
             else:

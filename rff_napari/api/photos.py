@@ -12,7 +12,7 @@ from ..core.errors import RffError
 from ..core.landmarks import Landmarks
 from ..core.photo import Photo
 from ..core.settings import Settings
-from ..detect.faces import SCHEMES, detect_face, detect_faces
+from ..detect.faces import detect_face, detect_faces, scheme_of_array
 from ..export.kinds import parse_exports, require_exports
 from ..export.stills import depth_preview, write_stills
 from ..facemodel.load import load_model
@@ -152,7 +152,7 @@ def frontalize(
     options = Settings(**settings)
     photo = None if image is None else Photo(image)
     if landmarks is not None:
-        face_landmarks = Landmarks.from_user(landmarks, SCHEMES[options.detector])
+        face_landmarks = Landmarks.from_user(landmarks, scheme_of_array(options.detector))
     elif photo:
         face_landmarks = detect_face(photo, options.detector, face)
     else:

@@ -43,8 +43,9 @@ def older_network_summary(folder: Path, *, only_if_mixed: bool) -> str:
     if not older or (only_if_mixed and not is_mixed):
         return ""
     return (
-        f"{older} of the {len(schemes)} results in {folder} rest on MediaPipe's older landmark "
-        "network; the manifest's column `scheme` says which. Do not pool them with others"
+        f"files of {older} of the {len(schemes)} results in {folder} rest on MediaPipe's older "
+        "landmark network; see the manifest's column `scheme`. Do not pool them with others. To "
+        "replace them, export them again with the default weights; in a project, detect first"
     )
 
 

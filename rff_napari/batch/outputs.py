@@ -7,11 +7,9 @@ from dataclasses import asdict
 from typing import Any
 
 from ..core.errors import RffError
-from ..core.landmarks import OLDER_SCHEME
 from ..core.version import SOFTWARE
 from ..detect.networks import networks_are_available
 from ..export.kinds import Export
-from ..fit.blendshapes import NO_BLENDSHAPES_NOTE
 from ..project.contents import relative_path
 from .receipts import UNFINISHED, Receipt, output_digest, output_files, read_receipt
 from .tasks import Outcome, Recipe, Task
@@ -26,21 +24,23 @@ def receipt_for(task: Task, recipe: Recipe) -> Receipt:
 
 
 def outdated_exports(task: Task, recipe: Recipe, receipt: Receipt) -> dict[Export, list[str]]:
-    """Return the exports whose files are missing or out of date, each with its file names."""
+    """Return the exports whose files are missing or out of date, each with its file names.
+
+    A file that was made without the default weights is out of date once they are at hand.
+    """
     key = task.key(recipe)
     folder = (recipe.folder / task.stem).parent
     file_names = {e: e.file_names(task.stem.name, clip=task.is_clip) for e in recipe.exports}
 
     def is_up_to_date(name: str) -> bool:
         recorded = receipt.files.get(name, {})
-        if recorded.get("scheme") == OLDER_SCHEME and task.detects and networks_are_available():
-            return False  # the default network is at hand now
+        if recorded.get("lacked_weights") and networks_are_available():
+            return False
         return recorded.get("key") == key and recorded.get("count") == len(
             output_files(folder / name)
         )
 
-    # A result that lacked the networks' weights is redone once they are available.
-    if recipe.overwrite or (NO_BLENDSHAPES_NOTE in receipt.reason and networks_are_available()):
+    if recipe.overwrite:
         return file_names
     return {e: names for e, names in file_names.items() if not all(map(is_up_to_date, names))}
 
@@ -117,6 +117,7 @@ class Output:
         """Record the files as written, with the warnings, figures and landmarks' scheme."""
         recipe = self._recipe
         receipt = self.receipt
+        lacked_weights = self.task.has_pictures and not networks_are_available()
         for name, path in self.paths.items():
             count = len(output_files(path))
             receipt.files[name] = {
@@ -124,6 +125,7 @@ class Output:
                 "digest": output_digest(path),
                 "count": count,
                 "scheme": scheme,
+                "lacked_weights": lacked_weights,
             }
         model = relative_path(recipe.model.path, recipe.folder) if recipe.model.path else None
         receipt.state = "done"

@@ -39,7 +39,8 @@ class Receipt:
         all faces, the first face's receipt also has their numbers under "everyone".
     files
         By each output's name: the "key" that it was made with (see `Task.key`), the "digest" of
-        its content, the "count" of its files, and the "scheme" of the landmarks that it rests on.
+        its content, the "count" of its files, the "scheme" of the landmarks that it rests on, and
+        whether it "lacked_weights" of the default network.
     """
 
     source: str

@@ -9,6 +9,7 @@ from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
 
 from ..detect.faces import prepare
+from ..detect.networks import networks_are_available
 from ..io.atomic import remove_abandoned
 from ..video.pool import WORKER_DIED_MESSAGE, new_executor
 from .cluster import run_on_cluster
@@ -40,6 +41,8 @@ def run_tasks(
     todo = [task for task in tasks if task not in finished]
     if not scheduler and any(task.detects for task in todo):
         prepare(recipe.settings.detector)
+    elif any(task.has_pictures for task in todo):
+        networks_are_available()  # reports a wrong RFF_WEIGHTS, which the workers would not
     pending = [receipt_for(task, recipe) for task in todo]
     write_manifest(recipe.folder, pending)
     try:

@@ -49,6 +49,7 @@ def main(
     log = logging.getLogger("rff_napari")
     log.addHandler(handler)
     log.setLevel(logging.INFO)
+    logging.getLogger("tifffile").setLevel(logging.CRITICAL)  # a damaged file gets one message
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # so that any file name can be printed

@@ -7,11 +7,11 @@ from itertools import islice
 import numpy as np
 
 from ..core.errors import NoFaceError
-from ..core.landmarks import LANDMARK_COUNT, Landmarks
+from ..core.landmarks import LANDMARK_COUNT, OLDER_SCHEME, Landmarks
 from ..core.photo import Photo
 from .fan import detect_with_fan, fan_network
 from .flip_check import FlipCheck
-from .networks import CROP_MARGIN, Region, networks, propose_faces
+from .networks import CROP_MARGIN, Region, networks, older_network_is_in_use, propose_faces
 from .search import QUARTER_TURNS, best_first, search_faces, verify_face
 
 SCHEMES = {"mediapipe": "mediapipe", "fan": "ibug"}  # the landmark convention of each detector
@@ -25,6 +25,13 @@ def prepare(detector: str) -> None:
     if detector == "fan":
         fan_network()
     networks()
+
+
+def scheme_of_array(detector: str) -> str:
+    """Return the scheme of 3D landmarks that a program passes in, as this process would detect."""
+    if detector == "mediapipe" and older_network_is_in_use():
+        return OLDER_SCHEME
+    return SCHEMES[detector]
 
 
 def _landmarks(photo: Photo, face: FlipCheck, detector: str) -> Landmarks:

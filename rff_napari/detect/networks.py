@@ -14,7 +14,7 @@ import sys
 import threading
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
@@ -166,8 +166,7 @@ def networks() -> Networks:
         raise RffError(NO_LITERT)
     found = weights.load_weights()
     if weights.LANDMARKER not in found:
-        if multiprocessing.parent_process() is None:  # a worker's parent has said it
-            log.warning(older_network_notice())
+        _warn_once(older_network_notice())
         landmarks = OlderLandmarkNetwork(found[weights.OLDER_LANDMARKS])
         return Networks(Network(found[weights.OLDER_FINDER]), landmarks, None, OLDER_SCHEME)
     with zipfile.ZipFile(io.BytesIO(found[weights.LANDMARKER])) as task:
@@ -187,8 +186,8 @@ def older_network_is_in_use() -> bool:
 def older_network_notice() -> str:
     """Return what a user should know when faces are detected by the older network."""
     return (
-        "MediaPipe's older landmark network is in use, since the weights of the default one are "
-        "not at hand. Results are a little less true, there are no blend shapes, measures come "
+        "MediaPipe's older landmark network is in use, in place of the default one. "
+        "Results are a little less accurate, there are no blend shapes, measures come "
         "from the landmarks and not from the pixels, and a covered mouth is often missed. "
         f"To get the default network, {weights.how_to_get_landmarker()}."
     )
@@ -201,9 +200,18 @@ def networks_are_available() -> bool:
     """
     if networks.cache_info().currsize:
         return networks().scheme != OLDER_SCHEME
-    with suppress(RffError):
+    try:
         return _has_litert() and weights.LANDMARKER in weights.local_weights()
-    return False
+    except RffError as error:
+        _warn_once(f"{error}; going on without the detector's weights")
+        return False
+
+
+@cache
+def _warn_once(text: str) -> None:
+    """Log a warning the first time, unless this is a worker, whose parent has done so."""
+    if multiprocessing.parent_process() is None:
+        log.warning(text)
 
 
 def _has_litert() -> bool:

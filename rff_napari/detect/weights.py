@@ -16,7 +16,7 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from ..core.errors import RffError, explain
+from ..core.errors import RffError
 from ..core.user_folders import cache_folder, writable_cache_folder
 from ..io.atomic import write_bytes
 from ..io.downloads import download, download_wheel
@@ -92,7 +92,8 @@ def local_weights() -> Weights:
         try:
             return _chosen_weights(Path(chosen).expanduser())
         except (OSError, RffError) as error:
-            raise RffError(f"RFF_WEIGHTS names {chosen}: {explain(error)}") from error
+            cause = error.strerror if isinstance(error, OSError) else error
+            raise RffError(f"RFF_WEIGHTS names {chosen}: {cause}") from error
     # The usual cache is tried even if it is read-only: a container's build may have filled it.
     folders = filter(None, (cache_folder(), writable_cache_folder()))
     return _best_among([f / file.name for f in folders for file in (LANDMARKER, *OLDER_SET)])
@@ -109,14 +110,22 @@ def how_to_get_landmarker() -> str:
 
 def _chosen_weights(path: Path) -> Weights:
     """Return the weights in a file or folder. Files count by their content, under any name."""
-    if path.is_dir():
-        if weights := _best_among(sorted(path.iterdir())):
-            return weights
-        raise RffError(f"no file in that folder has the SHA-256 of MediaPipe's {LANDMARKER.name}")
-    path.open("rb").close()  # raises with the cause if it is missing or unreadable
-    if weights := _best_among([path]):
+    paths = sorted(path.iterdir()) if path.is_dir() else [path]
+    if not path.is_dir():
+        path.open("rb").close()  # raises with the cause if it is missing or unreadable
+    weights = _best_among(paths)
+    if LANDMARKER in weights:
         return weights
-    raise RffError(f"its SHA-256 is not that of MediaPipe's {LANDMARKER.name}")
+    names = {path.name for path in paths}
+    for file in (LANDMARKER, *OLDER_SET):
+        if file.name in names and not _find(file, paths):
+            raise RffError(f"{file.name} has the wrong SHA-256; it is damaged or another version")
+    if weights:
+        return weights
+    if any(_find(file, paths) for file in OLDER_SET):
+        both = " and ".join(file.name for file in OLDER_SET)
+        raise RffError(f"the older network needs a folder with both {both}")
+    raise RffError(f"no file there has the SHA-256 of MediaPipe's {LANDMARKER.name}")
 
 
 def _best_among(paths: list[Path]) -> Weights:

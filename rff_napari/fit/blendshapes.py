@@ -44,7 +44,10 @@ PART_LANDMARKS = {
 }
 # These depend on both corners of the mouth. Their "Left" or "Right" is a direction, not a side.
 NEED_BOTH_MOUTH_CORNERS = ("cheekPuff", "mouthLeft", "mouthRight", "jawLeft", "jawRight")
-NO_BLENDSHAPES_NOTE = "there are no blend shapes, since the detector's weights are not at hand"
+NO_BLENDSHAPES_NOTE = (
+    "there are no blend shapes, and the measures come from the landmarks alone, since the default "
+    "detector's weights are not at hand"
+)
 
 
 def score_blendshapes(mesh: np.ndarray) -> dict[str, float]:

@@ -157,8 +157,8 @@ class Fit:
             way = "pixels"  # which for such a head means only that it was fitted with image terms
         if is_head_older != (self.face.given.scheme == OLDER_SCHEME):
             note(
-                "only one of the head and these landmarks comes from MediaPipe's older network, "
-                "so each change from rest has an offset"
+                f"the {'head' if is_head_older else 'face'} alone was measured with MediaPipe's "
+                "older network, so each change from rest has an offset"
             )
         rest = person.rest.get(f"older {way}" if is_head_older else way, {})
         return {

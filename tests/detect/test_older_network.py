@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 from benchmarks.material import sample_face, swaying_frames, write_video
-from rff_napari import fit_model, frontalize
+from rff_napari import RffError, fit_model, frontalize
 from rff_napari.io.landmark_files import read_landmarks
+from rff_napari.io.samples import sample
 from rff_napari.project.loading import load_entry
 from rff_napari.project.project import Project
-from tests.helpers import ASTRONAUT, TURNED
+from tests.helpers import ASTRONAUT, TURNED, copy
 
 OLDER = "mediapipe-older"
 NOTICE = "older landmark network is in use"
@@ -88,3 +89,33 @@ def test_a_head_and_landmarks_of_different_networks_get_a_note(use_weights, olde
     use_weights(None)
     assert "mouth_width" in frontalize(image, model=head).change_from_rest
     assert "each change from rest has an offset" in caplog.text
+
+
+def test_its_landmarks_keep_their_scheme_when_a_program_passes_them_back(
+    use_weights, older_weights
+):
+    image, _ = sample_face()
+    use_weights(older_weights)
+    assert frontalize(image, frontalize(image).landmarks).fit.face.given.scheme == OLDER
+
+
+def test_wrong_weights_beside_given_landmarks_are_named_and_the_result_is_redone(
+    use_weights, rff, tmp_path
+):
+    command = ("frontalize", TURNED, "--landmarks", sample("turned").landmarks, "-o", tmp_path)
+    use_weights(tmp_path / "absent")
+    assert rff(*command).count("RFF_WEIGHTS names") == 1
+    assert "1 already up to date" in rff(*command)
+    use_weights(None)
+    assert "already up to date" not in rff(*command)
+
+
+def test_a_half_copied_folder_is_blamed_on_the_right_file(use_weights, older_weights, tmp_path):
+    image, _ = sample_face()
+    use_weights(tmp_path)
+    copy(older_weights / "face_landmark.tflite", tmp_path / "face_landmark.tflite")
+    with pytest.raises(RffError, match="a folder with both"):
+        frontalize(image)
+    (tmp_path / "face_detection_short_range.tflite").write_bytes(b"cut")
+    with pytest.raises(RffError, match=r"short_range\.tflite has the wrong SHA-256"):
+        frontalize(image)

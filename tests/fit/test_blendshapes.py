@@ -57,7 +57,7 @@ def test_a_clip_has_no_scores_where_the_person_is_away(tmp_path):
 
 
 def test_without_the_weights_they_are_absent_with_a_note(tmp_path, rff, monkeypatch, caplog):
-    for module in ("pipeline.fitted", "video.clip"):
+    for module in ("batch.outputs", "pipeline.fitted", "video.clip"):
         monkeypatch.setattr(f"rff_napari.{module}.networks_are_available", lambda: False)
     image, points = sample_face()
     with caplog.at_level(logging.WARNING):

@@ -75,4 +75,8 @@ def test_the_older_network_is_announced_once_and_a_mix_is_noticed(
     use_weights(None)
     user.drop(copy(TURNED, tmp_path / "c.png"))
     assert "2 of 3 inputs have landmarks from MediaPipe's older network" in notice.text()
-    user.press("Close")
+    for name in ("a.png", "b.png"):
+        assert notice.isVisible()
+        user.session.show_entry((tmp_path / name).resolve(), detect=True)
+        user.wait()
+    assert not notice.isVisible()

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QMenu, QMessageBox, QWidget
 
 from ...core.errors import RffError
@@ -62,12 +63,15 @@ class FileBar(QWidget):
         discard = button("Discard", tip, lambda: self._answer_offer(restore=False))
         self.offer = stack(QWidget(), self.offer_text, row(restore, discard))
         self.warning = highlight(note(), "warning")
+        self.warning.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.warning.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         close = button("Close", "Close this notice", lambda: self._warn(""))
         self._warning_box = stack(QWidget(), self.warning, close)
         self.conflicts = ConflictNotice(inputs.editor)
         notices = self.offer, self._warning_box, self.conflicts
         stack(self, row(open_menu, save, toggle_3d, keys), *notices, grow=notices)
         self._session.warned.connect(self._warn)
+        self._session.withdrawn.connect(self._withdraw)
         self._warn("")
         self._session.list_changed.connect(self._refresh_offers)
         self._refresh_offers()
@@ -87,6 +91,10 @@ class FileBar(QWidget):
         """Show a warning about the project's file, or hide it if `text` is empty."""
         self.warning.setText(text)
         self._warning_box.setVisible(bool(text))
+
+    def _withdraw(self, text: str) -> None:
+        if self.warning.text() == text:
+            self._warn("")
 
     def merge(self, path: Path) -> None:
         """Merge the edits of another copy of the project into this one."""

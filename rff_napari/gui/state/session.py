@@ -87,6 +87,8 @@ class Session(QObject):
     warned : Signal(str)
         Fires with a warning about the project or its file, which stays until the user closes it.
         An empty one clears it.
+    withdrawn : Signal(str)
+        Fires with the text of an earlier warning whose cause is gone.
     """
 
     list_changed = Signal()
@@ -101,6 +103,7 @@ class Session(QObject):
     informed = Signal(str)
     error_reported = Signal(str)
     warned = Signal(str)
+    withdrawn = Signal(str)
 
     def __init__(self) -> None:
         super().__init__()
