@@ -60,7 +60,7 @@ def first_pin(data):
         given = result.fit.face.given
         job = pipeline.Job(result.scene.photo, given, load_model(), result.settings)
         for index in PINNED_LANDMARKS:
-            pinned = Edits().pin({index: given.points[index, :2]}).applied_to(given)
+            pinned = Edits().pull({index: given.points[index, :2]}).applied_to(given)
             measures = pipeline.fit(replace(job, landmarks=pinned)).measures
             shifts.append(max(abs(measures[name] - result.measures[name]) for name in measures))
     report("Largest shift of a measure by a pin that is not moved, median", np.median(shifts), "mm")

@@ -37,7 +37,7 @@ def drag_step(model):
         )
         marks = Landmarks(moved)
         if turn % 2:
-            marks = Edits().pin({index: moved[index, :2]}).applied_to(marks)
+            marks = Edits().pull({index: moved[index, :2]}).applied_to(Landmarks(points))
         job = pipeline.Job(photo, marks, model, Settings())
         recent[0] = pipeline.preview(job, recent[0]).fit
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import RffError
-from ..core.landmarks import Landmarks
+from ..core.landmarks import LANDMARK_COUNT, MAX_COORDINATE, Landmarks
 from ..core.photo import Photo
 from ..core.settings import Settings
 from ..detect.faces import detect_face, detect_faces, scheme_of_array
@@ -20,6 +22,7 @@ from ..facemodel.model import FaceModel
 from ..io.images import encode_image
 from ..pipeline import Job, run
 from ..pipeline.result import Frontalization
+from ..project.edits import Edits
 
 
 class FrontalizedFace(Frontalization):
@@ -85,6 +88,8 @@ def frontalize(
     *,
     model: FaceModel | str | PathLike[str] | None = None,
     face: int = 1,
+    pins: Mapping[int, Any] | None = None,
+    hidden: Iterable[int] | None = None,
     **settings: Any,
 ) -> FrontalizedFace:
     """Turn a face in a photo to the front, keeping its expression.
@@ -102,6 +107,12 @@ def frontalize(
         A face model or its path. By default the built-in one.
     face : int
         Which face to take when detecting, counted from the largest, which is 1.
+    pins : dict, optional
+        Corrections, as `{48: (x, y)}`: a landmark's index from 0, and where it truly lies in
+        pixels. Its unpinned neighbours follow as far as they are likely to share its error. The
+        result's `landmarks` have the outcome.
+    hidden : list of int, optional
+        The indices of landmarks that the fits should ignore.
     **settings
         Any of these keywords:
 
@@ -157,7 +168,33 @@ def frontalize(
         face_landmarks = detect_face(photo, options.detector, face)
     else:
         raise RffError("give an image, its landmarks, or both")
-    return FrontalizedFace._from_result(run(Job(photo, face_landmarks, as_model(model), options)))
+    corrected = _checked_edits(pins, hidden).applied_to(face_landmarks)
+    return FrontalizedFace._from_result(run(Job(photo, corrected, as_model(model), options)))
+
+
+def _checked_edits(pins: Any, hidden: Any) -> Edits:
+    """Validate a user's `pins` and `hidden`, and return them as edits."""
+    pins = {} if pins is None else pins
+    if not isinstance(pins, Mapping):
+        raise RffError("pins must map a landmark's index to its position, as in {48: (x, y)}")
+    if not isinstance(hidden, Iterable | None):
+        raise RffError(f"hidden must be a list of landmarks' indices, not {hidden!r}")
+    hidden = [] if hidden is None else list(hidden)
+    for index in [*pins, *hidden]:
+        is_whole = isinstance(index, int | np.integer) and not isinstance(index, bool)
+        if not (is_whole and 0 <= index < LANDMARK_COUNT):
+            raise RffError(f"a landmark's index must be a whole number from 0 to 67, not {index!r}")
+    for index, position in pins.items():
+        array = np.zeros(0)
+        with suppress(TypeError, ValueError):
+            array = np.array(position, float)
+        if array.shape != (2,) or not (np.abs(array) < MAX_COORDINATE).all():
+            raise RffError(
+                f"the pin of landmark {index} must be (x, y) in pixels, not {position!r}"
+            )
+        if index in hidden:
+            raise RffError(f"landmark {index} is both pinned and hidden")
+    return Edits().pull(pins).hide(hidden)
 
 
 def frontalize_all(

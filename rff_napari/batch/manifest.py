@@ -21,9 +21,13 @@ NAME = "rff_manifest.csv"
 VERSION = 1
 _MEASURES = ("quality", "yaw", "frames", "bridged")
 REQUIRED_COLUMNS = ("input", "face", "output", "state", "reason", *_MEASURES, "manifest_version")
-COLUMNS = (*REQUIRED_COLUMNS, "software", "scheme")  # manifests of earlier releases lack these
+COLUMNS = (
+    *REQUIRED_COLUMNS,
+    "software",
+    "scheme",
+    "uncertainty",
+)  # manifests of earlier releases lack these
 HEADER_BYTES = 400  # the start of a file that is searched for the manifest's header
-UNRATED_RANK = 2  # above every quality, so that inputs without one are listed last
 
 
 def write_manifest(folder: Path, pending: list[Receipt]) -> None:
@@ -51,7 +55,10 @@ def older_network_summary(folder: Path, *, only_if_mixed: bool) -> str:
 
 def _receipt_line(receipt: Receipt) -> str:
     """Return a receipt's line of the manifest."""
-    measures = [round(receipt.measures[m], 3) if m in receipt.measures else "" for m in _MEASURES]
+    *measures, uncertainty = (
+        round(receipt.measures[name], 3) if name in receipt.measures else ""
+        for name in (*_MEASURES, "uncertainty")
+    )
     # A leading ./ keeps a name such as =1+1.jpg from being a formula, and it is still a path.
     source = receipt.source if Path(receipt.source).is_absolute() else f"./{receipt.source}"
     identity = [source.replace("./../", "../", 1), receipt.number, f"./{receipt.stem}"]
@@ -65,6 +72,7 @@ def _receipt_line(receipt: Receipt) -> str:
             VERSION,
             software,
             " ".join(receipt.schemes),
+            uncertainty,
         ]
     )
 
@@ -78,7 +86,7 @@ def is_manifest(path: Path) -> bool:
 def read_manifest(path: Path) -> Contents:
     """Return a manifest as a project's contents, with the run's settings and model.
 
-    The inputs are sorted by quality, worst first, and each has its worst face chosen.
+    The inputs are sorted by `Entry.doubt`, worst first, and each has its worst face chosen.
     """
     with reading(path, "the manifest"):
         table = find_header(split_rows(decode(path.read_bytes())), REQUIRED_COLUMNS)
@@ -94,10 +102,17 @@ def read_manifest(path: Path) -> Contents:
             source = normal_path(path.parent / row.text(columns["input"]))
             note = row.text(columns["reason"])
             chosen = max(int(row.number(columns["face"])) - 1, 0)
+            has_uncertainty = "uncertainty" in columns and row.text(columns["uncertainty"])
             entries.append(
-                Entry(source, chosen=chosen, quality=0.0 if failed else quality, note=note)
+                Entry(
+                    source,
+                    chosen=chosen,
+                    quality=0.0 if failed else quality,
+                    note=note,
+                    uncertainty=row.number(columns["uncertainty"]) if has_uncertainty else None,
+                )
             )
-        entries.sort(key=lambda entry: UNRATED_RANK if entry.quality is None else entry.quality)
+        entries.sort(key=lambda entry: entry.doubt, reverse=True)
         recipes = (receipt.recipe for receipt in all_receipts(path.parent))
         recipe = next((recipe for recipe in recipes if "settings" in recipe), {})
         model = normal_path(path.parent / recipe["model"]) if recipe.get("model") else None

@@ -18,6 +18,8 @@ from ..io.video import frame_files
 from ..project.loading import build_clip
 from ..project.records import FaceRecord
 from ..project.sources import with_current_times
+from ..trust.pins import note_unpinned_moves
+from ..trust.uncertainty import summary
 from ..video.clip import Clip
 from ..video.pool import WorkerPool, worker_pool
 from .faces import faces_for
@@ -81,7 +83,14 @@ def _frontalize_photo(
     result = pipeline.run(pipeline.Job(photo, landmarks, recipe.model.load(), recipe.settings))
     output.claim()
     write_stills(result, output.exports, output.stem)
-    return result.warnings, {"quality": result.quality, "yaw": result.pose.yaw}
+    if output.task.landmark_file:
+        note_unpinned_moves(result.fit.face, result.fit.shape.flip_check)
+    uncertainty = float(summary(result.landmark_uncertainty))
+    return result.warnings, {
+        "quality": result.quality,
+        "yaw": result.pose.yaw,
+        "uncertainty": uncertainty,
+    }
 
 
 def _frontalize_clip(
@@ -111,6 +120,7 @@ def _report(clip: Clip) -> _Report:
     measures = {
         "quality": clip.quality_report.quality,
         "yaw": float(clip.smoothed.yaw.mean()),
+        "uncertainty": clip.quality_report.uncertainty,
         "frames": len(found),
         "bridged": int((~found).sum()),
     }

@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .errors import RffError
+from .landmark_indices import INNER_FACE
+
+Point = tuple[float, float]  # (x, y) in the photo's pixels
 
 LANDMARK_COUNT = 68
 MIN_POINTS = 5  # the fewest landmarks that a fit accepts
 MAX_COORDINATE = 1e7  # pixels; anything larger lies far outside any photo
 MIN_DEPTH_RANGE = 0.02  # of the face's size; flatter 3D points are treated as 2D
 MIN_ASPECT_RATIO = 0.01  # of the points' two principal axes; below it they count as collinear
+MEDIAN_SPACING = 54.0  # mm between two landmarks inside the jaw, on an average frontal face
+FULL_PIN_SHIFT = 5.0  # mm; a pin that is moved so far wholly replaces the detector's point
 
 # A scheme says what placed a set of landmarks. Both of MediaPipe's networks follow one convention,
 # but their results differ, so the older one's landmarks are marked wherever they are stored.
@@ -113,6 +120,13 @@ def eye_distance(points: np.ndarray) -> float:
     return float(np.linalg.norm(points[45] - points[36]))
 
 
+def photo_pixels_per_mm(points: np.ndarray) -> float:
+    """Return the rough scale of (68, 2 or 3) landmarks from x and y alone, despite outliers."""
+    inner = points[INNER_FACE, :2]
+    spacing = np.median(np.linalg.norm(inner[:, None] - inner, axis=2))
+    return max(float(spacing) / MEDIAN_SPACING, 1e-6)
+
+
 def _all_false() -> np.ndarray:
     return np.zeros(LANDMARK_COUNT, bool)
 
@@ -129,15 +143,22 @@ class Landmarks:
         What placed the points, one of `KNOWN_SCHEMES`. It decides which points of the face model
         they correspond to.
     pinned
-        (68,) bool: the points that the user corrected, which the fits trust.
+        (68,) bool: the points that the user corrected; see `pin_strength`.
     hidden
         (68,) bool: the points that the fits ignore.
+    detected
+        (68, 3): the points before any pin moved them. It is NaN for a pin whose earlier position is
+        not known, and None if that holds for all pins.
+    shared
+        The positions that the other points have followed; see `pins.with_pins`.
     """
 
     points: np.ndarray
     scheme: str = "mediapipe"
     pinned: np.ndarray = field(default_factory=_all_false)
     hidden: np.ndarray = field(default_factory=_all_false)
+    detected: np.ndarray | None = None
+    shared: Mapping[int, Point] = field(default_factory=dict)
 
     @classmethod
     def from_user(cls, points: Any, scheme: str) -> Landmarks:
@@ -152,7 +173,37 @@ class Landmarks:
         """Return whether the points, flags and scheme are all the same. NaN equals NaN here."""
         same_flags = (self.pinned == other.pinned).all() and (self.hidden == other.hidden).all()
         same_points = np.array_equal(self.points, other.points, equal_nan=True)
-        return bool(self.scheme == other.scheme and same_flags and same_points)
+        same_shifts = np.array_equal(self.shifts, other.shifts)
+        return bool(self.scheme == other.scheme and same_flags and same_points and same_shifts)
+
+    def without_pins(self) -> Landmarks:
+        """Return the landmarks as they were before any pin, as far as that is known."""
+        points = self.points
+        if self.detected is not None:
+            points = np.where(np.isnan(self.detected[:, :1]), points, self.detected)
+        return Landmarks(points, self.scheme, hidden=self.hidden)
+
+    @cached_property
+    def shifts(self) -> np.ndarray:
+        """The (68, 2) pixels by which the pins are known to have moved each point."""
+        return (self.points - self.without_pins().points)[:, :2]
+
+    @cached_property
+    def shifted_mm(self) -> np.ndarray:
+        """The (68,) lengths of the `shifts` in mm; infinite for a pin of unknown origin."""
+        if self.detected is None:
+            return np.where(self.pinned, np.inf, 0)
+        lengths = np.hypot(*self.shifts.T) / photo_pixels_per_mm(self.without_pins().points)
+        return np.where(np.isnan(self.detected[:, 0]), np.inf, lengths)
+
+    @cached_property
+    def pin_strength(self) -> np.ndarray:
+        """(68,) from 0 to 1: how far the fits treat each point as true, and not as detected.
+
+        It rises smoothly with a pin's shift, so a pin that is not moved changes nothing.
+        """
+        fraction = np.minimum(self.shifted_mm / FULL_PIN_SHIFT, 1) * (self.pinned & ~self.hidden)
+        return fraction**2 * (3 - 2 * fraction)
 
     @property
     def has_depth(self) -> np.ndarray:

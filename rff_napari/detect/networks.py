@@ -14,7 +14,7 @@ import sys
 import threading
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
@@ -207,6 +207,15 @@ def networks_are_available() -> bool:
         return False
 
 
+def can_detect_again(scheme: str) -> bool:
+    """Return whether a network is at hand to check landmarks of this scheme, without fetching."""
+    if networks_are_available():
+        return True
+    with suppress(RffError):
+        return scheme == OLDER_SCHEME and _has_litert() and bool(weights.local_weights())
+    return False
+
+
 @cache
 def _warn_once(text: str) -> None:
     """Log a warning the first time, unless this is a worker, whose parent has done so."""
@@ -303,9 +312,13 @@ def to_crop_pixels(points: np.ndarray, to_photo: np.ndarray, size: int) -> np.nd
 def locate_mesh(photo: Photo, region: Region, *, mirrored: bool = False) -> NetworkPass:
     """Run the landmark network on `region`, or on its mirror image."""
     to_photo = region.to_photo(MESH_SIZE, mirrored=mirrored)
-    crop = photo.crop(to_photo, MESH_SIZE)
+    return run_on_crop(photo.crop(to_photo, MESH_SIZE), to_photo)
+
+
+def run_on_crop(crop: np.ndarray, to_photo: np.ndarray) -> NetworkPass:
+    """Run the landmark network on a crop, whose pixels the similarity `to_photo` places."""
     raw, logit, *layers = networks().landmarks(np.multiply(crop, np.float32(1 / 255)))
     mesh = raw.reshape(-1, 3).astype(float)
     mesh[:, :2] = (mesh[:, :2] - 0.5) @ to_photo[:, :2].T + to_photo[:, 2]
-    mesh[:, 2] *= region.side / MESH_SIZE
+    mesh[:, 2] *= np.hypot(*to_photo[:, 0])
     return NetworkPass(mesh, logit.item(), [layer[0] for layer in layers], crop, to_photo)

@@ -56,7 +56,12 @@ def displaced(landmarks: Landmarks, targets: dict[int, tuple[float, float]]) -> 
     moved = np.isin(np.arange(LANDMARK_COUNT), list(targets))
     for index, position in targets.items():
         points[index, :2] = position
-    return Landmarks(points, landmarks.scheme, landmarks.pinned & ~moved, landmarks.hidden & ~moved)
+    detected = landmarks.detected
+    if detected is not None:
+        points[moved, 2] = landmarks.without_pins().points[moved, 2]
+        detected = np.where(moved[:, None], points, detected)
+    pinned, hidden = landmarks.pinned & ~moved, landmarks.hidden & ~moved
+    return replace(landmarks, points=points, pinned=pinned, hidden=hidden, detected=detected)
 
 
 def pose_errors(job: Job, trials: list[OutlierTrial]) -> dict[str, np.ndarray]:

@@ -135,12 +135,24 @@ def _encode_landmarks(result: Frontalization, suffix: str) -> bytes:
         rows = "".join(f"{x + 1:.4f} {y + 1:.4f}\n" for x, y, _ in points)  # 1-based
         return f"version: 1\nn_points: {len(points)}\n{{\n{rows}}}\n".encode()
     states = np.select([given.hidden, given.pinned], ["hidden", "pinned"], "detected")
-    lines = [csv_line(["index", "name", "x", "y", "z", "state", "scheme"])]
-    lines += [
-        csv_line([index, name, *points[index].tolist(), states[index], given.scheme])
-        for index, name in enumerate(NAMES)
-    ]
+    detected = _detected_positions(result)
+    columns = ["index", "name", "x", "y", "z", "state", "scheme"]
+    lines = [csv_line([*columns, "detected_x", "detected_y", "detected_z", "shared_x", "shared_y"])]
+    for index, name in enumerate(NAMES):
+        origins = [*(detected[index] or ("", "", "")), *given.shared.get(index, ("", ""))]
+        cells = [index, name, *points[index].tolist(), states[index], given.scheme]
+        lines.append(csv_line([*cells, *origins]))
     return "".join(lines).encode()
+
+
+def _detected_positions(result: Frontalization) -> list[list[float] | None]:
+    """Return each landmark's x, y and z before any pin, or None where that is not known."""
+    given = result.fit.face.given
+    positions = (result.fit.unpinned or result.fit).face.landmarks.tolist()
+    return [
+        xy if is_known else None
+        for xy, is_known in zip(positions, np.isfinite(given.shifted_mm), strict=True)
+    ]
 
 
 def _landmark_record(result: Frontalization) -> dict[str, object]:
@@ -153,6 +165,8 @@ def _landmark_record(result: Frontalization) -> dict[str, object]:
         "landmarks": result.landmarks.tolist(),
         "pinned": np.flatnonzero(given.pinned).tolist(),
         "hidden": np.flatnonzero(given.hidden).tolist(),
+        "detected": _detected_positions(result),
+        "shared": [given.shared.get(index) for index in range(len(NAMES))],
     }
 
 
@@ -184,6 +198,8 @@ def _fit_record(result: Frontalization) -> dict[str, object]:
         "residual_mm": result.fit.face.residual,
         "quality": result.quality,
         "warnings": result.warnings,
+        "notes": list(result.fit.quality_report.notes),
+        "landmark_uncertainty": result.landmark_uncertainty.tolist(),
         "flags": result.fit.quality_report.flags,
         **dict(zip(("mouth_measured", "face_measured"), result.measured_fractions, strict=True)),
         "measures": result.measures,

@@ -23,13 +23,18 @@ def table_header(clip: Clip) -> str:
     for prefix in ("", "frontal_"):
         names += [f"{prefix}{axis}_{j}" for axis in "xyz" for j in range(LANDMARK_COUNT)]
     names += [f"weight_{j}" for j in range(LANDMARK_COUNT)]
-    names += ["mouth_measured", "face_measured", *MEASURES, *FLAGS[1:]]  # the first is `bridged`
+    names += [
+        "mouth_measured",
+        "face_measured",
+        *MEASURES,
+        *FLAGS[1:-1],
+    ]  # without `bridged` and `bad_pin`
     names += [*(f"{name}_unseen" for name in MEASURES), "perspective"]
     if clip.has_blendshapes:
         names += [*BLENDSHAPES, *(f"{name}_unseen" for name in BLENDSHAPES)]
     if clip.smoothed.model.person:
         names += [f"{name}_change" for name in MEASURES]
-    names.append("older_network")
+    names += ["older_network", FLAGS[-1], "uncertainty"]
     # The release is in a column's name and not in its cells, which must all stay numbers.
     names.append(SOFTWARE)
     return csv_line(names)
@@ -42,7 +47,7 @@ def table_row(clip: Clip, number: int, frame: Frame) -> str:
     face = fit.face
     pose = fit.true_pose
     shape = fit.shape.final
-    bridged, *flags = (fit.quality_report.risks > 1).astype(int).tolist()
+    bridged, *flags, bad_pin = (fit.quality_report.risks > 1).astype(int).tolist()
     values = np.r_[
         fit.quality_report.quality, face.residual, pose.yaw, pose.pitch, pose.roll, pose.scale,
         pose.translation[:2], shape.coefficients, face.landmarks.T.ravel(),
@@ -59,5 +64,6 @@ def table_row(clip: Clip, number: int, frame: Frame) -> str:
     if clip.smoothed.model.person:
         changes = fit.change_from_rest  # a model from an earlier release may lack a measure
         trailing += [round(changes.get(name, np.nan), 4) for name in MEASURES]
-    trailing.append(int(face.given.scheme == OLDER_SCHEME))
+    uncertainty = round(float(clip.quality_report.uncertainties[frame.index]), 3)
+    trailing += [int(face.given.scheme == OLDER_SCHEME), bad_pin, uncertainty]
     return csv_line([*leading, *values.round(4).tolist(), *trailing, 1])

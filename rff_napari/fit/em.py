@@ -57,13 +57,19 @@ def fit_rigid(
 
 
 def fit_deformable(
-    frontalized: Landmarks, model: PointModel, settings: Settings, warm_start: Step | None = None
+    landmarks: Landmarks,
+    model: PointModel,
+    settings: Settings,
+    warm_start: Step | None = None,
+    to_front: Pose | None = None,
 ) -> Estimate:
     """Fit the shape s and the similarity (σ, Q, d) from the model to the landmarks Y (Algorithm 3).
 
-    With a `warm_start`, only a few iterations are run, from that step of an earlier fit.
+    Y is the landmarks after `to_front`, if that is given. With a `warm_start`, only a few
+    iterations are run, from that step of an earlier fit.
     """
-    return _run_em(model, frontalized.points, frontalized, settings, warm_start)
+    target = to_front.apply(landmarks.points) if to_front else landmarks.points
+    return _run_em(model, target, landmarks, settings, warm_start)
 
 
 def _run_em(
@@ -79,7 +85,7 @@ def _run_em(
     target = target[used]
     count = len(target)
     # A pinned point, and every point in least squares, keeps the weight of a perfect one.
-    robust = ~landmarks.pinned[used] & (settings.estimator == "student")
+    robust = (1 - landmarks.pin_strength[used]) * (settings.estimator == "student")
     noise_floor = float(settings.noise_floor)
 
     if warm_start:

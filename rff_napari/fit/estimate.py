@@ -33,8 +33,8 @@ class Step:
         The shape parameter μ of the Student-t distribution: half its degrees of freedom. The lower
         it is, the heavier the tails.
     cost : float
-        The negative log-posterior given the landmarks, up to a constant. Compare it only between
-        the steps of one fit.
+        What the fit minimizes: the negative log-posterior, up to a constant. Compare it only
+        between the steps of one fit.
     pose : Pose
         Not public. The similarity from the fit's source points to its targets.
     errors : (L,) float array

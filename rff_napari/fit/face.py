@@ -105,7 +105,12 @@ def residual_mm(given: Landmarks, fitted: np.ndarray, pose: Pose) -> float:
     left out.
     """
     residuals = (given.points - fitted)[~given.hidden, :2] / pose.scale
-    return float(np.sqrt(np.minimum((residuals**2).sum(axis=1), MAX_RESIDUAL**2).mean()))
+    return float(capped_rms(np.hypot(*residuals.T)))
+
+
+def capped_rms(distances: np.ndarray) -> np.ndarray:
+    """Return the root mean square over the last axis, with each capped at `MAX_RESIDUAL` mm."""
+    return np.sqrt(np.square(np.minimum(distances, MAX_RESIDUAL)).mean(axis=-1))
 
 
 def meet_pins(
@@ -118,16 +123,17 @@ def meet_pins(
         u(v) = Σ_p α_p exp(-sqrt(‖v - c_p‖² + ε) / ℓ),   where the α_p solve   u(c_p) + λ α_p = g_p
 
     c_p is the anchor of pin p on the mesh, and u(c_p) is interpolated from its triangle's corners.
-    g_p is the mm from the anchor to the pin, parallel to the photo's plane. ℓ is `PIN_FALLOFF`,
-    ε is `PIN_SOFTENING` and λ is `PIN_REGULARIZATION`.
+    g_p is the mm from the anchor to the pin, parallel to the photo's plane, times the pin's
+    strength. ℓ is `PIN_FALLOFF`, ε is `PIN_SOFTENING` and λ is `PIN_REGULARIZATION`.
     """
     pins = np.flatnonzero(landmarks.pinned & ~landmarks.hidden)
-    if not pins.size:
+    if not landmarks.pinned.any() or not landmarks.pin_strength.any():
         return vertices
     pin_anchors = anchors[pins]
     centres = pin_anchors.interpolate(vertices).astype(np.float32)
     pixel_residuals = landmarks.points[pins, :2] - pose.apply(centres)[:, :2]
     residuals = pixel_residuals @ pose.rotation[:2] / pose.scale
+    residuals *= landmarks.pin_strength[pins, None]
     squared = np.einsum("nd,nd->n", vertices, vertices)[:, None] - vertices @ (2 * centres.T)
     distances = np.sqrt(np.abs(squared + (centres**2).sum(axis=1)) + PIN_SOFTENING)
     basis = np.exp(distances / -PIN_FALLOFF)

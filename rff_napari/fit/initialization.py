@@ -29,7 +29,7 @@ FIVE_POINTS_MIRRORED = [1, 0, 2, 4, 3]  # swaps left and right
 def rigid_pose(landmarks: Landmarks, model: PointModel, settings: Settings) -> Pose:
     """Fit the neutral face's pose robustly to x and y, and to z where it is known."""
     start = _affine_pose(landmarks, model)
-    unpinned = replace(landmarks, pinned=np.zeros(LANDMARK_COUNT, bool))
+    unpinned = Landmarks(landmarks.points, landmarks.scheme, hidden=landmarks.hidden)
     return JointFit(unpinned, model.rigid(), settings, start).run(POSE_TOLERANCE).final.pose
 
 

@@ -4,14 +4,15 @@ It keeps the paper's Student-t weights. Unlike Algorithm 3, it models the detect
 take image terms from the photo. By iteratively reweighted Gauss-Newton steps in the pose T, the
 model's coefficients s and the coefficients e of the detector's errors, it minimizes
 
-    μ Σ_j log b_j + Σ_p ‖r_p‖² / (2 σ_pin²) + θᵀ P θ / 2 + image terms
+    Σ_j ((1 - t_j) μ log b_j + t_j³ ‖r_j‖²_xy / (2 σ_pin²)) + θᵀ P θ / 2 + image terms
 
     r_j = L (X_j - T(V̄_j + W_j s + B_j)) / scale(T) - E_j e
     b_j = 1 + ‖D_j r_j‖² / (2 μ σ²)
     θᵀ P θ = κ η ‖s‖² + ‖e‖² + α asymmetry(s) + (growth(s) / σ_size)²
 
-j           a landmark or dense point that is in use and not pinned, at X_j in the photo
-p           a pin. Only its x and y count, and its B and E are 0; σ_pin is `PIN_NOISE`
+j           a landmark or dense point that is in use, at X_j in the photo
+t_j         its `pin_strength`, which also scales its B and E by 1 - t_j; σ_pin is `PIN_NOISE`.
+            That is so small that without the cube, the pin's term would take over at once
 V̄_j, W_j    the model's mean and modes at the point
 B_j, E_j    the detector's bias in this view, and its error modes (see `detector_errors`)
 L           the camera's axes, rolled along with the head
@@ -26,8 +27,9 @@ growth      the fraction by which the identity in s enlarges the face; σ_size i
 
 With the least-squares estimator, ‖D_j r_j‖² / (2 σ²) takes the place of μ log b_j.
 
-`Step.cost` is not this objective but the Student-t negative log-posterior of all J points in use,
-(μ + 3/2) Σ log b + 3 J log σ + θᵀ P θ / 2, without the image terms.
+σ, the bias and the image terms are estimated anew between the steps, which changes the objective.
+So `Step.cost` starts at its first value, and adds each step's change of the objective as it stood
+during that step.
 """
 
 from __future__ import annotations
@@ -49,7 +51,11 @@ from .linear import solve_positive
 MU = 2.0
 REFERENCE_NOISE = 0.65  # mm; that of a landmark on a clearly visible lip
 PIN_NOISE = 0.3  # mm
-EDIT_RADIUS = 14.0  # mm; dense points so near a pinned or hidden landmark are left out
+EDIT_RADIUS = 14.0  # mm; dense points so near a landmark without a usable detection are left out
+DENSE_BLEND = (
+    4.0  # mm over which a landmark's share in a dense point's shift falls by a factor of e
+)
+DENSE_REACH = 20.0  # mm from the nearest landmark at which a dense point's shift has fallen so
 PRIOR_WEIGHT = 0.4  # at stiffness 1; real faces vary more than a model's training faces
 ASYMMETRY_WEIGHT = 0.05  # per mm²
 SIZE_DEVIATION = 0.01  # a fraction; a photo cannot tell a face's size, so it keeps the model's
@@ -60,6 +66,7 @@ NOISE_DECAY = 0.6
 DAMPING = 1e-6  # 2D points leave the translation in depth undetermined
 MEDIAN_OF_CHI_SQUARED = 2.37  # with three degrees of freedom
 _ONES = np.ones(3)
+_PIN_PRECISIONS = np.array([1, 1, 0]) / PIN_NOISE**2
 
 
 class JointFit:
@@ -78,7 +85,7 @@ class JointFit:
     parameters : (K + L,) array, optional
         The initial θ. It is zero if this is not given or has another length.
     dense : (D, 3) array, optional
-        Further points of the detector, in the photo's pixels.
+        Further points of the detector, in the photo's pixels. They follow the landmarks' `shifts`.
 
     Attributes
     ----------
@@ -113,20 +120,23 @@ class JointFit:
 
         target = landmarks.points
         used = ~landmarks.hidden
+        has_pins = landmarks.pinned.any()
         if dense is not None:
             target = np.vstack([target, dense])
-            used = np.r_[used, _far_from_edits(landmarks, model.neutral)]
-        pinned = np.r_[landmarks.pinned, np.zeros(len(target) - LANDMARK_COUNT, bool)]
+            used = np.r_[used, _far_from_edits(landmarks, model)]
+            if has_pins:
+                target[LANDMARK_COUNT:, :2] += _dense_blend(model) @ landmarks.shifts
         self._target = np.where(np.isnan(target), 0, target)
         self._used = used
-        self._pinned = pinned & used
-        self._robust = ~pinned & (settings.estimator == "student")
+        self._is_robust = settings.estimator == "student"
+        self._pin_strength = np.zeros(len(target))
 
         errors = point_errors(landmarks, model.neutral, start)
         self._bias = errors.bias
         self._error_modes = errors.modes
-        if pinned.any():  # a pin lies where the point truly is
-            detected = ~pinned[:, None, None]
+        if has_pins:  # a pin lies where the point truly is
+            self._pin_strength[:LANDMARK_COUNT] = landmarks.pin_strength
+            detected = 1 - self._pin_strength[:, None, None]
             self._bias = errors.bias * detected
             self._error_modes = errors.modes * detected
         self._axis_weights = REFERENCE_NOISE / errors.noise * (np.isfinite(target) & used[:, None])
@@ -137,7 +147,8 @@ class JointFit:
         if parameters is not None and len(parameters) == len(self.parameters):
             self.parameters = parameters
         self.prior = _prior_precision(model, len(self.parameters), settings.stiffness)
-        self._e_step()
+        self._update_residuals()
+        self._e_step(None)
 
     @property
     def coefficients(self) -> np.ndarray:
@@ -148,19 +159,25 @@ class JointFit:
         """Iterate until no residual changes by `tolerance` mm, or at most `iterations` times."""
         for _ in range(iterations):
             previous = self._residuals
-            normal, gradient = self.normal_equations()
-            normal[RIGID_UNKNOWNS:, RIGID_UNKNOWNS:] += self.prior
-            gradient[RIGID_UNKNOWNS:] -= self.prior @ self.parameters
-            self.advance(solve_positive(normal, gradient))
+            self.advance(solve_positive(*self.full_equations()))
             if np.abs(self._residuals - previous)[self._axis_weights > 0].max() < tolerance:
                 break
         return Estimate(list(self.trace), self._dense, self.image_terms)
 
+    def full_equations(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the `normal_equations` with the prior added."""
+        normal, gradient = self.normal_equations()
+        normal[RIGID_UNKNOWNS:, RIGID_UNKNOWNS:] += self.prior
+        gradient[RIGID_UNKNOWNS:] -= self.prior @ self.parameters
+        return normal, gradient
+
     def normal_equations(self) -> tuple[np.ndarray, np.ndarray]:
         """Return JᵀJ and Jᵀr of a Gauss-Newton step, with the image terms but without the prior."""
-        point_weights = np.sqrt(self._weights / (MU + 1.5)) / self._noise
-        sqrt_weights = self._axis_weights * point_weights[:, None]
-        sqrt_weights[self._pinned] = (1 / PIN_NOISE, 1 / PIN_NOISE, 0)
+        strength = self._pin_strength[:, None]
+        point_weights = (1 - strength) * self._weights[:, None] / ((MU + 1.5) * self._noise**2)
+        sqrt_weights = np.sqrt(
+            self._axis_weights**2 * point_weights + strength**3 * _PIN_PRECISIONS
+        )
         directions = sqrt_weights[..., None] * self._axes
         error_count = self._error_modes.shape[2]
         rows = jacobian(self._points, self.model.modes, self.pose.rotation, directions, error_count)
@@ -181,37 +198,67 @@ class JointFit:
         A step whose rotation or log scale exceeds `MAX_STEP` is shortened as a whole.
         """
         step = step / max(1.0, np.abs(step[:4]).max() / MAX_STEP)
+        change = -self._objective(self._residuals)
+        old_scale = self.pose.scale
+        old_bias = self._current_bias
         self.parameters = self.parameters + step[RIGID_UNKNOWNS:]
         self.pose = apply_step(self.pose, step)
-        if self.image_terms:
-            self.image_terms = self.image_terms.after_step(step)
-        self._e_step()
+        if terms := self.image_terms:
+            self.image_terms = terms.after_step(step)
+            change -= step[: len(terms.gradient)] @ (terms.gradient + self.image_terms.gradient) / 2
+        self._update_residuals()
+        # The residuals as the step saw them: with the old bias, and in mm at the old scale.
+        bias_change = (self._current_bias - old_bias) @ (self._axes @ self.pose.rotation).T
+        distances = self._residuals + self._shared_error + bias_change
+        change += self._objective(distances * (self.pose.scale / old_scale) - self._shared_error)
+        self._e_step(self.trace[-1].cost + change)
 
-    def _e_step(self) -> None:
-        """Update the residuals, the noise scale and the weights, and append a `Step`."""
+    def _objective(self, residuals: np.ndarray) -> float:
+        """Return the objective without the image terms, at the current θ and noise scale."""
+        quadratic = np.square(residuals * self._axis_weights) @ _ONES / (2 * self._noise**2)
+        detected = MU * np.log1p(quadratic / MU) if self._is_robust else quadratic
+        pinned = np.square(residuals) @ _PIN_PRECISIONS / 2
+        total = (1 - self._pin_strength) @ detected + self._pin_strength**3 @ pinned
+        return float(total + self.parameters @ self.prior @ self.parameters / 2)
+
+    def _update_residuals(self) -> None:
+        """Compute the detector's errors and the residuals at the current pose and θ."""
         pose = self.pose
-        coefficients = self.coefficients
-        errors = self.parameters[len(coefficients) :]
+        errors = self.parameters[len(self.coefficients) :]
         terms = view_terms(pose)
         if self.image_terms:  # their noise would be amplified if the pitch's bias followed it
             terms[YAW_TERMS:] = self._view_terms[YAW_TERMS:]
         self._view_terms = terms
-        bias = (self._bias.reshape(-1, len(terms)) @ terms).reshape(-1, 3)
-        shared_error = (self._error_modes.reshape(bias.size, len(errors)) @ errors).reshape(-1, 3)
-        self._points = self.model.points(coefficients) + bias
+        bias = self._current_bias = (self._bias.reshape(-1, len(terms)) @ terms).reshape(-1, 3)
+        modes = self._error_modes.reshape(bias.size, len(errors))
+        self._shared_error = (modes @ errors).reshape(-1, 3)
+        self._points = self.model.points(self.coefficients) + bias
         differences = (self._target - pose.apply(self._points)) / pose.scale
-        self._residuals = differences @ self._axes.T - shared_error
+        self._residuals = differences @ self._axes.T - self._shared_error
 
+    def _e_step(self, cost: float | None) -> None:
+        """Update the noise scale and the weights, and append a `Step`; the first has no `cost`."""
+        squared = np.square(self._residuals * self._axis_weights) @ _ONES
+        ranked = np.sort(squared[self._used])
+        median = (ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2
         min_noise = max(self._noise_floor, NOISE_DECAY * self._noise)
-        self._weights, self._noise, cost = _student_t_weights(
-            self._residuals * self._axis_weights, self._used, self._robust, min_noise
+        self._noise = max(math.sqrt(median / MEDIAN_OF_CHI_SQUARED), min_noise)
+        b = 1 + self._is_robust * squared / (2 * MU * self._noise**2)
+        self._weights = (MU + 1.5) * self._used / b
+
+        shown_weights = self._weights + self._pin_strength * (MU + 1.5 - self._weights)
+        offsets = self._current_bias + self._shared_error @ self._axes @ self.pose.rotation
+        step = Step(
+            self.pose,
+            self.coefficients,
+            shown_weights[:LANDMARK_COUNT],
+            self._noise,
+            MU,
+            self._objective(self._residuals) if cost is None else float(cost),
+            self.parameters[len(self.coefficients) :],
+            offsets[:LANDMARK_COUNT],
         )
-        cost += self.parameters @ self.prior @ self.parameters / 2
-        offsets = (bias + shared_error @ self._axes @ pose.rotation)[:LANDMARK_COUNT]
-        weights = self._weights[:LANDMARK_COUNT]
-        self.trace.append(
-            Step(pose, coefficients, weights, self._noise, MU, float(cost), errors, offsets)
-        )
+        self.trace.append(step)
 
 
 @lru_cache(8)
@@ -227,32 +274,27 @@ def _prior_precision(model: PointModel, parameter_count: int, stiffness: float) 
     return prior
 
 
-def _far_from_edits(landmarks: Landmarks, neutral: np.ndarray) -> np.ndarray:
-    """Return a (D,) bool mask of the dense points that no pinned or hidden landmark overrides.
+@lru_cache(8)
+def _dense_distances(model: PointModel) -> np.ndarray:
+    """Return the (D, 68) mm from each dense point to each landmark, on the neutral face."""
+    sparse, dense = np.split(model.neutral, [LANDMARK_COUNT])
+    return np.linalg.norm(dense[:, None] - sparse, axis=2)
 
-    Such a landmark overrides the points within `EDIT_RADIUS`, and those whose nearest landmark it
-    is. `neutral` is (68 + D, 3) in mm.
+
+def _dense_blend(model: PointModel) -> np.ndarray:
+    """Return the (D, 68) weights that give the dense points' shifts from the landmarks'."""
+    distances = _dense_distances(model)
+    shares = np.exp(-distances / DENSE_BLEND)
+    reach = np.exp(-np.square(distances.min(axis=1) / DENSE_REACH))
+    return shares * (reach / shares.sum(axis=1))[:, None]
+
+
+def _far_from_edits(landmarks: Landmarks, model: PointModel) -> np.ndarray:
+    """Return a (D,) bool mask of the dense points that no landmark overrides.
+
+    A landmark that is hidden, or pinned at an unknown distance from its detection, overrides the
+    points within `EDIT_RADIUS`, and those whose nearest landmark it is.
     """
-    sparse, dense = neutral[:LANDMARK_COUNT], neutral[LANDMARK_COUNT:]
-    edited = landmarks.pinned | landmarks.hidden
-    if not edited.any():
-        return np.ones(len(dense), bool)
-    squared = (sparse**2).sum(axis=1) - 2 * dense @ sparse.T
-    squared += (dense[:, None] ** 2).sum(axis=2)
-    return ~edited[squared.argmin(axis=1)] & (squared[:, edited].min(axis=1) > EDIT_RADIUS**2)
-
-
-def _student_t_weights(
-    residuals: np.ndarray, used: np.ndarray, robust: np.ndarray, min_noise: float
-) -> tuple[np.ndarray, float, float]:
-    """Return the weights w̄, the noise scale σ and the negative log-likelihood of (n, 3) residuals.
-
-    A point that is not `used` gets no weight, and one that is not `robust` the full weight.
-    """
-    squared = np.square(residuals) @ _ONES
-    ranked = np.sort(squared[used])
-    median = (ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2
-    noise = max(math.sqrt(median / MEDIAN_OF_CHI_SQUARED), min_noise)
-    b = 1 + squared / (2 * MU * noise**2)
-    cost = (MU + 1.5) * float(np.log(b) @ used) + 3 * len(ranked) * math.log(noise)
-    return (MU + 1.5) * used / np.where(robust, b, 1), noise, cost
+    distances = _dense_distances(model)
+    edited = landmarks.hidden | np.isinf(landmarks.shifted_mm)
+    return ~edited[distances.argmin(axis=1)] & (distances[:, edited] > EDIT_RADIUS).all(axis=1)

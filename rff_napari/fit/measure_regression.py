@@ -90,14 +90,6 @@ class MeasureRegression:
         mesh = with_dense(frontal_pass.mesh)
         detected = mesh[:LANDMARK_COUNT]
         fitted = face.scene.landmarks.astype(float)
-        if face.given.pinned.any():
-            # A pin says where its own point is, and pulls the fit away from its neighbours. To the
-            # regression that would look like an expression, so the network's x and y stand in for
-            # the pins and for the outliers.
-            is_outlier = np.abs(given - face.frontal_landmarks).max(axis=1) > 1e-6
-            replaced = (face.given.pinned | is_outlier)[:, None] & [True, True, False]
-            given = np.where(replaced, detected, given)
-            fitted = np.where(replaced, detected, fitted)
         grey = cv2.cvtColor(frontal_pass.crop, cv2.COLOR_RGB2GRAY)
         return cls(
             mesh,

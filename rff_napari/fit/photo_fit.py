@@ -23,7 +23,6 @@ MAX_MEDIAN_DISTANCE = 2.0  # mm
 MAX_INLIER_DISTANCE = 3 * MAX_MEDIAN_DISTANCE  # mm; a landmark further off moves no dense point
 AFFINE_RIDGE = [100, 100, 100, 1e-9]  # the penalties on the three slopes, and on the constant
 PHOTO_TOLERANCE = 0.5  # mm
-REFIT_TOLERANCE = 0.2  # mm
 
 
 def redetect_if_mediapipe(
@@ -31,15 +30,14 @@ def redetect_if_mediapipe(
 ) -> FlipCheck | None:
     """Run MediaPipe again where the neutral face lies in `pose`, and return its flip check.
 
-    Returns None if the landmarks are not MediaPipe's or are all edited, if the model has no dense
+    Returns None if the landmarks are not MediaPipe's or are all hidden, if the model has no dense
     points, or if the network's weights are not available.
     """
-    unedited = ~landmarks.hidden & ~landmarks.pinned
-    if landmarks.scheme != "mediapipe" or model.at_all_points is None or not unedited.any():
+    in_use = ~landmarks.hidden
+    if landmarks.scheme != "mediapipe" or model.at_all_points is None or not in_use.any():
         return None
-    # The first unedited landmark from the nose's bridge on, which lies on the midline and is seldom
-    # edited.
-    index = (NOSE_BRIDGE + np.roll(unedited, -NOSE_BRIDGE).argmax()) % LANDMARK_COUNT
+    # The first landmark in use from the nose's bridge on, which lies on the midline.
+    index = (NOSE_BRIDGE + np.roll(in_use, -NOSE_BRIDGE).argmax()) % LANDMARK_COUNT
     return redetect(photo, pose.apply(model.at_all_points.neutral), landmarks.points[index, :2])
 
 
@@ -56,13 +54,13 @@ def dense_points(
     if flip_check is None:
         return None
     detected = flip_check.points
-    unedited = ~landmarks.hidden & ~landmarks.pinned
+    in_use = ~landmarks.hidden
     differences = landmarks.points - detected[:LANDMARK_COUNT]
     distances = np.hypot(*differences[:, :2].T) / pose.scale
-    if np.median(distances[unedited]) > MAX_MEDIAN_DISTANCE:
+    if np.median(distances[in_use]) > MAX_MEDIAN_DISTANCE:
         return None
     design = np.c_[(detected - detected.mean(axis=0)) / pose.scale, np.ones(len(detected))]
-    inliers = unedited & (distances < MAX_INLIER_DISTANCE)
+    inliers = in_use & (distances < MAX_INLIER_DISTANCE)
     dense = detected[LANDMARK_COUNT:].copy()
     for axis, difference in enumerate(differences.T):
         known = np.flatnonzero(inliers & np.isfinite(difference))
@@ -96,16 +94,3 @@ def fit_photo(
         joint.image_terms = compute_image_terms(scene, head, ear=with_ear)
         estimate = joint.run(PHOTO_TOLERANCE, iterations=2)
     return replace(estimate, flip_check=flip_check)
-
-
-def refit(landmarks: Landmarks, model: FaceModel, settings: Settings, recent: Estimate) -> Estimate:
-    """Continue a `recent` fit of the same photo for a step or two, toward changed landmarks.
-
-    It reuses that fit's dense points and image terms, and so reads no pixels.
-    """
-    points = model.fitted_at(landmarks.scheme, recent.dense)
-    joint = JointFit(
-        landmarks, points, settings, recent.final.pose, recent.final.parameters, recent.dense
-    )
-    joint.image_terms = recent.image_terms
-    return replace(joint.run(REFIT_TOLERANCE, iterations=2), flip_check=recent.flip_check)

@@ -66,8 +66,8 @@ def update_weights(
         The e_j in mm.
     weights : (J,) array
         The previous w̄.
-    robust : (J,) bool array
-        The points that may lose weight. The others are weighted as if b were 1.
+    robust : (J,) array
+        1 for a point that may lose weight, and 0 for one that is weighted as if b were 1.
     mu : float
         The current μ.
     noise_floor : float
@@ -107,7 +107,7 @@ def _e_step(
             for n in range(3):
                 b += residuals[j, m] * precision[m, n] * residuals[j, n] / 2
         sum_log_b += math.log(b)
-        new_weights[j] = (mu + 1.5) / (b if robust[j] else 1.0)
+        new_weights[j] = (mu + 1.5) * (robust[j] / b + 1 - robust[j])
     return new_weights, precision, log_det, sum_log_b
 
 

@@ -30,6 +30,11 @@ class Command:
     purpose: str
     run: Callable[[Editor, Inputs], object]
 
+    def start(self, inputs: Inputs) -> None:
+        """Clear the last message, which concerns an earlier step, and carry the command out."""
+        inputs.session.informed.emit("")
+        self.run(inputs.editor, inputs)
+
     @property
     def shown_key(self) -> str:
         """The shortcut as users write it, such as "Ctrl+Z"."""
@@ -52,7 +57,7 @@ def _nudge_command(direction: str, dx: int, dy: int) -> Command:
     return Command(
         label=f"Nudge {direction.lower()}",
         key=f"Control-Shift-{direction}",
-        purpose=f"Nudge the selection {direction.lower()} by a pixel",
+        purpose=f"Nudge the selection alone {direction.lower()} by a pixel",
         run=lambda editor, _: editor.nudge(dx, dy),
     )
 
@@ -80,12 +85,14 @@ _TABLE = [
             lambda editor, _: editor.undo()),
     Command("Redo", "Control-Shift-Z", "Make that change again",
             lambda editor, _: editor.redo()),
-    Command("Next suspect", "N", "Go to the next landmark that the fit doubts most",
+    Command("Next suspect", "N", "Go to the landmark with the next largest expected error",
             lambda editor, _: editor.next_suspect()),
     Command("Snap", "G", "Pin the selection where the fitted model has it",
             lambda editor, _: editor.snap()),
     Command("Hide", "H", "Make the fit ignore the selection, or use it again; Delete does this too",
             lambda editor, _: editor.hide()),
+    Command("Cancel", "Escape", "Give up a drag or the adding of a face, or else select nothing",
+            lambda editor, _: editor.cancel()),
     Command("Reset", "U", "Put the selection back as detected; with none, every point",
             lambda editor, _: editor.reset()),
     _nudge_command("Left", -1, 0),
@@ -97,9 +104,12 @@ _TABLE = [
     Command("Next", "PageDown", "Show the next photo of the list",
             lambda _, inputs: inputs.listing.step(1)),
     Command("Approve", "W", "Mark this photo as checked and go on, or withdraw that", _approve),
-    Command("Suspect frame", "J", "Go to the next frame that fits worst",
+    Command("Suspect frame", "J", "Go to the next worst frame, by warnings and expected error",
             lambda editor, _: editor.next_suspect_frame()),
     Command("Carry", "K", "Hold this frame's corrections for so many frames before and after",
             lambda editor, _: editor.carry()),
 ]  # fmt: skip
 COMMANDS = {command.label: command for command in _TABLE}
+# Every key with its command. The landmarks layer handles Delete itself while it is selected.
+KEYS = {command.key: command for command in _TABLE}
+KEYS |= dict.fromkeys(("Delete", "Backspace"), COMMANDS["Hide"])

@@ -27,7 +27,7 @@ from .canvas.display import Display
 from .canvas.layers import LayerSet
 from .canvas.mouse import Mouse
 from .canvas.own_layers import LayerInput, OwnLayers
-from .commands import COMMANDS
+from .commands import COMMANDS, KEYS, Command
 from .panels.controls import stack
 from .panels.edit import EditPanel
 from .panels.export import ExportPanel
@@ -150,10 +150,8 @@ class Dock(QWidget):
         ]
         for emitter, slot in self._viewer_connections:
             emitter.connect(slot)
-        for command in COMMANDS.values():
-            self.viewer.bind_key(
-                command.key, lambda _, label=command.label: self._run_command(label), overwrite=True
-            )
+        for key, command in KEYS.items():
+            self.viewer.bind_key(key, lambda _, c=command: self._run_command(c), overwrite=True)
         self._save_timer = QTimer(self, interval=0, singleShot=True)
         self._save_timer.timeout.connect(self.file_bar.save)
         QApplication.instance().aboutToQuit.connect(self.shut_down)
@@ -198,9 +196,9 @@ class Dock(QWidget):
         """Return a narrow size, which leaves most of the window to the canvas."""
         return QSize(DOCK_WIDTH, DOCK_HEIGHT)
 
-    def _run_command(self, label: str) -> None:
-        if not self.session.dragging:
-            COMMANDS[label].run(self.editor, self.inputs)
+    def _run_command(self, command: Command) -> None:
+        if not self.session.dragging or command is COMMANDS["Cancel"]:
+            command.start(self.inputs)
 
     def _update_title(self) -> None:
         self.viewer.title = f"{self.saver.title} – {self._original_title}"
@@ -288,8 +286,8 @@ class Dock(QWidget):
         self.own_layers.close()
         for emitter, slot in self._viewer_connections:
             emitter.disconnect(slot)
-        for command in COMMANDS.values():
-            self.viewer.bind_key(command.key, None, overwrite=True)
+        for key in KEYS:
+            self.viewer.bind_key(key, None, overwrite=True)
         while self._filtered_widgets:
             with suppress(RuntimeError):  # Qt has deleted the widget
                 self._filtered_widgets.pop().removeEventFilter(self)
@@ -324,7 +322,7 @@ def _compile_kernels() -> None:
     if landmarks is None:
         return
     photo = Photo(images.read_image(turned.photo))
-    edits = Edits().pin({NOSE_TIP: tuple(landmarks.points[NOSE_TIP, :2])})  # as a drag makes
+    edits = Edits().pull({NOSE_TIP: tuple(landmarks.points[NOSE_TIP, :2] + 1)})  # as a drag makes
     pinned = edits.applied_to(landmarks)
     for method in CHOICES["method"]:
         job = pipeline.Job(photo, pinned, built_in_model(), Settings(method=method))

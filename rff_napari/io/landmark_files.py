@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import json
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -15,8 +16,16 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import RffError
-from ..core.landmarks import KNOWN_SCHEMES, LANDMARK_COUNT, Landmarks, require_spread
+from ..core.landmarks import (
+    KNOWN_SCHEMES,
+    LANDMARK_COUNT,
+    MAX_COORDINATE,
+    Landmarks,
+    Point,
+    require_spread,
+)
 from ..core.notes import note
+from ..core.pins import with_pins
 from . import mediapipe_files
 from .landmark_tables import MESH_COUNTS, POINT_COUNTS, ParsedLandmarks, from_table
 from .limits import load_mat, load_npy, load_npz, reading, require_size
@@ -28,7 +37,8 @@ MAX_BYTES = 512 << 20
 VERSION = 1  # of the JSON exports
 _NPZ_KEYS = ("landmarks", "points", "pts", "pt3d_68", "data", "arr_0")  # in order of preference
 _MATLAB_KEYS = ("pt3d_68", "pts_3d", "pts_2d", "pt2d")  # likewise
-_MAX_LISTED = 8  # how many missing landmarks a note names
+_MAX_LISTED = 8  # how many landmarks a note names
+_UNMOVED_DISTANCE = 0.1  # pixels; a spreadsheet may round by so much
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,16 +157,20 @@ def _note_missing(missing: np.ndarray, hidden: list[int]) -> None:
     as `hidden`, are not mentioned.
     """
     missing = missing[~missing.all(axis=1)] & ~_as_mask(hidden)
-    indices = np.flatnonzero(missing.any(axis=0)).tolist()
-    if not indices:
+    if not missing.any():
         return
-    names = ", ".join(map(str, indices[:_MAX_LISTED]))
-    if len(indices) > _MAX_LISTED:
-        names += f" and {len(indices) - _MAX_LISTED} more"
+    names = _list_indices(missing.any(axis=0))
     where = ""
     if len(missing) > 1:
         where = f" in {missing.any(axis=1).sum()} of the faces or frames"
     note(f"empty or NaN landmarks were taken as hidden{where}: {names}")
+
+
+def _list_indices(mask: np.ndarray) -> str:
+    """Name the first few landmarks of a (68,) bool mask, for a note."""
+    indices = np.flatnonzero(mask).tolist()
+    names = ", ".join(map(str, indices[:_MAX_LISTED]))
+    return names + (f" and {len(indices) - _MAX_LISTED} more" if len(indices) > _MAX_LISTED else "")
 
 
 def _as_mask(indices: list[int]) -> np.ndarray:
@@ -171,7 +185,46 @@ def _to_landmarks(points: np.ndarray, parsed: ParsedLandmarks, scheme: str) -> L
     centre = points[~missing].mean(axis=0)
     landmarks = Landmarks.from_user(np.where(missing[:, None], centre, points), scheme)
     landmarks.points[pinned, 2] = np.nan  # a pin is placed in the image, so its depth is unknown
-    return Landmarks(landmarks.points, parsed.scheme or landmarks.scheme, pinned, hidden)
+    stated = Landmarks(landmarks.points, parsed.scheme or landmarks.scheme, pinned, hidden)
+    return stated if parsed.detected is None else _with_origins(stated, parsed)
+
+
+def _with_origins(stated: Landmarks, parsed: ParsedLandmarks) -> Landmarks:
+    """Return an export's landmarks with what it says of their origins, if that still fits them.
+
+    A point that is neither where it was detected nor where the pins put it was moved in the file,
+    and becomes a pin.
+    """
+    detected = _positions(parsed.detected, 3)
+    shared = _positions(parsed.shared, 2)
+    points = np.where(np.isfinite(detected), detected, stated.points)
+    before = Landmarks(points, stated.scheme, hidden=stated.hidden)
+
+    def as_pins(positions: np.ndarray, mask: np.ndarray) -> dict[int, Point]:
+        return {j: (positions[j, 0], positions[j, 1]) for j in np.flatnonzero(mask).tolist()}
+
+    followed = as_pins(shared, stated.pinned & np.isfinite(shared).all(axis=1))
+    if not followed:  # a pin that was only marked in the file has a known origin too
+        is_unmoved = (detected == stated.points)[:, :2].all(axis=1)
+        followed = as_pins(detected, stated.pinned & is_unmoved)
+    expected = with_pins(before, as_pins(stated.points, stated.pinned), followed)
+    moved = np.hypot(*(stated.points - expected.points)[:, :2].T) > _UNMOVED_DISTANCE
+    moved &= ~stated.hidden
+    if moved.mean() > 0.5:  # all were scaled or shifted, for another picture
+        return stated
+    if moved.any():
+        note(f"landmarks that were moved in the file count as pinned: {_list_indices(moved)}")
+    return with_pins(before, as_pins(stated.points, stated.pinned | moved), followed)
+
+
+def _positions(values: Any, axes: int) -> np.ndarray:
+    """Return 68 optional positions as an array, with NaN for those that are absent or unusable."""
+    absent = np.full((LANDMARK_COUNT, axes), np.nan)
+    with suppress(TypeError, ValueError):
+        array = np.array([position or absent[0] for position in values], float)
+        if array.shape == absent.shape:
+            return np.where(np.abs(array) < MAX_COORDINATE, array, np.nan)
+    return absent
 
 
 def _as_sets(points: Any) -> np.ndarray:
@@ -270,6 +323,8 @@ def _from_json(data: Any) -> ParsedLandmarks:
             scheme=data.get("scheme"),
             pinned=data.get("pinned", []),
             hidden=data.get("hidden", []),
+            detected=data.get("detected"),
+            shared=data.get("shared"),
         )
     if "groups" not in data and "landmarks" not in data:
         raise RffError(f"it holds no landmarks; its fields are {', '.join(data)[:80] or 'none'}")

@@ -45,6 +45,9 @@ class ParsedLandmarks:
         rather than in a video's stored pixels, which may not be square.
     labels
         The frame, time and person of each set.
+    detected, shared
+        In this program's exports, where each point was before any pin, as (68, 3), and the (68, 2)
+        positions that the unpinned points followed. NaN marks what is absent.
     """
 
     points: Any
@@ -53,6 +56,8 @@ class ParsedLandmarks:
     hidden: list[int] = field(default_factory=list)
     displayed: bool = False
     labels: RowLabels = field(default_factory=RowLabels)
+    detected: Any = None
+    shared: Any = None
 
 
 def from_table(text: str, frame_count: int | None = None) -> ParsedLandmarks:
@@ -149,6 +154,10 @@ def _from_long_table(
     def column_texts(name: str) -> list[str]:
         return [row.text(columns[name]).lower() for row in body] if name in columns else []
 
+    def positions(prefix: str, axes: str) -> list[list[float]] | None:
+        found = [columns[name] for axis in axes if (name := f"{prefix}_{axis}") in columns]
+        return [_read_points(row, [found])[0] for row in body] if len(found) == len(axes) else None
+
     states = column_texts("state")
     if unknown := set(states) - {"", "detected", "pinned", "hidden"}:
         raise RffError(
@@ -159,6 +168,8 @@ def _from_long_table(
         scheme=next(filter(None, column_texts("scheme")), None),
         pinned=[index for index, state in enumerate(states) if state == "pinned"],
         hidden=[index for index, state in enumerate(states) if state == "hidden"],
+        detected=positions("detected", "xyz"),
+        shared=positions("shared", "xy"),
     )
 
 

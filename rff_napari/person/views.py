@@ -92,4 +92,6 @@ def _cut_out(photo: Photo, crop: Region, landmarks: Landmarks | None) -> View:
     if landmarks is None:
         x, y = (centre - origin) / factor
         return View(small, Region(x, y, crop.side / factor))
-    return View(small, replace(landmarks, points=(landmarks.points - [*origin, 0]) / factor))
+    points = (landmarks.points - [*origin, 0]) / factor
+    detected = None if landmarks.detected is None else (landmarks.detected - [*origin, 0]) / factor
+    return View(small, replace(landmarks, points=points, detected=detected, shared={}))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..core.stopwatch import stage
@@ -23,13 +25,19 @@ def run(job: Job) -> Frontalization:
 def fit(job: Job, pose_stage: PoseStage | None = None) -> Fit:
     """Estimate the pose and then the shape: Algorithm 1 up to its model fitting.
 
-    A `pose_stage` from an earlier run on the same landmarks is reused if it is given.
+    A `pose_stage` from an earlier run on the same landmarks is reused if it is given. Landmarks
+    with pins are fitted without them first, since the pins' effects are counted from there.
     """
+    unpinned = None
+    if job.landmarks.pinned.any():
+        unpinned = fit(replace(job, landmarks=job.landmarks.without_pins()))
     with one_thread(), stage("shape"):
         if pose_stage is None:
             pose_stage = PoseStage(job.landmarks, job.model, job.settings)
-        shape = method_of(job).fit_shape(job, pose_stage)
-        return assemble(job, pose_stage, shape)
+        shape = method_of(job).fit_shape(
+            job, pose_stage, None, unpinned.shape if unpinned else None
+        )
+        return replace(assemble(job, pose_stage, shape), unpinned=unpinned)
 
 
 def render(job: Job, fitted: Fit, depth: np.ndarray | None = None) -> Frontalization:

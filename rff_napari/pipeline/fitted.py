@@ -24,9 +24,15 @@ from ..picture.mouth import mouth_canvas, mouth_crop
 from ..render.fields import ramp
 from ..trust.evidence import Evidence
 from ..trust.photo import Inspection, inspect
-from ..trust.quality import QualityReport, assess
+from ..trust.pins import pin_surprise
+from ..trust.quality import QualityReport, after_pins, assess
+from ..trust.uncertainty import photo_uncertainty, uncertainty_after_pins
 from .job import FrameInfo
 from .methods import PoseStage
+
+# The pixels' refinement of a point fades out from this shift on, over so many times its own length.
+FADE_START = 2.0  # mm
+FADE_LENGTH = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +55,9 @@ class Fit:
         Whether the measures come from the picture, provided the detector's weights are available.
     true_scale : float
         The true mm per mm of the model. It is 1 unless the person's size is known.
+    unpinned : Fit or None
+        The fit of the same landmarks without their pins. It is None if there are no pins, and in a
+        preview.
     """
 
     pose_stage: PoseStage
@@ -58,6 +67,7 @@ class Fit:
     frame_info: FrameInfo | None = None
     reads_pixels: bool = False
     true_scale: float = 1.0
+    unpinned: Fit | None = None
 
     @cached_property
     def true_pose(self) -> Pose:
@@ -88,17 +98,35 @@ class Fit:
     @cached_property
     def quality_report(self) -> QualityReport:
         """How far to trust the fit. Without a picture, only the residual and the angles count."""
-        if self.frame_info is None:
-            return self.inspection.quality_report
-        if self.frame_info.quality_report is not None:
-            return self.frame_info.quality_report
         face = self.face
-        return assess(face.pose, face.residual, face.expected, None, Evidence())
+        if self.frame_info is None:
+            report = self.inspection.quality_report
+        elif self.frame_info.quality_report is not None:
+            return self.frame_info.quality_report
+        else:
+            report = assess(face.pose, face.residual, face.expected, None, Evidence())
+        if self.unpinned is None:
+            return report
+        model = self.pose_stage.model.at_landmarks(face.given.scheme)
+        surprise = pin_surprise(face.given, model, self.unpinned.face.pose)
+        return after_pins(self.unpinned.quality_report, report, surprise)
+
+    @cached_property
+    def landmark_uncertainty(self) -> np.ndarray:
+        """The (68,) expected error of each landmark in the photo's plane, in true mm."""
+        if self.unpinned:
+            before = self.unpinned.landmark_uncertainty / self.unpinned.true_scale
+            return self.true_scale * uncertainty_after_pins(before, self.face.given)
+        with one_thread():
+            return self.true_scale * photo_uncertainty(self.face)
 
     @cached_property
     def accepted_landmarks(self) -> np.ndarray:
         """The (68, 3) frontal landmarks in mm, with the fit's prediction in place of outliers."""
         face = self.face
+        if before := self.unpinned:  # no point becomes an outlier by following a pin
+            replacement = before.accepted_landmarks - before.face.frontal_landmarks
+            return face.frontal_landmarks + (1 - face.given.pin_strength[:, None]) * replacement
         inlier_weight = ramp(self.shape.final.relative_weights, OUTLIER_WEIGHT, 2 * OUTLIER_WEIGHT)[
             :, None
         ]
@@ -116,6 +144,8 @@ class Fit:
     @cached_property
     def _regression(self) -> MeasureRegression | None:
         """The measures' regression, or None if they come from the landmarks."""
+        if self.unpinned:  # to the regression, a correction would look like an expression
+            return self.unpinned._regression
         if not (self.reads_pixels and self._frontal_pass):
             return None
         with one_thread():
@@ -135,11 +165,20 @@ class Fit:
 
     @cached_property
     def measures(self) -> dict[str, float]:
-        """The measures by name, in true mm. A pinned landmark keeps the pin's x and y."""
-        given = self.face.given
-        points = self._regression.points if self._regression else self.accepted_landmarks
-        pinned = (given.pinned & ~given.hidden)[:, None] & [True, True, False]
-        return measure(self.true_scale * np.where(pinned, self.face.frontal_landmarks, points))
+        """The measures by name, in true mm.
+
+        Pins add their shifts to the points that were measured without them. What the pixels said of
+        a point fades out only as it is moved far, so the measures follow a pin without a jump.
+        """
+        if self._regression is None:
+            return measure(self.true_scale * self.accepted_landmarks)
+        points = self._regression.points
+        if self.unpinned:
+            refinement = points - self.unpinned.accepted_landmarks
+            fade_end = FADE_START + FADE_LENGTH * np.hypot(*refinement[:, :2].T) + 1e-6
+            refinement[:, :2] *= 1 - ramp(self.face.given.shifted_mm, FADE_START, fade_end)[:, None]
+            points = self.accepted_landmarks + refinement
+        return measure(self.true_scale * points)
 
     @property
     def change_from_rest(self) -> dict[str, float]:
@@ -199,11 +238,14 @@ class Fit:
         if self._regression:
             mirrored = self._regression.mirrored
         else:
-            unseen_points = unseen_points | (self.shape.final.relative_weights < OUTLIER_WEIGHT)
+            is_outlier = (self.unpinned or self).shape.final.relative_weights < OUTLIER_WEIGHT
+            unseen_points = unseen_points | (is_outlier & (face.given.pin_strength < 1))
             if self.reads_pixels:  # the detector cannot have seen what the crop has to mirror
                 _, mirrored_pixels = frontal_crop(face.scene)
                 mirrored = sample_at_points(mirrored_pixels, face.scene.landmarks)
-        return flag_unseen(MEASURE_LANDMARKS, unseen_points, mirrored * ~face.given.pinned)
+        return flag_unseen(
+            MEASURE_LANDMARKS, unseen_points, mirrored * (1 - face.given.pin_strength)
+        )
 
     @cached_property
     def _unseen_points(self) -> np.ndarray:
@@ -215,10 +257,15 @@ class Fit:
         unseen = face.given.hidden | face.far_side | self.covered_points
         if not self._shows_face:
             unseen[:] = True
-        if self.size:
-            from_corner = face.landmarks[:, :2] + 0.5
-            unseen |= ((from_corner < 0) | (from_corner > self.size)).any(axis=1)
-        return unseen
+        return unseen | self.outside_picture
+
+    @property
+    def outside_picture(self) -> np.ndarray:
+        """A (68,) bool mask of the landmarks beyond the picture's border, if its size is known."""
+        if not self.size:
+            return np.zeros(LANDMARK_COUNT, bool)
+        from_corner = self.face.landmarks[:, :2] + 0.5
+        return ((from_corner < 0) | (from_corner > self.size)).any(axis=1)
 
     def mouth_crop(self, settings: Settings) -> np.ndarray:
         """Render the (96, 96) uint8 grey crop of the frontalized mouth."""

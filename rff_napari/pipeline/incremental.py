@@ -32,7 +32,7 @@ def preview(job: Job, recent: Fit | None = None) -> Frontalization:
     warm_start = recent.rigid.final if recent else None
     pose_stage = PoseStage(job.landmarks, job.model, job.settings, warm_start)
     with one_thread():
-        shape = method_of(job).fit_shape(job, pose_stage, recent.shape if recent else None)
+        shape = method_of(job).fit_shape(job, pose_stage, recent.shape if recent else None, None)
         return render(job, assemble(job, pose_stage, shape, coarse=True))
 
 

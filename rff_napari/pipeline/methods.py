@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
@@ -20,7 +20,8 @@ from ..fit.estimate import Estimate, Step
 from ..fit.initialization import with_depth
 from ..fit.joint import JointFit
 from ..fit.multiview import align_to_skin
-from ..fit.photo_fit import fit_photo, refit
+from ..fit.photo_fit import fit_photo
+from ..fit.refit import follow_pins, refit
 from .job import Job
 
 FRAME_TOLERANCE = 0.3  # mm; a clip's frame starts near its result, and its points are smoothed
@@ -76,9 +77,12 @@ class Method(Protocol):
     """A shape stage, and how its steps give a posed mesh."""
 
     def fit_shape(
-        self, job: Job, pose_stage: PoseStage, recent: Estimate | None = None
+        self, job: Job, pose_stage: PoseStage, recent: Estimate | None, unpinned: Estimate | None
     ) -> Estimate:
-        """Fit the shape, from scratch or from a `recent` fit of nearly the same landmarks."""
+        """Fit the shape, from scratch or from a `recent` fit of nearly the same landmarks.
+
+        `unpinned` is the fit of the same job without its pins, if it has any.
+        """
 
     def head_pose(self, pose_stage: PoseStage, step: Step) -> Pose:
         """Return the transform from the frontal face into the photo at a step of the shape fit."""
@@ -91,14 +95,14 @@ class PaperMethod:
     """The paper's method: frontalize the landmarks, and fit the model to them by Algorithm 3."""
 
     def fit_shape(
-        self, job: Job, pose_stage: PoseStage, recent: Estimate | None = None
+        self, job: Job, pose_stage: PoseStage, recent: Estimate | None, unpinned: Estimate | None
     ) -> Estimate:
         """Run Algorithm 3 on Y = ρ R X + t."""
         points = job.model.at_landmarks(job.landmarks.scheme)
         to_front = pose_stage.estimate.final.pose
         landmarks = with_depth(job.landmarks, points, job.settings)
-        frontalized = replace(landmarks, points=to_front.apply(landmarks.points))
-        return fit_deformable(frontalized, points, job.settings, recent.final if recent else None)
+        warm_start = recent.final if recent else None
+        return fit_deformable(landmarks, points, job.settings, warm_start, to_front)
 
     def head_pose(self, pose_stage: PoseStage, step: Step) -> Pose:
         """Return the inverse of Algorithm 2's pose, which the shape fit does not change."""
@@ -113,12 +117,14 @@ class DefaultMethod:
     """The default method: fit pose and shape together in the camera's frame, with image terms."""
 
     def fit_shape(
-        self, job: Job, pose_stage: PoseStage, recent: Estimate | None = None
+        self, job: Job, pose_stage: PoseStage, recent: Estimate | None, unpinned: Estimate | None
     ) -> Estimate:
-        """Run the joint fit that suits the job: a drag's step, a frame, landmarks or a photo."""
+        """Run the joint fit that suits the job: a drag, pins, a frame, landmarks or a photo."""
         landmarks, model, settings = job.landmarks, job.model, job.settings
         if recent:
             return refit(landmarks, model, settings, recent)
+        if unpinned:
+            return follow_pins(landmarks, model, settings, unpinned)
         if job.start:
             return _fit_frame(job, *job.start)
         pose = pose_stage.head_pose

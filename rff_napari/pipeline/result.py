@@ -186,9 +186,20 @@ class Frontalization:
     def landmarks(self) -> np.ndarray:
         """The landmarks in the photo: (68, 3) x, y and z, all in the photo's pixels.
 
-        They are the detected or given points. Where one had no z, it has the fitted mesh's.
+        They are the detected or given points, after the pins have moved them. Where one had no z,
+        or a pin moved it far, it has the fitted mesh's.
         """
         return self.fit.face.landmarks
+
+    @property
+    def landmark_uncertainty(self) -> np.ndarray:
+        """Each landmark's expected error in the photo's plane: (68,), in mm.
+
+        About two thirds of the detector's true errors lie within it. It is computed on first use,
+        by running the detector on altered crops. Without a picture or the detector's weights it
+        rests on the fit alone, and finds fewer errors.
+        """
+        return self.fit.landmark_uncertainty.copy()
 
     @property
     def frontal_landmarks(self) -> np.ndarray:

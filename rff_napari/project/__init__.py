@@ -23,7 +23,7 @@ The history:
 Storage:
 
 - `projectfile`: syncing a history with a file; backups and permissions.
-- `database`: the SQLite format (version 3).
+- `database`: the SQLite format (versions 3 and 4).
 - `sqlite_pages`: reading the rows of a damaged database.
 - `legacy`, `mirror_flag`: reading and converting the JSON formats (versions 1 and 2).
 - `recovery`: autosaves in the state folder.

@@ -1,4 +1,4 @@
-"""Version 3 of the project file: a history stored in SQLite. See docs/project-file.md.
+"""Versions 3 and 4 of the project file: a history stored in SQLite. See docs/project-file.md.
 
 Rows are only ever appended, so a reader fetches just those after the last one that it knows. Each
 row can be verified on its own: a revision has a checksum, and a track's id is its digest.
@@ -35,7 +35,7 @@ from .contents import (
 from .history import MODEL, PATH, PROJECT, Change, Field, History, Revision, track_id
 from .sqlite_pages import leaf_rows
 
-VERSION = 3
+VERSION = 4  # it adds pins that their neighbours follow
 MAGIC = b"SQLite format 3\0"  # the first bytes of every SQLite file
 APPLICATION_ID = int.from_bytes(b"rffp")
 PAGE_SIZE = 1024  # bytes; with small pages, little is lost along with a damaged one
@@ -237,6 +237,8 @@ def append(
             _encode_revision(revision, folder),
         )
         added.revisions.add(revision.id)
+        if any(c.field.kind == "pin" and len(c.after or ()) > 2 for c in revision.changes):
+            connection.execute(f"PRAGMA user_version = {VERSION}")  # version 3 cannot show this
     added.last = _last_revision(connection)
     return added
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..core.landmarks import LANDMARK_COUNT, Landmarks, require_spread
+from ..core.landmarks import LANDMARK_COUNT, Landmarks, Point, require_spread
+from ..core.pins import with_pins
 
-Point = tuple[float, float]  # (x, y) in the photo's pixels
 PIN_DECIMALS = 3  # pins are rounded to a thousandth of a pixel
 
 
@@ -27,23 +27,31 @@ class Edits:
         In a clip, for how many frames before and after this one a pin is carried; see `keyframes`.
     ends
         In a clip, the pins that are not interpolated towards the next pin of their landmark.
+    shared
+        For each pin that its neighbours follow, the position that they follow; see `core.pins`.
     """
 
     pins: Mapping[int, Point] = field(default_factory=dict)
     hidden: frozenset[int] = frozenset()
     reach: Mapping[int, int] = field(default_factory=dict)
     ends: frozenset[int] = frozenset()
+    shared: Mapping[int, Point] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
         return bool(self.pins or self.hidden)
 
     def pin(self, points: Mapping[int, Point]) -> Edits:
-        """Return the edits with these landmarks pinned, and no longer hidden."""
+        """Return the edits with these landmarks pinned and no longer hidden. No other moves."""
         rounded = {
             int(j): (round(float(x), PIN_DECIMALS), round(float(y), PIN_DECIMALS))
             for j, (x, y) in points.items()
         }
         return replace(self, pins={**self.pins, **rounded}, hidden=self.hidden - rounded.keys())
+
+    def pull(self, points: Mapping[int, Point]) -> Edits:
+        """Return the edits with these landmarks pinned, and their neighbours following."""
+        pinned = self.pin(points)
+        return replace(pinned, shared={**self.shared, **{int(j): pinned.pins[j] for j in points}})
 
     def hide(self, indices: Iterable[int]) -> Edits:
         """Return the edits with these landmarks hidden, or shown again if all were hidden."""
@@ -62,21 +70,16 @@ class Edits:
         chosen = frozenset(indices)
         pins = {j: position for j, position in self.pins.items() if j not in chosen}
         reach = {j: count for j, count in self.reach.items() if j in pins}
-        return Edits(pins, self.hidden - chosen, reach, self.ends - chosen)
+        shared = {j: position for j, position in self.shared.items() if j in pins}
+        return Edits(pins, self.hidden - chosen, reach, self.ends - chosen, shared)
 
     def applied_to(self, landmarks: Landmarks) -> Landmarks:
-        """Return `landmarks` with the pins moved into place and the hidden points flagged.
-
-        A pin's z is NaN: a drag in the photo says nothing about depth, so the fit estimates it.
-        """
+        """Return `landmarks` with the pins and their followers in place, and the hidden flagged."""
         if not self:
             return landmarks
-        points = landmarks.points.copy()
-        pinned = np.zeros(LANDMARK_COUNT, bool)
-        hidden = np.zeros(LANDMARK_COUNT, bool)
-        for index, (x, y) in self.pins.items():
-            points[index] = x, y, np.nan
-            pinned[index] = True
-        hidden[list(self.hidden)] = True
-        require_spread(points[~hidden])
-        return Landmarks(points, landmarks.scheme, pinned, hidden)
+        hidden = np.isin(np.arange(LANDMARK_COUNT), list(self.hidden))
+        edited = with_pins(
+            Landmarks(landmarks.points, landmarks.scheme, hidden=hidden), self.pins, self.shared
+        )
+        require_spread(edited.points[~hidden])
+        return edited

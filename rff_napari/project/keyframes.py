@@ -2,7 +2,8 @@
 
 A pin is treated as an offset from the smoothed landmark, so that it moves with the face. The offset
 is interpolated linearly from one pin of a landmark to the next, unless the first is in its frame's
-`Edits.ends`. A carried pin's offset is also held for `Edits.reach` frames on both sides.
+`Edits.ends`. A carried pin's offset is also held for `Edits.reach` frames on both sides. The
+offset that a pin's neighbours share is treated alike.
 """
 
 from __future__ import annotations
@@ -14,7 +15,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from .edits import PIN_DECIMALS, Edits, Point
+from ..core.landmarks import Point
+from .edits import PIN_DECIMALS, Edits
 
 Keyframes = Mapping[int, Edits]  # the edits that the user made, by frame
 
@@ -24,29 +26,45 @@ def in_effect(keyframes: Keyframes, points: np.ndarray) -> dict[int, Edits]:
 
     `points` holds the (T, 68, 3) smoothed landmarks in pixels. Frames without edits are left out.
     """
-    implied: dict[int, dict[int, Point]] = defaultdict(dict)
+    pins: dict[int, dict[int, Point]] = defaultdict(dict)
+    shared: dict[int, dict[int, Point]] = defaultdict(dict)
     for landmark, frames in _pinned_frames(keyframes).items():
         trajectory = points[:, landmark, :2].astype(float)
-        offsets, is_pinned = _pin_offsets(keyframes, landmark, frames, trajectory)
-        positions = (trajectory + offsets).round(PIN_DECIMALS)[is_pinned].tolist()
-        for frame, (x, y) in zip(np.flatnonzero(is_pinned).tolist(), positions, strict=True):
-            implied[frame][landmark] = (x, y)
+        values, is_pinned = _pin_offsets(keyframes, landmark, frames, trajectory)
+        positions = (np.tile(trajectory, 2) + values[:, :4]).round(PIN_DECIMALS).tolist()
+        for frame in np.flatnonzero(is_pinned).tolist():
+            x, y, shared_x, shared_y = positions[frame]
+            pins[frame][landmark] = (x, y)
+            if values[frame, 4] > 0:
+                shared[frame][landmark] = (shared_x, shared_y)
     no_edits = Edits()
     result = {}
-    for frame in sorted({*implied, *keyframes}):
+    for frame in sorted({*pins, *keyframes}):
         explicit = keyframes.get(frame, no_edits)
-        result[frame] = replace(explicit, pins={**implied[frame], **explicit.pins})
+        result[frame] = replace(
+            explicit,
+            pins={**pins[frame], **explicit.pins},
+            shared={**shared[frame], **explicit.shared},
+        )
     return result
 
 
 def _pin_offsets(
     keyframes: Keyframes, landmark: int, frames: list[int], trajectory: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return a landmark's (T, 2) offsets, and the (T,) mask of the frames in which they apply.
+    """Return a landmark's (T, 5) offsets, and the (T,) mask of the frames in which they apply.
 
-    The landmark is pinned in the sorted `frames`; `trajectory` is its (T, 2) smoothed position.
+    The columns are the pin's offset, the shared offset, and a weight that is 0 if there is none to
+    share. The landmark is pinned in the sorted `frames`; `trajectory` is its (T, 2) position.
     """
-    key_offsets = np.array([keyframes[key].pins[landmark] - trajectory[key] for key in frames])
+
+    def offsets_at(key: int) -> np.ndarray:
+        edits = keyframes[key]
+        start = trajectory[key]
+        shared = edits.shared.get(landmark, start)
+        return np.r_[edits.pins[landmark] - start, shared - start, landmark in edits.shared]
+
+    key_offsets = np.array([offsets_at(key) for key in frames])
     is_pinned = np.zeros(len(trajectory), bool)
     for key in frames:
         reach = keyframes[key].reach.get(landmark, 0)

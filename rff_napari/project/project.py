@@ -250,7 +250,7 @@ class Project:
             self.rated_since = since
             self._states.clear()
             for path, entry in self.entries.items():
-                self.entries[path] = replace(entry, quality=None, note="")
+                self.entries[path] = replace(entry, quality=None, note="", uncertainty=None)
 
     @property
     def model(self) -> ModelChoice:
@@ -340,7 +340,8 @@ class Project:
         before = self.entries[entry.path]
         same_choices = replace(entry, approved=before.approved, excluded=before.excluded)
         if not same_choices.has_work_of(before):  # it has no rating until it is fitted again
-            entry = replace(entry, quality=None, note=entry.note if entry.quality is None else "")
+            note = entry.note if entry.quality is None else ""
+            entry = replace(entry, quality=None, note=note, uncertainty=None)
         if not all(map(FaceRecord.has_track_of, entry.faces or (), before.faces or ())):
             entry = replace(entry, approved=False)
         self._store(entry, "edit")

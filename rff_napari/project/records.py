@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..core.landmarks import Landmarks
+from ..trust.quality import WARNING_QUALITY
 from ..video.smoothed_track import SmoothedTrack
 from ..video.track import Track
 from .edits import Edits
@@ -35,7 +36,8 @@ class FaceRecord:
             j: tuple(landmarks.points[j, :2]) for j in np.flatnonzero(landmarks.pinned).tolist()
         }
         edits = Edits().pin(pins).hide(np.flatnonzero(landmarks.hidden))
-        track = Track(landmarks.points[None], np.zeros(1), landmarks.scheme)
+        edits = replace(edits, shared=Edits().pin(landmarks.shared).pins)
+        track = Track(landmarks.without_pins().points[None], np.zeros(1), landmarks.scheme)
         return cls(track, origin=origin).with_edits({0: edits})
 
     @property
@@ -129,6 +131,9 @@ class Entry:
         `mirror_flag`.
     excluded
         Whether it is left out of exports. It stays in the list.
+    uncertainty
+        The chosen face's `summary` of its landmarks' expected errors in mm, or None. It is
+        rated along with the quality.
     """
 
     path: Path
@@ -139,6 +144,7 @@ class Entry:
     note: str = ""
     ignores_mirror_flag: bool = False
     excluded: bool = False
+    uncertainty: float | None = None
 
     @property
     def face(self) -> FaceRecord | None:
@@ -153,6 +159,17 @@ class Entry:
         if self.approved:
             return "approved"
         return "edited" if any(face.is_edited for face in self.faces or ()) else "untouched"
+
+    @property
+    def doubt(self) -> tuple[bool, float, float]:
+        """A key that is highest for the entry that most needs a look.
+
+        Those with a warning come first, by quality. The others follow by uncertainty.
+        """
+        if self.quality is None:
+            return False, -1.0, -1.0
+        has_warning = self.quality < WARNING_QUALITY
+        return has_warning, 0.0 if has_warning else self.uncertainty or 0.0, -self.quality
 
     @property
     def holds_work(self) -> bool:

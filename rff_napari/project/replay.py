@@ -111,7 +111,9 @@ class InputState:
                 self._update_list_conflict(field, revision, is_my_edit)
             elif field.kind == "accepted" and revision.user == self._user:
                 self._accept(field.of)
-            is_outdated = field.kind == "rating" and revision.time < self._rated_since
+            is_outdated = (
+                field.kind in ("rating", "uncertainty") and revision.time < self._rated_since
+            )
             if change.after is None or is_outdated:
                 self.values.pop(field, None)
             else:
@@ -190,8 +192,10 @@ class InputState:
         )
         if not self._revisions or (REMOVED in self.values and not entry.holds_work):
             return None
-        quality, note = self.values.get(self._rating_field(entry), (None, ""))
-        return replace(entry, quality=quality, note=note)
+        rating = self._rating_field(entry)
+        quality, note = self.values.get(rating, (None, ""))
+        uncertainty = None if quality is None else self.values.get(Field("uncertainty", rating.of))
+        return replace(entry, quality=quality, note=note, uncertainty=uncertainty)
 
     def _faces(self) -> tuple[FaceRecord, ...] | None:
         """Return the listed faces with their edits, followed by any other face that has edits."""
@@ -218,7 +222,12 @@ class InputState:
         face = entry.face
         if face is None:
             return Field("rating")
-        return Field("rating", digest([self._matcher.register(face), face.edits]))
+        # Version 3 had no shared pins, and its digests must stay valid.
+        edits = {
+            frame: {name: value for name, value in vars(e).items() if value or name != "shared"}
+            for frame, e in face.edits.items()
+        }
+        return Field("rating", digest([self._matcher.register(face), edits]))
 
     def changes_to(self, old: Entry, new: Entry) -> list[Change]:
         """Return the changes that turn this state, whose entry is `old`, into the entry `new`."""
@@ -233,6 +242,8 @@ class InputState:
             wanted[self._rating_field(new)] = new.quality, new.note
         elif old.note:
             wanted[self._rating_field(new)] = None
+        if new.quality is not None and new.uncertainty is not None:
+            wanted[Field("uncertainty", self._rating_field(new).of)] = new.uncertainty
         return changes + self.differences(wanted)
 
     def _face_changes(self, old: Entry, new: Entry) -> list[Change]:
@@ -264,7 +275,7 @@ class InputState:
                 before = old_frames.get(frame, Edits())
                 after = new_frames.get(frame, Edits())
                 for j in sorted({*before.pins, *before.hidden, *after.pins, *after.hidden}):
-                    wanted[Field("pin", name, frame, j)] = after.pins.get(j)
+                    wanted[Field("pin", name, frame, j)] = _pin_value(after, j)
                     wanted[Field("hidden", name, frame, j)] = flag_value(j in after.hidden)
                     wanted[Field("reach", name, frame, j)] = after.reach.get(j)
                     wanted[Field("ends", name, frame, j)] = flag_value(j in after.ends)
@@ -293,8 +304,17 @@ class InputState:
         return [change for change in resolved if self.values.get(change.field) == change.before]
 
 
+def _pin_value(edits: Edits, landmark: int) -> tuple[float, ...] | None:
+    """Return a pin's stored value: its x and y, and then those that its neighbours follow."""
+    if landmark not in edits.pins:
+        return None
+    return (*edits.pins[landmark], *edits.shared.get(landmark, ()))
+
+
 def _edits_from_values(values: dict[str, dict[int, Any]]) -> Edits:
     """Build one frame's edits from its values by kind of field and by landmark."""
-    pins = values["pin"]
+    pins = {j: value[:2] for j, value in values["pin"].items()}
+    shared = {j: value[2:] for j, value in values["pin"].items() if value[2:]}
     reach = {j: count for j, count in values["reach"].items() if j in pins}
-    return Edits(pins, frozenset(values["hidden"]), reach, frozenset(values["ends"].keys() & pins))
+    ends = frozenset(values["ends"].keys() & pins)
+    return Edits(pins, frozenset(values["hidden"]), reach, ends, shared)

@@ -58,7 +58,9 @@ def inspect(face: Face, flip_check: FlipCheck | None = None) -> Inspection:
         flip_check = redetect(photo, with_forehead(points), points[27, :2])
     if flip_check:
         cover = CoverMap.from_network_pass(flip_check.plain)
-        evidence = from_flip_check(flip_check, cover, points, face.pose.scale, face.given.pinned)
+        evidence = from_flip_check(
+            flip_check, cover, points, face.pose.scale, face.given.pin_strength == 1
+        )
     else:
         cover = None
         evidence = from_sketch(photo, face.fitted)

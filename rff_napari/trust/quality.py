@@ -7,13 +7,14 @@ raises the flag and gives a warning. All risks together give the quality.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..core.geometry import Pose
-from ..core.landmark_indices import LIPS
-from ..core.landmarks import LANDMARK_COUNT
+from ..core.landmark_indices import CHIN, LIPS
+from ..core.landmarks import LABELS, LANDMARK_COUNT
 from .evidence import EYES, Evidence
 
 # Where each measurement becomes a warning. docs/trust.md gives the values that real faces reach.
@@ -22,7 +23,8 @@ MAX_PITCH = 35.0  # degrees, as estimated
 MAX_RESIDUAL = 4.0  # mm between the landmarks and the fitted model
 MAX_DISAGREEMENT = 3.8  # mm between the two passes of the flip check
 MAX_OFFSET = 4.5  # mm between the landmarks and the detector's
-MAX_OUTSIDE = 4.0  # mm beyond the picture's border; a tight crop may graze the chin
+MAX_OUTSIDE = 4.0  # mm beyond the picture's border
+MAX_PIN_SURPRISE = 6.0  # standard deviations from where a face could have the point
 MIN_SCALE = 0.14  # pixels per mm: 12 between the eyes' outer corners
 LIPS_COVERED_FRACTION = 0.2  # fraction of the lips
 MIN_LIKENESS = 0.12  # correlation of the picture with a sketch of the landmarks
@@ -31,6 +33,7 @@ MIN_MOUTH_DETAIL = 0.15  # relative to the eyes' detail
 EYE_COVERED_FRACTION = 0.5  # fraction of an eye; it makes measures unseen, and is no warning
 PRESENCE_SCALE = 8.0  # log-odds over which the risk that there is no face falls to 1/e
 PRESENCE_FLOOR = -20  # log-odds; it bounds that risk
+WARNING_QUALITY = 0.5  # a result below this quality has a warning
 RISK_EXPONENT = 4  # the higher, the less a risk below 1 lowers the quality
 
 # The text for each flag, by the flag's name in a clip's table.
@@ -45,6 +48,7 @@ WARNINGS = {
     "tilted": "the face is tilted by {:.0f}°, so parts of it are hidden",
     "misfit": "the landmarks lie {:.1f} mm from the model, so some are likely wrong",
     "tiny": "the face is too small to show an expression",
+    "bad_pin": "no face could have {} where it is pinned",
 }
 FLAGS = tuple(WARNINGS)
 # What these flags' measurements are divided by. The other flags are computed as risks.
@@ -56,7 +60,8 @@ _LIMITS = {
     "tilted": MAX_PITCH,
     "misfit": MAX_RESIDUAL,
 }
-_ESSENTIAL_LANDMARKS = np.r_[8, 30, 36:68]  # the chin, the nose's tip, the eyes and the lips
+_ESSENTIAL_LANDMARKS = np.r_[30, 36:68]  # the nose's tip, the eyes and the lips
+MAX_NAMED_PINS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,10 +72,14 @@ class QualityReport:
     ----------
     risks : One number for each of `FLAGS`: 0 for no risk, and more than 1 for a warning.
     covered_eyes : Whether the person's right and left eye are covered.
+    bad_pins : The pins that no face could have, the worst first.
+    notes : What is worth knowing, but is no reason for distrust.
     """
 
     risks: np.ndarray
     covered_eyes: tuple[bool, bool] = (False, False)
+    bad_pins: tuple[int, ...] = ()
+    notes: tuple[str, ...] = ()
 
     @property
     def covered_points(self) -> np.ndarray:
@@ -94,16 +103,38 @@ class QualityReport:
     @property
     def warnings(self) -> list[str]:
         """The warning for each raised flag."""
-        return [warning_text(flag, self.risks[FLAGS.index(flag)]) for flag in self.flags]
+        return [
+            warning_text(flag, self.risks[FLAGS.index(flag)], self.bad_pins) for flag in self.flags
+        ]
 
 
 # The report of a frame in which the person is away.
 BRIDGED = QualityReport(np.where(np.array(FLAGS) == "bridged", np.inf, 0))
 
 
-def warning_text(flag: str, risk: float) -> str:
-    """Return a flag's warning, with the measurement that this risk stands for."""
-    return WARNINGS[flag].format(risk * _LIMITS.get(flag, 1))
+def warning_text(flag: str, risk: float, bad_pins: Sequence[int] = ()) -> str:
+    """Return a flag's warning, with the measurement that this risk stands for, or the pins."""
+    if flag != "bad_pin":
+        return WARNINGS[flag].format(risk * _LIMITS.get(flag, 1))
+    names = [f"landmark {j} ({LABELS[j].partition(' ')[2]})" for j in bad_pins[:MAX_NAMED_PINS]]
+    if len(bad_pins) > MAX_NAMED_PINS:
+        names.append(f"{len(bad_pins) - MAX_NAMED_PINS} more")
+    return WARNINGS[flag].format(" or ".join(names))
+
+
+def after_pins(before: QualityReport, after: QualityReport, surprise: np.ndarray) -> QualityReport:
+    """Combine the reports without and with the pins. `surprise` is the (68,) `pin_surprise`.
+
+    A true correction disagrees with the detector and often with the model, so it may lower a risk
+    but not raise one. Only a pin that no face could have does that. No pin uncovers a mouth.
+    """
+    risks = np.minimum(before.risks, after.risks)
+    covered = FLAGS.index("covered")
+    risks[covered] = before.risks[covered]
+    bad_pins = tuple(int(j) for j in np.argsort(-surprise) if surprise[j] > MAX_PIN_SURPRISE)
+    if bad_pins:
+        risks[FLAGS.index("bad_pin")] = surprise.max() / MAX_PIN_SURPRISE
+    return QualityReport(risks, before.covered_eyes, bad_pins, after.notes)
 
 
 def quality_from_risks(risks: np.ndarray) -> np.ndarray:
@@ -149,6 +180,7 @@ def assess(
         "tilted": abs(pose.pitch),
         "misfit": residual,
         "tiny": MIN_SCALE / pose.scale if size else 0,
+        "bad_pin": 0,
     }
     risks = {flag: value / _LIMITS.get(flag, 1) for flag, value in values.items()}
     # Warnings about a face that is not there, or a mouth that is elsewhere, would mislead.
@@ -160,7 +192,13 @@ def assess(
         evidence.right_eye_covered > EYE_COVERED_FRACTION,
         evidence.left_eye_covered > EYE_COVERED_FRACTION,
     )
-    return QualityReport(np.nan_to_num([risks[flag] for flag in FLAGS]), eyes)
+    chin_outside = overshoot[CHIN] / pose.scale
+    notes = (
+        (f"the picture cuts off {chin_outside:.0f} mm of the chin",)
+        if chin_outside > MAX_OUTSIDE
+        else ()
+    )
+    return QualityReport(np.nan_to_num([risks[flag] for flag in FLAGS]), eyes, notes=notes)
 
 
 def _covered_mouth_risk(evidence: Evidence, fraction_outside: float) -> float:

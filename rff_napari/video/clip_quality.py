@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -18,7 +19,17 @@ from ..fit.face import residual_mm
 from ..fit.joint import JointFit
 from ..io.video import Source, read_frames
 from ..trust.evidence import Evidence, from_flip_check, from_sketch, landmark_region
-from ..trust.quality import BRIDGED, FLAGS, QualityReport, assess, quality_from_risks, warning_text
+from ..trust.pins import pin_surprise
+from ..trust.quality import (
+    BRIDGED,
+    FLAGS,
+    QualityReport,
+    after_pins,
+    assess,
+    quality_from_risks,
+    warning_text,
+)
+from ..trust.uncertainty import frame_uncertainty, summary, uncertainty_after_pins
 from .smoothed_track import SmoothedTrack
 
 QUALITY_WINDOW = 0.2  # seconds, about a syllable
@@ -35,15 +46,19 @@ class ClipQualityReport:
     risks : (T, flags) risks, each row as in `QualityReport`.
     times : (T,) frame times in seconds.
     covered_eyes : (T, 2) bool, for the person's right and left eye.
+    uncertainties : (T,) `summary` of the landmarks' expected errors in mm; NaN in a bridged frame.
+    bad_pins : The pins that no face could have, by frame.
     """
 
     risks: np.ndarray
     times: np.ndarray
     covered_eyes: np.ndarray
+    uncertainties: np.ndarray
+    bad_pins: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
 
     def __getitem__(self, frame: int) -> QualityReport:
         right, left = self.covered_eyes[frame].tolist()
-        return QualityReport(self.risks[frame], (right, left))
+        return QualityReport(self.risks[frame], (right, left), self.bad_pins.get(frame, ()))
 
     @cached_property
     def qualities(self) -> np.ndarray:
@@ -53,14 +68,32 @@ class ClipQualityReport:
     @property
     def quality(self) -> float:
         """The clip's quality: the lowest mean of `qualities` over any `QUALITY_WINDOW`."""
+        return float(self._window_means(self.qualities).min())
+
+    @property
+    def uncertainty(self) -> float:
+        """The clip's uncertainty in mm: the highest mean of `uncertainties` in such a window."""
+        values = self.uncertainties
+        return float(
+            self._window_means(np.where(np.isnan(values), np.nanmin(values), values)).max()
+        )
+
+    def _window_means(self, values: np.ndarray) -> np.ndarray:
         count = max(int(np.searchsorted(self.times, self.times[0] + QUALITY_WINDOW - 1e-6)), 1)
-        return float(np.convolve(self.qualities, np.ones(count) / count, "valid").min())
+        return np.convolve(values, np.ones(count) / count, "valid")
+
+    def frames_by_doubt(self) -> np.ndarray:
+        """Return the frames with a warning and then the others, each the most uncertain first."""
+        return np.lexsort(
+            (-np.nan_to_num(self.uncertainties, nan=np.inf), self.risks.max(axis=1) <= 1)
+        )
 
     @property
     def warnings(self) -> list[str]:
         """One warning for each raised flag, with its worst value and the frames that raise it."""
+        pins = list(dict.fromkeys(chain.from_iterable(self.bad_pins.values())))
         return [
-            f"{warning_text(flag, risks.max())} in {_describe_frames(risks > 1)}"
+            f"{warning_text(flag, risks.max(), pins)} in {_describe_frames(risks > 1)}"
             for flag, risks in zip(FLAGS, self.risks.T, strict=True)
             if (risks > 1).any()
         ]
@@ -113,6 +146,7 @@ def assess_clip(
     """Assess every frame of the unedited track. `size` is the frames' width and height."""
     risks = np.tile(BRIDGED.risks, (len(evidence), 1))
     covered_eyes = np.zeros((len(evidence), 2), bool)
+    uncertainties = np.full(len(evidence), np.nan)
     for frame in np.flatnonzero(smoothed.track.found).tolist():
         pose, _ = smoothed.initial_fit(frame)
         frame_evidence = Evidence(*evidence[frame].tolist())
@@ -121,7 +155,10 @@ def assess_clip(
         )
         risks[frame] = report.risks
         covered_eyes[frame] = report.covered_eyes
-    return ClipQualityReport(risks, smoothed.track.times, covered_eyes)
+        uncertainties[frame] = summary(
+            frame_uncertainty(frame_evidence, smoothed.point_residuals[frame])
+        )
+    return ClipQualityReport(risks, smoothed.track.times, covered_eyes, uncertainties)
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,8 +173,8 @@ class ClipAssessor:
     evidence: np.ndarray
     size: tuple[int, int] | None
     settings: Settings
-    # By frame: the edited landmarks that were last assessed, and their risks.
-    _assessed: dict[int, tuple[Landmarks, np.ndarray]] = field(default_factory=dict)
+    # By frame: the edited landmarks that were last assessed, with their report and uncertainty.
+    _assessed: dict[int, tuple[Landmarks, QualityReport, float]] = field(default_factory=dict)
 
     @classmethod
     def from_track(
@@ -160,25 +197,36 @@ class ClipAssessor:
     def quality_report(self, edited: Mapping[int, Landmarks]) -> ClipQualityReport:
         """Return the quality report with the `edited` frames refitted to their new landmarks."""
         risks = self.unedited.risks.copy()
+        uncertainties = self.unedited.uncertainties.copy()
+        bad_pins = {}
         found = self.smoothed.track.found
         for frame, landmarks in edited.items():
             if found[frame]:
                 cached = self._assessed.get(frame)  # read once, since other threads replace it
                 if cached is None or not landmarks.equals(cached[0]):
-                    cached = landmarks, self._risks_after_refit(frame, landmarks)
+                    cached = landmarks, *self._assess_edits(frame, landmarks)
                     self._assessed[frame] = cached
-                risks[frame] = cached[1]
-        return replace(self.unedited, risks=risks)
+                _, report, uncertainties[frame] = cached
+                risks[frame] = report.risks
+                bad_pins[frame] = report.bad_pins
+        return replace(self.unedited, risks=risks, uncertainties=uncertainties, bad_pins=bad_pins)
 
-    def _risks_after_refit(self, frame: int, landmarks: Landmarks) -> np.ndarray:
-        """Fit one frame to these landmarks, and return its risks."""
+    def _assess_edits(self, frame: int, landmarks: Landmarks) -> tuple[QualityReport, float]:
+        """Fit one frame to these landmarks, and return its report and its uncertainty."""
+        evidence = Evidence(*self.evidence[frame])
+        before = frame_uncertainty(evidence, self.smoothed.point_residuals[frame])
+        uncertainty = float(summary(uncertainty_after_pins(before, landmarks)))
+        if not (landmarks.shifted_mm.any() or landmarks.hidden.any()):
+            return self.unedited[frame], uncertainty
         point_model = self.smoothed.model.at_landmarks(landmarks.scheme)
-        joint_fit = JointFit(
-            landmarks, point_model, self.settings, *self.smoothed.initial_fit(frame)
+        start, parameters = self.smoothed.initial_fit(frame)
+        final = (
+            JointFit(landmarks, point_model, self.settings, start, parameters)
+            .run(REFIT_TOLERANCE)
+            .final
         )
-        final = joint_fit.run(REFIT_TOLERANCE).final
         fitted = final.pose.apply(point_model.points(final.coefficients) + final.offsets)
         residual = residual_mm(landmarks, fitted, final.pose)
-        return assess(
-            final.pose, residual, fitted, self.size, Evidence(*self.evidence[frame])
-        ).risks
+        report = assess(final.pose, residual, fitted, self.size, evidence)
+        surprise = pin_surprise(landmarks, point_model, start)
+        return after_pins(self.unedited[frame], report, surprise), uncertainty

@@ -8,6 +8,7 @@ combined into landmarks again.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from ..core.photo import Photo
 from ..core.settings import Settings
 from ..core.threads import one_thread
 from ..facemodel.model import FaceModel, PointModel
-from ..fit.face import residual_mm
+from ..fit.face import capped_rms
 from ..fit.initialization import start_joint_fit
 from ..fit.multiview import PersonFit
 from ..fit.smoothing import smooth
@@ -43,8 +44,8 @@ SMOOTHING_GROUPS = (
 )
 
 # A frame's fit is one row of numbers. It holds the pose (9 of rotation, the log scale, 2 of
-# translation), the frontal landmarks, their weights, the residual, and then the fit's parameters.
-_COLUMN_ENDS = np.cumsum([12, 3 * LANDMARK_COUNT, LANDMARK_COUNT, 1])
+# translation), the frontal landmarks, their weights and residuals, and then the fit's parameters.
+_COLUMN_ENDS = np.cumsum([12, 3 * LANDMARK_COUNT, LANDMARK_COUNT, LANDMARK_COUNT])
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,14 +58,14 @@ class SmoothedTrack:
     person : The identity that was fitted to the clip.
     points : (T, 68, 3) smoothed landmarks in pixels. z is NaN if the track has none.
     yaw : (T,) smoothed yaw in degrees.
-    residuals : (T,) distance in mm between each frame's unsmoothed landmarks and their fit.
+    point_residuals : (T, 68) distance in mm between each unsmoothed landmark and its fit.
     """
 
     track: Track
     person: PersonFit
     points: np.ndarray
     yaw: np.ndarray
-    residuals: np.ndarray
+    point_residuals: np.ndarray
     _poses: tuple[np.ndarray, np.ndarray, np.ndarray]  # as `_smooth_poses` returns them
     _parameters: np.ndarray
 
@@ -72,6 +73,11 @@ class SmoothedTrack:
     def model(self) -> FaceModel:
         """The face model with this person's identity."""
         return self.person.model
+
+    @cached_property
+    def residuals(self) -> np.ndarray:
+        """Each frame's root-mean-square residual: (T,) in mm."""
+        return capped_rms(self.point_residuals)
 
     def landmarks(self, frame: int) -> Landmarks:
         """Return a frame's smoothed landmarks."""
@@ -108,7 +114,7 @@ def smooth_track(
     poses, shapes, weights, residuals, parameters = np.split(rows, _COLUMN_ENDS, axis=1)
     # What the result keeps is copied, so that `rows` can be freed.
     shapes = shapes.astype(np.float32).reshape(count, LANDMARK_COUNT, 3)
-    residuals = residuals[:, 0].copy()
+    residuals = residuals.astype(np.float32)
     parameters = parameters.copy()
 
     for series in (poses, parameters, shapes.reshape(count, -1)):
@@ -168,7 +174,7 @@ def _fit_frames(shared: tuple[Track, PointModel, Settings], frames: range) -> di
             [np.log(pose.scale), *pose.translation[:2]],
             pose.inverse().apply(completed).ravel(),
             final.relative_weights,
-            [residual_mm(landmarks, fitted, pose)],
+            np.hypot(*(landmarks.points - fitted)[:, :2].T) / pose.scale,
             final.parameters,
         )
         rows[frame] = np.concatenate(columns)

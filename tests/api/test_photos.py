@@ -37,7 +37,7 @@ def test_the_turned_sample_is_turned(turned):
 
 def test_released_names_and_arguments_stay():
     arguments = {
-        "frontalize": ["image", "landmarks", "model", "face", "settings"],
+        "frontalize": ["image", "landmarks", "model", "face", "pins", "hidden", "settings"],
         "frontalize_clip": ["source", "landmarks", "model", "face", "fps", "settings"],
         "frontalize_all": ["image", "model", "settings"],
         "frontalize_clip_all": ["source", "model", "fps", "settings"],

@@ -88,7 +88,8 @@ def test_keys_hide_nudge_snap_and_reset(user, photo):
     assert user.session.edits.pins[8] == pytest.approx(start + np.array([1, 0]))
     user.key("U")
     assert not user.session.edits
-    suspect = user.session.shown.shape_weights.argmin()
+    shown = user.session.shown
+    suspect = (shown.landmark_uncertainty * ~shown.fit.face.far_side).argmax()
     fitted = user.session.shown.fit.face.fitted[suspect, :2]
     user.key("N")
     assert user.dock.display.camera.focus[::-1] == pytest.approx(user.at(suspect))
@@ -151,7 +152,7 @@ def test_a_folder_is_rated_sorted_and_stepped_through(user, tmp_path):
     until(lambda: "…" not in column(1))
     user.key("W")
     user.drag(user.at(8), np.array([0, 14]))
-    assert column(2) == ["approved", "edited", "untouched"]
+    assert column(3) == ["approved", "edited", "untouched"]
     user.key("PageDown")
     assert "no JPEG" in user.message
     table.horizontalHeader().sectionClicked.emit(1)
@@ -268,7 +269,8 @@ def test_no_shortcut_is_one_of_napari_s(user):
     taken = {str(key).lower() for keys in default_shortcuts.values() for key in keys}
     taken |= {str(rule.keybinding).lower() for rule in get_app_model().keybindings}
     assert {"delete", "ctrl+o"} <= taken
-    ours = [action.shown_key for action in COMMANDS.values()]
+    # napari binds Escape only on Shapes and Labels layers, which get it first when active.
+    ours = [action.shown_key for action in COMMANDS.values() if action.key != "Escape"]
     spellings = {form.lower() for key in ours for form in (key, QKeySequence(key).toString())}
     assert len(set(ours)) == len(ours)
     assert not spellings & taken
@@ -308,7 +310,7 @@ def test_the_hidden_side_looks_different_and_steals_no_grab(user, photo):
     assert far[:3].all()
     assert not far[np.r_[8:17, 22:31, 42:48, 51:58]].any()
     assert user.layer("landmarks").face_color[:, 3].tolist() == (~far).tolist()
-    user.dock.editor.move({31: user.at(2) + [3, 0]}, probe=False)
+    user.dock.editor.move({31: user.at(2) + [3, 0]}, probe=False, alone=True)
     user.wait()
     user.click(user.at(2))
     assert user.dock.editor.selection == {31}
@@ -362,18 +364,16 @@ def test_a_clip_s_pins_are_keyframes_on_the_timeline(user, tmp_path):
     assert offset(6) == pytest.approx((first + last) / 2, abs=0.01)
     user.key("U")
     assert [offset(6), offset(10)] == pytest.approx([0, last], abs=0.01)
-    user.dock.editor.move({66: user.at(66)}, probe=False)  # from now on the pin decides
     timeline.curve.setCurrentIndex(1)
     timeline.curve.activated.emit(1)
     user.wait()
     opening, curve = session.shown.measures["mouth_opening"], timeline.measure.yData.copy()
     assert curve[10] == pytest.approx(opening)
-    user.dock.editor.move({66: user.at(66) + [0, 5]}, probe=False)
+    user.dock.editor.move({66: user.at(66) + [0, 5]}, probe=False, alone=True)
     user.wait()
     assert timeline.measure.yData - curve == pytest.approx(4.4 * (np.arange(14) == 10), abs=0.8)
     assert (
-        user.tab("Measures").values["mouth_opening"].text()
-        == f"{timeline.measure.yData[10]:z.1f} mm"
+        user.tab("Measures").values["mouth_opening"].text() == f"{timeline.measure.yData[10]:z.1f}"
     )
     assert user.tab("Export").formats["frontal"].currentText() == "mp4"
 

@@ -218,7 +218,13 @@ def test_detecting_again_keeps_each_face_s_edits():
 def test_every_stored_field_of_a_face_is_saved_and_makes_an_export_outdated(tmp_path):
     edits = Edits({8: (1.0, 2.0)})
     start = face().with_edits({0: edits})
-    other_edits = {"pins": {8: (1.0, 3.0)}, "hidden": {3}, "reach": {8: 2}, "ends": {8}}
+    other_edits = {
+        "pins": {8: (1.0, 3.0)},
+        "hidden": {3},
+        "reach": {8: 2},
+        "ends": {8},
+        "shared": {8: (1.0, 4.0)},
+    }
     other_track = {
         "points": start.track.points + 1,
         "times": np.ones(1),

@@ -115,7 +115,8 @@ def test_a_track_stored_without_the_eyes_is_assessed_as_before():
 def test_a_covered_mouth_stays_covered_when_the_chin_leaves_the_picture(name):
     COVERS[name](pixels := LARGE.copy())
     fit = fit_of(cv2.GaussianBlur(pixels, (0, 0), 1)[: int(MARKS[8, 1]) - 30], MARKS)
-    assert {"covered", "outside"} <= set(fit.quality_report.flags)
+    assert "covered" in fit.quality_report.flags
+    assert "of the chin" in fit.quality_report.notes[0]
     assert fit.unseen["mouth_opening"]
 
 
@@ -123,7 +124,7 @@ def test_a_covered_mouth_stays_covered_when_the_chin_leaves_the_picture(name):
 @pytest.mark.parametrize("landmarks", [(), (MARKS,)], ids=["detected", "given"])
 def test_a_mouth_that_leaves_the_picture_is_not_covered(below_mouth, landmarks):
     flags = fit_of(LARGE[: MOUTH[1] + below_mouth], *landmarks).quality_report.flags
-    assert "outside" in flags
+    assert ("outside" in flags) == (below_mouth < 40)  # there the lips are whole
     assert "covered" not in flags
 
 
@@ -134,7 +135,7 @@ def test_only_lips_in_the_picture_count_as_covered(evidence):
             Pose.from_angles(0, 0, 0, 3, (0, 0, 0)), 0, MARKS, (768, height), evidence
         ).flags
 
-    assert flags(int(MARKS[8, 1]) - 30) == ["outside", "covered"]
+    assert flags(int(MARKS[8, 1]) - 30) == ["covered"]
     assert flags(int(MARKS[48:, 1].min())) == ["outside"]
 
 

@@ -30,7 +30,7 @@ def no_weights(monkeypatch):
     monkeypatch.setattr("rff_napari.detect.redetect.networks_are_available", lambda: False)
 
 
-@given(st.lists(st.floats(0, 3).filter(lambda d: abs(d - 1) > 1e-3), min_size=10, max_size=10))
+@given(st.lists(st.floats(0, 3).filter(lambda d: abs(d - 1) > 1e-3), min_size=11, max_size=11))
 def test_quality_is_below_a_half_exactly_with_a_warning(risks):
     quality_report = QualityReport(np.array(risks))
     assert len(risks) == len(FLAGS)
@@ -62,9 +62,10 @@ def test_what_can_be_checked_without_the_weights(no_weights):
 
 def test_a_chin_or_mouth_outside_the_frame():
     chin = int(MARKS[8, 1])
-    assert flags(frontalize(LARGE[: chin + 6], size=64)) == []
-    for bottom in (chin - 30, MOUTH[1]):
-        assert "outside" in flags(frontalize(LARGE[:bottom], size=64))
+    whole, cut = (frontalize(LARGE[:bottom], size=64) for bottom in (chin + 6, chin - 30))
+    assert (flags(whole), whole.fit.quality_report.notes) == ([], ())
+    assert (flags(cut), len(cut.fit.quality_report.notes)) == ([], 1)
+    assert "outside" in flags(frontalize(LARGE[: MOUTH[1]], size=64))
 
 
 def hand(pixels):

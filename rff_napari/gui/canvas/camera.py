@@ -59,6 +59,7 @@ class Camera(QObject):
     def __init__(self, layers: LayerSet, editor: Editor) -> None:
         super().__init__()
         self._layers = layers
+        self._editor = editor
         self._session = editor.session
         self._viewer = viewer = layers.viewer
         self._napari_camera = viewer.scene.camera
@@ -112,7 +113,7 @@ class Camera(QObject):
 
     def show(self, part: str) -> None:
         """Go to the default view of one of `PART_VIEWS`, or of the whole "photo"."""
-        self.part = part
+        self.part = self._editor.zoomed_part = part
         self._user_zoom = 1.0
         self._user_pan = np.zeros(2)
         self.aim()

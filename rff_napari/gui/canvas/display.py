@@ -55,6 +55,8 @@ class Display(QObject):
         heads.changed.connect(self._on_head)
         layers.created.connect(self._on_created)
         editor.selection_changed.connect(self.show_guides)
+        editor.mode_changed.connect(self._recolour)
+        editor.suspects.changed.connect(self._recolour)
         self._connections = [
             (self.viewer.dims.events.point, self._on_slider),
             (self.viewer.dims.events.order, self._on_order),
@@ -106,6 +108,10 @@ class Display(QObject):
         if self.layers.get("photo") is not None and self.session.loaded and not self.is_3d:
             self.pane.show_guides()
 
+    def _recolour(self) -> None:
+        if self.layers.get("photo") is not None and self.session.loaded and not self.is_3d:
+            self.pane.show_points()
+
     def _on_created(self, role: str) -> None:
         if role in result_layers.ROLES:
             self.layers.get(role).events.visible.connect(self._on_visibility_changed)
@@ -137,6 +143,7 @@ class Display(QObject):
             self.show_on_photo(None)
             self.layers.remove("wire", *result_layers.ROLES)
             self.layers.hide_until_shown("landmarks")
+            self.layers.set_thumbnail("guides", None)
         if self.session.loaded is None:
             if self._time_axis() is not None:
                 self.layers.remove("photo")

@@ -17,6 +17,9 @@ from ...render.warp import CAMERA_VIEW, OCCLUSION_TOLERANCE, Scene
 # From rejected to trusted; the bluish green stays apart from red for colour-blind eyes.
 WEIGHT_COLOURS = np.array([[0.95, 0.15, 0.1], [1.0, 0.85, 0.1], [0.0, 0.95, 0.7]])
 WEIGHT_STOPS = (0.05, 0.4, 0.8)  # the relative weights at which those colours are reached
+# From sure to doubtful. They are unlike the weights' colours, so that the two cannot be confused.
+ERROR_COLOURS = np.array([[0.25, 0.6, 1.0], [1.0, 0.95, 1.0], [1.0, 0.1, 0.8]])
+ERROR_STOPS = (2.0, 4.0, 7.0)  # mm of expected error at which those colours are reached
 GREY = (0.6, 0.6, 0.6, 0.5)
 WIRE_STYLE = {"edge_color": "#19bfff", "vector_style": "line", "opacity": 0.8}
 WIRE_SPACING = 9.0  # mm between the planes that cut the mesh
@@ -52,6 +55,14 @@ def weight_colours(weights: np.ndarray | None) -> np.ndarray:
     channels = [np.interp(weights, WEIGHT_STOPS, channel) for channel in WEIGHT_COLOURS.T]
     colours = np.stack([*channels, np.ones(LANDMARK_COUNT)], axis=1)
     return np.where(weights[:, None] > 0, colours, GREY)
+
+
+def error_colours(uncertainty: np.ndarray | None) -> np.ndarray:
+    """Return (68, 4) RGBA colours for (68,) expected errors in mm, or grey for None."""
+    if uncertainty is None:
+        return np.tile(GREY, (LANDMARK_COUNT, 1))
+    channels = [np.interp(uncertainty, ERROR_STOPS, channel) for channel in ERROR_COLOURS.T]
+    return np.stack([*channels, np.ones(LANDMARK_COUNT)], axis=1)
 
 
 def polygon(corners: np.ndarray) -> np.ndarray:

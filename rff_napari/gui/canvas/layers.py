@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import cv2
 import numpy as np
 from napari.layers import Image
 from qtpy.QtCore import QObject, Signal
@@ -149,6 +150,23 @@ class LayerSet(QObject):
                 if (layer := self.get(role)) is not None and layer.visible:
                     layer.visible = False
                     self._hidden_until_shown.add(role)
+                    if role != "guides":  # which are hidden in other views of the same face too
+                        self.set_thumbnail(role, None)
+
+    def set_thumbnail(self, role: str, pixels: np.ndarray | None) -> None:
+        """Set a layer's thumbnail from square uint8 RGB or RGBA pixels, or blank it for None.
+
+        napari draws none for a hidden layer or a surface, and leaves the last one in place.
+        """
+        if (layer := self.get(role)) is None:
+            return
+        thumbnail = np.zeros_like(layer.thumbnail)
+        if pixels is not None:
+            small = cv2.resize(pixels, thumbnail.shape[1::-1], interpolation=cv2.INTER_AREA)
+            thumbnail[..., 3] = 255
+            thumbnail[..., : small.shape[2]] = small
+        with self.writing():
+            layer.thumbnail = thumbnail
 
     def remove(self, *roles: str) -> None:
         """Remove these roles' layers from the viewer."""

@@ -22,6 +22,11 @@ from .drawing import to_world
 GRAB_RADIUS = 10.0  # screen pixels within which a press grabs a landmark
 DRAG_THRESHOLD = 2.5  # screen pixels that the mouse must move before a press becomes a drag
 LEFT_BUTTON = 1
+ALONE_KEYS = (
+    "Control",
+    "Meta",
+    "Alt",
+)  # any will do, since desktops take one or another for themselves
 CLICK_RING_RADIUS = 4  # screen pixels, of the ring around each of the five clicked points
 MIN_MOVE = 1e-3  # photo pixels; a landmark that napari's tools moved by less is unchanged
 FIVE_POINT_PROMPTS = (
@@ -48,6 +53,8 @@ class Mouse(QObject):
         self._session = editor.session
         self._placing: str | None = None  # "box" or "points" while a face is being added
         self._clicked: list[np.ndarray] = []
+        self._is_cancelled = False  # whether the gesture in progress was given up
+        editor.cancelled.connect(self._cancel)
         self._layers.created.connect(self._on_created)
         editor.selection_changed.connect(self._show_selection)
         self._session.opened.connect(self.stop_placing)
@@ -58,6 +65,11 @@ class Mouse(QObject):
         """Remove the mouse callbacks from the viewer."""
         self._viewer.mouse_move_callbacks.remove(self._on_hover)
         self._viewer.mouse_drag_callbacks.remove(self._on_press)
+
+    def _cancel(self) -> None:
+        self._is_cancelled = True
+        self.stop_placing()
+        self._show_sketch([])
 
     def _position(self, event: Any) -> np.ndarray:
         """Return the event's (row, column) in the photo."""
@@ -98,12 +110,13 @@ class Mouse(QObject):
         if event.button != LEFT_BUTTON or not self._handles_mouse():
             return
         start = self._position(event)
-        extends_selection = "Shift" in event.modifiers
+        self._is_cancelled = False
+        selects = "Shift" in event.modifiers
         index = None if self._placing else self.point_at(start)
-        if self._placing == "box" or (extends_selection and not self._placing):
-            yield from self._without_panning(self._draw_box(event, start, index))
+        if self._placing == "box" or (selects and not self._placing):
+            yield from self._without_panning(event, self._draw_box(event, start, index))
         elif index is not None:
-            yield from self._without_panning(self._drag(event, start, index))
+            yield from self._without_panning(event, self._drag(event, start, index))
         else:
             pressed = np.array(event.pos)
             yield
@@ -112,13 +125,18 @@ class Mouse(QObject):
             if np.hypot(*(event.pos - pressed)) < DRAG_THRESHOLD:
                 self._click(start)
 
-    def _without_panning(self, gesture: Gesture) -> Gesture:
-        """Run a gesture with napari's panning switched off."""
+    def _without_panning(self, event: Any, gesture: Gesture) -> Gesture:
+        """Run a gesture with napari's panning switched off, until it ends or is cancelled."""
         camera = self._viewer.scene.camera
         before = camera.mouse_pan
         camera.mouse_pan = False
         try:
-            yield from gesture
+            for _ in gesture:
+                yield
+                if self._is_cancelled:
+                    gesture.close()
+                    while event.type == "mouse_move":  # or the rest of the move would pan
+                        yield
         finally:
             camera.mouse_pan = before
 
@@ -135,6 +153,7 @@ class Mouse(QObject):
         editor = self._editor
         session = self._session
         points = self._display.pane.points()
+        session.informed.emit("")
         if index not in editor.selection:
             editor.select([index])
         shown_at_press = (session.loaded, session.frame)
@@ -147,7 +166,8 @@ class Mouse(QObject):
             if is_moving:
                 positions = to_world(points + self._position(event) - start)
                 moved = {j: (positions[j, 0], positions[j, 1]) for j in selected}
-                editor.move(moved, probe=editor.probing, finished=not is_down)
+                alone = any(key in event.modifiers for key in ALONE_KEYS)
+                editor.move(moved, probe=editor.probing, finished=not is_down, alone=alone)
             elif not is_down:
                 editor.select([index])
             if not is_down:
@@ -155,7 +175,7 @@ class Mouse(QObject):
             yield
 
     def _draw_box(self, event: Any, start: np.ndarray, index: int | None) -> Gesture:
-        """Draw a box that adds a face or extends the selection. A click toggles `index`."""
+        """Draw a box that adds a face or selects what is in it. A click toggles `index`."""
         yield
         while event.type == "mouse_move":
             self._show_sketch([drawing.rectangle(start, self._position(event))])
@@ -170,7 +190,7 @@ class Mouse(QObject):
             editor.select(editor.selection ^ (set() if index is None else {index}))
         elif points is not None:
             inside = ((points >= corners[0]) & (points <= corners[1])).all(axis=1)
-            editor.select(editor.selection | set(np.flatnonzero(inside)))
+            editor.select(np.flatnonzero(inside))
 
     def _click(self, position: np.ndarray) -> None:
         """Take the next of the five points, or else deselect all and choose the clicked face."""
@@ -216,9 +236,13 @@ class Mouse(QObject):
             [drawing.ring(position, CLICK_RING_RADIUS / zoom) for position in self._clicked]
         )
         if self._placing == "box":
-            self._session.informed.emit("Drag a box around the face, from the brows to the chin.")
+            self._session.informed.emit(
+                "Drag a box around the face, from the brows to the chin. Escape cancels."
+            )
         elif count < len(FIVE_POINTS):
-            self._session.informed.emit(f"Click {count + 1} of 5: {FIVE_POINT_PROMPTS[count]}.")
+            self._session.informed.emit(
+                f"Click {count + 1} of 5: {FIVE_POINT_PROMPTS[count]}. Escape cancels."
+            )
         else:
             self._finish_placing(np.array(self._clicked))
 
@@ -268,7 +292,9 @@ class Mouse(QObject):
                 moved & (np.abs(positions) < MAX_COORDINATE).all(axis=1)
             ).tolist()
             self._editor.move(
-                {j: (positions[j, 0], positions[j, 1]) for j in usable}, probe=self._editor.probing
+                {j: (positions[j, 0], positions[j, 1]) for j in usable},
+                probe=self._editor.probing,
+                alone=True,
             )
         elif action == "removed":
             self._editor.select(

@@ -31,7 +31,7 @@ PINNED_BORDER = (1.0, 1.0, 1.0, 1.0)
 DOT_BORDER = (0, 0, 0, 0.6)
 # The circles of a selection ring: screen pixels added to `SELECTION_RADIUS`, and the colour.
 SINGLE_SELECTION_RING = {-1: BLACK, 0: YELLOW, 1: YELLOW, 2: BLACK}
-MULTIPLE_SELECTION_RING = {-4: YELLOW}
+MULTIPLE_SELECTION_RING = {-5: BLACK, -4: YELLOW, -3: YELLOW, -2: YELLOW, -1: BLACK}
 _Guide = tuple[np.ndarray, Any]  # vectors, and one RGBA colour for all or one for each
 
 
@@ -141,19 +141,24 @@ class PhotoPane:
         """Draw the landmarks layer for a face that is `face_size` photo pixels large.
 
         A hidden landmark is a cross, a pin a square, and one that follows from another frame's
-        pin a triangle. Far-side and probed landmarks are hollow.
+        pin a triangle. Far-side and probed landmarks are hollow. The colour is the expected error,
+        or in Probe mode the weight.
         """
         session = self._session
         indices = np.arange(LANDMARK_COUNT)
         probed = np.isin(indices, list(session.probes.moved))
         hidden = session.probes.applied_to(landmarks).hidden
         pinned = landmarks.pinned
-        pinned_in_frame = np.isin(indices, [*session.edits.pins, *session.dragged_pins])
+        pinned_in_frame = np.isin(indices, [*session.edits.pins, *session.dragged.pins])
         symbol = np.select(
             [hidden, pinned_in_frame, pinned], ["x", "square", "triangle_up"], "disc"
         )
         hollow = (self.far_side & ~pinned & ~hidden)[:, None] | probed[:, None]
-        colours = self._weight_colours()
+        if self._editor.probing:
+            colours = self._weight_colours()
+        else:
+            colours = drawing.error_colours(self._editor.suspects.uncertainty)
+            colours[hidden] = drawing.GREY
         border = np.where(pinned[:, None], PINNED_BORDER, DOT_BORDER)
         size = np.full(LANDMARK_COUNT, face_size * DOT_SIZE)
         size[PARTS["inner lips"]] *= INNER_LIP_DOT_SCALE
@@ -218,7 +223,7 @@ class PhotoPane:
         return diamonds
 
     def _selection_rings(self, points: np.ndarray) -> list[_Guide]:
-        """Return a ring around each selected landmark, which is bolder if there is only one."""
+        """Return a ring around each selected landmark, which is larger if there is only one."""
         selection = sorted(self._editor.selection)
         zoom = self._camera.zoom
         circles = SINGLE_SELECTION_RING if len(selection) == 1 else MULTIPLE_SELECTION_RING

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
+import cv2
 import numpy as np
 
 from ...pipeline.result import Frontalization
@@ -19,6 +20,7 @@ DEPTH_COLORMAP = "Spectral"
 DEPTH_RANGE = (-45, 95)  # mm
 RESULT = "result"  # metadata key of the whole result, as `frontalize` would return it
 WIRE_WIDTH = 0.45  # mm
+THUMBNAIL_SAMPLES = 48  # along each side, at least
 
 
 class ResultLayers:
@@ -45,6 +47,7 @@ class ResultLayers:
         for role in ("landmarks", *ROLES):
             if (layer := layers.get(role)) is not None:
                 layer.metadata[RESULT] = result
+        self._show_thumbnails(result)
         if self.wire:
             vectors = drawing.wire_on_photo(result.scene)
             width = WIRE_WIDTH * result.fit.face.pose.scale
@@ -53,6 +56,22 @@ class ResultLayers:
             )
         else:
             layers.remove("wire")
+
+    def _show_thumbnails(self, result: Frontalization) -> None:
+        """Give the layers that napari leaves black a thumbnail of the frontal face."""
+        step = max(len(result.depth) // THUMBNAIL_SAMPLES, 1)
+        depth = result.depth[::step, ::step]
+        on_head = np.isfinite(depth)[..., None]
+        slopes = np.hypot(*np.gradient(np.nan_to_num(depth), step * result.mm_per_pixel))
+        shaded = drawing.shade(1 / np.hypot(1, slopes))[..., None] * np.ones(3)
+        levels = np.interp(np.nan_to_num(depth), DEPTH_RANGE, (0, 1))
+        coloured = self._layers.get("depth").colormap.map(levels.ravel()).reshape(*depth.shape, 4)
+        for role, colours in (("mesh", shaded), ("depth", coloured)):
+            self._layers.set_thumbnail(role, (255 * colours * on_head).astype(np.uint8))
+        self._layers.set_thumbnail("frontal", result.image)
+        lines = np.zeros((*depth.shape, 3), np.uint8)
+        ends = np.rint(result.frontal_landmarks[drawing.LINKS, :2] / step).astype(np.int32)
+        self._layers.set_thumbnail("guides", cv2.polylines(lines, ends, False, (255, 255, 255)))
 
     @property
     def visible(self) -> list[str]:

@@ -46,7 +46,7 @@ def command_button(label: str, inputs: Inputs) -> QPushButton:
     """Create the button for one of `COMMANDS`, with its purpose and key as the tooltip."""
     command = COMMANDS[label]
     tip = f"{command.purpose} ({command.shown_key})"
-    return button(label, tip, lambda: command.run(inputs.editor, inputs))
+    return button(label, tip, lambda: command.start(inputs))
 
 
 def note(text: str = "", *, wrap: bool = True) -> QLabel:

@@ -21,7 +21,8 @@ from .controls import ask_file, ask_folder, button, highlight, note, row, stack
 
 MOUSE_HELP = (
     "Ctrl+S saves the project. Scroll to zoom, and drag on empty space to pan. With Shift, a drag "
-    "or a click selects several points. A click on another face chooses it."
+    "or a click selects several points. With Ctrl or Alt, a drag moves a point without its "
+    "neighbours. A click on another face chooses it."
 )
 
 

@@ -15,6 +15,8 @@ from ..state.listing import FILTERS, ORDERS
 from .controls import button, dropdown, row, stack
 
 COLUMNS = tuple(ORDERS)
+TITLES = ("Name", "Quality", "± mm", "State")
+WIDTHS = (0, 56, 50, 76)  # pixels; the name takes the rest
 CURRENT_MARKER = "▸ "
 _ROOT = QModelIndex()
 _ROLES = Qt.ItemDataRole
@@ -22,7 +24,7 @@ _FLAGS = QItemSelectionModel.SelectionFlag
 
 
 class _ListModel(QAbstractTableModel):
-    """Presents the listed entries to Qt as rows of name, quality and state."""
+    """Presents the listed entries to Qt as rows of name, quality, uncertainty and state."""
 
     def __init__(self, inputs: Inputs) -> None:
         super().__init__()
@@ -37,7 +39,7 @@ class _ListModel(QAbstractTableModel):
 
     def headerData(self, section: int, orientation: Any, role: int = _ROLES.DisplayRole) -> Any:
         is_title = role == _ROLES.DisplayRole and orientation == Qt.Orientation.Horizontal
-        return COLUMNS[section].capitalize() if is_title else None
+        return TITLES[section] if is_title else None
 
     def data(self, index: Any, role: int = _ROLES.DisplayRole) -> Any:
         if role not in (_ROLES.DisplayRole, _ROLES.ToolTipRole):
@@ -57,7 +59,8 @@ class _ListModel(QAbstractTableModel):
         name = entry.path.name
         if entry.path == project.current:
             name = CURRENT_MARKER + name
-        return (name, quality, entry.state)[index.column()]
+        uncertainty = f"{entry.uncertainty:.1f}" if entry.uncertainty else ""
+        return (name, quality, uncertainty, entry.state)[index.column()]
 
 
 class FileList(QTableView):
@@ -71,16 +74,22 @@ class FileList(QTableView):
         self._selected_current: Path | None = None  # the current input when it was last selected
         self._listing.selected = self.selected_paths
         self.setModel(self._model)
-        self.setToolTip("Click a photo to show it, or Quality to sort the worst first")
+        self.setToolTip(
+            "Click a photo to show it. Click Quality, or ± mm for the landmarks' expected error, "
+            "to sort the worst first"
+        )
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setWordWrap(False)  # or a long name would be cut at its first space
+        self.setTextElideMode(Qt.TextElideMode.ElideMiddle)
         self.setMinimumHeight(50)
         self.setSizePolicy(self.sizePolicy().horizontalPolicy(), self.sizePolicy().Policy.Ignored)
         self.verticalHeader().hide()
         self.verticalHeader().setDefaultSectionSize(22)
         header = self.horizontalHeader()
-        header.setDefaultSectionSize(78)
+        for column, width in enumerate(WIDTHS):
+            header.resizeSection(column, width)
         header.setHighlightSections(False)
         header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         header.sectionClicked.connect(lambda column: self._listing.sort(COLUMNS[column]))
@@ -145,7 +154,8 @@ class FileList(QTableView):
 
     def _update_row(self, path: Path) -> None:
         if (row := self._listing.rows.get(path)) is not None:
-            self._model.dataChanged.emit(self._model.index(row, 0), self._model.index(row, 2))
+            last = self._model.index(row, len(COLUMNS) - 1)
+            self._model.dataChanged.emit(self._model.index(row, 0), last)
         if path == self._session.project.current:
             self.viewport().update()
             if path != self._selected_current:

@@ -97,7 +97,7 @@ class InspectPanel(QWidget):
         self._comparison = comparison
         self.pose = WeightPlot("pose", editor)
         self.shape = WeightPlot("shape", editor)
-        tip = "The negative log-likelihood above its lowest: pose in blue, then shape in yellow"
+        tip = "What each fit minimizes, above its lowest: pose in blue, then shape in yellow"
         self.convergence = plot(tip, 78, left="cost (nats)")
         self._cost_curves = [
             self.convergence.plot(pen=colour, symbol="o", symbolSize=3, symbolPen=colour)

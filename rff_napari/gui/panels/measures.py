@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from typing import Any
 
-from qtpy.QtWidgets import QWidget
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
 
 from ...fit.measures import MEASURES
 from ...pipeline.result import Frontalization
 from ..state.session import Session
-from .controls import note, row, stack
+from .controls import note, stack
 
 LISTED_BLENDSHAPES = 6
+RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 UNSEEN_TIP = "Rests on a point that is hidden, covered, rejected, mirrored or outside the picture"
 
 
@@ -26,17 +28,29 @@ class MeasuresPanel(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        self.values = {name: note(wrap=False) for name in MEASURES}
+        self.values = {name: QLabel(alignment=RIGHT) for name in MEASURES}
+        self.changes = {name: QLabel(alignment=RIGHT) for name in MEASURES}
+        self.unseen = {name: QLabel(toolTip=UNSEEN_TIP) for name in MEASURES}
+        self._change_heading = QLabel("<b>from rest</b>", alignment=RIGHT)
+        table = QWidget()
+        grid = QGridLayout(table)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setColumnStretch(0, 1)
+        grid.addWidget(QLabel("<b>mm</b>", alignment=RIGHT), 0, 1)
+        grid.addWidget(self._change_heading, 0, 2)
+        for line, name in enumerate(MEASURES, 1):
+            title = note(measure_title(name))
+            for column, cell in enumerate(
+                (title, self.values[name], self.changes[name], self.unseen[name])
+            ):
+                grid.addWidget(cell, line, column)
         self.blendshapes = note()
         self.blendshapes.setToolTip(
             "The strongest of 52 scores from 0 to 1; * is mirrored or covered"
         )
-        rows = (
-            row(note(measure_title(name), wrap=False), value) for name, value in self.values.items()
-        )
         stack(
             self,
-            *rows,
+            table,
             self.blendshapes,
             note("Left and right are the person's. For a clip, the Edit tab plots these."),
         )
@@ -57,26 +71,18 @@ class MeasuresPanel(QWidget):
             self._show_measures(result)
             self._show_blendshapes(result)
         else:
-            for label in self.values.values():
-                label.setText("")
-                label.setToolTip(UNSEEN_TIP if self._session.is_bridged else "")
+            for label in (*self.values.values(), *self.changes.values(), *self.unseen.values()):
+                label.clear()
             self.blendshapes.setText("")
 
     def _show_measures(self, result: Frontalization) -> None:
         unseen = result.unseen
         changes = result.change_from_rest
-        for name, label in self.values.items():
-            text = f"{result.fit.measures[name]:z.1f}"
-            tip = ""
-            if name in changes:
-                text += f", {changes[name]:+z.1f}"
-                tip = "The measure, and its change from rest"
-            text += " mm"
-            if unseen.get(name) or self._session.is_bridged:
-                text += "  (unseen)"
-                tip = UNSEEN_TIP
-            label.setText(text)
-            label.setToolTip(tip)
+        self._change_heading.setVisible(bool(changes))
+        for name in MEASURES:
+            self.values[name].setText(f"{result.fit.measures[name]:z.1f}")
+            self.changes[name].setText(f"{changes[name]:+z.1f}" if name in changes else "")
+            self.unseen[name].setText("unseen" if unseen[name] or self._session.is_bridged else "")
 
     def _show_blendshapes(self, result: Frontalization) -> None:
         scores = result.blendshapes

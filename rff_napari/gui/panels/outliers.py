@@ -125,6 +125,7 @@ class OutliersPanel(QWidget):
         throw = OutlierTrial(self.count.value, self.distance.value, self.seed.value)
         # In a clip that turns, the skin would hold the pose regardless of the landmarks.
         job = replace(session.computed.job, landmarks=landmarks, skin=None)
+        self._editor.set_probing(True)  # so that dragging a thrown point saves nothing either
         self._editor.set_probes(throw.targets(landmarks))
         job_with_outliers = replace(job, landmarks=session.probes.applied_to(landmarks))
 

@@ -8,11 +8,11 @@ from ...fit.estimate import OUTLIER_WEIGHT, Estimate
 from ...pipeline.result import Frontalization
 
 
-def _fit_summary(estimate: Estimate, hidden: np.ndarray) -> str:
-    """Count a fit's iterations and the landmarks that it rejected, apart from hidden ones."""
+def _fit_summary(estimate: Estimate, hidden: np.ndarray, low_weight: str) -> str:
+    """Count a fit's iterations and its landmarks of low weight, which it calls `low_weight`."""
     rejected = ((estimate.final.relative_weights < OUTLIER_WEIGHT) & ~hidden).sum()
     steps = len(estimate.trace) - 1
-    return f"{steps} {'step' if steps == 1 else 'steps'}, {rejected} rejected"
+    return f"{steps} {'step' if steps == 1 else 'steps'}, {rejected} {low_weight}"
 
 
 def stage_report(stage: str, result: Frontalization, face_count: int) -> str:
@@ -24,11 +24,12 @@ def stage_report(stage: str, result: Frontalization, face_count: int) -> str:
             count = "1 face" if face_count == 1 else f"{face_count} faces"
             return f"{count}, 68 points, {given.pinned.sum()} pinned"
         case "pose":
-            return (
-                f"yaw {fit.pose_stage.head_pose.yaw:z.0f}°, {_fit_summary(fit.rigid, given.hidden)}"
-            )
+            # This fit knows only the mean face, so a low weight need not mean a wrong point.
+            summary = _fit_summary(fit.rigid, given.hidden, "unlike the mean face")
+            return f"yaw {fit.pose_stage.head_pose.yaw:z.0f}°, {summary}"
         case "shape":
-            return f"{fit.face.residual:.1f} mm off, {_fit_summary(fit.shape, given.hidden)}"
+            summary = _fit_summary(fit.shape, given.hidden, "rejected")
+            return f"{fit.face.residual:.1f} mm off, {summary}"
         case "depth":
             depth = result.depth[np.isfinite(result.depth)]
             return f"from {depth.min():.0f} to {depth.max():.0f} mm" if depth.size else "empty"

@@ -8,7 +8,7 @@ from typing import Any
 
 from magicgui import widgets
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QColorDialog, QGridLayout, QLabel, QWidget
+from qtpy.QtWidgets import QColorDialog, QGridLayout, QLabel, QMessageBox, QWidget
 
 from ...core.settings import BACKGROUNDS, CHOICES, RANGES, Settings
 from ..canvas.display import Display
@@ -18,8 +18,17 @@ from .stage_reports import format_duration, stage_report
 
 # List items that open a dialog.
 PICK_COLOUR = "a colour…"
-PICK_FILE = "a model file…"
+PICK_BASEL = "Basel Face Model…"
+PICK_FILE = "another model file…"
 PICK_FOLDER = "an ICT-FaceKit folder…"
+BASEL_HELP = (
+    "<p>The Basel Face Model needs a licence, so it is not included. Apply at "
+    "<a href='https://faces.dmi.unibas.ch/bfm/'>faces.dmi.unibas.ch/bfm</a>, and then open:</p><ul>"
+    "<li>of BFM 2017 or 2019, any of the <b>.h5</b> files;</li>"
+    "<li>of BFM 2009, <b>01_MorphableModel.mat</b>. For expressions, put Exp_Pca.bin, std_exp.txt "
+    "and BFM_exp_idx.mat beside it;</li>"
+    "<li>or face3d's <b>BFM.mat</b>, or Deep3DFaceRecon's <b>BFM_model_front.mat</b>.</li></ul>"
+)
 UNITS = {
     "noise_floor": "mm",
     "size": "px",
@@ -178,7 +187,12 @@ class StagesPanel(QWidget):
     def _choices(self, name: str) -> list[str]:
         """Return the items of a parameter's drop-down list, which include its current value."""
         if name == "model":
-            return [*dict.fromkeys(["built-in", self._value(name)]), PICK_FILE, PICK_FOLDER]
+            return [
+                *dict.fromkeys(["built-in", self._value(name)]),
+                PICK_BASEL,
+                PICK_FOLDER,
+                PICK_FILE,
+            ]
         if name == "background":
             return [*dict.fromkeys([*BACKGROUNDS, self._value(name)]), PICK_COLOUR]
         return list(CHOICES[name])
@@ -212,7 +226,9 @@ class StagesPanel(QWidget):
         """Apply a parameter's new value, or open the dialog that it stands for."""
         if value == self._value(name):
             return
-        if value == PICK_FILE:
+        if value == PICK_BASEL:
+            self._ask_for_basel()
+        elif value == PICK_FILE:
             ask_file(self, "Face model", (".mat", ".h5", ".npz"), self._project_inputs.use_model)
         elif value == PICK_FOLDER:
             ask_folder(self, "ICT-FaceKit's FaceXModel folder", self._project_inputs.use_model)
@@ -228,6 +244,15 @@ class StagesPanel(QWidget):
                 self._project_inputs.editor.set_probing(False)
             self._session.configure(**{name: value})
         self._show_settings()
+
+    def _ask_for_basel(self) -> None:
+        """Say how to get the Basel Face Model, and let the user choose its file."""
+        buttons = QMessageBox.StandardButton
+        answer = QMessageBox.information(
+            self, "Basel Face Model", BASEL_HELP, buttons.Open | buttons.Cancel
+        )
+        if answer == buttons.Open:
+            ask_file(self, "Basel Face Model", (".mat", ".h5"), self._project_inputs.use_model)
 
     def _eye_distance_for(self, value: float) -> float | None:
         """Return the setting for a value of the spin box, in mm.

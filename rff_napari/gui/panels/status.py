@@ -9,15 +9,46 @@ from ...core.settings import Settings, changed_settings
 from ...fit.estimate import OUTLIER_WEIGHT
 from ...pipeline.result import Frontalization
 from ...trust.quality import BRIDGED
+from ..canvas.drawing import ERROR_COLOURS, ERROR_STOPS
 from ..state.inputs import Inputs
 from ..state.own_head import HeadFitter
-from .controls import button, command_button, highlight, note, row, stack
+from .controls import (
+    PLOT_GREEN,
+    PLOT_TEXT,
+    PLOT_YELLOW,
+    button,
+    command_button,
+    highlight,
+    legend,
+    note,
+    row,
+    set_legend,
+    stack,
+)
+from .landmark_guide import LandmarkDiagram, place_of
 
-CORRECT_HINT = "Drag a landmark to correct it: it is pinned, the fit trusts it, and it is saved."
+CORRECT_HINT = (
+    "Drag a landmark to correct it: it is pinned and saved, and its neighbours follow. "
+    "Hold Ctrl to drag it alone."
+)
 PROBE_HINT = (
     "Drag a landmark to make it an outlier, and watch its weight fall. Probes are not saved."
 )
 EMPTY_HINT = "Open a photo or a clip, or drop one here."
+HINT_LINES = 4
+ERROR_LEGEND = {
+    "Colour is expected error:": PLOT_TEXT,
+    **{
+        f"● {stop:g} mm": "#" + bytes((255 * colour).astype("uint8")).hex()
+        for stop, colour in zip(ERROR_STOPS, ERROR_COLOURS, strict=True)
+    },
+}
+WEIGHT_LEGEND = {
+    "Colour is weight:": PLOT_TEXT,
+    "● trusted": PLOT_GREEN,
+    "● doubted": PLOT_YELLOW,
+    "● rejected": "#ff5040",
+}
 DRAG_REFRESH_MS = 200  # between updates during a drag, each of which repaints the dock
 
 
@@ -35,9 +66,9 @@ class StatusPanel(QWidget):
         self._editor = editor = inputs.editor
         self._session = session = inputs.session
         tip = "A drag pins the landmark: the fit trusts it, and it is saved (Q)"
-        self.correct = button("Correct", tip, lambda: editor.set_probing(False))
+        self.correct = button("Correct", tip, lambda: self._choose_mode(probing=False))
         tip = "A drag injects an outlier that the fit must deal with (Q)"
-        self.probe = button("Probe", tip, lambda: editor.set_probing(True))
+        self.probe = button("Probe", tip, lambda: self._choose_mode(probing=True))
         for mode_button, colour in ((self.correct, "#1673a8"), (self.probe, "#b85c00")):
             mode_button.setCheckable(True)
             mode_button.setStyleSheet(
@@ -47,14 +78,20 @@ class StatusPanel(QWidget):
         self.hint = note()
         self.pose = note(wrap=False)
         self.fit = note(wrap=False)
-        self.hint.setFixedHeight(2 * self.fontMetrics().lineSpacing() + 6)
+        self.hint.setFixedHeight(HINT_LINES * self.fontMetrics().lineSpacing() + 2)
+        self.diagram = LandmarkDiagram()
+        self.legend = legend({})
         self.fit.setToolTip(
             "The landmarks' distance from the model, how many the fit rejects, and how much of the "
             "mouth is the photo's own"
         )
         self.warning = highlight(note(), "warning")
         self.message = note()
-        self.messages = stack(QWidget(), self.warning, self.message, grow=(self.message,))
+        tip = "Put the landmarks that the warning names back where they were detected"
+        self.take_back = button("Take that pin back", tip, self._take_back_bad_pins)
+        self.remark = note()
+        parts = (self.warning, self.take_back, self.remark, self.message)
+        self.messages = stack(QWidget(), *parts, grow=(self.message,))
         self.changed = highlight(note(), "offer")
         reset = button(
             "Defaults", "Go back to the default settings and model", self._reset_settings
@@ -63,8 +100,18 @@ class StatusPanel(QWidget):
         self._changed_row.layout().setStretch(1, 0)
         session.configured.connect(self._show_settings)
         self._show_settings()
-        parts = (self.hint, self.pose, self.fit, self._changed_row)
-        stack(self, row(self.correct, self.probe, self.clear), *parts, grow=(self.hint,))
+        modes = row(self.correct, self.probe, self.clear)
+        hint_row = row(self.diagram, self.hint)
+        stack(
+            self,
+            modes,
+            self.legend,
+            hint_row,
+            self.pose,
+            self.fit,
+            self._changed_row,
+            grow=(hint_row,),
+        )
         self._hovered: int | None = None
         self._exact_result: Frontalization | None = None
         self._refresh_timer = QTimer(self, interval=DRAG_REFRESH_MS, singleShot=True)
@@ -73,6 +120,7 @@ class StatusPanel(QWidget):
             session.fitted,
             session.landmarks_changed,
             editor.mode_changed,
+            editor.suspects.changed,
             heads.changed,
         ):
             signal.connect(self._on_changed)
@@ -80,8 +128,13 @@ class StatusPanel(QWidget):
             signal.connect(self._forget_hover)
         session.informed.connect(self.inform)
         session.error_reported.connect(self.complain)
+        session.withdrawn.connect(self._withdraw)
         self.inform("")
         self._refresh()
+
+    def _choose_mode(self, *, probing: bool) -> None:
+        self.inform("")
+        self._editor.set_probing(probing)
 
     def _show_settings(self) -> None:
         """List the settings and the model that are not the default."""
@@ -107,6 +160,10 @@ class StatusPanel(QWidget):
         """Show a message, highlighted as `kind` if given. An empty one clears it."""
         self.message.setText(text[:1].upper() + text[1:])
         highlight(self.message, kind).setVisible(bool(text))
+
+    def _withdraw(self, text: str) -> None:
+        if self.message.text() == text:
+            self.inform("")
 
     def complain(self, text: str) -> None:
         """Show an error message."""
@@ -135,7 +192,10 @@ class StatusPanel(QWidget):
         self.correct.setChecked(not self._editor.probing)
         self.probe.setChecked(self._editor.probing)
         self.clear.setEnabled(bool(session.probes))
-        self.hint.setText(self._hint_text())
+        index = self._described_landmark()
+        self.diagram.mark(index)
+        self.hint.setText(self._hint_text(index))
+        set_legend(self.legend, WEIGHT_LEGEND if self._editor.probing else ERROR_LEGEND)
         if result is None or (session.computed and session.computed.is_exact):
             self._exact_result = result  # a preview is not checked against the photo
         warnings = self._warnings()
@@ -143,6 +203,10 @@ class StatusPanel(QWidget):
             f"Do not trust this result: {'; '.join(warnings)}." if warnings else ""
         )
         self.warning.setVisible(bool(warnings))
+        report = self._exact_result.fit.quality_report if self._exact_result else None
+        self.take_back.setVisible(bool(warnings and report and report.bad_pins))
+        self.remark.setText(f"Note: {'; '.join(report.notes)}." if report and report.notes else "")
+        self.remark.setVisible(bool(self.remark.text()))
         if result is None or self._exact_result is None:
             self.pose.clear()
             self.fit.clear()
@@ -150,15 +214,27 @@ class StatusPanel(QWidget):
             self.pose.setText(self._pose_text(result, self._exact_result))
             self.fit.setText(_fit_text(result, self._exact_result))
 
-    def _hint_text(self) -> str:
-        """Describe the hovered or the only selected landmark, or else say what a drag does."""
+    def _take_back_bad_pins(self) -> None:
+        if self._exact_result:
+            self._editor.remove_pins(set(self._exact_result.fit.quality_report.bad_pins))
+
+    def _described_landmark(self) -> int | None:
+        """Return the hovered landmark, or else the only selected one."""
+        selection = self._editor.selection
+        if not self._session.face:
+            return None
+        return min(selection) if self._hovered is None and len(selection) == 1 else self._hovered
+
+    def _hint_text(self, index: int | None) -> str:
+        """Describe the landmark with this index, or else say what a drag does."""
         editor = self._editor
         if not self._session.face:
             return "" if self._session.project.entries else EMPTY_HINT
-        if self._hovered is not None:
-            return editor.describe(self._hovered)
-        if len(editor.selection) == 1:
-            return editor.describe(min(editor.selection))
+        if index is not None:
+            return f"{editor.describe(index)}\n{place_of(index)}"
+        if editor.selection:
+            count = len(editor.selection)
+            return f"{count} landmarks are selected, and move together. Escape selects none."
         return PROBE_HINT if editor.probing else CORRECT_HINT
 
     def _pose_text(self, result: Frontalization, exact: Frontalization) -> str:
@@ -187,8 +263,11 @@ def _fit_text(result: Frontalization, exact: Frontalization) -> str:
     """Give the residual and outliers of `result`, and how much of the mouth `exact` measured."""
     face = result.fit.face
     # A replay may stand at an iteration before the shape fit's first step.
-    latest = result.fit.shape if len(result.shape_trace) > 1 else result.fit.rigid
+    is_rigid = len(result.shape_trace) == 1
+    latest = result.fit.rigid if is_rigid else result.fit.shape
     rejected = ((latest.final.relative_weights < OUTLIER_WEIGHT) & ~face.given.hidden).sum()
+    if is_rigid:
+        return f"{face.residual:.2f} mm off,  {rejected} unlike the mean face"
     mouth = f"{exact.measured_fractions[0]:.0%} of mouth seen"
     return f"{face.residual:.2f} mm off,  {rejected} rejected,  {mouth}"
 

@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QSpinBox, QWidget
 from ...fit.blendshapes import BLENDSHAPES
 from ...fit.measures import MEASURES
 from ...project.records import FaceRecord
+from ...trust.quality import WARNING_QUALITY
 from ...video.clip_quality import runs
 from ..state.inputs import Inputs
 from .controls import (
@@ -32,7 +33,6 @@ MIN_SPAN_MM = 2.0  # the least range of the y axis for a measure
 MIN_SPAN_DEGREES = 10.0  # the least range of the y axis for the yaw
 PLOT_TOP = 1.2  # as a fraction of the curves' range, which leaves room for the keyframes
 KEYFRAME_HEIGHT = 1.11  # as a fraction of the curves' range
-FLAGGED_QUALITY = 0.5  # frames of a lower quality are shaded red
 MARKER_LEGEND = {"■ flagged": "#ff7060", "◆ pinned": "white"}
 
 
@@ -126,7 +126,7 @@ class Timeline(QWidget):
             low, span = self._draw_measure(CURVES[self.curve.currentIndex() - 1])
         self.plot.setRange(xRange=(-0.5, frame_count - 0.5), yRange=(low, low + PLOT_TOP * span))
 
-        starts, stops = runs(qualities < FLAGGED_QUALITY).T - 0.5
+        starts, stops = runs(qualities < WARNING_QUALITY).T - 0.5
         self.flagged.setOpts(x0=starts, x1=stops)
         self.flagged.setVisible(len(starts) > 0)
 

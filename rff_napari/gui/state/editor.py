@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from ...core.errors import RffError
-from ...core.landmarks import LABELS, LANDMARK_COUNT, Landmarks, require_spread
-from ...project.edits import Edits, Point
+from ...core.landmark_indices import BROWS, LEFT_EYE, LIPS, RIGHT_EYE
+from ...core.landmarks import LABELS, LANDMARK_COUNT, Landmarks, Point, require_spread
+from ...project.edits import Edits
 from ...project.keyframes import released
 from ...project.replay import Conflict
 from .probes import ProbeHistory, Probes
 from .session import Session
+from .suspects import Suspects
+
+# The landmarks among which suspects are looked for while the canvas is zoomed to a part.
+PART_LANDMARKS = {"mouth": np.r_[LIPS], "eyes": np.r_[BROWS, RIGHT_EYE, LEFT_EYE]}
+SELECT_FIRST = "Select a landmark first."
 
 
 class Editor(QObject):
@@ -27,12 +34,18 @@ class Editor(QObject):
         landmark: each acts on the probes, which have an undo history of their own.
     selection : set of int
         The indices of the selected landmarks.
+    suspects : Suspects
+        The landmarks' expected errors.
+    zoomed_part : str
+        What the canvas was last zoomed to; the camera sets it.
     carry_frames : int
         How many frames before and after the current one `carry` reaches.
     mode_changed, selection_changed : Signal()
         Fire when `probing` or `selection` is set.
     zoom_requested : Signal(str)
         Asks the canvas to zoom to "face", "mouth", "eyes" or "photo".
+    cancelled : Signal()
+        Fires when the user gives up what they were doing with the mouse.
     centre_requested : Signal(int)
         Asks the canvas to centre on the landmark with this index.
     """
@@ -41,6 +54,7 @@ class Editor(QObject):
     selection_changed = Signal()
     zoom_requested = Signal(str)
     centre_requested = Signal(int)
+    cancelled = Signal()
 
     def __init__(self, session: Session) -> None:
         super().__init__()
@@ -48,16 +62,15 @@ class Editor(QObject):
         self.probing = False
         self.selection: set[int] = set()
         self.carry_frames = 5
-        self._visited_points: set[int] = set()
-        self._visited_frames: set[int] = set()
+        self.suspects = Suspects(session)
+        self.zoomed_part = "face"
+        self._probes_before_drag = Probes()
         self._probe_history = ProbeHistory()
         self._pending_conflict: Conflict | None = None  # to go to once its input is open
         session.opened.connect(self._on_opened)
         session.landmarks_changed.connect(self._on_landmarks_changed)
 
     def _on_opened(self) -> None:
-        self._visited_points = set()
-        self._visited_frames = set()
         self._probe_history = ProbeHistory(self.session.frame)
         self.select([])
         if self._pending_conflict:
@@ -75,10 +88,12 @@ class Editor(QObject):
     def select(self, indices: Iterable[int]) -> None:
         """Replace the selection with these landmarks."""
         self.selection = set(map(int, indices))
+        if self.selection:
+            self.session.withdrawn.emit(SELECT_FIRST)
         self.selection_changed.emit()
 
     def describe(self, index: int) -> str:
-        """Return a landmark's name, its state and its weights in the two fits, for the user."""
+        """Return a landmark's name, its state, and its expected error or its weights."""
         session = self.session
         text = LABELS[index]
         if index in session.probes.toggled:
@@ -94,30 +109,65 @@ class Editor(QObject):
         if result := session.shown:
             pose_weight = result.fit.rigid.final.relative_weights[index]
             shape_weight = result.fit.shape.final.relative_weights[index]
-            text += f"\nweight: {pose_weight:.0%} in the pose, {shape_weight:.0%} in the shape"
+            uncertainty = self.suspects.uncertainty
+            if self.probing or uncertainty is None:
+                text += f"\nweight: {pose_weight:.0%} in pose, {shape_weight:.0%} in shape"
+            else:
+                text += f"\nexpected error {uncertainty[index]:.1f} mm, weight {shape_weight:.0%}"
         return text
 
-    def move(self, points: Mapping[int, Point], *, probe: bool, finished: bool = True) -> None:
+    def move(
+        self,
+        points: Mapping[int, Point],
+        *,
+        probe: bool,
+        finished: bool = True,
+        alone: bool = False,
+    ) -> None:
         """Move landmarks to `points`, which maps each index to (x, y) in the photo's pixels.
 
-        With `probe` they become probes, and otherwise pins. While the mouse button is down,
-        `finished` is False: the move is then only previewed, and is no undo step.
+        With `probe` they become probes, and otherwise pins, which their neighbours follow unless
+        `alone` is set. While the mouse button is down, `finished` is False: the move is then only
+        previewed, and is no undo step.
         """
         session = self.session
+        if not session.dragging:
+            self._probes_before_drag = session.probes
         session.dragging = not finished
         if probe:
             self._apply_probes(session.probes.with_moved(points))
             return
         session.probes = session.probes.without(points)
         if finished:
-            session.dragged_pins = {}
-            self._commit_edits({session.frame: session.edits.pin(points)})
+            session.dragged = Edits()
+            self._commit_edits({session.frame: self._with_pins(points, alone=alone)})
         else:
-            session.dragged_pins = dict(points)
+            session.dragged = Edits().pin(points) if alone else Edits().pull(points)
             session.refit_and_redraw()
 
+    def _with_pins(self, points: Mapping[int, Point], *, alone: bool) -> Edits:
+        """Return this frame's edits with these pins added."""
+        session = self.session
+        if not alone:
+            return session.edits.pull(points)
+        # Where a pin was interpolated from other frames, its followers stay where that put them.
+        landmarks = session.annotations()
+        kept = {j: xy for j, xy in landmarks.shared.items() if j in points} if landmarks else {}
+        return replace(session.edits.pin(points), shared={**session.edits.shared, **kept})
+
+    def cancel(self) -> None:
+        """Give up a drag or the placing of a face; failing those, select nothing."""
+        session = self.session
+        self.cancelled.emit()
+        if session.dragging:
+            session.dragging = False
+            session.dragged = Edits()
+            self._apply_probes(self._probes_before_drag)
+        else:
+            self.select([])
+
     def nudge(self, dx: float, dy: float) -> None:
-        """Move the selection by (dx, dy) pixels."""
+        """Move the selection alone by (dx, dy) pixels."""
         landmarks = self.session.annotations()
         if not (landmarks and self._check_selection()):
             return
@@ -125,7 +175,7 @@ class Editor(QObject):
             landmarks = self.session.probes.applied_to(landmarks)
         points = landmarks.points
         moved = {j: (points[j, 0] + dx, points[j, 1] + dy) for j in self.selection}
-        self.move(moved, probe=self.probing)
+        self.move(moved, probe=self.probing, alone=True)
 
     def set_probes(self, moved: dict[int, Point]) -> None:
         """Replace all probes with these moved landmarks."""
@@ -179,7 +229,21 @@ class Editor(QObject):
         indices = self.selection if self.selection else set(range(LANDMARK_COUNT))
         if self.probing:
             self._apply_probes(session.probes.without(indices))
-        elif session.face:
+            return
+        landmarks = session.annotations()
+        selected = sorted(indices)
+        if landmarks and not (landmarks.pinned | landmarks.hidden)[selected].any():
+            if landmarks.shifted_mm[selected].any():
+                session.informed.emit(
+                    "That point has only followed the pins. Reset those, or drag it."
+                )
+            return
+        self.remove_pins(indices)
+
+    def remove_pins(self, indices: Set[int]) -> None:
+        """Remove the saved edits of these landmarks from the frame on show."""
+        session = self.session
+        if session.face:
             # In a clip, pins in other frames may reach this one, and have to be cut short.
             not_pinned_here = indices - session.edits.pins.keys()
             other_frames = released(session.face.edits, session.frame, not_pinned_here)
@@ -189,7 +253,11 @@ class Editor(QObject):
         """Move the selection to where the fitted model has it."""
         if (result := self.session.shown) and self._check_selection():
             fitted = result.fit.face.fitted
-            self.move({j: (fitted[j, 0], fitted[j, 1]) for j in self.selection}, probe=self.probing)
+            self.move(
+                {j: (fitted[j, 0], fitted[j, 1]) for j in self.selection},
+                probe=self.probing,
+                alone=True,
+            )
 
     def carry(self) -> None:
         """Extend this frame's corrections to `carry_frames` frames before and after it.
@@ -225,7 +293,7 @@ class Editor(QObject):
     def _check_selection(self) -> bool:
         """Return whether any landmark is selected, and tell the user if none is."""
         if not self.selection:
-            self.session.informed.emit("Select a landmark first.")
+            self.session.informed.emit(SELECT_FIRST)
         return bool(self.selection)
 
     def _commit_edits(self, edits_by_frame: Mapping[int, Edits]) -> None:
@@ -296,23 +364,16 @@ class Editor(QObject):
             session.show_entry(path)
 
     def next_suspect(self) -> None:
-        """Select the landmark with the lowest weight that has not been visited or edited."""
-        if result := self.session.shown:
-            given = result.fit.face.given
-            is_edited = given.pinned | given.hidden
-            ranked = [j for j in result.shape_weights.argsort() if not is_edited[j]]
-            if (index := _visit_next(ranked, self._visited_points)) is not None:
-                self.select([index])
-                self.centre_requested.emit(index)
+        """Select the next most uncertain landmark of the part that the canvas is zoomed to."""
+        among = PART_LANDMARKS.get(self.zoomed_part, np.arange(LANDMARK_COUNT))
+        if (index := self.suspects.next_point(among)) is not None:
+            self.select([index])
+            self.centre_requested.emit(index)
 
     def next_suspect_frame(self) -> None:
-        """Go to the frame with the lowest quality that has not been visited or edited."""
-        face = self.session.face
-        report = self.session.quality_report
-        if face and report:
-            ranked = [t for t in report.qualities.argsort(kind="stable") if t not in face.edits]
-            if (frame := _visit_next(ranked, self._visited_frames)) is not None:
-                self.session.show_frame(frame)
+        """Go to the next most doubtful frame."""
+        if (frame := self.suspects.next_frame()) is not None:
+            self.session.show_frame(frame)
 
     def toggle_approved(self) -> None:
         """Mark the input as checked, or withdraw that."""
@@ -320,16 +381,3 @@ class Editor(QObject):
             self.session.informed.emit("Switch to Correct to approve.")
         elif entry := self.session.entry:
             self.session.commit(replace(entry, approved=not entry.approved))
-
-
-def _visit_next(ranked: list[int], visited: set[int]) -> int | None:
-    """Return the first of `ranked` that is not in `visited`, and add it there.
-
-    After the last, it starts again. The result is None only if `ranked` is empty.
-    """
-    if visited.issuperset(ranked):
-        visited.clear()
-    found = next((int(item) for item in ranked if item not in visited), None)
-    if found is not None:
-        visited.add(found)
-    return found

@@ -12,10 +12,10 @@ from qtpy.QtCore import QObject, Signal
 from ...io.video import natural_order
 from ...project.contents import listing
 from ...project.records import Entry
+from ...trust.quality import WARNING_QUALITY
 from .session import Session
 
 STATES = ("untouched", "edited", "approved", "excluded")  # of an entry, in the order of sorting
-WARNING_QUALITY = 0.5  # a result below this quality has a warning
 MAX_NAMES_IN_MESSAGE = 3
 
 
@@ -34,6 +34,7 @@ def _state_filter(state: str) -> Callable[[Entry], bool]:
 ORDERS: dict[str, Callable[[Entry], Any]] = {
     "name": lambda entry: natural_order(entry.path),
     "quality": _quality_key,
+    "uncertainty": lambda entry: -(entry.uncertainty or 0),
     "state": lambda entry: STATES.index(entry.state),
 }
 # The test that an entry must pass, by the filter's label.
@@ -110,9 +111,15 @@ class Listing(QObject):
             self._rebuild()
 
     def sort(self, column: str) -> None:
-        """Sort the list by a key of `ORDERS`; "quality" puts the worst first."""
-        self._session.project.sort(ORDERS[column])
-        self._session.list_changed.emit()
+        """Sort the list by a key of `ORDERS`; a rating puts the worst first, and shows it."""
+        session = self._session
+        session.project.sort(ORDERS[column])
+        session.list_changed.emit()
+        if column in ("quality", "uncertainty") and self.paths[:1] not in (
+            [],
+            [session.project.current],
+        ):
+            session.show_entry(self.paths[0])
 
     def step(self, offset: int) -> None:
         """Show the input `offset` rows on, or the first if the current one is filtered out."""

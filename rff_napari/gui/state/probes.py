@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from ...core.landmarks import Landmarks
+from ...core.landmarks import Landmarks, Point
 from ...evaluate.outliers import displaced
-from ...project.edits import Point
 from ...project.steps import landmarks_suffix
 
 

@@ -15,6 +15,7 @@ from ...io import images
 from ...project.contents import ModelChoice
 from ...project.loading import load_entry
 from ...project.records import Entry
+from ...trust.uncertainty import summary
 from .session import QUALITY_DECIMALS, Session
 
 RATING_DELAY_MS = 30  # before each photo, and between checks of whether the session is idle
@@ -64,7 +65,7 @@ class Rater(QObject):
         while self._queue and found is None:
             path = self._queue.popleft()
             entry = project.entries.get(path)
-            if entry and entry.quality is None and not entry.note:
+            if entry and _lacks_rating(entry):
                 if path == project.current:
                     postponed = path
                 elif path.suffix.lower() in images.SUFFIXES and path not in project.in_memory:
@@ -86,11 +87,16 @@ class Rater(QObject):
             def store(rated: Entry) -> None:
                 is_unchanged = session.project.entries.get(entry.path) is entry
                 if is_unchanged and entry.path != project.current:
-                    session.project.update(rated)
-                    session.entry_changed.emit(entry.path)
-                    session.changed.emit(False)
+                    session.store_rating(rated)
 
             self._worker.submit(lambda: _rate_photo(entry, settings, model), store)
+
+
+def _lacks_rating(entry: Entry) -> bool:
+    """Return whether an entry has not failed, but lacks its quality or its uncertainty."""
+    if entry.quality is None:
+        return not entry.note
+    return entry.quality > 0 and entry.uncertainty is None
 
 
 def _rate_photo(entry: Entry, settings: Settings, model: ModelChoice) -> Entry:
@@ -101,8 +107,12 @@ def _rate_photo(entry: Entry, settings: Settings, model: ModelChoice) -> Entry:
         if detected.face is None:
             return replace(detected, note=loaded.problem or "no face found")
         landmarks = detected.face.edits_at(0).applied_to(detected.face.detected())
-        report = pipeline.fit(loaded.job(landmarks, 0, settings)).quality_report
-        quality = round(report.quality, QUALITY_DECIMALS)
-        return replace(detected, quality=quality, note="; ".join(report.warnings))
+        fit = pipeline.fit(loaded.job(landmarks, 0, settings))
+        return replace(
+            detected,
+            quality=round(fit.quality_report.quality, QUALITY_DECIMALS),
+            note="; ".join(fit.quality_report.warnings),
+            uncertainty=round(float(summary(fit.landmark_uncertainty)), QUALITY_DECIMALS),
+        )
     except Exception as error:  # noted in the list, so that the photo is not tried for ever
         return replace(entry, note=explain(error))

@@ -17,7 +17,7 @@ from ...core.notes import collect_notes
 from ...core.settings import TRACK_SETTINGS
 from ...pipeline.result import Frontalization
 from ...project.contents import Contents, ModelChoice
-from ...project.edits import Edits, Point
+from ...project.edits import Edits
 from ...project.loading import Loaded, load_entry
 from ...project.preferences import remembered_model
 from ...project.project import Project
@@ -49,7 +49,7 @@ class Session(QObject):
         The trial outliers in this frame.
     dragging : bool
         Whether landmarks are being dragged. Results are then previews.
-    dragged_pins : dict of int to Point
+    dragged : Edits
         The pins that are being dragged, and are not yet in the project.
     computed : Computed or None
         The latest result.
@@ -88,7 +88,7 @@ class Session(QObject):
         Fires with a warning about the project or its file, which stays until the user closes it.
         An empty one clears it.
     withdrawn : Signal(str)
-        Fires with the text of an earlier warning whose cause is gone.
+        Fires with the text of an earlier warning or message whose cause is gone.
     """
 
     list_changed = Signal()
@@ -111,7 +111,7 @@ class Session(QObject):
         self.loaded: Loaded | None = None
         self.frame = 0
         self.probes = Probes()
-        self.dragged_pins: dict[int, Point] = {}
+        self.dragged = Edits()
         self.dragging = False
         self.computed: Computed | None = None
         self.shown: Frontalization | None = None
@@ -177,7 +177,9 @@ class Session(QObject):
         if not (self.loaded and (face := self.face)):
             return None
         edits = self.loaded.edits_in_effect(face).get(self.frame, Edits())
-        return edits.pin(self.dragged_pins).applied_to(self.loaded.base_landmarks(face, self.frame))
+        edits = edits.pin(self.dragged.pins)
+        edits = replace(edits, shared={**edits.shared, **self.dragged.shared})
+        return edits.applied_to(self.loaded.base_landmarks(face, self.frame))
 
     def use_project(self, project: Project) -> None:
         """Switch to another project. If the old one has no file, its work can still be restored."""
@@ -243,7 +245,7 @@ class Session(QObject):
 
     def _clear_probes_and_drag(self) -> None:
         self.probes = Probes()
-        self.dragged_pins = {}
+        self.dragged = Edits()
         self.dragging = False
 
     def _set_loaded(self, loaded: Loaded) -> None:
@@ -303,6 +305,7 @@ class Session(QObject):
         """Go to a frame of the clip, which clears the probes."""
         if self.loaded and frame != self.frame and 0 <= frame < len(self.loaded.frame_times()):
             self.frame = frame
+            self.informed.emit("")
             self._clear_probes_and_drag()
             self.refit_and_redraw()
 
@@ -349,6 +352,7 @@ class Session(QObject):
     def configure(self, **changes: Any) -> None:
         """Change settings, and rerun the stages that depend on them."""
         self.project.settings = replace(self.project.settings, **changes)
+        self.informed.emit("")
         self.changed.emit(True)
         self.rerun(set(changes), detect="detector" in changes)
 
@@ -406,19 +410,32 @@ class Session(QObject):
         def store(report: ClipQualityReport) -> None:
             self.quality_report = report
             self.clip_assessed.emit()
-            self._store_quality(face, report.quality, report.warnings)
+            self._store_quality(face, report.quality, report.warnings, report.uncertainty)
 
         self._assessing.submit(lambda: loaded.quality_report(face), store)
 
-    def _store_quality(self, face: FaceRecord, quality: float, warnings: list[str]) -> None:
+    def _store_quality(
+        self,
+        face: FaceRecord,
+        quality: float,
+        warnings: list[str],
+        uncertainty: float | None = None,
+    ) -> None:
         """Store a rating with the entry on show, unless its face has changed from `face` since."""
         entry = self.entry
+        if entry is None or entry.face is not face:
+            return
         quality = round(quality, QUALITY_DECIMALS)
+        uncertainty = round(uncertainty, QUALITY_DECIMALS) if uncertainty else entry.uncertainty
         note = "; ".join(warnings)
-        if entry and entry.face is face and (entry.quality, entry.note) != (quality, note):
-            self.project.update(replace(entry, quality=quality, note=note))
-            self.entry_changed.emit(entry.path)
-            self.changed.emit(False)
+        if (entry.quality, entry.note, entry.uncertainty) != (quality, note, uncertainty):
+            self.store_rating(replace(entry, quality=quality, note=note, uncertainty=uncertainty))
+
+    def store_rating(self, entry: Entry) -> None:
+        """Store an entry whose rating is new. That is no undo step."""
+        self.project.update(entry)
+        self.entry_changed.emit(entry.path)
+        self.changed.emit(False)
 
     def replay(self, iteration: int) -> None:
         """Show the result as it stood at an iteration, counted through the pose and shape fits."""
