@@ -24,6 +24,7 @@ nav:
       - method.md
       - measures.md
       - trust.md
+      - corrections.md
       - evaluation.md
       - speed.md
   - Look up:

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from scipy.optimize import minimize
 
-from rff_napari import NoFaceError, frontalize, read_image
+from rff_napari import NoFaceError, frontalize, frontalize_all, read_image
 from rff_napari.trust import uncertainty
 
 from .acting import FRAMES_EACH, actor
@@ -19,6 +19,12 @@ INNER = slice(17, 68)
 WRONG_MM = 4
 PINS = 4
 ACTORS = 6
+DISTANCES = (10, 20, 30, 45, 60)  # mm
+DRAGS = {
+    "a brow, up": (19, (0, -1)),
+    "a mouth corner, out": (54, (1, 0)),
+    "the lower lip, down": (57, (0, 1)),
+}
 
 
 def as_complex(points):
@@ -117,6 +123,24 @@ def acted(data):
     report("  the same if they move alone", alone / first)
 
 
+def impossible_pins(data):
+    """How often a pin that is dragged so far gets the warning, on photos from the wild."""
+    files = sorted((data / "everyday" / "crops").glob("*.jpg"))[::2]
+    found = [faces[0] for file in files if (faces := frontalize_all(read_image(file), size=64))]
+    print(f"Share of {len(found)} photos that warn of a pin moved by {DISTANCES} mm")
+    for name, (index, direction) in DRAGS.items():
+        shares = []
+        for distance in DISTANCES:
+            warned = []
+            for result in found:
+                shift = distance * result.pose.scale * result.pose.rotation[:2, :2] @ direction
+                pins = {index: result.landmarks[index, :2] + shift}
+                pinned = frontalize(result.scene.photo.pixels, result.landmarks, pins=pins, size=64)
+                warned.append(bool(pinned.fit.quality_report.bad_pins))
+            shares.append(f"{np.mean(warned):.2f}")
+        print(f"  {name:20}", *shares)
+
+
 def main():
     data = require_evaluation_data()
     for row, values in scorer(data, "score_corrections").score(data / "labelled").items():
@@ -126,3 +150,4 @@ def main():
     print("  fitted floors and gains:", fit_constants(results, errors).round(1))
     print_finding(data, "The same at a quarter of their size", *labelled_errors(data, shrink=4))
     acted(data)
+    impossible_pins(data)

@@ -1,11 +1,8 @@
 """The figures that the manual gives for its limits, on real faces."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from rff_napari import NoFaceError, frontalize, frontalize_clip, load_model, pipeline, read_image
-from rff_napari.project.edits import Edits
+from rff_napari import NoFaceError, frontalize, frontalize_clip, read_image
 
 from .material import require_evaluation_data
 from .measure import report
@@ -13,7 +10,6 @@ from .measure import report
 HELD_OUT_POINTING = ("03", "07", "11", "15")
 BLINK_REACH = 6  # frames from a blink to where the eyes are open
 UPPER_FACE = [f"{s}_{part}" for s in ("left", "right") for part in ("eye_opening", "brow_height")]
-PINNED_LANDMARKS = (19, 37, 48, 66)  # on a brow, a lid, a mouth corner and the lower lip
 
 
 def covers(data):
@@ -52,21 +48,6 @@ def blinks_and_jitter(data):
     report("Median change of eyes and brows between frames, worst", max(steps), "mm")
 
 
-def first_pin(data):
-    """Print how far a measure moves when a landmark is pinned where it was detected."""
-    shifts = []
-    for file in sorted((data / "pairs" / "london").glob("*_04.jpg"))[1::4]:
-        result = frontalize(read_image(file), size=64)
-        given = result.fit.face.given
-        job = pipeline.Job(result.scene.photo, given, load_model(), result.settings)
-        for index in PINNED_LANDMARKS:
-            pinned = Edits().pull({index: given.points[index, :2]}).applied_to(given)
-            measures = pipeline.fit(replace(job, landmarks=pinned)).measures
-            shifts.append(max(abs(measures[name] - result.measures[name]) for name in measures))
-    report("Largest shift of a measure by a pin that is not moved, median", np.median(shifts), "mm")
-    report("  worst", max(shifts), "mm")
-
-
 def measured_mouth(data):
     """Print how much of the mouth is the photo's own, by the fitted yaw."""
     files = [f for f in (data / "poses").glob("*tilt+0_*.jpg") if f.name[:2] in HELD_OUT_POINTING]
@@ -83,5 +64,4 @@ def main():
     data = require_evaluation_data()
     covers(data)
     blinks_and_jitter(data)
-    first_pin(data)
     measured_mouth(data)

@@ -78,7 +78,7 @@ def against_literal_form():
 
         def both_fits(job=job):
             pose = PoseStage(job.landmarks, job.model, job.settings)
-            method_of(job).fit_shape(job, pose)
+            method_of(job).fit_shape(job, pose, None, None)
             return pose.estimate.final.pose
 
         ratio = slow / np.median(in_passes(both_fits, 5, 15))

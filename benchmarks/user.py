@@ -87,20 +87,20 @@ class User:
         self.mouse(QEvent.Type.MouseMove, place, NONE, NONE)
         self.wait()
 
-    def hold(self, start, end, wait=True):
-        self.mouse(QEvent.Type.MouseButtonPress, start)
+    def hold(self, start, end, wait=True, keys=PLAIN):
+        self.mouse(QEvent.Type.MouseButtonPress, start, keys=keys)
         for share in (0.01, 0.5, 1):
-            self.mouse(QEvent.Type.MouseMove, start + share * (end - start), NONE)
+            self.mouse(QEvent.Type.MouseMove, start + share * (end - start), NONE, keys=keys)
         if wait:
             self.wait()
 
-    def release(self, place):
-        self.mouse(QEvent.Type.MouseButtonRelease, place, LEFT, NONE)
+    def release(self, place, keys=PLAIN):
+        self.mouse(QEvent.Type.MouseButtonRelease, place, LEFT, NONE, keys=keys)
         self.wait()
 
-    def drag(self, start, by):
-        self.hold(start, start + by, wait=False)
-        self.release(start + by)
+    def drag(self, start, by, keys=PLAIN):
+        self.hold(start, start + by, wait=False, keys=keys)
+        self.release(start + by, keys)
 
     def select(self, start, end):
         shift = Qt.KeyboardModifier.ShiftModifier

@@ -53,7 +53,8 @@ def drag(user, clock):
         times.append(clock.painted - began)
     user.release(place)
     user.hover(start)  # as a hand would; vispy keeps a drag's events until the mouse moves freely
-    user.press("Clear probes")
+    user.dock.editor.reset()
+    user.wait()
     return times
 
 
@@ -137,6 +138,9 @@ def main():
         report("  in repaints", usual / once, "×")
         report("  the very first step against that", first[0] / usual, "×")
         report(f"Memory gained in {DRAGS * STEPS:,} steps", megabytes() - before, "MB")
+        user.dock.editor.set_probing(False)
+        usual = np.median([drag(user, clock) for _ in range(DRAGS // 4)])
+        report("A pin with its followers, in repaints", usual / once, "×")
         for count in (3_000, 30_000):
             large_project(user, Path(folder), count)
         user.viewer.close()

@@ -43,7 +43,7 @@ with tempfile.TemporaryDirectory() as os.environ["RFF_STATE_DIR"]:
     user.tab("Edit")
     user.dock.comparison.use(None)
     user.press("Mouth")
-    user.drag(user.at(54), np.array([3, -2]))
+    user.drag(user.at(54), np.array([4, -3]))
     screenshot("correct")
     user.tab("Export")
     user.press("2D/3D")

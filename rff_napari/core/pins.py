@@ -11,7 +11,8 @@ of K for the points i and j, which lie d_ij mm apart in the photo, is the sum of
     a shared shift      m(d_ij) I, times `ACROSS_PARTS` if they belong to different parts
     sliding             m(d_ij) t_i t_jᵀ, for points on one brow or the jaw, whose tangent is t
     opening             m(d_ij) s_i s_j n nᵀ, for points of one eye or the mouth. n is the face's
-                        vertical, and s is 1 on an upper lid or lip, -1 on a lower one, and else 0
+                        vertical, and s is 1 on an upper lid or lip, -1 on a lower one, and else 0.
+                        So one lip does not follow the other up or down
 
 where m is the Matérn function of order 3/2. The brows and the jaw also share `MIRRORED_SHARE` with
 their mirror images. The eyes and the mouth do not, so that a pin cannot copy a wink or a one-sided
@@ -25,6 +26,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -33,7 +35,6 @@ from .landmarks import LANDMARK_COUNT, MIRROR, PARTS, Landmarks, Point, photo_pi
 
 CORRELATION_LENGTH = 20.0  # mm
 ACROSS_PARTS = 0.2
-OPENING_VARIANCE = 0.4  # relative to that of the shared shift, as is the sliding's, which is 1
 MIRRORED_SHARE = 0.4
 OWN_VARIANCE = 0.1  # the fraction of a point's error that no neighbour shares
 UNMOVED_DISTANCE = 2e-3  # pixels; pins are stored to a thousandth
@@ -83,7 +84,7 @@ def unexplained_fraction(landmarks: Landmarks) -> np.ndarray:
 
 def _regression(points: np.ndarray, leading: list[int]) -> tuple[np.ndarray, np.ndarray]:
     """Return the (136, 2 n) map from n pins' offsets to all, and `unexplained_fraction`."""
-    covariance = _covariance(points[:, :2])
+    covariance = _covariance(points[:, :2].astype(float).tobytes())
     columns = (2 * np.array(leading)[:, None] + [0, 1]).ravel()
     across = covariance[:, columns]
     among = across[columns] * (1 + OWN_VARIANCE * np.eye(len(columns)))
@@ -93,8 +94,13 @@ def _regression(points: np.ndarray, leading: list[int]) -> tuple[np.ndarray, np.
     return gains, 1 - explained / total
 
 
-def _covariance(points: np.ndarray) -> np.ndarray:
-    """Return K for (68, 2) points in pixels, as (136, 136) with x and y interleaved."""
+@lru_cache(4)
+def _covariance(content: bytes) -> np.ndarray:
+    """Return K as (136, 136), with x and y interleaved. It is cached, so it must not be changed.
+
+    `content` is the bytes of the (68, 2) points in pixels, which stay the same during a drag.
+    """
+    points = np.frombuffer(content).reshape(-1, 2)
     distances = np.linalg.norm(points[:, None] - points, axis=2) / photo_pixels_per_mm(points)
     scaled = np.sqrt(3) * distances / CORRELATION_LENGTH
     matern = (1 + scaled) * np.exp(-scaled)
@@ -104,7 +110,7 @@ def _covariance(points: np.ndarray) -> np.ndarray:
     sliding = np.zeros_like(points)
     for part in ("jaw", "right brow", "left brow"):
         sliding[PARTS[part]] = _unit(np.gradient(points[PARTS[part]], axis=0))
-    directions = (sliding + np.sqrt(OPENING_VARIANCE) * np.outer(_SIDE, vertical)).ravel()
+    directions = (sliding + np.outer(_SIDE, vertical)).ravel()
 
     covariance = np.kron(matern * np.where(_SAME_PART, 1, ACROSS_PARTS), np.eye(2))
     covariance += np.kron(matern * _SAME_PART, np.ones((2, 2))) * np.outer(directions, directions)

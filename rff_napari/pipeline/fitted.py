@@ -25,14 +25,14 @@ from ..render.fields import ramp
 from ..trust.evidence import Evidence
 from ..trust.photo import Inspection, inspect
 from ..trust.pins import pin_surprise
-from ..trust.quality import QualityReport, after_pins, assess
+from ..trust.quality import MAX_PIN_SURPRISE, QualityReport, after_pins, assess
 from ..trust.uncertainty import photo_uncertainty, uncertainty_after_pins
 from .job import FrameInfo
 from .methods import PoseStage
 
 # The pixels' refinement of a point fades out from this shift on, over so many times its own length.
 FADE_START = 2.0  # mm
-FADE_LENGTH = 4.0
+FADE_LENGTH = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,8 +108,14 @@ class Fit:
         if self.unpinned is None:
             return report
         model = self.pose_stage.model.at_landmarks(face.given.scheme)
-        surprise = pin_surprise(face.given, model, self.unpinned.face.pose)
-        return after_pins(self.unpinned.quality_report, report, surprise)
+        before = self.unpinned
+        surprise = pin_surprise(face.given, model, before.face.pose)
+        if surprise.max() > MAX_PIN_SURPRISE:  # only then are the expected errors worth their time
+            errors = before.landmark_uncertainty / before.true_scale
+            surprise = np.minimum(
+                surprise, pin_surprise(face.given, model, before.face.pose, errors)
+            )
+        return after_pins(self.unpinned.quality_report, report, face.given, surprise)
 
     @cached_property
     def landmark_uncertainty(self) -> np.ndarray:
@@ -175,8 +181,9 @@ class Fit:
         points = self._regression.points
         if self.unpinned:
             refinement = points - self.unpinned.accepted_landmarks
-            fade_end = FADE_START + FADE_LENGTH * np.hypot(*refinement[:, :2].T) + 1e-6
-            refinement[:, :2] *= 1 - ramp(self.face.given.shifted_mm, FADE_START, fade_end)[:, None]
+            fade_length = FADE_LENGTH * np.hypot(*refinement[:, :2].T) + 1e-6
+            faded = np.clip((self.face.given.shifted_mm - FADE_START) / fade_length, 0, 1)
+            refinement[:, :2] *= 1 - faded[:, None]
             points = self.accepted_landmarks + refinement
         return measure(self.true_scale * points)
 

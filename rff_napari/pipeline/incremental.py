@@ -29,7 +29,7 @@ def preview(job: Job, recent: Fit | None = None) -> Frontalization:
     Both fits continue from `recent`, the fit of the step before, if it is given.
     """
     job = replace(job, settings=replace(job.settings, size=min(job.settings.size, PREVIEW_SIZE)))
-    warm_start = recent.rigid.final if recent else None
+    warm_start = recent.pose_stage.latest_step if recent else None
     pose_stage = PoseStage(job.landmarks, job.model, job.settings, warm_start)
     with one_thread():
         shape = method_of(job).fit_shape(job, pose_stage, recent.shape if recent else None, None)

@@ -68,6 +68,11 @@ class PoseStage:
             return fit_rigid(landmarks, points, self.settings, self.warm_start)
 
     @property
+    def latest_step(self) -> Step | None:
+        """The result if anything has needed it yet, and else the warm start."""
+        return self.estimate.final if "estimate" in vars(self) else self.warm_start
+
+    @property
     def head_pose(self) -> Pose:
         """The transform (ρ′, R′, t′) from the frontal face into the photo."""
         return self.estimate.final.pose.inverse()

@@ -21,7 +21,7 @@ from urllib.parse import quote
 import numpy as np
 
 from ..core.errors import RffError
-from ..core.landmarks import LANDMARK_COUNT
+from ..core.landmarks import LANDMARK_COUNT, OLDER_SCHEME
 from ..core.settings import stored_settings
 from ..video.track import Track
 from .contents import (
@@ -35,7 +35,7 @@ from .contents import (
 from .history import MODEL, PATH, PROJECT, Change, Field, History, Revision, track_id
 from .sqlite_pages import leaf_rows
 
-VERSION = 4  # it adds pins that their neighbours follow
+VERSION = 4  # it adds pins that their neighbours follow, and the older network's scheme
 MAGIC = b"SQLite format 3\0"  # the first bytes of every SQLite file
 APPLICATION_ID = int.from_bytes(b"rffp")
 PAGE_SIZE = 1024  # bytes; with small pages, little is lost along with a damaged one
@@ -223,6 +223,7 @@ def append(
     stored relative to `folder`.
     """
     added = StoredRows()
+    needs_version_4 = False
     for revision in revisions:
         for name in sorted(revision.track_ids - known.tracks - added.tracks):
             arrays = tracks[name].points, tracks[name].times, tracks[name].evidence
@@ -232,13 +233,17 @@ def append(
                 [name, tracks[name].scheme, *blobs],
             )
             added.tracks.add(name)
+            needs_version_4 |= tracks[name].scheme == OLDER_SCHEME
         connection.execute(
             f"INSERT INTO revisions ({_REVISION_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
             _encode_revision(revision, folder),
         )
         added.revisions.add(revision.id)
-        if any(c.field.kind == "pin" and len(c.after or ()) > 2 for c in revision.changes):
-            connection.execute(f"PRAGMA user_version = {VERSION}")  # version 3 cannot show this
+        needs_version_4 |= any(
+            c.field.kind == "pin" and len(c.after or ()) > 2 for c in revision.changes
+        )
+    if needs_version_4:
+        connection.execute(f"PRAGMA user_version = {VERSION}")
     added.last = _last_revision(connection)
     return added
 

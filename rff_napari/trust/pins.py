@@ -2,7 +2,8 @@
 
 The face model, linearized about a pose that is left free, makes the 68 points' x and y jointly
 Gaussian. Each pin is compared with its prediction from the other 67 points. A point counts for less
-the further the pins have moved it, so a pin's own followers cannot vouch for it.
+the further the pins have moved it, so a pin's own followers cannot vouch for it. Nor can points
+with a large expected error speak against it.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ from ..fit.jacobian import RIGID_UNKNOWNS, jacobian
 
 POINT_NOISE = 2.0  # mm by which a well placed point strays from the model's
 JAW_NOISE = 6.0  # mm; the jaw's points slide along the outline
+DOUBT_FACTOR = 3.0  # on an expected error's excess over that, since neighbours err together
 IGNORED_NOISE = 1e3  # mm, for a hidden point
 POSE_DEVIATIONS = np.array([0.3, 0.3, 0.3, 0.2, 50, 50, 50])  # as in a step of `jacobian`
 # A given point counts as moved if it is this far from the detector's, in mm and against the others.
@@ -27,10 +29,12 @@ MIN_MOVE = 2.0
 MIN_MOVE_TO_MEDIAN = 5.0
 
 
-def pin_surprise(landmarks: Landmarks, model: PointModel, pose: Pose) -> np.ndarray:
+def pin_surprise(
+    landmarks: Landmarks, model: PointModel, pose: Pose, errors: np.ndarray | float = 0.0
+) -> np.ndarray:
     """Return each moved pin's Mahalanobis distance from its prediction, and 0 for other points.
 
-    `pose` is that of the fit without the pins.
+    `pose` is that of the fit without the pins, and `errors` its (68,) expected errors in mm.
     """
     in_plane = np.tile(np.eye(3)[:2], (LANDMARK_COUNT, 1, 1))
     rows = jacobian(model.neutral, model.modes, pose.rotation, in_plane, 0)
@@ -40,6 +44,7 @@ def pin_surprise(landmarks: Landmarks, model: PointModel, pose: Pose) -> np.ndar
     noise = np.full(LANDMARK_COUNT, POINT_NOISE)
     noise[JAW] = JAW_NOISE
     doubt = np.hypot(*landmarks.shifts.T) / pose.scale + IGNORED_NOISE * landmarks.hidden
+    doubt = np.maximum(doubt, np.maximum(errors - noise, 0) * DOUBT_FACTOR)
     precision = np.linalg.inv(rows @ rows.T + np.diag(np.repeat(noise**2 + doubt**2, 2)))
     residuals = (landmarks.points - pose.apply(model.mean))[:, :2] / pose.scale
     weighted = (precision @ residuals.ravel()).reshape(-1, 2)

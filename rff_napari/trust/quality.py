@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.geometry import Pose
-from ..core.landmark_indices import CHIN, LIPS
-from ..core.landmarks import LABELS, LANDMARK_COUNT
+from ..core.landmark_indices import CHIN, INNER_FACE, LIPS
+from ..core.landmarks import LABELS, LANDMARK_COUNT, Landmarks
 from .evidence import EYES, Evidence
 
 # Where each measurement becomes a warning. docs/trust.md gives the values that real faces reach.
@@ -122,15 +122,21 @@ def warning_text(flag: str, risk: float, bad_pins: Sequence[int] = ()) -> str:
     return WARNINGS[flag].format(" or ".join(names))
 
 
-def after_pins(before: QualityReport, after: QualityReport, surprise: np.ndarray) -> QualityReport:
+def after_pins(
+    before: QualityReport, after: QualityReport, landmarks: Landmarks, surprise: np.ndarray
+) -> QualityReport:
     """Combine the reports without and with the pins. `surprise` is the (68,) `pin_surprise`.
 
     A true correction disagrees with the detector and often with the model, so it may lower a risk
-    but not raise one. Only a pin that no face could have does that. No pin uncovers a mouth.
+    but not raise one. Only a pin that no face could have does that, or pins that take most of a
+    trusted face elsewhere. No pin uncovers a mouth.
     """
     risks = np.minimum(before.risks, after.risks)
     covered = FLAGS.index("covered")
     risks[covered] = before.risks[covered]
+    typical_shift = np.median(np.nan_to_num(landmarks.shifted_mm[INNER_FACE], posinf=0))
+    if typical_shift > MAX_OFFSET and not before.flags:
+        risks[FLAGS.index("misplaced")] = typical_shift / MAX_OFFSET
     bad_pins = tuple(int(j) for j in np.argsort(-surprise) if surprise[j] > MAX_PIN_SURPRISE)
     if bad_pins:
         risks[FLAGS.index("bad_pin")] = surprise.max() / MAX_PIN_SURPRISE

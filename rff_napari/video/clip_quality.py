@@ -228,5 +228,5 @@ class ClipAssessor:
         fitted = final.pose.apply(point_model.points(final.coefficients) + final.offsets)
         residual = residual_mm(landmarks, fitted, final.pose)
         report = assess(final.pose, residual, fitted, self.size, evidence)
-        surprise = pin_surprise(landmarks, point_model, start)
-        return after_pins(self.unedited[frame], report, surprise), uncertainty
+        surprise = pin_surprise(landmarks, point_model, start, before)
+        return after_pins(self.unedited[frame], report, landmarks, surprise), uncertainty

@@ -110,6 +110,11 @@ def test_a_pin_that_no_face_could_have_is_named(index, by):
     assert result.quality < 0.5
 
 
+def test_pins_that_take_the_whole_face_elsewhere_get_a_warning():
+    result = pinned({j: POINTS[j, :2] + 15 * MM for j in range(68)})
+    assert any("from the face in the picture" in warning for warning in result.warnings)
+
+
 def test_hidden_points_have_no_weight():
     assert pinned({}, hidden=[3]).shape_weights[3] == 0
     assert pinned({}, hidden=np.array([3, 4])).pose_weights[4] == 0

@@ -89,7 +89,7 @@ def test_keys_hide_nudge_snap_and_reset(user, photo):
     user.key("U")
     assert not user.session.edits
     shown = user.session.shown
-    suspect = (shown.landmark_uncertainty * ~shown.fit.face.far_side).argmax()
+    suspect = 17 + (shown.landmark_uncertainty * ~shown.fit.face.far_side)[17:].argmax()
     fitted = user.session.shown.fit.face.fitted[suspect, :2]
     user.key("N")
     assert user.dock.display.camera.focus[::-1] == pytest.approx(user.at(suspect))

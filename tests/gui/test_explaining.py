@@ -200,7 +200,7 @@ def test_rows_are_filtered_excluded_and_removed(user, files, tmp_path):
 def test_rows_are_found_by_their_warning(user, files):
     user.dock.editor.move({j: user.at(j) + [40, 0] for j in range(17, 68, 2)}, probe=False)
     user.wait()
-    for chosen in ({"kind": "Warned of"}, {"text": "no face could have"}):
+    for chosen in ({"kind": "Warned of"}, {"text": "landmarks lie"}):
         user.dock.inputs.listing.filter(**chosen)
         assert names(user) == ["a"]
 

@@ -263,8 +263,10 @@ def test_another_window_s_pin_appears_and_the_quality_is_current(user, photo):
     user.drag(user.at(8), 3 * DOWN)
     assert stored_pins(project) == {"a.png": [8, 54]}
     assert np.flatnonzero(user.session.shown.fit.face.given.pinned).tolist() == [8, 54]
-    stored = Project.open(project).entries[photo].quality
-    assert entry.quality != stored == round(user.session.shown.quality, 3)
+    stored = Project.open(project).entries[photo]
+    assert stored.quality == round(user.session.shown.quality, 3)
+    current = round(user.session.shown.landmark_uncertainty[17:].mean(), 3)
+    assert entry.uncertainty != stored.uncertainty == current
     user.key("Z", "Control")
     assert stored_pins(project) == {"a.png": [54]}
 

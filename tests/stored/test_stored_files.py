@@ -1,7 +1,10 @@
 """Files written by each released version. They never change; a new version gets a folder."""
 
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from rff_napari import load_model
@@ -114,3 +117,55 @@ def test_a_person_s_model():
     model = load_model(V1.with_name("v3") / "person.npz")
     assert (model.modes.shape, model.identity_count) == ((1, 3723, 3), 0)
     assert (model.person.rest["pixels"]["mouth_width"], model.person.eye_distance) == (50.0, 61.5)
+
+
+V4 = V1.with_name("v4")
+# Where version 4's pins put the landmarks 19, 25, 30, 57, 58 and 62. These must never change.
+FOLLOWED = [
+    [150.336, 192.402], [317.308, 200.329], [179.979, 301.663],
+    [210.559, 398.463], [196.715, 389.599], [208.835, 346.498],
+]  # fmt: skip
+
+
+def test_project_with_pins_that_neighbours_follow():
+    (entry,) = Project.open(V4 / "project.rff").entries.values()
+    assert (entry.quality, entry.uncertainty, entry.face.track.scheme) == (
+        0.8,
+        2.5,
+        "mediapipe-older",
+    )
+    landmarks = entry.face.edits[0].applied_to(entry.face.detected())
+    assert landmarks.points[[19, 25, 30, 57, 58, 62], :2] == pytest.approx(
+        np.array(FOLLOWED), abs=0.001
+    )
+
+
+@pytest.mark.parametrize("name", ["face_landmarks.csv", "face_landmarks.json"])
+def test_landmarks_with_their_origins(name):
+    (marks,) = read_landmarks(V4 / name, (1, 1), "ibug")
+    assert marks.points[[19, 25, 30, 57, 58, 62], :2] == pytest.approx(
+        np.array(FOLLOWED), abs=0.001
+    )
+    assert (np.flatnonzero(marks.pinned).tolist(), sorted(marks.shared)) == ([24, 30, 57], [24, 57])
+    assert marks.shifts[57] == pytest.approx([3, 15], abs=0.001)
+
+
+@pytest.mark.parametrize("version", ["v1", "v2", "v3"])
+def test_an_earlier_release_s_pins_move_no_other_point(version):
+    face = next(iter(Project.open(V1.with_name(version) / "project.rff").entries.values())).face
+    expected = face.detected().points[:, :2].copy()
+    expected[list(face.edits[0].pins)] = list(face.edits[0].pins.values())
+    assert np.array_equal(face.edits[0].applied_to(face.detected()).points[:, :2], expected)
+
+
+def test_version_3_stays_so_until_a_pin_has_followers(tmp_path):
+    path = copy(V1.with_name("v3") / "project.rff", tmp_path / "p.rff")
+    project = Project.open(path)
+    for add_pins, version in ((Edits.pin, 3), (Edits.pull, 4)):
+        entry = next(iter(project.entries.values()))
+        edits = add_pins(entry.face.edits[0], {48: (180, 350)})
+        project.edit(entry.with_face(entry.face.with_edits({0: edits})))
+        project.autosave()
+        with closing(sqlite3.connect(path)) as connection:
+            assert connection.execute("PRAGMA user_version").fetchone() == (version,)
+    assert next(iter(Project.open(path).entries.values())).face.edits[0] == edits

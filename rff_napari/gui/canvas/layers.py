@@ -150,8 +150,7 @@ class LayerSet(QObject):
                 if (layer := self.get(role)) is not None and layer.visible:
                     layer.visible = False
                     self._hidden_until_shown.add(role)
-                    if role != "guides":  # which are hidden in other views of the same face too
-                        self.set_thumbnail(role, None)
+                    self.set_thumbnail(role, None)
 
     def set_thumbnail(self, role: str, pixels: np.ndarray | None) -> None:
         """Set a layer's thumbnail from square uint8 RGB or RGBA pixels, or blank it for None.

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
-import cv2
 import numpy as np
 
 from ...pipeline.result import Frontalization
@@ -69,9 +68,6 @@ class ResultLayers:
         for role, colours in (("mesh", shaded), ("depth", coloured)):
             self._layers.set_thumbnail(role, (255 * colours * on_head).astype(np.uint8))
         self._layers.set_thumbnail("frontal", result.image)
-        lines = np.zeros((*depth.shape, 3), np.uint8)
-        ends = np.rint(result.frontal_landmarks[drawing.LINKS, :2] / step).astype(np.int32)
-        self._layers.set_thumbnail("guides", cv2.polylines(lines, ends, False, (255, 255, 255)))
 
     @property
     def visible(self) -> list[str]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QWidget
 
@@ -78,7 +80,6 @@ class StatusPanel(QWidget):
         self.hint = note()
         self.pose = note(wrap=False)
         self.fit = note(wrap=False)
-        self.hint.setFixedHeight(HINT_LINES * self.fontMetrics().lineSpacing() + 2)
         self.diagram = LandmarkDiagram()
         self.legend = legend({})
         self.fit.setToolTip(
@@ -131,6 +132,12 @@ class StatusPanel(QWidget):
         session.withdrawn.connect(self._withdraw)
         self.inform("")
         self._refresh()
+
+    def showEvent(self, event: Any) -> None:
+        """Reserve the hint's lines, now that napari's style has set their font."""
+        super().showEvent(event)
+        lines = self.hint.fontMetrics().size(0, "\n".join("X" * HINT_LINES))
+        self.hint.setFixedHeight(lines.height() + 2)
 
     def _choose_mode(self, *, probing: bool) -> None:
         self.inform("")
@@ -195,7 +202,8 @@ class StatusPanel(QWidget):
         index = self._described_landmark()
         self.diagram.mark(index)
         self.hint.setText(self._hint_text(index))
-        set_legend(self.legend, WEIGHT_LEGEND if self._editor.probing else ERROR_LEGEND)
+        if not session.dragging:
+            set_legend(self.legend, WEIGHT_LEGEND if self._editor.probing else ERROR_LEGEND)
         if result is None or (session.computed and session.computed.is_exact):
             self._exact_result = result  # a preview is not checked against the photo
         warnings = self._warnings()

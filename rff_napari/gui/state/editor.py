@@ -113,7 +113,7 @@ class Editor(QObject):
             if self.probing or uncertainty is None:
                 text += f"\nweight: {pose_weight:.0%} in pose, {shape_weight:.0%} in shape"
             else:
-                text += f"\nexpected error {uncertainty[index]:.1f} mm, weight {shape_weight:.0%}"
+                text += f"\nerror ± {uncertainty[index]:.1f} mm, weight {shape_weight:.0%}"
         return text
 
     def move(

@@ -116,6 +116,7 @@ class Session(QObject):
         self.computed: Computed | None = None
         self.shown: Frontalization | None = None
         self.quality_report: ClipQualityReport | None = None
+        self._annotations: tuple[object, Landmarks] | None = None  # with what they came from
         self.workers: list[Worker] = []
         self.loading = self.new_worker()
         self.fitting = self.new_worker()
@@ -176,10 +177,17 @@ class Session(QObject):
         """
         if not (self.loaded and (face := self.face)):
             return None
-        edits = self.loaded.edits_in_effect(face).get(self.frame, Edits())
-        edits = edits.pin(self.dragged.pins)
-        edits = replace(edits, shared={**edits.shared, **self.dragged.shared})
-        return edits.applied_to(self.loaded.base_landmarks(face, self.frame))
+        state = self.loaded, face, self.frame, self.dragged
+        if self._annotations is None or self._annotations[0] != state:  # each view asks for them
+            edits = (
+                self.loaded.edits_in_effect(face).get(self.frame, Edits()).pin(self.dragged.pins)
+            )
+            edits = replace(edits, shared={**edits.shared, **self.dragged.shared})
+            self._annotations = (
+                state,
+                edits.applied_to(self.loaded.base_landmarks(face, self.frame)),
+            )
+        return self._annotations[1]
 
     def use_project(self, project: Project) -> None:
         """Switch to another project. If the old one has no file, its work can still be restored."""
@@ -238,6 +246,7 @@ class Session(QObject):
         self.fitting.cancel()
         self._assessing.cancel()
         self.loaded = None
+        self._annotations = None
         self.computed = None
         self.shown = None
         self.quality_report = None

@@ -7,8 +7,11 @@ from dataclasses import replace
 import numpy as np
 from qtpy.QtCore import QObject, Signal
 
+from ...core.landmark_indices import JAW
 from ...trust.uncertainty import summary
 from .session import QUALITY_DECIMALS, Session
+
+JAW_PRIORITY = 0.5  # its points mostly slide along the outline, and no measure uses them
 
 
 class Suspects(QObject):
@@ -78,7 +81,9 @@ class Suspects(QObject):
         is_skipped = (
             face.given.pinned | face.given.hidden | face.far_side | result.fit.outside_picture
         )
-        ranked = among[np.argsort(-result.landmark_uncertainty[among], kind="stable")]
+        doubt = result.landmark_uncertainty
+        doubt[JAW] *= JAW_PRIORITY
+        ranked = among[np.argsort(-doubt[among], kind="stable")]
         return _visit_next(ranked[~is_skipped[ranked]].tolist(), self._visited_points)
 
     def next_frame(self) -> int | None:
