@@ -73,8 +73,13 @@ class Face:
 
     @cached_property
     def landmarks(self) -> np.ndarray:
-        """The (68, 3) given landmarks in pixels, with the mesh's depth where they had none."""
-        return np.where(np.isnan(self.given.points), self.fitted, self.given.points)
+        """The (68, 3) given landmarks in pixels, with the mesh's depth where they had none.
+
+        A pin's depth passes over to the mesh's as its strength grows.
+        """
+        points = np.where(np.isnan(self.given.points), self.fitted, self.given.points)
+        points[:, 2] += self.given.pin_strength * (self.fitted - points)[:, 2]
+        return points
 
     @cached_property
     def frontal_landmarks(self) -> np.ndarray:

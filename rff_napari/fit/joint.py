@@ -4,15 +4,14 @@ It keeps the paper's Student-t weights. Unlike Algorithm 3, it models the detect
 take image terms from the photo. By iteratively reweighted Gauss-Newton steps in the pose T, the
 model's coefficients s and the coefficients e of the detector's errors, it minimizes
 
-    Σ_j ((1 - t_j) μ log b_j + t_j³ ‖r_j‖²_xy / (2 σ_pin²)) + θᵀ P θ / 2 + image terms
+    Σ_j ((1 - t_j) μ log b_j + t_j ‖r_j‖²_xy / (2 σ_pin²)) + θᵀ P θ / 2 + image terms
 
     r_j = L (X_j - T(V̄_j + W_j s + B_j)) / scale(T) - E_j e
     b_j = 1 + ‖D_j r_j‖² / (2 μ σ²)
     θᵀ P θ = κ η ‖s‖² + ‖e‖² + α asymmetry(s) + (growth(s) / σ_size)²
 
 j           a landmark or dense point that is in use, at X_j in the photo
-t_j         its `pin_strength`, which also scales its B and E by 1 - t_j; σ_pin is `PIN_NOISE`.
-            That is so small that without the cube, the pin's term would take over at once
+t_j         its `pin_strength`, which also scales its B and E by 1 - t_j; σ_pin is `PIN_NOISE`
 V̄_j, W_j    the model's mean and modes at the point
 B_j, E_j    the detector's bias in this view, and its error modes (see `detector_errors`)
 L           the camera's axes, rolled along with the head
@@ -50,7 +49,7 @@ from .linear import solve_positive
 
 MU = 2.0
 REFERENCE_NOISE = 0.65  # mm; that of a landmark on a clearly visible lip
-PIN_NOISE = 0.3  # mm
+PIN_NOISE = 2.0  # mm; less would force the whole model to a pin, where a local bend does less harm
 EDIT_RADIUS = 14.0  # mm; dense points so near a landmark without a usable detection are left out
 DENSE_BLEND = (
     4.0  # mm over which a landmark's share in a dense point's shift falls by a factor of e
@@ -175,9 +174,7 @@ class JointFit:
         """Return JᵀJ and Jᵀr of a Gauss-Newton step, with the image terms but without the prior."""
         strength = self._pin_strength[:, None]
         point_weights = (1 - strength) * self._weights[:, None] / ((MU + 1.5) * self._noise**2)
-        sqrt_weights = np.sqrt(
-            self._axis_weights**2 * point_weights + strength**3 * _PIN_PRECISIONS
-        )
+        sqrt_weights = np.sqrt(self._axis_weights**2 * point_weights + strength * _PIN_PRECISIONS)
         directions = sqrt_weights[..., None] * self._axes
         error_count = self._error_modes.shape[2]
         rows = jacobian(self._points, self.model.modes, self.pose.rotation, directions, error_count)
@@ -218,7 +215,7 @@ class JointFit:
         quadratic = np.square(residuals * self._axis_weights) @ _ONES / (2 * self._noise**2)
         detected = MU * np.log1p(quadratic / MU) if self._is_robust else quadratic
         pinned = np.square(residuals) @ _PIN_PRECISIONS / 2
-        total = (1 - self._pin_strength) @ detected + self._pin_strength**3 @ pinned
+        total = (1 - self._pin_strength) @ detected + self._pin_strength @ pinned
         return float(total + self.parameters @ self.prior @ self.parameters / 2)
 
     def _update_residuals(self) -> None:

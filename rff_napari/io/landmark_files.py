@@ -203,17 +203,19 @@ def _with_origins(stated: Landmarks, parsed: ParsedLandmarks) -> Landmarks:
     def as_pins(positions: np.ndarray, mask: np.ndarray) -> dict[int, Point]:
         return {j: (positions[j, 0], positions[j, 1]) for j in np.flatnonzero(mask).tolist()}
 
-    followed = as_pins(shared, stated.pinned & np.isfinite(shared).all(axis=1))
-    if not followed:  # a pin that was only marked in the file has a known origin too
-        is_unmoved = (detected == stated.points)[:, :2].all(axis=1)
-        followed = as_pins(detected, stated.pinned & is_unmoved)
-    expected = with_pins(before, as_pins(stated.points, stated.pinned), followed)
+    was_shared = np.isfinite(shared).all(axis=1)
+    exported_pins = as_pins(stated.points, stated.pinned | was_shared)
+    expected = with_pins(before, exported_pins, as_pins(shared, was_shared))
     moved = np.hypot(*(stated.points - expected.points)[:, :2].T) > _UNMOVED_DISTANCE
     moved &= ~stated.hidden
     if moved.mean() > 0.5:  # all were scaled or shifted, for another picture
         return stated
     if moved.any():
         note(f"landmarks that were moved in the file count as pinned: {_list_indices(moved)}")
+    followed = as_pins(shared, stated.pinned & was_shared)
+    if not followed:  # a pin that was only marked in the file has a known origin too
+        is_unmoved = (detected == stated.points)[:, :2].all(axis=1)
+        followed = as_pins(detected, stated.pinned & is_unmoved)
     return with_pins(before, as_pins(stated.points, stated.pinned | moved), followed)
 
 

@@ -122,7 +122,9 @@ class Fit:
         """The (68,) expected error of each landmark in the photo's plane, in true mm."""
         if self.unpinned:
             before = self.unpinned.landmark_uncertainty / self.unpinned.true_scale
-            return self.true_scale * uncertainty_after_pins(before, self.face.given)
+            has_bad_pins = bool(self.quality_report.bad_pins)
+            after = uncertainty_after_pins(before, self.face.given, has_bad_pins=has_bad_pins)
+            return self.true_scale * after
         with one_thread():
             return self.true_scale * photo_uncertainty(self.face)
 

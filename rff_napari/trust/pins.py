@@ -74,7 +74,7 @@ def note_unpinned_moves(face: Face, flip_check: FlipCheck | None) -> None:
     stands_out[JAW] = False  # no measure uses the jaw
     if moved := np.flatnonzero(stands_out & ~face.given.pinned & ~given.hidden).tolist():
         note(
-            f"landmark {', '.join(map(str, moved))} of the file is not where the detector has it. "
+            f"the file and the detector differ at landmark {', '.join(map(str, moved))}. "
             "The measures follow a moved point only if it is pinned: set its `state` to pinned "
             "in a CSV, or list it under `pinned` in JSON"
         )

@@ -37,6 +37,7 @@ SPREAD_GAIN = 2.1
 COVERED_ERROR = 2.8  # mm
 RESIDUAL_GAIN = 2.2
 TYPICAL_SPREAD = 0.6  # mm; it stands in where the network cannot be run
+COVERED_SPREAD = 3.0  # mm; the same for a covered point
 NEIGHBOURHOOD = 12.0  # mm over which a neighbour's share in r falls by a factor of e
 OTHER_PART_SHARE = 0.2
 PIN_ERROR = 1.0  # mm; that of a point that the user has placed
@@ -73,14 +74,14 @@ def frame_uncertainty(evidence: Evidence, residuals: np.ndarray) -> np.ndarray:
     It needs no further pass. The flip check's disagreement stands in for every point's spread and
     offset, and a part's covered fraction for each of its points. `residuals` is (68,) in mm.
     """
-    spread = np.full(
-        LANDMARK_COUNT, np.hypot(TYPICAL_SPREAD, np.nan_to_num(evidence.disagreement) / 2)
-    )
     covered = np.zeros(LANDMARK_COUNT)
     covered[LIPS] = evidence.covered
     covered[RIGHT_EYE] = evidence.right_eye_covered
     covered[LEFT_EYE] = evidence.left_eye_covered
-    return combine(spread, np.nan_to_num(covered), residuals, spread)
+    covered = np.nan_to_num(covered)
+    disagreement = np.nan_to_num(evidence.disagreement)
+    spread = np.sqrt(TYPICAL_SPREAD**2 + (disagreement / 2) ** 2 + (COVERED_SPREAD * covered) ** 2)
+    return combine(spread, covered, residuals, spread)
 
 
 def combine(
@@ -107,8 +108,15 @@ def _neighbour_weights() -> np.ndarray:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-def uncertainty_after_pins(before: np.ndarray, landmarks: Landmarks) -> np.ndarray:
-    """Return what is left of the (68,) expected errors `before` the pins of these landmarks."""
+def uncertainty_after_pins(
+    before: np.ndarray, landmarks: Landmarks, *, has_bad_pins: bool
+) -> np.ndarray:
+    """Return what is left of the (68,) expected errors `before` the pins of these landmarks.
+
+    If a pin is impossible, each point may be off by as much as the pins have moved it.
+    """
+    if has_bad_pins:
+        return np.hypot(before, np.nan_to_num(landmarks.shifted_mm, posinf=MAX_RESIDUAL))
     variance = before**2 * unexplained_fraction(landmarks)
     floor = np.minimum(before, PIN_ERROR)
     return np.where(landmarks.pinned, floor, np.maximum(np.sqrt(variance), floor))

@@ -215,9 +215,8 @@ class ClipAssessor:
         """Fit one frame to these landmarks, and return its report and its uncertainty."""
         evidence = Evidence(*self.evidence[frame])
         before = frame_uncertainty(evidence, self.smoothed.point_residuals[frame])
-        uncertainty = float(summary(uncertainty_after_pins(before, landmarks)))
         if not (landmarks.shifted_mm.any() or landmarks.hidden.any()):
-            return self.unedited[frame], uncertainty
+            return self.unedited[frame], float(self.unedited.uncertainties[frame])
         point_model = self.smoothed.model.at_landmarks(landmarks.scheme)
         start, parameters = self.smoothed.initial_fit(frame)
         final = (
@@ -229,4 +228,6 @@ class ClipAssessor:
         residual = residual_mm(landmarks, fitted, final.pose)
         report = assess(final.pose, residual, fitted, self.size, evidence)
         surprise = pin_surprise(landmarks, point_model, start, before)
-        return after_pins(self.unedited[frame], report, landmarks, surprise), uncertainty
+        report = after_pins(self.unedited[frame], report, landmarks, surprise)
+        after = uncertainty_after_pins(before, landmarks, has_bad_pins=bool(report.bad_pins))
+        return report, float(summary(after))

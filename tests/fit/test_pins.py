@@ -80,7 +80,8 @@ def test_a_pin_that_is_not_moved_changes_nothing(method, columns):
 
 
 @pytest.mark.parametrize(
-    ("index", "direction", "name"), [(54, (1, 0), "mouth_width"), (66, (0, 1), "mouth_opening")]
+    ("index", "direction", "name"),
+    [(54, (1, 0), "mouth_width"), (66, (0, 1), "mouth_opening"), (24, (0, -1), "left_brow_height")],
 )
 def test_measures_and_mesh_follow_a_pin_smoothly(index, direction, name):
     distances = np.array([0, 0.05, 0.5, 1, 2, 3, 4, 6, 8])
@@ -89,6 +90,13 @@ def test_measures_and_mesh_follow_a_pin_smoothly(index, direction, name):
     assert 0.3 < gains.min() < gains.max() < 1.5
     steps = np.abs(np.diff([result.vertices for result in results], axis=0)).max(axis=(1, 2))
     assert (steps < 2.5 * np.diff(distances)).all()
+
+
+def test_a_raised_brow_does_not_open_the_mesh_s_eye():
+    def opening(result):
+        return np.diff(result.scene.landmarks[[44, 46], 1]).item()
+
+    assert opening(pinned(moved(24, 0, -5))) - opening(PLAIN) < 2.5  # mm
 
 
 def test_true_corrections_do_not_lower_the_quality():
@@ -108,6 +116,7 @@ def test_a_pin_that_no_face_could_have_is_named(index, by):
     assert f"landmark {index} " in warning
     assert "57" not in warning
     assert result.quality < 0.5
+    assert result.landmark_uncertainty[index] > 20
 
 
 def test_pins_that_take_the_whole_face_elsewhere_get_a_warning():
@@ -182,6 +191,14 @@ def test_exported_corrections_read_back_whole(suffix, rff, tmp_path):
     assert "warning" not in printed
 
 
+def test_a_pin_is_undone_in_a_file_by_its_state(rff, tmp_path):
+    (file,) = pinned(moved(57, 0, 7)).save(tmp_path, "a", "landmarks:csv")
+    file.write_text(file.read_text().replace(",pinned,", ",detected,"))
+    fit, printed = refit_from(file, rff)
+    assert np.array(fit["landmarks"]) == pytest.approx(POINTS, abs=0.01)
+    assert "warning" not in printed
+
+
 def test_a_point_that_is_moved_in_a_file_counts_or_gets_a_note(rff, tmp_path):
     (file,) = PLAIN.save(tmp_path, "a", "landmarks:csv")
     text = file.read_text()
@@ -198,7 +215,7 @@ def test_a_point_that_is_moved_in_a_file_counts_or_gets_a_note(rff, tmp_path):
     change, printed = with_cells(raised, 12)
     assert change == pytest.approx(4, abs=1)
     assert "count as pinned: 54" in printed
-    assert "landmark 54 of the file" in with_cells(raised, 7)[1]
+    assert "differ at landmark 54." in with_cells(raised, 7)[1]
     assert "warning" not in with_cells(text, 7)[1]
     marked = text.replace(f"{POINTS[54, 2]},detected", f"{POINTS[54, 2]},pinned")
     assert marked != text

@@ -5,6 +5,7 @@ import pytest
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QMessageBox
 
+from benchmarks.material import swaying_frames, write_video
 from benchmarks.user import until
 from rff_napari.gui.canvas import drawing
 from rff_napari.gui.panels.landmark_guide import place_of
@@ -95,6 +96,17 @@ def test_an_impossible_pin_is_named_and_can_be_taken_back(user, photo):
     user.press("Take that pin back")
     assert list(user.session.edits.pins) == [57]
     assert not (status.warning.isVisible() or status.take_back.isVisible())
+
+
+def test_in_a_clip_it_is_taken_back_from_the_frame_that_has_it(user, tmp_path):
+    user.drop(write_video(tmp_path / "clip.mp4", swaying_frames(6)))
+    user.drag(user.at(24), np.array([0, -55]))
+    user.key("K")
+    user.session.show_frame(2)
+    user.wait()
+    user.press("Take that pin back")
+    assert not user.session.face.edits
+    assert not user.session.quality_report.warnings
 
 
 def test_dragging_a_thrown_point_saves_nothing(user, photo):

@@ -190,7 +190,8 @@ class Mouse(QObject):
             editor.select(editor.selection ^ (set() if index is None else {index}))
         elif points is not None:
             inside = ((points >= corners[0]) & (points <= corners[1])).all(axis=1)
-            editor.select(np.flatnonzero(inside))
+            in_sight = inside & ~self._display.pane.far_side
+            editor.select(np.flatnonzero(in_sight if in_sight.any() else inside))
 
     def _click(self, position: np.ndarray) -> None:
         """Take the next of the five points, or else deselect all and choose the clicked face."""

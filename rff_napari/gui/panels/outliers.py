@@ -106,6 +106,11 @@ class OutliersPanel(QWidget):
         self._worker.idle.connect(self.progress.hide)
         self._clear()
         self._session.opened.connect(self._clear)
+        self._session.landmarks_changed.connect(self._clear_without_probes)
+
+    def _clear_without_probes(self) -> None:
+        if not (self._session.probes or self._session.dragging):
+            self._clear()
 
     def _clear(self) -> None:
         self._worker.cancel()

@@ -91,7 +91,8 @@ class StatusPanel(QWidget):
         tip = "Put the landmarks that the warning names back where they were detected"
         self.take_back = button("Take that pin back", tip, self._take_back_bad_pins)
         self.remark = note()
-        parts = (self.warning, self.take_back, self.remark, self.message)
+        # The button is last, so that its message takes its place and no other button does.
+        parts = (self.remark, self.message, self.warning, self.take_back)
         self.messages = stack(QWidget(), *parts, grow=(self.message,))
         self.changed = highlight(note(), "offer")
         reset = button(
@@ -224,7 +225,7 @@ class StatusPanel(QWidget):
 
     def _take_back_bad_pins(self) -> None:
         if self._exact_result:
-            self._editor.remove_pins(set(self._exact_result.fit.quality_report.bad_pins))
+            self._editor.take_back(set(self._exact_result.fit.quality_report.bad_pins))
 
     def _described_landmark(self) -> int | None:
         """Return the hovered landmark, or else the only selected one."""

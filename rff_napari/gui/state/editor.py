@@ -238,9 +238,25 @@ class Editor(QObject):
                     "That point has only followed the pins. Reset those, or drag it."
                 )
             return
-        self.remove_pins(indices)
+        self._remove_edits(indices)
 
-    def remove_pins(self, indices: Set[int]) -> None:
+    def take_back(self, bad_pins: Set[int]) -> None:
+        """Remove these impossible pins; in a clip, from each keyframe in which they are so."""
+        session = self.session
+        face = session.face
+        report = session.quality_report
+        at_source = {}
+        if face and report:
+            for frame, edits in face.edits.items():
+                if found := bad_pins & edits.pins.keys() & set(report[frame].bad_pins):
+                    at_source[frame] = edits.reset(found)
+        if at_source:
+            self._commit_edits(at_source)
+        else:
+            self._remove_edits(bad_pins)
+        session.informed.emit("The pin is taken back. Undo puts it there again.")
+
+    def _remove_edits(self, indices: Set[int]) -> None:
         """Remove the saved edits of these landmarks from the frame on show."""
         session = self.session
         if session.face:
