@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -17,9 +18,13 @@ from rff_napari.project.loading import build_clip
 from rff_napari.project.sources import find_faces
 
 IMAGE, POINTS = sample_face("astronaut")
-PLAIN = frontalize(IMAGE, POINTS, size=64)
-MM = PLAIN.pose.scale
+MM = frontalize(None, POINTS, size=64).pose.scale
 LOWER_LIP = np.r_[55:60, 65:68]
+
+
+@cache
+def unpinned():
+    return frontalize(IMAGE, POINTS, size=64)
 
 
 def moved(index, dx, dy):
@@ -96,7 +101,7 @@ def test_a_raised_brow_does_not_open_the_mesh_s_eye():
     def opening(result):
         return np.diff(result.scene.landmarks[[44, 46], 1]).item()
 
-    assert opening(pinned(moved(24, 0, -5))) - opening(PLAIN) < 2.5  # mm
+    assert opening(pinned(moved(24, 0, -5))) - opening(unpinned()) < 2.5  # mm
 
 
 def test_true_corrections_do_not_lower_the_quality():
@@ -106,7 +111,7 @@ def test_true_corrections_do_not_lower_the_quality():
     after = frontalize(IMAGE, wrong, pins={j: POINTS[j, :2] for j in (48, 51, 54, 57)}, size=64)
     assert before.warnings
     assert not after.warnings
-    assert pinned(moved(57, 0, 9) | moved(19, 0, -6)).quality >= PLAIN.quality
+    assert pinned(moved(57, 0, 9) | moved(19, 0, -6)).quality >= unpinned().quality
 
 
 @pytest.mark.parametrize(("index", "by"), [(19, (0, -40)), (30, (45, 0)), (37, (0, -30))])
@@ -200,7 +205,7 @@ def test_a_pin_is_undone_in_a_file_by_its_state(rff, tmp_path):
 
 
 def test_a_point_that_is_moved_in_a_file_counts_or_gets_a_note(rff, tmp_path):
-    (file,) = PLAIN.save(tmp_path, "a", "landmarks:csv")
+    (file,) = unpinned().save(tmp_path, "a", "landmarks:csv")
     text = file.read_text()
     x, y, _ = POINTS[54].tolist()
 
@@ -209,7 +214,7 @@ def test_a_point_that_is_moved_in_a_file_counts_or_gets_a_note(rff, tmp_path):
         file.write_text("\n".join(line.rsplit(",", 12 - count)[0] for line in edited.splitlines()))
         fit, printed = refit_from(file, rff)
         name = "left_mouth_corner_lift"
-        return fit["measures"][name] - PLAIN.measures[name], printed
+        return fit["measures"][name] - unpinned().measures[name], printed
 
     raised = text.replace(f"{x},{y}", f"{x},{y - 4 * MM}", 1)
     change, printed = with_cells(raised, 12)
