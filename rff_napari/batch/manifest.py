@@ -21,12 +21,8 @@ NAME = "rff_manifest.csv"
 VERSION = 1
 _MEASURES = ("quality", "yaw", "frames", "bridged")
 REQUIRED_COLUMNS = ("input", "face", "output", "state", "reason", *_MEASURES, "manifest_version")
-COLUMNS = (
-    *REQUIRED_COLUMNS,
-    "software",
-    "scheme",
-    "uncertainty",
-)  # manifests of earlier releases lack these
+# Manifests of earlier releases may lack the columns that are not required.
+COLUMNS = (*REQUIRED_COLUMNS, "software", "scheme", "uncertainty")
 HEADER_BYTES = 400  # the start of a file that is searched for the manifest's header
 
 

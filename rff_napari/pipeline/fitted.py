@@ -220,8 +220,8 @@ class Fit:
         """The scores by name; empty without a picture, a face in it, or the detector's weights."""
         if self._frontal_pass:
             return score_blendshapes(self._frontal_pass.mesh)
-        is_told = self.face.given.scheme == OLDER_SCHEME  # by the notice about that network
-        if self.face.scene.photo is not BLANK and not (networks_are_available() or is_told):
+        is_older = self.face.given.scheme == OLDER_SCHEME  # that network has its own notice
+        if self.face.scene.photo is not BLANK and not (networks_are_available() or is_older):
             note(NO_BLENDSHAPES_NOTE)
         return {}
 

@@ -22,11 +22,8 @@ from .drawing import to_world
 GRAB_RADIUS = 10.0  # screen pixels within which a press grabs a landmark
 DRAG_THRESHOLD = 2.5  # screen pixels that the mouse must move before a press becomes a drag
 LEFT_BUTTON = 1
-ALONE_KEYS = (
-    "Control",
-    "Meta",
-    "Alt",
-)  # any will do, since desktops take one or another for themselves
+# Any of these keys makes a drag move its point alone, since desktops reserve one or another.
+ALONE_KEYS = ("Control", "Meta", "Alt")
 CLICK_RING_RADIUS = 4  # screen pixels, of the ring around each of the five clicked points
 MIN_MOVE = 1e-3  # photo pixels; a landmark that napari's tools moved by less is unchanged
 FIVE_POINT_PROMPTS = (

@@ -27,6 +27,7 @@ PLOT_TEXT = "#d0d3d9"
 PLOT_BLUE = "#19bfff"
 PLOT_YELLOW = "#ffd91a"
 PLOT_GREEN = "#00f2b2"
+WEIGHT_KEY = {"trusted": PLOT_GREEN, "doubted": PLOT_YELLOW, "rejected": "#ff5040"}
 # The text colour and background of each kind of highlighted label.
 HIGHLIGHTS = {
     "offer": ("#1b1d23", "#ffe680"),

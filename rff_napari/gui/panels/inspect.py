@@ -17,9 +17,9 @@ from ..state.comparison import Comparison
 from ..state.editor import Editor
 from .controls import (
     PLOT_BLUE,
-    PLOT_GREEN,
     PLOT_TEXT,
     PLOT_YELLOW,
+    WEIGHT_KEY,
     ask_file,
     button,
     legend,
@@ -34,9 +34,7 @@ from .controls import (
 GROUPS = {"jaw": (0, 17), "brows": (17, 27), "nose": (27, 36), "eyes": (36, 48), "lips": (48, 68)}
 SELECTION_MARKER_HEIGHT = 1.08  # on the weight axis, just above a full bar
 WEIGHT_LEGEND = {
-    "■ trusted": PLOT_GREEN,
-    "■ doubted": PLOT_YELLOW,
-    "■ rejected": "#ff5040",
+    **{f"■ {name}": colour for name, colour in WEIGHT_KEY.items()},
     "▼ selected": "white",
 }
 CONVERGENCE_LEGEND = {

@@ -15,9 +15,8 @@ from ..canvas.drawing import ERROR_COLOURS, ERROR_STOPS
 from ..state.inputs import Inputs
 from ..state.own_head import HeadFitter
 from .controls import (
-    PLOT_GREEN,
     PLOT_TEXT,
-    PLOT_YELLOW,
+    WEIGHT_KEY,
     button,
     command_button,
     highlight,
@@ -47,9 +46,7 @@ ERROR_LEGEND = {
 }
 WEIGHT_LEGEND = {
     "Colour is weight:": PLOT_TEXT,
-    "● trusted": PLOT_GREEN,
-    "● doubted": PLOT_YELLOW,
-    "● rejected": "#ff5040",
+    **{f"● {name}": colour for name, colour in WEIGHT_KEY.items()},
 }
 DRAG_REFRESH_MS = 200  # between updates during a drag, each of which repaints the dock
 

@@ -115,10 +115,8 @@ class Listing(QObject):
         session = self._session
         session.project.sort(ORDERS[column])
         session.list_changed.emit()
-        if column in ("quality", "uncertainty") and self.paths[:1] not in (
-            [],
-            [session.project.current],
-        ):
+        is_rating = column in ("quality", "uncertainty")
+        if is_rating and self.paths and self.paths[0] != session.project.current:
             session.show_entry(self.paths[0])
 
     def step(self, offset: int) -> None:
