@@ -25,10 +25,10 @@ from ..fit.blendshapes import NO_BLENDSHAPES_NOTE
 from ..io.images import encode_image
 from ..io.stacks import Stack
 from ..io.video import FOLDER_RATE, Source, frame_times, is_clip
+from ..loading.entries import build_clip
+from ..loading.sources import face_from_frames, find_faces
 from ..picture.mouth import SIZE
 from ..pipeline.result import NO_PICTURE
-from ..project.loading import build_clip
-from ..project.sources import face_from_frames, find_faces
 from ..video.clip import Clip, require_rate
 from .photos import FrontalizedFace, as_model
 

@@ -14,8 +14,8 @@ from ..core.settings import Settings
 from ..facemodel.model import FaceModel
 from ..io.stacks import Stack
 from ..io.video import FOLDER_RATE
+from ..loading.person_inputs import Input, collect_views, inputs_at
 from ..person.fitting import fit_own_head
-from ..project.person_inputs import Input, collect_views, inputs_at
 from .photos import as_model
 
 _PhotoOrClip = str | PathLike[str] | np.ndarray

@@ -10,8 +10,8 @@ from ..core.photo import Photo
 from ..core.progress import progress_reporter
 from ..detect.faces import NO_FACE_FOUND, detect_face
 from ..io.video import estimated_frames
+from ..loading.sources import faces_from_file, faces_without_picture, find_faces, first_picture
 from ..project.records import FaceRecord
-from ..project.sources import faces_from_file, faces_without_picture, find_faces, first_picture
 from ..video.clip_tracking import TrackingCallbacks
 from ..video.pool import WorkerPool
 from .tasks import Recipe, Task

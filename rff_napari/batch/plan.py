@@ -16,9 +16,9 @@ from pathlib import Path, PurePath
 
 from ..core.errors import RffError
 from ..io import landmark_files
+from ..loading.sources import media_files
 from ..project.contents import normal_path
 from ..project.records import Entry
-from ..project.sources import media_files
 from .receipts import all_receipts
 from .tasks import AllFaces, Task
 

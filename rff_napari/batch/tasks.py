@@ -15,9 +15,9 @@ from ..core.settings import Settings
 from ..core.version import RESULTS_VERSION
 from ..export.kinds import Export
 from ..io.video import frame_files, is_clip
+from ..loading.sources import is_landmark_file
 from ..project.contents import ModelChoice
 from ..project.records import FaceRecord
-from ..project.sources import is_landmark_file
 from ..video.table_tracks import is_sequence
 
 

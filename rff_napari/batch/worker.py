@@ -15,9 +15,9 @@ from ..export.kinds import require_exports
 from ..export.stills import write_stills
 from ..io.images import read_image
 from ..io.video import frame_files
-from ..project.loading import build_clip
+from ..loading.entries import build_clip
+from ..loading.sources import with_current_times
 from ..project.records import FaceRecord
-from ..project.sources import with_current_times
 from ..trust.pins import note_unpinned_moves
 from ..trust.uncertainty import summary
 from ..video.clip import Clip

@@ -17,8 +17,8 @@ from ..facemodel.mesh_files import read_scans
 from ..facemodel.model import FaceModel
 from ..facemodel.native import save_model
 from ..facemodel.normalise import mode_strengths
+from ..loading.person_inputs import collect_views, inputs_at
 from ..person.fitting import fit_own_head
-from ..project.person_inputs import collect_views, inputs_at
 
 
 def run(options: argparse.Namespace) -> int:

@@ -29,11 +29,4 @@ Storage:
 - `recovery`: autosaves in the state folder.
 - `in_memory`: files for inputs that exist only as arrays.
 - `preferences`: the user's name and last face model.
-
-From an input to the pipeline:
-
-- `sources`: finding media files, and getting faces from a detector or a landmark file.
-- `gaps`: filling in the landmarks that a clip's landmark file omits.
-- `loading`: reading an entry's pixels, searching for faces and smoothing a clip's track.
-- `person_inputs`: collecting the views to which a person's own head is fitted.
 """

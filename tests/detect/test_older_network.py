@@ -10,7 +10,7 @@ from benchmarks.material import sample_face, swaying_frames, write_video
 from rff_napari import RffError, fit_model, frontalize
 from rff_napari.io.landmark_files import read_landmarks
 from rff_napari.io.samples import sample
-from rff_napari.project.loading import load_entry
+from rff_napari.loading.entries import load_entry
 from rff_napari.project.project import Project
 from tests.helpers import ASTRONAUT, TURNED, copy
 

@@ -12,10 +12,10 @@ from rff_napari import RffError, frontalize
 from rff_napari.core.landmarks import Landmarks
 from rff_napari.core.settings import Settings
 from rff_napari.io.samples import sample
+from rff_napari.loading.entries import build_clip
+from rff_napari.loading.sources import find_faces
 from rff_napari.project.edits import Edits
 from rff_napari.project.keyframes import in_effect
-from rff_napari.project.loading import build_clip
-from rff_napari.project.sources import find_faces
 
 IMAGE, POINTS = sample_face("astronaut")
 MM = frontalize(None, POINTS, size=64).pose.scale

@@ -9,7 +9,7 @@ import pytest
 from benchmarks.material import sample_face
 from rff_napari import RffError
 from rff_napari.core.notes import collect_notes
-from rff_napari.project.sources import faces_from_file, faces_without_picture
+from rff_napari.loading.sources import faces_from_file, faces_without_picture
 from tests.clips import numbered, write_clip
 from tests.helpers import TURNED
 

@@ -12,7 +12,7 @@ from rff_napari import RffError
 from rff_napari.core.landmarks import from_face_mesh
 from rff_napari.core.notes import collect_notes
 from rff_napari.io.landmark_files import read_landmarks
-from rff_napari.project.sources import faces_from_file, first_picture
+from rff_napari.loading.sources import faces_from_file, first_picture
 from tests.clips import numbered, write_clip
 from tests.helpers import TURNED, copy
 

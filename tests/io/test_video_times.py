@@ -10,8 +10,8 @@ from rff_napari import RffError
 from rff_napari.core.notes import collect_notes
 from rff_napari.io.movie import write_movie
 from rff_napari.io.video import FrameSeeker, is_clip, read_frames
+from rff_napari.loading.sources import media_files, with_current_times
 from rff_napari.project.records import FaceRecord
-from rff_napari.project.sources import media_files, with_current_times
 from rff_napari.video.track import Track
 from tests.clips import (
     LOUD,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...core.landmarks import LABELS, LANDMARK_COUNT, PARTS, Landmarks
-from ...project.loading import Loaded
+from ...loading.entries import Loaded
 from ..state.editor import Editor
 from . import drawing
 from .camera import Camera

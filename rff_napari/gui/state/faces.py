@@ -13,8 +13,8 @@ from ...core.progress import progress_reporter
 from ...detect.faces import DECIMALS, detect_in_box
 from ...fit.initialization import from_box, from_five_points
 from ...io.video import estimated_frames
+from ...loading.sources import find_faces
 from ...project.records import FaceRecord
-from ...project.sources import find_faces
 from ...video.clip_tracking import TrackingCallbacks
 from .editor import Editor
 

@@ -15,6 +15,7 @@ from ...facemodel.load import load_model
 from ...facemodel.model import FaceModel
 from ...io import images, landmark_files, video
 from ...io.samples import sample
+from ...loading.sources import faces_from_file, media_files
 from ...project import in_memory
 from ...project.contents import SUFFIX, Contents, ModelChoice
 from ...project.preferences import remember_model, remembered_model
@@ -22,7 +23,6 @@ from ...project.project import Project
 from ...project.projectfile import conflicted_copies
 from ...project.records import Entry, FaceRecord
 from ...project.recovery import Offer
-from ...project.sources import faces_from_file, media_files
 from .editor import Editor
 from .faces import add_face
 from .listing import Listing

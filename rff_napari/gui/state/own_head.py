@@ -12,8 +12,8 @@ from ...core.errors import RffError
 from ...core.notes import collect_notes
 from ...export.own_head import write_head
 from ...facemodel.native import built_in_model
+from ...loading.person_inputs import Input, collect_views
 from ...person.fitting import fit_own_head
-from ...project.person_inputs import Input, collect_views
 from .session import Session
 
 

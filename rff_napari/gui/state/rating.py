@@ -12,8 +12,8 @@ from ... import pipeline
 from ...core.errors import explain
 from ...core.settings import Settings
 from ...io import images
+from ...loading.entries import load_entry
 from ...project.contents import ModelChoice
-from ...project.loading import load_entry
 from ...project.records import Entry
 from ...trust.uncertainty import summary
 from .session import QUALITY_DECIMALS, Session

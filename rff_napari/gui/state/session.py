@@ -15,10 +15,10 @@ from ...core.errors import RffError, explain
 from ...core.landmarks import Landmarks
 from ...core.notes import collect_notes
 from ...core.settings import TRACK_SETTINGS
+from ...loading.entries import Loaded, load_entry
 from ...pipeline.result import Frontalization
 from ...project.contents import Contents, ModelChoice
 from ...project.edits import Edits
-from ...project.loading import Loaded, load_entry
 from ...project.preferences import remembered_model
 from ...project.project import Project
 from ...project.records import Entry, FaceRecord

@@ -14,14 +14,14 @@ from ..core.landmarks import LANDMARK_COUNT, Landmarks
 from ..core.photo import Photo
 from ..detect.faces import SCHEMES, detect_faces
 from ..io import containers, images, landmark_files, video
+from ..project.edits import Edits
+from ..project.records import FaceRecord
 from ..video.clip_tracking import NO_CALLBACKS, TrackingCallbacks, track_people
 from ..video.pool import WorkerPool
 from ..video.table_people import note_jumps
 from ..video.table_tracks import GivenPeople, read_people, read_people_without_picture
 from ..video.track import Track
-from .edits import Edits
 from .gaps import fill_gaps
-from .records import FaceRecord
 
 
 def media_files(folder: Path, *, frames: bool = False, skip: Path | None = None) -> Iterator[Path]:

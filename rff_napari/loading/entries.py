@@ -21,17 +21,17 @@ from ..core.settings import Settings
 from ..facemodel.model import FaceModel
 from ..io.video import FrameSeeker, Source, estimated_frames, frame_times, is_clip
 from ..pipeline import FrameInfo, Job
+from ..project.contents import ModelChoice
+from ..project.edits import Edits
+from ..project.in_memory import InMemoryPixels
+from ..project.keyframes import in_effect
+from ..project.records import Entry, FaceRecord
 from ..video.clip import Clip
 from ..video.clip_quality import ClipAssessor, ClipQualityReport
 from ..video.clip_tracking import TrackingCallbacks
 from ..video.pool import WorkerPool
 from ..video.smoothed_track import SmoothedTrack, smooth_track
 from ..video.track import Track
-from .contents import ModelChoice
-from .edits import Edits
-from .in_memory import InMemoryPixels
-from .keyframes import in_effect
-from .records import Entry, FaceRecord
 from .sources import find_faces, first_picture, with_current_times
 
 

@@ -15,8 +15,8 @@ from ..facemodel.model import FaceModel
 from ..io.images import read_image
 from ..io.video import Source, estimated_frames, is_clip
 from ..person.views import View, clip_views, photo_view
+from ..project.records import FaceRecord
 from ..video.clip_tracking import TrackingCallbacks, track_people
-from .records import FaceRecord
 from .sources import media_files, with_current_times
 
 
