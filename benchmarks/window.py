@@ -10,9 +10,10 @@ from pathlib import Path
 import napari
 import numpy as np
 import psutil
-from qtpy.QtCore import QEvent, QEventLoop
+from qtpy.QtCore import QEvent, QEventLoop, QTimer
 from qtpy.QtWidgets import QApplication
 
+from rff_napari.io.fingerprint import Fingerprint
 from rff_napari.io.samples import sample
 from rff_napari.project.project import Project
 from rff_napari.project.records import Entry
@@ -83,23 +84,44 @@ def edit_times(user, before_each=lambda: None):
     return times
 
 
+def open_in_window(user, file):
+    """The seconds until a project is listed, and the longest without an event until it is idle."""
+    ticks = [time.perf_counter()]
+    timer = QTimer(interval=5, timeout=lambda: ticks.append(time.perf_counter()))
+    timer.start()
+    user.dock.inputs.open([file])
+    until(lambda: user.session.project.path == file)
+    duration = time.perf_counter() - ticks[0]
+    loop = QEventLoop()
+    user.dock.checker.finished.connect(loop.quit)
+    loop.exec()
+    timer.stop()
+    return duration, np.diff(ticks).max()
+
+
 def large_project(user, folder, count):
     """An edit's way to the disk, and the list's turns, with so many searched photos."""
     face, project, file = user.session.face, Project(), folder / f"{count}.rff"
     project.update(Entry(TURNED, (face,), quality=0.9))
     for k in range(1, count):
         own = replace(face, track=replace(face.track, points=face.track.points + k / 1000))
-        project.update(Entry(folder / f"{k}.png", (own,), quality=k / count))
+        content = Fingerprint.of(f"0-{k}", np.zeros((8, 8, 3), np.uint8))
+        rating = {"quality": k / count, "uncertainty": 2.0}
+        project.update(Entry(folder / f"{k}.png", (own,), fingerprint=content, **rating))
     user.dock.inputs.use_project(project)
     user.wait()
     print(f"{count:,} photos")
     report("  an edit on disk, without a file, slowest", max(edit_times(user)), "ms")
     report("  saving it", seconds(lambda: user.dock.saver.save_as(file), 1, warm=False)[0], "s")
     report("  the file", file.stat().st_size / 2**20, "MB")
+    del project
+    user.dock.inputs.use_project()
+    gc.collect()
+    duration, longest_pause = open_in_window(user, file)
+    report("  opening it, until it is listed", duration, "s")
+    report("    the window's longest pause until all is checked", 1000 * longest_pause, "ms")
     report("  an edit on disk, with a file, slowest", max(edit_times(user)), "ms")
-    began = time.perf_counter()
     other = Project.open(file, user="colleague")
-    report("  opening it", time.perf_counter() - began, "s")
     rated = iter(other.entries.values())
 
     def colleague_saves():

@@ -5,6 +5,7 @@ It also opens in the window, as a project whose worst inputs come first.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 from ..core.errors import RffError
@@ -13,8 +14,8 @@ from ..core.settings import stored_settings
 from ..io.atomic import write_text
 from ..io.limits import reading
 from ..io.tables import csv_line, decode, find_header, split_rows
-from ..project.contents import Contents, ModelChoice, normal_path
-from ..project.records import Entry
+from ..project.contents import Contents, normal_path
+from ..project.records import Entry, ModelChoice
 from .receipts import Receipt, all_receipts
 
 NAME = "rff_manifest.csv"
@@ -109,11 +110,20 @@ def read_manifest(path: Path) -> Contents:
                 )
             )
         entries.sort(key=lambda entry: entry.doubt, reverse=True)
-        recipes = (receipt.recipe for receipt in all_receipts(path.parent))
-        recipe = next((recipe for recipe in recipes if "settings" in recipe), {})
-        model = normal_path(path.parent / recipe["model"]) if recipe.get("model") else None
-        settings = stored_settings(recipe.get("settings", {}))
+        receipts = [r for r in all_receipts(path.parent) if "settings" in r.recipe]
+        settings = stored_settings(receipts[0].recipe["settings"] if receipts else {})
     worst: dict[Path, Entry] = {}
     for entry in entries:
         worst.setdefault(entry.path, entry)
-    return Contents(worst, settings, ModelChoice(model))
+    models = {
+        (receipt.source_path(path.parent), receipt.number - 1): ModelChoice(
+            normal_path(path.parent / model) if (model := receipt.recipe.get("model")) else None
+        )
+        for receipt in receipts
+    }
+    if len(set(models.values())) == 1:
+        return Contents(worst, settings, next(iter(models.values())))
+    for (source, index), own in models.items():  # some faces had a model of their own
+        if own.path and source in worst:
+            worst[source] = replace(worst[source], models={**worst[source].models, index: own})
+    return Contents(worst, settings)

@@ -127,7 +127,8 @@ class Output:
                 "scheme": scheme,
                 "lacked_weights": lacked_weights,
             }
-        model = relative_path(recipe.model.path, recipe.folder) if recipe.model.path else None
+        model_path = self.task.model(recipe).path
+        model = relative_path(model_path, recipe.folder) if model_path else None
         receipt.state = "done"
         receipt.reason = "; ".join(reasons)
         receipt.measures = measures

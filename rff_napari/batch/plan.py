@@ -67,12 +67,20 @@ def tasks_for_entries(entries: list[Entry], *, everyone: bool = False) -> list[T
             continue
         if everyone:
             all_faces = AllFaces(records=dict(enumerate(entry.faces or (), 1)))
-            tasks.append(Task(entry.path, subfolder / _stem(entry.path, 1), everyone=all_faces))
+            tasks.append(
+                Task(entry.path, subfolder / _stem(entry.path, 1), everyone=all_faces, entry=entry)
+            )
             continue
         edited = {k: face for k, face in enumerate(entry.faces or ()) if face.is_edited}
         for index, face in {entry.chosen: entry.face, **edited}.items():
             tasks.append(
-                Task(entry.path, subfolder / _stem(entry.path, index + 1), index + 1, face)
+                Task(
+                    entry.path,
+                    subfolder / _stem(entry.path, index + 1),
+                    index + 1,
+                    face,
+                    entry=entry,
+                )
             )
     return tasks
 

@@ -16,8 +16,7 @@ from ..core.version import RESULTS_VERSION
 from ..export.kinds import Export
 from ..io.video import frame_files, is_clip
 from ..loading.sources import is_landmark_file
-from ..project.contents import ModelChoice
-from ..project.records import FaceRecord
+from ..project.records import Entry, FaceRecord, ModelChoice
 from ..video.table_tracks import is_sequence
 
 
@@ -85,6 +84,8 @@ class Task:
         Why planning found the task to be impossible, if it did. The task then fails with this.
     everyone
         Set if the task is for all faces. `stem` and `number` are then those of the first.
+    entry
+        The project's entry that the task comes from, if any. The input must still have its content.
     """
 
     source: Path
@@ -94,6 +95,7 @@ class Task:
     landmark_file: Path | None = None
     problem: str = ""
     everyone: AllFaces | None = None
+    entry: Entry | None = None
 
     def for_face(self, number: int) -> Task:
         """Return the task for one of all faces, as if only that face had been asked for.
@@ -107,6 +109,10 @@ class Task:
         stem = stems.get(number) or prefix.with_name(f"{prefix.name}{number}")
         record = None if self.landmark_file else self.everyone.records.get(number)
         return replace(self, stem=stem, number=number, record=record, everyone=None)
+
+    def model(self, recipe: Recipe) -> ModelChoice:
+        """Return the face's own model if the project gives it one, and otherwise the recipe's."""
+        return self.entry.models.get(self.number - 1, recipe.model) if self.entry else recipe.model
 
     @property
     def has_pictures(self) -> bool:
@@ -144,7 +150,7 @@ class Task:
         parameters = [
             RESULTS_VERSION,
             asdict(recipe.settings),
-            recipe.model.fingerprint,
+            self.model(recipe).fingerprint,
             recipe.fps,
             self.number,
         ]

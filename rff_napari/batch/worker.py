@@ -15,6 +15,7 @@ from ..export.kinds import require_exports
 from ..export.stills import write_stills
 from ..io.images import read_image
 from ..io.video import frame_files
+from ..loading.changes import require_unchanged
 from ..loading.entries import build_clip
 from ..loading.sources import with_current_times
 from ..project.records import FaceRecord
@@ -49,6 +50,8 @@ def _perform(task: Task, recipe: Recipe, outputs: list[Output], progress: Progre
         raise RffError(task.problem)
     if task.source.is_dir() and not frame_files(task.source):
         raise RffError(f"the folder {task.source} holds no photos or videos")
+    if task.entry and not task.landmark_file:
+        require_unchanged(task.entry)
     require_exports(recipe.exports, has_pictures=task.has_pictures, is_clip=task.is_clip)
     Output(task.for_face(task.number), recipe)  # raises for a file in the way, before slow work
     with collect_notes() as notes, worker_pool(recipe.clip_processes) as pool:
@@ -80,7 +83,8 @@ def _frontalize_photo(
 ) -> _Report:
     """Frontalize one face of a photo, or landmarks without one, and write its files."""
     landmarks = face.edits_at(0).applied_to(face.detected())
-    result = pipeline.run(pipeline.Job(photo, landmarks, recipe.model.load(), recipe.settings))
+    model = output.task.model(recipe).load()
+    result = pipeline.run(pipeline.Job(photo, landmarks, model, recipe.settings))
     output.claim()
     write_stills(result, output.exports, output.stem)
     if output.task.landmark_file:
@@ -102,10 +106,10 @@ def _frontalize_clip(
 ) -> list[_Report]:
     """Frontalize these faces of a clip, and write all their files in one pass over its frames."""
     source = task.source if task.has_pictures else None
-    model = recipe.model.load()
     orders = []
     for face, output in work:
         timed = with_current_times(face, task.source) if output.task.record else face
+        model = output.task.model(recipe).load()
         clip = build_clip(timed, source, model, recipe.settings, recipe.fps, pool)
         orders.append(ExportJob(clip, output.exports, output.stem))
     for _, output in work:

@@ -6,6 +6,7 @@ import argparse
 import sys
 from collections import Counter
 from dataclasses import replace
+from pathlib import Path
 
 import cv2
 from tqdm import tqdm
@@ -18,8 +19,9 @@ from ..core import compiling
 from ..core.errors import RffError
 from ..detect.networks import older_network_is_in_use
 from ..export.kinds import parse_exports
-from ..project.contents import SUFFIX, Contents, ModelChoice
-from ..project.project import read_project
+from ..project.contents import SUFFIX, Contents
+from ..project.project import Project
+from ..project.records import ModelChoice
 from ..video.clip import require_rate
 from .main import given_settings
 
@@ -76,8 +78,11 @@ def _plan_tasks(options: argparse.Namespace) -> tuple[list[Task], Recipe, str]:
     if any(path.suffix.lower() == SUFFIX for path in options.inputs):
         if len(options.inputs) > 1:
             raise RffError("a project has its own settings, so name it alone")
-        project = read_project(options.inputs[0])
-        tasks = plan.tasks_for_entries(list(project.entries.values()), everyone=not options.face)
+        project = _read_project(options.inputs[0])
+        entries = list(project.entries.values())
+        if options.model:  # it replaces the faces' own models too
+            entries = [replace(entry, models={}) for entry in entries]
+        tasks = plan.tasks_for_entries(entries, everyone=not options.face)
     else:
         project = Contents()
         tasks = plan.tasks_for_paths(
@@ -94,3 +99,17 @@ def _plan_tasks(options: argparse.Namespace) -> tuple[list[Task], Recipe, str]:
         # Earlier results are kept, since they may hold edits that the project has lost.
         tasks = [task for task in tasks if read_receipt(folder, task.stem) is None]
     return tasks, recipe, project.damage
+
+
+def _read_project(path: Path) -> Contents:
+    """Return a project's contents, and warn if they are not those of its file alone, or not all."""
+    project = Project.open(path)
+    if project.restored:
+        print(f"warning: {project.restored} The file is left as it is.", file=sys.stderr)
+    for copy in project.diverged_copies():
+        print(
+            f"warning: {copy} is a copy of this project with changes that are not used; "
+            "open the project in the window to merge or ignore it",
+            file=sys.stderr,
+        )
+    return project.contents()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -28,7 +29,7 @@ from .canvas.layers import LayerSet
 from .canvas.mouse import Mouse
 from .canvas.own_layers import LayerInput, OwnLayers
 from .commands import COMMANDS, KEYS, Command
-from .panels.controls import stack
+from .panels.controls import ask_choice, stack
 from .panels.edit import EditPanel
 from .panels.export import ExportPanel
 from .panels.file_bar import FileBar
@@ -42,6 +43,7 @@ from .panels.results_dock import ResultsDock
 from .panels.stages import StagesPanel
 from .panels.status import StatusPanel
 from .panels.view_3d import View3dBar
+from .state.checking import Checker
 from .state.comparison import Comparison
 from .state.editor import Editor
 from .state.exporter import Exporter
@@ -76,9 +78,10 @@ class Dock(QWidget):
 
         self.session = Session()
         self.editor = Editor(self.session)
-        self.inputs = Inputs(self.editor)
+        self.inputs = Inputs(self.editor, partial(ask_choice, self))
         self._rater = Rater(self.session)
         self._network_notice = NetworkNotice(self.session)
+        self.checker = Checker(self.session)
         self.saver = Saver(self.session)
         self.comparison = Comparison(self.session)
         self.exporter = Exporter(self.session)
@@ -104,7 +107,7 @@ class Dock(QWidget):
 
     def _build_panels(self) -> None:
         """Create the bars and the tabs, and stack them from top to bottom."""
-        self.file_bar = FileBar(self.inputs, self.saver, self.viewer)
+        self.file_bar = FileBar(self.inputs, self.saver, self.checker, self.viewer)
         self.pickers = LayerPickers(self.own_layers)
         self.status = StatusPanel(self.inputs, self.heads)
         self.own_head = OwnHeadNotice(self.inputs, self.heads)
@@ -140,6 +143,7 @@ class Dock(QWidget):
         self.mouse.hovered.connect(self.status.hover)
         self.inputs.sample_opened.connect(self._compare_sample)
         self.session.opened.connect(self.pickers.refresh)
+        self.checker.finished.connect(self._network_notice.check)
         self.saver.saved.connect(self._update_title)
         events = self.viewer.layers.events
         self._viewer_connections = [
@@ -172,7 +176,7 @@ class Dock(QWidget):
         Neither happens if something has been opened since the dock was made.
         """
         self._results_dock.open()
-        has_inputs = bool(self.session.project.entries)
+        has_inputs = bool(self.session.project.entries) or self.inputs.is_opening
         if previous_project and not has_inputs:
             self.inputs.use_project(previous_project)
             self.own_layers.hide_used_layers()
@@ -253,7 +257,7 @@ class Dock(QWidget):
         return bool(super().event(event))
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
-        """Intercept Ctrl+S, and files that are dropped anywhere on the window."""
+        """Intercept Ctrl+S, files that are dropped anywhere on the window, and its closing."""
         event_type = event.type()
         if event_type == QEvent.Type.ShortcutOverride and self._is_open:
             if event.matches(QKeySequence.StandardKey.Save):
@@ -262,6 +266,9 @@ class Dock(QWidget):
                 return True
         elif event_type in (QEvent.Type.DragEnter, QEvent.Type.Drop) and self._is_open:
             return self._accept_files(event)
+        elif event_type == QEvent.Type.Close and self._is_open and watched is self.window():
+            event.setAccepted(self.inputs.may_leave_project())
+            return not event.isAccepted()
         return False
 
     def _accept_files(self, event: Any) -> bool:
@@ -279,7 +286,7 @@ class Dock(QWidget):
         if not self._is_open:
             return
         self._is_open = False
-        for part in (self.saver, self.session, self.display, self.mouse):
+        for part in (self.checker, self.saver, self.session, self.display, self.mouse):
             part.close()
         self.layers.remove(*self.layers.roles())
         self._results_dock.close()

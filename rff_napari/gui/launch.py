@@ -22,15 +22,19 @@ def launch(file: Path | None, model: Path | None, detector: str | None) -> None:
     window = dock.window()
     window.resize(window.screen().availableSize())  # Qt divides the space among docks at this size
     window.showMaximized()
+
+    def apply_options() -> None:
+        if detector:
+            dock.session.configure(detector=detector)
+        if model:
+            dock.inputs.use_project_model(model)
+
     if file:
-        dock.inputs.open([file])
-    if detector:
-        dock.session.configure(detector=detector)
-    if not file:
+        dock.inputs.open([file], then=apply_options)
+    else:
+        apply_options()
         dock.editor.set_probing(True)
         dock.inputs.open_sample("portrait")
-    if model:
-        dock.inputs.use_model(model, remember=False)
     napari.run()
 
 

@@ -95,6 +95,15 @@ def frame_times(path: Source) -> np.ndarray:
         return np.array([time for time, _ in _decode_all(Clock(container, stream))])
 
 
+def quick_frame_times(path: Source) -> np.ndarray:
+    """Return `frame_times` by the packets' timestamps; decode only if those are unreliable."""
+    if isinstance(path, Stack) or path.is_dir():
+        return frame_times(path)
+    with reading(path, "the video"):
+        times = _packet_times(version_of(path))
+        return _build_index(version_of(path)).times if times is None else times
+
+
 def estimated_frames(path: Source) -> int | None:
     """Return the number of frames by the header alone, which may be wrong; None if it is silent."""
     if isinstance(path, Stack) or path.is_dir():

@@ -21,17 +21,17 @@ from ..core.settings import Settings
 from ..facemodel.model import FaceModel
 from ..io.video import FrameSeeker, Source, estimated_frames, frame_times, is_clip
 from ..pipeline import FrameInfo, Job
-from ..project.contents import ModelChoice
 from ..project.edits import Edits
 from ..project.in_memory import InMemoryPixels
 from ..project.keyframes import in_effect
-from ..project.records import Entry, FaceRecord
+from ..project.records import Entry, FaceRecord, Finding, ModelChoice
 from ..video.clip import Clip
 from ..video.clip_quality import ClipAssessor, ClipQualityReport
 from ..video.clip_tracking import TrackingCallbacks
 from ..video.pool import WorkerPool
 from ..video.smoothed_track import SmoothedTrack, smooth_track
 from ..video.track import Track
+from .changes import examine
 from .sources import find_faces, first_picture, with_current_times
 
 
@@ -47,6 +47,9 @@ class Loaded:
         The photo, or a clip's first frame.
     clip
         The source of a clip's frames; None for a photo.
+    finding
+        The fingerprint of the input's file, and whether that has changed. If it has, only the
+        `photo` is loaded.
     model
         The face model; None if it could not be loaded.
     found, search_seconds
@@ -63,6 +66,7 @@ class Loaded:
     path: Path
     photo: Photo
     clip: Source | None = None
+    finding: Finding = field(default_factory=Finding)
     model: FaceModel | None = None
     found: list[FaceRecord] | None = None
     search_seconds: float | None = None
@@ -176,8 +180,9 @@ def load_entry(
 ) -> Loaded:
     """Read an input, and search for faces if `detect` is set or there was no search yet.
 
-    `in_memory` holds the pixels of an input that has no file. While a clip is tracked, `progress`
-    is called with messages, and `on_preview` from time to time with a preview of the frames so far.
+    `model` is the project's, and `in_memory` holds the pixels of an input that has no file.
+    While a clip is tracked, `progress` is called with messages, and `on_preview` from time to time
+    with a preview of the frames so far.
     """
     if in_memory is None and not entry.path.exists():
         raise RffError(
@@ -190,8 +195,12 @@ def load_entry(
     else:
         photo = Photo(first_picture(source))
         loaded = Loaded(entry.path, photo, source if is_clip(source) else None)
+    if in_memory is None:
+        loaded = replace(loaded, finding=examine(entry, loaded.photo.pixels))
+        if loaded.finding.change:
+            return loaded
     try:
-        loaded = replace(loaded, model=model.load())
+        loaded = replace(loaded, model=(entry.model or model).load())
         if detect or entry.faces is None:
             count = max(entry.chosen + 1, sum(f.origin == "detected" for f in entry.faces or ()))
             total = estimated_frames(loaded.clip) if loaded.clip else None

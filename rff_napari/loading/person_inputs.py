@@ -15,17 +15,18 @@ from ..facemodel.model import FaceModel
 from ..io.images import read_image
 from ..io.video import Source, estimated_frames, is_clip
 from ..person.views import View, clip_views, photo_view
-from ..project.records import FaceRecord
+from ..project.records import Entry
 from ..video.clip_tracking import TrackingCallbacks, track_people
+from .changes import require_unchanged
 from .sources import media_files, with_current_times
 
 
 class Input(NamedTuple):
-    """A photo or clip of the person. `face` comes from a project; without it, the first is used."""
+    """A photo or clip of the person. Without the `entry` of a project, its first face is used."""
 
     name: str
     source: Source | Photo
-    face: FaceRecord | None = None
+    entry: Entry | None = None
 
 
 def inputs_at(paths: list[Path]) -> list[Input]:
@@ -63,7 +64,10 @@ def collect_views(
 
 def _views(given: Input, model: FaceModel, progress: Callable[[str], None]) -> list[View]:
     """Return the single view of a photo, or the views that are selected from a clip."""
-    _, source, face = given
+    _, source, entry = given
+    face = entry.face if entry else None
+    if entry and isinstance(source, Path):
+        require_unchanged(entry)
     if isinstance(source, Path) and not is_clip(source):
         source = Photo(read_image(source))
     if isinstance(source, Photo):

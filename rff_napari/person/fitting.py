@@ -71,10 +71,14 @@ class PosedView:
 
 @dataclass(frozen=True, eq=False)
 class OwnHead:
-    """A person's `model`, whose mean is their resting head, and the `views` that it came from."""
+    """A person's `model`, whose mean is their resting head, and the `views` that it came from.
+
+    `input_names` are those of the inputs that were not left out.
+    """
 
     model: FaceModel
     views: list[PosedView]
+    input_names: set[str]
 
     @property
     def true_scale(self) -> float:
@@ -126,7 +130,8 @@ def fit_own_head(
         person_model = replace(model.with_identity(identity), name=name, mean=resting_vertices)
         facts = _person_facts(list(compress(views, at_rest)), person_model, eye_distance)
     posed_views = _posed_views(views, joint_fits, at_rest, profiles, model)
-    return OwnHead(replace(person_model, person=facts), posed_views)
+    input_names = {view.input_name for view in views}
+    return OwnHead(replace(person_model, person=facts), posed_views, input_names)
 
 
 def _select_views(

@@ -1,40 +1,19 @@
-"""A snapshot of a project, its choice of face model, and the handling of the paths in it."""
+"""A snapshot of a project, and the handling of the paths in it."""
 
 from __future__ import annotations
 
 import os
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 
-from ..core.errors import RffError
 from ..core.settings import Settings
-from ..facemodel.load import load_model
-from ..facemodel.model import FaceModel
-from .records import Entry
+from ..io import images, video
+from .records import Entry, ModelChoice
 
 SUFFIX = ".rff"
+MEDIA_SUFFIXES = (*images.SUFFIXES, *video.SUFFIXES)
 PATH_SAMPLE_SIZE = 20  # inputs that are looked up to find the folder that relative paths start from
-
-
-@dataclass(frozen=True)
-class ModelChoice:
-    """The face model of a project: its path (None for the built-in one), name and fingerprint."""
-
-    path: Path | None = None
-    name: str = "built-in"
-    fingerprint: str | None = None
-
-    @classmethod
-    def from_model(cls, path: Path | None, model: FaceModel) -> ModelChoice:
-        """Return the choice that identifies `model`, which was loaded from `path`."""
-        return cls(path, model.name, model.fingerprint)
-
-    def load(self) -> FaceModel:
-        """Load the model. Raise `RffError` if its file no longer has the chosen fingerprint."""
-        model = load_model(self.path)
-        if self.path and self.fingerprint not in (None, model.fingerprint):
-            raise RffError(f"{self.path} is no longer the model that was chosen; choose it again")
-        return model
 
 
 @dataclass(frozen=True)
@@ -65,6 +44,20 @@ def normal_path(path: Path) -> Path:
     if os.path.isdir(path):  # noqa: PTH112
         return path.resolve()
     return path.parent.resolve() / path.name
+
+
+def stored_path(text: str, folder: Path) -> Path:
+    """Return `normal_path(folder / text)`, quickly for the many photos and videos of one folder."""
+    parent, slash, name = text.rpartition("/")
+    if name.lower().endswith(MEDIA_SUFFIXES):
+        return resolved_folder(folder, parent + slash) / name
+    return normal_path(folder / text)
+
+
+@lru_cache(1024)
+def resolved_folder(folder: Path, relative: str) -> Path:
+    """Return `folder / relative` with its links resolved. Opening a project clears the cache."""
+    return (folder / relative).resolve()
 
 
 def relative_path(path: Path, folder: Path) -> str:

@@ -6,39 +6,27 @@ row can be verified on its own: a revision has a checksum, and a track's id is i
 
 from __future__ import annotations
 
-import json
 import os
+import shutil
 import sqlite3
+import tempfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
-from dataclasses import asdict, dataclass, field, replace
-from datetime import datetime
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-import numpy as np
-
 from ..core.errors import RffError
-from ..core.landmarks import LANDMARK_COUNT, OLDER_SCHEME
-from ..core.settings import stored_settings
-from ..video.track import Track
-from .contents import (
-    PATH_SAMPLE_SIZE,
-    ModelChoice,
-    base_folder,
-    listing,
-    normal_path,
-    relative_to_resolved,
-)
-from .history import MODEL, PATH, PROJECT, Change, Field, History, Revision, track_id
-from .sqlite_pages import leaf_rows
+from ..core.landmarks import OLDER_SCHEME
+from .revisions import MODEL, PROJECT, USER_ACTIONS, Revision, track_ids
+from .tracks import StoredTrack, Tracks
 
-VERSION = 4  # it adds pins that their neighbours follow, and the older network's scheme
+VERSION = 4
 MAGIC = b"SQLite format 3\0"  # the first bytes of every SQLite file
 APPLICATION_ID = int.from_bytes(b"rffp")
-PAGE_SIZE = 1024  # bytes; with small pages, little is lost along with a damaged one
+PAGE_SIZE = 4096  # bytes
 SCHEMA = f"""
 PRAGMA page_size = {PAGE_SIZE};
 PRAGMA application_id = {APPLICATION_ID};
@@ -53,14 +41,24 @@ CREATE TABLE tracks (
     points BLOB NOT NULL, times BLOB NOT NULL, evidence BLOB
 );
 """
-_REVISION_COLUMNS = "id, time, user, input, action, target, changes, checksum"
-TRACK_COLUMN_COUNT = 6  # the table `revisions` has more, which tells salvaged rows apart
-UNKNOWN_YEAR = 1970  # revisions converted from versions 1 and 2 have times near 0
+_COLUMNS = {
+    "revisions": "id, time, user, input, action, target, changes, checksum",
+    "tracks": "id, scheme, points, times, evidence",
+}
+MIN_ROW_BYTES = 100  # no row is smaller, which bounds the number of rows in a damaged file
+_READ_ONLY = "mode=ro"  # such a connection refuses to apply a journal that a crash has left
+_UNLOCKED = "immutable=1"  # such a connection ignores locks and journals, and writes nothing
 Row = tuple[Any, ...]
 
 
 class DamagedError(RffError):
     """Raised when a project file cannot be read completely."""
+
+
+def journal_of(path: Path) -> Path:
+    """Return the path of the file in which SQLite keeps the old pages during a write."""
+    target = path.resolve()
+    return target.with_name(f"{target.name}-journal")
 
 
 @contextmanager
@@ -69,11 +67,14 @@ def transaction(path: Path, timeout: float, *, write: bool) -> Iterator[sqlite3.
 
     The file is opened anew each time, since it may have been replaced. The journal is SQLite's
     default rollback journal: unlike a write-ahead log, it works on network drives and leaves no
-    second file behind.
+    second file behind. Read before you write, since a writer applies any journal that it finds.
     """
-    with closing(_connect(path, "mode=rw", timeout)) as connection:
+    with closing(_connect(path, "mode=rw" if write else _READ_ONLY, timeout)) as connection:
         connection.execute("BEGIN EXCLUSIVE" if write else "BEGIN")
         _require_format(connection)
+        if write:  # a journal that is there now is unused, but may be a colleague's and in the way
+            with suppress(OSError):
+                journal_of(path).unlink()
         yield connection
         connection.commit()
 
@@ -132,89 +133,122 @@ class StoredRows:
         self.last = more.last
 
 
+@dataclass(frozen=True)
+class Rows:
+    """Rows as they were read, and the `last` revision's number and nonce as in `StoredRows`."""
+
+    revisions: list[Row]
+    tracks: list[Row]
+    last: Row = (0, None)
+
+    def intact(self, known: StoredRows) -> Rows:
+        """Return the rows that pass their checks, without the revisions whose tracks are lost."""
+        tracks = [row for row in self.tracks if _is_intact_track(row)]
+        revisions = [row for row in self.revisions if _checksum(row[:-1]) == row[-1]]
+        needed = track_ids("".join([row[-2] for row in revisions]))
+        if lost := needed - {row[0] for row in tracks} - known.tracks:
+            revisions = [row for row in revisions if lost.isdisjoint(track_ids(row[-2]))]
+        return Rows(revisions, tracks, self.last)
+
+    def verified(self, known: StoredRows) -> Rows:
+        """Return these rows, which follow the `known` ones, or raise `DamagedError`."""
+        intact = self.intact(known)
+        is_complete = len(intact.revisions) == self.last[0] - known.last[0]
+        if not is_complete or len(intact.tracks) < len(self.tracks):
+            raise DamagedError("rows are damaged or missing")
+        return self
+
+
+def _is_intact_track(row: Row) -> bool:
+    try:
+        return StoredTrack(*row[1:]).has_id(row[0])
+    except (ValueError, TypeError):
+        return False
+
+
+def _checksum(values: Row) -> int:
+    """Return the CRC-32 of a row. SQLite checks a file's structure, but not its content."""
+    return zlib.crc32("{}\n{}\n{}\n{}\n{}\n{}\n{}".format(*values).encode())
+
+
 def _last_revision(connection: sqlite3.Connection) -> Row:
     """Return the number and nonce of the last revision, or (0, None) if there is none."""
     query = "SELECT number, nonce FROM revisions ORDER BY number DESC LIMIT 1"
     return connection.execute(query).fetchone() or (0, None)
 
 
-def _sample_paths(texts: Iterable[Any]) -> list[str]:
-    """Return the first few input paths that occur in these values of the column `changes`."""
-    names: list[str] = []
-    for text in texts:
-        with suppress(ValueError, TypeError, KeyError):  # damage is reported on decoding
-            names += [item["after"] for item in json.loads(text) if item["kind"] == PATH.kind]
-        if len(names) >= PATH_SAMPLE_SIZE:
-            break
-    return names
-
-
-@dataclass(frozen=True)
-class FetchedRows:
-    """The undecoded rows that follow the `known` ones; `last` is as in `StoredRows`.
-
-    Decoding is slow and needs no lock, so it is a separate step.
-    """
-
-    known: StoredRows
-    revisions: list[Row]
-    tracks: list[Row]
-    last: Row
-
-    @property
-    def sample_paths(self) -> list[str]:
-        """The first few relative paths of inputs, for `base_folder`."""
-        return _sample_paths(row[-2] for row in self.revisions)
-
-    def add_to(self, history: History, folder: Path) -> StoredRows:
-        """Decode the rows into `history`, and return `known`, extended by them.
-
-        Paths are relative to `folder`. If any row is damaged or missing, nothing is added and
-        `DamagedError` is raised.
-        """
-        try:
-            tracks = dict(_decode_track(row[1:]) for row in self.tracks)
-            revisions = [_decode_revision(row, folder) for row in self.revisions]
-        except (ValueError, TypeError, KeyError) as error:
-            raise DamagedError("a row is damaged") from error
-        needed = set().union(*(revision.track_ids for revision in revisions))
-        has_gap = len(revisions) != self.last[0] - self.known.last[0]
-        if has_gap or needed - tracks.keys() - self.known.tracks:
-            raise DamagedError("rows are missing")
-        _require_known_settings(revisions)
-        for name, track in tracks.items():
-            history.tracks.setdefault(name, track)
-        history.add(revisions)
-        self.known.extend(
-            StoredRows({revision.id for revision in revisions}, set(tracks), self.last)
-        )
-        return self.known
-
-
-def _require_known_settings(revisions: Iterable[Revision]) -> None:
-    """Raise `RffError` if the revisions leave a setting, or a value of one, that is not known."""
-    latest = {
-        change.field.of: change.after
-        for revision in sorted((r for r in revisions if r.input == PROJECT), key=lambda r: r.order)
-        for change in revision.changes
-        if change.field.kind == "setting"
-    }
-    stored_settings({name: value for name, value in latest.items() if value is not None})
-
-
-def fetch(connection: sqlite3.Connection, known: StoredRows) -> FetchedRows:
+def fetch(connection: sqlite3.Connection, known: StoredRows) -> Rows:
     """Read the revisions and tracks that follow the `known` ones."""
-    query = f"SELECT {_REVISION_COLUMNS} FROM revisions WHERE number > ? ORDER BY number"
-    revisions = connection.execute(query, known.last[:1]).fetchall()
-    tracks = connection.execute("SELECT * FROM tracks WHERE number > ?", [len(known.tracks)])
-    return FetchedRows(known, revisions, tracks.fetchall(), _last_revision(connection))
+
+    def after(table: str, number: int) -> list[Row]:
+        query = f"SELECT {_COLUMNS[table]} FROM {table} WHERE number > ? ORDER BY number"
+        return connection.execute(query, [number]).fetchall()
+
+    revisions = after("revisions", known.last[0])
+    return Rows(revisions, after("tracks", len(known.tracks)), _last_revision(connection))
+
+
+def fetch_ids(connection: sqlite3.Connection) -> StoredRows:
+    """Read only the ids of all rows, which is quick but verifies nothing."""
+    revisions, tracks = (
+        {name for (name,) in connection.execute(f"SELECT id FROM {table}")} for table in _COLUMNS
+    )
+    return StoredRows(revisions, tracks, _last_revision(connection))
+
+
+def fetch_despite_journal(path: Path) -> Rows | None:
+    """Return all rows of a file whose journal a crash has left, or None if some are damaged.
+
+    The journal may belong to this file, or to one that it has since replaced. So the file is read
+    as it is, and only if that fails is the journal applied, to a temporary copy.
+    """
+    with suppress(sqlite3.Error, DamagedError):
+        return _fetch_verified(path, _UNLOCKED)
+    with suppress(sqlite3.Error, DamagedError, OSError), tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "copy")
+        shutil.copyfile(path, copy)
+        shutil.copyfile(journal_of(path), journal_of(copy))
+        return _fetch_verified(copy, "mode=rw")
+    return None
+
+
+def _fetch_verified(path: Path, mode: str) -> Rows:
+    with closing(_connect(path, mode)) as connection:
+        _require_format(connection)
+        return fetch(connection, StoredRows()).verified(StoredRows())
+
+
+def fetch_remains(path: Path) -> Rows:
+    """Return the intact rows that SQLite can still reach in a damaged file."""
+    found: dict[str, list[Row]] = {table: [] for table in _COLUMNS}
+    with suppress(sqlite3.Error), closing(_connect(path, _UNLOCKED)) as connection:
+        connection.execute("PRAGMA writable_schema = ON")  # or a cut file would be refused
+        connection.execute("SELECT 1 FROM revisions, tracks LIMIT 0")
+        for table, columns in _COLUMNS.items():
+            query = f"SELECT {columns} FROM {table} WHERE number = ?"
+            for number in range(1, path.stat().st_size // MIN_ROW_BYTES):
+                with suppress(sqlite3.Error):  # each row on its own, to get past damaged pages
+                    found[table] += connection.execute(query, [number]).fetchall()
+    return Rows(found["revisions"], found["tracks"]).intact(StoredRows())
+
+
+def unknown_work(path: Path, known: Container[str]) -> list[str]:
+    """Return the ids of the users' revisions in a copy of a project that are not `known`.
+
+    A file is a copy if its first revision is known. For any other, the result is empty.
+    """
+    with suppress(sqlite3.Error), closing(_connect(path, _UNLOCKED)) as connection:
+        rows = connection.execute("SELECT id, action FROM revisions ORDER BY number")
+        if next(rows, ("",))[0] in known:
+            return [name for name, action in rows if action in USER_ACTIONS and name not in known]
+    return []
 
 
 def append(
     connection: sqlite3.Connection,
     known: StoredRows,
     revisions: Iterable[Revision],
-    tracks: dict[str, Track],
+    tracks: Tracks,
     folder: Path,
 ) -> StoredRows:
     """Insert `revisions` and those of their tracks that are not `known`; return what was added.
@@ -223,140 +257,30 @@ def append(
     stored relative to `folder`.
     """
     added = StoredRows()
-    needs_version_4 = False
+    version = connection.execute("PRAGMA user_version").fetchone()[0]
     for revision in revisions:
-        for name in sorted(revision.track_ids - known.tracks - added.tracks):
-            arrays = tracks[name].points, tracks[name].times, tracks[name].evidence
-            blobs = [None if array is None else array.astype("<f8").tobytes() for array in arrays]
-            connection.execute(
-                "INSERT INTO tracks VALUES (NULL, ?, ?, ?, ?, ?)",
-                [name, tracks[name].scheme, *blobs],
-            )
+        for name in sorted(track_ids(revision.text) - known.tracks - added.tracks):
+            values = name, *tracks.stored[name]
+            connection.execute("INSERT INTO tracks VALUES (NULL, ?, ?, ?, ?, ?)", values)
             added.tracks.add(name)
-            needs_version_4 |= tracks[name].scheme == OLDER_SCHEME
+        row = *revision[:6], revision.text_in(folder)
         connection.execute(
-            f"INSERT INTO revisions ({_REVISION_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-            _encode_revision(revision, folder),
+            f"INSERT INTO revisions ({_COLUMNS['revisions']}) VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            (*row, _checksum(row)),
         )
         added.revisions.add(revision.id)
-        needs_version_4 |= any(
-            c.field.kind == "pin" and len(c.after or ()) > 2 for c in revision.changes
-        )
-    if needs_version_4:
-        connection.execute(f"PRAGMA user_version = {VERSION}")
+        if version < VERSION and _needs_version_4(revision, tracks):
+            version = VERSION
+            connection.execute(f"PRAGMA user_version = {VERSION}")
     added.last = _last_revision(connection)
     return added
 
 
-def salvage(path: Path, history: History, beside: Path | None = None) -> str | None:
-    """Add every intact row of a damaged database to `history`, and describe what is lost.
-
-    Return None if no revision is intact. For `beside`, see `base_folder`.
-    """
-    rows: dict[int, Row] = {}
-    for number, values in leaf_rows(path.read_bytes(), PAGE_SIZE):
-        with suppress(ValueError, TypeError):
-            if len(values) == TRACK_COLUMN_COUNT:
-                history.tracks.update([_decode_track(tuple(values[1:]))])
-            elif len(values) > TRACK_COLUMN_COUNT:
-                row = tuple(values[1:-1])  # without the row number and the nonce
-                if _checksum(row[:-1]) == row[-1]:
-                    rows[number] = row
-    if not rows:
-        return None
-    ordered = [rows[number] for number in sorted(rows)]
-    folder = base_folder(path, _sample_paths(row[-2] for row in ordered), beside)
-    intact = [_decode_revision(row, folder) for row in ordered]
-    usable = {r.id: r for r in intact if r.track_ids <= history.tracks.keys()}
-    _require_known_settings(usable.values())
-    history.add(usable.values())
-    lost_paths = [history.path_of(r.input) for r in intact if r.id not in usable]
-    latest_time = max(0, *(revision.time for revision in intact))
-    return _describe_losses(lost_paths, max(rows) - len(rows), latest_time)
-
-
-def _describe_losses(paths: list[Path | None], missing_rows: int, latest_time: int) -> str:
-    """Name the inputs whose tracks are lost, and the changes that are or may be lost.
-
-    `latest_time` is that of the last intact revision, in microseconds since 1970.
-    """
-    losses = []
-    if names := list(dict.fromkeys(path.name for path in paths if path)):
-        losses.append(f"landmarks of {listing(names)}")
-    if missing_rows:
-        losses.append(f"{missing_rows} changes to inputs that cannot be named")
-    latest = datetime.fromtimestamp(latest_time // 10**6)
-    if latest.year > UNKNOWN_YEAR:
-        losses.append(f"any change after {latest:%d %b %Y, %H:%M:%S}")
-    else:
-        losses.append("any change in a lost last part")
-    return "; ".join(losses)
-
-
-def _decode_track(row: Row) -> tuple[str, Track]:
-    """Return the id and the track in a row without its number, and verify that they match."""
-    name, scheme, *blobs = row
-    points, times = (np.frombuffer(blob, "<f8").copy() for blob in blobs[:2])
-    evidence = None
-    if blobs[2] is not None:
-        evidence = np.frombuffer(blobs[2], "<f8").reshape(len(times), -1).copy()
-    track = Track(points.reshape(len(times), LANDMARK_COUNT, 3), times, scheme, evidence)
-    if track_id(track) != name:
-        raise ValueError("a track does not match its id")
-    return name, track
-
-
-def _checksum(values: Row) -> int:
-    """Return the CRC-32 of a row. SQLite checks a file's structure, but not its content."""
-    return zlib.crc32("\n".join(map(str, values)).encode())
-
-
-def _encode_revision(revision: Revision, folder: Path) -> Row:
-    """Return a revision's values for `_REVISION_COLUMNS`, with paths relative to `folder`."""
-    items = []
-    for changed_field, before, after in revision.changes:
-        item = changed_field._asdict() | {
-            "before": _encode_value(before, folder),
-            "after": _encode_value(after, folder),
-        }
-        items.append({key: value for key, value in item.items() if value not in (None, "")})
-    head = revision.id, revision.time, revision.user, revision.input, revision.action
-    values = *head, revision.target, json.dumps(items, separators=(",", ":"))
-    return *values, _checksum(values)
-
-
-def _encode_value(value: Any, folder: Path) -> Any:
-    """Convert a field's value to what JSON can hold."""
-    if isinstance(value, Path):
-        return relative_to_resolved(value, folder)
-    if isinstance(value, ModelChoice):
-        return asdict(value) | {"path": _encode_value(value.path, folder)}
-    return value.item() if isinstance(value, np.generic) else value
-
-
-def _decode_revision(row: Row, folder: Path) -> Revision:
-    """Verify a row of `_REVISION_COLUMNS`, and return its revision."""
-    revision_id, time, user, input_id, action, target, text, checksum = row
-    if _checksum(row[:-1]) != checksum:
-        raise ValueError("a revision does not match its checksum")
-    changes = []
-    for item in json.loads(text):
-        before, after = item.pop("before", None), item.pop("after", None)
-        changed_field = Field(**item)
-        changes.append(
-            Change(
-                changed_field, *(_decode_value(changed_field, v, folder) for v in (before, after))
-            )
-        )
-    return Revision(revision_id, time, user, input_id, action, tuple(changes), target)
-
-
-def _decode_value(changed_field: Field, encoded: Any, folder: Path) -> Any:
-    """Convert a value from JSON back to the type of its field."""
-    if encoded is None:
-        return None
-    if changed_field == PATH:
-        return normal_path(folder / encoded)
-    if changed_field == MODEL:
-        return replace(ModelChoice(**encoded), path=_decode_value(PATH, encoded["path"], folder))
-    return tuple(encoded) if isinstance(encoded, list) else encoded
+def _needs_version_4(revision: Revision, tracks: Tracks) -> bool:
+    """Return whether a reader of version 3 would show something else for this revision."""
+    return (
+        any(tracks.stored[name].scheme == OLDER_SCHEME for name in track_ids(revision.text))
+        or any(c.field.kind == "pin" and len(c.after or ()) > 2 for c in revision.changes)
+        or (revision.mentions(MODEL.kind) and revision.input != PROJECT)
+        or (revision.mentions("content") and revision.action == "organize")  # a replaced file
+    )

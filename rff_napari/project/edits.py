@@ -73,6 +73,17 @@ class Edits:
         shared = {j: position for j, position in self.shared.items() if j in pins}
         return Edits(pins, self.hidden - chosen, reach, self.ends - chosen, shared)
 
+    def on_top_of(self, earlier: Edits) -> Edits:
+        """Return these edits together with `earlier` ones. Only a pin replaces an earlier pin."""
+        kept = earlier.reset(self.pins)
+        return Edits(
+            {**kept.pins, **self.pins},
+            kept.hidden | (self.hidden - kept.pins.keys()),
+            {**kept.reach, **self.reach},
+            kept.ends | self.ends,
+            {**kept.shared, **self.shared},
+        )
+
     def applied_to(self, landmarks: Landmarks) -> Landmarks:
         """Return `landmarks` with the pins and their followers in place, and the hidden flagged."""
         if not self:

@@ -9,9 +9,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from ..video.track import Track
-from .history import Field, Revision, track_id
 from .records import SAME_FACE_DISTANCE, FaceRecord
+from .revisions import Field, Revision
+from .tracks import Tracks
 
 
 class FaceMatcher:
@@ -20,7 +20,7 @@ class FaceMatcher:
     `listed` holds the names of the faces in order, or None if nobody has searched the input.
     """
 
-    def __init__(self, revisions: list[Revision], tracks: dict[str, Track]) -> None:
+    def __init__(self, revisions: list[Revision], tracks: Tracks) -> None:
         self._tracks = tracks
         self.listed = self._merge_lists(_lists_in_effect(revisions))
         self._canonical_names = {name: name for name in self.listed or ()}
@@ -32,8 +32,7 @@ class FaceMatcher:
 
     def register(self, face: FaceRecord) -> str:
         """Add a face's track to the tracks if it is new, and return the face's name."""
-        self._tracks.setdefault(track_id(face.track), face.track)
-        return f"{face.origin}:{track_id(face.track)}"
+        return f"{face.origin}:{self._tracks.add(face.track)}"
 
     def resolve(self, field: Field) -> Field:
         """Return a landmark's field under its face's current name, and any other as it is."""

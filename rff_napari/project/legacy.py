@@ -1,4 +1,4 @@
-"""Reading projects of versions 1 and 2, which are JSON, and converting them to revisions.
+"""Importing projects of versions 1 and 2, which are JSON, as revisions.
 
 Such a file is a header with the settings, a list `entries` and, in version 2, a list `changes` of
 later states. Each of these objects is called an item here.
@@ -24,7 +24,6 @@ from ..video.track import Track
 from .contents import (
     PATH_SAMPLE_SIZE,
     Contents,
-    ModelChoice,
     base_folder,
     listing,
     normal_path,
@@ -32,9 +31,11 @@ from .contents import (
 )
 from .database import DamagedError
 from .edits import Edits
-from .history import MODEL, PATH, PROJECT, Change, Field, History, Revision, flag_value
-from .records import Entry, FaceRecord
-from .replay import REMOVED, SHOWN, InputState
+from .history import History
+from .records import Entry, FaceRecord, ModelChoice
+from .replay import InputState
+from .revisions import MODEL, PATH, PROJECT, SHOWN, Change, Field, Revision, encode, flag_value
+from .tracks import Tracks
 
 EVIDENCE_WIDTHS = (6, 8)  # columns of a track's evidence in these files, without and with the eyes
 FORMAT = "rff-project"
@@ -47,11 +48,52 @@ _PARSE_ERRORS = (ValueError, TypeError, KeyError, IndexError, AttributeError)
 _ITEM_START = re.compile(r'\{\s*"(path|removed|settings)":\s*("(?:[^"\\\n]|\\.)*")?')
 
 
-def read_json_project(path: Path, beside: Path | None = None) -> tuple[Contents, Path]:
-    """Return what can be read of a JSON project, and the folder that its paths start from.
+def import_json_project(
+    path: Path, history: History, beside: Path | None = None
+) -> tuple[list[Revision], Path, str]:
+    """Return a JSON project's revisions, the folder that its paths start from, and what is lost.
 
-    For `beside`, see `base_folder`.
+    Its tracks are added to `history`. For `beside`, see `base_folder`.
+
+    Ids are digests of the content, so that two users who import one file get the same revisions.
+    The true times are unknown. They are set before every revision of `history`, so that an old copy
+    only adds what is missing there. Where it has a pin at another position, that is a conflict.
     """
+    try:
+        contents, folder = _read(path, beside)
+    except (KeyError, TypeError, AttributeError, RecursionError) as error:
+        raise DamagedError("it is damaged") from error
+    times = [revision.time for revision in history.revisions]
+    first_time = min(0, *times) - MAX_CONVERTED_REVISIONS if times else 0
+    revisions = []
+    for time, (input_id, changes) in enumerate(
+        _changes(contents, folder, history.tracks), first_time
+    ):
+        # Absolute paths differ between machines, so they are left out of the id.
+        portable = [change for change in changes if change.field not in (PATH, MODEL)]
+        revision_id = digest([input_id, portable, contents.model.fingerprint])
+        revisions.append(
+            Revision(revision_id, time, "", input_id, "convert", None, encode(changes))
+        )
+    return revisions, folder, contents.damage
+
+
+def _changes(
+    contents: Contents, folder: Path, tracks: Tracks
+) -> Iterator[tuple[str, list[Change]]]:
+    """Yield the id and the changes of each input, and then those of the project itself."""
+    empty = InputState([], tracks)
+    for path, entry in contents.entries.items():
+        listed = empty.differences({PATH: path, SHOWN: flag_value(path == contents.current)})
+        changes = InputState([], tracks).changes_to(Entry(path), entry)
+        yield digest(relative_to_resolved(path, folder)), listed + changes
+    wanted = {Field("setting", name): value for name, value in asdict(contents.settings).items()}
+    wanted[MODEL] = contents.model if contents.model.path else None
+    yield PROJECT, empty.differences(wanted)
+
+
+def _read(path: Path, beside: Path | None) -> tuple[Contents, Path]:
+    """Return what can be read of a JSON project, and the folder that its paths start from."""
     text = path.read_bytes().decode("utf-8-sig", "surrogateescape")
     lost: list[str] = []
     unnamed: list[str] = []  # losses that cannot be attributed to an input
@@ -178,50 +220,3 @@ def _parse_track(item: dict[str, Any]) -> Track:
     if not (np.abs(points[track.found, :, :2]) < MAX_COORDINATE).all():
         raise ValueError("a point is NaN, infinite or far outside any photo")
     return track
-
-
-class Converter:
-    """Converts the successive states of a JSON project to the revisions in its own `history`.
-
-    Ids are digests of the content, so that two users who convert one file get the same revisions.
-    The true times are unknown. They are set before every revision of the `existing` history, so
-    that an old copy only adds what is missing there. Where it has a pin at another position, that
-    becomes a conflict.
-    """
-
-    def __init__(self, existing: History) -> None:
-        times = [revision.time for revision in existing.revisions]
-        self.history = History()
-        self._first_time = min(0, *times) - MAX_CONVERTED_REVISIONS if times else 0
-        self._listed: list[Path] = []
-
-    def convert(self, contents: Contents, folder: Path) -> None:
-        """Add revisions for whatever differs from the contents that were converted last."""
-        for input_id, changes in self._differences(contents, folder):
-            if changes:
-                # Absolute paths differ between machines, so they are left out of the id.
-                portable = [c for c in changes if c.field not in (PATH, MODEL)]
-                revision_id = digest([input_id, portable, contents.model.fingerprint])
-                time = self._first_time + len(self.history.revisions)
-                self.history.add(
-                    [Revision(revision_id, time, "", input_id, "convert", tuple(changes))]
-                )
-        self._listed = list(contents.entries)
-
-    def _differences(self, contents: Contents, folder: Path) -> Iterator[tuple[str, list[Change]]]:
-        """Yield the id and the changes of each input, and then those of the project itself."""
-        for path in dict.fromkeys([*self._listed, *contents.entries]):
-            state = InputState(self.history.revisions_at(path), self.history.tracks)
-            changes = state.changes_to(
-                state.entry(path) or Entry(path), contents.entries.get(path, Entry(path))
-            )
-            list_fields = {
-                PATH: path,
-                REMOVED: flag_value(path not in contents.entries),
-                SHOWN: flag_value(path == contents.current),
-            }
-            input_id = digest(relative_to_resolved(path, folder))
-            yield input_id, state.differences(list_fields) + changes
-        wanted = {Field("setting", name): v for name, v in asdict(contents.settings).items()}
-        wanted[MODEL] = contents.model if contents.model.path else None
-        yield PROJECT, InputState(self.history.revisions_at(None), {}).differences(wanted)

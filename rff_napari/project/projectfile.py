@@ -1,33 +1,35 @@
-"""Syncing a history with a project file, while other users write to that file or replace it.
+"""Syncing a history with one file, while other users write to that file or replace it.
 
 A sync first reads the revisions that are new in the file, and then appends those that the file
-lacks. The file is written as a whole only if it is missing, is still JSON, or belongs to a
-colleague and cannot be changed in place. A damaged file is never written to.
+lacks. Reading never changes a file. It is written as a whole only if it is missing, has a `Fault`,
+or belongs to a colleague and cannot be changed in place.
 """
 
 from __future__ import annotations
 
-import filecmp
-import glob
 import os
 import shutil
 import sqlite3
 import stat
 import threading
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from itertools import count
+from enum import Enum, auto
+from itertools import islice
 from pathlib import Path
 
 from ..core.errors import RffError
+from ..core.settings import stored_settings
 from ..io.atomic import atomic_path, remove_abandoned
 from ..io.limits import require_size
 from . import database
-from .contents import SUFFIX, base_folder
-from .database import DamagedError, FetchedRows, StoredRows
-from .history import USER_ACTIONS, History, Revision
-from .legacy import Converter, read_json_project
+from .contents import PATH_SAMPLE_SIZE, base_folder
+from .database import DamagedError, Rows, StoredRows, journal_of
+from .history import History
+from .legacy import import_json_project
+from .revisions import PROJECT, USER_ACTIONS, Revision
+from .tracks import StoredTrack
 
 MAX_PROJECT_BYTES = 2 * 2**30  # 2 GiB; a larger file is refused
 LOCK_TIMEOUT = 20.0  # seconds that opening and saving by hand wait for another writer
@@ -48,35 +50,45 @@ _thread_locks: dict[Path, threading.RLock] = defaultdict(threading.RLock)
 Signature = tuple[int, ...]
 
 
+class Fault(Enum):
+    """Why a file cannot be appended to."""
+
+    OLD = auto()  # it is of version 1 or 2
+    INTERRUPTED = auto()  # a crash has left a journal, but every row could be read
+    DAMAGED = auto()
+
+
 class ProjectFile:
     """One file that a `history` is synced with. For `beside`, see `base_folder`.
 
-    The attributes record events that the window reports to the user.
-
     Attributes
     ----------
-    backup
-        The copy that was made before an old file was converted, if any.
-    was_replaced
-        Whether the file was replaced by a copy that lacked some revisions.
-    was_gone
-        Whether the file had disappeared, and has been written again.
+    id
+        The project's id, which is that of the file's first revision; empty until that is read.
+    folder
+        Where the file's relative paths start from. If it is not given, the first read finds it.
+    fault, losses
+        What was wrong when the file was last read; and if it was damaged, what is lost.
+    was_replaced, was_gone
+        Set when the file turns out to be another copy that lacks some revisions, or to have
+        disappeared. Whoever reports that clears them.
     """
 
-    def __init__(self, path: Path, history: History, beside: Path | None = None) -> None:
+    def __init__(
+        self, path: Path, history: History, folder: Path | None = None, beside: Path | None = None
+    ) -> None:
         self.path = path
-        self.backup: Path | None = None
+        self.id = ""
+        self.folder = folder
+        self.fault: Fault | None = None
+        self.losses = ""
         self.was_replaced = False
         self.was_gone = False
         self._history = history
         self._beside = beside
-        self._folder: Path | None = None  # where the file's relative paths start from
         self._stored = StoredRows()
         self._checked = 0  # the history's first so many revisions are known to be in the file
-        self._signature: Signature | None = None  # when the file was last read or written
-        self._damaged_signature: Signature | None = None  # when it was last found to be damaged
-        self._converter: Converter | None = None  # set while the file is JSON
-        self._was_database = False
+        self._signature: Signature = ()  # when the file was last read or written
 
     def missing(self) -> list[Revision]:
         """Return the revisions that the file lacked when it was last read or written."""
@@ -89,72 +101,8 @@ class ProjectFile:
     @property
     def lacks_work(self) -> bool:
         """Whether the file lacks any revision that cannot be computed again."""
-        actions = USER_ACTIONS if self._converter else (*USER_ACTIONS, "convert")
+        actions = USER_ACTIONS if self.fault is Fault.OLD else (*USER_ACTIONS, "convert")
         return any(revision.action in actions for revision in self.missing())
-
-    def salvage(self) -> str:
-        """Read the file, or its intact part. Describe what is lost; empty if nothing is."""
-        try:
-            self.read()
-        except DamagedError:
-            with self._access("read"):
-                lost = database.salvage(self.path, self._history, self._beside)
-                if lost is None and self._is_database():
-                    raise DamagedError("no row is intact") from None
-                if lost:
-                    return lost
-                return self._read_json(accept_damage=True)
-        return ""
-
-    def read(self, timeout: float = LOCK_TIMEOUT) -> None:
-        """Add the file's new revisions to the history, waiting up to `timeout` s for a writer."""
-        with self._access("read"):
-            self._read(timeout)
-
-    def _read(self, timeout: float) -> None:
-        """Do the work of `read`. The caller must be inside `_access`."""
-        if self._is_database():
-            with database.transaction(self.path, timeout, write=False) as connection:
-                fetched = self._fetch(connection)
-            self._add_fetched(*fetched)
-        elif self._current_signature() != self._signature:
-            self._read_json(accept_damage=False)
-
-    def sync(self, timeout: float = LOCK_TIMEOUT, *, force: bool = False) -> None:
-        """Read the file's new revisions, and write those that it lacks.
-
-        A file of an old version is converted only if there is work of a user to store, or with
-        `force`. A missing folder is created only with `force`.
-        """
-        with self._access("write"):
-            if self._current_signature() == self._damaged_signature:
-                raise DamagedError("it is damaged")
-            if not self.path.exists():
-                self._write_missing_file(force=force)
-                return
-            self._read(timeout)
-            if self._converter:
-                if force or self.lacks_work:
-                    self._require_writable()
-                    self.backup = self._back_up()
-                    self._write_whole()
-            elif self.missing():
-                self._append(timeout)
-
-    def _write_missing_file(self, *, force: bool) -> None:
-        """Write a file that does not exist yet, or no longer does."""
-        was_known = self._folder is not None
-        self._forget()
-        if not (force or self.path.parent.exists()):
-            raise RffError("its folder was moved or deleted")
-        self._write_whole()
-        self.was_gone = was_known
-
-    def _forget(self) -> None:
-        """Discard what is known about the file's content, so that it is read in full next time."""
-        self._set_stored(StoredRows())
-        self._signature = None
-        self._converter = None
 
     def _set_stored(self, stored: StoredRows) -> None:
         """Replace the record of the file's rows, so that `missing` checks all revisions again."""
@@ -166,24 +114,15 @@ class ProjectFile:
         """Take this file's thread lock, and turn any failure into an `RffError` with its cause."""
         prefix = f"cannot {verb} the project {self.path}"
         with _thread_locks[self.path.resolve()]:
-            signature = self._current_signature()
             try:
                 yield
-            except (sqlite3.Error, DamagedError) as error:
-                code = getattr(error, "sqlite_errorcode", 0)
-                if code not in _SQLITE_CAUSES:
-                    code &= PRIMARY_CODE_MASK
-                if cause := _SQLITE_CAUSES.get(code):
-                    raise RffError(f"{prefix}: {cause}") from error
-                self._forget()
-                self._damaged_signature = signature or None
-                cause = "it is damaged, cut short or no project, and is left as it is"
-                raise DamagedError(f"{prefix}: {cause}") from error
+            except sqlite3.Error as error:
+                raise RffError(f"{prefix}: {_cause(error) or 'it is damaged'}") from error
             except OSError as error:
                 raise RffError(f"{prefix}: {error.strerror or error}") from error
             except RffError as error:
                 if self._current_signature() != self._signature:
-                    self._forget()
+                    self._set_stored(StoredRows())
                 cause = str(error).removeprefix(f"cannot write {self.path.resolve()}: ")
                 raise RffError(f"{prefix}: {cause}") from error
 
@@ -194,62 +133,143 @@ class ProjectFile:
             return status.st_size, status.st_mtime_ns, status.st_ino
         return ()
 
-    def _is_database(self) -> bool:
-        """Return whether the file is SQLite. Raise `RffError` if it is empty or too large."""
+    # Reading.
+
+    def read(self, timeout: float = LOCK_TIMEOUT) -> None:
+        """Add the file's new revisions to the history, or what is intact of them; set `fault`.
+
+        `timeout` is how many seconds to wait for a writer.
+        """
+        with self._access("read"):
+            self._read(timeout)
+
+    def skim(self) -> None:
+        """Do as `read`, but verify nothing if the history has all of the file's revisions."""
+        with self._access("read"):
+            signature = self._current_signature()
+            with (
+                suppress(sqlite3.Error),
+                database.transaction(self.path, LOCK_TIMEOUT, write=False) as connection,
+            ):
+                stored = database.fetch_ids(connection)
+                if stored.revisions and stored.revisions <= self._history.ids:
+                    self._set_stored(stored)
+                    self._signature = signature
+            self._read(LOCK_TIMEOUT)
+
+    def _read(self, timeout: float) -> None:
+        """Do the work of `read`. The caller must be inside `_access`."""
+        signature = self._current_signature()
+        if self.fault and signature == self._signature:
+            return
         require_size(self.path.stat().st_size, MAX_PROJECT_BYTES)
         with self.path.open("rb") as file:
-            start = file.read(len(database.MAGIC))
-        if not start:
-            raise RffError("the file is empty")
-        return start == database.MAGIC
+            is_database = file.read(len(database.MAGIC)) == database.MAGIC
+        if not is_database:
+            self._read_json()
+        else:
+            try:
+                with database.transaction(self.path, timeout, write=False) as connection:
+                    signature = self._current_signature()
+                    known, rows = self._fetch(connection)
+                self._add_rows(rows.verified(known), known)
+            except (sqlite3.Error, DamagedError) as error:
+                self._read_faulty(error)
+        self._signature = signature
 
-    def _fetch(self, connection: sqlite3.Connection) -> tuple[FetchedRows, Signature]:
-        """Fetch the new rows, or all if the file has changed other than by growing."""
-        signature = self._current_signature()
+    def _fetch(self, connection: sqlite3.Connection) -> tuple[StoredRows, Rows]:
+        """Return known rows and those that follow. None are known unless the file only grew."""
         if self._stored.is_prefix_of(connection):
-            new = database.fetch(connection, self._stored)
-            if new.revisions or signature == self._signature:
-                return new, signature
-        return database.fetch(connection, StoredRows()), signature
+            rows = database.fetch(connection, self._stored)
+            if rows.revisions or self._current_signature() == self._signature:
+                return self._stored, rows
+        return StoredRows(), database.fetch(connection, StoredRows())
 
-    def _add_fetched(self, fetched: FetchedRows, signature: Signature) -> None:
-        """Add fetched rows to the history, and detect whether the file has lost any."""
-        folder = self._folder
-        if folder is None:
-            folder = base_folder(self.path, fetched.sample_paths, self._beside)
-        stored = fetched.add_to(self._history, folder)
-        if stored is not self._stored:  # the file was read from its start
-            lost = self._stored.revisions - stored.revisions
-            if self._was_database and lost:
-                self.was_replaced = True
-            self._set_stored(stored)
-        self._signature = signature
-        self._folder = folder
-        self._converter = None
-        self._was_database = True
+    def _read_faulty(self, error: Exception) -> None:
+        """Read a database on which a plain read has failed with this error."""
+        has_journal = getattr(error, "sqlite_errorcode", 0) == sqlite3.SQLITE_READONLY_ROLLBACK
+        if _cause(error) and not has_journal:
+            raise error
+        if has_journal and (rows := database.fetch_despite_journal(self.path)):
+            self._add_rows(rows, StoredRows(), Fault.INTERRUPTED)
+        else:
+            self._add_rows(database.fetch_remains(self.path), StoredRows(), Fault.DAMAGED)
+            self.losses = "all changes in its damaged part"
 
-    def _read_json(self, *, accept_damage: bool) -> str:
-        """Convert a JSON project into the history, and describe its damage, if any."""
-        signature = self._current_signature()
+    def _add_rows(self, rows: Rows, known: StoredRows, fault: Fault | None = None) -> None:
+        """Add intact rows, which follow the `known` ones, to the history."""
+        if self.folder is None and rows.revisions:
+            self.folder = base_folder(self.path, _sample_paths(rows), self._beside)
+        revisions = [Revision._make((*row[:-1], self.folder)) for row in rows.revisions]
+        _require_known_settings(revisions)
+        self._history.tracks.stored |= {row[0]: StoredTrack._make(row[1:]) for row in rows.tracks}
+        known.tracks.update(row[0] for row in rows.tracks)
+        known.last = rows.last
+        self._add_revisions(revisions, known, fault)
+
+    def _read_json(self) -> None:
+        """Import a project of version 1 or 2. Any other file that is no database is damaged."""
         try:
-            contents, folder = read_json_project(self.path, self._beside)
-        except (KeyError, TypeError, AttributeError, RecursionError) as error:
-            raise DamagedError("it is damaged") from error
-        if contents.damage and not accept_damage:
-            raise DamagedError("it is damaged")
-        if self._converter is None:
-            self._converter = Converter(self._history)
-        self._converter.convert(contents, folder)
-        converted = self._converter.history
-        for name, track in converted.tracks.items():
-            self._history.tracks.setdefault(name, track)
-        self._history.add(converted.revisions)
-        self._set_stored(StoredRows({revision.id for revision in converted.revisions}))
-        self._folder = folder
-        self._signature = signature
-        if self._was_database:
-            self.was_replaced = True
-        return contents.damage
+            revisions, self.folder, self.losses = import_json_project(
+                self.path, self._history, self._beside
+            )
+        except DamagedError:
+            revisions = []
+            self.losses = "anything"
+        self._add_revisions(revisions, StoredRows(), Fault.DAMAGED if self.losses else Fault.OLD)
+
+    def _add_revisions(
+        self, revisions: list[Revision], known: StoredRows, fault: Fault | None
+    ) -> None:
+        """Add revisions to the history and to `known`, and detect whether the file has lost any."""
+        self._history.add(revisions)
+        known.revisions.update([revision.id for revision in revisions])
+        if known is not self._stored:  # the file was read from its start
+            if revisions and not (fault is Fault.DAMAGED and self.id):
+                self.id = revisions[0].id
+            if fault is not Fault.DAMAGED and self.fault is not Fault.OLD:
+                self.was_replaced |= not self._stored.revisions <= known.revisions
+            self._set_stored(StoredRows() if fault is Fault.DAMAGED else known)
+        self.fault = fault
+
+    # Writing.
+
+    def sync(
+        self,
+        timeout: float = LOCK_TIMEOUT,
+        *,
+        force: bool = False,
+        before_replacing: Callable[[], None] = lambda: None,
+    ) -> None:
+        """Read the file's new revisions, and write those that it lacks.
+
+        A file of an old version is converted only if there is work of a user to store, or with
+        `force`. A missing folder is created only with `force`. `before_replacing` is called before
+        a file with a fault is replaced, to copy it or to refuse by raising `RffError`.
+        """
+        with self._access("write"):
+            if not self.path.exists():
+                self._write_missing_file(force=force)
+                return
+            self._read(timeout)
+            if self.fault is Fault.OLD and not (force or self.lacks_work):
+                return
+            if self.fault:
+                self._require_writable()
+                before_replacing()
+                self._write_whole()
+            elif self.missing():
+                self._append(timeout)
+
+    def _write_missing_file(self, *, force: bool) -> None:
+        """Write a file that does not exist yet, or no longer does."""
+        was_known = bool(self.id)
+        self._set_stored(StoredRows())
+        self._signature = ()
+        if not (force or self.path.parent.exists()):
+            raise RffError("its folder was moved or deleted")
+        self._write_whole()
+        self.was_gone = was_known
 
     def _require_writable(self) -> None:
         """Raise `RffError` if neither this user nor the file's owner may write it."""
@@ -261,12 +281,14 @@ class ProjectFile:
         self._require_writable()
         can_write = os.access(self.path, os.W_OK)
         with database.transaction(self.path, timeout, write=can_write) as connection:
-            self._add_fetched(*self._fetch(connection))
+            known, rows = self._fetch(connection)
+            self._add_rows(rows.verified(known), known)
+            self._signature = self._current_signature()
             if not can_write:  # a colleague's file; the open transaction keeps their writes out
                 self._write_whole()
                 return
             tracks = self._history.tracks
-            folder = self._folder or self.path.parent
+            folder = self.folder or self.path.parent
             added = database.append(connection, self._stored, self.missing(), tracks, folder)
         self._stored.extend(added)
         self._signature = self._current_signature()
@@ -274,45 +296,57 @@ class ProjectFile:
     def _write_whole(self) -> None:
         """Atomically replace the file, or the target of its link, by a new database."""
         target = self.path.resolve()
-        signature = self._current_signature()
-        if self._folder is None:
-            self._folder = target.parent
+        self.folder = self.folder or target.parent
+        history = self._history
+        revisions = sorted(history.revisions, key=lambda revision: revision.id != self.id)
         with atomic_path(target) as partial:
             with database.create(partial) as connection:
-                history = self._history
                 stored = database.append(
-                    connection, StoredRows(), history.revisions, history.tracks, self._folder
+                    connection, StoredRows(), revisions, history.tracks, self.folder
                 )
             _copy_permissions(target, partial)
-            if self._current_signature() != signature:
+            if self._current_signature() != self._signature:
                 raise RffError("another program is writing it")
-            if not signature or self._converter:  # a stale journal would be applied to the new file
-                target.with_name(f"{target.name}-journal").unlink(missing_ok=True)
+            if self.fault or not self._signature:  # a journal would be applied to the new file
+                journal_of(target).unlink(missing_ok=True)
         self._set_stored(stored)
         self._signature = self._current_signature()
-        self._converter = None
-        self._was_database = True
+        self.id = revisions[0].id if revisions else ""
+        self.fault = None
         remove_abandoned(target.parent)
 
-    def _back_up(self) -> Path:
-        """Copy the file to the first free name like `study.backup1.rff`, and return that path.
-
-        An existing backup with the same content is reused.
-        """
-        names = (self.path.with_suffix(f".backup{number}{SUFFIX}") for number in count(1))
-        backup = next(
-            n for n in names if not n.exists() or filecmp.cmp(n, self.path, shallow=False)
-        )
-        if not backup.exists():
-            with atomic_path(backup) as partial:
-                shutil.copy(self.path, partial)
-        return backup
+    def copy_to(self, target: Path) -> None:
+        """Copy the file as it was last read, with any journal that a crash has left."""
+        with _thread_locks[self.path.resolve()], atomic_path(target) as partial:
+            shutil.copyfile(self.path, partial)
+            if self._current_signature() != self._signature:
+                raise RffError("another program is writing it")
+            if self.fault:
+                with suppress(FileNotFoundError, PermissionError):
+                    shutil.copyfile(journal_of(self.path), journal_of(target))
 
 
-def conflicted_copies(path: Path) -> list[Path]:
-    """Return the copies that Dropbox, Nextcloud or Syncthing left after concurrent changes."""
-    names = path.parent.glob(f"{glob.escape(path.stem)}[ ._]*conflict*{SUFFIX}")
-    return sorted(names)
+def _cause(error: Exception) -> str | None:
+    """Return what to tell the user of an SQLite error; None if the file is damaged."""
+    code = getattr(error, "sqlite_errorcode", 0)
+    return _SQLITE_CAUSES.get(code) or _SQLITE_CAUSES.get(code & PRIMARY_CODE_MASK)
+
+
+def _sample_paths(rows: Rows) -> list[str]:
+    """Return the first few relative paths of inputs, for `base_folder`."""
+    paths = filter(None, (Revision(*row[:-1]).new_path for row in rows.revisions))
+    return list(map(str, islice(paths, PATH_SAMPLE_SIZE)))
+
+
+def _require_known_settings(revisions: list[Revision]) -> None:
+    """Raise `RffError` if the revisions leave a setting, or a value of one, that is not known."""
+    latest = {
+        change.field.of: change.after
+        for revision in sorted((r for r in revisions if r.input == PROJECT), key=lambda r: r.order)
+        for change in revision.changes
+        if change.field.kind == "setting"
+    }
+    stored_settings({name: value for name, value in latest.items() if value is not None})
 
 
 def _copy_permissions(old: Path, new: Path) -> None:

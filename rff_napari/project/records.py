@@ -1,4 +1,4 @@
-"""The immutable records of a project: its inputs, and the faces in them."""
+"""The immutable records of a project: its inputs, the faces in them, and their face models."""
 
 from __future__ import annotations
 
@@ -8,7 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ..core.errors import RffError
 from ..core.landmarks import Landmarks
+from ..facemodel.load import load_model
+from ..facemodel.model import FaceModel
+from ..io.fingerprint import Fingerprint
 from ..trust.quality import WARNING_QUALITY
 from ..video.smoothed_track import SmoothedTrack
 from ..video.track import Track
@@ -16,6 +20,27 @@ from .edits import Edits
 from .keyframes import in_effect
 
 SAME_FACE_DISTANCE = 0.4  # face sizes; two records with centres closer than this are the same face
+
+
+@dataclass(frozen=True)
+class ModelChoice:
+    """A choice of face model: its path (None for the built-in one), name and fingerprint."""
+
+    path: Path | None = None
+    name: str = "built-in"
+    fingerprint: str | None = None
+
+    @classmethod
+    def from_model(cls, path: Path | None, model: FaceModel) -> ModelChoice:
+        """Return the choice that identifies `model`, which was loaded from `path`."""
+        return cls(path, model.name, model.fingerprint)
+
+    def load(self) -> FaceModel:
+        """Load the model. Raise `RffError` if its file no longer has the chosen fingerprint."""
+        model = load_model(self.path)
+        if self.path and self.fingerprint not in (None, model.fingerprint):
+            raise RffError(f"{self.path} is no longer the model that was chosen; choose it again")
+        return model
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +134,31 @@ class FaceRecord:
 
 
 @dataclass(frozen=True, eq=False)
+class Finding:
+    """What is at an entry's path now.
+
+    Attributes
+    ----------
+    fingerprint
+        That of the file there; None if it is missing or cannot be read.
+    change
+        How that file differs from the entry's content; empty if it does not, or if nobody knows.
+    can_carry
+        Whether it is the same picture or footage, so that the edits can be carried over.
+    times
+        If a clip has changed, the (T,) times of its frames now.
+    elsewhere
+        Other paths in the same folder that have the entry's content, if its own has not.
+    """
+
+    fingerprint: Fingerprint | None = None
+    change: str = ""
+    can_carry: bool = False
+    times: np.ndarray | None = None
+    elsewhere: tuple[Path, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
 class Entry:
     """One photo or clip of a project.
 
@@ -134,6 +184,12 @@ class Entry:
     uncertainty
         The chosen face's `summary` of its landmarks' expected errors in mm, or None. It is
         rated along with the quality.
+    models
+        By a face's index: the model that it has instead of the project's, such as a person's head.
+    fingerprint
+        The content that the faces were found in; None if that has not been recorded yet.
+    changed
+        Set if the file at `path` was found to have other content. This is not stored.
     """
 
     path: Path
@@ -145,6 +201,9 @@ class Entry:
     ignores_mirror_flag: bool = False
     excluded: bool = False
     uncertainty: float | None = None
+    models: Mapping[int, ModelChoice] = field(default_factory=dict)
+    fingerprint: Fingerprint | None = None
+    changed: Finding | None = None
 
     @property
     def face(self) -> FaceRecord | None:
@@ -152,10 +211,17 @@ class Entry:
         return self.faces[self.chosen] if self.faces else None
 
     @property
+    def model(self) -> ModelChoice | None:
+        """The chosen face's own model, or None if it has the project's."""
+        return self.models.get(self.chosen)
+
+    @property
     def state(self) -> str:
-        """The review state: "untouched", "edited", "approved" or "excluded"."""
+        """The review state: "untouched", "edited", "approved", "excluded" or "changed"."""
         if self.excluded:
             return "excluded"
+        if self.changed:
+            return "changed"
         if self.approved:
             return "approved"
         return "edited" if any(face.is_edited for face in self.faces or ()) else "untouched"
@@ -174,7 +240,9 @@ class Entry:
     @property
     def holds_work(self) -> bool:
         """Whether dropping the entry would lose something that the user did."""
-        return self.state != "untouched" or bool(self.faces and self.chosen)
+        is_edited = any(face.is_edited for face in self.faces or ())
+        has_choice = bool(self.models or (self.faces and self.chosen))
+        return self.approved or self.excluded or is_edited or has_choice
 
     def has_work_of(self, other: Entry) -> bool:
         """Return whether both entries have the same faces, edits and choices of the user."""
@@ -184,6 +252,7 @@ class Entry:
             self.approved == other.approved
             and self.excluded == other.excluded
             and self.chosen == other.chosen
+            and self.models == other.models
             and len(faces) == len(other_faces)
             and all(map(FaceRecord.equals, faces, other_faces))
         )
@@ -195,15 +264,23 @@ class Entry:
         faces[chosen] = face
         return replace(self, faces=tuple(faces), chosen=chosen, approved=False)
 
+    def with_model(self, model: ModelChoice | None) -> Entry:
+        """Return the entry with the chosen face's own model set, and any approval withdrawn."""
+        if model == self.model:
+            return self
+        models = {index: own for index, own in {**self.models, self.chosen: model}.items() if own}
+        return replace(self, models=models, approved=False)
+
     def with_new_face(self, face: FaceRecord) -> Entry:
         """Return the entry with `face` added and chosen.
 
-        It replaces a face in the same place, and inherits that face's edits unless it has its own.
+        It replaces a face in the same place, and inherits that face's edits.
         """
         faces = list(self.faces or ())
         index = next((k for k, old in enumerate(faces) if old.overlaps(face)), len(faces))
-        if index < len(faces) and not face.edits:
-            face = face.with_edits(faces[index].edits)
+        if index < len(faces):
+            earlier = faces[index].edits
+            face = face.with_edits({k: face.edits_at(k).on_top_of(earlier[k]) for k in earlier})
         faces[index : index + 1] = [face]
         return replace(self, faces=tuple(faces), chosen=index, approved=False, note="")
 

@@ -1,9 +1,8 @@
-"""Autosaves in the state folder, which the next start offers to restore.
+"""Autosaves of projects that have no file, and the work that the next start offers to restore.
 
-A project without a file is stored there in full: as `*.rff`, or as `*.idle` while it holds no work,
-so that the first edit has little to write. A project with a file is autosaved to that file, and the
-state folder only holds its path (`*.txt`) until the dock is closed. Each name starts with the
-owner's process id, which tells whether the autosave is still in use.
+Such a project is stored in the state folder: as `*.rff`, or as `*.idle` while it holds no work, so
+that the first edit has little to write. Each name starts with the owner's process id, which tells
+whether the autosave is still in use.
 """
 
 from __future__ import annotations
@@ -17,15 +16,15 @@ from uuid import uuid4
 
 import psutil
 
-from ..core.errors import RffError
 from ..core.user_folders import state_folder
-from ..io.atomic import is_running, replace_file, write_text
+from ..io.atomic import is_running, replace_file
 from .contents import SUFFIX
+from .copies import UNSAVED_MARKER, copies_folder
+from .database import journal_of
 from .history import History
 from .projectfile import ProjectFile
 
 IDLE_SUFFIX = ".idle"
-POINTER_SUFFIX = ".txt"
 _in_use: set[str] = set()  # the names of the autosaves that this process has open
 
 
@@ -43,10 +42,14 @@ class Recovery:
 
     def __init__(self) -> None:
         self._name = f"{_process_name(os.getpid())}-{uuid4().hex[:8]}"
-        self._pointer = _autosave_folder() / f"{self._name}{POINTER_SUFFIX}"
+        self._idle_path = _autosave_folder() / f"{self._name}{IDLE_SUFFIX}"
         self._copy: ProjectFile | None = None
-        self._target: Path | None = None
         self.claim()
+
+    @property
+    def has_all_work(self) -> bool:
+        """Whether the autosave has every revision that cannot be computed again."""
+        return self._copy is not None and not self._copy.lacks_work
 
     def claim(self) -> None:
         """Mark the project as open, so that its autosave is not offered for restoring."""
@@ -57,7 +60,7 @@ class Recovery:
 
         `offered` says whether a later start should offer to restore it.
         """
-        path = self._pointer.with_suffix(SUFFIX if offered else IDLE_SUFFIX)
+        path = self._idle_path.with_suffix(SUFFIX) if offered else self._idle_path
         if self._copy and self._copy.path != path and self._copy.path.exists():
             replace_file(self._copy.path, path)
         if self._copy is None and history.revisions:
@@ -66,22 +69,17 @@ class Recovery:
             self._copy.path = path
             self._copy.sync(force=True)
 
-    def point_to(self, path: Path) -> None:
-        """Replace the autosave by a pointer to the project's own file, which has everything."""
-        with suppress(RffError, OSError):  # the work is safe even without the pointer
-            if copy := self._copy:
-                self._copy = None
-                copy.path.unlink()
-            if path != self._target:
-                write_text(self._pointer, str(path))
-                self._target = path
+    def discard(self) -> None:
+        """Delete the autosave, since the project's own file has everything."""
+        if copy := self._copy:
+            self._copy = None
+            with suppress(OSError):
+                _delete(copy.path)
 
     def release(self) -> None:
         """Mark the project as closed. Work that has no project file will be offered."""
-        for path in (self._pointer, self._pointer.with_suffix(IDLE_SUFFIX)):
-            with suppress(OSError):
-                path.unlink()
-        self._target = None
+        with suppress(OSError):
+            self._idle_path.unlink()
         _in_use.discard(self._name)
 
 
@@ -89,8 +87,8 @@ class Recovery:
 class Offer:
     """Work that an earlier dock left behind, and that can be restored.
 
-    `record` is the autosave or pointer in the state folder. `project` is the file that holds the
-    work, and `time` is when that was last written.
+    `record` is an autosave, or the marker of a project whose file lacks some work. `project` is
+    that autosave or that file, and `time` is when the record was last written.
     """
 
     record: Path
@@ -109,25 +107,26 @@ class Offer:
 
 def _delete(record: Path) -> None:
     """Delete a record and its SQLite journal."""
-    for path in (record, record.with_name(f"{record.name}-journal")):
+    for path in (record, journal_of(record)):
         path.unlink(missing_ok=True)
 
 
 def offers() -> list[Offer]:
-    """Return the autosaves that no running dock uses, newest first, and delete idle ones."""
+    """Return the unsaved work that no running dock has, newest first; delete idle autosaves."""
     found = []
-    for record in _autosave_folder().glob("[0-9]*"):
+    for record in [
+        *_autosave_folder().glob("[0-9]*"),
+        *copies_folder().glob(f"*/{UNSAVED_MARKER}"),
+    ]:
         with suppress(OSError):
-            if _is_in_use(record.stem):
-                continue
-            if record.suffix == IDLE_SUFFIX:
-                _delete(record)
-            elif record.suffix in (SUFFIX, POINTER_SUFFIX):
-                project = record
-                if record.suffix == POINTER_SUFFIX:
-                    project = Path(record.read_text("utf-8", "surrogateescape"))
-                modified = datetime.fromtimestamp(project.stat().st_mtime)
+            modified = datetime.fromtimestamp(record.stat().st_mtime)
+            if record.name == UNSAVED_MARKER:
+                project = Path(record.read_text("utf-8", "surrogateescape"))
                 found.append(Offer(record, project, modified))
+            elif record.suffix == IDLE_SUFFIX and not _is_in_use(record.stem):
+                _delete(record)
+            elif record.suffix == SUFFIX and not _is_in_use(record.stem):
+                found.append(Offer(record, record, modified))
     return sorted(found, key=lambda offer: offer.time, reverse=True)
 
 

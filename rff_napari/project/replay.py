@@ -15,18 +15,25 @@ from typing import Any
 
 from ..core.digest import digest
 from ..core.landmarks import LABELS
-from ..video.track import Track
 from .edits import Edits
 from .face_matching import FaceMatcher, is_given
-from .history import EDIT_ACTIONS, Change, Field, Revision, flag_value
 from .records import Entry, FaceRecord
-
-APPROVED = Field("approved")
-EXCLUDED = Field("excluded")
-CHOSEN = Field("chosen")
-REMOVED = Field("removed")
-SHOWN = Field("shown")
-IGNORES_MIRROR_FLAG = Field("ignores mirror flag")
+from .revisions import (
+    APPROVED,
+    CHOSEN,
+    CONTENT,
+    EDIT_ACTIONS,
+    EXCLUDED,
+    IGNORES_MIRROR_FLAG,
+    MODEL,
+    REMOVED,
+    Change,
+    Field,
+    Revision,
+    encode,
+    flag_value,
+)
+from .tracks import Tracks
 
 
 @dataclass(frozen=True)
@@ -65,7 +72,7 @@ class InputState:
     def __init__(
         self,
         revisions: list[Revision],
-        tracks: dict[str, Track],
+        tracks: Tracks,
         user: str = "",
         rated_since: int = 0,
     ) -> None:
@@ -84,11 +91,6 @@ class InputState:
             self.apply(revision)
 
     @property
-    def first_time(self) -> int:
-        """The time of the earliest revision, or 0 if there is none."""
-        return self._revisions[0].time if self._revisions else 0
-
-    @property
     def time(self) -> int:
         """The time of the latest revision, or 0 if there is none."""
         return self._revisions[-1].time if self._revisions else 0
@@ -103,8 +105,10 @@ class InputState:
         is_my_edit = revision.user == self._user and revision.action in EDIT_ACTIONS
         if is_my_edit:
             self._update_undo_stacks(revision)
-        for change in revision.changes:
+        for change in self._with_implied_changes(revision):
             field = self._matcher.resolve(change.field)
+            if field == CONTENT and CONTENT in self.values:  # an input's content never changes
+                continue
             if field.kind in ("pin", "hidden"):
                 self._update_landmark_conflict(field, change, revision, is_my_edit)
             elif field.kind == "faces" and change.after:
@@ -118,6 +122,17 @@ class InputState:
                 self.values.pop(field, None)
             else:
                 self.values[field] = change.after
+
+    def _with_implied_changes(self, revision: Revision) -> list[Change]:
+        """Return a revision's changes. A pin also ends a hiding that its author had not seen."""
+        changes = list(revision.changes)
+        if revision.action == "edit":
+            named = {self._matcher.resolve(change.field) for change in changes}
+            for field, _, after in revision.changes:
+                hidden = self._matcher.resolve(field)._replace(kind="hidden")
+                if field.kind == "pin" and after and hidden in self.values and hidden not in named:
+                    changes.append(Change(hidden, None, None))
+        return changes
 
     def _update_undo_stacks(self, revision: Revision) -> None:
         """Push one of the user's edits, or move it between the stacks for an undo or a redo."""
@@ -154,10 +169,17 @@ class InputState:
                 self.conflicts[field] = Conflict(field, other, by)
         elif mine not in (None, change.after) and (replaces_mine_unawares or not is_my_edit):
             self.conflicts[field] = Conflict(field, mine, by)
+        elif field.kind == "hidden" and change.after and not is_my_edit and self._is_my_pin(field):
+            self.conflicts[field] = Conflict(field, None, by)
         else:
             self.conflicts.pop(field, None)
         if is_my_edit:
             self._my_values[field] = change.after
+
+    def _is_my_pin(self, field: Field) -> bool:
+        """Return whether the landmark of this field is pinned where the user has put it."""
+        pin = field._replace(kind="pin")
+        return pin in self.values and self.values[pin] == self._my_values.get(pin)
 
     def _update_list_conflict(self, field: Field, by: Revision, is_my_edit: bool) -> None:
         """Record a conflict if another user's list of faces drops a face that this user gave."""
@@ -189,6 +211,8 @@ class InputState:
             APPROVED in self.values,
             ignores_mirror_flag=IGNORES_MIRROR_FLAG in self.values,
             excluded=EXCLUDED in self.values,
+            models={int(f.of): model for f, model in self.values.items() if f.kind == MODEL.kind},
+            fingerprint=self.values.get(CONTENT),
         )
         if not self._revisions or (REMOVED in self.values and not entry.holds_work):
             return None
@@ -218,7 +242,7 @@ class InputState:
         return tuple(faces)
 
     def _rating_field(self, entry: Entry) -> Field:
-        """Return the field of an entry's rating, which is specific to its face and edits."""
+        """Return the field of an entry's rating, which is specific to its face, edits and model."""
         face = entry.face
         if face is None:
             return Field("rating")
@@ -227,7 +251,8 @@ class InputState:
             frame: {name: value for name, value in vars(e).items() if value or name != "shared"}
             for frame, e in face.edits.items()
         }
-        return Field("rating", digest([self._matcher.register(face), edits]))
+        model = [entry.model.fingerprint] if entry.model else []
+        return Field("rating", digest([self._matcher.register(face), edits, *model]))
 
     def changes_to(self, old: Entry, new: Entry) -> list[Change]:
         """Return the changes that turn this state, whose entry is `old`, into the entry `new`."""
@@ -238,6 +263,8 @@ class InputState:
             CHOSEN: None if new.chosen == 0 else new.chosen,
             IGNORES_MIRROR_FLAG: flag_value(new.ignores_mirror_flag),
         }
+        for index in {*old.models, *new.models}:
+            wanted[Field(MODEL.kind, str(index))] = new.models.get(index)
         if new.quality is not None or new.note:
             wanted[self._rating_field(new)] = new.quality, new.note
         elif old.note:
@@ -256,7 +283,9 @@ class InputState:
             face_lists[Field("faces", " ".join(names))] = True
         changes = self.differences(face_lists)
         # Existing edits attach to the new list's faces, so compare with the state after that.
-        draft = Revision(id="", time=0, user="", input="", action="edit", changes=tuple(changes))
+        draft = Revision(
+            id="", time=0, user="", input="", action="edit", target=None, text=encode(changes)
+        )
         relisted = InputState([*self._revisions, draft], self._tracks)
         before = Entry(new.path, relisted._faces())
         return changes + relisted.differences(relisted._edited_fields(before, new))

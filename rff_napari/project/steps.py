@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from ..core.landmarks import LABELS
-from .history import Change
+from .revisions import Change
 
 # By the kind of field that changed: the step's name if it was set, and if it was cleared.
 # If several kinds changed, the first one listed here names the step.
 STEP_NAMES = {
     "faces": ("new landmarks", "new landmarks"),
     "chosen": ("choice of face", "choice of face"),
+    "model": ("choice of head", "choice of head"),
     "reach": ("carry", "reset"),
     "pin": ("pin", "reset"),
     "hidden": ("hide", "unhide"),

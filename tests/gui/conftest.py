@@ -34,7 +34,7 @@ def user(window, own_state, qtbot):
         session = window.session
     for worker in session.workers:
         worker.cancel()
-    session.project.recovery.release()
+    session.project.storage.recovery.release()
     session.project, session.loaded, session.shown, session.computed = Project(), None, None, None
     for signal in (session.list_changed, session.configured):
         signal.emit()

@@ -24,12 +24,13 @@ from rff_napari.io.landmark_files import read_landmarks
 from rff_napari.project.edits import Edits
 from rff_napari.project.project import Project
 from tests.helpers import ASTRONAUT, TURNED, copy, difference, fill_project_disk, save
+from tests.project.windows import stored
 
 DOWN = np.array([0, 14])
 
 
 def stored_pins(path):
-    entries = Project.open(path).entries.values()
+    entries = stored(path).entries.values()
     return {e.path.name: sorted(e.face.edits_at(0).pins) for e in entries if e.face}
 
 
@@ -159,7 +160,7 @@ def test_a_clip_s_corrections_are_saved_and_exported(user, tmp_path, rff):
     rff("frontalize", tmp_path / "p.rff", "-o", tmp_path, "--export", "frontal:png")
     exported = read_image(tmp_path / "clip_frontal_png" / "000005.png")
     assert np.array_equal(exported, user.session.shown.image)
-    assert list(Project.open(tmp_path / "p.rff").entries[tmp_path / "clip.mp4"].face.edits) == [5]
+    assert list(stored(tmp_path / "p.rff").entries[tmp_path / "clip.mp4"].face.edits) == [5]
     user.viewer.dims.set_point(0, 2)
     user.wait()
     assert np.array_equal(frontalize_clip(tmp_path / "clip.mp4")[2].image, user.session.shown.image)
@@ -241,7 +242,7 @@ def test_saving_again_under_one_name_merges_and_gives_notice(user, photo, monkey
         user.drag(user.at(landmark), by)
         assert "not saved" in user.viewer.title
         user.key("S", "Control")
-        return Project.open(project).entries[photo].face.edits[0].pins
+        return stored(project).entries[photo].face.edits[0].pins
 
     first = session(8, DOWN)
     assert user.viewer.title.startswith("a.rff (saved)")
@@ -263,10 +264,10 @@ def test_another_window_s_pin_appears_and_the_quality_is_current(user, photo):
     user.drag(user.at(8), 3 * DOWN)
     assert stored_pins(project) == {"a.png": [8, 54]}
     assert np.flatnonzero(user.session.shown.fit.face.given.pinned).tolist() == [8, 54]
-    stored = Project.open(project).entries[photo]
-    assert stored.quality == round(user.session.shown.quality, 3)
+    rated = stored(project).entries[photo]
+    assert rated.quality == round(user.session.shown.quality, 3)
     current = round(user.session.shown.landmark_uncertainty[17:].mean(), 3)
-    assert entry.uncertainty != stored.uncertainty == current
+    assert entry.uncertainty != rated.uncertainty == current
     user.key("Z", "Control")
     assert stored_pins(project) == {"a.png": [54]}
 
@@ -328,7 +329,7 @@ def test_the_user_s_own_image_and_points(user, tmp_path, rff):
     user.dock.saver.save_as(project := tmp_path / "p.rff")
     user.wait()
     assert stored_pins(project) == {"mine.png": [8]}
-    assert list(Project.open(project).entries) == [tmp_path / "p_images" / "mine.png"]
+    assert list(stored(project).entries) == [tmp_path / "p_images" / "mine.png"]
     assert not list(state_folder().rglob("*.png"))
     rff("frontalize", project, "-o", tmp_path)
     assert np.array_equal(read_image(tmp_path / "mine_frontal.png"), user.session.shown.image)

@@ -31,10 +31,22 @@ def test_a_head_is_fitted_to_the_selected_rows_shown_and_used(user, tmp_path, mo
     assert user.viewer.dims.ndisplay == 3
     assert user.layer("3D mesh").texture.std() > 20
     assert (tmp_path / "her.glb").exists()
-    user.press("Use for the project")
+    user.press("Use for these rows")
     assert user.viewer.dims.ndisplay == 2
     assert abs(user.session.shown.change_from_rest["mouth_width"]) < 1
     assert remembered_model() is None
+    project = user.session.project
+    assert [bool(entry.model) for entry in project.entries.values()] == [True, False, True]
+    user.key("PageDown")
+    assert (project.model.path, user.session.shown.change_from_rest) == (None, {})
+    user.key("PageUp")
+    user.key("Z", "Control")
+    assert user.session.shown.change_from_rest == {}
+    user.dock.inputs.use_project_model(tmp_path / "her.npz")
+    user.wait()
+    user.drop(copy(TURNED, tmp_path / "stranger.png"))
+    assert [bool(entry.model) for entry in project.entries.values()] == [True, True, True, False]
+    assert user.session.shown.change_from_rest == {}
 
 
 def test_all_faces_are_exported(user, tmp_path):

@@ -9,7 +9,7 @@ from rff_napari import read_image
 from rff_napari.project.project import Project
 from tests.helpers import TURNED, copy
 from tests.project.old_files import old_entry, write_old_project
-from tests.project.windows import POINTS, Window, pin, pins
+from tests.project.windows import POINTS, Window, pin, pins, stored
 
 DOWN = np.array([0, 14])
 
@@ -32,8 +32,8 @@ def test_the_window_and_another_user_save_at_the_same_time(user, project, tmp_pa
         user.dock.editor.move({landmark: tuple(POINTS[landmark, :2])}, probe=False)
     last = [0, *other.kill()][-1]
     user.key("S", "Control")
-    stored = Project.open(project)
-    assert (stored.damage, pins(stored)[0]) == ("", [*range(10), 40])
+    in_file = stored(project)
+    assert (in_file.damage, pins(in_file)[0]) == ("", [*range(10), 40])
     assert user.session.edits.pins[40][0] in (last, last + 1)
 
 
@@ -67,19 +67,20 @@ def test_an_older_copy_in_the_file_s_place_is_healed(user, project):
     user.key("PageDown")
     user.key("PageUp")
     assert set(user.session.edits.pins) == {8, 30}
-    assert pins(Project.open(project))[0] == [8, 30]
+    assert pins(stored(project))[0] == [8, 30]
 
 
 def test_a_sync_client_s_conflicted_copy_is_pointed_out_and_merged(user, photo, project):
-    bob = Project.open(copy(project, project.with_name("p (conflicted copy).rff")), user="bob#2")
+    bob = Project.open(copy(project, project.with_name("p-DESKTOP-1A2B.rff")), user="bob#2")
     pin(bob, photo, 54, POINTS[54, :2])
     bob.autosave()
-    user.drop(project)
-    assert bob.path.name in user.dock.file_bar.warning.text()
-    user.dock.file_bar.merge(bob.path)
-    user.wait()
+    notice = user.dock.file_bar.copy
+    until(notice.isVisible)
+    assert bob.path.name in notice.text.text()
+    user.press("Merge")
+    assert not notice.isVisible()
     assert np.flatnonzero(user.session.shown.fit.face.given.pinned).tolist() == [8, 54]
-    assert pins(Project.open(project))[0] == [8, 54]
+    assert pins(stored(project))[0] == [8, 54]
 
 
 def test_settings_are_shared_and_browsing_changes_none(user, project, tmp_path):
@@ -92,8 +93,8 @@ def test_settings_are_shared_and_browsing_changes_none(user, project, tmp_path):
     other.kill()
     until(lambda: user.dock.panels["Stages"].inputs["stiffness"].value == 2)
     user.key("PageDown")
-    stored = Project.open(project).settings
-    assert (stored.size, stored.stiffness, user.session.computed.job.settings) == (128, 2, stored)
+    shared = stored(project).settings
+    assert (shared.size, shared.stiffness, user.session.computed.job.settings) == (128, 2, shared)
 
 
 def test_a_cut_copy_says_so_and_is_never_saved_to(user, project):
@@ -126,14 +127,14 @@ def test_looking_at_an_old_project_and_exporting_it_leave_it_as_it_is(
     user.drag(user.at(30), DOWN)
     assert "kept as p.backup1.rff" in user.message
     assert old.with_name("p.backup1.rff").read_bytes() == content
-    assert pins(Project.open(old)) == [[8, 30]]
+    assert pins(stored(old)) == [[8, 30]]
 
 
 def test_undo_goes_on_after_the_project_is_opened_again(user, project):
     user.drag(user.at(30), DOWN)
     user.drop(project)
     user.key("Z", "Control")
-    assert pins(Project.open(project))[0] == [8]
+    assert pins(stored(project))[0] == [8]
 
 
 def test_no_key_touches_saved_work_in_probe(user, project):
@@ -162,7 +163,7 @@ def test_no_key_touches_saved_work_in_probe(user, project):
     assert {r.action for r in session.project.history.revisions[before:]} <= {"compute"}
     assert "switch to Correct" in user.message
     assert (bool(session.probes), session.edits) == (False, saved)
-    assert Project.open(project).entries[session.entry.path].face.edits == {0: saved}
+    assert stored(project).entries[session.entry.path].face.edits == {0: saved}
 
 
 def test_an_export_after_carry_is_made_again(user, tmp_path, rff):

@@ -1,4 +1,4 @@
-"""Random work by two users in two processes, who are killed and have their file replaced.
+"""Random work by two users in two processes, with every mishap to their file and their photos.
 
 The rule: once the windows have synced, each value is the last one that anybody gave it.
 """
@@ -11,13 +11,28 @@ from pathlib import Path
 
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, rule
+from hypothesis.stateful import RuleBasedStateMachine, precondition, rule
 
 from rff_napari.project.project import Project
-from tests.project.windows import FRAMES, SETTINGS, Window, searched, work_in
+from tests.project.windows import (
+    FRAMES,
+    REAL_PHOTOS,
+    SETTINGS,
+    Window,
+    crash_while_writing,
+    look_at_files,
+    pin,
+    searched,
+    stored,
+    work_in,
+    write_photo,
+)
 
 users = st.integers(0, 1)
-input_frames = st.sampled_from([("a.png", 0), ("b.png", 0), *(("c.mp4", t) for t in range(FRAMES))])
+input_frames = st.sampled_from(
+    [*((f"{n}.png", 0) for n in "abxy"), *(("c.mp4", t) for t in range(FRAMES))]
+)
+real_photos = st.sampled_from(list(REAL_PHOTOS))
 landmarks = st.sampled_from([8, 30])
 delays = st.floats(0, 0.02)  # seconds before a window is killed
 RAPID_LANDMARKS = (40, 41)  # each user's landmark for moves in quick succession
@@ -36,6 +51,11 @@ class Work(RuleBasedStateMachine):
         self.count = 100
         project = Project(user="first")
         project.update(searched(self.folder / "a.png"))
+        self.photos = {w: write_photo(self.folder / "real" / n, w) for w, n in REAL_PHOTOS.items()}
+        for path in self.photos.values():
+            project.update(searched(path))
+            pin(project, path, 0)
+        look_at_files(project)
         project.save(self.file)
         self.expected = work_in(project)
         self.copies = [self.file.read_bytes()]
@@ -59,6 +79,8 @@ class Work(RuleBasedStateMachine):
         after = self.windows[user].do(*command)
         changed = {k: after.get(k) for k in {*before, *after} if before.get(k) != after.get(k)}
         self.expected |= changed
+        if command[0] == "edit" and command[3] == "pin":  # it ends a hiding, even an unseen one
+            self.expected |= {(*key[:3], "hidden"): None for key in changed if key[-1] == "pin"}
         self.made[user] |= changed.keys()
         if syncs:
             self.windows[user].do("sync")
@@ -122,7 +144,7 @@ class Work(RuleBasedStateMachine):
         target.write_bytes(self.copies[which % len(self.copies)])
         os.replace(target, self.file)  # noqa: PTH105
         self.browse(user, input_frame)
-        self.assert_expected(work_in(Project.open(self.file, user="reader")))
+        self.assert_expected(work_in(stored(self.file)))
 
     @rule(victim=users, delay=delays)
     def kill_one_while_both_save(self, victim, delay):
@@ -144,8 +166,78 @@ class Work(RuleBasedStateMachine):
         self.all_agree()
         self.windows[victim].start("relocate_for_ever")
         self.kill_after(victim, delay)
-        assert len({path.parent for path in Project.open(self.file, user="reader").entries}) == 1
+        entries = stored(self.file).entries.values()
+        assert len({entry.path.parent for entry in entries if not entry.fingerprint}) == 1
         self.all_agree()
+
+    def restart(self, user):
+        self.windows[user].kill()
+        self.windows[user] = self.open(user)
+
+    @rule(user=users, which=st.integers(0, 9), kept=st.sampled_from([1, 0.7, 0.1, 0]))
+    def spoil_the_file_while_it_is_closed(self, user, which, kept):
+        """An older copy, or a part of one, takes its place; either user alone must heal it."""
+        self.all_agree()
+        self.windows[1].do("sync")
+        older = self.copies[which % len(self.copies)]
+        self.file.write_bytes(older[: int(kept * len(older))])
+        self.restart(user)
+        self.assert_expected(self.windows[user].do("sync"))
+        self.assert_expected(work_in(stored(self.file)))
+
+    @rule(victim=users, input_frame=input_frames, is_delivered=st.booleans())
+    def leave_a_journal(self, victim, input_frame, is_delivered):
+        """One dies in a write. A sync client may then deliver the other's newer file."""
+        self.all_agree()
+        older = self.file.read_bytes()
+        self.pin(1 - victim, input_frame, 30, syncs=True)
+        newer = self.file.read_bytes()
+        self.file.write_bytes(older if is_delivered else newer)
+        crash_while_writing(self.file)
+        if is_delivered:
+            self.file.write_bytes(newer)
+        self.restart(victim)
+        self.windows[victim].do("sync")
+        in_file = work_in(stored(self.file))
+        assert in_file[*input_frame, 30, "pin"] == (self.count, 0)
+
+    @precondition(lambda _: os.name == "posix")
+    @rule(user=users, input_frame=input_frames)
+    def fill_the_disk(self, user, input_frame):
+        self.pin(user, input_frame, 8, syncs=False)
+        self.windows[user].do("sync_on_full_disk")
+
+    def all_look_at_files(self, first, syncs):
+        for user in (first, 1 - first):
+            self.windows[user].do("look_at_files")
+            if syncs:
+                self.windows[user].do("sync")
+        self.all_agree()
+        for width, path in self.photos.items():
+            assert stored(self.file).entries[path].fingerprint.width == width
+
+    @rule(first=users, syncs=st.booleans())
+    def swap_the_photos(self, first, syncs):
+        self.photos = dict(zip(self.photos, reversed(self.photos.values()), strict=True))
+        for width, path in self.photos.items():
+            write_photo(path, width)
+        self.all_look_at_files(first, syncs)
+
+    @rule(width=real_photos, first=users, syncs=st.booleans())
+    def rename_a_photo(self, width, first, syncs):
+        path = self.photos[width]
+        self.photos[width] = path.rename(path.with_name(f"{self.fresh_number()}.png"))
+        self.all_look_at_files(first, syncs)
+
+    @rule(width=real_photos, user=users, syncs=st.booleans())
+    def put_another_photo_in_its_place_for_a_while(self, width, user, syncs):
+        write_photo(self.photos[width], self.fresh_number())
+        self.windows[user].do("start_anew", self.photos[width])
+        if syncs:
+            self.windows[user].do("sync")
+            self.windows[1 - user].do("sync")
+        write_photo(self.photos[width], width)
+        self.all_look_at_files(user, syncs)
 
     def kill_after(self, victim, delay):
         """Kill a window `delay` seconds after its first step, restart it, and return its last."""
@@ -169,9 +261,9 @@ class Work(RuleBasedStateMachine):
     def all_agree(self):
         self.windows[0].do("sync")
         views = [self.windows[1].do("sync"), self.windows[0].do("sync")]
-        stored = Project.open(self.file, user="reader")
-        assert stored.damage == ""
-        assert views[0] == views[1] == work_in(stored)
+        in_file = stored(self.file)
+        assert in_file.damage == ""
+        assert views[0] == views[1] == work_in(in_file)
         self.assert_expected(views[0])
 
 

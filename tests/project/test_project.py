@@ -12,11 +12,12 @@ import pytest
 from rff_napari.batch.tasks import Recipe, Task
 from rff_napari.core.landmarks import Landmarks
 from rff_napari.project.edits import Edits
+from rff_napari.project.identity import relocate
 from rff_napari.project.project import Project
 from rff_napari.project.records import Entry, FaceRecord
 from rff_napari.project.recovery import offers
 from tests.helpers import TURNED, copy
-from tests.project.windows import POINTS, pin, pins, searched
+from tests.project.windows import POINTS, change, pin, pins, searched
 
 
 def face(shift=0, origin="detected"):
@@ -70,18 +71,18 @@ def test_the_later_move_shows_and_the_earlier_can_be_taken_back(saved, bob):
     pin(saved, first, 48)
     sync(saved, bob)
     assert (pin_position(saved), pins(saved)) == ((77, 77), [[30, 48], [8, 30]])
-    assert not bob.conflicts
+    assert not bob.entries.conflicts
     ada = Project.open(saved.path, user=saved.user)
-    assert [(str(conflict), conflict.by.user) for conflict in ada.conflicts[first]] == [
+    assert [(str(conflict), conflict.by.user) for conflict in ada.entries.conflicts[first]] == [
         ("30: nose tip", "bob#2")
     ]
     ada.take_back(first)
     sync(ada, bob)
     assert pin_position(ada) == pin_position(bob) == (10, 20)
-    assert (list(ada.conflicts), list(bob.conflicts)) == ([], [first])
+    assert (list(ada.entries.conflicts), list(bob.entries.conflicts)) == ([], [first])
     bob.accept(first)
     sync(ada, bob)
-    assert not Project.open(saved.path, user=bob.user).conflicts
+    assert not Project.open(saved.path, user=bob.user).entries.conflicts
     with closing(sqlite3.connect(saved.path)) as connection:
         query = "SELECT user FROM revisions WHERE changes LIKE '%\"after\":[77.0,77.0]%'"
         assert connection.execute(query).fetchall() == [("bob#2",)]
@@ -108,6 +109,30 @@ def test_undo_outlives_the_window_and_spares_the_edits_of_others(saved, bob):
         assert (pin_position(again, 8), pin_position(again, 30)) == (wanted, (5, 5))
     assert again.redo(first)
     assert pin_position(again, 8) == (10, 20)
+
+
+@pytest.mark.parametrize("hides_first", [True, False])
+def test_of_a_hiding_and_a_pin_the_later_counts_and_the_other_user_is_told(hides_first, saved, bob):
+    first = next(iter(saved.entries))
+    steps = [lambda: change(bob, first, 0, lambda e: e.hide([8])), lambda: pin(saved, first, 8)]
+    for step in steps if hides_first else reversed(steps):
+        step()
+    sync(saved, bob)
+    loser, winner = (bob, saved) if hides_first else (saved, bob)
+    assert (8 in saved.entries[first].face.edits[0].hidden) != hides_first
+    assert (list(map(str, loser.entries.conflicts[first])), winner.entries.conflicts) == (
+        ["8: chin"],
+        {},
+    )
+    loser.take_back(first)
+    sync(saved, bob)
+    assert (8 in saved.entries[first].face.edits[0].hidden) == hides_first
+
+
+def test_given_landmarks_with_gaps_keep_the_pins(saved):
+    entry = next(iter(saved.entries.values()))
+    given = face(2, "given").with_edits({0: Edits().hide([3, 30]).pin({9: (1, 2)})})
+    assert entry.with_new_face(given).face.edits == {0: Edits({30: (10, 20), 9: (1, 2)}, {3})}
 
 
 def test_faces_that_two_users_add_at_once_are_both_kept(saved, bob):
@@ -139,10 +164,10 @@ def test_a_given_face_that_someone_replaces_can_be_taken_back(saved, bob):
     sync(saved, bob)
     bob.edit(bob.entries[first].with_detections([face(1)]))
     sync(bob, saved)
-    assert list(map(str, saved.conflicts[first])) == ["the whole face"]
+    assert list(map(str, saved.entries.conflicts[first])) == ["the whole face"]
     saved.take_back(first)
     assert [record.origin for record in saved.entries[first].faces] == ["given"]
-    assert (pins(saved), saved.conflicts) == ([[30], [30]], {})
+    assert (pins(saved), saved.entries.conflicts) == ([[30], [30]], {})
 
 
 def test_a_rating_of_an_earlier_state_is_not_shown(saved, bob):
@@ -160,7 +185,7 @@ def test_edits_follow_photos_that_someone_else_has_located(saved, bob, tmp_path)
     bob.current = first
     bob.autosave()
     shutil.move(tmp_path / "study" / "photos", tmp_path / "new")
-    saved.relocate(first, tmp_path / "new" / "a.png")
+    relocate(saved, first, tmp_path / "new" / "a.png")
     pin(bob, first, 8)
     sync(saved, bob)
     assert [path.exists() for path in bob.entries] == [True, True]
@@ -181,7 +206,7 @@ def test_a_copy_that_comes_back_by_mail_merges_from_any_folder(saved, tmp_path):
 def test_a_colleague_s_paths_do_not_replace_those_that_exist_here(saved, tmp_path):
     here = list(saved.entries)
     theirs = Project.open(copy(saved.path, tmp_path / "inbox" / "p.rff"), user="bob#2")
-    theirs.relocate(next(iter(theirs.entries)), copy(TURNED, tmp_path / "pictures" / "a.png"))
+    relocate(theirs, next(iter(theirs.entries)), copy(TURNED, tmp_path / "pictures" / "a.png"))
     pin(theirs, theirs.current, 8)
     theirs.update(searched(tmp_path / "inbox" / "new.png"))
     theirs.autosave()
@@ -204,7 +229,7 @@ def test_unsaved_work_is_offered_once_it_is_left(saved):
     unnamed = Project(saved.contents())
     unnamed.autosave()
     assert not offers()
-    unnamed.recovery.release()
+    unnamed.storage.recovery.release()
     assert [pins(Project.open(offer.project)) for offer in offers()] == [[[30], [30]]]
 
 

@@ -16,13 +16,15 @@ import pytest
 from benchmarks.material import swaying_frames
 from rff_napari import RffError, frontalize_clip, read_image
 from rff_napari.core.landmarks import MIRROR
+from rff_napari.core.user_folders import state_folder
 from rff_napari.io.video import read_frames
+from rff_napari.project.identity import relocate
 from rff_napari.project.project import Project
 from rff_napari.project.recovery import offers
 from tests.clips import write_clip
 from tests.helpers import TURNED, copy, difference, fill_project_disk
 from tests.project.old_files import old_entry, write_old_project
-from tests.project.windows import POINTS, Window, pin, pins, searched
+from tests.project.windows import POINTS, Window, crash_while_writing, pin, pins, searched, stored
 
 PHOTOS = 60
 BLOCK = 4096  # bytes that a disk loses at a time
@@ -34,7 +36,7 @@ def many_pins(path, version):
     if version < 3:
         entries = [old_entry(n, [POINTS + k], {0: {8: [10, 20]}}) for k, n in enumerate(names)]
         return write_old_project(path, entries, version)
-    project = Project()
+    project = Project(user="elsewhere")
     for shift, name in enumerate(names):
         project.update(searched(path.with_name(name), shift))
         pin(project, path.with_name(name), 8)
@@ -44,7 +46,9 @@ def many_pins(path, version):
 
 @pytest.mark.parametrize("version", [1, 2, 3])
 @pytest.mark.parametrize("fault", ["cut", "hole"])
-def test_what_is_intact_of_a_damaged_file_opens_and_the_file_stays(version, fault, tmp_path):
+def test_what_is_intact_of_a_damaged_file_without_a_copy_opens_and_the_file_stays(
+    version, fault, tmp_path
+):
     path = many_pins(tmp_path / "p.rff", version)
     whole = path.read_bytes()
     start = int(0.7 * len(whole)) // BLOCK * BLOCK
@@ -107,19 +111,131 @@ def test_a_newer_or_foreign_file_is_refused_and_left_alone(saved):
         assert saved.path.read_bytes() == content
 
 
-def test_a_file_that_is_damaged_while_open_is_not_written_to(saved):
-    whole = saved.path.read_bytes()
-    saved.path.write_bytes(broken := whole.replace(b"[10.0,20.0]", b"[90.0,20.0]"))
+def test_a_file_that_is_damaged_while_open_is_copied_and_then_repaired(saved, monkeypatch):
+    broken = saved.path.read_bytes().replace(b"[10.0,20.0]", b"[90.0,20.0]")
+    saved.path.write_bytes(broken)
     os.utime(saved.path, (1, 1))
     pin(saved, next(iter(saved.entries)), 8)
-    with pytest.raises(RffError, match="damaged"):
+    with pytest.raises(RffError, match="still arriving"):
         saved.autosave()
-    assert (saved.path.read_bytes(), saved.is_saved) == (broken, False)
-    saved.recovery.release()
-    assert [pins(Project.open(offer.project)) for offer in offers()] == [[[8, 30], [30]]]
-    saved.path.write_bytes(whole)
+    assert (saved.path.read_bytes(), saved.is_saved, saved.is_safe) == (broken, False, True)
+    monkeypatch.setattr("rff_napari.project.storage.SETTLE_TIME", 0)
+    with monkeypatch.context() as patch:
+        patch.setattr(shutil, "copyfile", lambda *_: os.close(-1))
+        with pytest.raises(RffError):
+            saved.autosave()
+    assert saved.path.read_bytes() == broken
     saved.autosave()
-    assert pins(Project.open(saved.path)) == [[8, 30], [30]]
+    assert (pins(stored(saved.path)), offers()) == ([[8, 30], [30]], [])
+    assert [file.read_bytes() for file in state_folder().rglob("replaced-*")] == [broken]
+
+
+SPOILERS = {
+    "older": lambda older, _: older,
+    "cut": lambda _, whole: whole[: len(whole) // 2],
+    "emptied": lambda *_: b"",
+    "without its start": lambda _, whole: bytes(600) + whole[600:],
+    "a digit changed": lambda _, whole: whole.replace(b"[10.0,20.0]", b"[90.0,20.0]"),
+}
+
+
+@pytest.mark.parametrize("spoil", SPOILERS)
+def test_a_user_s_copy_heals_the_file_with_a_colleague_s_edits_too(spoil, saved):
+    older = saved.path.read_bytes()
+    bob = Project.open(saved.path, user="bob#2")
+    for project, path in zip((bob, saved), saved.entries, strict=True):
+        pin(project, path, 8)
+        project.autosave()
+    saved.path.write_bytes(broken := SPOILERS[spoil](older, saved.path.read_bytes()))
+    again = Project.open(saved.path, user=saved.user)
+    assert (pins(again), again.damage, saved.path.read_bytes()) == ([[8, 30]] * 2, "", broken)
+    assert "your own copy" in again.restored
+    again.autosave()
+    assert pins(stored(saved.path)) == [[8, 30]] * 2
+
+
+def test_backups_roll_and_stand_in_for_a_damaged_copy(saved, monkeypatch):
+    monkeypatch.setattr("rff_napari.project.copies.BACKUP_INTERVAL", -1)
+    for landmark in range(5):
+        pin(saved, next(iter(saved.entries)), landmark)
+        saved.autosave()
+        Project.open(saved.path, user=saved.user).storage.saved.prepare()
+    folder = saved.storage.saved.copies.folder
+    assert len(list(folder.glob("*.backup-*"))) == 3
+    for file in (saved.path, folder / f"{saved.file.id}.rff"):
+        file.write_bytes(bytes(9000))
+    again = Project.open(saved.path, user=saved.user)
+    again.autosave()
+    assert pins(stored(saved.path)) == [[0, 1, 2, 3, 4, 30], [30]]
+
+
+def test_a_copy_is_not_merged_into_another_project_or_one_under_another_name(saved):
+    earlier = copy(saved.path, saved.path.with_name("earlier.rff"))
+    pin(saved, next(iter(saved.entries)), 8)
+    saved.autosave()
+    reverted = Project.open(earlier, user=saved.user)
+    assert (pins(reverted), reverted.restored) == ([[30], [30]], "")
+    saved.path.unlink()
+    reverted.save(saved.path)
+    assert pins(Project.open(saved.path, user=saved.user)) == [[30], [30]]
+    many_pins(saved.path.with_name("other.rff"), 3).replace(saved.path)
+    assert pins(Project.open(saved.path, user=saved.user)) == [[8]] * PHOTOS
+
+
+@pytest.mark.parametrize("is_delivered", [False, True])
+def test_a_stale_journal_is_never_applied_to_the_file(is_delivered, saved, tmp_path, rff):
+    bob = Project.open(copy(saved.path, tmp_path / "abroad" / "p.rff"), user="bob#2")
+    for landmark in range(40):
+        pin(bob, next(iter(bob.entries)), landmark, POINTS[landmark, :2])
+    bob.autosave()
+    journal = crash_while_writing(saved.path)
+    if is_delivered:
+        copy(bob.path, saved.path)
+    before = saved.path.read_bytes(), journal.read_bytes()
+    expected = [list(range(40)) if is_delivered else [30], [30]]
+    rff("frontalize", saved.path, "-o", tmp_path / "out", "--export", "landmarks")
+    again = Project.open(saved.path, user="newcomer")
+    assert (pins(again), again.damage) == (expected, "")
+    assert (saved.path.read_bytes(), journal.read_bytes()) == before
+    again.autosave()
+    assert (pins(stored(saved.path)), journal.exists()) == (expected, False)
+    assert [file.read_bytes() for file in sorted(state_folder().rglob("replaced-*"))] == [*before]
+
+
+@pytest.mark.parametrize("name", ["p-DESKTOP-1A2B.rff", "p (1).rff", "p 2.rff", "x.RFF.conflict1"])
+def test_a_copy_with_other_work_is_recognised_under_any_name(name, saved, tmp_path, rff):
+    many_pins(saved.path.with_name("p unrelated.rff"), 3)
+    bob = Project.open(copy(saved.path, saved.path.with_name(name)), user="bob#2")
+    assert not saved.diverged_copies()
+    pin(bob, next(iter(bob.entries)), 8)
+    bob.autosave()
+    assert list(saved.diverged_copies()) == [bob.path]
+    assert name in rff("frontalize", saved.path, "-o", tmp_path / "out", "--export", "landmarks")
+    saved.ignore_copy(saved.diverged_copies()[bob.path])
+    assert not saved.diverged_copies()
+    pin(bob, next(iter(bob.entries)), 9)
+    bob.autosave()
+    assert list(saved.diverged_copies()) == [bob.path]
+    saved.merge(bob.path)
+    assert not saved.diverged_copies()
+
+
+def test_an_old_project_s_copy_is_recognised_by_its_name(tmp_path):
+    ours, same, other = (
+        write_old_project(tmp_path / name, [old_entry("a.png", [POINTS], {0: {8: [x, 1]}})])
+        for name, x in (("p.rff", 1), ("p 2.rff", 1), ("p (1).rff", 2))
+    )
+    assert list(Project.open(ours).diverged_copies()) == [other] != [same]
+
+
+def test_a_large_project_is_the_same_although_it_is_replayed_on_demand(tmp_path, monkeypatch):
+    project = Project.open(many_pins(tmp_path / "p.rff", 3))
+    project.remove(*project.add([tmp_path / "removed.png"]))
+    project.autosave()
+    monkeypatch.setattr("rff_napari.project.entries.MAX_REPLAYED_AT_ONCE", 10)
+    lazy = stored(project.path)
+    assert (lazy.entries.replayed(), list(lazy.entries)) == ([], list(project.entries))
+    assert (lazy.holds_work, pins(lazy)) == (True, [[8]] * PHOTOS)
 
 
 def test_a_full_disk_or_a_held_file_damages_nothing(saved, monkeypatch):
@@ -128,19 +244,21 @@ def test_a_full_disk_or_a_held_file_damages_nothing(saved, monkeypatch):
         fill_project_disk(patch)
         with pytest.raises(RffError, match="No space left"):
             saved.autosave()
+    assert not saved.is_safe
     with closing(sqlite3.connect(saved.path)) as connection:
         connection.execute("BEGIN EXCLUSIVE")
         with pytest.raises(RffError, match="another program"):
             saved.autosave(timeout=0.01)
-    assert pins(Project.open(saved.path)) == [[30], [30]]
+    assert saved.is_safe
+    assert pins(stored(saved.path)) == [[30], [30]]
     saved.autosave()
-    assert pins(Project.open(saved.path)) == [[8, 30], [30]]
+    assert pins(stored(saved.path)) == [[8, 30], [30]]
 
 
 def test_a_deleted_file_is_written_again(saved):
     saved.path.unlink()
     saved.autosave()
-    assert (pins(Project.open(saved.path)), saved.file.was_gone) == ([[30], [30]], True)
+    assert (pins(stored(saved.path)), saved.file.was_gone) == ([[30], [30]], True)
 
 
 @pytest.mark.parametrize("fault", ["cut", "emptied", "overwritten", "folder renamed"])
@@ -152,13 +270,14 @@ def test_work_is_kept_at_once_when_its_file_is_lost(fault, saved, tmp_path):
         saved.path.write_bytes({"cut": whole[:5000], "emptied": b"", "overwritten": b"{}"}[fault])
     with pytest.raises(RffError, match=r"damaged|empty|moved"):
         saved.autosave()
-    saved.recovery.release()
+    saved.storage.recovery.release()
     assert (saved.is_saved, saved.path.exists()) == (False, fault != "folder renamed")
-    assert [pins(Project.open(offer.project)) for offer in offers()] == [[[30], [30]]]
+    restored = [Project.open(offer.project, saved.user, may_be_missing=True) for offer in offers()]
+    assert list(map(pins, restored)) == [[[30], [30]]]
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
-def test_a_file_without_its_start_is_read_on(version, tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_old_file_without_its_start_is_read_on(version, tmp_path):
     path = many_pins(tmp_path / "p.rff", version)
     path.write_bytes(bytes(600) + path.read_bytes()[600:])
     project = Project.open(path)
@@ -166,7 +285,7 @@ def test_a_file_without_its_start_is_read_on(version, tmp_path):
     assert pins(project).count([8]) >= PHOTOS - 1
 
 
-def test_a_hole_in_a_clip_s_track_names_the_clip_and_spares_the_rest(tmp_path):
+def test_a_hole_in_a_clip_s_track_spares_the_rest(tmp_path):
     project = Project.open(many_pins(tmp_path / "p.rff", 3))
     clip = searched(tmp_path / "long.mp4")
     track = replace(clip.face.track, points=np.tile(POINTS, (200, 1, 1)), times=np.arange(200.0))
@@ -174,8 +293,8 @@ def test_a_hole_in_a_clip_s_track_names_the_clip_and_spares_the_rest(tmp_path):
     project.autosave()
     whole = project.path.read_bytes()
     project.path.write_bytes(whole[:-50_000] + bytes(BLOCK) + whole[BLOCK - 50_000 :])
-    rescued = Project.open(project.path)
-    assert "landmarks of long.mp4" in rescued.damage
+    rescued = stored(project.path)
+    assert ("damaged" in rescued.damage, rescued.entries[clip.path].faces) == (True, None)
     assert sum(entry.holds_work for entry in rescued.entries.values()) == PHOTOS
 
 
@@ -193,7 +312,7 @@ def test_saving_keeps_a_link_and_the_mode(version, photos_at, tmp_path):
     pin(project, photo, 30)
     project.save(link)
     assert (link.is_symlink(), stat.S_IMODE(target.stat().st_mode)) == (True, 0o640)
-    assert pins(Project.open(target))[0] == [8, 30]
+    assert pins(stored(target))[0] == [8, 30]
     assert photo in Project.open(link).entries
 
 
@@ -212,10 +331,16 @@ def test_colleagues_save_in_a_folder_that_their_group_may_write(version):
         for landmark, window in enumerate([other, owner, other, owner]):
             window.do("edit", "0.png", 0, "pin", {landmark: (1, 2)})
             window.do("sync")
-        assert pins(Project.open(path))[0] == [0, 1, 2, 3, 8]
+        assert pins(stored(path))[0] == [0, 1, 2, 3, 8]
+        journal = crash_while_writing(path)  # only its owner may read it, as without setgid
+        os.chown(journal, 5001, 5001)
+        journal.chmod(0o600)
+        other.do("edit", "0.png", 0, "pin", {5: (1, 2)})
+        other.do("save")
+        assert pins(stored(path))[0] == [0, 1, 2, 3, 5, 8]
         (folder / "private").mkdir(0o700)
         located = Project.open(path)
-        located.relocate(folder / "1.png", copy(TURNED, folder / "private" / "1.png"))
+        relocate(located, folder / "1.png", copy(TURNED, folder / "private" / "1.png"))
         located.autosave()
         assert other.do("sync")["1.png", 0, 8, "pin"] == (10, 20)
         path.chmod(0o444)
@@ -239,15 +364,13 @@ def test_an_old_file_is_converted_by_the_first_edit_and_kept(version, tmp_path):
     for project, landmark in ((ada, 30), (bob, 48)):
         pin(project, first, landmark)
         project.autosave()
-    assert pins(Project.open(path))[0] == [8, 30, 48]
+    assert pins(stored(path))[0] == [8, 30, 48]
     assert [file.read_bytes() for file in tmp_path.glob("p.backup*")] == [original]
 
 
 def test_an_old_file_that_returns_takes_nothing_away(tmp_path):
-    path = write_old_project(tmp_path / "p.rff", [old_entry("a.png", [POINTS], {0: {8: [1, 1]}})])
+    path = write_old_project(tmp_path / "p.rff", [old_entry("a.png", [POINTS], {0: {8: [22, 22]}})])
     project = Project.open(path)
-    write_old_project(path, [old_entry("a.png", [POINTS], {0: {8: [22, 22]}})])
-    project.autosave()
     pin(project, tmp_path / "a.png", 30)
     project.autosave()
     write_old_project(path, [old_entry("a.png", [POINTS], {0: {8: [0, 0], 9: [3, 3]}})])
@@ -255,7 +378,10 @@ def test_an_old_file_that_returns_takes_nothing_away(tmp_path):
     (entry,) = Project.open(path).entries.values()
     assert entry.face.edits[0].pins == {8: (22, 22), 9: (3, 3), 30: (10, 20)}
     project.take_back(entry.path)
-    assert (project.entries[entry.path].face.edits[0].pins[8], project.conflicts) == ((0, 0), {})
+    assert (project.entries[entry.path].face.edits[0].pins[8], project.entries.conflicts) == (
+        (0, 0),
+        {},
+    )
 
 
 def version_1_project(folder, turns, mirrored, version=1):
@@ -266,10 +392,10 @@ def version_1_project(folder, turns, mirrored, version=1):
     """
     frames = list(swaying_frames(3))
     shown = np.array([frame.landmarks for frame in frontalize_clip(np.array(frames))])
-    stored = [np.rot90(frame[:, :: -1 if mirrored else 1], -turns) for frame in frames]
+    in_file = [np.rot90(frame[:, :: -1 if mirrored else 1], -turns) for frame in frames]
     clip = write_clip(
         folder / "clip.mp4",
-        [np.ascontiguousarray(frame) for frame in stored],
+        [np.ascontiguousarray(frame) for frame in in_file],
         prepare=lambda stream: stream.set_display_rotation(90 * turns, hflip=mirrored),
     )
     assert difference(next(read_frames(clip))[1], frames[0]) < 5
@@ -304,7 +430,7 @@ def test_a_mirrored_clip_that_is_located_later_exports_upright(version, tmp_path
     clip = shutil.move(tmp_path / "clip.mp4", tmp_path / "moved.mp4")
     Project.open(path).save(path)
     project = Project.open(path)
-    project.relocate(tmp_path / "clip.mp4", clip)
+    relocate(project, tmp_path / "clip.mp4", clip)
     project.autosave()
     rff("frontalize", path, "-o", tmp_path, "--export", "frontal:png")
     exported = read_image(tmp_path / "moved_frontal_png" / "000000.png")

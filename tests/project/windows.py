@@ -6,19 +6,28 @@ A `Window` has a project open in a separate process, with its own state folder a
 import itertools
 import multiprocessing
 import os
+import subprocess
+import sys
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from benchmarks.material import sample_face
+from rff_napari import RffError
 from rff_napari.core.landmarks import Landmarks
+from rff_napari.loading.changes import examine
+from rff_napari.project.identity import apply_finding
 from rff_napari.project.project import Project
 from rff_napari.project.records import Entry, FaceRecord
 from rff_napari.video.track import Track
+from tests.helpers import save
 
 POINTS = sample_face()[1]
 FRAMES = 4
 SETTINGS = ("size", "stiffness")
+# Photos that exist, unlike the others. They are told by their width, whatever their file is called.
+REAL_PHOTOS = {32: "x.png", 33: "y.png"}
 
 
 def searched(path, shift=0.0):
@@ -47,18 +56,48 @@ def pins(project):
     return [sorted(entry.face.edits_at(0).pins) for entry in project.entries.values()]
 
 
+def stored(path):
+    """Return a project as its file alone has it, without anybody's own copy."""
+    return Project.open(path, user="reader")
+
+
+def look_at_files(project):
+    """Examine every input, as the window does in the background; return what the user is told."""
+    told = []
+    for _ in range(2):  # the first pass may list further files
+        for path in list(project.entries):
+            if entry := project.entries.get(path):
+                told.append(apply_finding(project, entry, examine(entry)))
+    return list(filter(None, told))
+
+
+def write_photo(path, width):
+    """Write a picture of noise that depends on its width, and return its path."""
+    return save(
+        np.random.default_rng(width).integers(256, size=(32, width, 3), dtype="uint8"), path
+    )
+
+
+def name_of(entry):
+    """Return an entry's name: in the folder `real` by its content, or None if it is unknown."""
+    if entry.path.parent.name == "real":
+        return REAL_PHOTOS.get(entry.fingerprint.width) if entry.fingerprint else None
+    return entry.path.name
+
+
 def work_in(project):
     """Return all that users have set.
 
     The keys are ("settings", name) and (file name, frame, landmark, kind).
     """
     found = {("settings", name): getattr(project.settings, name) for name in SETTINGS}
-    for path, entry in project.entries.items():
+    for entry in filter(name_of, project.entries.values()):
         assert len(entry.faces) == 1
+        name = name_of(entry)
         for frame, edits in entry.face.edits.items():
-            found |= {(path.name, frame, j, "pin"): position for j, position in edits.pins.items()}
-            found |= {(path.name, frame, j, "hidden"): True for j in edits.hidden}
-            found |= {(path.name, frame, j, "reach"): count for j, count in edits.reach.items()}
+            found |= {(name, frame, j, "pin"): position for j, position in edits.pins.items()}
+            found |= {(name, frame, j, "hidden"): True for j in edits.hidden}
+            found |= {(name, frame, j, "reach"): count for j, count in edits.reach.items()}
     return found
 
 
@@ -72,7 +111,7 @@ class Commands:
 
     def path(self, name):
         """Return the path of the input with this file name, or None."""
-        return next((path for path in self.project.entries if path.name == name), None)
+        return next((e.path for e in self.project.entries.values() if name_of(e) == name), None)
 
     def show(self, name):
         """Make an input the current one, adding it first if it is new."""
@@ -102,6 +141,35 @@ class Commands:
     def sync(self):
         self.project.autosave()
 
+    def save(self):
+        self.project.save(self.project.path)
+
+    def sync_on_full_disk(self):
+        """Sync while no file may grow by a byte, and require the truth about the outcome."""
+        import resource
+
+        has_news = self.project.file.lacks_work
+        limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (0, limits[1]))
+        try:
+            with suppress(RffError):
+                self.project.autosave()
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        assert not (has_news and (self.project.is_saved or self.project.is_safe))
+
+    def look_at_files(self):
+        look_at_files(self.project)
+
+    def start_anew(self, path):
+        """Accept the other picture that is at `path` now, and pin a landmark in it."""
+        look_at_files(self.project)
+        if changed := self.project.entries[path].changed:
+            self.project.replace_input(Entry(path, fingerprint=changed.fingerprint))
+        assert name_of(self.project.entries[path]) is None
+        self.project.update(searched(path))
+        pin(self.project, path, 8)
+
     def look(self):
         """Do nothing, so that the window only reports its work."""
         pass
@@ -118,7 +186,8 @@ class Commands:
         """Move all inputs back and forth between two folders, and report each saved move."""
         for step in itertools.count():
             folder = self.project.path.parent / f"folder{step % 2}"
-            self.project.move({path: folder / path.name for path in self.project.entries})
+            paths = [e.path for e in self.project.entries.values() if not e.fingerprint]
+            self.project.move({path: folder / path.name for path in paths})
             self.sync()
             self.pipe.send(step)
 
@@ -187,3 +256,22 @@ class Window:
                 steps.append(self.pipe.recv())
         except (EOFError, OSError):
             return steps
+
+
+def crash_while_writing(path):
+    """Leave a project as a kill in the middle of a write does: partly changed, with its journal."""
+    code = """
+import os, sqlite3, sys
+connection = sqlite3.connect(sys.argv[1], isolation_level=None)
+connection.executescript("PRAGMA cache_size = 1; BEGIN EXCLUSIVE")
+for _ in range(300):
+    connection.execute(
+        "INSERT INTO revisions (id, time, user, input, action, changes, checksum) "
+        "VALUES ('unfinished', 0, '', '', 'edit', hex(randomblob(200)), 0)"
+    )
+os._exit(1)
+"""
+    subprocess.run([sys.executable, "-S", "-c", code, path])
+    journal = path.with_name(f"{path.name}-journal")
+    assert any(journal.read_bytes()[:8])
+    return journal

@@ -94,7 +94,7 @@ def test_project_with_a_history():
     assert clip.face.track.found.tolist() == [True, False, True]
     assert clip.face.track.evidence[0, :4].tolist() == [15, 1.25, 0, 0.5]
     assert (unopened.path.name, unopened.faces) == ("unopened.jpg", None)
-    assert [case.mine for case in project.conflicts[clip.path]] == [(3, 4)]
+    assert [case.mine for case in project.entries.conflicts[clip.path]] == [(3, 4)]
     assert project.redo(photo.path)
     assert project.entries[photo.path].face.edits[0].pins[48] == (1, 1)
 

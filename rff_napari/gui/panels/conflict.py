@@ -35,7 +35,7 @@ class ConflictNotice(QWidget):
 
     def _refresh(self, *_: object) -> None:
         project = self._session.project
-        by_path = project.conflicts
+        by_path = project.entries.conflicts
         self._path = project.current if project.current in by_path else min(by_path, default=None)
         self.setVisible(self._path is not None)
         if self._path is None:

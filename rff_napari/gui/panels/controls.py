@@ -13,6 +13,7 @@ from qtpy.QtWidgets import (
     QFileDialog,
     QHBoxLayout,
     QLabel,
+    QMessageBox,
     QPushButton,
     QSizePolicy,
     QVBoxLayout,
@@ -179,3 +180,16 @@ def ask_folder(parent: QWidget, title: str, on_chosen: Callable[[Path], object])
     """Let the user pick a folder, and pass it to `on_chosen` unless they cancel."""
     if name := QFileDialog.getExistingDirectory(parent, title):
         on_chosen(Path(name))
+
+
+def ask_choice(parent: QWidget, question: str, answers: list[str]) -> str | None:
+    """Ask a question with a button for each answer; return the chosen one, or None for Cancel."""
+    box = QMessageBox(QMessageBox.Icon.Question, "Frontalize", question, parent=parent)
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    for answer in answers:
+        box.addButton(answer, QMessageBox.ButtonRole.ActionRole)
+    box.setDefaultButton(box.addButton(QMessageBox.StandardButton.Cancel))
+    box.exec()
+    chosen = box.clickedButton().text() if box.clickedButton() else None
+    box.deleteLater()
+    return chosen if chosen in answers else None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +12,15 @@ from qtpy.QtWidgets import QFileDialog, QMenu, QMessageBox, QWidget
 
 from ...core.errors import RffError
 from ...project.contents import SUFFIX, listing
-from ...project.project import read_project
+from ...project.project import Project
 from ...project.recovery import Offer, offers
 from ..commands import COMMANDS
+from ..state.checking import Checker
 from ..state.inputs import OPENABLE, Inputs
 from ..state.saving import Saver
 from .conflict import ConflictNotice
 from .controls import ask_file, ask_folder, button, highlight, note, row, stack
+from .file_notices import ChangedFileNotice, CopyNotice
 
 MOUSE_HELP = (
     "Ctrl+S saves the project. Scroll to zoom, and drag on empty space to pan. With Shift, a drag "
@@ -29,11 +32,12 @@ MOUSE_HELP = (
 class FileBar(QWidget):
     """The Open, Save, 2D/3D and Keys buttons, and the notices about the project below them."""
 
-    def __init__(self, inputs: Inputs, saver: Saver, viewer: Any) -> None:
+    def __init__(self, inputs: Inputs, saver: Saver, checker: Checker, viewer: Any) -> None:
         super().__init__()
         self._inputs = inputs
         self._session = inputs.session
         self._saver = saver
+        self._checker = checker
         self._viewer = viewer
         self._worker = self._session.new_worker()
         self._offers = list[Offer]()
@@ -46,7 +50,7 @@ class FileBar(QWidget):
             "Folder of frames, as one clip…":
                 lambda: ask_folder(self, "Open", lambda path: inputs.add([path])),
             "The sample": lambda: inputs.open_sample("portrait"),
-            "Locate the moved file…": self._locate,
+            "Locate the moved file…": lambda: self._locate(self._session.project.current),
             "Merge a copy into this project…":
                 lambda: ask_file(self, "Merge", (SUFFIX,), self.merge),
             "A new, empty project": inputs.use_project,
@@ -69,7 +73,9 @@ class FileBar(QWidget):
         close = button("Close", "Close this notice", lambda: self._warn(""))
         self._warning_box = stack(QWidget(), self.warning, close)
         self.conflicts = ConflictNotice(inputs.editor)
-        notices = self.offer, self._warning_box, self.conflicts
+        self.changed_file = ChangedFileNotice(inputs, checker, self._locate)
+        self.copy = CopyNotice(inputs, checker, saver)
+        notices = self.offer, self._warning_box, self.changed_file, self.copy, self.conflicts
         stack(self, row(open_menu, save, toggle_3d, keys), *notices, grow=notices)
         self._session.warned.connect(self._warn)
         self._session.withdrawn.connect(self._withdraw)
@@ -101,6 +107,7 @@ class FileBar(QWidget):
         """Merge the edits of another copy of the project into this one."""
         if self._session.attempt(lambda: self._saver.merge(path)):
             self._warn("")
+            self._checker.look_for_copies()
 
     def _refresh_offers(self) -> None:
         """Offer the first of the projects that can be restored, other than the open one."""
@@ -113,18 +120,19 @@ class FileBar(QWidget):
 
             def read_edited_names() -> list[str]:
                 try:
-                    entries = read_project(first.project).entries
+                    entries = Project.open(first.project).entries
                 except RffError:
                     return []
                 return [path.name for path, entry in entries.items() if entry.holds_work]
 
             self._describe_offer(first, [])
-            self._worker.submit(read_edited_names, lambda names: self._describe_offer(first, names))
+            if first.is_unnamed:
+                self._worker.submit(read_edited_names, partial(self._describe_offer, first))
 
     def _describe_offer(self, offer: Offer, names: list[str]) -> None:
         """Write the offer's text. `names` are the inputs that hold its edits."""
-        what = "Unsaved edits" if offer.is_unnamed else offer.project.name
         photos = f" ({listing(names, 3)})" if names else ""
+        what = "Unsaved edits" if offer.is_unnamed else f"Unsaved edits to {offer.project.name}"
         self.offer_text.setText(f"{what}{photos} from {offer.time:%d %b, %H:%M} can be restored.")
 
     def _answer_offer(self, *, restore: bool) -> None:
@@ -169,14 +177,13 @@ class FileBar(QWidget):
         if name:
             self._saver.save_as(Path(name))
 
-    def _locate(self) -> None:
-        """Ask where the current input has moved to. One without a suffix is a folder of frames."""
-        current = self._session.project.current
-        relocate = self._inputs.relocate
-        if current and not current.suffix:
-            ask_folder(self, f"Where is {current.name}?", relocate)
-        elif current:
-            ask_file(self, f"Where is {current.name}?", (current.suffix.lower(),), relocate)
+    def _locate(self, path: Path | None) -> None:
+        """Ask where an input has moved to. One without a suffix is a folder of frames."""
+        relocate = partial(self._inputs.relocate, old_path=path)
+        if path and not path.suffix:
+            ask_folder(self, f"Where is {path.name}?", relocate)
+        elif path:
+            ask_file(self, f"Where is {path.name}?", (path.suffix.lower(),), relocate)
 
     def _toggle_3d(self) -> None:
         self._viewer.dims.ndisplay = 2 if self._viewer.dims.ndisplay == 3 else 3

@@ -49,8 +49,12 @@ class _ListModel(QAbstractTableModel):
         if entry is None:
             return None
         if role == _ROLES.ToolTipRole:
-            return f"<p>{escape(entry.note or str(entry.path))}</p>"
-        if entry.quality is not None:
+            text = entry.changed.change if entry.changed else entry.note or str(entry.path)
+            head = f"<p>Head: {escape(entry.model.name)}</p>" if entry.model else ""
+            return f"<p>{escape(text)}</p>{head}"
+        if entry.changed:
+            quality = ""
+        elif entry.quality is not None:
             quality = f"{entry.quality:.2f}"
         elif entry.note:
             quality = "failed"

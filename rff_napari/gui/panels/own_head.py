@@ -13,15 +13,15 @@ from .controls import button, highlight, note, row, stack
 
 
 class OwnHeadNotice(QWidget):
-    """Offers a newly fitted head as the project's model, while the 3D view shows it."""
+    """Offers a newly fitted head as the model of its inputs, while the 3D view shows it."""
 
     def __init__(self, inputs: Inputs, fitter: HeadFitter) -> None:
         super().__init__()
         self._inputs = inputs
         self._fitter = fitter
         self.text = highlight(note(), "offer")
-        tip = "Hold this identity fixed for every photo and clip of the project"
-        use = button("Use for the project", tip, self._use)
+        tip = "Hold this identity fixed for the photos and clips that it was fitted to"
+        use = button("Use for these rows", tip, self._use)
         close = button("Close", "Go back to the photo; the files stay", lambda: fitter.show(None))
         stack(self, self.text, row(use, close))
         fitter.changed.connect(self._refresh)
@@ -34,7 +34,7 @@ class OwnHeadNotice(QWidget):
     def _use(self) -> None:
         if head := self._fitter.head:
             self._fitter.show(None)
-            self._inputs.use_model(head.file)
+            self._inputs.use_model(head.file, head.paths)
 
     def ask(self, paths: list[Path]) -> None:
         """Ask for the model's file name, and fit a head to the entries at `paths`."""

@@ -202,7 +202,8 @@ class StagesPanel(QWidget):
         """Return a parameter's current value as its widget shows it."""
         project = self._session.project
         if name == "model":
-            return project.model.path.name if project.model.path else "built-in"
+            path = self._session.model.path
+            return path.name if path else "built-in"
         if name == "eye_distance":
             return project.settings.eye_distance or 0  # 0 is shown as "not known"
         if name in ("fill", "background"):

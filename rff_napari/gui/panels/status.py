@@ -148,8 +148,8 @@ class StatusPanel(QWidget):
             _describe_setting(name, value)
             for name, value in changed_settings(project.settings).items()
         ]
-        if project.model.path:
-            changes.append(f"model {project.model.path.name}")
+        if model_path := self._session.model.path:
+            changes.append(f"model {model_path.name}")
         self.changed.setText(f"Not the default: {', '.join(changes)}")
         self._changed_row.setVisible(bool(changes))
 
@@ -158,7 +158,7 @@ class StatusPanel(QWidget):
         self._session.configure(
             **{name: getattr(Settings, name) for name in changed_settings(project.settings)}
         )
-        if project.model.path:
+        if self._session.model.path:
             self._inputs.use_model(None)
 
     def inform(self, text: str, kind: str | None = None) -> None:

@@ -61,8 +61,8 @@ class Worker(QObject):
     def __init__(self) -> None:
         super().__init__()
         self._executor = ThreadPoolExecutor(max_workers=1, thread_name_prefix="rff")
-        self._pending: tuple[Callable[[], Any], Callable[[Any], None]] | None = None
-        self._callback: Callable[[Any], None] | None = None  # of the running work, until cancelled
+        self._pending: tuple[Callable[[], Any], Callable[[Any], object]] | None = None
+        self._callback: Callable[[Any], object] | None = None  # of the running, wanted work
         self._is_running = False
         self._is_closed = False
         self._last_report_time = 0.0
@@ -74,7 +74,7 @@ class Worker(QObject):
         """Whether any work is running or waiting."""
         return self._is_running or self._pending is not None
 
-    def submit(self, work: Callable[[], Any], done: Callable[[Any], None]) -> None:
+    def submit(self, work: Callable[[], Any], done: Callable[[Any], object]) -> None:
         """Run `work` on the worker's thread, then `done` with its result on the GUI thread."""
         if not self._is_closed:
             self._pending = work, done

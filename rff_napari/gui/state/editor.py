@@ -354,7 +354,7 @@ class Editor(QObject):
 
     def show_conflict(self, path: Path) -> None:
         """Go to the first of the user's edits in this input that someone else has replaced."""
-        self._pending_conflict = self.session.project.conflicts[path][0]
+        self._pending_conflict = self.session.project.entries.conflicts[path][0]
         if self.session.loaded and self.session.loaded.path == path:
             self._go_to_conflict()
         else:

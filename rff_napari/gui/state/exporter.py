@@ -16,8 +16,7 @@ from ...export.stills import write_still
 from ...io.stacks import Stack
 from ...io.video import is_clip
 from ...project import in_memory
-from ...project.contents import ModelChoice
-from ...project.records import Entry
+from ...project.records import Entry, ModelChoice
 from .session import Session
 
 # What napari's Save Layer writes for each of the plugin's layers.

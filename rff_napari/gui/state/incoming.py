@@ -49,6 +49,8 @@ def _update_current_entry(session: Session, old: Entry | None) -> None:
     new = entries.get(old.path) if old else None
     if old is None or new is None:
         session.show_entry(current if current in entries else next(iter(entries), None))
+    elif old.fingerprint and new.fingerprint != old.fingerprint:  # another file has replaced it
+        session.show_entry(current)
     elif session.loaded and not new.has_work_of(old):
         session.refresh(old)
         session.informed.emit(f"{new.path.name} was changed in another window.")

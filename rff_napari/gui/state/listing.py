@@ -15,7 +15,7 @@ from ...project.records import Entry
 from ...trust.quality import WARNING_QUALITY
 from .session import Session
 
-STATES = ("untouched", "edited", "approved", "excluded")  # of an entry, in the order of sorting
+STATES = ("untouched", "edited", "approved", "changed", "excluded")  # in the order of sorting
 MAX_NAMES_IN_MESSAGE = 3
 
 
@@ -113,7 +113,8 @@ class Listing(QObject):
     def sort(self, column: str) -> None:
         """Sort the list by a key of `ORDERS`; a rating puts the worst first, and shows it."""
         session = self._session
-        session.project.sort(ORDERS[column])
+        entries = session.project.entries
+        entries.sort(lambda path: ORDERS[column](entries[path]))
         session.list_changed.emit()
         is_rating = column in ("quality", "uncertainty")
         if is_rating and self.paths and self.paths[0] != session.project.current:
@@ -129,7 +130,7 @@ class Listing(QObject):
     def approve(self, paths: list[Path]) -> None:
         """Mark these inputs as checked."""
         session = self._session
-        for path in paths:
+        for path in [path for path in paths if path not in session.project.entries.changed]:
             session.project.edit(replace(session.project.entries[path], approved=True))
             session.entry_changed.emit(path)
         session.changed.emit(True)

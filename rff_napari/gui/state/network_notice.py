@@ -22,10 +22,13 @@ class NetworkNotice(QObject):
         self._project: Project | None = None
         self._schemes: set[str] = set()  # those that the project's faces have had
         self._text = ""  # the last warning
-        session.opened.connect(self._check)
+        session.opened.connect(self.check)
 
-    def _check(self) -> None:
+    def check(self) -> None:
+        """Warn if there is cause. For a large project, that waits until all of it is replayed."""
         project = self._session.project
+        if project is not self._project and not project.entries.is_replayed:
+            return
         entries = [self._session.entry]
         if project is not self._project:
             self._project = project

@@ -25,6 +25,8 @@ class FittedHead:
     ----------
     file
         The face model's file.
+    paths
+        The inputs that it was fitted to, without those that were left out.
     vertices
         (N, 3) positions in mm.
     faces
@@ -38,6 +40,7 @@ class FittedHead:
     """
 
     file: Path
+    paths: list[Path]
     vertices: np.ndarray
     faces: np.ndarray
     texture: np.ndarray
@@ -71,7 +74,7 @@ class HeadFitter(QObject):
         for entry in (project.entries[path] for path in paths):
             is_name_unique = names.count(entry.path.name) == 1
             name = entry.path.name if is_name_unique else str(entry.path)
-            inputs.append(Input(name, project.in_memory.get(entry.path, entry.path), entry.face))
+            inputs.append(Input(name, project.in_memory.get(entry.path, entry.path), entry))
         model_choice = project.model
         eye_distance = project.settings.eye_distance
 
@@ -89,7 +92,12 @@ class HeadFitter(QObject):
             report = "; ".join([f"{file.name} is fitted to {len(head.views)} {noun}", *notes]) + "."
             vertices = head.true_scale * head.model.mean
             texture, pixels = write_head(head, file)
-            return FittedHead(file, vertices, head.model.faces, texture, pixels, report)
+            used = [
+                path
+                for path, given in zip(paths, inputs, strict=True)
+                if given.name in head.input_names
+            ]
+            return FittedHead(file, used, vertices, head.model.faces, texture, pixels, report)
 
         def finish(head: FittedHead) -> None:
             self._session.informed.emit("")

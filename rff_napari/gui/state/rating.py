@@ -13,11 +13,11 @@ from ...core.errors import explain
 from ...core.settings import Settings
 from ...io import images
 from ...loading.entries import load_entry
-from ...project.contents import ModelChoice
-from ...project.records import Entry
+from ...project.records import Entry, Finding, ModelChoice
 from ...trust.uncertainty import summary
 from .session import QUALITY_DECIMALS, Session
 
+SCAN_LIMIT = 100  # entries that are looked through in one go for one that needs a rating
 RATING_DELAY_MS = 30  # before each photo, and between checks of whether the session is idle
 
 
@@ -43,13 +43,13 @@ class Rater(QObject):
         session.opened.connect(self._timer.start)
 
     def _restart(self) -> None:
-        self._rated_since = self._session.project.rated_since
+        self._rated_since = self._session.project.entries.rated_since
         self._queue = deque(self._session.project.entries)
         self._timer.start()
 
     def _on_configured(self) -> None:
         """Start again if the change of settings has made the stored ratings out of date."""
-        if self._rated_since != self._session.project.rated_since:
+        if self._rated_since != self._session.project.entries.rated_since:
             self._restart()
 
     def _on_entry_changed(self, path: Path) -> None:
@@ -62,7 +62,7 @@ class Rater(QObject):
         project = self._session.project
         postponed = None
         found = None
-        while self._queue and found is None:
+        for _ in range(min(len(self._queue), SCAN_LIMIT)):
             path = self._queue.popleft()
             entry = project.entries.get(path)
             if entry and _lacks_rating(entry):
@@ -70,6 +70,9 @@ class Rater(QObject):
                     postponed = path
                 elif path.suffix.lower() in images.SUFFIXES and path not in project.in_memory:
                     found = entry
+                    break
+        if self._queue and found is None:
+            self._timer.start()
         if postponed is not None:
             self._queue.appendleft(postponed)
         return found
@@ -84,9 +87,15 @@ class Rater(QObject):
             settings = project.settings
             model = project.model
 
-            def store(rated: Entry) -> None:
-                is_unchanged = session.project.entries.get(entry.path) is entry
-                if is_unchanged and entry.path != project.current:
+            def store(outcome: tuple[Entry, Finding]) -> None:
+                rated, finding = outcome
+                if session.project.entries.get(entry.path) is not entry:
+                    self._on_entry_changed(entry.path)
+                    return
+                inputs = project.history.inputs_at(entry.path)
+                session.take_findings([(entry, finding)])
+                is_same_input = inputs == project.history.inputs_at(entry.path)
+                if is_same_input and not finding.change and entry.path != project.current:
                     session.store_rating(rated)
 
             self._worker.submit(lambda: _rate_photo(entry, settings, model), store)
@@ -94,25 +103,28 @@ class Rater(QObject):
 
 def _lacks_rating(entry: Entry) -> bool:
     """Return whether an entry has not failed, but lacks its quality or its uncertainty."""
+    if entry.changed:
+        return False
     if entry.quality is None:
         return not entry.note
     return entry.quality > 0 and entry.uncertainty is None
 
 
-def _rate_photo(entry: Entry, settings: Settings, model: ModelChoice) -> Entry:
-    """Return the entry with its faces, quality and warnings, or with a note on why that failed."""
+def _rate_photo(entry: Entry, settings: Settings, model: ModelChoice) -> tuple[Entry, Finding]:
+    """Return the entry with its faces and rating or a note on why that failed, and its finding."""
     try:
         loaded = load_entry(entry, settings, model)
         detected = entry if loaded.found is None else entry.with_detections(loaded.found)
-        if detected.face is None:
-            return replace(detected, note=loaded.problem or "no face found")
+        if detected.face is None or loaded.finding.change:
+            return replace(detected, note=loaded.problem or "no face found"), loaded.finding
         landmarks = detected.face.edits_at(0).applied_to(detected.face.detected())
         fit = pipeline.fit(loaded.job(landmarks, 0, settings))
-        return replace(
+        rated = replace(
             detected,
             quality=round(fit.quality_report.quality, QUALITY_DECIMALS),
             note="; ".join(fit.quality_report.warnings),
             uncertainty=round(float(summary(fit.landmark_uncertainty)), QUALITY_DECIMALS),
         )
+        return rated, loaded.finding
     except Exception as error:  # noted in the list, so that the photo is not tried for ever
-        return replace(entry, note=explain(error))
+        return replace(entry, note=explain(error)), Finding()

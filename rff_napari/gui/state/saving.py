@@ -74,21 +74,23 @@ class Saver(QObject):
 
     def _report_failure(self, error: Exception) -> None:
         self._last_error = explain(error)
-        self._session.error_reported.emit(
-            f"Not saved: {self._last_error}. Your edits are kept; Save as… stores them elsewhere."
-        )
+        if self._session.project.is_safe:
+            advice = "Your edits are kept in the state folder; Save as… stores them elsewhere."
+        else:
+            advice = "Your edits exist only in this window: free some space, or use Save as…."
+        self._session.error_reported.emit(f"Not saved: {self._last_error}. {advice}")
 
     def _report_success(self, message: str) -> None:
         """Show `message`, if any, or what the save has found out about the project's file."""
         self._last_error = ""
         self._timer.setInterval(SYNC_INTERVAL_MS)
-        if file := self._session.project.file:
+        if saved := self._session.project.storage.saved:
+            file = saved.file
             name = file.path.name
             if file.was_replaced:
                 message = f"Another copy had replaced {name}. The edits it lacked are back."
-            elif file.backup:
-                backup = file.backup.name
-                message = f"Saved in the current format. The old file is kept as {backup}."
+            elif saved.events:
+                message = " ".join(saved.events)
             if file.was_gone:
                 self._session.warned.emit(
                     f"{name} was gone, and has been written again. "
@@ -96,7 +98,7 @@ class Saver(QObject):
                 )
             file.was_replaced = False
             file.was_gone = False
-            file.backup = None
+            saved.events.clear()
         if message:
             self._session.informed.emit(message)
 

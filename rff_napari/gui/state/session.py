@@ -17,11 +17,12 @@ from ...core.notes import collect_notes
 from ...core.settings import TRACK_SETTINGS
 from ...loading.entries import Loaded, load_entry
 from ...pipeline.result import Frontalization
-from ...project.contents import Contents, ModelChoice
+from ...project.contents import Contents
 from ...project.edits import Edits
+from ...project.identity import apply_finding
 from ...project.preferences import remembered_model
 from ...project.project import Project
-from ...project.records import Entry, FaceRecord
+from ...project.records import Entry, FaceRecord, Finding, ModelChoice
 from ...video.clip_quality import ClipQualityReport
 from .background import LogForwarder, Worker, release_free_memory
 from .computed import Computed, compute_exact, compute_preview
@@ -148,6 +149,13 @@ class Session(QObject):
         return self.project.entries.get(self.loaded.path) if self.loaded else None
 
     @property
+    def model(self) -> ModelChoice:
+        """The face model of the current input: its own, or else the project's."""
+        project = self.project
+        entry = project.entries.get(project.current) if project.current else None
+        return entry.model if entry and entry.model else project.model
+
+    @property
     def face(self) -> FaceRecord | None:
         """The chosen face of the input on show, or None if it has none that can be fitted."""
         if self.loaded and self.loaded.partial_face:
@@ -192,9 +200,9 @@ class Session(QObject):
     def use_project(self, project: Project) -> None:
         """Switch to another project. If the old one has no file, its work can still be restored."""
         self.changed.emit(False)
-        self.project.recovery.release()
+        self.project.storage.recovery.release()
         self.project = project
-        project.recovery.claim()
+        project.storage.recovery.claim()
         self.configured.emit()
         self.list_changed.emit()
         self.show_entry(project.current or next(iter(project.entries), None))
@@ -239,7 +247,7 @@ class Session(QObject):
                     return explain(error), notes
                 return loaded, notes
 
-        self.loading.submit(load, lambda outcome: self._on_loaded(path, *outcome))
+        self.loading.submit(load, lambda outcome: self._on_loaded(entry, *outcome))
 
     def _unload(self) -> None:
         """Drop the input on show and its results, and cancel the work on them."""
@@ -269,16 +277,20 @@ class Session(QObject):
         self.refit()
         self._assess_clip()
 
-    def _on_loaded(self, path: Path, outcome: Loaded | str, notes: list[str]) -> None:
+    def _on_loaded(self, requested: Entry, outcome: Loaded | str, notes: list[str]) -> None:
         """Show and fit a loaded input. If loading failed, `outcome` is the error's message."""
+        path = requested.path
+        if isinstance(outcome, Loaded) and self.take_findings([(requested, outcome.finding)]):
+            return
         entry = self.project.entries.get(path)
         if entry is None:
             return
         self._unload()
+        problem = ""
         if isinstance(outcome, str):
             problem = outcome
             self.project.update(replace(entry, note=problem))
-        else:
+        elif not outcome.finding.change:  # otherwise a notice asks what to do
             problem = outcome.problem
             self._set_loaded(outcome)
             self._store_model_and_faces(entry, outcome)
@@ -298,9 +310,33 @@ class Session(QObject):
         self.refit()
         self._assess_clip()
 
+    def take_findings(self, findings: list[tuple[Entry, Finding]]) -> bool:
+        """Act on what is at these entries' paths; return whether that reloads the current one."""
+        project = self.project
+
+        def identity_of_current() -> tuple[object, ...]:
+            entry = project.entries.get(project.current) if project.current else None
+            inputs = project.history.inputs_at(project.current)
+            return project.current, inputs, bool(entry and entry.changed)
+
+        before = identity_of_current()
+        messages: list[str] = []
+        for entry, finding in findings:
+            messages += filter(None, [apply_finding(project, entry, finding)])
+            if entry.changed or finding.change:
+                self.entry_changed.emit(entry.path)
+        if messages:
+            self.list_changed.emit()
+            others = f" The same goes for {len(messages) - 1} more." if messages[1:] else ""
+            self.warned.emit(messages[0] + others)
+        if identity_of_current() == before:
+            return False
+        self.show_entry(project.current)
+        return True
+
     def _store_model_and_faces(self, entry: Entry, loaded: Loaded) -> None:
         """Store what loading has found: the model's fingerprint, and any detected faces."""
-        if loaded.model and self.project.model.fingerprint is None:
+        if loaded.model and not entry.model and self.project.model.fingerprint is None:
             self.project.model = ModelChoice.from_model(self.project.model.path, loaded.model)
         if loaded.found is None:
             return
@@ -342,7 +378,9 @@ class Session(QObject):
         self.entry_changed.emit(entry.path)
         old_face = previous.face if previous else None
         new_face = entry.face
-        if old_face is new_face or (old_face and new_face and old_face.has_track_of(new_face)):
+        if previous and previous.model != entry.model:
+            self.show_entry(entry.path)
+        elif old_face is new_face or (old_face and new_face and old_face.has_track_of(new_face)):
             self.refit_and_redraw()
             self._assess_clip()
         elif loaded.is_clip:  # the new face's track has to be smoothed
@@ -359,11 +397,26 @@ class Session(QObject):
         self.landmarks_changed.emit()
 
     def configure(self, **changes: Any) -> None:
-        """Change settings, and rerun the stages that depend on them."""
-        self.project.settings = replace(self.project.settings, **changes)
+        """Change settings, and rerun the stages that depend on them.
+
+        Another detector searches the current input again, unless it is approved or has given faces.
+        """
+        project = self.project
+        names = {name for name in changes if changes[name] != getattr(project.settings, name)}
+        if not names:
+            return
+        project.settings = replace(project.settings, **changes)
         self.informed.emit("")
         self.changed.emit(True)
-        self.rerun(set(changes), detect="detector" in changes)
+        entry = project.entries.get(project.current) if project.current else None
+        is_settled = entry and (
+            entry.approved or any(f.origin == "given" for f in entry.faces or ())
+        )
+        self.rerun(names, detect="detector" in names and not is_settled)
+        if entry and is_settled and "detector" in names:
+            self.warned.emit(
+                f"{entry.path.name} keeps its landmarks; Stages > Detect replaces them."
+            )
 
     def rerun(self, names: set[str], *, detect: bool = False) -> None:
         """Rerun the stages that depend on the settings in `names`, which may also hold "model"."""
@@ -463,4 +516,4 @@ class Session(QObject):
         for worker in self.workers:
             worker.close()
         _PACKAGE_LOG.removeHandler(self._log_handler)
-        self.project.recovery.release()
+        self.project.storage.recovery.release()

@@ -1,0 +1,95 @@
+"""Keeping each input's edits with its content, when its file is moved, swapped or changed."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from ..core.errors import RffError
+from ..io.fingerprint import find_content, has_content
+from .contents import is_reachable, normal_path
+from .project import Project
+from .records import Entry, Finding
+
+
+def apply_finding(project: Project, entry: Entry, finding: Finding) -> str:
+    """Act on what was found at an entry's path, as far as that needs no decision by the user.
+
+    Return a sentence for the user if other content or another path is listed now; else "". A
+    changed file whose entry holds work is only marked.
+    """
+    path = entry.path
+    listed = project.entries.get(path)
+    if listed is None or listed.fingerprint != entry.fingerprint:  # the finding is out of date
+        return ""
+    found = finding.fingerprint
+    if not finding.change:
+        project.mark_changed(path, None)
+    if found and found == listed.fingerprint:
+        return ""
+    if free := [other for other in finding.elsewhere if _may_move_to(project, listed, other)]:
+        _take_path(project, project.history.inputs_at(path), free[0])
+        return f"{path.name} was found as {free[0].name}, and its edits have followed it."
+    if found is None:
+        return ""
+    lost = project.history.locations.lost(found.digest)
+    if lost and (listed.fingerprint or not listed.holds_work):
+        places = {each: project.history.locations.path_of(each) for each in lost}
+        _take_path(project, [each for each in lost if places[each] == places[lost[0]]], path)
+        return f"{path.name} is a file that the project knows, and has its earlier edits again."
+    if not finding.change:
+        project.set_fingerprint(path, found)
+    elif listed.holds_work:
+        project.mark_changed(path, finding)
+    else:
+        project.replace_input(Entry(path, fingerprint=found))
+        return f"{path.name} has changed, and is searched for faces again."
+    return ""
+
+
+def _may_move_to(project: Project, entry: Entry, path: Path) -> bool:
+    """Return whether `path`, which has the entry's content, is not a listed duplicate of it."""
+    other = project.entries.get(path)
+    if other is None:
+        return True
+    return other.fingerprint != entry.fingerprint if other.fingerprint else not other.holds_work
+
+
+def _take_path(project: Project, input_ids: list[str], path: Path) -> None:
+    """Move inputs to the `path` that has their content. A file left at their old one is listed."""
+    old = project.history.locations.path_of(input_ids[0])
+    was_listed = old in project.entries
+    project.move_inputs({path: input_ids})
+    if old and was_listed and is_reachable(old):
+        project.add([old])
+
+
+def relocate(project: Project, old: Path, new: Path) -> None:
+    """Give a moved input its new path, along with other missing inputs that moved with it.
+
+    Those are looked for by their content, in the folders that correspond to their old ones. They go
+    by name if they have no fingerprint, or if the located file has changed too.
+    """
+    new = normal_path(new)
+    other = project.entries.get(new) if new != old else None
+    if other and other.holds_work and not other.changed:
+        raise RffError(f"{new.name} is in the project already, with edits of its own")
+    located = project.entries[old].fingerprint
+    is_changed = located is not None and not has_content(new, located.digest)
+    moves = {new: old}
+    for path in project.entries:
+        if path == old or is_reachable(path) or not path.is_relative_to(old.parent):
+            continue
+        entry = project.entries[path]
+        namesake = new.parent / path.relative_to(old.parent)
+        found = find_content(entry.fingerprint.digest, namesake.parent) if entry.fingerprint else []
+        found.sort(key=lambda candidate: candidate != namesake)
+        found = [each for each in found if _may_move_to(project, entry, each)]
+        goes_by_name = is_changed or not entry.fingerprint
+        if goes_by_name and is_reachable(namesake) and namesake not in project.entries:
+            found.append(namesake)
+        if target := next((each for each in found if each not in moves), None):
+            moves[target] = path
+    project.move({path: target for target, path in moves.items()})
+    if is_reachable(old):  # another file has taken its name
+        project.add([old])
+    project.current = new
