@@ -84,17 +84,21 @@ def edit_times(user, before_each=lambda: None):
     return times
 
 
+def wait_for(signal):
+    loop = QEventLoop()
+    signal.connect(loop.quit)
+    loop.exec()
+
+
 def open_in_window(user, file):
     """The seconds until a project is listed, and the longest without an event until it is idle."""
     ticks = [time.perf_counter()]
-    timer = QTimer(interval=5, timeout=lambda: ticks.append(time.perf_counter()))
+    timer = QTimer(interval=20, timeout=lambda: ticks.append(time.perf_counter()))
     timer.start()
     user.dock.inputs.open([file])
-    until(lambda: user.session.project.path == file)
+    wait_for(user.session.list_changed)
     duration = time.perf_counter() - ticks[0]
-    loop = QEventLoop()
-    user.dock.checker.finished.connect(loop.quit)
-    loop.exec()
+    wait_for(user.dock.checker.finished)
     timer.stop()
     return duration, np.diff(ticks).max()
 

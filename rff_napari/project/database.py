@@ -190,9 +190,8 @@ def fetch(connection: sqlite3.Connection, known: StoredRows) -> Rows:
 
 def fetch_ids(connection: sqlite3.Connection) -> StoredRows:
     """Read only the ids of all rows, which is quick but verifies nothing."""
-    revisions, tracks = (
-        {name for (name,) in connection.execute(f"SELECT id FROM {table}")} for table in _COLUMNS
-    )
+    queries = (f"SELECT coalesce(group_concat(id, ' '), '') FROM {table}" for table in _COLUMNS)
+    revisions, tracks = (set(connection.execute(query).fetchone()[0].split()) for query in queries)
     return StoredRows(revisions, tracks, _last_revision(connection))
 
 

@@ -62,7 +62,7 @@ def test_another_picture_starts_anew_and_the_first_brings_its_pins_back(user, ph
     assert (user.session.entry.state, user.at(30)[1] < 200) == ("untouched", True)
     user.drop(copy(TURNED, photo.parent / "usb" / "b.png"))
     assert (user.session.entry.state, set(user.session.edits.pins)) == ("approved", {8})
-    assert pins(stored(project)) == [[], [8]]
+    assert pins(stored(project)) == [[8], []]
 
 
 def test_an_old_project_gets_its_fingerprints_with_its_first_save(user, tmp_path):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -173,6 +174,8 @@ class Inputs(QObject):
             project = Project.open(path, may_be_missing=may_be_missing)
             if project.storage.saved:
                 project.storage.saved.prepare()
+            if not project.entries.is_replayed:  # each collection would scan a large history
+                gc.freeze()
             return project
 
         def show(project: Project) -> None:
