@@ -97,6 +97,7 @@ class Dock(QWidget):
         self._build_panels()
 
         self._is_open = True
+        self._is_window_closing = False
         self._filtered_widgets: list[QWidget] = []  # `eventFilter` is on these; the window is first
         self._original_title = viewer.title
         self._connect()
@@ -247,6 +248,8 @@ class Dock(QWidget):
         napari closes a plugin's dock by taking away its widget's parent, and gives no other notice.
         """
         if event.type() == QEvent.Type.ParentChange and self.parent() is None:
+            if self._is_open and not self._is_window_closing:
+                self.file_bar.offer_to_save_unsafe_edits()
             self.shut_down()
         elif event.type() == QEvent.Type.Show and self._is_open and not self._filtered_widgets:
             window = self.window()
@@ -267,7 +270,8 @@ class Dock(QWidget):
         elif event_type in (QEvent.Type.DragEnter, QEvent.Type.Drop) and self._is_open:
             return self._accept_files(event)
         elif event_type == QEvent.Type.Close and self._is_open and watched is self.window():
-            event.setAccepted(self.inputs.may_leave_project())
+            self._is_window_closing = self.inputs.may_leave_project()
+            event.setAccepted(self._is_window_closing)
             return not event.isAccepted()
         return False
 

@@ -8,16 +8,24 @@ from pathlib import Path
 import numpy as np
 
 from ..core.errors import RffError
+from ..core.landmarks import from_face_mesh
 from ..core.notes import collect_notes
+from ..core.photo import Photo
+from ..detect.networks import LANDMARK_EYE_CORNERS, locate_mesh, networks_are_available
 from ..io import video
 from ..io.fingerprint import Fingerprint, content_digest, find_content
 from ..project.edits import Edits
 from ..project.records import Entry, FaceRecord, Finding
+from ..trust.evidence import landmark_region
 from ..video.track import Track
 from .sources import first_picture
 
 RATE_TOLERANCE = 0.02  # frame rates that differ by less than this fraction count as one
-LENGTH_TOLERANCE = 2  # frames; encoders, and earlier releases, drop or add so many at a clip's end
+LENGTH_TOLERANCE = 1.1  # frames at the lower rate, by which resampling may change a clip's length
+UNREAD_FRAMES = 2  # that an earlier release may have missed at a clip's end
+MAX_CHECKED_YAW = 50  # degrees; beyond it, the network does not repeat its own landmarks
+NO_FACE_PRESENCE = -5.0  # log-odds; a face that was detected had more than 0
+MAX_SHIFT = 0.06  # crop widths, about 13 mm; the network's median distance from its own landmarks
 SHAPE_TOLERANCE = 0.02  # the fraction by which resizing may change the ratio of width to height
 
 
@@ -25,7 +33,7 @@ def examine(entry: Entry, picture: np.ndarray | None = None) -> Finding:
     """Return what is at an entry's path. `picture` is its `first_picture`, if that is at hand.
 
     An unchanged file is not decoded. An entry without a fingerprint comes from an earlier release;
-    then only a clip's times can be compared.
+    then a clip's times are compared, and its landmarks must still lie on a face.
     """
     known = entry.fingerprint
     try:
@@ -47,7 +55,9 @@ def _compare(entry: Entry, picture: np.ndarray | None) -> Finding:
         return entry.changed
     if known and known.digest == digest:
         return Finding(known)
-    now = Fingerprint.of(digest, first_picture(path) if picture is None else picture)
+    if picture is None:
+        picture = first_picture(path)
+    now = Fingerprint.of(digest, picture)
     changes = []
     can_carry = True
     times = None
@@ -62,14 +72,43 @@ def _compare(entry: Entry, picture: np.ndarray | None) -> Finding:
     if entry.face:
         old_times = entry.face.track.times
         times = video.quick_frame_times(path) if video.is_clip(path) else np.zeros(1)
-        if not _has_same_frames(old_times, times):
+        has_same_rate = np.isclose(_interval(old_times), _interval(times), RATE_TOLERANCE)
+        added = len(times) - len(old_times)
+        if not has_same_rate or not 0 <= added <= (0 if known else UNREAD_FRAMES):
             changes.append(f"it had {_describe(old_times)} and has {_describe(times)}")
-            can_carry &= len(times) == len(old_times) or _has_same_length(old_times, times)
+            can_carry &= not added or (not has_same_rate and _has_same_length(old_times, times))
     if not shows_same:
         changes.append("it is cropped, mirrored, turned or another picture")
+    elif can_carry and _misses_face(carried(entry, Finding(now, times=times)), picture):
+        changes.append("the landmarks do not lie on a face in it")
+        can_carry = False
     elif known and not changes:
         changes.append("it was saved or encoded again")
     return Finding(now, "; ".join(changes), bool(can_carry and changes), times)
+
+
+def _misses_face(entry: Entry, picture: np.ndarray) -> bool:
+    """Return whether the network finds no face, or another, where it has found the entry's.
+
+    `picture` is the photo. Of a clip, the middle one of the frames with the face is read.
+    """
+    face = entry.face
+    if not (face and face.origin == "detected" and networks_are_available()):
+        return False
+    found = np.flatnonzero(face.track.found)
+    frame = int(found[len(found) // 2])
+    points = face.track.points[frame]
+    dx, dy, dz = np.subtract(*points[list(LANDMARK_EYE_CORNERS)])
+    if np.degrees(np.arctan2(abs(dz), np.hypot(dx, dy))) > MAX_CHECKED_YAW:
+        return False
+    if frame:
+        picture = video.FrameSeeker(entry.path, face.track.times)(frame)
+    region = landmark_region(points)
+    network_pass = locate_mesh(Photo(picture), region)
+    distances = np.hypot(*(from_face_mesh(network_pass.mesh) - points)[:, :2].T)
+    return (
+        network_pass.presence < NO_FACE_PRESENCE or np.median(distances) > MAX_SHIFT * region.side
+    )
 
 
 def _interval(times: np.ndarray) -> float:
@@ -77,16 +116,10 @@ def _interval(times: np.ndarray) -> float:
     return float(np.median(np.diff(times))) if len(times) > 1 else 0.0
 
 
-def _has_same_frames(old: np.ndarray, new: np.ndarray) -> bool:
-    """Return whether frames with the `old` times can be matched to the `new` ones by index."""
-    has_same_rate = np.isclose(_interval(old), _interval(new), RATE_TOLERANCE)
-    return bool(has_same_rate) and 0 <= len(new) - len(old) <= LENGTH_TOLERANCE
-
-
 def _has_same_length(old: np.ndarray, new: np.ndarray) -> bool:
     """Return whether two clips with these frame times last equally long."""
-    tolerance = LENGTH_TOLERANCE * max(_interval(old), _interval(new))
-    return bool(abs(np.ptp(old) - np.ptp(new)) <= tolerance)
+    old_length, new_length = (np.ptp(times) + _interval(times) for times in (old, new))
+    return bool(abs(old_length - new_length) <= LENGTH_TOLERANCE * max(map(_interval, (old, new))))
 
 
 def _describe(times: np.ndarray) -> str:
@@ -100,9 +133,15 @@ def change_message(path: Path, change: str) -> str:
 
 def require_unchanged(entry: Entry) -> None:
     """Raise `RffError` if the entry has landmarks or other work, and its file has changed."""
-    if (entry.faces or entry.holds_work) and (change := examine(entry).change):
+    if not (entry.faces or entry.holds_work):
+        return
+    finding = examine(entry)
+    if finding.elsewhere:
+        cause = f"the file that was {entry.path.name} is called {finding.elsewhere[0].name} now"
+        raise RffError(f"{cause}. Open the project in the window, and its edits follow it")
+    if finding.change:
         advice = "Open the project in the window to decide what becomes of them"
-        raise RffError(f"{change_message(entry.path, change)}. {advice}")
+        raise RffError(f"{change_message(entry.path, finding.change)}. {advice}")
 
 
 def carried(entry: Entry, finding: Finding) -> Entry:

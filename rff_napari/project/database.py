@@ -20,7 +20,7 @@ from urllib.parse import quote
 
 from ..core.errors import RffError
 from ..core.landmarks import OLDER_SCHEME
-from .revisions import MODEL, PROJECT, USER_ACTIONS, Revision, track_ids
+from .revisions import MODEL, PROJECT, REPLACES, USER_ACTIONS, Revision, track_ids
 from .tracks import StoredTrack, Tracks
 
 VERSION = 4
@@ -281,5 +281,5 @@ def _needs_version_4(revision: Revision, tracks: Tracks) -> bool:
         any(tracks.stored[name].scheme == OLDER_SCHEME for name in track_ids(revision.text))
         or any(c.field.kind == "pin" and len(c.after or ()) > 2 for c in revision.changes)
         or (revision.mentions(MODEL.kind) and revision.input != PROJECT)
-        or (revision.mentions("content") and revision.action == "organize")  # a replaced file
+        or revision.mentions(REPLACES)
     )

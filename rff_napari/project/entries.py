@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from .history import History
+from .locations import replaced_by
 from .records import Entry, Finding
 from .replay import Conflict, InputState
+from .revisions import REPLACES, Field, mentioning
 
 MAX_REPLAYED_AT_ONCE = 500  # inputs; if more arrive together, each is replayed when it is needed
 
@@ -92,7 +94,7 @@ class Entries(Mapping[Path, Entry]):
 
     def replay(self, path: Path) -> Entry | None:
         """Derive an input's entry from its revisions again, and return it if it is listed."""
-        self.forget_state(path)
+        self._recall_replaced(path)
         old = self._entries.get(path)
         new = self.state(path).entry(path)
         if old and new and old.faces and old.has_work_of(new):
@@ -102,6 +104,23 @@ class Entries(Mapping[Path, Entry]):
         self.put(path, new)
         self.forget_state(path)  # most are never edited, and a state is large
         return self._entries.get(path)
+
+    def _recall_replaced(self, path: Path) -> None:
+        """List the input that a changed file has replaced, if the user must decide about it again.
+
+        That is so if the decision was undone, or if edits to that input have arrived since.
+        """
+        history = self._history
+        history.locations.recall(path, [])
+        self.forget_state(path)
+        if history.irregular.isdisjoint(history.inputs_at(path)):
+            return
+        for decision in mentioning(REPLACES, history.revisions_at(path))[-1:]:
+            input_ids = replaced_by(decision)
+            edits_seen = self.state(path).values.get(Field(REPLACES, " ".join(input_ids)), -1)
+            if edits_seen < history.count_edits(input_ids):
+                history.locations.recall(path, input_ids)
+                self.forget_state(path)
 
     def refresh(self, paths: list[Path]) -> None:
         """Bring these paths up to date with the history. New ones are listed in order of adding."""

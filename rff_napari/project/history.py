@@ -12,7 +12,17 @@ from pathlib import Path
 
 from ..core.settings import FIT_SETTINGS, Settings
 from .locations import Locations
-from .revisions import IGNORES_MIRROR_FLAG, MODEL, PROJECT, REMOVED, Change, Revision, mentioning
+from .revisions import (
+    EDIT_ACTIONS,
+    IGNORES_MIRROR_FLAG,
+    MODEL,
+    PROJECT,
+    REMOVED,
+    REPLACES,
+    Change,
+    Revision,
+    mentioning,
+)
 from .tracks import Tracks
 
 
@@ -29,7 +39,7 @@ class History:
     locations
         Where each input is on this machine.
     irregular
-        The inputs that must be replayed at once: those that were removed or await conversion.
+        The inputs to replay at once: those that were removed, replace others or await conversion.
     """
 
     def __init__(self) -> None:
@@ -50,7 +60,7 @@ class History:
                 self._by_input[revision.input].append(revision)
                 added.append(revision)
         self.revisions += added
-        for kind in (REMOVED.kind, IGNORES_MIRROR_FLAG.kind):
+        for kind in (REMOVED.kind, REPLACES, IGNORES_MIRROR_FLAG.kind):
             self.irregular.update(revision.input for revision in mentioning(kind, added))
         self._changed_paths |= dict.fromkeys(self.locations.update(added))
         if any(revision.input == PROJECT for revision in added):
@@ -72,6 +82,10 @@ class History:
             revision for input_id in self.inputs_at(path) for revision in self._by_input[input_id]
         )
         return sorted(found, key=lambda revision: revision.order)
+
+    def count_edits(self, input_ids: list[str]) -> int:
+        """Return how many edits, undos and redos these inputs have."""
+        return sum(r.action in EDIT_ACTIONS for each in input_ids for r in self._by_input[each])
 
     def last_fit_change_time(self) -> int:
         """Return when the model, or a setting that alters the fits, last changed; 0 if never."""

@@ -31,6 +31,12 @@ def apply_finding(project: Project, entry: Entry, finding: Finding) -> str:
         return f"{path.name} was found as {free[0].name}, and its edits have followed it."
     if found is None:
         return ""
+    if finding.change:  # the file of a displaced input may be back
+        inputs = project.history.inputs_at(path)
+        project.history.locations.look_again(path)
+        project.entries.replay(path)
+        if project.history.inputs_at(path) != inputs:
+            return f"{path.name} has changed, and has the edits again that it had in that state."
     lost = project.history.locations.lost(found.digest)
     if lost and (listed.fingerprint or not listed.holds_work):
         places = {each: project.history.locations.path_of(each) for each in lost}

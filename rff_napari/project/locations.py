@@ -17,9 +17,10 @@ from pathlib import Path
 
 from ..io.fingerprint import has_content
 from .contents import is_reachable
-from .revisions import Revision
+from .revisions import REPLACES, Revision
 
 Order = tuple[int, str]  # see `Revision.order`
+UNKNOWN = "unknown"  # in place of the digest of an input that was replaced before it had one
 
 
 class Locations:
@@ -32,6 +33,8 @@ class Locations:
         self._place: dict[str, Path] = {}
         self._placed_at: dict[Path, list[str]] = defaultdict(list)  # with the displaced inputs
         self._winner: dict[Path, str | None] = {}  # the digest in use, where contents differ
+        self._replaced: set[str] = set()
+        self._recalled: dict[Path, list[str]] = {}  # see `recall`
 
     def update(self, revisions: Iterable[Revision]) -> list[Path]:
         """Take in new revisions, and return the paths whose inputs they concern."""
@@ -47,6 +50,9 @@ class Locations:
                 given = revision.order, digest
                 self._digests[input_id] = min(given, self._digests.get(input_id, given))
                 self._by_digest[digest].append(input_id)
+                moved[input_id] = None
+            if revision.mentions(REPLACES):
+                self._replaced.update(replaced_by(revision))
                 moved[input_id] = None
         changed = []
         # Those that never moved go first, since the others must see which paths are taken.
@@ -103,13 +109,29 @@ class Locations:
         if len(placed) < 2:
             return list(placed)
         placed.sort(key=lambda each: (each not in self._digests, self._paths[each][-1]))
+        if recalled := [each for each in placed if each in self._recalled.get(path, ())]:
+            return recalled
+        contents = {
+            each: self.digest_of(each) or (UNKNOWN if each in self._replaced else None)
+            for each in sorted(placed, key=lambda each: self._paths[each][0], reverse=True)
+        }
+        digests = list(dict.fromkeys(filter(None, contents.values())))
+        if len(digests) < 2:
+            return list(placed)
         if path not in self._winner:
-            latest_first = sorted(placed, key=lambda each: self._paths[each][0], reverse=True)
-            digests = list(dict.fromkeys(filter(None, map(self.digest_of, latest_first))))
-            if len(digests) < 2:
-                return list(placed)
-            self._winner[path] = next((d for d in digests if has_content(path, d)), digests[0])
-        return [each for each in placed if self.digest_of(each) in (None, self._winner[path])]
+            fallback = UNKNOWN if UNKNOWN in digests else digests[0]
+            self._winner[path] = next((d for d in digests if has_content(path, d)), fallback)
+        return [each for each in placed if contents[each] in (None, self._winner[path])]
+
+    def recall(self, path: Path, input_ids: list[str]) -> None:
+        """List these displaced inputs at `path` again, whatever file is there; [] ends that."""
+        self._recalled.pop(path, None)
+        if input_ids:
+            self._recalled[path] = input_ids
+
+    def look_again(self, path: Path) -> None:
+        """Decide anew which of the inputs at `path` has the file that is there."""
+        self._winner.pop(path, None)
 
     def added_time(self, path: Path) -> int:
         """Return when the earliest of the inputs at `path` was added, displaced or not."""
@@ -122,5 +144,14 @@ class Locations:
             for each in dict.fromkeys(self._by_digest.get(digest, ()))
             if self.digest_of(each) == digest
             and (path := self.path_of(each))
-            and not (each in self.inputs_at(path) and has_content(path, digest))
+            and not (
+                (each in self.inputs_at(path) or path in self._recalled)
+                and has_content(path, digest)
+            )
         ]
+
+
+def replaced_by(revision: Revision) -> list[str]:
+    """Return the ids of the inputs that a revision's input has taken the place of."""
+    fields = (change.field for change in revision.changes if change.field.kind == REPLACES)
+    return [input_id for field in fields for input_id in field.of.split()]

@@ -28,6 +28,7 @@ from .revisions import (
     MODEL,
     PATH,
     REMOVED,
+    REPLACES,
     SHOWN,
     Change,
     Field,
@@ -37,8 +38,6 @@ from .revisions import (
 )
 from .steps import step_name
 from .storage import SavedFile, Storage
-
-UNKNOWN_CONTENT = Fingerprint("unknown", 1, 1, "")  # of a file that changed before it had its own
 
 
 class Project:
@@ -320,15 +319,26 @@ class Project:
     def replace_input(self, entry: Entry) -> None:
         """List `entry`, whose fingerprint is new, in place of the input at its path.
 
-        That input is displaced. Its edits stay in the history, and return when its file does.
+        That input is displaced. Its edits stay in the history, and return when its file does. If it
+        holds work, this is an undo step. Edits that the new content has had before are kept.
         """
         path = entry.path
-        self.set_fingerprint(path, self.entries[path].fingerprint or UNKNOWN_CONTENT)
-        changes = [Change(PATH, None, path), Change(CONTENT, None, entry.fingerprint)]
-        self._record(path, "organize", changes, input_id=uuid4().hex)
+        action = "edit" if self.entries[path].holds_work else "compute"
+        replaced = self.history.inputs_at(path)
+        new_id = uuid4().hex
+        listing = [Change(PATH, None, path), Change(CONTENT, None, entry.fingerprint)]
+        decision = Change(
+            Field(REPLACES, " ".join(replaced)), None, self.history.count_edits(replaced)
+        )
+        self._record(path, "organize", [*listing, decision], input_id=new_id)
+        earlier = self.entries.replay(path)
+        if earlier is None or earlier.fingerprint != entry.fingerprint:  # it has changed again
+            return
+        for face in earlier.faces or ():
+            entry = replace(entry.with_new_face(face), chosen=earlier.chosen)
+        changes = self.entries.state(path).changes_to(earlier, entry)
+        self._record(path, action, [decision, *changes])  # so that an undo withdraws the decision
         self.entries.replay(path)
-        if self.entries[path].fingerprint == entry.fingerprint:  # or the file has changed back
-            self._store(entry, "edit" if entry.holds_work else "compute")
 
     def apply_mirror_flags(self, paths: Iterable[Path]) -> None:
         """Convert the version 1 points of these videos, where readable; see `mirror_flag`."""

@@ -48,10 +48,11 @@ class Conflict:
     by: Revision
 
     def __str__(self) -> str:
-        _, _, frame, landmark = self.field
+        kind, _, frame, landmark = self.field
         if landmark is None:
             return "the whole face"
-        return f"{LABELS[landmark]} in frame {frame}" if frame else LABELS[landmark]
+        text = f"{LABELS[landmark]} in frame {frame}" if frame else LABELS[landmark]
+        return f"{text} (now hidden)" if kind == "hidden" and not self.mine else text
 
 
 class InputState:

@@ -56,6 +56,7 @@ EXCLUDED = Field("excluded")
 CHOSEN = Field("chosen")
 REMOVED = Field("removed")
 SHOWN = Field("shown")
+REPLACES = "replaces"  # a kind of field; its `of` has the ids of inputs whose file had changed
 IGNORES_MIRROR_FLAG = Field("ignores mirror flag")
 
 

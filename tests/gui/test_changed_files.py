@@ -49,6 +49,17 @@ def test_a_photo_that_is_resized_while_on_show_has_its_pins_carried(user, photo,
     user.press("Carry over")
     assert user.at(8) == pytest.approx(2 * chin + 0.5, abs=0.01)
     assert (notice.isVisible(), stored(project).entries[photo].state) == (False, "edited")
+    user.key("Z", "Control")
+    assert notice.isVisible()
+
+
+def test_a_drive_that_returns_is_noticed(user, photo, project, tmp_path):
+    away = photo.rename(tmp_path / "away.png")
+    user.drop(project)
+    assert "not there any more" in user.message
+    away.rename(photo)
+    until(lambda: user.session.shown)
+    assert set(user.session.edits.pins) == {8}
 
 
 def test_another_picture_starts_anew_and_the_first_brings_its_pins_back(user, photo, project):
@@ -81,6 +92,11 @@ def test_edits_that_are_nowhere_are_not_dropped_unasked(user, project, answers, 
         answers += ["Cancel", "Cancel"]
         assert not user.dock.inputs.use_project()
         assert not user.window.close()
+        answers.append("Cancel")
+        user.viewer.window.remove_dock_widget(user.dock)
+        until(lambda: not answers)
+        user.open_dock()
+        user.wait()
     assert (answers, user.session.project.path) == ([], project)
     assert user.dock.inputs.use_project()
     assert (pins(stored(project)), offers()) == ([[8, 30]], [])

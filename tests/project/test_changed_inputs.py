@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 import pytest
 
-from benchmarks.material import sample_face, swaying_frames
+from benchmarks.material import sample_face
 from rff_napari import load_model, read_image, save_model
 from rff_napari.batch.manifest import read_manifest
 from rff_napari.loading.changes import carried, examine
@@ -27,11 +27,12 @@ CHIN = tuple(POINTS[8, :2].round() + 3)
 def corrected(*paths, folder):
     """Return a saved project in which the k-th of these photos is approved, with a pin at k."""
     project = Project()
-    for number, path in enumerate(project.add(paths)):
+    project.add(paths)
+    look_at_files(project)
+    for number, path in enumerate(paths):
         project.update(searched(path))
         pin(project, path, number, POINTS[number, :2])
         project.edit(replace(project.entries[path], approved=True))
-    look_at_files(project)
     project.save(folder / "p.rff")
     return project
 
@@ -88,7 +89,7 @@ def test_pins_are_carried_by_scale_and_the_original_keeps_its_own(tmp_path):
 def test_a_clip_at_another_rate_is_refused_and_its_pin_keeps_its_time(
     old_rate, new_rate, has_fingerprint, tmp_path, rff
 ):
-    frames = list(swaying_frames(10))  # 0.4 s at 25 fps
+    frames = [IMAGE] * 10  # 0.4 s at 25 fps
 
     def write(rate):
         return write_clip(tmp_path / "a.mp4", np.repeat(frames, rate // 25, axis=0), rate=rate)
@@ -118,14 +119,71 @@ def test_a_clip_at_another_rate_is_refused_and_its_pin_keeps_its_time(
     assert len(np.load(tmp_path / "out" / "a_mouth.npz")["data"]) == 0.4 * new_rate
 
 
-def test_a_clip_of_another_length_is_not_carried(tmp_path):
+@pytest.mark.parametrize(
+    ("frames", "told"),
+    [
+        ([IMAGE] * 3, "has 3 frames"),
+        ([IMAGE] * 5, "has 5"),
+        ([IMAGE, *[IMAGE[::-1]] * 3], "on a face"),
+    ],
+)
+def test_a_clip_of_another_length_or_take_is_not_carried(frames, told, tmp_path):
     clip = write_clip(tmp_path / "a.mp4", [IMAGE] * 4)
     project = Project()
     project.update(replace(searched(clip), approved=True))
     look_at_files(project)
-    write_clip(clip, [IMAGE] * 12)
+    write_clip(clip, [np.ascontiguousarray(frame) for frame in frames])
     finding = examine(project.entries[clip])
-    assert ("has 12 frames" in finding.change, finding.can_carry) == (True, False)
+    assert (told in finding.change, finding.can_carry) == (True, False)
+
+
+@pytest.mark.parametrize("name", ["a.png", "a.mp4"])
+def test_without_a_fingerprint_a_resized_file_is_noticed_and_the_original_returns(name, tmp_path):
+    def write(side):
+        pixels = cv2.resize(IMAGE, (side, side))
+        return save(pixels, path) if name == "a.png" else write_clip(path, [pixels] * 4)
+
+    path = tmp_path / name
+    project = Project()
+    project.update(replace(searched(write(1024)), approved=True))
+    look_at_files(project)
+    finding = project.entries[path].changed
+    assert ("on a face" in finding.change, finding.can_carry) == (True, False)
+    project.replace_input(Entry(path, fingerprint=finding.fingerprint))
+    assert project.entries[path].state == "untouched"
+    write(512)
+    look_at_files(project)
+    assert (project.entries[path].state, project.entries[path].fingerprint.width) == (
+        "approved",
+        512,
+    )
+
+
+def test_the_question_returns_after_an_undo_or_a_colleague_s_late_pin(tmp_path):
+    ada = corrected(photo := copy(TURNED, tmp_path / "a.png"), folder=tmp_path)
+    bob = Project.open(ada.path, user="bob#2")
+    pin(bob, photo, 48, POINTS[48, :2])
+    save(cv2.resize(IMAGE, (1024, 1024)), photo)
+
+    def answer(carry):
+        look_at_files(ada)
+        entry = ada.entries[photo]
+        assert entry.state == "changed"
+        fresh = Entry(photo, fingerprint=entry.changed.fingerprint)
+        ada.replace_input(carried(entry, entry.changed) if carry else fresh)
+
+    for carry in (False, True):
+        answer(carry)
+        assert ada.undo(photo)
+    answer(carry=True)
+    pin(ada, photo, 8, (440, 890))
+    for project in (ada, bob, ada):
+        project.autosave()
+    answer(carry=True)
+    ada.autosave()
+    edits = stored(ada.path).entries[photo].face.edits[0]
+    assert (sorted(edits.pins), edits.pins[8]) == ([0, 8, 48], (440, 890))
+    assert edits.pins[48] == pytest.approx(2 * POINTS[48, :2] + 0.5, abs=0.01)
 
 
 @pytest.mark.parametrize("has_fingerprints", [True, False])
@@ -133,10 +191,11 @@ def test_a_namesake_of_a_photo_on_an_unplugged_drive_is_another_input(has_finger
     inbox = copy(TURNED, tmp_path / "inbox" / "IMG_0001.png")
     project = Project()
     for landmark, source in enumerate((TURNED, ASTRONAUT)):
-        project.update(searched(copy(source, inbox)))
-        pin(project, inbox, landmark)
+        project.add([copy(source, inbox)])
         if has_fingerprints:
             look_at_files(project)
+        project.update(searched(inbox))
+        pin(project, inbox, landmark)
         if source == TURNED:
             relocate(project, inbox, drive := copy(inbox, tmp_path / "usb" / inbox.name))
     project.save(tmp_path / "p.rff")
@@ -145,10 +204,13 @@ def test_a_namesake_of_a_photo_on_an_unplugged_drive_is_another_input(has_finger
     assert (list(again.entries), pins(again)) == ([drive, inbox], [[0], [1]])
 
 
-def test_edits_follow_swapped_and_renamed_files(tmp_path):
+def test_edits_follow_swapped_and_renamed_files(tmp_path, rff):
     a, b = copy(TURNED, tmp_path / "a.png"), copy(ASTRONAUT, tmp_path / "b.png")
     project = corrected(a, b, folder=tmp_path)
-    copy(TURNED, b), copy(ASTRONAUT, a)
+    copy(TURNED, b)
+    copy(ASTRONAUT, a)
+    printed = rff("frontalize", project.path, "-o", tmp_path / "out", status=1)
+    assert "was a.png is called b.png now" in printed
     look_at_files(project)
     assert pins_by_name(project) == {"a.png": [1], "b.png": [0]}
     a.rename(tmp_path / "z.png")

@@ -52,10 +52,11 @@ class Work(RuleBasedStateMachine):
         project = Project(user="first")
         project.update(searched(self.folder / "a.png"))
         self.photos = {w: write_photo(self.folder / "real" / n, w) for w, n in REAL_PHOTOS.items()}
+        project.add(self.photos.values())
+        look_at_files(project)
         for path in self.photos.values():
             project.update(searched(path))
             pin(project, path, 0)
-        look_at_files(project)
         project.save(self.file)
         self.expected = work_in(project)
         self.copies = [self.file.read_bytes()]

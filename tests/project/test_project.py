@@ -121,7 +121,7 @@ def test_of_a_hiding_and_a_pin_the_later_counts_and_the_other_user_is_told(hides
     loser, winner = (bob, saved) if hides_first else (saved, bob)
     assert (8 in saved.entries[first].face.edits[0].hidden) != hides_first
     assert (list(map(str, loser.entries.conflicts[first])), winner.entries.conflicts) == (
-        ["8: chin"],
+        ["8: chin" if hides_first else "8: chin (now hidden)"],
         {},
     )
     loser.take_back(first)

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from rff_napari import load_model
+from rff_napari import load_model, read_image
 from rff_napari.batch.manifest import read_manifest
 from rff_napari.batch.receipts import all_receipts
 from rff_napari.core.settings import Settings
+from rff_napari.io.fingerprint import Fingerprint, content_digest
 from rff_napari.io.landmark_files import read_landmarks
 from rff_napari.project.edits import Edits
 from rff_napari.project.project import Project
@@ -138,6 +139,20 @@ def test_project_with_pins_that_neighbours_follow():
     assert landmarks.points[[19, 25, 30, 57, 58, 62], :2] == pytest.approx(
         np.array(FOLLOWED), abs=0.001
     )
+
+
+def test_project_with_fingerprints_a_replaced_input_and_a_head():
+    project = Project.open(V4 / "replaced_input.rff", user="first#1")
+    (entry,) = project.entries.values()
+    assert entry.fingerprint.digest == content_digest(TURNED)
+    assert entry.fingerprint.shows_same_as(Fingerprint.of("", read_image(TURNED)))
+    assert (entry.face.edits, entry.model.load().identity_count) == (
+        {0: Edits({30: (200, 300)})},
+        0,
+    )
+    for _ in range(3):
+        project.undo(entry.path)
+    assert project.entries[entry.path].face.edits == {0: Edits({8: (10, 20)})}
 
 
 @pytest.mark.parametrize("name", ["face_landmarks.csv", "face_landmarks.json"])

@@ -19,7 +19,7 @@ from ..state.checking import Checker
 from ..state.inputs import OPENABLE, Inputs
 from ..state.saving import Saver
 from .conflict import ConflictNotice
-from .controls import ask_file, ask_folder, button, highlight, note, row, stack
+from .controls import ask_choice, ask_file, ask_folder, button, highlight, note, row, stack
 from .file_notices import ChangedFileNotice, CopyNotice
 
 MOUSE_HELP = (
@@ -176,6 +176,16 @@ class FileBar(QWidget):
         )
         if name:
             self._saver.save_as(Path(name))
+
+    def offer_to_save_unsafe_edits(self) -> None:
+        """Ask for a file if edits are nowhere on disk. This is for a dock that is being closed."""
+        self._session.changed.emit(False)
+        question = (
+            "Some edits could not be written anywhere. They are lost when napari closes, unless "
+            "you save them now, or free some space and open the dock again."
+        )
+        if not self._session.project.is_safe and ask_choice(self, question, ["Save as…"]):
+            self.save_as()
 
     def _locate(self, path: Path | None) -> None:
         """Ask where an input has moved to. One without a suffix is a folder of frames."""

@@ -25,7 +25,7 @@ class ChangedFileNotice(QWidget):
         self.text = highlight(note(), "warning")
         tip = "Move the landmarks and pins to the new size and times. Approval is withdrawn"
         self.carry = button("Carry over", tip, lambda: self._answer(carry=True))
-        tip = "Search this file afresh. The edits return if the earlier file is opened"
+        tip = "Search this file afresh. Undo takes that back"
         anew = button("Start anew", tip, lambda: self._answer(carry=False))
         tip = "Say where the earlier file is now"
         find = button("Locate…", tip, lambda: locate(self._path))
@@ -50,11 +50,18 @@ class ChangedFileNotice(QWidget):
         if len(paths) > 1:
             text += f" {len(paths)} files have changed; select rows to answer for several."
         self.text.setText(text)
-        self.carry.setVisible(changed[self._path].can_carry)
+        can_carry = changed[self._path].can_carry
+        self.carry.setText("Carry over" if can_carry else "Keep anyway")
+        # Without a fingerprint the change is only inferred, so the user has the last word.
+        self.carry.setVisible(can_carry or not project.entries[self._path].fingerprint)
 
     def _answer(self, *, carry: bool) -> None:
+        """Answer for the named file, and for selected ones that have the same choices."""
+        changed = self._inputs.session.project.entries.changed
         selected = self._inputs.listing.selected()
-        self._checker.answer(selected if self._path in selected else [self._path], carry=carry)
+        paths = [path for path in selected if path in changed] if self._path in selected else []
+        alike = [path for path in paths if changed[path].can_carry == changed[self._path].can_carry]
+        self._checker.answer(alike or [self._path], carry=carry)
 
 
 class CopyNotice(QWidget):

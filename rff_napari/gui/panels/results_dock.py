@@ -47,7 +47,8 @@ class ResultsDock:
 
     def close(self) -> None:
         """Remove the dock, and give the window's corners back to their earlier areas."""
-        with suppress(LookupError, RuntimeError):  # the user or Qt has taken it out already
+        # The user or Qt may have taken it out already, and File > Exit has deleted the window.
+        with suppress(LookupError, RuntimeError, AttributeError):
             self._viewer.window.remove_dock_widget(self._results)
         with suppress(RuntimeError):
             for corner, area in self._original_corners.items():

@@ -116,7 +116,7 @@ class Checker(QObject):
         session = self._session
         project = session.project
         for entry in [project.entries[path] for path in paths]:
-            if entry.changed and carry and entry.changed.can_carry:
+            if entry.changed and carry and (entry.changed.can_carry or not entry.fingerprint):
                 project.replace_input(carried(entry, entry.changed))
             elif entry.changed and not carry:
                 project.replace_input(Entry(entry.path, fingerprint=entry.changed.fingerprint))

@@ -117,6 +117,7 @@ class Session(QObject):
         self.computed: Computed | None = None
         self.shown: Frontalization | None = None
         self.quality_report: ClipQualityReport | None = None
+        self._missing: Path | None = None  # the current input, if its file was not there
         self._annotations: tuple[object, Landmarks] | None = None  # with what they came from
         self.workers: list[Worker] = []
         self.loading = self.new_worker()
@@ -213,6 +214,7 @@ class Session(QObject):
         if path != project.current:
             self.frame = 0
         project.current = path
+        self._missing = None
         self.loading.cancel()
         self._unload()
         self.changed.emit(False)
@@ -289,6 +291,7 @@ class Session(QObject):
         problem = ""
         if isinstance(outcome, str):
             problem = outcome
+            self._missing = None if path.exists() else path
             self.project.update(replace(entry, note=problem))
         elif not outcome.finding.change:  # otherwise a notice asks what to do
             problem = outcome.problem
@@ -329,7 +332,8 @@ class Session(QObject):
             self.list_changed.emit()
             others = f" The same goes for {len(messages) - 1} more." if messages[1:] else ""
             self.warned.emit(messages[0] + others)
-        if identity_of_current() == before:
+        is_back = any(e.path == self._missing and found.fingerprint for e, found in findings)
+        if identity_of_current() == before and not is_back:
             return False
         self.show_entry(project.current)
         return True
@@ -378,7 +382,7 @@ class Session(QObject):
         self.entry_changed.emit(entry.path)
         old_face = previous.face if previous else None
         new_face = entry.face
-        if previous and previous.model != entry.model:
+        if previous and (previous.model, previous.fingerprint) != (entry.model, entry.fingerprint):
             self.show_entry(entry.path)
         elif old_face is new_face or (old_face and new_face and old_face.has_track_of(new_face)):
             self.refit_and_redraw()
