@@ -218,6 +218,27 @@ class FaceModel:
         Vertices are merged if they share a grid cell and move alike in the first expression mode,
         which keeps the lips apart. The landmarks are unchanged; the dense anchors are dropped.
         """
+        kept, faces, anchors = self._coarsening
+        return replace(
+            self,
+            mean=self.mean[kept],
+            expression_mean=self.expression_mean[kept],
+            modes=np.ascontiguousarray(self.modes[:, kept]),
+            faces=faces,
+            anchors=anchors,
+        )
+
+    def coarsened_like(self, other: FaceModel) -> FaceModel:
+        """Have `coarse` keep the vertices that it keeps of a model with the same mesh; return self.
+
+        That saves choosing them anew for each person.
+        """
+        vars(self)["_coarsening"] = other._coarsening
+        return self
+
+    @cached_property
+    def _coarsening(self) -> tuple[np.ndarray, np.ndarray, dict[str, Anchors]]:
+        """The indices of the vertices that `coarse` keeps, and its triangles and anchors."""
         expressive = self.mean + 2 * self.modes[self.identity_count :][:1].sum(axis=0)
         x, y, z = self.mean.T
         is_mouth = (np.abs(x) < 32) & (y > -5) & (y < 55) & (z < 20)
@@ -238,16 +259,8 @@ class FaceModel:
         new_index = inverse[order.argsort()]
         faces = new_index[self.faces].astype(np.int32)
         has_three_corners = (faces != np.roll(faces, 1, axis=1)).all(axis=1)
-        return replace(
-            self,
-            mean=self.mean[kept],
-            expression_mean=self.expression_mean[kept],
-            modes=np.ascontiguousarray(self.modes[:, kept]),
-            faces=faces[has_three_corners],
-            anchors={
-                name: Anchors(new_index[a.vertices], a.weights) for name, a in landmarks.items()
-            },
-        )
+        moved = {name: Anchors(new_index[a.vertices], a.weights) for name, a in landmarks.items()}
+        return kept, faces[has_three_corners], moved
 
     def anchors_for(self, scheme: str) -> Anchors:
         """Return the anchors of a landmark scheme, or MediaPipe's if the model has none for it."""

@@ -25,7 +25,7 @@ from ..facemodel.head import whole_head
 from ..facemodel.model import FaceModel, PersonFacts
 from ..fit.identity import fit_identity
 from ..fit.joint import JointFit
-from ..fit.multiview import USUAL_PERSPECTIVE, Weighting, fit_person
+from ..fit.multiview import USUAL_PERSPECTIVE, Weighting, adjust_views
 from ..fit.profile import ProfileFit, place_profile
 from ..pipeline.fitted import Fit
 from ..render.depth import Mesh
@@ -48,6 +48,8 @@ RESTING_BONUS = 0.05  # in choosing views; it is added to a cosine between viewi
 LANDMARK_WEIGHT_RANGE = (1.0, 6.0)  # photos
 VIEW_SPREAD_RANGE = (10.0, 60.0)  # degrees
 IMAGE_TERM_FRACTION = 0.5  # of that weight, for the outline, ear and symmetry terms
+STIFFNESS = 0.0
+ADJUSTMENT_STEPS = 2
 
 EXPRESSIVE_TEXTURE_WEIGHT = 0.05  # of a view that is not at rest
 PROFILE_TEXTURE_WEIGHT = 0.2  # of a profile, whose yaw is known only roughly
@@ -219,7 +221,7 @@ def _fit_together(
     used_inputs = {view.input_name for view in views}
     profiles = _place_profiles(inputs, used_inputs, model, np.r_[identity, resting_expression])
     photos = [view.photo for view in views]
-    fit_person(photos, joint_fits, model, _weighting(joint_fits), profiles)  # refines them in place
+    adjust_views(photos, joint_fits, model, _weighting(joint_fits), profiles)
     return identity, joint_fits, profiles
 
 
@@ -240,7 +242,7 @@ def _weighting(joint_fits: list[JointFit]) -> Weighting:
     directions = np.array([fit.pose.rotation[2] for fit in joint_fits])
     spread = np.degrees(np.arccos((directions @ directions.T).min().clip(-1, 1)))
     weight = float(np.interp(ramp(spread, *VIEW_SPREAD_RANGE), [0, 1], LANDMARK_WEIGHT_RANGE))
-    return Weighting(weight, IMAGE_TERM_FRACTION * weight, same_shot=False)
+    return Weighting(weight, IMAGE_TERM_FRACTION * weight, STIFFNESS, ADJUSTMENT_STEPS)
 
 
 def _place_profiles(

@@ -48,7 +48,9 @@ class Job:
     frame_info : FrameInfo or None
         For a clip's frame: what the clip already knows about it.
     skin : SkinTemplate or None
-        For a frame of a clip whose head turns: the person's skin, to which the frame is aligned.
+        For a clip's frame: the person's skin, to which the frame is aligned.
+    smoothed_pose : Pose or None
+        With `skin`: the pose to use in place of that of `start` if nothing can be aligned.
     """
 
     photo: Photo | None
@@ -58,3 +60,4 @@ class Job:
     start: tuple[Pose, np.ndarray] | None = None
     frame_info: FrameInfo | None = None
     skin: SkinTemplate | None = None
+    smoothed_pose: Pose | None = None

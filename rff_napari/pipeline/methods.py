@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -19,9 +19,9 @@ from ..fit.em import fit_deformable, fit_rigid
 from ..fit.estimate import Estimate, Step
 from ..fit.initialization import with_depth
 from ..fit.joint import JointFit
-from ..fit.multiview import align_to_skin
 from ..fit.photo_fit import fit_photo
 from ..fit.refit import follow_pins, refit
+from ..fit.skin_alignment import align_to_skin
 from .job import Job
 
 FRAME_TOLERANCE = 0.3  # mm; a clip's frame starts near its result, and its points are smoothed
@@ -147,13 +147,18 @@ class DefaultMethod:
 
 
 def _fit_frame(job: Job, start: Pose, parameters: np.ndarray) -> Estimate:
-    """Fit a clip's frame from its start, after aligning it to the person's skin if there is one."""
-    image_terms = None
+    """Fit a clip's frame from its start, aligned to the person's skin or else smoothed."""
+    landmarks = job.landmarks
+    points = job.model.at_landmarks(landmarks.scheme)
+    aligned = None
     if job.skin and job.photo:
-        expression = parameters[: len(job.model.modes)]
-        start, image_terms = align_to_skin(job.photo, job.skin, start, expression)
-    points = job.model.at_landmarks(job.landmarks.scheme)
-    joint = JointFit(job.landmarks, points, job.settings, start, parameters)
+        aligned = align_to_skin(job.photo, job.skin, start, parameters[: len(job.model.modes)])
+    if job.skin and job.smoothed_pose and not aligned:
+        shifts = job.smoothed_pose.apply(points.neutral) - start.apply(points.neutral)
+        landmarks = replace(landmarks, points=landmarks.points + shifts)
+        start = job.smoothed_pose
+    start, image_terms = aligned or (start, None)
+    joint = JointFit(landmarks, points, job.settings, start, parameters)
     joint.image_terms = image_terms
     return joint.run(FRAME_TOLERANCE)
 

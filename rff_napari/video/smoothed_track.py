@@ -1,8 +1,12 @@
 """From a track to one identity and smoothed landmarks, ready to be frontalized frame by frame.
 
 Each frame is fitted with the person's identity, which splits its landmarks into a pose and a
-frontal shape. Both are interpolated over the frames without the face, smoothed separately, and
-combined into landmarks again.
+frontal shape. Both are interpolated over the frames without the face. The shape is smoothed, and
+posed again.
+
+A held camera, or a crop that is cut anew in each frame, really moves, and smoothing the pose would
+leave that movement in the result. So each frame keeps its own pose, which aligning it to the
+person's skin later refines. The smoothed pose is only for frames with nothing to align.
 """
 
 from __future__ import annotations
@@ -46,6 +50,7 @@ SMOOTHING_GROUPS = (
 # A frame's fit is one row of numbers. It holds the pose (9 of rotation, the log scale, 2 of
 # translation), the frontal landmarks, their weights and residuals, and then the fit's parameters.
 _COLUMN_ENDS = np.cumsum([12, 3 * LANDMARK_COUNT, LANDMARK_COUNT, LANDMARK_COUNT])
+_Poses = tuple[np.ndarray, np.ndarray, np.ndarray]  # as `_smooth_poses` returns them
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +71,8 @@ class SmoothedTrack:
     points: np.ndarray
     yaw: np.ndarray
     point_residuals: np.ndarray
-    _poses: tuple[np.ndarray, np.ndarray, np.ndarray]  # as `_smooth_poses` returns them
+    _poses: _Poses  # those of `points`
+    _smoothed_poses: _Poses
     _parameters: np.ndarray
 
     @property
@@ -85,14 +91,23 @@ class SmoothedTrack:
 
     def job(self, frame: int, photo: Photo | None, landmarks: Landmarks, settings: Settings) -> Job:
         """Return the pipeline's input for a frame, with its smoothed or its edited `landmarks`."""
-        start = self.initial_fit(frame)
-        return Job(photo, landmarks, self.model, settings, start, skin=self.person.skin)
+        return Job(
+            photo,
+            landmarks,
+            self.model,
+            settings,
+            self.initial_fit(frame),
+            skin=self.person.skin,
+            smoothed_pose=self._pose(self._smoothed_poses, frame),
+        )
 
     def initial_fit(self, frame: int) -> tuple[Pose, np.ndarray]:
-        """Return a frame's smoothed pose and its unsmoothed parameters, for a fit to start from."""
-        rotation, scale, translation = (values[frame] for values in self._poses)
-        pose = Pose(float(scale), rotation, np.array([*translation, 0]), self.person.perspective)
-        return pose, self._parameters[frame]
+        """Return the pose of a frame's landmarks and its unsmoothed parameters, to start a fit."""
+        return self._pose(self._poses, frame), self._parameters[frame]
+
+    def _pose(self, poses: _Poses, frame: int) -> Pose:
+        rotation, scale, translation = (values[frame] for values in poses)
+        return Pose(float(scale), rotation, np.array([*translation, 0]), self.person.perspective)
 
 
 def smooth_track(
@@ -102,7 +117,7 @@ def smooth_track(
     pool: WorkerPool | None = None,
     source: Source | None = None,
 ) -> SmoothedTrack:
-    """Fit every frame with one identity, then smooth pose and expression separately.
+    """Fit every frame with one identity, and smooth the expression apart from the pose.
 
     Given the clip's `source`, the identity is fitted to its pixels too.
     """
@@ -122,9 +137,12 @@ def smooth_track(
             column[:] = np.interp(track.times, track.times[found], column[found])
 
     # Flicker shows most clearly in the unsmoothed shapes, so the poses are smoothed first.
-    rotations, scales, translations = _smooth_poses(
-        poses, shapes, weights.mean(axis=1), track.times, settings
-    )
+    pose_weights = weights.mean(axis=1)
+    smoothed_poses = _smooth_poses(poses, shapes, pose_weights, track.times, settings.smoothing)
+    own_poses = smoothed_poses
+    if person.skin:
+        own_poses = _smooth_poses(poses, shapes, pose_weights, track.times, strength=0)
+    rotations, scales, translations = own_poses
     _smooth_shapes(shapes, weights, track.times, settings)
 
     points = shapes  # posed in place, to save memory
@@ -132,9 +150,9 @@ def smooth_track(
         points[frame] = scales[frame] * shape @ rotations[frame].T + [*translations[frame], 0]
     if np.isnan(track.points[found[0], :, 2]).all():
         points[..., 2] = np.nan
-    yaw = np.degrees(np.arctan2(-rotations[:, 2, 0], rotations[:, 2, 2]))
+    yaw = np.degrees(np.arctan2(-smoothed_poses[0][:, 2, 0], smoothed_poses[0][:, 2, 2]))
     return SmoothedTrack(
-        track, person, points, yaw, residuals, (rotations, scales, translations), parameters
+        track, person, points, yaw, residuals, own_poses, smoothed_poses, parameters
     )
 
 
@@ -186,8 +204,8 @@ def _smooth_poses(
     shapes: np.ndarray,
     weights: np.ndarray,
     times: np.ndarray,
-    settings: Settings,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    strength: float,
+) -> _Poses:
     """Smooth (T, 12) poses with (T,) weights. Flicker is looked for in the (T, 68, 3) `shapes`.
 
     Returns (T, 3, 3) rotations, (T,) scales and (T, 2) translations.
@@ -198,7 +216,7 @@ def _smooth_poses(
 
     def smooth_columns(columns: slice) -> np.ndarray:
         in_mm = poses[:, columns] * to_mm[columns]
-        return smooth(in_mm, weights, times, settings.smoothing, flat_shapes) / to_mm[columns]
+        return smooth(in_mm, weights, times, strength, flat_shapes) / to_mm[columns]
 
     matrices = smooth_columns(slice(0, 9)).reshape(-1, 3, 3)
     placements = smooth_columns(slice(9, 12))  # log scale, x and y

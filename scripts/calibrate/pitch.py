@@ -18,7 +18,7 @@ from rff_napari.detect.search import search_faces
 from rff_napari.fit.detector_errors import TABLE, YAW_TERMS, view_terms
 from rff_napari.fit.identity import fit_identity
 from rff_napari.fit.initialization import start_joint_fit
-from rff_napari.fit.multiview import fit_person
+from rff_napari.fit.multiview import Weighting, adjust_views
 
 from .common import in_parallel, pointing_series, write_table
 from .renders import PEOPLE_COUNT, renders_of
@@ -64,8 +64,8 @@ def _photographed_views(files):
         for points in detections
     ]
     fit_identity(views, model.identity_count)
-    if fit_person(photos, views, model) is None:
-        raise SystemExit(f"the skin of {files[0].name} was not matched in the other views")
+    # The poses must come from the pixels, since the landmarks' errors are what is sought.
+    adjust_views(photos, views, model, Weighting(0.25, image_terms=0, stiffness=0, steps=2))
     depths = [
         view.pose.apply(landmark_model.points(view.coefficients))[17:, 2].mean() for view in views
     ]
