@@ -317,7 +317,9 @@ def locate_mesh(photo: Photo, region: Region, *, mirrored: bool = False) -> Netw
 
 def run_on_crop(crop: np.ndarray, to_photo: np.ndarray) -> NetworkPass:
     """Run the landmark network on a crop, whose pixels the similarity `to_photo` places."""
-    raw, logit, *layers = networks().landmarks(np.multiply(crop, np.float32(1 / 255)))
+    values = crop.astype(np.float32)
+    values *= np.float32(1 / 255)
+    raw, logit, *layers = networks().landmarks(values)
     mesh = raw.reshape(-1, 3).astype(float)
     mesh[:, :2] = (mesh[:, :2] - 0.5) @ to_photo[:, :2].T + to_photo[:, 2]
     mesh[:, 2] *= np.hypot(*to_photo[:, 0])

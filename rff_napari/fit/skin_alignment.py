@@ -26,7 +26,7 @@ MATCH_NOISE = 0.3  # mm
 MATCH_CAUCHY_SCALE = 0.3  # mm; a match that is so far off has half the weight
 MIN_MATCHES = 15  # with fewer, a picture shows too little of the skin
 START_DEVIATION = np.array([0.05, 0.05, 0.05, 0.03, 2.0, 2.0, 2.0])  # radians, log scale and mm
-ALIGNMENT_STEPS = 4
+ALIGNMENT_STEPS = 3
 SKIN_POSE_WEIGHT = 1000.0  # relative to the landmarks
 SKIN_EXPRESSION_WEIGHT = 0.1  # skin that moves far finds no match, so the landmarks lead
 

@@ -21,7 +21,7 @@ from ..render.raster import vertex_normals
 from .jacobian import rolled_camera_axes
 
 CANVAS = Canvas(112, 140.0, y=0.0)
-MAX_POINTS = 220
+MAX_POINTS = 120
 POINT_SPACING = 4  # pixels of `CANVAS`
 MIN_CORNER_QUALITY = 0.01  # relative to the best corner's
 WINDOW = 11  # pixels; the side of the patch that is matched

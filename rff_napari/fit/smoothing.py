@@ -118,13 +118,18 @@ def _robust_whittaker(
         )
     if weights.shape[1] == 1:
         return _whittaker(values, weights[:, 0], penalty)
-    series = [_whittaker(values[:, [d]], weights[:, d], penalty) for d in range(values.shape[1])]
-    return np.hstack(series)
+    # Each series has its own weights. They are solved as one, with no penalty where two meet.
+    penalties = np.tile(np.append(penalty, 0), values.shape[1])[:-1]
+    joined = _whittaker(values.T.reshape(-1, 1), weights.T.ravel(), penalties)
+    return joined.reshape(values.shape[::-1]).T
 
 
 def _whittaker(values: np.ndarray, weights: np.ndarray, penalty: np.ndarray) -> np.ndarray:
     """Solve the tridiagonal normal equations for fixed (T,) `weights` and (T - 1,) `penalty`."""
-    bands = np.array([np.r_[0, -penalty], weights + np.r_[0, penalty] + np.r_[penalty, 0]])
+    bands = np.zeros((2, len(weights)))
+    bands[0, 1:] = -penalty
+    bands[1] = weights - bands[0]
+    bands[1, :-1] += penalty
     return solveh_banded(bands, values * weights[:, None], check_finite=False)
 
 

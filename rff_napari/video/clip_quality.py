@@ -17,7 +17,7 @@ from ..detect.flip_check import FlipCheck
 from ..detect.networks import networks_are_available
 from ..fit.face import residual_mm
 from ..fit.joint import JointFit
-from ..io.video import Source, read_frames
+from ..io.video import Source, read_frames_again
 from ..trust.evidence import Evidence, from_flip_check, from_sketch, landmark_region
 from ..trust.pins import pin_surprise
 from ..trust.quality import (
@@ -183,10 +183,12 @@ class ClipAssessor:
         """Make a track's assessor. The whole clip is decoded only if it has no evidence yet."""
         if source is None:
             return cls(smoothed, np.tile(Evidence(), (len(smoothed.points), 1)), None, settings)
-        height, width, _ = next(read_frames(source))[1].shape
+        height, width, _ = next(read_frames_again(source))[1].shape
         evidence = smoothed.track.evidence
         if evidence is None:
-            evidence = gather_evidence(smoothed, (pixels for _, pixels in read_frames(source)))
+            evidence = gather_evidence(
+                smoothed, (pixels for _, pixels in read_frames_again(source))
+            )
         return cls(smoothed, evidence, (width, height), settings)
 
     @cached_property

@@ -16,7 +16,14 @@ from ..core.photo import Photo
 from ..core.threads import one_thread
 from ..detect.faces import DECIMALS, SCHEMES
 from ..detect.fan import detect_with_fan
-from ..io.video import FrameSeeker, Source, estimated_frames, frame_times, read_frames
+from ..io.video import (
+    FrameSeeker,
+    Source,
+    estimated_frames,
+    frame_times,
+    read_and_keep_frames,
+    read_frames,
+)
 from ..trust.evidence import landmark_region
 from .frame_tracker import FrameTracker
 from .grouping import group_into_people
@@ -88,7 +95,7 @@ def _track_serially(
     tracklets: list[Tracklet] = []
     tracker = FrameTracker(everyone=everyone)
     next_preview = FIRST_PREVIEW_FRAME
-    for frame, (time, pixels) in enumerate(read_frames(source)):
+    for frame, (time, pixels) in enumerate(read_and_keep_frames(source)):
         if callbacks.on_preview and frame == next_preview:
             so_far = _join_segments(tracklets + tracker.tracklets())
             people = group_into_people(so_far, np.array(times))
