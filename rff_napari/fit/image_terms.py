@@ -94,6 +94,11 @@ def compute_image_terms(scene: Scene, head: WholeHead, *, ear: bool) -> ImageTer
     return _normal_equations(np.concatenate(rows), np.concatenate(residuals))
 
 
+def outline_terms(scene: Scene, head: WholeHead) -> ImageTerms:
+    """Return only the outline term, linearized at the fit in `scene`."""
+    return _normal_equations(*_outline_rows(scene, head))
+
+
 def ear_terms(scene: Scene, head: WholeHead) -> ImageTerms:
     """Return only the ear term, which is zero if the near ear is not in view."""
     term = _ear_rows(scene, head)

@@ -39,7 +39,7 @@ from ..facemodel.model import FaceModel, PointModel, WholeHead
 from ..render.depth import Mesh
 from ..render.warp import Scene
 from .estimate import ImageTerms
-from .image_terms import compute_image_terms
+from .image_terms import compute_image_terms, outline_terms
 from .jacobian import RIGID_UNKNOWNS
 from .joint import JointFit
 from .linear import solve_positive
@@ -65,17 +65,22 @@ class Weighting:
         How firmly the identity is held to that of the landmarks, per squared standard deviation.
     steps : int
         The Gauss-Newton steps after each round of matching.
+    only_outline : bool
+        Whether the image terms lack the ear and the symmetry, for which the matches then stand in.
     """
 
     landmarks: float
     image_terms: float
     stiffness: float
     steps: int
+    only_outline: bool = False
 
 
 # In frames of one shot, speech, highlights and glasses move many matches alike, which the matches'
 # noise does not express. Left free, the identity's finer modes would explain all that as dents.
-CLIP_WEIGHTING = Weighting(landmarks=1.5, image_terms=0, stiffness=3.0, steps=1)
+CLIP_WEIGHTING = Weighting(
+    landmarks=1.5, image_terms=6.0, stiffness=3.0, steps=1, only_outline=True
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +137,7 @@ def adjust_views(
     for view in views:
         view.pose = replace(view.pose, perspective=USUAL_PERSPECTIVE)
     for round_number in range(MATCHING_ROUNDS):
-        if round_number > 0 and weighting.image_terms:  # the mesh's outline must be close first
+        if round_number > 0:  # the outline is only found once the mesh's is close to it
             for photo, view in zip(photos, views, strict=True):
                 view.image_terms = _weighted_image_terms(photo, view, head, weighting)
         for profile in profiles:
@@ -191,7 +196,10 @@ def _weighted_image_terms(
     """Return a view's image terms times λ_O / λ_L, since they are weighted with its landmarks."""
     mesh = Mesh(head.model.vertices(view.coefficients), head.model.faces)
     scene = Scene(photo, mesh, view.pose, view.model.points(view.coefficients)[:LANDMARK_COUNT])
-    terms = compute_image_terms(scene, head, ear=True)
+    if weighting.only_outline:
+        terms = outline_terms(scene, head)
+    else:
+        terms = compute_image_terms(scene, head, ear=True)
     weight = weighting.image_terms / weighting.landmarks
     return ImageTerms(weight * terms.normal, weight * terms.gradient)
 

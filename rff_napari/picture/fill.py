@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from ..core.settings import Settings
-from ..render.depth import Canvas
+from ..render.depth import Canvas, depth_map
 from ..render.warp import Scene
 from .compose import compose
+from .far_side import blend_donor, donor_strength
 from .plain import plain_fill
 from .warp_field import WarpField
 
@@ -49,13 +50,28 @@ class Picture:
         return np.isfinite(self.depth) & ~self.occluded & ~self.replaced
 
 
-def paint(scene: Scene, canvas: Canvas, depth: np.ndarray, settings: Settings) -> Picture:
-    """Paint the frontal picture on `canvas`, whose (H, W) depth map is `depth`."""
+def paint(
+    scene: Scene, canvas: Canvas, depth: np.ndarray, settings: Settings, *, with_hair: bool = True
+) -> Picture:
+    """Paint the frontal picture on `canvas`, whose (H, W) depth map is `depth`.
+
+    `with_hair` may be switched off for a canvas that holds neither hair nor ears, to save time.
+    """
     warp_field = WarpField.from_scene(scene, canvas)
     if settings.fill_mode == "auto":
         image, replaced = compose(warp_field, canvas, depth, settings)
+        if with_hair and scene.donor and donor_strength(scene.pose.yaw):
+            donor = _donor_picture(scene.donor, canvas, settings)
+            blend_donor(image, replaced, donor, warp_field, canvas)
     else:
         image, replaced = plain_fill(warp_field, canvas, depth, settings.fill_mode)
     if settings.background_colour is not None:
         image[~np.isfinite(depth)] = settings.background_colour
     return Picture(image, replaced, scene, canvas, depth)
+
+
+@lru_cache(4)
+def _donor_picture(donor: Scene, canvas: Canvas, settings: Settings) -> np.ndarray:
+    """Return a donor's picture with its surroundings. It is cached, so it must not be changed."""
+    warp_field = WarpField.from_scene(donor, canvas)
+    return compose(warp_field, canvas, depth_map(donor.mesh, canvas), settings)[0]

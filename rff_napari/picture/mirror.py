@@ -1,11 +1,11 @@
 """The mirrored fill: which of the far side's pixels are taken from the near side.
 
 The fill lies between two seams. The inner one runs over the face, where the confidence gets too
-low. The outer one moves outward as the head turns, so that the far ear appears without a fade.
+low. The outer one lies beyond the ear and the hair, and further out the wider the turn.
 
-With growing yaw, the fill begins beside the nose. From an onset on, it fades in on the cheek's rim,
-and then the outer seam crosses the ear, the neck and the hair. That gradual course is for clips. A
-photo has no neighbouring frames to agree with, so it gets the whole ear or none of it.
+With growing yaw, the fill begins beside the nose. From an onset on, a photo gets all the rest. A
+clip's picture must change smoothly, so there it fades in on the cheek's rim and moves down the
+neck, and the ear and hair come from another frame; see `far_side`.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ import numpy as np
 
 from ..render.fields import KERNEL_3X3, LOG_OFFSET, blur, ramp
 from .eyes import far_eye_mirror_weight
-from .regions import CELL_SIZE, EAR_CENTRE_Y, NOSE_LANDMARKS, NOSTRIL_LANDMARKS
+from .regions import EAR_CENTRE_Y, NOSE_LANDMARKS, NOSTRIL_LANDMARKS
 from .symmetry import MirrorPairs, mismatch_mask
 
 # The course of the fill, in degrees of yaw.
@@ -26,8 +26,7 @@ NOSE_FILL_YAW = (8.0, 14.0)  # over which it fades in beside the nose
 NOSTRIL_FILL_YAW = (20.0, 30.0)  # over which the far nostril is mirrored as a whole
 ONSET_YAW = (13.5, 24.0)  # at which it begins on the cheek, if the cheeks match and if they differ
 CHEEK_YAW_SPAN = 3.5  # after the onset, over which it fades in on the cheek's rim
-EAR_YAW_SPAN = 8.5  # after that, over which the outer seam crosses the ear
-SHORT_HAIR_YAW_SPAN = 2.5  # after that, over which it crosses short hair
+COMPLETE_FILL_YAW_SPAN = 14.5  # after the onset; a complete fill counts as at least so far
 
 # What delays the onset.
 CHEEK_MISMATCH = (0.68, 1.0)  # the `_cheek_mismatch` at the two ends of `ONSET_YAW`
@@ -49,11 +48,9 @@ NOSE_OCCLUDED_SHIFT = (0.3, 1.5)  # mm of unfolding shift from which the nose oc
 NOSTRIL_MARGIN = 10.0  # mm, which takes in the shadow that the nose casts
 
 # The outer seam.
-EAR_WIDTH = 18.0  # mm
 NECK_SEAM_RATE = 30.0  # mm by which the seam moves down the neck for each degree
-HAIR_SEAM_SPEEDUP = 2.5  # how much faster it crosses hair than the ear
-SHOWS_HEAD_THRESHOLD = 0.6  # above which a cell is inside the seam from the start
-SHOWS_HEAD_SCALE = 4 * CELL_SIZE  # mm of distance to the seam for each unit of `shows_head`
+HAIR_SEAM_RATE = 5.3  # mm by which it moves out through the hair for each degree
+HAIR_SEAM_YAW = 8.5  # degrees after the cheek's rim at which it would lie on the outline
 EAR_CLEARANCE = 5.0  # mm by which the surroundings move aside for the mirrored ear
 EAR_BAND_Y = -20.0  # mm; the middle of the rows in which they do, and an earring is sought
 EAR_BAND = (55.0, 20.0)  # mm above or below that
@@ -108,19 +105,22 @@ def mirrored_fill(pairs: MirrorPairs, *, cut_out: bool = False) -> MirrorFill | 
     weight = _extend_beyond_head(pairs, weight)
     weight = _override_eye(pairs, weight, far_eye)
     weight = np.maximum(fade_in * weight, _nose_weight(pairs))
-    return MirrorFill(
-        weight=weight * pairs.far_mask,
-        seam_distance=_outer_seam_distance(pairs, yaw_past_cheek),
-        ear_clearance=_ear_clearance(pairs, yaw_past_cheek),
-        far_eye_weight=fade_in * far_eye,
-    )
+    if yaw_past_cheek and (cut_out or not warp_field.scene.donor):
+        sideways = _hair_seam_distance(pairs, yaw_past_cheek)
+        ear_clearance = _ear_clearance(pairs)
+    else:
+        sideways = -warp_field.outline_distance
+        ear_clearance = np.zeros_like(sideways)
+    seam_distance = np.minimum(sideways, NECK_SEAM_RATE * yaw_past_cheek - warp_field.below_jaw)
+    return MirrorFill(weight * pairs.far_mask, seam_distance, ear_clearance, fade_in * far_eye)
 
 
 def _yaw_past_onset(pairs: MirrorPairs, cut_out: bool) -> float:
     """Return how far the fill has come, in degrees after its onset on the cheek; negative before.
 
     Cheeks that differ, as under a hand or in side light, delay the onset, and so does an earring
-    in a photo. A photo past the onset and a cut-out head get the complete fill.
+    in a photo. A photo past the onset, a cut-out head and a shot that is always turned far get the
+    complete fill.
     """
     scene = pairs.warp_field.scene
     yaw = abs(scene.pose.yaw)
@@ -128,8 +128,9 @@ def _yaw_past_onset(pairs: MirrorPairs, cut_out: bool) -> float:
     is_photo = not scene.in_clip
     if is_photo and past_onset > 0 and _has_earring(pairs):
         past_onset = yaw - ONSET_YAW[1]
-    if cut_out or (is_photo and past_onset > 0):
-        past_onset = max(past_onset, CHEEK_YAW_SPAN + EAR_YAW_SPAN + SHORT_HAIR_YAW_SPAN)
+    is_always_turned = scene.in_clip and not scene.donor and yaw > ONSET_YAW[0]
+    if cut_out or is_always_turned or (is_photo and past_onset > 0):
+        past_onset = max(past_onset, COMPLETE_FILL_YAW_SPAN)
     return past_onset
 
 
@@ -197,11 +198,11 @@ def _nose_weight(pairs: MirrorPairs) -> np.ndarray:
     return np.maximum(nose * occluded, nostrils)
 
 
-def _outer_seam_distance(pairs: MirrorPairs, yaw_past_cheek: float) -> np.ndarray:
-    """Return the (G, G) signed distance in mm to the outer seam, positive inside.
+def _hair_seam_distance(pairs: MirrorPairs, yaw_past_cheek: float) -> np.ndarray:
+    """Return the (G, G) signed distance in mm to a complete fill's outer seam, positive inside.
 
-    `yaw_past_cheek` is the degrees since the fill covered the cheek's rim. The seam starts an ear's
-    width inside the outline, moves outward and down the neck, and stops where the hair ends.
+    `yaw_past_cheek` is the degrees since the fill covered the cheek's rim. The seam stops where the
+    hair ends.
     """
     warp_field = pairs.warp_field
     hair_width = _mirrored_hair_width(pairs)
@@ -210,13 +211,8 @@ def _outer_seam_distance(pairs: MirrorPairs, yaw_past_cheek: float) -> np.ndarra
     hanging_distance = blur(np.minimum.accumulate(distance, axis=0), 3)
     has_hair = np.minimum(hair_width / SHORT_HAIR_WIDTH, 1)
     distance = distance + has_hair * (hanging_distance - distance)
-
-    advance = EAR_WIDTH * (yaw_past_cheek / EAR_YAW_SPAN - 1)  # mm beyond the outline
-    inside_moving_seam = max(advance, 0) * (HAIR_SEAM_SPEEDUP - 1) + advance - distance
-    inside_head = SHOWS_HEAD_SCALE * (warp_field.shows_head - SHOWS_HEAD_THRESHOLD)
-    sideways = np.minimum(hair_width - distance, np.maximum(inside_moving_seam, inside_head))
-    downward = NECK_SEAM_RATE * yaw_past_cheek - warp_field.below_jaw
-    return np.minimum(sideways, downward)
+    reach = HAIR_SEAM_RATE * (yaw_past_cheek - HAIR_SEAM_YAW)
+    return np.minimum(hair_width, reach) - distance
 
 
 def _mirrored_hair_width(pairs: MirrorPairs) -> np.ndarray:
@@ -239,9 +235,8 @@ def _mirrored_hair_width(pairs: MirrorPairs) -> np.ndarray:
     return np.maximum(long_hair, SHORT_HAIR_WIDTH * ramp(y, *ABOVE_EAR_Y))
 
 
-def _ear_clearance(pairs: MirrorPairs, yaw_past_cheek: float) -> np.ndarray:
-    """Return the (G, G) mm by which the far surroundings move aside as the ear appears."""
+def _ear_clearance(pairs: MirrorPairs) -> np.ndarray:
+    """Return the (G, G) mm by which the far surroundings move aside for the mirrored ear."""
     _, y = pairs.warp_field.grid.axes()
     ear_rows = ramp(np.abs(y - EAR_BAND_Y), *EAR_BAND)
-    ear_fraction = min(yaw_past_cheek / EAR_YAW_SPAN, 1)
-    return EAR_CLEARANCE * ear_fraction * np.outer(ear_rows, pairs.far_mask)
+    return EAR_CLEARANCE * np.outer(ear_rows, pairs.far_mask)

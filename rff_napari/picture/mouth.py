@@ -39,6 +39,6 @@ def mouth_crop(scene: Scene, canvas: Canvas, settings: Settings) -> np.ndarray:
         depth = np.full((size, size), np.nan, np.float32)
     else:
         depth = depth_map(scene.mesh, padded)
-    image = paint(scene, padded, depth, crop_settings).image
+    image = paint(scene, padded, depth, crop_settings, with_hair=False).image
     inner = slice((size - SIZE) // 2, (size + SIZE) // 2)
     return cv2.cvtColor(image[inner, inner], cv2.COLOR_RGB2GRAY)

@@ -90,7 +90,7 @@ def place_face(
     head_mesh = Mesh(head_vertices, head.model.faces)
     in_clip = job.start is not None
     photo = BLANK if job.photo is None else job.photo
-    scene = Scene(photo, head_mesh, pose, landmarks, head.is_borrowed, in_clip)
+    scene = Scene(photo, head_mesh, pose, landmarks, head.is_borrowed, in_clip, job.donor)
 
     model = job.model.coarse if coarse else job.model
     vertices = head_vertices[: head.original_count] if coarse else partial(vertices_of, model)

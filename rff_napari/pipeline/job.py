@@ -12,6 +12,7 @@ from ..core.photo import Photo
 from ..core.settings import Settings
 from ..facemodel.model import FaceModel
 from ..fit.skin_matching import SkinTemplate
+from ..render.warp import Scene
 from ..trust.quality import QualityReport
 
 
@@ -51,6 +52,8 @@ class Job:
         For a clip's frame: the person's skin, to which the frame is aligned.
     smoothed_pose : Pose or None
         With `skin`: the pose to use in place of that of `start` if nothing can be aligned.
+    donor : Scene or None
+        For a clip's frame: see `Scene.donor`.
     """
 
     photo: Photo | None
@@ -61,3 +64,4 @@ class Job:
     frame_info: FrameInfo | None = None
     skin: SkinTemplate | None = None
     smoothed_pose: Pose | None = None
+    donor: Scene | None = None

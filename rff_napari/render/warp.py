@@ -73,6 +73,8 @@ class Scene:
         Whether the head has parts that the face model, and so its depth map, lacks.
     in_clip
         Whether this is a clip's frame, whose picture must change smoothly with the pose.
+    donor
+        For a clip's frame: another frame, from which the far side's hair and ear are taken.
     """
 
     photo: Photo
@@ -81,6 +83,7 @@ class Scene:
     landmarks: np.ndarray
     has_borrowed_parts: bool = False
     in_clip: bool = False
+    donor: Scene | None = None
 
     @cached_property
     def camera_raster(self) -> Raster:

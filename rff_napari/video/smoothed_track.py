@@ -11,11 +11,12 @@ person's skin later refines. The smoothed pose is only for frames with nothing t
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from .. import pipeline
 from ..core.geometry import Pose
 from ..core.landmarks import LANDMARK_COUNT, Landmarks
 from ..core.photo import Photo
@@ -26,9 +27,11 @@ from ..fit.face import capped_rms
 from ..fit.initialization import start_joint_fit
 from ..fit.multiview import PersonFit
 from ..fit.smoothing import smooth
-from ..io.video import Source
+from ..io.video import FrameSeeker, Source
 from ..pipeline import Job
+from ..render.warp import Scene
 from .clip_person import fit_clip_person
+from .donors import NO_DONOR, choose_donors
 from .pool import WorkerPool, split_range
 from .track import Track
 
@@ -74,6 +77,9 @@ class SmoothedTrack:
     _poses: _Poses  # those of `points`
     _smoothed_poses: _Poses
     _parameters: np.ndarray
+    _donors: np.ndarray  # as `choose_donors` returns them
+    _seek: FrameSeeker | None
+    _latest_donor: dict[tuple[int, Settings], Scene] = field(default_factory=dict, init=False)
 
     @property
     def model(self) -> FaceModel:
@@ -91,6 +97,24 @@ class SmoothedTrack:
 
     def job(self, frame: int, photo: Photo | None, landmarks: Landmarks, settings: Settings) -> Job:
         """Return the pipeline's input for a frame, with its smoothed or its edited `landmarks`."""
+        job = self._job_without_donor(frame, photo, landmarks, settings)
+        index = int(self._donors[frame])
+        if not (photo and self._seek) or index == NO_DONOR:
+            return job
+        donor = self._latest_donor.get((index, settings))
+        if donor is None:
+            pixels = Photo(self._seek(index))
+            fit = pipeline.fit(
+                self._job_without_donor(index, pixels, self.landmarks(index), settings)
+            )
+            donor = replace(fit.face.scene, in_clip=False)
+            self._latest_donor.clear()
+            self._latest_donor[index, settings] = donor
+        return replace(job, donor=donor)
+
+    def _job_without_donor(
+        self, frame: int, photo: Photo | None, landmarks: Landmarks, settings: Settings
+    ) -> Job:
         return Job(
             photo,
             landmarks,
@@ -151,8 +175,10 @@ def smooth_track(
     if np.isnan(track.points[found[0], :, 2]).all():
         points[..., 2] = np.nan
     yaw = np.degrees(np.arctan2(-smoothed_poses[0][:, 2, 0], smoothed_poses[0][:, 2, 2]))
+    donors = choose_donors(track, *smoothed_poses)
+    seek = FrameSeeker(source, track.times) if source else None
     return SmoothedTrack(
-        track, person, points, yaw, residuals, own_poses, smoothed_poses, parameters
+        track, person, points, yaw, residuals, own_poses, smoothed_poses, parameters, donors, seek
     )
 
 

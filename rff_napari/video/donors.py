@@ -1,0 +1,39 @@
+"""Choosing the frames that lend their far side to the others; see `picture.far_side`."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..picture.far_side import DONOR_YAW
+from ..trust.evidence import Evidence
+from ..trust.quality import LIPS_COVERED_FRACTION
+from .track import Track
+
+NO_DONOR = -1
+MAX_DONOR_YAW = 24.0  # degrees; beyond it a frame's own far side is all mirrored, and so is steady
+YAW_MARGIN = 6.0  # degrees by which aligning a frame to the skin may change its yaw
+SHOT_JUMP = 25.0  # mm by which the face moves or grows between two frames at a cut
+FACE_RADIUS = 100.0  # mm, at which that growth is measured
+
+
+def choose_donors(
+    track: Track, rotations: np.ndarray, scales: np.ndarray, translations: np.ndarray
+) -> np.ndarray:
+    """Return the (T,) index of each frame's donor, or `NO_DONOR`, given the frames' poses.
+
+    The donor is the most frontal frame of the same shot. A shot ends where the face jumps.
+    """
+    found = np.flatnonzero(track.found)
+    moves = np.linalg.norm(np.diff(translations[found], axis=0), axis=1) / scales[found[1:]]
+    growths = FACE_RADIUS * np.abs(np.diff(np.log(scales[found])))
+    starts = found[1:][np.maximum(moves, growths) > SHOT_JUMP]
+    yaws = np.abs(np.degrees(np.arctan2(rotations[:, 2, 0], rotations[:, 2, 2])))
+    frontalness = rotations[:, 2, 2] - 2 * ~track.found
+    if track.evidence is not None:
+        frontalness -= track.evidence[:, Evidence._fields.index("covered")] > LIPS_COVERED_FRACTION
+    donors = np.full(len(yaws), NO_DONOR)
+    for shot in np.split(np.arange(len(yaws)), starts):
+        best = shot[frontalness[shot].argmax()]
+        if yaws[best] < MAX_DONOR_YAW and yaws[shot].max() > DONOR_YAW[0] - YAW_MARGIN:
+            donors[shot] = best
+    return donors
