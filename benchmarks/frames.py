@@ -1,4 +1,4 @@
-"""The cost of a video frame on one core, from decoding to the file, beside a plain 2D crop."""
+"""The cost of a video frame on one core, beside a plain 2D crop: in short real clips, and long."""
 
 import os
 import subprocess
@@ -9,13 +9,16 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from rff_napari import frontalize_clip
 from rff_napari.batch.tasks import Recipe, Task
 from rff_napari.batch.worker import perform
 from rff_napari.export.kinds import Export
+from rff_napari.io.video import frame_times
 
-from .material import swaying_frames, write_video
+from .material import require_evaluation_data, swaying_frames, write_video
 from .measure import one_pass, report, seconds
 
+PLAIN_CROP = Path(__file__).with_name("plain_crop.py")
 FRAMES = 250
 ROUNDS = 3
 EXPORTS = {288: ("mouth", "frontal", "fit"), 1080: ("mouth",)}  # by the frames' height
@@ -35,14 +38,14 @@ def baseline_python():
     return python
 
 
-def report_per_frame(what, timed):
+def report_per_frame(what, timed, frames=FRAMES):
     """Print the passes for a frame, and the frame rate. `timed` returns a whole clip's seconds."""
     passes, rates = [], []
     for _ in range(ROUNDS):
         before = one_pass()
         spent = timed()
-        passes.append(spent / FRAMES / ((before + one_pass()) / 2))
-        rates.append(FRAMES / spent)
+        passes.append(spent / frames / ((before + one_pass()) / 2))
+        rates.append(frames / spent)
     report(what, np.median(passes), f"passes, {np.median(rates):.0f} frames a second")
 
 
@@ -56,7 +59,7 @@ def _clip(folder, name, height):
 
 def _measure(folder, python, name, height):
     clip = _clip(folder, name, height)
-    command = [python, Path(__file__).with_name("plain_crop.py"), clip, folder / "plain.npz"]
+    command = [python, PLAIN_CROP, clip, folder / "plain.npz"]
     report_per_frame(
         f"A {name} face at {height}p: the plain 2D crop",
         lambda: float(subprocess.check_output(command, stderr=subprocess.DEVNULL)),
@@ -71,11 +74,33 @@ def _measure(folder, python, name, height):
         report_per_frame(f"  --export {kind}", lambda: seconds(whole_clip, 1, warm=False)[0])
 
 
+def short_clips(folder, python):
+    """Real clips of about a second, as lip-reading data sets consist of."""
+    clips = sorted((require_evaluation_data() / "speakers" / "short").glob("*.mp4"))
+    frames = sum(len(frame_times(clip)) for clip in clips)
+    command = [python, PLAIN_CROP, *clips, folder / "plain.npz"]
+    report_per_frame(
+        f"{len(clips)} short real clips: the plain 2D crop",
+        lambda: float(subprocess.check_output(command, stderr=subprocess.DEVNULL)),
+        frames,
+    )
+    recipe = Recipe(folder, (Export("mouth"),), overwrite=True)
+    for what, run in {
+        "  frontalize_clip(...).mouth": lambda clip: frontalize_clip(clip).mouth,
+        "  --export mouth": lambda clip: perform(Task(clip, Path("clip")), recipe),
+    }.items():
+        run(clips[0])
+        report_per_frame(
+            what, lambda run=run: seconds(lambda: list(map(run, clips)), 1, warm=False)[0], frames
+        )
+
+
 def main():
     python, cores = baseline_python(), getattr(os, "sched_getaffinity", lambda _: None)(0)
     if cores:
         os.sched_setaffinity(0, {max(cores)})
     with tempfile.TemporaryDirectory() as folder:
+        short_clips(Path(folder), python)
         for name in ("frontal", "turned"):
             for height in EXPORTS:
                 _measure(Path(folder), python, name, height)

@@ -44,8 +44,8 @@ class FrontalizedClip:
     It is a sequence: `len(clip)` is T, and `clip[i]` and iteration give each frame's
     `FrontalizedFace`, which is computed when it is asked for. In a notebook it shows a few frames.
 
-    It keeps no pixels but the mouth crops, and reads the frames again when it needs them. So its
-    file or array must stay as it is.
+    It keeps no pixels but the mouth crops and one frame, and reads the frames again when it needs
+    them. So its file or array must stay as it is.
 
     Attributes
     ----------

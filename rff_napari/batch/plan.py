@@ -20,6 +20,7 @@ from ..loading.sources import media_files
 from ..project.contents import normal_path
 from ..project.records import Entry
 from .receipts import all_receipts
+from .summary import SHEET_NAME
 from .tasks import AllFaces, Task
 
 
@@ -36,6 +37,7 @@ def tasks_for_paths(
         for receipt in all_receipts(folder)
         for name in receipt.files
     }
+    earlier_outputs.add(folder / SHEET_NAME)
     tasks = []
     for path in map(normal_path, paths):
         sources = []

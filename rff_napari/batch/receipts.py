@@ -33,7 +33,7 @@ class Receipt:
     state, reason
         "pending", "done" or "failed", and the warnings or the cause of the failure.
     measures
-        The figures for the manifest, such as the quality.
+        The figures for the manifest, such as the quality, and a clip's raised "flags".
     recipe
         The "settings", the "model" and the release ("software") that were used. After a task for
         all faces, the first face's receipt also has their numbers under "everyone".
@@ -64,10 +64,11 @@ class Receipt:
 
     def write(self, folder: Path) -> None:
         """Store the receipt atomically in the output folder."""
-        write_text(_path(folder, Path(self.stem)), json.dumps(asdict(self)))
+        write_text(receipt_path(folder, Path(self.stem)), json.dumps(asdict(self)))
 
 
-def _path(folder: Path, stem: Path) -> Path:
+def receipt_path(folder: Path, stem: Path) -> Path:
+    """Return where the receipt for a stem lies in the output folder."""
     return folder / ".rff" / stem.parent / f"{stem.name}.json"
 
 
@@ -81,7 +82,7 @@ def _read(path: Path) -> Receipt | None:
 
 def read_receipt(folder: Path, stem: Path) -> Receipt | None:
     """Return the receipt for a stem in the output folder, or None if there is no readable one."""
-    return _read(_path(folder, stem))
+    return _read(receipt_path(folder, stem))
 
 
 def all_receipts(folder: Path) -> Iterator[Receipt]:

@@ -20,11 +20,13 @@ from ..loading.entries import build_clip
 from ..loading.sources import with_current_times
 from ..project.records import FaceRecord
 from ..trust.pins import note_unpinned_moves
+from ..trust.quality import QualityReport
 from ..trust.uncertainty import summary
 from ..video.clip import Clip
 from ..video.pool import WorkerPool, worker_pool
 from .faces import faces_for
 from .outputs import Output, is_face_finished, receipt_for, record_face_numbers, record_failure
+from .summary import keep_sample
 from .tasks import Outcome, Recipe, Task
 
 Progress = Callable[[str], None]
@@ -115,6 +117,11 @@ def _frontalize_clip(
     for _, output in work:
         output.claim()
     write_clips(orders, progress_reporter("writing", len(clip.schedule[0]), progress), pool)
+    for order, (_, output) in zip(orders, work, strict=True):
+        if source and all(
+            export.kind != "mouth" or not export.spans_clip for export in recipe.exports
+        ):
+            keep_sample(order.clip, recipe.folder, output.task.stem)
     return [_report(order.clip) for order in orders]
 
 
@@ -127,5 +134,6 @@ def _report(clip: Clip) -> _Report:
         "uncertainty": clip.quality_report.uncertainty,
         "frames": len(found),
         "bridged": int((~found).sum()),
+        "flags": QualityReport(clip.quality_report.risks.max(axis=0)).flags,
     }
     return clip.quality_report.warnings, measures

@@ -14,6 +14,7 @@ from tqdm import tqdm
 from ..batch import manifest, plan
 from ..batch.receipts import read_receipt
 from ..batch.runner import run_tasks
+from ..batch.summary import summarize_clips
 from ..batch.tasks import Recipe, Task
 from ..core import compiling
 from ..core.errors import RffError
@@ -65,6 +66,8 @@ def run(options: argparse.Namespace) -> int:
             f"{counts['done']} done, {counts['kept']} already up to date, "
             f"{counts['failed']} failed; see {recipe.folder / manifest.NAME}"
         )
+    for line in summarize_clips(tasks, recipe.folder):
+        print(line)
     return 1 if counts["failed"] or damage else 0
 
 

@@ -186,7 +186,7 @@ def fit_person(photos: list[Photo], views: list[JointFit], model: FaceModel) -> 
             for view, found in zip(views, bundle.matches, strict=True)
         ]
         person = with_relief(person, points.neutral, bundle.offsets, rows, bundle.front)
-    skin = replace(bundle.skin, points=points)
+    skin = replace(bundle.skin, points=points, spans_turn=True)
     return PersonFit(person.coarsened_like(model), skin, reference.pose.perspective)
 
 

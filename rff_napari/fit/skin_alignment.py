@@ -28,7 +28,7 @@ MIN_MATCHES = 15  # with fewer, a picture shows too little of the skin
 START_DEVIATION = np.array([0.05, 0.05, 0.05, 0.03, 2.0, 2.0, 2.0])  # radians, log scale and mm
 ALIGNMENT_STEPS = 3
 SKIN_POSE_WEIGHT = 1000.0  # relative to the landmarks
-SKIN_EXPRESSION_WEIGHT = 0.1  # skin that moves far finds no match, so the landmarks lead
+SKIN_EXPRESSION_WEIGHT = 0.2  # skin that moves far finds no match, so the landmarks lead
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,5 +106,6 @@ def align_to_skin(
     explained = coupling.T @ np.linalg.solve(information[shape, shape] + np.eye(count), coupling)
     normal = np.zeros((size, size))
     normal[rigid, rigid] = SKIN_POSE_WEIGHT * (information[rigid, rigid] - explained)
-    normal[shape, shape] = SKIN_EXPRESSION_WEIGHT * information[shape, shape]
+    if skin.spans_turn:  # otherwise the landmarks do not slide, and tell the expression better
+        normal[shape, shape] = SKIN_EXPRESSION_WEIGHT * information[shape, shape]
     return pose, ImageTerms(normal, normal[:, shape] @ (unknowns[shape] - expression))

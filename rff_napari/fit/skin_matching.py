@@ -80,6 +80,8 @@ class SkinTemplate:
         The square root of each patch's structure tensor, scaled to a norm of at most 1.
     points : PointModel
         The face model at the points.
+    spans_turn : bool
+        Whether the points were fitted to the views of a turning head, over which landmarks slide.
     """
 
     surface: np.ndarray
@@ -88,6 +90,7 @@ class SkinTemplate:
     normals: np.ndarray
     certainty: np.ndarray
     points: PointModel
+    spans_turn: bool = False
 
     @classmethod
     def from_photo(

@@ -50,6 +50,8 @@ def smooth(
     times: np.ndarray,
     strength: float,
     evidence: np.ndarray | None = None,
+    *,
+    only_flicker: bool = False,
 ) -> np.ndarray:
     """Return the (T, D) `values`, smoothed over time.
 
@@ -65,14 +67,16 @@ def smooth(
         1 is the usual amount of smoothing, and 0 is none.
     evidence : (T, E) array, optional
         Series in which flicker shows more clearly than in `values`, to look for it there.
+    only_flicker : bool
+        Whether only to interpolate the frames that flicker spoils, and leave the others alone.
     """
     if len(values) < MIN_FRAMES or not strength:
         return values
     kept = ~spoiled_by_flicker(values if evidence is None else evidence, times)
-    if kept.all():
-        return _robust_whittaker(values, weights, times, strength)
-    smoothed = _robust_whittaker(values[kept], weights[kept], times[kept], strength)
-    return _interpolate(smoothed, times[kept], times)
+    smoothed = values[kept]
+    if not only_flicker:
+        smoothed = _robust_whittaker(smoothed, weights[kept], times[kept], strength)
+    return smoothed if kept.all() else _interpolate(smoothed, times[kept], times)
 
 
 def _continuous_steps(values: np.ndarray) -> np.ndarray:

@@ -48,8 +48,7 @@ RESTING_BONUS = 0.05  # in choosing views; it is added to a cosine between viewi
 LANDMARK_WEIGHT_RANGE = (1.0, 6.0)  # photos
 VIEW_SPREAD_RANGE = (10.0, 60.0)  # degrees
 IMAGE_TERM_FRACTION = 0.5  # of that weight, for the outline, ear and symmetry terms
-STIFFNESS = 0.0
-ADJUSTMENT_STEPS = 2
+ADJUSTMENT_STEPS = 2  # of Gauss-Newton, after each round of matching
 
 EXPRESSIVE_TEXTURE_WEIGHT = 0.05  # of a view that is not at rest
 PROFILE_TEXTURE_WEIGHT = 0.2  # of a profile, whose yaw is known only roughly
@@ -242,7 +241,7 @@ def _weighting(joint_fits: list[JointFit]) -> Weighting:
     directions = np.array([fit.pose.rotation[2] for fit in joint_fits])
     spread = np.degrees(np.arccos((directions @ directions.T).min().clip(-1, 1)))
     weight = float(np.interp(ramp(spread, *VIEW_SPREAD_RANGE), [0, 1], LANDMARK_WEIGHT_RANGE))
-    return Weighting(weight, IMAGE_TERM_FRACTION * weight, STIFFNESS, ADJUSTMENT_STEPS)
+    return Weighting(weight, IMAGE_TERM_FRACTION * weight, stiffness=0, steps=ADJUSTMENT_STEPS)
 
 
 def _place_profiles(

@@ -15,6 +15,8 @@ cells in the frontal view, and only step 6 works at the picture's resolution.
 5. `light`: estimate the light, and the gain that makes it frontal.
 6. `compose`: sample the photo, and blend the layers. `pixels` holds its compiled loops.
 
+In a clip, `far_side` then blends in the hair and ear of another frame.
+
 With a fill other than "auto", `plain` replaces steps 3 to 6 by the paper's warp. `mouth` paints
 the lip readers' crop in the same way as the whole picture.
 

@@ -12,8 +12,9 @@ The steps, in order. `clip_tracking` runs the first five, and is the place to st
    people are numbered by prominence.
 5. Track (`track`): one person's landmarks in every frame, NaN where they are away.
 6. Smoothing (`smoothed_track`): `clip_person` fits the person's identity once. Then every frame is
-   fitted, gaps are bridged, and pose and expression are smoothed over time.
-7. Frames (`clip`): each frame goes through the photo pipeline when it is asked for.
+   fitted, gaps are bridged, and the expression is smoothed over time. `donors` chooses the frames
+   that lend their hair and ears.
+7. Frames (`clip`): each frame is aligned to the skin and painted when it is asked for.
 8. Quality (`clip_quality`): each frame is assessed like a photo, and the clip by its worst part.
    This needs only the smoothed track and its evidence, so every frame can carry its report.
 

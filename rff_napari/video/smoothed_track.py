@@ -165,7 +165,9 @@ def smooth_track(
     smoothed_poses = _smooth_poses(poses, shapes, pose_weights, track.times, settings.smoothing)
     own_poses = smoothed_poses
     if person.skin:
-        own_poses = _smooth_poses(poses, shapes, pose_weights, track.times, strength=0)
+        own_poses = _smooth_poses(
+            poses, shapes, pose_weights, track.times, settings.smoothing, only_flicker=True
+        )
     rotations, scales, translations = own_poses
     _smooth_shapes(shapes, weights, track.times, settings)
 
@@ -231,6 +233,8 @@ def _smooth_poses(
     weights: np.ndarray,
     times: np.ndarray,
     strength: float,
+    *,
+    only_flicker: bool = False,
 ) -> _Poses:
     """Smooth (T, 12) poses with (T,) weights. Flicker is looked for in the (T, 68, 3) `shapes`.
 
@@ -242,7 +246,8 @@ def _smooth_poses(
 
     def smooth_columns(columns: slice) -> np.ndarray:
         in_mm = poses[:, columns] * to_mm[columns]
-        return smooth(in_mm, weights, times, strength, flat_shapes) / to_mm[columns]
+        smoothed = smooth(in_mm, weights, times, strength, flat_shapes, only_flicker=only_flicker)
+        return smoothed / to_mm[columns]
 
     matrices = smooth_columns(slice(0, 9)).reshape(-1, 3, 3)
     placements = smooth_columns(slice(9, 12))  # log scale, x and y

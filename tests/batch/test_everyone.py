@@ -49,15 +49,15 @@ def test_the_command_does_everyone_once_and_resumes(pair, tmp_path, rff, monkeyp
     out = tmp_path / "out"
     passes = []
 
-    def counted(source):
+    def counted(source, *seek):
         passes.append(source)
-        return video.read_frames(source)
+        return read_frames(source, *seek)
 
-    for module in ("clip_tracking", "clip"):
-        monkeypatch.setattr(f"rff_napari.video.{module}.read_frames", counted)
+    read_frames = video.read_frames
+    monkeypatch.setattr(video, "read_frames", counted)
     command = "frontalize", clip, "-o", out, "--export", "mouth", "--face"
     rff(*command, "all")
-    assert len(passes) == 2  # one to track, and one to write
+    assert len(passes) == 1  # the frames of so short a clip are kept
     assert manifest(out) == [("./a", "1", "done"), ("./a_face2", "2", "done")]
     for face in ("all", "2"):
         assert "1 already up to date" in rff(*command, face)

@@ -106,11 +106,14 @@ def test_nothing_pops_while_the_head_turns(model):
     head = astronaut_head()
     person = model.with_identity(seen(head, 0).shape_trace[-1].coefficients[: model.identity_count])
     frames = []
+    donor = None
     for yaw in range(0, 57):
         marks = Landmarks(view(yaw).apply(head.landmarks), "ibug")
         job = pipeline.Job(Photo(head.render(view(yaw))), marks, person, Settings(size=192))
-        job = replace(job, start=(view(yaw), np.zeros(0)))  # as a clip's frames have
-        frames.append(pipeline.run(job).image.astype(np.float32))
+        job = replace(job, start=(view(yaw), np.zeros(0)), donor=donor)  # as a clip's frames have
+        result = pipeline.run(job)
+        donor = donor or replace(result.scene, in_clip=False)
+        frames.append(result.image.astype(np.float32))
     steps = np.abs(np.diff(frames, axis=0)).mean(axis=3)
     # The worst patch of a centimetre. An eye that gives way to its mirror image in one frame
     # changes by 40 levels. The fringe differs from its mirror image by over 100.

@@ -1,0 +1,129 @@
+"""What a user needs to know of a run over many clips: their warnings, and a look at the worst."""
+
+from __future__ import annotations
+
+import io
+import zipfile
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from ..io.atomic import write_bytes
+from ..io.images import encode_image
+from ..picture.mouth import SIZE
+from ..trust.quality import FLAGS, WARNING_QUALITY
+from ..video.clip import Clip
+from .receipts import Receipt, all_receipts, receipt_path
+from .tasks import Task
+
+SHEET_NAME = "rff_worst_clips.png"
+SHEET_CLIPS = 12
+SHEET_FRAMES = 10  # of each clip
+CAPTION_HEIGHT = 20  # pixels
+FONT_SIZE = 13  # pixels
+MARK_HEIGHT = 4  # pixels; the bar under a frame that has a warning
+MARK_COLOUR = "#ff3030"
+MAX_NAME_LENGTH = 70  # characters; a longer name loses its start
+FLAG_LABELS = {
+    "bridged": "the person is away",
+    "no_face": "no face at the landmarks",
+    "unsure": "the detector is unsure",
+    "misplaced": "the landmarks miss the face",
+    "outside": "the face leaves the picture",
+    "covered": "the mouth is covered",
+    "turned": "the face is turned too far",
+    "tilted": "the face is tilted too far",
+    "misfit": "the landmarks do not fit the model",
+    "tiny": "the face is too small",
+    "bad_pin": "a pin is impossible",
+}
+
+
+def _sheet_frames(qualities: np.ndarray) -> np.ndarray:
+    """Return evenly spaced frames of a clip with these (T,) qualities, the worst among them."""
+    frames = np.unique(np.linspace(0, len(qualities) - 1, SHEET_FRAMES).round().astype(int))
+    worst = qualities.argmin()
+    frames[np.abs(frames - worst).argmin()] = worst
+    return frames
+
+
+def _sample_path(folder: Path, stem: Path) -> Path:
+    return receipt_path(folder, stem).with_suffix(".npz")
+
+
+def keep_sample(clip: Clip, folder: Path, stem: Path) -> None:
+    """Store a clip's crops for the sheet beside its receipt. This is for a run without `mouth`."""
+    qualities = clip.quality_report.qualities[clip.schedule[1]]
+    frames = _sheet_frames(qualities)
+    crops = [clip.output_frame(frame).mouth for frame in frames.tolist()]
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, data=crops, quality=qualities[frames])
+    write_bytes(_sample_path(folder, stem), buffer.getvalue())
+
+
+def _read_sample(folder: Path, receipt: Receipt) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return a few of a clip's latest mouth crops and their qualities; None if there are none."""
+    with suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        paths = folder / f"{receipt.stem}_mouth.npz", _sample_path(folder, Path(receipt.stem))
+        latest = max((path for path in paths if path.exists()), key=lambda p: p.stat().st_mtime_ns)
+        with np.load(latest) as stored:
+            frames = _sheet_frames(stored["quality"])
+            return stored["data"][frames], stored["quality"][frames]
+    return None
+
+
+def summarize_clips(tasks: list[Task], folder: Path) -> list[str]:
+    """Write the sheet of these tasks' worst clips, and return the lines to tell the user.
+
+    Results of earlier runs that were up to date count too. For a single input, or without any
+    clip among the results, nothing is done.
+    """
+    stems = {task.stem.as_posix() for task in tasks}
+    of_all_faces = {task.source for task in tasks if task.everyone}
+    clips = [
+        receipt
+        for receipt in all_receipts(folder)
+        if receipt.state == "done"
+        and "flags" in receipt.measures
+        and (
+            receipt.stem in stems or (of_all_faces and receipt.source_path(folder) in of_all_faces)
+        )
+    ]
+    if len(tasks) < 2 or not clips:
+        return []
+    counts = Counter(flag for clip in clips for flag in clip.measures["flags"])
+    warned = sum(bool(clip.measures["flags"]) for clip in clips)
+    verdict = f"of which {warned} with a warning" if warned else "none of them flagged"
+    lines = [f"Clips with results: {len(clips)}, {verdict}"]
+    lines += [f"{counts[flag]:8}  {FLAG_LABELS[flag]} ({flag})" for flag in FLAGS if counts[flag]]
+    clips.sort(key=lambda clip: (not clip.measures["flags"], clip.measures["quality"]))
+    rows = [row for clip in clips[:SHEET_CLIPS] if (row := _sheet_row(folder, clip)) is not None]
+    if rows:
+        write_bytes(folder / SHEET_NAME, encode_image(np.vstack(rows), "png"))
+        lines.append(f"The mouth crops of the worst {len(rows)}: {folder / SHEET_NAME}")
+    return lines
+
+
+def _sheet_row(folder: Path, clip: Receipt) -> np.ndarray | None:
+    """Return a clip's caption and crops as uint8 RGB, or None if it has no crops."""
+    sample = _read_sample(folder, clip)
+    if sample is None:
+        return None
+    row = Image.new("RGB", (SHEET_FRAMES * SIZE, CAPTION_HEIGHT + SIZE))
+    draw = ImageDraw.Draw(row)
+    name = clip.stem[-MAX_NAME_LENGTH:].encode(errors="replace").decode()
+    caption = (
+        f"{name}   quality {clip.measures['quality']:.2f}   {', '.join(clip.measures['flags'])}"
+    )
+    draw.text((4, 3), caption, font=ImageFont.load_default(FONT_SIZE))
+    for column, (crop, quality) in enumerate(zip(*sample, strict=True)):
+        left = column * SIZE
+        row.paste(Image.fromarray(crop), (left, CAPTION_HEIGHT))
+        if quality < WARNING_QUALITY:
+            draw.rectangle(
+                (left, row.height - MARK_HEIGHT, left + SIZE - 1, row.height), MARK_COLOUR
+            )
+    return np.asarray(row)
