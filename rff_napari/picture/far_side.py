@@ -12,23 +12,32 @@ import numpy as np
 from ..core.landmark_indices import BROWS, LEFT_JAW_END
 from ..render.depth import Canvas
 from ..render.fields import LOG_OFFSET, blur, ramp, resample
+from ..render.warp import Scene
 from .warp_field import WarpField
 
 # Degrees over which the donor fades in. Before that, the frame's own ear would show through it.
-DONOR_YAW = (13.0, 16.0)
+DONOR_YAW = (12.5, 18.0)
 ABOVE_BROWS = (4.0, 12.0)  # mm over which it fades in on the forehead
 FOREHEAD_X = (0.0, 20.0)  # mm from the midline over which it does so
 INSIDE_JAW_END = (16.0, 7.0)  # mm, over which it fades in on the temple
 BELOW_EARS_Y = (45.0, 15.0)  # mm; further down is the jaw, which moves
-BESIDE_JAW = (-3.0, 2.0)  # mm outside the outline, over which it fades in there
+BESIDE_JAW = (-1.0, 3.0)  # mm outside the outline, over which it fades in there
 ABOVE_SHOULDERS_Y = (110.0, 85.0)  # mm
 BEYOND_HEAD = (40.0, 20.0)  # mm from the head, or from below its widest point; there it fades out
 REPLACED_WEIGHT = 0.05  # of the donor, from which a pixel is no longer the frame's own
 
 
-def donor_strength(yaw: float) -> float:
-    """Return how much the donor counts in a frame with this yaw, from 0 to 1."""
-    return float(ramp(abs(yaw), *DONOR_YAW))
+def donor_strength(scene: Scene) -> float:
+    """Return how much a frame's donor counts, from 0 to 1; 0 if it has none.
+
+    If the donor itself is turned into `DONOR_YAW`, the fade ends before that. Otherwise a whole
+    shot could stay half faded.
+    """
+    if scene.donor is None:
+        return 0.0
+    start, end = DONOR_YAW
+    lead = end - start if abs(scene.donor.pose.yaw) > start else 0
+    return float(ramp(abs(scene.pose.yaw) + lead, start, end))
 
 
 def blend_donor(
@@ -68,4 +77,4 @@ def _donor_weight(warp_field: WarpField) -> np.ndarray:
     zone = np.maximum(zone, ramp(warp_field.outline_distance, *BESIDE_JAW))
     zone *= ramp(outward, *FOREHEAD_X) * ramp(y, *ABOVE_SHOULDERS_Y)
     zone *= ramp(np.minimum.accumulate(warp_field.outline_distance, axis=0), *BEYOND_HEAD)
-    return donor_strength(scene.pose.yaw) * blur(zone.astype(np.float32), 1)
+    return donor_strength(scene) * blur(zone.astype(np.float32), 1)

@@ -60,7 +60,7 @@ def paint(
     warp_field = WarpField.from_scene(scene, canvas)
     if settings.fill_mode == "auto":
         image, replaced = compose(warp_field, canvas, depth, settings)
-        if with_hair and scene.donor and donor_strength(scene.pose.yaw):
+        if with_hair and scene.donor and donor_strength(scene):
             donor = _donor_picture(scene.donor, canvas, settings)
             blend_donor(image, replaced, donor, warp_field, canvas)
     else:

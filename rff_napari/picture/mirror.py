@@ -4,8 +4,8 @@ The fill lies between two seams. The inner one runs over the face, where the con
 low. The outer one lies beyond the ear and the hair, and further out the wider the turn.
 
 With growing yaw, the fill begins beside the nose. From an onset on, a photo gets all the rest. A
-clip's picture must change smoothly, so there it fades in on the cheek's rim and moves down the
-neck, and the ear and hair come from another frame; see `far_side`.
+clip's picture must change smoothly, so there it fades in on the cheek's rim and the neck, and
+the ear and hair come from another frame; see `far_side`.
 """
 
 from __future__ import annotations
@@ -26,6 +26,7 @@ NOSE_FILL_YAW = (8.0, 14.0)  # over which it fades in beside the nose
 NOSTRIL_FILL_YAW = (20.0, 30.0)  # over which the far nostril is mirrored as a whole
 ONSET_YAW = (13.5, 24.0)  # at which it begins on the cheek, if the cheeks match and if they differ
 CHEEK_YAW_SPAN = 3.5  # after the onset, over which it fades in on the cheek's rim
+NECK_YAW_SPAN = 6.0  # after the onset, over which it fades in on the neck
 COMPLETE_FILL_YAW_SPAN = 14.5  # after the onset; a complete fill counts as at least so far
 
 # What delays the onset.
@@ -48,7 +49,6 @@ NOSE_OCCLUDED_SHIFT = (0.3, 1.5)  # mm of unfolding shift from which the nose oc
 NOSTRIL_MARGIN = 10.0  # mm, which takes in the shadow that the nose casts
 
 # The outer seam.
-NECK_SEAM_RATE = 30.0  # mm by which the seam moves down the neck for each degree
 HAIR_SEAM_RATE = 5.3  # mm by which it moves out through the hair for each degree
 HAIR_SEAM_YAW = 8.5  # degrees after the cheek's rim at which it would lie on the outline
 EAR_CLEARANCE = 5.0  # mm by which the surroundings move aside for the mirrored ear
@@ -104,14 +104,15 @@ def mirrored_fill(pairs: MirrorPairs, *, cut_out: bool = False) -> MirrorFill | 
     weight = _low_confidence_weight(pairs)
     weight = _extend_beyond_head(pairs, weight)
     weight = _override_eye(pairs, weight, far_eye)
-    weight = np.maximum(fade_in * weight, _nose_weight(pairs))
+    neck_fade_in = min(max(yaw_past_onset / NECK_YAW_SPAN, 0), 1)
+    weight *= fade_in + (neck_fade_in - fade_in) * warp_field.neck_mask
+    weight = np.maximum(weight, _nose_weight(pairs))
     if yaw_past_cheek and (cut_out or not warp_field.scene.donor):
-        sideways = _hair_seam_distance(pairs, yaw_past_cheek)
+        seam_distance = _hair_seam_distance(pairs, yaw_past_cheek)
         ear_clearance = _ear_clearance(pairs)
     else:
-        sideways = -warp_field.outline_distance
-        ear_clearance = np.zeros_like(sideways)
-    seam_distance = np.minimum(sideways, NECK_SEAM_RATE * yaw_past_cheek - warp_field.below_jaw)
+        seam_distance = -warp_field.outline_distance
+        ear_clearance = np.zeros_like(seam_distance)
     return MirrorFill(weight * pairs.far_mask, seam_distance, ear_clearance, fade_in * far_eye)
 
 

@@ -119,7 +119,7 @@ class FrameTracker:
         known = self._buffer[-1].regions.copy()
         for face in search_faces(photo, levels, known, self._min_tracked_side):
             if face.region.side >= self._min_tracked_side():
-                self._start_tracklet(detect_near(photo, face.region, None, self._frame))
+                self._start_tracklet(detect_near(photo, face.region, None, self._frame, face))
 
     def _min_prominent_side(self) -> float:
         """Return the crop side in pixels from which a face could become the most prominent."""

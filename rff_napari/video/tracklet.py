@@ -60,16 +60,22 @@ class Detection:
 
 
 def detect_near(
-    photo: Photo, region: Region, previous: Detection | None, frame: int
+    photo: Photo,
+    region: Region,
+    previous: Detection | None,
+    frame: int,
+    known: FlipCheck | None = None,
 ) -> Detection | None:
     """Detect the face near `region` in the frame with index `frame`, or return None.
 
     `previous` is the face's detection in a neighbouring frame. Its flip check and its appearance
-    are reused where that is safe, to save time.
+    are reused where that is safe, to save time. So are the passes of a `known` flip check of `region`.
     """
     for _ in range(MAX_PASSES):
         input_region = region
-        network_pass = locate_mesh(photo, input_region)
+        if known and known.region is not input_region:
+            known = None
+        network_pass = known.plain if known else locate_mesh(photo, input_region)
         if network_pass.presence < MIN_PRESENCE:
             return None
         region = Region.around(network_pass.mesh)
@@ -79,7 +85,8 @@ def detect_near(
 
     disagreement = previous.evidence.disagreement if previous else np.inf
     if _needs_flip_check(network_pass, disagreement, frame):
-        disagreement = FlipCheck.from_photo(photo, input_region, network_pass).disagreement
+        flip_check = known or FlipCheck.from_photo(photo, input_region, network_pass)
+        disagreement = flip_check.disagreement
         if disagreement > MAX_FACE_DISAGREEMENT:
             return None
     points = from_face_mesh(network_pass.mesh)

@@ -42,13 +42,13 @@ def test_a_shaking_camera_leaves_the_face_and_the_mouth_crop_still(is_given):
 
 def test_frames_with_nothing_to_align_get_the_smoothed_pose():
     image, points = sample_face("portrait_frontal")
-    frames = np.array([image] * 20)
-    frames[10] = 128
-    landmarks = np.tile(points, (20, 1, 1))
-    landmarks[..., 0] += np.random.default_rng(0).normal(0, 1, (20, 1))
-    landmarks[9:12, :, 0] = points[:, 0] + [[0], [2], [0]]
-    smoothed, raw = (frontalize_clip(frames, landmarks, smoothing=s)[10].pose for s in (1, 0))
-    assert raw.translation[0] - smoothed.translation[0] == pytest.approx(2, abs=1)
+    frames = np.array([image] * 40)
+    frames[:8] = 128
+    landmarks = points + np.random.default_rng(0).normal(0, 2, (40, 68, 3))
+    clips = [frontalize_clip(frames, landmarks, smoothing=strength) for strength in (1, 0)]
+    assert clips[0]._clip.smoothed.person.skin is not None
+    smoothed, raw = (np.diff([c[k].pose.translation[:2] for k in range(8)], axis=0) for c in clips)
+    assert smoothed.std() < 0.5 * raw.std()
 
 
 def lumps(clip, frame, pixels):
