@@ -11,13 +11,13 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from ..core.errors import RffError
 from ..io.atomic import write_bytes
 from ..io.images import encode_image
 from ..picture.mouth import SIZE
 from ..trust.quality import FLAGS, WARNING_QUALITY
 from ..video.clip import Clip
 from .receipts import Receipt, all_receipts, receipt_path
-from .tasks import Task
 
 SHEET_NAME = "rff_worst_clips.png"
 SHEET_CLIPS = 12
@@ -75,46 +75,44 @@ def _read_sample(folder: Path, receipt: Receipt) -> tuple[np.ndarray, np.ndarray
     return None
 
 
-def summarize_clips(tasks: list[Task], folder: Path) -> list[str]:
-    """Write the sheet of these tasks' worst clips, and return the lines to tell the user.
+def summarize_clips(folder: Path) -> list[str]:
+    """Write the sheet of an output folder's worst clips, and return the lines to tell the user.
 
-    Results of earlier runs that were up to date count too. For a single input, or without any
-    clip among the results, nothing is done.
+    Like the manifest, it covers all runs into that folder. Fewer than two clips get neither.
     """
-    stems = {task.stem.as_posix() for task in tasks}
-    of_all_faces = {task.source for task in tasks if task.everyone}
-    clips = [
-        receipt
-        for receipt in all_receipts(folder)
-        if receipt.state == "done"
-        and "flags" in receipt.measures
-        and (
-            receipt.stem in stems or (of_all_faces and receipt.source_path(folder) in of_all_faces)
-        )
-    ]
-    if len(tasks) < 2 or not clips:
+    clips = [r for r in all_receipts(folder) if r.state == "done" and "flags" in r.measures]
+    sheet = folder / SHEET_NAME
+    with suppress(OSError):
+        sheet.unlink()
+    if len(clips) < 2:
         return []
     counts = Counter(flag for clip in clips for flag in clip.measures["flags"])
     warned = sum(bool(clip.measures["flags"]) for clip in clips)
-    verdict = f"of which {warned} with a warning" if warned else "none of them flagged"
+    verdict = f"of which {warned} with a warning" if warned else "none flagged"
     lines = [f"Clips with results: {len(clips)}, {verdict}"]
     lines += [f"{counts[flag]:8}  {FLAG_LABELS[flag]} ({flag})" for flag in FLAGS if counts[flag]]
     clips.sort(key=lambda clip: (not clip.measures["flags"], clip.measures["quality"]))
-    rows = [row for clip in clips[:SHEET_CLIPS] if (row := _sheet_row(folder, clip)) is not None]
-    if rows:
-        write_bytes(folder / SHEET_NAME, encode_image(np.vstack(rows), "png"))
-        lines.append(f"The mouth crops of the worst {len(rows)}: {folder / SHEET_NAME}")
-    return lines
+    worst = [(c, sample) for c in clips[:SHEET_CLIPS] if (sample := _read_sample(folder, c))]
+    if not worst:
+        return lines
+    rows = [_sheet_row(rank, clip, sample) for rank, (clip, sample) in enumerate(worst, 1)]
+    try:
+        write_bytes(sheet, encode_image(np.vstack(rows), "png"))
+    except RffError as error:
+        return [*lines, str(error)]
+    lines.append(f"The mouth crops of the worst {len(rows)}: {sheet}")
+    # The sheet's font has ASCII only.
+    named = [(rank, c.stem) for rank, (c, _) in enumerate(worst, 1) if not c.stem.isascii()]
+    return lines + [
+        f"  row {rank} is {stem.encode(errors='replace').decode()}" for rank, stem in named
+    ]
 
 
-def _sheet_row(folder: Path, clip: Receipt) -> np.ndarray | None:
-    """Return a clip's caption and crops as uint8 RGB, or None if it has no crops."""
-    sample = _read_sample(folder, clip)
-    if sample is None:
-        return None
+def _sheet_row(rank: int, clip: Receipt, sample: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    """Return a clip's caption, and the crops of its `sample`, as uint8 RGB."""
     row = Image.new("RGB", (SHEET_FRAMES * SIZE, CAPTION_HEIGHT + SIZE))
     draw = ImageDraw.Draw(row)
-    name = clip.stem[-MAX_NAME_LENGTH:].encode(errors="replace").decode()
+    name = f"{rank}. " + clip.stem[-MAX_NAME_LENGTH:].encode("ascii", "replace").decode()
     caption = (
         f"{name}   quality {clip.measures['quality']:.2f}   {', '.join(clip.measures['flags'])}"
     )

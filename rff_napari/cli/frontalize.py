@@ -66,7 +66,7 @@ def run(options: argparse.Namespace) -> int:
             f"{counts['done']} done, {counts['kept']} already up to date, "
             f"{counts['failed']} failed; see {recipe.folder / manifest.NAME}"
         )
-    for line in summarize_clips(tasks, recipe.folder):
+    for line in summarize_clips(recipe.folder):
         print(line)
     return 1 if counts["failed"] or damage else 0
 

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from ..core.settings import Settings
-from ..render.depth import Canvas, depth_map
+from ..render.depth import Canvas
 from ..render.warp import Scene
 from .compose import compose
-from .far_side import blend_donor, donor_strength
+from .far_side import blend_donor
 from .plain import plain_fill
 from .warp_field import WarpField
 
@@ -60,18 +60,10 @@ def paint(
     warp_field = WarpField.from_scene(scene, canvas)
     if settings.fill_mode == "auto":
         image, replaced = compose(warp_field, canvas, depth, settings)
-        if with_hair and scene.donor and donor_strength(scene):
-            donor = _donor_picture(scene.donor, canvas, settings)
-            blend_donor(image, replaced, donor, warp_field, canvas)
+        if with_hair:
+            blend_donor(image, replaced, warp_field, canvas, settings)
     else:
         image, replaced = plain_fill(warp_field, canvas, depth, settings.fill_mode)
     if settings.background_colour is not None:
         image[~np.isfinite(depth)] = settings.background_colour
     return Picture(image, replaced, scene, canvas, depth)
-
-
-@lru_cache(4)
-def _donor_picture(donor: Scene, canvas: Canvas, settings: Settings) -> np.ndarray:
-    """Return a donor's picture with its surroundings. It is cached, so it must not be changed."""
-    warp_field = WarpField.from_scene(donor, canvas)
-    return compose(warp_field, canvas, depth_map(donor.mesh, canvas), settings)[0]

@@ -16,6 +16,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from ..core.landmark_indices import LEFT_EYE
 from ..render.fields import KERNEL_3X3, LOG_OFFSET, blur, ramp
 from .eyes import far_eye_mirror_weight
 from .regions import EAR_CENTRE_Y, NOSE_LANDMARKS, NOSTRIL_LANDMARKS
@@ -44,6 +45,7 @@ MISMATCHING_THRESHOLD = 0.45  # the same at a wide turn, for one that differs fr
 SEAM_SOFTNESS = 0.12  # confidence on either side of the threshold
 OFF_HEAD = (1, 0.7)  # values of `shows_head` over which a cell counts as off the head
 BESIDE_HEAD_DISTANCE = (8, 2)  # mm outside the outline, within which backdrop is mirrored too
+ABOVE_EYES = (8.0, 0.0)  # mm from their centres
 NOSE_MARGIN = 8  # mm around the nose's landmarks
 NOSE_OCCLUDED_SHIFT = (0.3, 1.5)  # mm of unfolding shift from which the nose occludes a cell
 NOSTRIL_MARGIN = 10.0  # mm, which takes in the shadow that the nose casts
@@ -51,6 +53,7 @@ NOSTRIL_MARGIN = 10.0  # mm, which takes in the shadow that the nose casts
 # The outer seam.
 HAIR_SEAM_RATE = 5.3  # mm by which it moves out through the hair for each degree
 HAIR_SEAM_YAW = 8.5  # degrees after the cheek's rim at which it would lie on the outline
+DONOR_OVERLAP = 4.0  # mm beyond the outline at which it lies under a donor, so that no gap shows
 EAR_CLEARANCE = 5.0  # mm by which the surroundings move aside for the mirrored ear
 EAR_BAND_Y = -20.0  # mm; the middle of the rows in which they do, and an earring is sought
 EAR_BAND = (55.0, 20.0)  # mm above or below that
@@ -103,6 +106,8 @@ def mirrored_fill(pairs: MirrorPairs, *, cut_out: bool = False) -> MirrorFill | 
 
     weight = _low_confidence_weight(pairs)
     weight = _extend_beyond_head(pairs, weight)
+    if warp_field.scene.donor:
+        weight = _without_fringe(pairs, weight)
     weight = _override_eye(pairs, weight, far_eye)
     neck_fade_in = min(max(yaw_past_onset / NECK_YAW_SPAN, 0), 1)
     weight *= fade_in + (neck_fade_in - fade_in) * warp_field.neck_mask
@@ -111,7 +116,7 @@ def mirrored_fill(pairs: MirrorPairs, *, cut_out: bool = False) -> MirrorFill | 
         seam_distance = _hair_seam_distance(pairs, yaw_past_cheek)
         ear_clearance = _ear_clearance(pairs)
     else:
-        seam_distance = -warp_field.outline_distance
+        seam_distance = DONOR_OVERLAP - warp_field.outline_distance
         ear_clearance = np.zeros_like(seam_distance)
     return MirrorFill(weight * pairs.far_mask, seam_distance, ear_clearance, fade_in * far_eye)
 
@@ -179,6 +184,17 @@ def _extend_beyond_head(pairs: MirrorPairs, weight: np.ndarray) -> np.ndarray:
     at_head = ramp(warp_field.outline_distance, *BESIDE_HEAD_DISTANCE)
     not_backdrop = np.maximum(at_head, mismatch_mask(pairs.log_difference))
     return np.maximum(weight, off_head) * not_backdrop
+
+
+def _without_fringe(pairs: MirrorPairs, weight: np.ndarray) -> np.ndarray:
+    """Return `weight` without what only one brow has, while the far one is still in sight.
+
+    The donor gives the hair around the brow, and a mirrored strand on it would float there.
+    """
+    warp_field = pairs.warp_field
+    eye_y = float(warp_field.scene.landmarks[LEFT_EYE, 1].mean())
+    above_eyes = ramp(warp_field.grid.axes()[1][:, None] - eye_y, *ABOVE_EYES)
+    return weight * (1 - above_eyes * pairs.detail_mismatch * (1 - warp_field.far_side_hidden))
 
 
 def _override_eye(pairs: MirrorPairs, weight: np.ndarray, far_eye_weight: float) -> np.ndarray:

@@ -31,6 +31,7 @@ from ..trust.quality import (
 )
 from ..trust.uncertainty import frame_uncertainty, summary, uncertainty_after_pins
 from .smoothed_track import SmoothedTrack
+from .track import runs
 
 QUALITY_WINDOW = 0.2  # seconds, about a syllable
 MAX_LISTED_RUNS = 4  # runs of frames that a warning names
@@ -97,11 +98,6 @@ class ClipQualityReport:
             for flag, risks in zip(FLAGS, self.risks.T, strict=True)
             if (risks > 1).any()
         ]
-
-
-def runs(mask: np.ndarray) -> np.ndarray:
-    """Return the (n, 2) start and exclusive end of each run of True in a (T,) bool mask."""
-    return np.flatnonzero(np.diff(np.r_[False, mask, False])).reshape(-1, 2)
 
 
 def _describe_frames(mask: np.ndarray) -> str:

@@ -7,11 +7,12 @@ import numpy as np
 from ..picture.far_side import DONOR_YAW
 from ..trust.evidence import Evidence
 from ..trust.quality import LIPS_COVERED_FRACTION
-from .track import Track
+from .track import Track, runs
 
 NO_DONOR = -1
 MAX_DONOR_YAW = 24.0  # degrees; beyond it a frame's own far side is all mirrored, and so is steady
-YAW_MARGIN = 6.0  # degrees by which aligning a frame to the skin may change its yaw
+TURN_YAW = DONOR_YAW[0] - 4  # degrees from which a frame gets a donor; aligning it changes its yaw
+DONOR_REACH = 0.4  # seconds before and after a turn; further off, light and backdrop may differ
 SHOT_JUMP = 25.0  # mm by which the face moves or grows between two frames at a cut
 FACE_RADIUS = 100.0  # mm, at which that growth is measured
 
@@ -21,7 +22,8 @@ def choose_donors(
 ) -> np.ndarray:
     """Return the (T,) index of each frame's donor, or `NO_DONOR`, given the frames' poses.
 
-    The donor is the most frontal frame of the same shot. A shot ends where the face jumps.
+    All frames of one turn to the side have one donor: the most frontal frame of that turn, or
+    shortly before or after it in the same shot. A shot ends where the face jumps.
     """
     found = np.flatnonzero(track.found)
     moves = np.linalg.norm(np.diff(translations[found], axis=0), axis=1) / scales[found[1:]]
@@ -33,7 +35,12 @@ def choose_donors(
         frontalness -= track.evidence[:, Evidence._fields.index("covered")] > LIPS_COVERED_FRACTION
     donors = np.full(len(yaws), NO_DONOR)
     for shot in np.split(np.arange(len(yaws)), starts):
-        best = shot[frontalness[shot].argmax()]
-        if yaws[best] < MAX_DONOR_YAW and yaws[shot].max() > DONOR_YAW[0] - YAW_MARGIN:
-            donors[shot] = best
+        times = track.times[shot]
+        for start, end in runs(yaws[shot] > TURN_YAW):
+            is_near = (times >= times[start] - DONOR_REACH) & (
+                times <= times[end - 1] + DONOR_REACH
+            )
+            best = shot[is_near][frontalness[shot[is_near]].argmax()]
+            if yaws[best] < MAX_DONOR_YAW:
+                donors[shot[start:end]] = best
     return donors

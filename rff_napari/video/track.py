@@ -35,3 +35,8 @@ class Track:
     def landmarks(self, frame: int) -> Landmarks:
         """Return a frame's landmarks as they were detected or given."""
         return Landmarks(self.points[frame], self.scheme)
+
+
+def runs(mask: np.ndarray) -> np.ndarray:
+    """Return the (n, 2) start and exclusive end of each run of True in a (T,) bool mask."""
+    return np.flatnonzero(np.diff(np.r_[False, mask, False])).reshape(-1, 2)

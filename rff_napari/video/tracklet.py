@@ -69,7 +69,7 @@ def detect_near(
     """Detect the face near `region` in the frame with index `frame`, or return None.
 
     `previous` is the face's detection in a neighbouring frame. Its flip check and its appearance
-    are reused where that is safe, to save time. So are the passes of a `known` flip check of `region`.
+    are reused where that is safe, to save time. So is a `known` flip check of `region`.
     """
     for _ in range(MAX_PASSES):
         input_region = region

@@ -15,7 +15,7 @@ from rff_napari.core.photo import Photo
 from rff_napari.detect.faces import detect_face
 from rff_napari.fit.measure_regression import MeasureRegression
 from rff_napari.fit.measures import MEASURES
-from rff_napari.video.clip_quality import runs
+from rff_napari.video.track import runs
 
 from .common import london_people, pointing_series
 from .renders import PEOPLE_COUNT, renders_of

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks import measures as trial
-from benchmarks.heads import astronaut_head, view
+from benchmarks.heads import BACKDROP, astronaut_head, view
 from benchmarks.material import sample_face, swaying_frames, write_video
 from rff_napari import frontalize, frontalize_clip, read_image
 from rff_napari.io.video import read_frames
@@ -91,13 +91,23 @@ def test_a_mark_on_one_temple_stays_there_while_the_mouth_is_the_frame_s_own():
         assert difference(result.image[125:160, 90:130], clip[12].image[125:160, 90:130]) < 20
 
 
-def test_each_shot_has_its_own_donor_or_none():
-    yaws = [20, 3, 25, 2, 4, 40, 30, 18, 9]
-    track = Track(np.zeros((9, 68, 3)), np.arange(9.0), "mediapipe")
-    places = np.repeat([0, 100, 200, 300], [3, 2, 2, 2])[:, None] * np.ones(2)
+def test_each_turn_has_a_donor_near_it_in_its_own_shot_or_none():
+    yaws = [20, 5, 6, 0, 7, 4, 25, 2, 40, 30, 18, 9]
+    track = Track(np.zeros((12, 68, 3)), 0.3 * np.arange(12), "mediapipe")
+    places = np.repeat([0, 100, 200, 300], [7, 1, 2, 2])[:, None] * np.ones(2)
     rotations = np.array([view(yaw).rotation for yaw in yaws])
-    donors = choose_donors(track, rotations, np.ones(9), places)
-    assert donors.tolist() == [1, 1, 1, *[NO_DONOR] * 4, 8, 8]
+    donors = choose_donors(track, rotations, np.ones(12), places)
+    assert donors.tolist() == [1, *[NO_DONOR] * 5, 5, *[NO_DONOR] * 3, 11, 11]
+
+
+@pytest.mark.parametrize(("gain", "backdrop"), [(0.4, BACKDROP), (1, (255, 0, 255))])
+def test_a_donor_brings_neither_its_light_nor_another_backdrop(gain, backdrop):
+    head, poses = astronaut_head(), [view(yaw) for yaw in np.linspace(0, 30, 12)]
+    plain = np.array([head.render(pose) for pose in poses])
+    changed = plain.copy()
+    changed[:2] = [gain * head.render(pose, backdrop) for pose in poses[:2]]
+    ours, wanted = (frontalize_clip(f, size=220)[11].image[40:140] for f in (changed, plain))
+    assert difference(ours, wanted) < 8
 
 
 def test_a_short_clip_that_is_replaced_is_read_again(tmp_path):
@@ -119,3 +129,6 @@ def test_a_data_set_ends_with_its_warnings_and_a_sheet_of_the_worst(export, tmp_
         worst, best = np.split(read_image(tmp_path / "rff_worst_clips.png").astype(int), 2)
         marked = [(row[-1, 48::96, 0] - row[-1, 48::96, 1] > 100).sum() for row in (worst, best)]
         assert (marked, best[20:].std() > 20) == ([4, 0], True)
+    (tmp_path / "b.mp4").write_text("broken")
+    rff("frontalize", tmp_path / "b.mp4", "-o", tmp_path, "--export", export, status=1)
+    assert not (tmp_path / "rff_worst_clips.png").exists()

@@ -10,7 +10,7 @@ from ...fit.blendshapes import BLENDSHAPES
 from ...fit.measures import MEASURES
 from ...project.records import FaceRecord
 from ...trust.quality import WARNING_QUALITY
-from ...video.clip_quality import runs
+from ...video.track import runs
 from ..state.inputs import Inputs
 from .controls import (
     PLOT_BLUE,
