@@ -24,10 +24,10 @@ from .measure import command_cost, report
 def frontal_landmarks(clip):
     """(T, 68, 2) mm, twice: with each frame fitted alone, and as a clip."""
     model, settings, track = load_model(), Settings(), track_face(clip, "mediapipe")
-    smoothed, alone, together = smooth_track(track, model, settings), [], []
+    smoothed, alone, together = smooth_track(track, model, settings, source=clip), [], []
     for frame, (_, pixels) in enumerate(read_frames(clip)):
         own = pipeline.Job(Photo(pixels), track.landmarks(frame), model, settings)
-        steadied = smoothed.job(frame, None, smoothed.landmarks(frame), settings)
+        steadied = smoothed.job(frame, Photo(pixels), smoothed.landmarks(frame), settings)
         for found, job in ((alone, own), (together, steadied)):
             found.append(pipeline.fit(job).face.frontal_landmarks[:, :2])
     return np.array(alone), np.array(together)

@@ -102,12 +102,15 @@ class Estimate:
         The image terms, expanded about the result.
     flip_check : FlipCheck or None
         The outcome of detecting the face again, if that was done.
+    pose_shifts : (68, 2) array or None
+        The pixels by which a frame's landmarks were moved along with a correction of its pose.
     """
 
     trace: list[Step]
     dense: np.ndarray | None = None
     image_terms: ImageTerms | None = None
     flip_check: FlipCheck | None = None
+    pose_shifts: np.ndarray | None = None
 
     @property
     def final(self) -> Step:

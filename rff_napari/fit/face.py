@@ -42,6 +42,8 @@ class Face:
         The fit's input, in the photo's pixels.
     offsets : (68, 3) array
         The frontal mm from the anchors to where the detector is expected to report them.
+    pose_shifts : (68, 2) array or None
+        As in `Estimate`.
     """
 
     vertices: np.ndarray | Callable[[], np.ndarray]
@@ -50,6 +52,7 @@ class Face:
     scene: Scene
     given: Landmarks
     offsets: np.ndarray
+    pose_shifts: np.ndarray | None = None
 
     @cached_property
     def mesh(self) -> Mesh:
@@ -88,6 +91,8 @@ class Face:
         A hidden landmark is replaced by the mesh's.
         """
         points = np.c_[self.given.points[:, :2], self.fitted[:, 2]]
+        if self.pose_shifts is not None:
+            points[:, :2] += self.pose_shifts
         return self.pose.undo(np.where(self.given.hidden[:, None], self.fitted, points))
 
     @cached_property

@@ -26,7 +26,7 @@ def refit(landmarks: Landmarks, model: FaceModel, settings: Settings, recent: Es
     estimate = _resume(landmarks, model, settings, recent).run(
         PREVIEW_TOLERANCE, PREVIEW_ITERATIONS
     )
-    return replace(estimate, flip_check=recent.flip_check)
+    return replace(estimate, flip_check=recent.flip_check, pose_shifts=recent.pose_shifts)
 
 
 def follow_pins(
@@ -49,7 +49,8 @@ def follow_pins(
     weight = np.exp(-np.square(np.median(landmarks.shifted_mm) / MISPLACED_SHIFT))
     joint = _resume(landmarks, model, settings, unpinned)
     joint.image_terms = ImageTerms(weight * normal, weight * gradient)
-    return replace(joint.run(0, PIN_ITERATIONS), flip_check=unpinned.flip_check)
+    estimate = joint.run(0, PIN_ITERATIONS)
+    return replace(estimate, flip_check=unpinned.flip_check, pose_shifts=unpinned.pose_shifts)
 
 
 def _resume(

@@ -93,10 +93,11 @@ def read_and_keep_frames(path: Source) -> Iterator[tuple[float, np.ndarray]]:
 
     Only the latest video is kept.
     """
-    is_kept = isinstance(path, Path) and not path.is_dir()
+    count = estimated_frames(path) if isinstance(path, Path) and not path.is_dir() else None
+    is_kept = bool(count)
     frames: list[tuple[float, np.ndarray]] = []
     for time, pixels in read_frames(path):
-        is_kept = is_kept and (len(frames) + 1) * pixels.nbytes <= MAX_KEPT_BYTES
+        is_kept = is_kept and max(count or 0, len(frames) + 1) * pixels.nbytes <= MAX_KEPT_BYTES
         if is_kept:
             frames.append((time, pixels))
         else:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -34,6 +35,7 @@ def assemble(job: Job, pose_stage: PoseStage, shape: Estimate, *, coarse: bool =
     head_pose = method.head_pose(pose_stage, step)
     vertices_of = partial(_fitted_vertices, method, step, head_pose, job.landmarks)
     face = place_face(job, vertices_of, head_pose, step.offsets, coarse=coarse)
+    face = replace(face, pose_shifts=shape.pose_shifts)
 
     points = job.model.at_landmarks(job.landmarks.scheme)
     count = job.model.identity_count

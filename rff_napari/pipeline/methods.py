@@ -153,14 +153,16 @@ def _fit_frame(job: Job, start: Pose, parameters: np.ndarray) -> Estimate:
     aligned = None
     if job.skin and job.photo:
         aligned = align_to_skin(job.photo, job.skin, start, parameters[: len(job.model.modes)])
-    if job.skin and job.smoothed_pose and not aligned:
-        shifts = job.smoothed_pose.apply(points.neutral) - start.apply(points.neutral)
+    pose, image_terms = aligned or (job.smoothed_pose or start, None)
+    pose_shifts = None
+    # Unless the head turns, the landmarks differ from that pose only by noise, so they follow it.
+    if job.skin and not (aligned and job.skin.spans_turn):
+        shifts = pose.apply(points.neutral) - start.apply(points.neutral)
         landmarks = replace(landmarks, points=landmarks.points + shifts)
-        start = job.smoothed_pose
-    start, image_terms = aligned or (start, None)
-    joint = JointFit(landmarks, points, job.settings, start, parameters)
+        pose_shifts = shifts[:, :2]
+    joint = JointFit(landmarks, points, job.settings, pose, parameters)
     joint.image_terms = image_terms
-    return joint.run(FRAME_TOLERANCE)
+    return replace(joint.run(FRAME_TOLERANCE), pose_shifts=pose_shifts)
 
 
 _METHODS: dict[str, Method] = {"paper": PaperMethod(), "default": DefaultMethod()}
