@@ -359,7 +359,9 @@ def test_a_clip_s_pins_are_keyframes_on_the_timeline(user, tmp_path):
     assert [first, last] == pytest.approx([4, 12], abs=1)  # the mouse moves by whole pixels
     assert [offset(6), offset(11)] == pytest.approx([(first + last) / 2, 0], abs=0.01)
     assert timeline.keyframes.xData.tolist() == timeline.edited_runs.xData.tolist() == [2, 10]
-    assert timeline.quality.yData[6] != before[6]
+    report, unedited = session.quality_report, session.loaded.assessor.unedited
+    assert (report.uncertainties < unedited.uncertainties)[2:11].all()
+    assert (timeline.quality.yData != before)[3:10].any()  # a pin may lower a risk, but need not
     first = dragged(2, 8)
     assert offset(6) == pytest.approx((first + last) / 2, abs=0.01)
     user.key("U")
