@@ -16,8 +16,6 @@ from ..fit.multiview import PersonFit, fit_person
 from ..fit.skin_alignment import MIN_MATCHES
 from ..fit.skin_matching import SkinTemplate
 from ..io.video import FrameSeeker, Source
-from ..trust.evidence import Evidence
-from ..trust.quality import LIPS_COVERED_FRACTION
 from .track import Track
 
 FRAMES_PER_LANDMARK_VIEW = 6  # nearer frames tell little more about the identity
@@ -85,10 +83,7 @@ def _usable_frames(
     poses = [initial_pose(track.landmarks(frame), point_model, settings) for frame in frames]
     directions = np.array([pose.rotation[2] for pose in poses])
     usable = directions[:, 2] > np.cos(np.radians(MAX_VIEW_ANGLE))
-    if track.evidence is not None:
-        usable &= ~(
-            track.evidence[frames, Evidence._fields.index("covered")] > LIPS_COVERED_FRACTION
-        )
+    usable &= ~track.mouth_covered[frames]
     return frames[usable].tolist(), directions[usable]
 
 

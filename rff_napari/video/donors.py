@@ -5,8 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from ..picture.far_side import DONOR_YAW
-from ..trust.evidence import Evidence
-from ..trust.quality import LIPS_COVERED_FRACTION
 from .track import Track, runs
 
 NO_DONOR = -1
@@ -30,9 +28,8 @@ def choose_donors(
     growths = FACE_RADIUS * np.abs(np.diff(np.log(scales[found])))
     starts = found[1:][np.maximum(moves, growths) > SHOT_JUMP]
     yaws = np.abs(np.degrees(np.arctan2(rotations[:, 2, 0], rotations[:, 2, 2])))
-    frontalness = rotations[:, 2, 2] - 2 * ~track.found
-    if track.evidence is not None:
-        frontalness -= track.evidence[:, Evidence._fields.index("covered")] > LIPS_COVERED_FRACTION
+    # A frame without the face ranks last, and one with a covered mouth next to last.
+    frontalness = rotations[:, 2, 2] - 2 * ~track.found - track.mouth_covered
     donors = np.full(len(yaws), NO_DONOR)
     for shot in np.split(np.arange(len(yaws)), starts):
         times = track.times[shot]

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.landmarks import Landmarks
+from ..trust.evidence import Evidence
+from ..trust.quality import LIPS_COVERED_FRACTION
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,13 @@ class Track:
     def found(self) -> np.ndarray:
         """A (T,) bool mask of the frames that have the face."""
         return ~np.isnan(self.points[:, 0, 0])
+
+    @property
+    def mouth_covered(self) -> np.ndarray:
+        """A (T,) bool mask of the frames whose evidence says that the mouth is covered."""
+        if self.evidence is None:
+            return np.zeros(len(self.times), bool)
+        return self.evidence[:, Evidence._fields.index("covered")] > LIPS_COVERED_FRACTION
 
     def landmarks(self, frame: int) -> Landmarks:
         """Return a frame's landmarks as they were detected or given."""
