@@ -54,23 +54,22 @@ class FrontalizedClip:
     quality : ndarray
         (T,) quality of each frame, from 1 down to 0.
     bridged : ndarray
-        (T,) bool: whether the person is away in that frame.
+        (T,) bool: whether the person is away in that frame, or its folder lacks its file.
     """
 
     def __init__(self, clip: Clip, notes: list[str]) -> None:
         self._clip = clip
         self._notes = notes
-        times, self._source_frames = clip.schedule
-        self.times: np.ndarray = times - times[0]
-        self.quality: np.ndarray = clip.quality_report.qualities[self._source_frames]
-        self.bridged: np.ndarray = ~clip.smoothed.track.found[self._source_frames]
+        self.times: np.ndarray = clip.schedule.times - clip.schedule.times[0]
+        self.quality: np.ndarray = clip.qualities
+        self.bridged: np.ndarray = clip.bridged
 
     def __repr__(self) -> str:
         return f"<FrontalizedClip of {len(self)} frames, {self.bridged.sum()} bridged>"
 
     def __len__(self) -> int:
         """Return the number of frames."""
-        return len(self._source_frames)
+        return len(self.times)
 
     def __getitem__(self, number: int) -> FrontalizedFace:
         """Compute the result of one frame, counted from 0."""
@@ -217,9 +216,11 @@ def frontalize_clip(
         Whom to follow when detecting; 1 is the person seen largest and longest.
     fps : float, optional
         The result's frame rate. A file is resampled to it, and by default keeps its own. An array
-        is taken to have this rate, by default 25.
+        is taken to have this rate, unless `input_fps` is given.
     **settings
-        The same settings as for `frontalize`.
+        The same settings as for `frontalize`. Among them, `input_fps` is the frame rate of a
+        folder, an array or landmarks alone, by default 25. A folder's frames are placed by the
+        numbers in their names.
 
     Returns
     -------
@@ -253,13 +254,13 @@ def frontalize_clip(
             if frames:
                 times = frame_times(frames)
             else:
-                times = np.arange(len(per_frame)) / (fps or FOLDER_RATE)
+                times = np.arange(len(per_frame)) / (options.input_fps or fps or FOLDER_RATE)
             record = face_from_frames(per_frame, times, "the landmarks")
         elif frames:
             record = find_faces(frames, options.detector, number=face)[-1]
         else:
             raise RffError("give a clip, its landmarks, or both")
-        resampling_rate = fps if isinstance(frames, Path) else None
+        resampling_rate = fps if isinstance(frames, Path) or options.input_fps else None
         clip = build_clip(record, frames, face_model, options, resampling_rate)
     return FrontalizedClip(clip, notes)
 
@@ -283,9 +284,11 @@ def frontalize_clip_all(
         A face model or its path. By default the built-in one.
     fps : float, optional
         The result's frame rate. A file is resampled to it, and by default keeps its own. An array
-        is taken to have this rate, by default 25.
+        is taken to have this rate, unless `input_fps` is given.
     **settings
-        The same settings as for `frontalize`.
+        The same settings as for `frontalize`. Among them, `input_fps` is the frame rate of a
+        folder, an array or landmarks alone, by default 25. A folder's frames are placed by the
+        numbers in their names.
 
     Returns
     -------
@@ -307,7 +310,7 @@ def frontalize_clip_all(
             records = find_faces(frames, options.detector, number=None)
         except NoFaceError:
             return []
-        resampling_rate = fps if isinstance(frames, Path) else None
+        resampling_rate = fps if isinstance(frames, Path) or options.input_fps else None
         clips = [
             build_clip(record, frames, face_model, options, resampling_rate) for record in records
         ]

@@ -137,6 +137,7 @@ def frontalize(
         - `smoothing`: the strength of the smoothing over time, for clips; 0 is off. Default 1.
         - `eye_distance`: the distance between the pupils in mm, for results in true millimetres.
           By default it is not known.
+        - `input_fps`: the frame rate of a clip that has no times of its own; see `frontalize_clip`.
 
     Returns
     -------

@@ -33,7 +33,8 @@ def faces_for(
     if not task.has_pictures:
         if task.landmark_file:
             raise RffError("it holds landmarks itself; --landmarks needs a photo or clip")
-        return faces_without_picture(task.source, detector, recipe.fps, number)
+        rate = recipe.settings.input_fps or recipe.fps
+        return faces_without_picture(task.source, detector, rate, number)
     if task.landmark_file:
         height, width, _ = (photo.pixels if photo else first_picture(task.source)).shape
         return faces_from_file(task.landmark_file, task.source, (width, height), detector, number)

@@ -13,7 +13,7 @@ from ..core.landmarks import OLDER_SCHEME
 from ..core.settings import stored_settings
 from ..io.atomic import write_text
 from ..io.limits import reading
-from ..io.tables import csv_line, decode, find_header, split_rows
+from ..io.tables import UTF8_MARK, csv_line, decode, find_header, split_rows
 from ..project.contents import Contents, normal_path
 from ..project.records import Entry, ModelChoice
 from .receipts import Receipt, all_receipts
@@ -33,7 +33,7 @@ def write_manifest(folder: Path, pending: list[Receipt]) -> None:
     receipts |= {r.stem: Receipt(r.source, r.stem, r.number) for r in pending}
     lines = [csv_line(COLUMNS)]
     lines += [_receipt_line(receipts[stem]) for stem in sorted(receipts)]
-    write_text(folder / NAME, "\ufeff" + "".join(lines))  # the byte order mark declares UTF-8
+    write_text(folder / NAME, UTF8_MARK + "".join(lines))
 
 
 def older_network_summary(folder: Path, *, only_if_mixed: bool) -> str:
@@ -50,15 +50,19 @@ def older_network_summary(folder: Path, *, only_if_mixed: bool) -> str:
     )
 
 
+def input_cell(receipt: Receipt) -> str:
+    """Return the input's path for a table. A leading ./ keeps =1+1.jpg from being a formula."""
+    source = receipt.source if Path(receipt.source).is_absolute() else f"./{receipt.source}"
+    return source.replace("./../", "../", 1)
+
+
 def _receipt_line(receipt: Receipt) -> str:
     """Return a receipt's line of the manifest."""
     *measures, uncertainty = (
         round(receipt.measures[name], 3) if name in receipt.measures else ""
         for name in (*_MEASURES, "uncertainty")
     )
-    # A leading ./ keeps a name such as =1+1.jpg from being a formula, and it is still a path.
-    source = receipt.source if Path(receipt.source).is_absolute() else f"./{receipt.source}"
-    identity = [source.replace("./../", "../", 1), receipt.number, f"./{receipt.stem}"]
+    identity = [input_cell(receipt), receipt.number, f"./{receipt.stem}"]
     software = receipt.recipe.get("software", "")
     return csv_line(
         [

@@ -16,6 +16,7 @@ from pathlib import Path, PurePath
 
 from ..core.errors import RffError
 from ..io import landmark_files
+from ..io.landmark_folders import numbered_landmark_files
 from ..loading.sources import media_files
 from ..project.contents import normal_path
 from ..project.records import Entry
@@ -118,25 +119,41 @@ def _stem(source: Path, number: int) -> str:
 def with_landmark_files(tasks: list[Task], given: Path) -> list[Task]:
     """Return the tasks with landmarks from `given`.
 
-    That is a landmark file for a single task, or a folder with a file named after each input.
+    That is a landmark file for a single task, or a folder in which each input's landmarks are found
+    by its name. A clip's may be a folder with a file for each frame.
     """
     if not given.is_dir():
         if len(tasks) > 1:
             raise RffError(f"{given} is one landmark file, for {len(tasks)} inputs; name a folder")
         return [replace(task, record=None, landmark_file=given.absolute()) for task in tasks]
-    return [_with_file_from(given.absolute() / task.stem.parent, task) for task in tasks]
+    neighbours = Counter(task.stem.parent for task in tasks)
+    return [
+        _with_file_from(given.absolute() / task.stem.parent, task, neighbours[task.stem.parent])
+        for task in tasks
+    ]
 
 
-def _with_file_from(folder: Path, task: Task) -> Task:
-    """Return the task with its landmark file in `folder`, or with a `problem` if there is none."""
+def _with_file_from(folder: Path, task: Task, input_count: int) -> Task:
+    """Return the task with its landmarks in `folder`, or with a `problem` if there are none.
+
+    `input_count` is the number of inputs whose landmarks are looked for there.
+    """
     stem = _stem(task.source, 1)
     names = [f"{stem}_pts.mat"]  # 300W-LP's; its <stem>.mat has the points of the unrotated photo
     for base in (stem, f"{stem}_landmarks"):
         names += [f"{base}{suffix}" for suffix in landmark_files.SUFFIXES]
-    for name in names:
-        if (folder / name).exists():
-            return replace(task, record=None, landmark_file=folder / name)
+    names += [f"{stem}_fit.csv", f"{stem}_fit.json"]
+    found = [folder / name for name in names if (folder / name).is_file()]
+    if not found and task.is_clip:
+        folders = [folder / stem / "annot", folder / stem]  # 300VW has annot beside each vid.avi
+        if input_count == 1:
+            folders += [folder / "annot", folder]
+        found = [path for path in folders if numbered_landmark_files(path)]
+    if found:
+        return replace(task, record=None, landmark_file=found[0])
     problem = f"{folder} has no landmark file {stem}.*, {stem}_landmarks.* or {stem}_pts.mat"
+    if task.is_clip:
+        problem += f", no table {stem}_fit.csv, and no numbered files for this clip's frames"
     return replace(task, record=None, landmark_file=folder / names[0], problem=problem)
 
 

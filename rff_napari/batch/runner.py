@@ -12,6 +12,7 @@ from ..detect.faces import prepare
 from ..detect.networks import networks_are_available
 from ..io.atomic import remove_abandoned
 from ..video.pool import WORKER_DIED_MESSAGE, new_executor
+from . import table
 from .cluster import run_on_cluster
 from .manifest import write_manifest
 from .outputs import is_finished, receipt_for, record_failure
@@ -35,8 +36,11 @@ def run_tasks(
     """Run the tasks that are not up to date, and yield every task with its outcome when known.
 
     `jobs` is the number of local processes, and `scheduler` the address of a dask scheduler to use
-    instead. The manifest is written before the run and after it, even if it is interrupted.
+    instead. The manifest is written before the run and after it, even if it is interrupted,
+    and so is the table after it.
     """
+    if recipe.writes_table and not recipe.overwrite:
+        table.require_replaceable(recipe.folder)
     finished = {task for task in tasks if is_finished(task, recipe)}
     todo = [task for task in tasks if task not in finished]
     if not scheduler and any(task.detects for task in todo):
@@ -65,6 +69,8 @@ def run_tasks(
             if read_receipt(recipe.folder, task.stem) is None
         ]
         write_manifest(recipe.folder, not_started)
+        if recipe.writes_table:
+            table.write_table(recipe.folder)
 
 
 def _run_in_processes(tasks: list[Task], recipe: Recipe, jobs: int) -> Results:

@@ -56,7 +56,7 @@ def _sample_path(folder: Path, stem: Path) -> Path:
 
 def keep_sample(clip: Clip, folder: Path, stem: Path) -> None:
     """Store a clip's crops for the sheet beside its receipt. This is for a run without `mouth`."""
-    qualities = clip.quality_report.qualities[clip.schedule[1]]
+    qualities = clip.qualities
     frames = _sheet_frames(qualities)
     crops = [clip.output_frame(frame).mouth for frame in frames.tolist()]
     buffer = io.BytesIO()

@@ -13,8 +13,10 @@ from ..core.errors import RffError
 from ..core.notes import collect_notes
 from ..core.settings import Settings
 from ..core.version import RESULTS_VERSION
-from ..export.kinds import Export
-from ..io.video import frame_files, is_clip
+from ..export.kinds import RUN_TABLE_PART, Export
+from ..io.frame_folders import frame_files
+from ..io.landmark_folders import numbered_landmark_files
+from ..io.video import is_clip
 from ..loading.sources import is_landmark_file
 from ..project.records import Entry, FaceRecord, ModelChoice
 from ..video.table_tracks import is_sequence
@@ -45,6 +47,15 @@ class Recipe:
     fps: float | None = None
     overwrite: bool = False
     clip_processes: int = 1
+
+    def __post_init__(self) -> None:
+        exports = (RUN_TABLE_PART if export.kind == "table" else export for export in self.exports)
+        object.__setattr__(self, "exports", tuple(exports))
+
+    @property
+    def writes_table(self) -> bool:
+        """Whether the run ends by joining its faces' rows into one table."""
+        return RUN_TABLE_PART in self.exports
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +156,7 @@ class Task:
         """
         files = frame_files(self.source) if self.source.is_dir() else [self.source]
         if self.landmark_file:
-            files.append(self.landmark_file)
+            files += numbered_landmark_files(self.landmark_file) or [self.landmark_file]
         signatures = [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files]
         parameters = [
             RESULTS_VERSION,

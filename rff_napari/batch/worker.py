@@ -13,8 +13,8 @@ from ..core.progress import progress_reporter
 from ..export.clips import ExportJob, write_clips
 from ..export.kinds import require_exports
 from ..export.stills import write_stills
+from ..io.frame_folders import frame_files
 from ..io.images import read_image
-from ..io.video import frame_files
 from ..loading.changes import require_unchanged
 from ..loading.entries import build_clip
 from ..loading.sources import with_current_times
@@ -76,7 +76,8 @@ def _perform(task: Task, recipe: Recipe, outputs: list[Output], progress: Progre
         for output, (warnings, _) in zip(outputs, reports, strict=True)
         for warning in warnings
     ]
-    files = tuple(str(path) for output in outputs for path in output.paths.values())
+    paths = [path for output in outputs for path in output.paths.values()]
+    files = tuple(str(path) for path in paths if path.parent.name != ".rff")
     return Outcome("done", "; ".join(reasons + notes), files)
 
 
@@ -116,7 +117,7 @@ def _frontalize_clip(
         orders.append(ExportJob(clip, output.exports, output.stem))
     for _, output in work:
         output.claim()
-    write_clips(orders, progress_reporter("writing", len(clip.schedule[0]), progress), pool)
+    write_clips(orders, progress_reporter("writing", len(clip.schedule.times), progress), pool)
     for order, (_, output) in zip(orders, work, strict=True):
         if source and all(
             export.kind != "mouth" or not export.spans_clip for export in recipe.exports
@@ -127,13 +128,12 @@ def _frontalize_clip(
 
 def _report(clip: Clip) -> _Report:
     """Return a clip's warnings, and its figures for the manifest."""
-    found = clip.smoothed.track.found
     measures = {
         "quality": clip.quality_report.quality,
         "yaw": float(clip.smoothed.yaw.mean()),
         "uncertainty": clip.quality_report.uncertainty,
-        "frames": len(found),
-        "bridged": int((~found).sum()),
+        "frames": len(clip.bridged),
+        "bridged": int(clip.bridged.sum()),
         "flags": QualityReport(clip.quality_report.risks.max(axis=0)).flags,
     }
     return clip.quality_report.warnings, measures

@@ -11,7 +11,7 @@ from pathlib import Path
 import cv2
 from tqdm import tqdm
 
-from ..batch import manifest, plan
+from ..batch import manifest, plan, table
 from ..batch.receipts import read_receipt
 from ..batch.runner import run_tasks
 from ..batch.summary import summarize_clips
@@ -58,6 +58,8 @@ def run(options: argparse.Namespace) -> int:
             if len(tasks) <= MAX_LISTED_TASKS:
                 for file in outcome.files:
                     bar.write(file)
+    if recipe.writes_table:
+        print(recipe.folder / table.NAME)
     is_told = older_network_is_in_use()
     if summary := manifest.older_network_summary(recipe.folder, only_if_mixed=is_told):
         print(f"warning: {summary}", file=sys.stderr)

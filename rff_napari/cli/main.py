@@ -204,13 +204,13 @@ def _add_frontalize_arguments(parser: argparse.ArgumentParser) -> None:
         default="frontal",
         metavar="KIND[:FORMAT],...",
         help="frontal (the default), depth, depth-preview, mesh, posed-mesh, occlusion, measured, "
-        "landmarks, fit, mouth, animation; for example frontal:jpg,mesh:obj",
+        "landmarks, fit, table, mouth, animation; for example frontal:jpg,mesh:obj",
     )
     add(
         "--landmarks",
         type=Path,
         metavar="FILE",
-        help="use these points; a folder is matched by name",
+        help="use these points; a folder has a file for each input, or for each frame",
     )
     add(
         "--face", type=_face_number, default=1, metavar="N|all", help="which face; 1 is the largest"
@@ -237,6 +237,12 @@ def _add_frontalize_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("video").add_argument
     add("--frames", action="store_true", help="take each folder of images as one clip")
+    add(
+        "--input-fps",
+        type=float,
+        metavar="RATE",
+        help="frame rate of folders, as their files are numbered (default: 25)",
+    )
     add("--fps", type=float, metavar="RATE", help="resample to this frame rate")
     add("--smoothing", type=float, metavar="X", help="over time; 0 is off (default: 1)")
 

@@ -24,14 +24,15 @@ RANGES = {
     "extent": (100.0, 400.0),
     "smoothing": (0.0, 10.0),
     "eye_distance": (30.0, 90.0),
+    "input_fps": (1.0, 1000.0),
 }
 # A new setting also needs an option in `cli.main`, a control in `gui.panels.stages`, and a stage in
 # `pipeline.incremental.STAGE_SETTINGS`, which a test checks. If it steers a fit, list it below too.
 
-# A change of these makes stored qualities out of date.
-FIT_SETTINGS = ("detector", "method", "estimator", "noise_floor", "stiffness", "smoothing")
 # A change of these makes a clip's smoothed track out of date.
-TRACK_SETTINGS = ("method", "estimator", "noise_floor", "stiffness", "smoothing")
+TRACK_SETTINGS = ("method", "estimator", "noise_floor", "stiffness", "smoothing", "input_fps")
+# A change of these makes stored qualities out of date.
+FIT_SETTINGS = ("detector", *TRACK_SETTINGS)
 # The named backgrounds, with their colour if they are a plain one.
 BACKGROUNDS = {"photo": None, "transparent": None, "black": "#000000", "white": "#ffffff"}
 
@@ -87,6 +88,9 @@ class Settings:
     eye_distance : float, optional
         The person's true distance between the pupils in mm, from 30 to 90. With it, results are in
         true millimetres; without it, in those of a face of about the model's size.
+    input_fps : float, optional
+        The frame rate of a clip that has no times of its own, from 1 to 1000: a folder of frames,
+        an array, or landmarks without timestamps. Without it, 25 is assumed.
 
     Raises
     ------
@@ -106,6 +110,7 @@ class Settings:
     even_light: bool = True
     smoothing: float = 1.0
     eye_distance: float | None = None
+    input_fps: float | None = None
 
     def __post_init__(self) -> None:
         problems = []
@@ -117,7 +122,7 @@ class Settings:
                 problems.append(f"{name} must be one of {', '.join(choices)}, not {value!r}")
         for name, (low, high) in RANGES.items():
             value = getattr(self, name)
-            if name == "eye_distance" and value is None:
+            if value is None and getattr(Settings, name) is None:
                 continue
             if isinstance(low, int):
                 kind = "a whole number"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -62,12 +63,15 @@ def detect_in_box(photo: Photo, corners: np.ndarray, detector: str) -> Landmarks
     """Return the landmarks of the face in the box with these (n, 2) corners, or None."""
     low, high = corners.min(axis=0), corners.max(axis=0)
     x, y = (low + high) / 2
-    side = CROP_MARGIN * float((high - low).max())
-    boxes = [Region(x, y, side, angle) for angle in QUARTER_TURNS]
-    proposals = [proposal for box in boxes for proposal in propose_faces(photo, box, BOX_THRESHOLD)]
-    upright_box = boxes[0]
-    for region in [*best_first(proposals), upright_box]:
+    return detect_in_region(photo, Region(x, y, CROP_MARGIN * float((high - low).max())), detector)
+
+
+def detect_in_region(photo: Photo, crop: Region, detector: str) -> Landmarks | None:
+    """Return the landmarks of the face that roughly fills a crop, or None."""
+    turned = [replace(crop, angle=crop.angle + angle) for angle in QUARTER_TURNS]
+    proposals = [face for region in turned for face in propose_faces(photo, region, BOX_THRESHOLD)]
+    for region in [*best_first(proposals), crop]:
         face = verify_face(photo, region)
-        if face and face.region.holds_same_face(upright_box):
+        if face and face.region.holds_same_face(crop):
             return _landmarks(photo, face, detector)
     return None

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..fit.measures import MEASURES
 from ..io.atomic import write_text
-from ..io.tables import csv_line
+from ..io.tables import csv_line, marked_unless_ascii
 from .scoring import LABEL_COLUMNS, FrameScores
 
 HEADER = ["Group", "Measure", "Views", "Unseen", "Bias, mm", "Scatter, mm", "Correlation", "Gain"]
@@ -67,4 +67,4 @@ def write_measures(rows: list[FrameScores], path: Path) -> None:
         for name, (view, frontal, unseen) in row.measures.items():
             cells = [name, round(view, 3), round(frontal, 3), int(unseen)]
             lines.append(csv_line([*row.labels, *cells]))
-    write_text(path, "".join(lines))
+    write_text(path, marked_unless_ascii("".join(lines)))

@@ -10,6 +10,8 @@ from ..io.limits import reading, require_size
 from ..io.tables import decode, find_header, split_rows
 
 MAX_BYTES = 100 << 20
+OVERALL = "all"  # the name of the reports' column for all pairs together
+NO_GROUP = "(no group)"
 
 
 @dataclass(frozen=True)
@@ -25,8 +27,8 @@ class Pair:
 def read_pairs(path: Path) -> list[Pair]:
     """Read a table with the columns view and frontal, and optionally person and group.
 
-    File names are relative to the table. The person defaults to the frontal file's stem, and the
-    group to "all".
+    File names are relative to the table. The person defaults to the frontal file's stem. If no
+    pair has a group, all are in `OVERALL`; otherwise that name is kept free for their total.
     """
     with reading(path, "the pair list"):
         require_size(path.stat().st_size, MAX_BYTES)
@@ -37,6 +39,10 @@ def read_pairs(path: Path) -> list[Pair]:
                 "it needs a header with the columns view and frontal, and a row for each pair"
             )
         columns, rows = table
+        named = {row.text(columns["group"]) for row in rows} if "group" in columns else set()
+        renamed = {"": OVERALL}
+        if len(named) > 1:
+            renamed = {"": NO_GROUP, OVERALL: f"{OVERALL} (group)"}
         pairs = []
         for row in rows:
             cells = {name: row.text(column) for name, column in columns.items()}
@@ -45,6 +51,6 @@ def read_pairs(path: Path) -> list[Pair]:
             view = path.parent / cells["view"].replace("\\", "/")
             frontal = path.parent / cells["frontal"].replace("\\", "/")
             person = cells.get("person") or frontal.stem
-            group = cells.get("group") or "all"
-            pairs.append(Pair(view, frontal, person, group))
+            group = cells.get("group", "")
+            pairs.append(Pair(view, frontal, person, renamed.get(group, group)))
     return pairs

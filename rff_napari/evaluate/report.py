@@ -16,8 +16,9 @@ from ..core.photo import Photo
 from ..detect.networks import Region, older_network_is_in_use
 from ..io.atomic import write_text
 from ..io.images import encode_image
-from ..io.tables import csv_line
+from ..io.tables import csv_line, marked_unless_ascii
 from .agreement import agreement_table
+from .pairs import OVERALL
 from .scoring import (
     DEFAULT_VARIANT,
     LABEL_COLUMNS,
@@ -94,7 +95,7 @@ class Results:
     def _table_by_method(self, scores: Callable[[list[FrameScores], Variant], np.ndarray]) -> Table:
         """Tabulate the mean of `scores`, with a row per variant and a column per group."""
         groups = self._grouped_by(lambda row: row.pair.group)
-        groups["all"] = self.rows
+        groups[OVERALL] = self.rows
         table = [["Method", "Symmetry", *groups]]
         for variant in VARIANTS:
             means = [f"{scores(rows, variant).mean():.3f}" for rows in groups.values()]
@@ -125,7 +126,7 @@ class Results:
             for variant in VARIANTS:
                 scores = [round(row.scores[variant], 4), round(row.face_scores[variant], 4)]
                 lines.append(csv_line([*row.labels, *variant, *scores]))
-        write_text(path, "".join(lines))
+        write_text(path, marked_unless_ascii("".join(lines)))
 
     def write_page(self, path: Path) -> None:
         """Write a self-contained HTML page with the tables, a plot and the worst cases."""

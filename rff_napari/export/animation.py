@@ -17,6 +17,7 @@ from .joint_texture import joint_texture
 from .meshes import METRES_PER_MM, encode_glb, plain_texture
 
 DEFAULT_CAMERA_DISTANCE = 1000.0  # mm, for a clip that shows no perspective
+MIN_COEFFICIENT_SPAN = 0.01  # standard deviations; a target that never moves still has a shape
 MIN_TIME_STEP = 1e-3  # seconds; a key frame's time must exceed the last one's, even as float32
 
 # Choosing the frames that give the texture.
@@ -67,8 +68,12 @@ def encode_animation(clip: Clip, keys: np.ndarray) -> bytes:
     """Return the GLB file of a clip. `keys` holds the `key_frame` of each output frame."""
     model = clip.smoothed.model
     true_scale = clip.output_frame(0).fit.true_scale
-    mean = true_scale * (model.mean + model.expression_mean)
-    document = _GlbDocument(encode_glb(mean, model.faces, *_clip_texture(clip, keys)))
+    # Blender clamps a morph weight to 0…1, so each target spans its coefficient's range.
+    lowest = keys[:, COEFFICIENTS].min(axis=0)
+    spans = np.maximum(keys[:, COEFFICIENTS].max(axis=0) - lowest, MIN_COEFFICIENT_SPAN)
+    weights = (keys[:, COEFFICIENTS] - lowest) / spans
+    base = true_scale * model.vertices(lowest)
+    document = _GlbDocument(encode_glb(base, model.faces, *_clip_texture(clip, keys)))
     tree = document.tree
     to_gltf = true_scale * METRES_PER_MM * Y_UP
 
@@ -77,12 +82,12 @@ def encode_animation(clip: Clip, keys: np.ndarray) -> bytes:
     if len(model.modes):
         (mesh,) = tree["meshes"]
         mesh["primitives"][0]["targets"] = [
-            {"POSITION": document.add_accessor(mode * to_gltf, GLTF_ARRAY_BUFFER)}
-            for mode in model.modes
+            {"POSITION": document.add_accessor(span * mode * to_gltf, GLTF_ARRAY_BUFFER)}
+            for span, mode in zip(spans, model.modes, strict=True)
         ]
-        mesh["weights"] = keys[0, COEFFICIENTS].tolist()
+        mesh["weights"] = weights[0].tolist()
         mesh["extras"] = {"targetNames": [f"expression_{k}" for k in range(len(model.modes))]}
-        curves["weights"] = keys[:, COEFFICIENTS].reshape(-1, 1)
+        curves["weights"] = weights.reshape(-1, 1)
 
     node_index = next(index for index, node in enumerate(tree["nodes"]) if "mesh" in node)
     node = tree["nodes"][node_index]
@@ -123,7 +128,7 @@ def _translations(clip: Clip, keys: np.ndarray) -> np.ndarray:
 
 def _key_times(clip: Clip) -> np.ndarray:
     """Return the (T,) seconds from the first frame, at least `MIN_TIME_STEP` apart."""
-    times, _ = clip.schedule
+    times = clip.schedule.times
     min_times = MIN_TIME_STEP * np.arange(len(times))
     return np.maximum.accumulate(times - times[0] - min_times) + min_times
 

@@ -27,7 +27,7 @@ from ..video.pool import WorkerPool, split_range
 from .animation import encode_animation, key_frame
 from .kinds import Export
 from .stills import write_still
-from .table import table_header, table_row
+from .table import frame_row, table_lines
 
 MAX_CHUNK_BYTES = 30 * 2**20  # of images that a worker returns at a time
 MAX_CHUNK_FRAMES = 125
@@ -71,7 +71,7 @@ def write_clips(
 
 def _items_by_frame(jobs: list[ExportJob], pool: WorkerPool | None) -> Iterable[list[Any]]:
     """Return, lazily and for each output frame in order, the items for all writers."""
-    times, _ = jobs[0].clip.schedule
+    times = jobs[0].clip.schedule.times
     if pool and len(times) > 2 * MAX_CHUNK_FRAMES:
         movie_clips = [job.clip for job in jobs if Export("frontal") in job.exports]
         frame_bytes = sum(3 * clip.settings.size**2 for clip in movie_clips) + 1
@@ -85,12 +85,10 @@ def _items_by_frame(jobs: list[ExportJob], pool: WorkerPool | None) -> Iterable[
 
 def _chunk_items(jobs: list[ExportJob], numbers: range) -> list[list[Any]]:
     """Compute the items of a range of output frames. This runs in a worker."""
-    first_clip = jobs[0].clip
-    _, source_indices = first_clip.schedule
     items = []
     for number in numbers:
-        pixels = first_clip.pixels(number)
-        frames = [job.clip.frame(int(source_indices[number]), pixels) for job in jobs]
+        pixels = jobs[0].clip.pixels(number)
+        frames = [job.clip.output_frame(number, pixels) for job in jobs]
         items.append(_frame_items(jobs, number, frames))
     return items
 
@@ -117,8 +115,8 @@ def _export_item(job: ExportJob, export: Export, number: int, frame: Frame) -> A
         return to_rgb8(frame.result.image)
     if export.kind == "animation":
         return key_frame(frame.fit)
-    if export.kind == "fit":
-        return table_row(job.clip, number, frame)
+    if export.kind in ("fit", "table"):
+        return table_lines(frame_row(job.clip, number, frame), with_header=number == 0)
     return frame.mouth
 
 
@@ -135,15 +133,15 @@ def _open_writer(clip: Clip, export: Export, stem: Path) -> Iterator[_Writer]:
             old.unlink()
         yield lambda _: None
     elif export.kind == "frontal":
-        times, _ = clip.schedule
-        with write_movie(paths[0], times, clip.settings.size, clip.source) as add_frame:
+        with write_movie(
+            paths[0], clip.schedule.times, clip.settings.size, clip.source
+        ) as add_frame:
             yield add_frame
-    elif export.kind == "fit":
+    elif export.kind in ("fit", "table"):
         with (
             atomic_path(paths[0]) as partial,
             partial.open("w", encoding="utf-8", newline="") as file,
         ):
-            file.write(table_header(clip))
             yield lambda line: file.writelines([line])
     elif export.kind == "animation":
         keys: list[np.ndarray] = []
@@ -157,7 +155,7 @@ def _open_writer(clip: Clip, export: Export, stem: Path) -> Iterator[_Writer]:
 @contextmanager
 def _open_mouth_writer(clip: Clip, array_path: Path, movie_path: Path) -> Iterator[_Writer]:
     """Yield a writer that streams mouth crops into both an NPZ file and a movie."""
-    times, source_indices = clip.schedule
+    times = clip.schedule.times
     header = {"descr": "|u1", "fortran_order": False, "shape": (len(times), mouth.SIZE, mouth.SIZE)}
     with (
         atomic_path(array_path) as partial,
@@ -172,7 +170,6 @@ def _open_mouth_writer(clip: Clip, array_path: Path, movie_path: Path) -> Iterat
                 add_frame(cv2.cvtColor(crop, cv2.COLOR_GRAY2RGB))
 
             yield write
-        arrays = {"bridged": ~clip.smoothed.track.found, "quality": clip.quality_report.qualities}
-        for name, values in arrays.items():
+        for name, values in {"bridged": clip.bridged, "quality": clip.qualities}.items():
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as file:
-                np.save(file, values[source_indices])
+                np.save(file, values)

@@ -23,6 +23,7 @@ FORMATS = {
     "measured": ("png",),
     "landmarks": ("csv", "json", "pts", "npy"),
     "fit": ("json",),
+    "table": ("csv",),
     "mouth": ("npz",),
     "animation": ("glb",),
 }
@@ -31,6 +32,7 @@ CLIP_FORMATS = {
     "frontal": ("mp4",),
     "mouth": ("npz", "mp4"),
     "fit": ("csv",),
+    "table": ("csv",),
     "animation": ("glb",),
 }
 # The kinds that landmarks alone cannot give.
@@ -66,18 +68,24 @@ class Export:
     @property
     def spans_clip(self) -> bool:
         """Whether a clip gives whole files of this export, rather than one for each frame."""
-        if self.kind in ("mouth", "animation"):
+        if self.kind in ("mouth", "animation", "table"):
             return True
         return self.kind in CLIP_FORMATS and self.chosen is None
 
     def file_names(self, stem: str, *, clip: bool = False) -> list[str]:
         """Return the names of the files, the main one first. A trailing / marks a folder."""
+        if self == RUN_TABLE_PART:
+            return [f".rff/{stem}.csv"]
         base = f"{stem}_{self.kind.replace('-', '_')}"
         if not clip:
             return with_companions(f"{base}.{self.format}")
         if self.spans_clip:
             return [f"{base}.{suffix}" for suffix in CLIP_FORMATS[self.kind]]
         return [f"{base}_{self.format}/"]
+
+
+# In a run, a face's rows are kept out of sight, and `batch.table` joins them.
+RUN_TABLE_PART = Export("table", "part")
 
 
 def parse_exports(text: str) -> list[Export]:

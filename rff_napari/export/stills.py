@@ -19,6 +19,7 @@ from ..io.tables import csv_line
 from ..pipeline.result import Frontalization
 from .kinds import Export
 from .meshes import encode_mesh
+from .table import photo_row, table_lines
 
 # In a 16-bit PNG, depth = value * scale + offset, and the value 0 means "no depth".
 PNG_DEPTH_SCALE = 0.01  # mm
@@ -62,6 +63,8 @@ def _encode(result: Frontalization, export: Export) -> bytes:
             return encode_image(result.measured * np.uint8(255), "png")
         case "landmarks":
             return _encode_landmarks(result, export.format)
+        case "table":
+            return table_lines(photo_row(result), with_header=True).encode()
         case "fit":
             return _encode_json(_landmark_record(result) | _fit_record(result))
     return _encode_mouth(result)

@@ -23,7 +23,7 @@ from .pca import model_from_scans
 
 # The version of the conversion. Raise it when a change to the readers or to the calibration makes
 # cached models out of date.
-CONVERSION_VERSION = 2
+CONVERSION_VERSION = 3
 
 READERS_BY_SIGNATURE = {b"PK\x03\x04": read_native, b"MATL": read_mat, b"\x89HDF": read_h5}
 PICKLE_SIGNATURE = b"\x80"

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from ..core.errors import RffError
+from ..io.frame_folders import natural_order
 from ..io.limits import reading, require_size
 from ..io.obj import parse_obj, triangulate
-from ..io.video import natural_order
 from .model import Anchors, FaceModel
 from .normalise import require_model_size
 

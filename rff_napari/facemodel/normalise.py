@@ -30,6 +30,7 @@ MAX_ASYMMETRY = 0.03  # the mean distance of a mesh from its mirror image, relat
 MAX_LANDMARK_DISTANCE = 12
 
 MOUTH_CORNERS = [48, 54]
+STILL_LANDMARKS = [27, 28, 36, 39, 42, 45]  # the nose's bridge and the eyes' corners
 
 
 def normalise_model(model: FaceModel) -> FaceModel:
@@ -112,7 +113,13 @@ def finish_model(model: FaceModel) -> FaceModel:
     # The origin lies on the midline, midway between the eyes and the mouth, at the eyes' depth.
     eye_corners = [RIGHT_EYE_OUTER_CORNER, LEFT_EYE_OUTER_CORNER]
     origin = [0, landmarks[eye_corners + MOUTH_CORNERS, 1].mean(), landmarks[eye_corners, 2].mean()]
-    model = replace(model, mean=mean - np.array(origin, np.float32))
+    # A mean expression that moves the whole head, as face3d's does, would take it off the origin.
+    shift = anchors["mediapipe"].interpolate(model.expression_mean)[STILL_LANDMARKS].mean(axis=0)
+    model = replace(
+        model,
+        mean=mean - np.array(origin, np.float32),
+        expression_mean=model.expression_mean - shift.astype(np.float32),
+    )
     require_plausible(model)
     return model
 

@@ -15,10 +15,11 @@ import numpy as np
 
 from ..core.errors import RffError
 from ..core.geometry import Pose, align
-from ..core.landmark_indices import INNER_FACE, JAW
+from ..core.landmark_indices import INNER_FACE, JAW, LEFT_EYE, RIGHT_EYE
 from ..core.landmarks import FIVE_POINTS, LANDMARK_COUNT, Landmarks, require_spread
 from ..core.settings import Settings
 from ..facemodel.model import PointModel
+from .estimate import Step
 from .joint import JointFit
 
 ENOUGH_INNER_POINTS = 20  # with more, the affine camera is fitted without the jaw
@@ -85,13 +86,35 @@ def with_depth(
     return replace(landmarks, points=points)
 
 
-def from_five_points(clicked: np.ndarray, model: PointModel) -> Landmarks:
+def from_five_points(
+    clicked: np.ndarray, model: PointModel, *, eye_centres: bool = False
+) -> Landmarks:
     """Place all 68 landmarks by fitting the model to five, which come back pinned.
 
-    `clicked` is (5, 2) pixels: the outer eye corners, the nose tip and the mouth corners. Either
-    side of the face may come first.
+    `clicked` is (5, 2) pixels: the outer eye corners or else the `eye_centres`, the nose tip and
+    the mouth corners. Either side of the face may come first.
     """
     require_spread(clicked)
+    if eye_centres:  # a fit of the model with its centres for corners tells where the corners are
+        centred = np.eye(LANDMARK_COUNT)
+        for corner, eye in zip(FIVE_POINTS, (RIGHT_EYE, LEFT_EYE), strict=False):
+            centred[corner] = centred[eye].mean(axis=0)
+        neutral, mean, modes = (
+            np.tensordot(centred, a, 1) for a in (model.neutral, model.mean, model.modes)
+        )
+        points, step = _fit_five_points(
+            clicked, PointModel(neutral, mean, modes, model.identity_count)
+        )
+        clicked = points[FIVE_POINTS, :2]
+        clicked[:2] = step.pose.apply(model.points(step.coefficients))[FIVE_POINTS[:2], :2]
+    points, step = _fit_five_points(clicked, model)
+    placed = step.pose.apply(model.points(step.coefficients))
+    placed[FIVE_POINTS, :2] = points[FIVE_POINTS, :2]
+    return Landmarks(placed, pinned=np.isin(np.arange(LANDMARK_COUNT), FIVE_POINTS))
+
+
+def _fit_five_points(clicked: np.ndarray, model: PointModel) -> tuple[np.ndarray, Step]:
+    """Return (68, 3) points with the five at their indices, and the model's fit to those."""
     points = np.tile([0.0, 0.0, np.nan], (LANDMARK_COUNT, 1))
     points[FIVE_POINTS, :2] = clicked
     given = np.isin(np.arange(LANDMARK_COUNT), FIVE_POINTS)
@@ -101,10 +124,7 @@ def from_five_points(clicked: np.ndarray, model: PointModel) -> Landmarks:
     if start.rotation[2, 2] < 0:  # the head faces away, so the sides came the other way round
         points[FIVE_POINTS, :2] = clicked[FIVE_POINTS_MIRRORED]  # `landmarks` shares this array
         start = rigid_pose(landmarks, model, settings)
-    step = JointFit(landmarks, model, settings, start).run().final
-    placed = step.pose.apply(model.points(step.coefficients))
-    placed[given, :2] = points[given, :2]
-    return Landmarks(placed, pinned=given)
+    return points, JointFit(landmarks, model, settings, start).run().final
 
 
 def from_box(corners: np.ndarray, model: PointModel) -> Landmarks:

@@ -42,7 +42,7 @@ from .outline import trace_outline
 # The part of the silhouette that is used.
 FRONT_EDGE_MIN_Y = -50.0  # mm
 FRONT_EDGE_MAX_Z = 30.0  # mm; further back, the outline is that of hair or neck
-CHIN_MARGIN = 4.0  # mm; the search ends this far above the chin, and the refinement this far below
+CHIN_MARGIN = 4.0  # mm; the silhouette ends this far below the chin's landmark
 
 # The search.
 FULL_PROFILE_YAW = 88.0  # degrees
@@ -191,7 +191,7 @@ def _front_edge(mesh: Mesh, yaw: float, chin_y: float) -> np.ndarray:
     x, y = SIDE_VIEW.axes()
     front = x[inside.argmax(axis=1)] if yaw > 0 else x[::-1][inside[:, ::-1].argmax(axis=1)]
     curve = blur(front[:, None], 0.8)[:, 0] + 1j * y
-    return curve[(y > FRONT_EDGE_MIN_Y) & (y < chin_y - CHIN_MARGIN)]
+    return curve[(y > FRONT_EDGE_MIN_Y) & (y < chin_y + CHIN_MARGIN)]
 
 
 def _search_pose(edges: np.ndarray, curve: np.ndarray) -> tuple[float, float, complex]:

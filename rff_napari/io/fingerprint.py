@@ -13,7 +13,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from .video import frame_files
+from .frame_folders import frame_files
 
 # These four are part of the project's format.
 SAMPLED_BLOCKS = 16  # spread evenly over a file, from its first byte to its last

@@ -26,7 +26,8 @@ from ..core.landmarks import (
 )
 from ..core.notes import note
 from ..core.pins import with_pins
-from . import mediapipe_files
+from . import five_points, mediapipe_files
+from .corrections import with_corrections
 from .landmark_tables import MESH_COUNTS, POINT_COUNTS, ParsedLandmarks, from_table
 from .limits import load_mat, load_npy, load_npz, reading, require_size
 from .row_labels import RowLabels
@@ -43,14 +44,19 @@ _UNMOVED_DISTANCE = 0.1  # pixels; a spreadsheet may round by so much
 
 @dataclass(frozen=True, eq=False)
 class LandmarkFile:
-    """A file's sets of landmarks, with None for a row without a face, and the sets' labels."""
+    """A file's sets of landmarks, with None for a row without a face, and the sets' labels.
+
+    If it `has_five_points`, all others are hidden; see `five_points.among_landmarks`.
+    """
 
     sets: list[Landmarks | None]
     labels: RowLabels
+    has_five_points: bool = False
 
     def select_rows(self, indices: np.ndarray) -> LandmarkFile:
         """Return only the sets with these indices."""
-        return LandmarkFile([self.sets[row] for row in indices], self.labels.select_rows(indices))
+        sets = [self.sets[row] for row in indices]
+        return replace(self, sets=sets, labels=self.labels.select_rows(indices))
 
     def describe_row(self, row: int) -> str:
         """Return how a message refers to a set: by its line in the file, or else by its number."""
@@ -94,7 +100,10 @@ def read_landmark_file(
             raise RffError("all its landmarks are missing or NaN")
         if np.isnan(sets[..., 2:]).all():
             sets = sets[..., :2]
-        if sets.shape[1] in MESH_COUNTS:
+        has_five_points = sets.shape[1] == five_points.COUNT
+        if has_five_points:
+            sets = five_points.among_landmarks(sets)
+        elif sets.shape[1] in MESH_COUNTS:
             is_normalised = mediapipe_files.is_normalised(sets)
             parsed = replace(parsed, scheme="mediapipe", displayed=is_normalised)
             if is_normalised and size is None:
@@ -109,12 +118,16 @@ def read_landmark_file(
         usable = [_is_usable(points, is_only_set=len(sets) == 1) for points in sets]
         if not any(usable):
             raise RffError("none of its faces has enough landmarks for a fit")
-        _note_missing(np.isnan(sets).any(axis=2), parsed.hidden)
+        if not has_five_points:
+            _note_missing(np.isnan(sets).any(axis=2), parsed.hidden)
         checked = [
             _to_landmarks(points, parsed, scheme) if is_usable else None
             for points, is_usable in zip(sets, usable, strict=True)
         ]
-        return LandmarkFile(checked, parsed.labels)
+        if parsed.corrections is not None:
+            rows = zip(checked, parsed.corrections, strict=True)
+            checked = [stated and with_corrections(stated, cells) for stated, cells in rows]
+        return LandmarkFile(checked, parsed.labels, has_five_points)
 
 
 def _to_displayed_pixels(
@@ -245,7 +258,7 @@ def _as_sets(points: Any) -> np.ndarray:
         or sets.shape[2] not in (2, 3)
     ):
         raise RffError(
-            "expected 68 landmarks (or MediaPipe's 468 or 478) of 2 or 3 coordinates, "
+            "expected 68 landmarks (or 5, or MediaPipe's 468 or 478) of 2 or 3 coordinates, "
             f"got a table of {' × '.join(map(str, array.shape))}"
         )
     return sets
@@ -268,7 +281,21 @@ def _parse(path: Path, frames: int | None) -> ParsedLandmarks:
         return _from_pts(text)
     if re.match(r"\s*(\{|\[\s*([\[{]|null))", text):
         return _from_json(json.loads(text))
+    if re.search(r"(?m)^\s*#\s*\}", text):
+        return _from_emotrics(text)
     return from_table(text, frames)
+
+
+def _from_emotrics(text: str) -> ParsedLandmarks:
+    """Parse the blocks in which Emotrics keeps a photo's name, 68 points, two irises and a box."""
+    blocks = [split_rows(block) for block in re.split(r"(?m)^\s*#.*$", text)]
+    rows = max(blocks, key=len)
+    if len(rows) != LANDMARK_COUNT:
+        raise RffError(f"its longest block has {len(rows)} lines, where Emotrics writes 68 points")
+    points = np.array([[row.number_or_nan(0), row.number_or_nan(1)] for row in rows])
+    deleted = (points == -1).all(axis=1)  # Emotrics marks a point that the user removed so
+    points[deleted] = np.nan
+    return ParsedLandmarks(points, "ibug", hidden=np.flatnonzero(deleted).tolist())
 
 
 def _from_npz(arrays: dict[str, np.ndarray]) -> ParsedLandmarks:
@@ -312,6 +339,8 @@ def _from_pts(text: str) -> ParsedLandmarks:
 
 def _from_json(data: Any) -> ParsedLandmarks:
     """Take the landmarks from MediaPipe's results, plain lists, this program's exports or LJSON."""
+    if faces := five_points.from_json(data):
+        return ParsedLandmarks(faces)
     if mediapipe_files.is_mediapipe(data):
         return ParsedLandmarks(mediapipe_files.from_json(data))
     if isinstance(data, list):

@@ -15,11 +15,12 @@ import numpy as np
 
 from ..core.errors import RffError
 from ..core.landmarks import LANDMARK_COUNT, OLDER_SCHEME
-from .row_labels import RowLabels, has_frame_column, read_labels
+from . import corrections, five_points
+from .row_labels import RowLabels, has_frame_column, read_columns, read_labels
 from .tables import MAX_HEADER_ROW, Row, find_header, is_missing, is_number, split_rows
 
 MESH_COUNTS = (468, 478)  # the points of MediaPipe's mesh, without and with the irises
-POINT_COUNTS = (LANDMARK_COUNT, *MESH_COUNTS)
+POINT_COUNTS = (LANDMARK_COUNT, *MESH_COUNTS, five_points.COUNT)
 _MIN_WIDE_COLUMNS = 9  # a row with this many coordinate names is the header of a wide table
 # Column names such as x_0, x0, landmark_0_x, 0.x: any prefix, then an axis and a number.
 _COORDINATE_PATTERNS = (
@@ -48,6 +49,8 @@ class ParsedLandmarks:
     detected, shared
         In this program's exports, where each point was before any pin, as (68, 3), and the (68, 2)
         positions that the unpinned points followed. NaN marks what is absent.
+    corrections
+        In this program's tables, each row's cells of `corrections.COLUMNS`.
     """
 
     points: Any
@@ -58,6 +61,7 @@ class ParsedLandmarks:
     labels: RowLabels = field(default_factory=RowLabels)
     detected: Any = None
     shared: Any = None
+    corrections: np.ndarray | None = None
 
 
 def from_table(text: str, frame_count: int | None = None) -> ParsedLandmarks:
@@ -255,8 +259,8 @@ def _from_wide_table(
     sets[~sets.any(axis=(1, 2))] = np.nan  # scripts write zeros for a frame without a face
     labels = read_labels(columns, body, frame_count)
     scheme = None if is_own_export else "ibug"
-    if "older_network" in columns and any(
-        row.flag(columns["older_network"]) for row in body if has_face(row)
-    ):
-        scheme = OLDER_SCHEME
-    return ParsedLandmarks(sets, scheme, displayed=is_own_export, labels=labels)
+    for name, marked in (("older_network", OLDER_SCHEME), ("ibug", "ibug")):
+        if name in columns and any(row.flag(columns[name]) for row in body if has_face(row)):
+            scheme = marked
+    cells = read_columns(columns, body, corrections.COLUMNS)
+    return ParsedLandmarks(sets, scheme, displayed=is_own_export, labels=labels, corrections=cells)

@@ -16,6 +16,10 @@ _FRAME_NAMES = ("frame", "frameid", "frameidx", "frameindex", "frameno", "framen
 _TIME_NAMES = ("timestamp", "time", "timestamps", "times", "timesec", "seconds")
 _MILLISECOND_NAMES = ("timestampms", "timems")
 _PERSON_NAMES = ("faceid", "personid", "trackid", "person")
+EVIDENCE_NAMES = (  # the fields of `trust.evidence.Evidence`
+    "presence", "disagreement", "offset", "covered", "likeness", "mouth_detail",
+    "right_eye_covered", "left_eye_covered",
+)  # fmt: skip
 _MAX_FRAME = 10**9
 _AMBIGUOUS_THOUSANDS = re.compile(r"\d{1,3}[.,]000")  # "1.000" may be 1 or 1000
 
@@ -36,6 +40,10 @@ class RowLabels:
         Person ids as text; empty where a row has none.
     inputs
         The file names of the photos or clips, without folders.
+    evidence
+        In this program's tables, the (N, k) cells of the columns `evidence_*`.
+    sizes
+        In those, the picture's (N, 2) width and height in pixels, or zeros without a picture.
     first_frame
         The number of a clip's first frame, 0 or 1, if the program that wrote the file is known.
     """
@@ -45,6 +53,8 @@ class RowLabels:
     times: np.ndarray | None = None
     ids: np.ndarray | None = None
     inputs: np.ndarray | None = None
+    evidence: np.ndarray | None = None
+    sizes: np.ndarray | None = None
     first_frame: int | None = None
 
     def select_rows(self, indices: np.ndarray) -> RowLabels:
@@ -66,8 +76,17 @@ def read_labels(columns: dict[str, int], body: list[Row], frame_count: int | Non
         times=_read_times(columns, body),
         ids=_read_person_ids(columns, body),
         inputs=_read_inputs(columns, body),
+        evidence=read_columns(columns, body, [f"evidence_{name}" for name in EVIDENCE_NAMES]),
+        sizes=read_columns(columns, body, ["picture_width", "picture_height"]),
         first_frame=_first_frame(columns),
     )
+
+
+def read_columns(columns: dict[str, int], body: list[Row], names: list[str]) -> np.ndarray | None:
+    """Return the (rows, names) numbers of these columns, or None unless the table has them all."""
+    if not all(name in columns for name in names):
+        return None
+    return np.array([[row.number_or_nan(columns[name]) for name in names] for row in body])
 
 
 def _read_frames(

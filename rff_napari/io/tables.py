@@ -13,6 +13,7 @@ from typing import Any
 
 from ..core.errors import RffError
 
+UTF8_MARK = "\ufeff"  # Excel reads a file without this byte order mark in a local code page
 MAX_HEADER_ROW = 50  # a header is looked for in this many rows from the top
 _DELIMITER_SAMPLE = 200  # the delimiter is guessed from this many lines at the end
 _DECIMAL_COMMAS_AND_SPACES = re.compile(r"\s*(-?\d+,\d+\s+)+-?\d+,\d+\s*")  # such as "1,5 2,5"
@@ -149,3 +150,8 @@ def csv_line(cells: Iterable[Any]) -> str:
         for cell in cells
     )
     return buffer.getvalue()
+
+
+def marked_unless_ascii(text: str) -> str:
+    """Return a table with the `UTF8_MARK` if it needs one. Some readers keep it in a name."""
+    return text if text.isascii() else UTF8_MARK + text

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 import threading
 from collections.abc import Iterator
 from contextlib import suppress
@@ -21,12 +20,13 @@ from . import containers, images
 from .clock import DEFAULT_RATE, MICROSECONDS, MIN_FRAME_INTERVAL, UNKNOWN_FRAME_COUNT, Clock
 from .containers import FileVersion, open_container, version_of
 from .frame_conversion import FrameConverter, TimedFrame, deinterlaced
+from .frame_folders import frame_files
 from .limits import reading
 from .stacks import Stack
 
 Source = Path | Stack  # a file, a folder of frames, or an array
 SUFFIXES = containers.SUFFIXES
-FOLDER_RATE = DEFAULT_RATE  # frames a second, for a folder of images
+FOLDER_RATE = DEFAULT_RATE  # frames a second at which a folder is read; see `video.timing`
 MAX_KEPT_BYTES = 40 * 2**20  # of a short video's frames, which are then decoded only once
 _TIME_TOLERANCE = 5e-5  # s; times that are closer belong to the same frame
 _PREDICTED_FRAME_TYPES = (2, 3)  # FFmpeg's numbers for P- and B-frames
@@ -41,20 +41,6 @@ _kept_frames: dict[FileVersion, list[tuple[float, np.ndarray]]] = {}
 def is_clip(path: Source) -> bool:
     """Return whether an input is a video, a folder of frames or an array, rather than a photo."""
     return isinstance(path, Stack) or path.is_dir() or containers.is_video(path)
-
-
-def natural_order(path: Path) -> list[Any]:
-    """Return a sort key that puts frame2 before frame10."""
-    parts = re.split(r"([0-9]+)", str(path))
-    return [int(part) if k % 2 else part.casefold() for k, part in enumerate(parts)]
-
-
-def frame_files(folder: Path) -> list[Path]:
-    """Return the image files directly in a folder, in natural order, without hidden files."""
-    found = (
-        p for p in folder.iterdir() if p.suffix.lower() in images.SUFFIXES and p.name[0] != "."
-    )
-    return sorted(found, key=natural_order)
 
 
 def read_frames(path: Source, seek: float | None = None) -> Iterator[tuple[float, np.ndarray]]:

@@ -30,6 +30,7 @@ from ..video.clip_quality import ClipAssessor, ClipQualityReport
 from ..video.clip_tracking import TrackingCallbacks
 from ..video.pool import WorkerPool
 from ..video.smoothed_track import SmoothedTrack, smooth_track
+from ..video.timing import with_input_rate
 from ..video.track import Track
 from .changes import examine
 from .sources import find_faces, first_picture, with_current_times
@@ -132,7 +133,7 @@ class Loaded:
         for frame in range(len(smoothed.points)):
             cache_key = edits.get(frame), settings
             if frame not in self._measures_cache or self._measures_cache[frame][0] != cache_key:
-                fit = clip.output_frame(frame).fit
+                fit = clip.frame(frame, self.frames(frame) if self.frames else None).fit
                 self._measures_cache[frame] = cache_key, fit.measures | fit.blendshapes
             yield self._measures_cache[frame][1]
 
@@ -163,7 +164,8 @@ def build_clip(
 
     `source` is None for landmarks without pictures. `fps` is the rate to resample to, if any.
     """
-    smoothed = smooth_track(face.track, model, settings, pool, source)
+    track = with_input_rate(face.track, source, settings.input_fps)
+    smoothed = smooth_track(track, model, settings, pool, source)
     assessor = ClipAssessor.from_track(smoothed, source, settings)
     return Clip(source, assessor, face.edited_landmarks(smoothed), settings, fps)
 
@@ -228,6 +230,7 @@ def _with_smoothed_track(loaded: Loaded, track: Track, settings: Settings) -> Lo
     """Return a loaded clip with `track` smoothed, and with its frame seeker and assessor."""
     if not (loaded.clip and loaded.model):
         return loaded
+    track = with_input_rate(track, loaded.clip, settings.input_fps)
     source = None if loaded.partial_face else loaded.clip
     smoothed = smooth_track(track, loaded.model, settings, source=source)
     frames = FrameSeeker(loaded.clip, track.times)

@@ -14,6 +14,7 @@ from ..core.landmarks import LANDMARK_COUNT, Landmarks
 from ..core.photo import Photo
 from ..detect.faces import SCHEMES, detect_faces
 from ..io import containers, images, landmark_files, video
+from ..io.frame_folders import natural_order
 from ..project.edits import Edits
 from ..project.records import FaceRecord
 from ..video.clip_tracking import NO_CALLBACKS, TrackingCallbacks, track_people
@@ -21,6 +22,7 @@ from ..video.pool import WorkerPool
 from ..video.table_people import note_jumps
 from ..video.table_tracks import GivenPeople, read_people, read_people_without_picture
 from ..video.track import Track
+from .five_points import completed
 from .gaps import fill_gaps
 
 
@@ -33,8 +35,8 @@ def media_files(folder: Path, *, frames: bool = False, skip: Path | None = None)
     for directory, folders, names in os.walk(folder):
         here = Path(directory)
         visible = (name for name in folders if name[0] != "." and here / name != skip)
-        folders[:] = sorted(visible, key=lambda name: video.natural_order(Path(name)))
-        files = sorted((here / name for name in names if name[0] != "."), key=video.natural_order)
+        folders[:] = sorted(visible, key=lambda name: natural_order(Path(name)))
+        files = sorted((here / name for name in names if name[0] != "."), key=natural_order)
         if frames and any(file.suffix.lower() in images.SUFFIXES for file in files):
             yield here
         for file in files:
@@ -89,7 +91,8 @@ def faces_without_picture(
     The result is keyed by face number, counted from 1. Frames without timestamps are taken to have
     `rate` frames per second.
     """
-    return _given_faces(read_people_without_picture(file, SCHEMES[detector], rate), number)
+    given = read_people_without_picture(file, SCHEMES[detector], rate)
+    return _given_faces(given, number, None, detector)
 
 
 def faces_from_file(
@@ -100,33 +103,39 @@ def faces_from_file(
     `size` is the (width, height) of that photo or clip. The result is keyed by face number, counted
     from 1.
     """
-    return _given_faces(read_people(file, source, size, SCHEMES[detector]), number)
+    return _given_faces(
+        read_people(file, source, size, SCHEMES[detector]), number, source, detector
+    )
 
 
-def _given_faces(given: GivenPeople, number: int | None) -> dict[int, FaceRecord]:
+def _given_faces(
+    given: GivenPeople, number: int | None, source: Path | None, detector: str
+) -> dict[int, FaceRecord]:
     """Return the face with this number, or with None all that are present, but at least face 1."""
-    if number:
-        numbers = [number]
-    else:
-        numbers = [n for n, person in enumerate(given.people, 1) if person] or [1]
-    return {n: _given_face(given, n) for n in numbers}
+    numbers = [number] if number else [n for n, person in enumerate(given.people, 1) if person]
+    people = {n: given.person(n) for n in numbers or [1]}
+    if given.has_five_points:
+        people = {n: completed(person, source, detector) for n, person in people.items()}
+    return {n: _given_face(given, person) for n, person in people.items()}
 
 
-def _given_face(given: GivenPeople, number: int) -> FaceRecord:
+def _given_face(given: GivenPeople, person: dict[int, Landmarks]) -> FaceRecord:
     """Return the record of one person in a landmark file for a photo or a clip."""
-    person = given.person(number)
     if given.times is None:
         return FaceRecord.from_landmarks(person[0], "given")
     note_jumps(person)
     sets = [person.get(frame) for frame in range(len(given.times))]
-    return face_from_frames(sets, given.times, str(given.path))
+    face = face_from_frames(sets, given.times, str(given.path), fill=given.evidence is None)
+    return replace(face, track=replace(face.track, evidence=given.evidence, size=given.size))
 
 
-def face_from_frames(sets: list[Landmarks | None], times: np.ndarray, name: str) -> FaceRecord:
+def face_from_frames(
+    sets: list[Landmarks | None], times: np.ndarray, name: str, *, fill: bool = True
+) -> FaceRecord:
     """Return a clip's face from each frame's landmarks, or None where the face is absent.
 
-    `times` is (T,), in seconds, and `name` starts any error message. Hidden landmarks become edits,
-    and get estimated positions in the track.
+    `times` is (T,), in seconds, and `name` starts any error message. Pinned and hidden landmarks
+    become edits. With `fill`, the hidden ones get estimated positions in the track.
     """
     if len(sets) != len(times):
         raise RffError(
@@ -135,10 +144,17 @@ def face_from_frames(sets: list[Landmarks | None], times: np.ndarray, name: str)
     if not any(sets):
         raise RffError(f"{name}: no frame has a face")
     scheme = next(s.scheme for s in sets if s)
-    points = np.array(
-        [np.full((LANDMARK_COUNT, 3), np.nan) if s is None else s.points for s in sets]
-    )
-    hidden = np.array([np.zeros(LANDMARK_COUNT, bool) if s is None else s.hidden for s in sets])
-    edits = {k: Edits().hide(np.flatnonzero(row)) for k, row in enumerate(hidden) if row.any()}
-    track = Track(fill_gaps(points, hidden, times, scheme), times, scheme)
-    return FaceRecord(track, edits, "given")
+    points = np.full((len(sets), LANDMARK_COUNT, 3), np.nan)
+    hidden = np.zeros(points.shape[:2], bool)
+    edits = {}
+    later = Edits()
+    for frame, landmarks in reversed(list(enumerate(sets))):
+        if landmarks:
+            points[frame] = landmarks.without_pins().points
+            hidden[frame] = landmarks.hidden
+            own = Edits.of(landmarks)
+            # A pin is not carried on into a frame that is known not to have it.
+            edits[frame] = later = replace(own, ends=frozenset(own.pins.keys() - later.pins.keys()))
+    if fill:
+        points = fill_gaps(points, hidden, times, scheme)
+    return FaceRecord(Track(points, times, scheme), origin="given").with_edits(edits)

@@ -37,6 +37,14 @@ class Edits:
     ends: frozenset[int] = frozenset()
     shared: Mapping[int, Point] = field(default_factory=dict)
 
+    @classmethod
+    def of(cls, landmarks: Landmarks) -> Edits:
+        """Return the pins and the hidden points that these landmarks have."""
+        pinned = np.flatnonzero(landmarks.pinned).tolist()
+        edits = cls().pin({j: tuple(landmarks.points[j, :2]) for j in pinned})
+        edits = edits.hide(np.flatnonzero(landmarks.hidden))
+        return replace(edits, shared=cls().pin(landmarks.shared).pins)
+
     def __bool__(self) -> bool:
         return bool(self.pins or self.hidden)
 

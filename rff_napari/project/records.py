@@ -57,13 +57,8 @@ class FaceRecord:
     @classmethod
     def from_landmarks(cls, landmarks: Landmarks, origin: str = "detected") -> FaceRecord:
         """Return the record of a face in a photo. Its pinned and hidden points become edits."""
-        pins = {
-            j: tuple(landmarks.points[j, :2]) for j in np.flatnonzero(landmarks.pinned).tolist()
-        }
-        edits = Edits().pin(pins).hide(np.flatnonzero(landmarks.hidden))
-        edits = replace(edits, shared=Edits().pin(landmarks.shared).pins)
         track = Track(landmarks.without_pins().points[None], np.zeros(1), landmarks.scheme)
-        return cls(track, origin=origin).with_edits({0: edits})
+        return cls(track, origin=origin).with_edits({0: Edits.of(landmarks)})
 
     @property
     def is_edited(self) -> bool:

@@ -14,13 +14,14 @@ from ..core.landmarks import Landmarks
 from ..core.photo import Photo
 from ..core.settings import Settings
 from ..detect.networks import networks_are_available
-from ..io.movie import frame_period
 from ..io.video import FrameSeeker, Source, read_frames_again
 from ..pipeline.fitted import Fit
 from ..pipeline.result import Frontalization
 from ..trust.photo import measured_fractions
+from ..trust.quality import BRIDGED
 from .clip_quality import ClipAssessor, ClipQualityReport
 from .smoothed_track import SmoothedTrack
+from .timing import Schedule, schedule_output
 
 FPS_RANGE = (1, 1000)  # frames per second
 THUMBNAIL_SIZE = 96  # pixels; the side of the frontal image in which measured pixels are counted
@@ -99,23 +100,32 @@ class Clip:
         return self.source is not None and networks_are_available()
 
     @cached_property
-    def schedule(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each output frame's time in seconds, and the index of the source frame nearest to it."""
-        times = self.smoothed.track.times
-        if self.fps is None:
-            return times, np.arange(len(times))
-        duration = times[-1] + frame_period(times) - times[0]
-        output_times = times[0] + np.arange(max(round(duration * self.fps), 1)) / self.fps
-        return output_times, np.searchsorted((times[1:] + times[:-1]) / 2, output_times)
+    def schedule(self) -> Schedule:
+        """The output frames' times, and the source frames that they show."""
+        return schedule_output(self.smoothed.track.times, self.source, self.fps)
 
-    def frame(self, index: int, pixels: np.ndarray | None) -> Frame:
-        """Return a source frame. `pixels` may be None if no image will be asked for."""
+    @property
+    def bridged(self) -> np.ndarray:
+        """For each output frame, whether it lacks the person or its file."""
+        return ~self.smoothed.track.found[self.schedule.sources] | self.schedule.missing
+
+    @property
+    def qualities(self) -> np.ndarray:
+        """Each output frame's quality, from 1 down to 0."""
+        return self.quality_report.qualities[self.schedule.sources] * ~self.schedule.missing
+
+    def frame(self, index: int, pixels: np.ndarray | None, *, missing: bool = False) -> Frame:
+        """Return a source frame, which may stand in for a `missing` one.
+
+        `pixels` may be None if no image will be asked for.
+        """
         landmarks = self.edited.get(index)
         if landmarks is None:
             landmarks = self.smoothed.landmarks(index)
         photo = None if pixels is None else Photo(pixels)
         job = self.smoothed.job(index, photo, landmarks, self.settings)
-        frame_info = pipeline.FrameInfo(self.quality_report[index], self.assessor.size)
+        report = BRIDGED if missing else self.quality_report[index]
+        frame_info = pipeline.FrameInfo(report, self.assessor.size)
         return Frame(index, replace(job, frame_info=frame_info))
 
     @cached_property
@@ -124,11 +134,14 @@ class Clip:
 
     def pixels(self, number: int) -> np.ndarray | None:
         """Return the source's RGB pixels for an output frame, or None without a source."""
-        return self._seek(int(self.schedule[1][number])) if self._seek else None
+        return self._seek(int(self.schedule.sources[number])) if self._seek else None
 
-    def output_frame(self, number: int) -> Frame:
-        """Return one output frame, by seeking in the source."""
-        return self.frame(int(self.schedule[1][number]), self.pixels(number))
+    def output_frame(self, number: int, pixels: np.ndarray | None = None) -> Frame:
+        """Return one output frame. Its `pixels` are sought in the source unless they are given."""
+        _, sources, missing = self.schedule
+        if pixels is None:
+            pixels = self.pixels(number)
+        return self.frame(int(sources[number]), pixels, missing=missing[number])
 
     def frames(self) -> Iterator[Frame]:
         """Yield all output frames, in one pass over the source."""
@@ -142,14 +155,15 @@ def frames_of_all_people(clips: list[Clip]) -> Iterator[list[Frame]]:
     decoded_index = -1
     pixels = None
     frames: list[Frame] = []
-    for index in clips[0].schedule[1].tolist():
+    _, sources, missing = clips[0].schedule
+    for number, index in enumerate(sources.tolist()):
         while reader and decoded_index < index:
             decoded_index += 1
             _, pixels = next(reader, (0, None))
             if pixels is None:
                 raise RffError(f"{source} ends at frame {decoded_index}, before its landmarks do")
-        if not frames or frames[0].index != index:
-            frames = [clip.frame(index, pixels) for clip in clips]
+        if not frames or frames[0].index != index or missing[number] != missing[number - 1]:
+            frames = [clip.output_frame(number, pixels) for clip in clips]
         yield frames
 
 

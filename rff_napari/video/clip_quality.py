@@ -177,14 +177,15 @@ class ClipAssessor:
         cls, smoothed: SmoothedTrack, source: Source | None, settings: Settings
     ) -> ClipAssessor:
         """Make a track's assessor. The whole clip is decoded only if it has no evidence yet."""
-        if source is None:
-            return cls(smoothed, np.tile(Evidence(), (len(smoothed.points), 1)), None, settings)
-        height, width, _ = next(read_frames_again(source))[1].shape
         evidence = smoothed.track.evidence
         if evidence is None:
-            evidence = gather_evidence(
-                smoothed, (pixels for _, pixels in read_frames_again(source))
-            )
+            evidence = np.tile(Evidence(), (len(smoothed.points), 1))
+        if source is None:
+            return cls(smoothed, evidence, smoothed.track.size, settings)
+        height, width, _ = next(read_frames_again(source))[1].shape
+        if np.isnan(evidence[:, Evidence._fields.index("offset")]).all():
+            frames = (pixels for _, pixels in read_frames_again(source))
+            evidence = np.where(np.isnan(evidence), gather_evidence(smoothed, frames), evidence)
         return cls(smoothed, evidence, (width, height), settings)
 
     @cached_property

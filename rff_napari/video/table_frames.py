@@ -16,6 +16,7 @@ MAX_FRAME_PERIOD = 1.0  # seconds; timestamps that rise faster are in another un
 MIN_FRAME_PERIOD = 0.001  # seconds
 MAX_LEAD_IN_FRAMES = 1500  # frames bridged before the first row; a later table is an excerpt
 MAX_FRAMES_PER_ROW = 1000  # a sparser table has a wrong frame number
+NO_FRAME = -1  # the frame of a row whose image the folder lacks
 RATE_TOLERANCE = 0.03  # relative; 24 and 25 frames per second differ by more
 FIRST_FRAME_TOLERANCE = 0.25  # frames by which time 0 may miss the frame number 0 or 1
 
@@ -65,6 +66,31 @@ def assign_to_clip(
     if times_are_measured:
         _note_rate_mismatch(labels, numbers - first, times)
     return numbers - first
+
+
+def assign_to_folder(
+    labels: RowLabels, count: int, times: np.ndarray, numbers: np.ndarray | None, *, by_name: bool
+) -> np.ndarray:
+    """Return the image of each of `count` rows, in a folder whose images have these `numbers`.
+
+    With `by_name`, the rows come from files that are numbered as the images are. A table with more
+    frames than there are images is one of the footage that they were taken from.
+    """
+    rows = frame_numbers(labels, count)
+    if numbers is None or not (by_name or np.ptp(rows) >= len(times)):
+        return assign_to_clip(labels, count, times, times_are_measured=False)
+    if not by_name and np.ptp(rows) == np.ptp(numbers):  # either may count from 0 or from 1
+        rows = rows - rows.min() + numbers[0]
+    has_image = np.isin(rows, numbers)
+    is_complete = np.isin(numbers, rows).all() and np.ptp(numbers) >= len(numbers)
+    if not (has_image.any() if by_name else is_complete):
+        raise RffError(
+            f"its frames run from {rows.min()} to {rows.max()}, and the {len(numbers)} images from "
+            f"{numbers[0]} to {numbers[-1]}; is it another clip's?"
+        )
+    if by_name and not (has_image.all() or np.isin(numbers, rows).all()):
+        note(f"no image has the number {rows[~has_image][0]}; do both count from the same frame?")
+    return np.where(has_image, np.searchsorted(numbers, rows), NO_FRAME)
 
 
 def assign_without_clip(

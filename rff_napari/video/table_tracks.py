@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +12,17 @@ import numpy as np
 from ..core.errors import RffError
 from ..core.landmarks import Landmarks
 from ..core.notes import note
-from ..io import video
+from ..io import frame_folders, video
 from ..io.landmark_files import LandmarkFile, read_landmark_file
-from .table_frames import assign_to_clip, assign_without_clip, frame_numbers
+from ..io.landmark_folders import read_landmark_folder
+from ..trust.evidence import Evidence
+from .table_frames import (
+    NO_FRAME,
+    assign_to_clip,
+    assign_to_folder,
+    assign_without_clip,
+    frame_numbers,
+)
 from .table_people import people_in_file
 
 
@@ -27,11 +35,16 @@ class GivenPeople:
     path : The file.
     people : Each person's landmarks by frame index. A photo's are in frame 0.
     times : (T,) frame times in seconds, or None for a photo.
+    has_five_points : Whether the landmarks are only a face detector's five.
+    evidence, size : As in `Track`, if the file is this program's table of a clip.
     """
 
     path: Path
     people: list[dict[int, Landmarks]]
     times: np.ndarray | None = None
+    has_five_points: bool = False
+    evidence: np.ndarray | None = None
+    size: tuple[int, int] | None = None
 
     def person(self, number: int) -> dict[int, Landmarks]:
         """Return the landmarks of the person with this number, counted from 1."""
@@ -43,20 +56,38 @@ class GivenPeople:
 
 
 def read_people(path: Path, source: Path, size: tuple[int, int], scheme: str) -> GivenPeople:
-    """Read the landmark file at `path` for a photo or clip `source` of this width and height."""
+    """Read the landmarks for a photo or clip `source` of this width and height.
+
+    `path` is a landmark file, or for a clip also a folder with a file for each frame.
+    """
     if not video.is_clip(source):
+        if path.is_dir():
+            raise RffError(f"{path} is a folder; a photo needs one landmark file")
         file = read_landmark_file(path, size, scheme)
         with _errors_prefixed_with(path):
-            return GivenPeople(path, _faces_of_photo(_select_input(file, source)))
+            return _people_of_photo(path, _select_input(file, source))
     times = video.frame_times(source)
     stretch = video.pixel_stretch(source)
-    file = read_landmark_file(path, size, scheme, frames=len(times), stretch=stretch)
+    if path.is_dir():
+        file = read_landmark_folder(path, size, scheme, stretch)
+    else:
+        file = read_landmark_file(path, size, scheme, frames=len(times), stretch=stretch)
     with _errors_prefixed_with(path):
         file = _select_input(file, source)
-        frames = assign_to_clip(
-            file.labels, len(file.sets), times, times_are_measured=source.is_file()
+        if source.is_dir():
+            numbers = frame_folders.frame_numbers(frame_folders.frame_files(source))
+            frames = assign_to_folder(
+                file.labels, len(file.sets), times, numbers, by_name=path.is_dir()
+            )
+        else:
+            frames = assign_to_clip(file.labels, len(file.sets), times, times_are_measured=True)
+        rows = np.flatnonzero(frames != NO_FRAME)
+        given = _people_of_clip(path, file.select_rows(rows), frames[rows], times)
+    if given.evidence is not None:  # the table may be another clip's, so these are measured again
+        given.evidence[:, [Evidence._fields.index(name) for name in ("presence", "offset")]] = (
+            np.nan
         )
-        return GivenPeople(path, _landmarks_by_person(file, frames), times)
+    return given
 
 
 def read_people_without_picture(path: Path, scheme: str, rate: float | None) -> GivenPeople:
@@ -68,9 +99,28 @@ def read_people_without_picture(path: Path, scheme: str, rate: float | None) -> 
     with _errors_prefixed_with(path):
         file = _select_input(file, None)
         if not _has_several_frames(file):
-            return GivenPeople(path, _faces_of_photo(file))
+            return _people_of_photo(path, file)
         frames, times = assign_without_clip(file.labels, len(file.sets), rate)
-        return GivenPeople(path, _landmarks_by_person(file, frames), times)
+        return _people_of_clip(path, file, frames, times)
+
+
+def _people_of_photo(path: Path, file: LandmarkFile) -> GivenPeople:
+    return GivenPeople(path, _faces_of_photo(file), has_five_points=file.has_five_points)
+
+
+def _people_of_clip(
+    path: Path, file: LandmarkFile, frames: np.ndarray, times: np.ndarray
+) -> GivenPeople:
+    """Return the people of a clip with these `times`, given the frame of each of a file's sets."""
+    people = _landmarks_by_person(file, frames)
+    given = GivenPeople(path, people, times, file.has_five_points)
+    labels = file.labels
+    if labels.evidence is None or labels.sizes is None or len(people) != 1:
+        return given
+    evidence = np.full((len(times), labels.evidence.shape[1]), np.nan)
+    evidence[frames] = labels.evidence
+    width, height = np.nan_to_num(labels.sizes[0]).astype(int).tolist()
+    return replace(given, evidence=evidence, size=(width, height) if width and height else None)
 
 
 def is_sequence(path: Path) -> bool:

@@ -21,13 +21,15 @@ class Track:
     times : (T,) frame times in seconds.
     scheme : The landmark convention, such as "mediapipe" or "ibug".
     evidence : A row of `Evidence` for each frame, or None if the landmarks have not been compared
-        with the frames.
+        with the frames. If its `offset` is NaN throughout, that is to be done again.
+    size : The frames' width and height, if a table tells them. It is not stored.
     """
 
     points: np.ndarray
     times: np.ndarray
     scheme: str
     evidence: np.ndarray | None = None
+    size: tuple[int, int] | None = None
 
     @property
     def found(self) -> np.ndarray:

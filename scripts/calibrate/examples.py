@@ -14,7 +14,7 @@ from rff_napari.core.landmarks import LANDMARK_COUNT
 from rff_napari.core.photo import Photo
 from rff_napari.detect.faces import detect_face
 from rff_napari.fit.measure_regression import MeasureRegression
-from rff_napari.fit.measures import MEASURES
+from rff_napari.fit.measures import MEASURES, HeightFromEyes
 from rff_napari.video.track import runs
 
 from .common import london_people, pointing_series
@@ -28,6 +28,10 @@ WARPED_PARTS = ([48], [54], [18, 19, 20], [23, 24, 25], [51, 57])
 MAX_WARPED_YAW = 32  # degrees; a photo that is turned further is not used
 BLINK_FRAMES = 4  # before and after the lids are half shut
 OUTPUT_SIZE = 64  # pixels; the frontal image is not used, so it is kept small
+# The heights from the eyes' line are not linear in the points, and are left out of the loss.
+TRAINED_MEASURES = {
+    name: measure for name, measure in MEASURES.items() if not isinstance(measure, HeightFromEyes)
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +64,13 @@ class Group:
             source,
             [MeasureRegression.from_face(fit.face, fit.accepted_landmarks) for fit in fits],
             np.broadcast_to(truth, shape),
-            np.broadcast_to(reliability, (len(fits), len(MEASURES))),
+            np.broadcast_to(reliability, (len(fits), len(TRAINED_MEASURES))),
         )
 
 
 def _measures_named(*words):
     """Return a mask of the measures whose name contains any of these words."""
-    return np.array([any(word in name for word in words) for name in MEASURES])
+    return np.array([any(word in name for word in words) for name in TRAINED_MEASURES])
 
 
 def _as_clip(pictures, landmarks):
@@ -142,7 +146,7 @@ def blink_groups(file):
     """Return a group for each blink of a speaker, over which the brows are taken to hold still."""
     frames = list(frontalize_clip(file, size=OUTPUT_SIZE, fill="none"))
     landmarks = np.array([frame.fit.face.frontal_landmarks for frame in frames])
-    opening = MEASURES["left_eye_opening"].evaluate(landmarks)
+    opening = TRAINED_MEASURES["left_eye_opening"].evaluate(landmarks)
     starts = runs(opening < np.median(opening) / 2)[:, 0]
     spans = [frames[max(start - BLINK_FRAMES, 0) : start + BLINK_FRAMES] for start in starts]
     return [

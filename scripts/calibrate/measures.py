@@ -14,10 +14,9 @@ import torch
 from rff_napari.core.geometry import FLIP_X
 from rff_napari.core.landmarks import ALL_MIRROR, LANDMARK_COUNT, MIRROR
 from rff_napari.fit.measure_regression import CORRECTED_POINTS, FIRST_LINE_POINT, TABLE
-from rff_napari.fit.measures import MEASURES
 
 from .common import in_parallel, write_table
-from .examples import all_calls
+from .examples import TRAINED_MEASURES, all_calls
 
 COMPONENTS = 240  # principal components of the inputs that are kept
 WHITENING_POWER = 0.25  # each component is divided by this power of its variance
@@ -44,11 +43,11 @@ def measuring_matrix():
 
     The measures are linear in the points, apart from their lower limits.
     """
-    matrix = np.zeros((LANDMARK_COUNT, 3, len(MEASURES)))
-    for k, measure in enumerate(MEASURES.values()):
+    matrix = np.zeros((LANDMARK_COUNT, 3, len(TRAINED_MEASURES)))
+    for k, measure in enumerate(TRAINED_MEASURES.values()):
         matrix[measure.end, measure.axis, k] += 1 / len(measure.end)
         matrix[measure.start, measure.axis, k] -= 1 / len(measure.start)
-    return matrix[CORRECTED_POINTS].reshape(-1, len(MEASURES))
+    return matrix[CORRECTED_POINTS].reshape(-1, len(TRAINED_MEASURES))
 
 
 def _mirror_image(group):
@@ -96,7 +95,7 @@ class Loss:
         self._weights = _tensor([view_weights[source] for source in sources])[:, None]
 
         matrix = measuring_matrix()
-        names = list(MEASURES)
+        names = list(TRAINED_MEASURES)
         left = [k for k, name in enumerate(names) if name.startswith("left")]
         right = [names.index(names[k].replace("left", "right")) for k in left]
         self._measures = _tensor(matrix)

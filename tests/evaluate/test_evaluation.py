@@ -2,6 +2,7 @@
 
 import csv
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from rff_napari import RffError, zncc
 from rff_napari.core.photo import Photo
 from rff_napari.evaluate.agreement import agreement_table
 from rff_napari.evaluate.pairs import Pair, read_pairs
+from rff_napari.evaluate.report import Results, _mouth_scores
 from rff_napari.evaluate.scoring import VARIANTS, FrameScores
 from rff_napari.evaluate.zncc import match_faces, match_mouths
 from rff_napari.fit.measures import MEASURES
@@ -138,3 +140,19 @@ def test_names_in_an_unknown_code_page_are_not_guessed(tmp_path):
     (tmp_path / "pairs.csv").write_text("view,frontal\nЖ.png,b.png\n", "cp1251")
     with pytest.raises(RffError, match="line 2 is not Unicode"):
         read_pairs(tmp_path / "pairs.csv")
+
+
+@pytest.mark.parametrize(
+    ("groups", "columns"),
+    [(["", ""], ["all"]), (["all", "near", ""], ["(no group)", "all (group)", "near", "all"])],
+)
+def test_no_group_is_overwritten_by_the_total(groups, columns, tmp_path):
+    lines = [f"{k}.png,front.png,{group}\n" for k, group in enumerate(groups)]
+    (tmp_path / "pairs.csv").write_text("view,frontal,group\n" + "".join(lines))
+    results = Results()
+    for score, pair in enumerate(read_pairs(tmp_path / "pairs.csv")):
+        scores = dict.fromkeys(VARIANTS, score)
+        results.rows.append(SimpleNamespace(pair=pair, scores=scores))
+    header, first, *_ = results._table_by_method(_mouth_scores)
+    assert header[2:] == columns
+    assert list(map(float, first[2:])) == ([2, 0, 1, 1] if len(columns) > 1 else [0.5])

@@ -49,8 +49,9 @@ def play_frame(path, frame):
         ).reshape(len(times), -1)[frame]
         for channel in animation["channels"]
     }
+    weights = keys["weights"].clip(0, 1)  # as Blender's sliders do
     targets = [read(target["POSITION"]) for target in primitive["targets"]]
-    shape = read(primitive["attributes"]["POSITION"]) + np.tensordot(keys["weights"], targets, 1)
+    shape = read(primitive["attributes"]["POSITION"]) + np.tensordot(weights, targets, 1)
     return Rotation.from_quat(keys["rotation"]).apply(shape), keys["translation"], times[frame, 0]
 
 

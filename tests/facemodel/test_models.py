@@ -180,6 +180,27 @@ def test_every_layout_gives_the_same_frontal_image(write, source, tmp_path):
     assert difference(result.image, expected.image) < 2
 
 
+def test_a_mean_expression_that_shifts_the_head_leaves_the_face_in_place(source, tmp_path):
+    model, faces, expected = source
+    shifted = replace(model, expression_mean=model.expression_mean + np.float32([0, 7.7, -3]))
+    result = frontalize(*sample_face(), model=write_face3d(tmp_path, shifted, faces))
+    moved = (result.frontal_landmarks - expected.frontal_landmarks).mean(axis=0)
+    assert np.abs(moved[:2]).max() * result.mm_per_pixel < 1
+    assert difference(result.image, expected.image) < 2
+
+
+def test_a_file_that_the_basel_group_s_software_wrote(data, turned):
+    path = data / "basel-fixture" / "random-l4.h5"
+    model = load_model(path)
+    with h5py.File(path) as file:
+        variances = np.asarray(file["shape/model/pcaVariance"])
+        extent = np.ptp(np.reshape(file["shape/model/mean"], (-1, 3)), axis=0)
+    assert np.square(model.modes).sum(axis=(1, 2)) == pytest.approx(variances, rel=1e-3)
+    assert np.ptp(model.mean, axis=0) == pytest.approx(extent, abs=0.01)
+    result = frontalize(*sample_face(), model=model)
+    assert result.pose.yaw == pytest.approx(turned.pose.yaw, abs=6)
+
+
 def test_a_model_of_the_true_size_converts_once(tmp_path, rff, monkeypatch, turned):
     large = basel_sized_model()
     path = write_2009(tmp_path, large, large.faces)

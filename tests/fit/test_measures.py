@@ -12,7 +12,7 @@ from benchmarks.heads import astronaut_head, view
 from benchmarks.material import sample_face
 from rff_napari import frontalize, frontalize_clip, read_image
 from rff_napari.evaluate.outliers import displaced
-from rff_napari.fit.measures import MEASURES, measure
+from rff_napari.fit.measures import EYE_CORNERS, MEASURES, measure
 from rff_napari.pipeline import Job, run
 from rff_napari.project.edits import Edits
 
@@ -21,17 +21,29 @@ from rff_napari.project.edits import Edits
     ("moved", "by", "changes"),
     [([66], (0, 4, 0), {"mouth_opening": 4, "left_mouth_corner_lift": 2,
                         "right_mouth_corner_lift": 2}),
-     ([54], (3, -2, 0), {"mouth_width": 3, "left_mouth_corner_lift": 2}),
+     ([54], (3, -2, 0), {"mouth_width": 3, "left_mouth_corner_lift": 2,
+                         "left_mouth_corner_height": 2}),
+     ([48, 54, 62, 66], (0, 15, 0), {"left_mouth_corner_height": -15,
+                                     "right_mouth_corner_height": -15}),
      ([51, 57], (0, 0, -5), {"lip_protrusion": 5}),
      ([37, 38], (0, -2, 0), {"right_eye_opening": 2}),
      ([23, 24, 25], (0, -6, 0), {"left_brow_height": 6})],
 )  # fmt: skip
 def test_each_measure_answers_its_own_movement(moved, by, changes, turned):
     points = turned.fit.face.frontal_landmarks.copy()
+    points[EYE_CORNERS, 1] = -30  # level eyes
     before = measure(points)
     points[moved] += by
     gains = {name: value - before[name] for name, value in measure(points).items()}
     assert gains == pytest.approx(dict.fromkeys(MEASURES, 0) | changes, abs=1e-6)
+
+
+def test_a_corner_s_height_does_not_depend_on_the_roll(model):
+    points = model.at_landmarks("mediapipe").neutral
+    level, rolled = (measure(points @ view(roll=roll).rotation.T) for roll in (0, 10))
+    for name in ("left_mouth_corner_height", "right_mouth_corner_height"):
+        assert -80 < level[name] < -50
+        assert rolled[name] == pytest.approx(level[name], abs=0.01)
 
 
 def test_exact_landmarks_give_the_same_mm_at_any_pose(model):

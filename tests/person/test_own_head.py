@@ -13,6 +13,8 @@ from benchmarks.material import write_video
 from rff_napari import RffError, fit_model, frontalize, frontalize_clip, load_model
 from rff_napari.core.geometry import Y_UP, align
 from rff_napari.core.landmarks import pupil_distance
+from rff_napari.fit.profile import _front_edge
+from rff_napari.render.depth import Mesh
 from tests.helpers import save
 from tests.picture.test_faults import GREEN, green, in_texture
 from tests.picture.test_likeness import on_face
@@ -160,3 +162,9 @@ def test_a_known_eye_distance_scales_mesh_depth_and_measures(tmp_path):
     )
     stored = json.loads(small.save(tmp_path, "a", "fit")[0].read_text())
     assert (stored["measures"], stored["settings"]["eye_distance"]) == (small.measures, 45)
+
+
+def test_the_profile_that_is_searched_for_includes_the_chin(model):
+    chin_y = model.at_landmarks("mediapipe").neutral[8, 1]
+    curve = _front_edge(Mesh(model.mean, model.faces), 88, chin_y)
+    assert curve.imag.max() > chin_y

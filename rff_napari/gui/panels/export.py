@@ -24,6 +24,7 @@ TIPS = {
     "measured": "White where the image shows the photo's own pixel, not a filled one",
     "landmarks": "The 68 points with your corrections, never with probes",
     "fit": "Pose, weights and quality; for a clip, a table with a row per frame",
+    "table": "rff_table.csv: pose, quality and measures, with a row for each face and frame",
     "mouth": "96×96 grey crops for lip readers",
     "animation": "For a clip: one GLB file with the head's movement and expression",
 }

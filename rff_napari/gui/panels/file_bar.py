@@ -49,6 +49,8 @@ class FileBar(QWidget):
                 lambda: ask_folder(self, "Open", lambda path: inputs.open([path])),
             "Folder of frames, as one clip…":
                 lambda: ask_folder(self, "Open", lambda path: inputs.add([path])),
+            "Folder of landmarks, one file a frame…":
+                lambda: ask_folder(self, "Open", inputs.open_landmarks),
             "The sample": lambda: inputs.open_sample("portrait"),
             "Locate the moved file…": lambda: self._locate(self._session.project.current),
             "Merge a copy into this project…":

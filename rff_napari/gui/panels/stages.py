@@ -11,6 +11,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QColorDialog, QGridLayout, QLabel, QMessageBox, QWidget
 
 from ...core.settings import BACKGROUNDS, CHOICES, RANGES, Settings
+from ...io.clock import DEFAULT_RATE
 from ..canvas.display import Display
 from ..state.inputs import Inputs
 from .controls import ask_file, ask_folder, note, row, stack
@@ -48,6 +49,8 @@ PURPOSES = {
     "warp": "Fetch each frontal pixel from the photo, through the depth map",
 }
 TYPICAL_EYE_DISTANCE = 63.0  # mm between the pupils
+# The numbers that may be unknown, each with the value that the spin box's arrow then steps to.
+TYPICAL_VALUES = {"eye_distance": TYPICAL_EYE_DISTANCE, "input_fps": float(DEFAULT_RATE)}
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,12 @@ class Parameter:
 
 
 STAGES = {
-    "detect": [Parameter("detector", "What places the 68 landmarks. Changing it keeps your pins")],
+    "detect": [
+        Parameter("detector", "What places the 68 landmarks. Changing it keeps your pins"),
+        Parameter(
+            "input_fps", "The frame rate of this project's folders of frames and image stacks"
+        ),
+    ],
     "pose": [
         Parameter("estimator", "Student-t weighs outliers down; least squares trusts every point"),
         Parameter(
@@ -164,7 +172,7 @@ class StagesPanel(QWidget):
         name = parameter.name
         default = getattr(Settings(), parameter.name, None)
         options = {"name": name, "tooltip": parameter.tip}
-        if name == "eye_distance":
+        if name in TYPICAL_VALUES:
             widget = widgets.FloatSpinBox(value=0, min=0, max=RANGES[name][1], step=0.5, **options)
             widget.native.setSpecialValueText("not known")
             widget.native.setKeyboardTracking(False)
@@ -204,8 +212,8 @@ class StagesPanel(QWidget):
         if name == "model":
             path = self._session.model.path
             return path.name if path else "built-in"
-        if name == "eye_distance":
-            return project.settings.eye_distance or 0  # 0 is shown as "not known"
+        if name in TYPICAL_VALUES:
+            return getattr(project.settings, name) or 0  # 0 is shown as "not known"
         if name in ("fill", "background"):
             return getattr(project.settings, f"{name}_mode")
         return getattr(project.settings, name)
@@ -239,8 +247,8 @@ class StagesPanel(QWidget):
                 self._session.configure(background=colour.name())
         elif name == "model":
             self._project_inputs.use_model(None)
-        elif name == "eye_distance":
-            self._session.configure(eye_distance=self._eye_distance_for(value))
+        elif name in TYPICAL_VALUES:
+            self._session.configure(**{name: self._optional_number(name, value)})
         else:
             if name == "detector":  # it replaces the saved landmarks
                 self._project_inputs.editor.set_probing(False)
@@ -256,15 +264,14 @@ class StagesPanel(QWidget):
         if answer == buttons.Open:
             ask_file(self, "Basel Face Model", (".mat", ".h5"), self._project_inputs.use_model)
 
-    def _eye_distance_for(self, value: float) -> float | None:
-        """Return the setting for a value of the spin box, in mm.
+    def _optional_number(self, name: str, value: float) -> float | None:
+        """Return a setting that may be unknown, for a value of its spin box.
 
-        Below the valid range, the arrows step between "not known" and a typical distance.
+        Below the valid range, the arrows go between "not known" and a typical value.
         """
-        if value >= RANGES["eye_distance"][0]:
+        if value >= RANGES[name][0]:
             return value
-        was_known = bool(self._value("eye_distance"))
-        return None if was_known else TYPICAL_EYE_DISTANCE
+        return None if self._value(name) else TYPICAL_VALUES[name]
 
     def _run_all(self) -> None:
         self.run("detect")

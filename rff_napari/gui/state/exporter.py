@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ... import pipeline
-from ...batch import plan
+from ...batch import plan, table
 from ...batch.runner import run_tasks
 from ...batch.tasks import Recipe, Task
 from ...core.errors import RffError
@@ -68,9 +68,12 @@ class Exporter:
             (folder / task.stem).parent / name
             for task in face_tasks
             for export in exports
+            if export.kind != "table"
             for name in export.file_names(task.stem.name, clip=self._is_clip(task.source))
         ]
         recipe = Recipe(folder, tuple(exports), project.settings, project.model, fps)
+        if recipe.writes_table and table.is_foreign(folder):
+            output_paths.insert(0, folder / table.NAME)
         return tasks, recipe, [path for path in output_paths if path.exists()]
 
     def _is_clip(self, path: Path) -> bool:

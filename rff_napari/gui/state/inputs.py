@@ -18,6 +18,7 @@ from ...core.settings import Settings
 from ...facemodel.load import load_model
 from ...facemodel.model import FaceModel
 from ...io import images, landmark_files, video
+from ...io.landmark_folders import numbered_landmark_files
 from ...io.samples import sample
 from ...loading.changes import examine
 from ...loading.sources import faces_from_file, media_files
@@ -107,8 +108,10 @@ class Inputs(QObject):
                 raise RffError(f"{path} does not exist")
             if path.is_dir():
                 found = list(media_files(path))
-                if not found:
+                if not (found or numbered_landmark_files(path)):
                     raise RffError(f"the folder {path} holds no photos or videos")
+                if not found:
+                    landmark_paths.append(path)
                 media_paths += found
             elif suffix == SUFFIX:
                 others = [other for other in paths if other.suffix.lower() != SUFFIX]
@@ -125,10 +128,15 @@ class Inputs(QObject):
         if media_paths:
             self.add(media_paths)
         if landmark_paths:
-            if self.session.project.current is None:
-                raise RffError("open a photo first, then its landmarks")
-            self.when_loaded(lambda: self._import_landmarks(landmark_paths[0]))
+            self.open_landmarks(landmark_paths[0])
         then()
+
+    def open_landmarks(self, path: Path) -> None:
+        """Give the current input the landmarks in a file, or in a folder of its frames' files."""
+        if self.session.project.current is None:
+            self.session.error_reported.emit("open a photo first, then its landmarks")
+        else:
+            self.when_loaded(lambda: self._import_landmarks(path))
 
     def _choose_project_for(self, paths: list[Path]) -> bool:
         """Ask whether a folder's files join a saved project or a new one; False for neither."""

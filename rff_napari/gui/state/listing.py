@@ -9,7 +9,7 @@ from typing import Any
 
 from qtpy.QtCore import QObject, Signal
 
-from ...io.video import natural_order
+from ...io.frame_folders import natural_order
 from ...project.contents import listing
 from ...project.records import Entry
 from ...trust.quality import WARNING_QUALITY
