@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -37,7 +38,11 @@ def faces_for(
         return faces_without_picture(task.source, detector, rate, number)
     if task.landmark_file:
         height, width, _ = (photo.pixels if photo else first_picture(task.source)).shape
-        return faces_from_file(task.landmark_file, task.source, (width, height), detector, number)
+        is_own_file = re.search(rf"_face{number}_(fit|landmarks)$", task.landmark_file.stem)
+        if is_own_file:  # it holds this face alone
+            number = 1
+        given = faces_from_file(task.landmark_file, task.source, (width, height), detector, number)
+        return {task.number: given[1]} if is_own_file else given
     if task.record:
         return {task.number: task.record}
     if photo and number:

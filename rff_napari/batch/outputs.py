@@ -101,6 +101,11 @@ class Output:
     def _refuse_foreign_files(self) -> None:
         """Raise `RffError` if one of the files exists and does not match the receipt."""
         for name, path in self.paths.items():
+            if self.task.landmark_file and path == self.task.landmark_file.resolve():
+                raise RffError(
+                    f"{path} holds the landmarks, and would be replaced; "
+                    "choose another output folder, or allow --overwrite"
+                )
             digest = self.receipt.files.get(name, {}).get("digest")
             if output_files(path) and digest not in (UNFINISHED, output_digest(path)):
                 raise RffError(
@@ -122,6 +127,7 @@ class Output:
             count = len(output_files(path))
             receipt.files[name] = {
                 "key": self._key,
+                "options": recipe.options_key,
                 "digest": output_digest(path),
                 "count": count,
                 "scheme": scheme,

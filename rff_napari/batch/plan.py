@@ -128,9 +128,27 @@ def with_landmark_files(tasks: list[Task], given: Path) -> list[Task]:
         return [replace(task, record=None, landmark_file=given.absolute()) for task in tasks]
     neighbours = Counter(task.stem.parent for task in tasks)
     return [
-        _with_file_from(given.absolute() / task.stem.parent, task, neighbours[task.stem.parent])
+        _with_file_from(given.absolute() / task.stem.parent, each, neighbours[task.stem.parent])
         for task in tasks
+        for each in _by_exported_face(given / task.stem.parent, task)
     ]
+
+
+def _by_exported_face(folder: Path, task: Task) -> list[Task]:
+    """Split a task for all faces, if an earlier run has left a file for each in `folder`."""
+    tasks = [replace(task, everyone=None)]
+    for number in count(2):
+        stem = _stem(task.source, number)
+        if not (task.everyone and any((folder / name).is_file() for name in _exported(stem))):
+            break
+        tasks.append(replace(tasks[0], stem=task.stem.with_name(stem), number=number))
+    return tasks if len(tasks) > 1 else [task]
+
+
+def _exported(stem: str) -> list[str]:
+    """Return the names of this program's exports that may hold a face's landmarks."""
+    landmarks = [f"{stem}_landmarks{suffix}" for suffix in landmark_files.SUFFIXES]
+    return [*landmarks, f"{stem}_fit.csv", f"{stem}_fit.json"]
 
 
 def _with_file_from(folder: Path, task: Task, input_count: int) -> Task:
@@ -140,9 +158,8 @@ def _with_file_from(folder: Path, task: Task, input_count: int) -> Task:
     """
     stem = _stem(task.source, 1)
     names = [f"{stem}_pts.mat"]  # 300W-LP's; its <stem>.mat has the points of the unrotated photo
-    for base in (stem, f"{stem}_landmarks"):
-        names += [f"{base}{suffix}" for suffix in landmark_files.SUFFIXES]
-    names += [f"{stem}_fit.csv", f"{stem}_fit.json"]
+    names += [f"{stem}{suffix}" for suffix in landmark_files.SUFFIXES]
+    names += [*_exported(_stem(task.source, task.number)), *_exported(stem)]
     found = [folder / name for name in names if (folder / name).is_file()]
     if not found and task.is_clip:
         folders = [folder / stem / "annot", folder / stem]  # 300VW has annot beside each vid.avi

@@ -38,9 +38,9 @@ class Receipt:
         The "settings", the "model" and the release ("software") that were used. After a task for
         all faces, the first face's receipt also has their numbers under "everyone".
     files
-        By each output's name: the "key" that it was made with (see `Task.key`), the "digest" of
-        its content, the "count" of its files, the "scheme" of the landmarks that it rests on, and
-        whether it "lacked_weights" of the default network.
+        By each output's name: the "key" that it was made with (see `Task.key`) and that of the
+        run's "options", the "digest" of its content, the "count" of its files, the "scheme" of the
+        landmarks that it rests on, and whether it "lacked_weights" of the default network.
     """
 
     source: str

@@ -47,6 +47,10 @@ def run_tasks(
         prepare(recipe.settings.detector)
     elif any(task.has_pictures for task in todo):
         networks_are_available()  # reports a wrong RFF_WEIGHTS, which the workers would not
+    for task in finished:  # its input's folder may have been renamed
+        receipt = receipt_for(task, recipe)
+        if receipt != read_receipt(recipe.folder, task.stem):
+            receipt.write(recipe.folder)
     pending = [receipt_for(task, recipe) for task in todo]
     write_manifest(recipe.folder, pending)
     try:

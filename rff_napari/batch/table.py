@@ -12,6 +12,7 @@ from ..io.atomic import atomic_path, write_text
 from ..io.tables import UTF8_MARK, csv_line
 from .manifest import input_cell
 from .receipts import UNFINISHED, Receipt, all_receipts, output_digest
+from .tasks import Recipe
 
 NAME = "rff_table.csv"
 _DIGEST = Path(".rff") / "table.digest"  # of the table as it was written
@@ -33,12 +34,28 @@ def require_replaceable(folder: Path) -> None:
         )
 
 
-def _part(folder: Path, receipt: Receipt) -> Path | None:
-    """Return the file with a face's rows, if it has complete ones."""
-    stem = folder / receipt.stem
-    (name,) = RUN_TABLE_PART.file_names(stem.name)
-    is_complete = receipt.state == "done" and "key" in receipt.files.get(name, {})
-    return stem.parent / name if is_complete and (stem.parent / name).exists() else None
+def _parts(folder: Path) -> list[tuple[Receipt, Path, str]]:
+    """Return each face that has complete rows, with their file and the options' key, in order."""
+    parts = []
+    for receipt in sorted(all_receipts(folder), key=lambda each: (each.source, each.number)):
+        stem = folder / receipt.stem
+        (name,) = RUN_TABLE_PART.file_names(stem.name)
+        options = receipt.files.get(name, {}).get("options")
+        if receipt.state == "done" and options and (stem.parent / name).exists():
+            parts.append((receipt, stem.parent / name, options))
+    return parts
+
+
+def other_options_summary(recipe: Recipe) -> str:
+    """Say how many of the table's faces were exported with other options; empty if none was."""
+    parts = _parts(recipe.folder)
+    others = [receipt for receipt, _, options in parts if options != recipe.options_key]
+    if not others:
+        return ""
+    return (
+        f"{len(others)} of the {len(parts)} faces in {NAME}, such as face {others[0].number} of "
+        f"{others[0].source}, were exported with other settings; export `table` for them again"
+    )
 
 
 def _header(part: Path) -> list[str]:
@@ -48,17 +65,16 @@ def _header(part: Path) -> list[str]:
 
 def write_table(folder: Path) -> None:
     """Write the table of all runs into `folder`. A missing value is an empty cell."""
-    receipts = sorted(all_receipts(folder), key=lambda receipt: (receipt.source, receipt.number))
-    parts = [(receipt, part) for receipt in receipts if (part := _part(folder, receipt))]
+    parts = _parts(folder)
     # Faces differ in their columns if they differ in their models, or in having blend shapes.
-    headers = sorted((_header(part) for _, part in parts), key=len, reverse=True)
+    headers = sorted((_header(part) for _, part, _ in parts), key=len, reverse=True)
     names = list(dict.fromkeys(name for header in headers for name in header))
     with (
         atomic_path(folder / NAME) as partial,
         partial.open("w", encoding="utf-8", errors="replace", newline="") as table,
     ):
         table.write(UTF8_MARK + csv_line(["input", "face", *names]))
-        for receipt, part in parts:
+        for receipt, part, _ in parts:
             start = csv_line([input_cell(receipt), receipt.number]).rstrip()
             with part.open(encoding="utf-8", newline="") as file:
                 for row in csv.DictReader(file):

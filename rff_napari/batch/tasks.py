@@ -53,6 +53,11 @@ class Recipe:
         object.__setattr__(self, "exports", tuple(exports))
 
     @property
+    def options_key(self) -> str:
+        """A digest of the options that make two faces' results comparable."""
+        return digest([RESULTS_VERSION, asdict(self.settings), self.model.fingerprint])
+
+    @property
     def writes_table(self) -> bool:
         """Whether the run ends by joining its faces' rows into one table."""
         return RUN_TABLE_PART in self.exports

@@ -60,6 +60,8 @@ def run(options: argparse.Namespace) -> int:
                     bar.write(file)
     if recipe.writes_table:
         print(recipe.folder / table.NAME)
+    if mixed := table.other_options_summary(recipe):
+        print(f"warning: {mixed}", file=sys.stderr)
     is_told = older_network_is_in_use()
     if summary := manifest.older_network_summary(recipe.folder, only_if_mixed=is_told):
         print(f"warning: {summary}", file=sys.stderr)

@@ -79,6 +79,15 @@ def _positive_int(text: str) -> int:
     return int(text)
 
 
+def _rate(text: str) -> float:
+    """Parse a frame rate, which may be a ratio such as 30000/1001."""
+    frames, _, seconds = text.partition("/")
+    try:
+        return float(frames) / float(seconds or 1)
+    except (ValueError, ZeroDivisionError):
+        raise argparse.ArgumentTypeError(f"expected a rate such as 29.97, not {text!r}") from None
+
+
 def _face_number(text: str) -> int | None:
     """Parse the value of --face: a number from 1, or None for "all"."""
     if text == "all":
@@ -239,11 +248,11 @@ def _add_frontalize_arguments(parser: argparse.ArgumentParser) -> None:
     add("--frames", action="store_true", help="take each folder of images as one clip")
     add(
         "--input-fps",
-        type=float,
+        type=_rate,
         metavar="RATE",
         help="frame rate of folders, as their files are numbered (default: 25)",
     )
-    add("--fps", type=float, metavar="RATE", help="resample to this frame rate")
+    add("--fps", type=_rate, metavar="RATE", help="resample to this frame rate")
     add("--smoothing", type=float, metavar="X", help="over time; 0 is off (default: 1)")
 
     add = parser.add_argument_group("data sets").add_argument

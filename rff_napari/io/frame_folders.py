@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Sequence
 from pathlib import Path
-from statistics import median_low
+from statistics import median_low, mode
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,23 @@ def natural_order(path: Path) -> list[Any]:
 def frame_files(folder: Path, suffixes: Collection[str] = images.SUFFIXES) -> list[Path]:
     """Return the images directly in a folder, in natural order, without hidden files."""
     found = (p for p in folder.iterdir() if p.suffix.lower() in suffixes and p.name[0] != ".")
-    return sorted(found, key=natural_order)
+    files = list(found)
+    keys = dict(zip(files, map(natural_order, _comparable_names(files)), strict=True))
+    return sorted(files, key=keys.__getitem__)
+
+
+def _comparable_names(files: Sequence[Path]) -> list[Path]:
+    """Return the files' names, with times such as 1.2 and 1.12 as whole numbers of microseconds.
+
+    A fraction that ends in 0, as in take1.10, shows that the names hold no such times.
+    """
+    matches = [re.fullmatch(r"(.*\d)\.(0|\d{0,5}[1-9])(\D*)", file.stem) for file in files]
+    if not all(matches):
+        return [Path(file.name) for file in files]
+    return [
+        Path(f"{match[1]}{match[2]:0<6}{match[3]}{file.suffix}")
+        for match, file in zip(filter(None, matches), files, strict=True)
+    ]
 
 
 def frame_numbers(files: Sequence[Path]) -> np.ndarray | None:
@@ -38,7 +54,7 @@ def frame_numbers(files: Sequence[Path]) -> np.ndarray | None:
     The names must differ only in their digits. Of several numbers in a name, the first that rises
     from each file to the next is taken.
     """
-    names = [natural_order(Path(file.stem)) for file in files]
+    names = [natural_order(Path(name.stem)) for name in _comparable_names(files)]
     if len({tuple(name[::2]) for name in names}) != 1:
         return None
     for column in zip(*(name[1::2] for name in names), strict=True):
@@ -47,11 +63,13 @@ def frame_numbers(files: Sequence[Path]) -> np.ndarray | None:
     return None
 
 
-def numbered_times(numbers: np.ndarray | None, count: int, rate: float | None) -> np.ndarray:
-    """Return the (count,) seconds of files with these `frame_numbers`, and note what was assumed.
+def numbered_times(files: Sequence[Path], rate: float | None) -> np.ndarray:
+    """Return the seconds of `frame_files` by their numbers, and note what was assumed.
 
     The numbers count frames at `rate` a second.
     """
+    count = len(files)
+    numbers = frame_numbers(files)
     if rate is None:
         rate = DEFAULT_RATE
         note(f"{rate:g} frames a second were assumed, as no input fps was given")
@@ -59,7 +77,10 @@ def numbered_times(numbers: np.ndarray | None, count: int, rate: float | None) -
         return np.zeros(1)
     stride = 1 if numbers is None else median_low(np.diff(numbers).tolist())
     if numbers is None or np.ptp(numbers) > MAX_FRAMES_PER_FILE * stride * count:
-        note("the files' names do not number the frames, so they were taken in order, without gaps")
+        note(
+            f"the files' names do not number the frames{_odd_one_out(files)}, "
+            "so all were taken in order, without gaps"
+        )
         return np.arange(count) / rate
     if stride > MAX_STRIDE:
         note(f"the files' numbers rise by {stride}, which was taken as one frame")
@@ -69,14 +90,16 @@ def numbered_times(numbers: np.ndarray | None, count: int, rate: float | None) -
     return (numbers - numbers[0]) / rate
 
 
-def folder_times(folder: Path, rate: float | None) -> np.ndarray:
-    """Return the `numbered_times` of a folder's images."""
-    files = frame_files(folder)
-    return numbered_times(frame_numbers(files), len(files), rate)
+def _odd_one_out(files: Sequence[Path]) -> str:
+    """Return a parenthesis on the first file whose name is unlike most, if there is one."""
+    patterns = [re.sub(r"[0-9]+", "0", file.stem) for file in files]
+    usual = mode(patterns)
+    odd = [file.name for file, pattern in zip(files, patterns, strict=True) if pattern != usual]
+    return f" (does {odd[0]} belong there?)" if 0 < 2 * len(odd) < len(files) else ""
 
 
 def missing_times(times: np.ndarray) -> np.ndarray:
-    """Return the seconds of the frames that would fill the gaps between these `folder_times`."""
+    """Return the seconds of the frames that would fill the gaps between these `numbered_times`."""
     steps = np.diff(times)
     if not len(steps):
         return steps

@@ -27,7 +27,7 @@ from ..core.landmarks import (
 from ..core.notes import note
 from ..core.pins import with_pins
 from . import five_points, mediapipe_files
-from .corrections import with_corrections
+from .corrections import UNMOVED_DISTANCE, with_corrections
 from .landmark_tables import MESH_COUNTS, POINT_COUNTS, ParsedLandmarks, from_table
 from .limits import load_mat, load_npy, load_npz, reading, require_size
 from .row_labels import RowLabels
@@ -39,7 +39,6 @@ VERSION = 1  # of the JSON exports
 _NPZ_KEYS = ("landmarks", "points", "pts", "pt3d_68", "data", "arr_0")  # in order of preference
 _MATLAB_KEYS = ("pt3d_68", "pts_3d", "pts_2d", "pt2d")  # likewise
 _MAX_LISTED = 8  # how many landmarks a note names
-_UNMOVED_DISTANCE = 0.1  # pixels; a spreadsheet may round by so much
 
 
 @dataclass(frozen=True, eq=False)
@@ -219,7 +218,7 @@ def _with_origins(stated: Landmarks, parsed: ParsedLandmarks) -> Landmarks:
     was_shared = np.isfinite(shared).all(axis=1)
     exported_pins = as_pins(stated.points, stated.pinned | was_shared)
     expected = with_pins(before, exported_pins, as_pins(shared, was_shared))
-    moved = np.hypot(*(stated.points - expected.points)[:, :2].T) > _UNMOVED_DISTANCE
+    moved = np.hypot(*(stated.points - expected.points)[:, :2].T) > UNMOVED_DISTANCE
     moved &= ~stated.hidden
     if moved.mean() > 0.5:  # all were scaled or shifted, for another picture
         return stated
@@ -277,6 +276,8 @@ def _parse(path: Path, frames: int | None) -> ParsedLandmarks:
         if start == b"MATLAB":
             return _from_matlab(load_mat(path, MAX_BYTES), path.stem)
         text = decode(file.read())
+    if text.strip() == "[]":  # a detector's answer to a picture without a face
+        raise RffError("it lists no face")
     if re.search(r"(?im)^\s*n_points\s*:", text[:200]):
         return _from_pts(text)
     if re.match(r"\s*(\{|\[\s*([\[{]|null))", text):

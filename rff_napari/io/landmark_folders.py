@@ -61,7 +61,5 @@ def read_landmark_folder(
     if len(kinds) > 1:
         raise RffError(f"some files in {folder} have five points, and others have more")
     if errors:
-        note(
-            f"{len(errors)} of {len(paths)} landmark files gave no face, the first so: {errors[0]}"
-        )
+        note(f"{len(errors)} of {len(paths)} landmark files gave no face. The first: {errors[0]}")
     return LandmarkFile(sets, RowLabels(frames=np.array(frames)), kinds.pop())

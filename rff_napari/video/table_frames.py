@@ -176,7 +176,7 @@ def _first_frame_number(labels: RowLabels, numbers: np.ndarray, clip_length: int
                 return first
     first = 1 if numbers.min() == 1 else 0
     if clip_length or first == 0:
-        note(f"the table does not show whether frames count from 0 or 1; {first} was assumed")
+        note(f"the landmarks do not show whether frames count from 0 or 1; {first} was assumed")
     return first
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.notes import note
-from ..io.frame_folders import folder_times, missing_times
+from ..io.frame_folders import frame_files, missing_times, numbered_times
 from ..io.movie import frame_period
 from ..io.stacks import Stack
 from ..io.video import Source
@@ -42,7 +42,7 @@ def with_input_rate(track: Track, source: Source | None, rate: float | None) -> 
     if isinstance(source, Stack):
         return replace(track, times=np.arange(count) / rate) if rate else track
     if source and source.is_dir():
-        times = folder_times(source, rate)
+        times = numbered_times(frame_files(source), rate)
         if len(missing := missing_times(times)):
             note(
                 f"the folder lacks {len(missing)} of {len(times) + len(missing)} frames, the first "

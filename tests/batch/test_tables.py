@@ -10,7 +10,7 @@ import pytest
 
 from benchmarks.heads import astronaut_head, view
 from benchmarks.material import write_video
-from rff_napari import load_model
+from rff_napari import load_model, read_image
 from rff_napari.core.settings import Settings
 from rff_napari.export.clips import write_clip
 from rff_napari.export.kinds import Export
@@ -110,3 +110,38 @@ def test_a_table_that_was_edited_is_not_replaced(tmp_path, rff):
     assert (tmp_path / "rff_table.csv").read_text() == "my own analysis"
     rff(*command, "--overwrite")
     assert len(pd.read_csv(tmp_path / "rff_table.csv")) == 1
+
+
+def test_a_point_that_is_moved_in_the_table_becomes_a_pin(corrected, tmp_path, rff):
+    video, table = corrected
+    first = pd.read_csv(table)
+    edited = first.copy()
+    edited.loc[4, "y_48"] += 6 * first.loc[4, "scale"]
+    edited.to_csv(tmp_path / "take_fit.csv", index=False)
+    command = "frontalize", video, "--landmarks", tmp_path, "--export", "fit", "-o"
+    assert "holds the landmarks" in rff(*command, tmp_path, status=1)
+    assert "count as pinned" in rff(*command, tmp_path / "out")
+    change = (pd.read_csv(tmp_path / "out" / "take_fit.csv") - first)["right_mouth_corner_height"]
+    assert change[4] == pytest.approx(-6, abs=1.5)
+    assert change.drop(4).abs().max() < 0.1
+
+
+def test_each_face_finds_its_own_export(tmp_path, rff):
+    pixels = read_image(ASTRONAUT)
+    photo = save(np.hstack([pixels, pixels[:, ::-1]]), tmp_path / "two.png")
+    command = "frontalize", photo, "--face", "all", "--export", "fit,table"
+    rff(*command, "-o", tmp_path / "a")
+    rff(*command, "--landmarks", tmp_path / "a", "-o", tmp_path / "b")
+    first, again = (pd.read_csv(tmp_path / name / "rff_table.csv") for name in "ab")
+    assert again["face"].tolist() == [1, 2]
+    assert again["x_30"].tolist() == pytest.approx(first["x_30"].tolist())
+
+
+def test_the_table_follows_a_renamed_folder_and_tells_of_mixed_settings(tmp_path, rff):
+    options = "--export", "table", "-o", tmp_path / "out"
+    copy(TURNED, tmp_path / "old" / "a.png")
+    rff("frontalize", tmp_path / "old", *options)
+    (tmp_path / "old").rename(tmp_path / "new")
+    assert "other settings" not in rff("frontalize", tmp_path / "new", *options)
+    assert pd.read_csv(tmp_path / "out" / "rff_table.csv")["input"].tolist() == ["../new/a.png"]
+    assert "1 of the 2 faces" in rff("frontalize", ASTRONAUT, "--eye-distance", 55, *options)

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from rff_napari.core.notes import collect_notes
-from rff_napari.io.frame_folders import frame_numbers, missing_times, natural_order, numbered_times
+from rff_napari.io.frame_folders import frame_files, missing_times, natural_order, numbered_times
 
 
 def timed(names, rate):
     files = sorted(map(Path, names), key=natural_order)
     with collect_notes() as notes:
-        times = numbered_times(frame_numbers(files), len(files), rate)
+        times = numbered_times(files, rate)
     return (times * (rate or 25)).round(3).tolist(), len(missing_times(times)), "; ".join(notes)
 
 
@@ -51,3 +51,22 @@ def test_names_without_a_numbering_are_taken_in_order(names):
 
 def test_missing_frames_lie_evenly_in_their_gap():
     assert missing_times(np.array([0, 0.1, 0.4, 0.5])) == pytest.approx([0.2, 0.3])
+
+
+def test_a_stray_image_is_named():
+    assert "thumbnail.jpg" in timed(["f1.jpg", "f2.jpg", "f5.jpg", "thumbnail.jpg"], 25)[2]
+
+
+@pytest.mark.parametrize(
+    ("stems", "frames"),
+    [
+        (["t0.96", "t1.0", "t1.04", "t1.12", "t1.16", "t1.2"], [0, 1, 2, 4, 5, 6]),
+        (["take1.8", "take1.9", "take1.10", "take1.11"], [0, 1, 2, 3]),
+    ],
+)
+def test_names_with_a_decimal_point(stems, frames, tmp_path):
+    for stem in stems:
+        (tmp_path / f"{stem}.png").touch()
+    files = frame_files(tmp_path)
+    assert [file.stem for file in files] == stems
+    assert numbered_times(files, 1) == pytest.approx(frames)

@@ -87,7 +87,7 @@ class Exporter:
             task.source: all_arrays[task.source] for task in tasks if task.source in all_arrays
         }
 
-        def export() -> tuple[Counter[str], str]:
+        def export() -> tuple[Counter[str], str, str]:
             in_memory.write_all(arrays)  # the tasks read their inputs from files
             counts: Counter[str] = Counter()
             last_failure = ""
@@ -98,10 +98,12 @@ class Exporter:
                 if outcome.state == "failed":
                     last_failure = f"{task.source.name}: {outcome.reason}"
                 self.worker.report(f"Exporting: {counts.total()} of {len(tasks)}")
-            return counts, last_failure
+            return counts, last_failure, table.other_options_summary(final_recipe)
 
-        def show_summary(summary: tuple[Counter[str], str]) -> None:
-            counts, last_failure = summary
+        def show_summary(summary: tuple[Counter[str], str, str]) -> None:
+            counts, last_failure, mixed = summary
+            if mixed:
+                self._session.warned.emit(mixed)
             if last_failure:
                 self._session.error_reported.emit(
                     f"{counts['failed']} of {len(tasks)} failed. {last_failure}"

@@ -280,6 +280,8 @@ class Inputs(QObject):
             faces, notes = faces_and_notes
             add_face(self.editor, *faces)
             message = f"The landmarks are now those of {file.name}; Ctrl+Z takes that back"
+            if loaded.is_clip and notes:  # a clip is loaded again, which clears the messages
+                session.warned.emit(f"{file.name}: {'; '.join(notes)}")
             session.informed.emit("; ".join([*notes, message]))
 
         session.loading.submit(read, add_faces)
