@@ -81,8 +81,8 @@ def keeps_ear_spots(photo):
 
 def _ear_spots(data):
     photos = map(read_image, sorted((data / "everyday" / "portraits").glob("*.jpg")))
-    kept = [keeps_ear_spots(photo) for photo in photos if abs(frontalize(photo).pose.yaw) <= 20]
-    print(f"Portraits up to 20° that keep a spot beside each ear: {sum(kept)} of {len(kept)}")
+    kept = [keeps_ear_spots(photo) for photo in photos if abs(frontalize(photo).pose.yaw) <= 13]
+    print(f"Portraits up to 13° that keep a spot beside each ear: {sum(kept)} of {len(kept)}")
 
 
 def _poses(data, folder):

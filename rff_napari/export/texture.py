@@ -189,7 +189,8 @@ def _match_frontal_picture(
     scene = result.scene
     warp_field = WarpField.from_scene(scene, WHOLE_HEAD)
     pairs = MirrorPairs(warp_field)
-    light = Light(pairs, mirrored_fill(pairs))
+    light = Light(pairs)
+    mirror = mirrored_fill(pairs)
     cells = warp_field.grid.to_pixels(points.reshape(-1, 3)).reshape(points.shape)[..., :2].copy()
 
     def at_points(field: np.ndarray) -> np.ndarray:
@@ -203,7 +204,7 @@ def _match_frontal_picture(
     follows_picture = on_face * on_far_side * in_front * faces_forward
 
     unoccluded = ramp(warp_field.unfolding_shift, *UNOCCLUDED_SHIFT) * warp_field.shows_head
-    picture_weights = (1 - at_points(light.mirror_weight)) * at_points(unoccluded)
+    picture_weights = (1 - (at_points(mirror.weight) if mirror else 0)) * at_points(unoccluded)
     weights = visibility + follows_picture * (picture_weights - visibility)
     if not (result.settings.even_light and result.settings.fill_mode == "auto"):
         return weights, np.ones_like(points)

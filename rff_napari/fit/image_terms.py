@@ -1,43 +1,34 @@
 """The image terms: what the photo adds to a fit beyond its landmarks.
 
-Their cost is the sum of three terms:
+Their cost is the sum of two terms:
 
     outline     Σ_i (w_i / σ_outline)² ρ(d_i; c_i)
     ear         (w_ear / σ_ear)² (‖δ - m‖² + m_x²) / 2
-    symmetry    Σ_p (w_p / σ_symmetry)² ρ(D(p′) - D(p); c_symmetry)
 
 ρ(r; c)     the Cauchy loss c² log(1 + r² / c²) / 2
 σ, c, w     a `*_NOISE` constant, a `*_CAUCHY_SCALE` constant, and a weight of about 0 to 1
 d_i         the mm from silhouette vertex i to the photo's edge, along its normal (see `outline`)
 δ           the shift in mm from the mesh's near ear to the photo's (see `ear`)
 m, m_x      the mean movement of that ear in the photo's plane, and of its shape along the head's x
-p, p′       a pixel of the frontalized face and its mirror pixel
-D           the frontalized photo's band-passed log brightness, divided by its local contrast
-
-The symmetry term treats a photo and its mirror image as a stereo pair: at the right depth, the
-details of the face's two halves coincide.
 
 Each term is linearized at the current fit, with the Cauchy weights held fixed, and returned as
 normal equations. A profile photo has an outline term of its own, in `profile`.
 """
 
-import cv2
 import numpy as np
 
 from ..core.landmark_indices import (
     CHIN,
-    LEFT_EYE,
     LEFT_JAW_END,
     RIGHT_BROW_MIDDLE,
     RIGHT_EYE_OUTER_CORNER,
 )
-from ..facemodel.model import Anchors, WholeHead
-from ..render.depth import Canvas
-from ..render.fields import blur, ramp
+from ..facemodel.model import WholeHead
+from ..render.fields import ramp
 from ..render.warp import Scene
 from .ear import ear_vertices, find_ear
 from .estimate import ImageTerms
-from .jacobian import RIGID_UNKNOWNS, jacobian, rolled_camera_axes
+from .jacobian import RIGID_UNKNOWNS, jacobian
 from .linear import cauchy_divisor
 from .outline import Outline, neck_membership, trace_outline
 
@@ -63,35 +54,14 @@ EAR_NOISE = 1.5  # mm
 EAR_VISIBLE_YAW = (12.0, 25.0)  # degrees over which the near ear comes into full view
 EAR_VERTEX_STRIDE = 8  # one vertex in so many is enough for the ear's mean movement
 
-# The symmetry term.
-FACE_CANVAS = Canvas(104, 130.0, y=5.0)
-SYMMETRY_PAIRS = 320  # the most pairs of mirror pixels that are compared
-SYMMETRY_NOISE = 1.0  # in units of the local contrast
-SYMMETRY_CAUCHY_SCALE = 0.7  # in units of the local contrast
-# Degrees over which the term fades in. Nearer the front, unlike halves are not a matter of depth.
-SYMMETRY_YAW = (10.0, 25.0)
-SIDE_LIGHT_RANGE = (0.06, 0.16)  # the difference in log brightness between the halves
-SIDE_LIGHT_WEIGHT_LOSS = 0.75  # the fraction of the weight that full side light takes away
-COMPARABLE_DENSITY = (0.35, 2)  # mm in the photo's plane per frontal mm
-SYMMETRY_MAX_Z = 100  # mm
-SYMMETRY_MIN_Y = -60  # mm
-CHIN_MARGIN = 5  # mm above the chin that are left out
-EYE_RADII = (12, 5)  # mm in x and y of the ellipse that is left out, since gaze is not symmetric
-CONTRAST_FLOOR = 0.03  # log brightness; fainter detail is not amplified
-
 _Rows = tuple[np.ndarray, np.ndarray]  # a weighted (n, 7 + K) Jacobian, and the (n,) residuals
 
 
-def compute_image_terms(scene: Scene, head: WholeHead, *, ear: bool) -> ImageTerms:
-    """Return the outline and symmetry terms, and with `ear` the ear term too.
-
-    They are linearized at the fit in `scene`, whose mesh must be a shape of `head`.
-    """
-    terms = [_outline_rows(scene, head), _symmetry_rows(scene, head)]
-    if ear:
-        terms.append(_ear_rows(scene, head))
-    rows, residuals = zip(*(term for term in terms if term is not None), strict=True)
-    return _normal_equations(np.concatenate(rows), np.concatenate(residuals))
+def outline_and_ear_terms(scene: Scene, head: WholeHead) -> ImageTerms:
+    """Return both terms, linearized at the fit in `scene`, whose mesh must be a shape of `head`."""
+    outline = outline_terms(scene, head)
+    ear = ear_terms(scene, head)
+    return ImageTerms(outline.normal + ear.normal, outline.gradient + ear.gradient)
 
 
 def outline_terms(scene: Scene, head: WholeHead) -> ImageTerms:
@@ -179,81 +149,3 @@ def _ear_rows(scene: Scene, head: WholeHead) -> _Rows | None:
     )
     rows[2, :RIGID_UNKNOWNS] = 0
     return sqrt_weight * rows, sqrt_weight * np.r_[shift, 0]
-
-
-def _symmetry_rows(scene: Scene, head: WholeHead) -> _Rows | None:
-    """Return the rows that make mirror pixels agree, or None if the face is nearly frontal."""
-    strength = float(ramp(abs(scene.pose.yaw), *SYMMETRY_YAW)) / SYMMETRY_NOISE
-    if not strength:
-        return None
-    raster = FACE_CANVAS.draw(scene.mesh)
-    depth = np.minimum(raster.depth, SYMMETRY_MAX_Z)
-    axes = rolled_camera_axes(scene.pose)
-    warp = scene.warp(FACE_CANVAS, depth)
-    density = _horizontal_density(depth, axes[0] @ scene.pose.rotation)
-    low, high = COMPARABLE_DENSITY
-    visible = (depth < SYMMETRY_MAX_Z) & (warp.depth_gap < 1) & (density > low) & (density < high)
-    visible = cv2.erode(visible.astype(np.float32), np.ones((3, 3)))
-
-    brightness = np.log(cv2.cvtColor(warp.colours, cv2.COLOR_RGB2GRAY) + np.float32(15))
-    detail = _normalized_detail(brightness, visible)
-    slope_y, slope_x = np.gradient(detail, FACE_CANVAS.mm_per_pixel)
-    rows, columns, scores = _select_pairs(scene.landmarks, slope_x, visible)
-    pixels = rows, columns
-    mirror_pixels = rows, -1 - columns
-    residuals = detail[mirror_pixels] - detail[pixels]
-
-    # Side light shades the two halves' relief differently, which would pass for a shift.
-    imbalance = abs((brightness[pixels] - brightness[mirror_pixels]).sum()) / (len(rows) + 1)
-    strength *= 1 - SIDE_LIGHT_WEIGHT_LOSS * float(ramp(imbalance, *SIDE_LIGHT_RANGE))
-    # The weakest pairs get no weight, so that it matters little which ones were just selected.
-    pair_weights = ramp(scores / scores.min(initial=np.inf), 1, 2)
-    sqrt_weights = strength * pair_weights / cauchy_divisor(residuals, SYMMETRY_CAUCHY_SCALE)
-
-    jacobians = []
-    for side in (pixels, mirror_pixels):
-        photo_slopes = np.c_[slope_x[side] / density[side], slope_y[side]]
-        directions = photo_slopes * sqrt_weights[:, None] @ axes[:2]
-        anchors = Anchors.at_pixels(raster, *side)
-        nearest = anchors.vertices[np.arange(len(rows)), anchors.weights.argmax(axis=1)]
-        jacobians.append(_vertex_jacobian(scene, head, nearest, directions))
-    return jacobians[0] - jacobians[1], residuals * sqrt_weights
-
-
-def _horizontal_density(depth: np.ndarray, camera_x: np.ndarray) -> np.ndarray:
-    """Return the mm in the photo's plane per frontal mm of x, for a `depth` map on `FACE_CANVAS`.
-
-    `camera_x` is the (3,) horizontal of the photo, in the head's frame.
-    """
-    slope = np.gradient(depth, FACE_CANVAS.mm_per_pixel, axis=1)
-    return blur((camera_x[0] + camera_x[2] * slope).astype(np.float32), 0.8)
-
-
-def _normalized_detail(brightness: np.ndarray, visible: np.ndarray) -> np.ndarray:
-    """Band-pass the `visible` pixels of `brightness`, and divide by their local contrast."""
-
-    def local_mean(values: np.ndarray, sigma: float) -> np.ndarray:
-        return blur(values * visible, sigma) / (blur(visible, sigma) + 1e-3)
-
-    detail = local_mean(brightness, 1) - local_mean(brightness, 4)
-    detail /= np.sqrt(local_mean(detail * detail, 5)) + CONTRAST_FLOOR
-    return detail
-
-
-def _select_pairs(
-    landmarks: np.ndarray, slope_x: np.ndarray, visible: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Select the visible pairs of mirror pixels whose detail has the steepest horizontal slope.
-
-    Returns the (n,) rows and columns of the pixels at positive x, and the pairs' scores.
-    """
-    x, y = FACE_CANVAS.axes()
-    y = y[:, None]
-    eye = landmarks[LEFT_EYE].mean(axis=0)
-    allowed = np.hypot((x - eye[0]) / EYE_RADII[0], (y - eye[1]) / EYE_RADII[1]) > 1
-    allowed &= (x > 1) & (y > SYMMETRY_MIN_Y) & (y < landmarks[CHIN, 1] - CHIN_MARGIN)
-    scores = (slope_x**2 + slope_x[:, ::-1] ** 2) * visible * visible[:, ::-1] * allowed
-    scores[::2, ::2] = scores[1::2, 1::2] = 0  # neighbours are redundant, so keep a checkerboard
-    best = np.argpartition(-scores.ravel(), SYMMETRY_PAIRS)[:SYMMETRY_PAIRS]
-    rows, columns = np.divmod(best[scores.ravel()[best] > 0], FACE_CANVAS.size)
-    return rows, columns, scores[rows, columns]

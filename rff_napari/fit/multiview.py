@@ -39,7 +39,7 @@ from ..facemodel.model import FaceModel, PointModel, WholeHead
 from ..render.depth import Mesh
 from ..render.warp import Scene
 from .estimate import ImageTerms
-from .image_terms import compute_image_terms, outline_terms
+from .image_terms import outline_and_ear_terms, outline_terms
 from .jacobian import RIGID_UNKNOWNS
 from .joint import JointFit
 from .linear import solve_positive
@@ -66,7 +66,7 @@ class Weighting:
     steps : int
         The Gauss-Newton steps after each round of matching.
     only_outline : bool
-        Whether the image terms lack the ear and the symmetry, for which the matches then stand in.
+        Whether the image terms lack the ear's.
     """
 
     landmarks: float
@@ -199,7 +199,7 @@ def _weighted_image_terms(
     if weighting.only_outline:
         terms = outline_terms(scene, head)
     else:
-        terms = compute_image_terms(scene, head, ear=True)
+        terms = outline_and_ear_terms(scene, head)
     weight = weighting.image_terms / weighting.landmarks
     return ImageTerms(weight * terms.normal, weight * terms.gradient)
 

@@ -15,7 +15,7 @@ from ..facemodel.model import FaceModel, WholeHead
 from ..render.depth import Mesh
 from ..render.warp import Scene
 from .estimate import Estimate
-from .image_terms import compute_image_terms
+from .image_terms import outline_and_ear_terms, outline_terms
 from .joint import JointFit
 
 # Landmarks whose median distance from the detector's is larger did not come from it.
@@ -88,9 +88,9 @@ def fit_photo(
     points = model.fitted_at(landmarks.scheme, dense)
     joint = JointFit(landmarks, points, settings, pose, dense=dense)
     estimate = joint.run(PHOTO_TOLERANCE)
-    for with_ear in (False, True):
+    for compute_terms in (outline_terms, outline_and_ear_terms):
         mesh = Mesh(head.model.vertices(joint.coefficients), head.model.faces)
         scene = Scene(photo, mesh, joint.pose, points.points(joint.coefficients)[:LANDMARK_COUNT])
-        joint.image_terms = compute_image_terms(scene, head, ear=with_ear)
+        joint.image_terms = compute_terms(scene, head)
         estimate = joint.run(PHOTO_TOLERANCE, iterations=2)
     return replace(estimate, flip_check=flip_check)

@@ -32,8 +32,8 @@ from ..render.depth import Mesh
 from ..render.fields import ramp
 from ..render.warp import Scene
 from ..video.resemblance import normalize
-from .recognition import embeddings, features, find_strangers
 from .rest import MAX_RESTING_ACTIVITY, activity, mean_measures, resting_mask
+from .strangers import embedding, find_strangers
 from .views import View
 
 # A view with one of these flags would mislead the fit.
@@ -47,7 +47,7 @@ RESTING_BONUS = 0.05  # in choosing views; it is added to a cosine between viewi
 # range as the largest angle between two views grows over the other.
 LANDMARK_WEIGHT_RANGE = (1.0, 6.0)  # photos
 VIEW_SPREAD_RANGE = (10.0, 60.0)  # degrees
-IMAGE_TERM_FRACTION = 0.5  # of that weight, for the outline, ear and symmetry terms
+IMAGE_TERM_FRACTION = 0.5  # of that weight, for the outline and ear terms
 ADJUSTMENT_STEPS = 2  # of Gauss-Newton, after each round of matching
 
 EXPRESSIVE_TEXTURE_WEIGHT = 0.05  # of a view that is not at rest
@@ -172,11 +172,9 @@ def _without_strangers(views: list[_FittedView]) -> list[_FittedView]:
     names = list(dict.fromkeys(view.input_name for view in views))
     if len(names) == 1:
         return views
-    view_embeddings = np.array(
-        [embeddings(*features(view.photo, view.landmarks)) for view in views]
-    )
+    view_embeddings = np.array([embedding(view.photo, view.fit.face.landmarks) for view in views])
     membership = np.array([[view.input_name == name for view in views] for name in names])
-    input_embeddings = normalize(np.tensordot(membership, view_embeddings, 1))
+    input_embeddings = normalize(membership @ view_embeddings)
     left_out = [names[row] for row in find_strangers(input_embeddings)]
     for name in left_out:
         note(f"{name} is left out: it seems to show someone else")

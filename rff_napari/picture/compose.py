@@ -15,7 +15,7 @@ from ..render.fields import blur, push_pull_fill, ramp
 from . import pixels
 from .eyes import correct_mirrored_gaze
 from .light import RELIGHT_YAW, Light
-from .mirror import MirrorFill, mirrored_fill
+from .mirror import mirrored_fill
 from .regions import CELL_SIZE
 from .symmetry import MirrorPairs
 from .warp_field import WarpField
@@ -45,7 +45,7 @@ def compose(
     cut_out = settings.background_mode != "photo"
     is_turned = abs(scene.pose.yaw) > RELIGHT_YAW[0]
     mirror = mirrored_fill(pairs, cut_out=cut_out) if is_turned else None
-    direct, replaced = _warp_photo(warp_field, canvas, depth, mirror)
+    direct, replaced = _warp_photo(warp_field, canvas, depth)
     border_distance = warp_field.border_distance / BORDER_WIDTH + 0.5
     leaves_photo = border_distance.min() < 0.5
     if not (is_turned or leaves_photo):
@@ -63,7 +63,7 @@ def compose(
     mirrored = direct  # not read without a mirrored fill
     if is_turned:
         head = cv2.merge([warp_field.shows_head] * 3)
-        log_gain = Light(pairs, mirror).log_gain() if settings.even_light else np.zeros_like(head)
+        log_gain = Light(pairs).log_gain() if settings.even_light else np.zeros_like(head)
         direct_gain[:] = cv2.exp(log_gain * head)
         if mirror:
             mirrored_gain[:] = cv2.exp((log_gain + pairs.light_difference) * cv2.flip(head, 1))
@@ -103,11 +103,11 @@ def _kernel_grid(
 
 
 def _warp_photo(
-    warp_field: WarpField, canvas: Canvas, depth: np.ndarray, mirror: MirrorFill | None
+    warp_field: WarpField, canvas: Canvas, depth: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the direct layer, and a mask of the pixels not sampled where `depth` projects them."""
     scene = warp_field.scene
-    grid = _kernel_grid(_position_fields(warp_field, canvas, mirror), warp_field, canvas)
+    grid = _kernel_grid(_position_fields(warp_field, canvas), warp_field, canvas)
     x, y = canvas.axes()
     positions = scene.project(x, y[:, None], depth)
     moved = np.empty(depth.shape, bool)
@@ -119,15 +119,9 @@ def _warp_photo(
     return image, moved
 
 
-def _position_fields(
-    warp_field: WarpField, canvas: Canvas, mirror: MirrorFill | None
-) -> np.ndarray:
+def _position_fields(warp_field: WarpField, canvas: Canvas) -> np.ndarray:
     """Return the (G, G, 7) channels that `pixels.warp_positions` reads."""
-    scene = warp_field.scene
     surroundings = warp_field.surroundings_positions
-    if mirror and mirror.ear_clearance.any():
-        inward = -scene.far_side * scene.pose.rotation[:2, 0]
-        surroundings = surroundings + cv2.merge([mirror.ear_clearance * k for k in inward.tolist()])
     if surroundings is warp_field.head_positions:  # the warp is continuous, so all counts as head
         outline_distance = np.full_like(warp_field.coverage, -1)
     else:

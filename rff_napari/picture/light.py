@@ -1,12 +1,12 @@
 """Estimating the light from the photo, and relighting the face as if it faced the camera.
 
-A head that turns under a lamp gets a bright and a dark side, and highlights where it faces the
-camera. Mirrored as they are, they would leave a dark stripe down the middle. Light that turned with
-the head, as between synchronized cameras, is alike on both sides and is left alone.
+A head that turns under a lamp gets a bright and a dark side. Mirrored as they are, they would leave
+a dark stripe down the middle. Light that turned with the head, as between synchronized cameras, is
+alike on both sides and is left alone.
 
 First both sides are brought to their mean. Then a log gain, linear in the lamp's strength, restores
 the shading of a frontal face. It is a sum of local terms (normals, the difference between the
-sides, highlights) and of three coarse tables over a standard face. `light.npz` holds their
+sides) and of three coarse tables over a standard face. `light.npz` holds their
 coefficients, and `python -m scripts.calibrate light` fits them on the Face Research Lab London Set
 (DeBruine and Jones, 2017; CC BY 4.0) and Pointing'04 (Gourier, Hall and Crowley, 2004).
 """
@@ -24,8 +24,7 @@ import numpy as np
 from ..render.depth import Canvas
 from ..render.fields import blur, image_gradients, ramp
 from ..render.warp import CHIN_LANDMARK, Scene
-from .mirror import MirrorFill
-from .regions import CELL_SIZE, OUTER_LIP_LANDMARKS
+from .regions import CELL_SIZE
 from .symmetry import MirrorPairs
 
 COEFFICIENTS_FILE = Path(__file__).with_name("light.npz")
@@ -40,11 +39,7 @@ SLOPE_OUTLIER = 0.25  # log brightness by which a pair must miss the slope to lo
 SLOPE_RIDGE = 0.3  # draws the slope toward 0 if there are few pairs
 NOTICEABLE_SLOPE = (0.08, 0.2)  # a smaller one is the face's own, or comes from the mesh's errors
 
-# Highlights.
-LIGHT_SKIN_LOG_BRIGHTNESS = 4.95  # highlights stand out more on darker skin
-HIGHLIGHT_SIGMA = 10.0  # mm of skin that a highlight is compared with
-SHININESS = 5.0  # how fast a highlight falls off with the cosine between normal and camera
-LIP_MARGIN = 3  # mm around the lips, within which nothing counts as a highlight
+LIGHT_SKIN_LOG_BRIGHTNESS = 4.95  # darker skin has a table of its own
 
 # The standard face, on which the tables lie. Its features are the brows, the outer eye corners,
 # the base of the nose, the two inner lips and the chin.
@@ -73,17 +68,9 @@ def standard_face_axes(scene: Scene, grid: Canvas) -> tuple[np.ndarray, np.ndarr
 
 @dataclass(frozen=True, eq=False)
 class Light:
-    """The light on a face, estimated from its mirror `pairs`. `mirror` is its fill, if any."""
+    """The light on a face, estimated from its mirror `pairs`."""
 
     pairs: MirrorPairs
-    mirror: MirrorFill | None
-
-    @property
-    def mirror_weight(self) -> np.ndarray:
-        """The (G, G) blend weight of each cell's mirror image; 0 without a fill."""
-        if self.mirror is None:
-            return np.zeros_like(self.pairs.warp_field.coverage)
-        return self.mirror.weight
 
     @cached_property
     def _normals(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -138,22 +125,6 @@ class Light:
         above_collar = ramp(below_chin, *GAIN_BELOW_CHIN)[:, None]
         return blur(ramp(warp_field.depth, *GAIN_DEPTH) * above_collar, 1)
 
-    def highlights(self) -> np.ndarray:
-        """Return the (G, G, 3) log colour by which skin that faces the camera stands out.
-
-        Highlights are found on the near side, and apply to the far side where that is mirrored.
-        """
-        pairs = self.pairs
-        outward, downward, forward = self._normals
-        x, y, z = pairs.warp_field.scene.pose.rotation[2].tolist()
-        specular = np.exp(SHININESS * (abs(x) * outward - y * downward + z * forward - 1))
-        lips = pairs.warp_field.ellipse_mask(OUTER_LIP_LANDMARKS, LIP_MARGIN)
-        specular *= (1 - pairs.eye_mask) * (1 - lips)
-        specular *= 1 - pairs.far_mask * (1 - self.mirror_weight)
-        _, near_colours = pairs.far_and_near(pairs.log_colours)
-        excess = np.maximum(near_colours - blur(near_colours, HIGHLIGHT_SIGMA / CELL_SIZE), 0)
-        return blur(excess * specular[..., None], 0.7)
-
     def local_terms(self) -> np.ndarray:
         """Return (G, G, 4): the normal's components, and the far side's light minus the near's."""
         far_minus_near = self.pairs.light_difference[..., 1] * (2 * self.pairs.far_mask - 1)
@@ -190,17 +161,15 @@ class Light:
         table = tables @ self.table_weights().astype(np.float32)
         gain = cv2.remap(table, self.table_coordinates(), None, cv2.INTER_LINEAR)
         near_lamp = max(self.strength, 0)
-        gain += cv2.transform(self.local_terms(), near_lamp * coefficients[None, :-1])
+        gain += cv2.transform(self.local_terms(), near_lamp * coefficients[None])
         warp_field = self.pairs.warp_field
         face = (1 - warp_field.periphery_mask) * (1 - warp_field.neck_mask) + 1e-9
         gain = (gain - np.vdot(face, gain) / face.sum())[..., None]
-        if near_lamp:
-            gain = gain + near_lamp * coefficients[-1] * self.highlights()
         return self.balancing_log_gain + gain * self.gain_mask[..., None]
 
 
 @cache
 def _load_coefficients() -> tuple[np.ndarray, np.ndarray]:
-    """Return the (5,) coefficients of the local terms and highlights, and the (m, n, 3) tables."""
+    """Return the (4,) coefficients of the local terms, and the (m, n, 3) tables."""
     with np.load(COEFFICIENTS_FILE) as stored:
         return stored["coefficients"].astype(np.float32), stored["tables"].astype(np.float32)

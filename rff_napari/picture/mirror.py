@@ -3,9 +3,9 @@
 The fill lies between two seams. The inner one runs over the face, where the confidence gets too
 low. The outer one lies beyond the ear and the hair, and further out the wider the turn.
 
-With growing yaw, the fill begins beside the nose. From an onset on, a photo gets all the rest. A
-clip's picture must change smoothly, so there it fades in on the cheek's rim and the neck, and
-the ear and hair come from another frame; see `far_side`.
+From an onset on, a photo gets the complete fill. A clip's picture must change smoothly, so there it
+fades in on the cheek's rim and the neck, and the ear and hair come from another frame; see
+`far_side`.
 """
 
 from __future__ import annotations
@@ -19,11 +19,10 @@ import numpy as np
 from ..core.landmark_indices import LEFT_EYE
 from ..render.fields import KERNEL_3X3, LOG_OFFSET, blur, ramp
 from .eyes import far_eye_mirror_weight
-from .regions import EAR_CENTRE_Y, NOSE_LANDMARKS, NOSTRIL_LANDMARKS
-from .symmetry import MirrorPairs, mismatch_mask
+from .regions import EAR_CENTRE_Y, NOSTRIL_LANDMARKS
+from .symmetry import MirrorPairs
 
 # The course of the fill, in degrees of yaw.
-NOSE_FILL_YAW = (8.0, 14.0)  # over which it fades in beside the nose
 NOSTRIL_FILL_YAW = (20.0, 30.0)  # over which the far nostril is mirrored as a whole
 ONSET_YAW = (13.5, 24.0)  # at which it begins on the cheek, if the cheeks match and if they differ
 CHEEK_YAW_SPAN = 3.5  # after the onset, over which it fades in on the cheek's rim
@@ -34,29 +33,19 @@ COMPLETE_FILL_YAW_SPAN = 14.5  # after the onset; a complete fill counts as at l
 CHEEK_MISMATCH = (0.68, 1.0)  # the `_cheek_mismatch` at the two ends of `ONSET_YAW`
 CHEEK_X = (20, 40)  # mm from the midline, where the compared part of the face begins
 CHEEK_Y = (-70, -55)  # mm; it begins below the hairline
-EARRING_TINT = 1.2  # log difference between the channels, above the backdrop's
-EARRING_DISTANCE = -4  # mm outside the outline at which an earring is sought
-BACKDROP_DISTANCE = 10  # mm outside the outline at which the backdrop is sampled
-BAND_HALF_WIDTH = 6  # mm on either side of those two distances
 
 # The inner seam.
 MATCHING_THRESHOLD = 0.53  # the confidence below which a cell is mirrored
 MISMATCHING_THRESHOLD = 0.45  # the same at a wide turn, for one that differs from its mirror cell
 SEAM_SOFTNESS = 0.12  # confidence on either side of the threshold
 OFF_HEAD = (1, 0.7)  # values of `shows_head` over which a cell counts as off the head
-BESIDE_HEAD_DISTANCE = (8, 2)  # mm outside the outline, within which backdrop is mirrored too
 ABOVE_EYES = (8.0, 0.0)  # mm from their centres
-NOSE_MARGIN = 8  # mm around the nose's landmarks
-NOSE_OCCLUDED_SHIFT = (0.3, 1.5)  # mm of unfolding shift from which the nose occludes a cell
 NOSTRIL_MARGIN = 10.0  # mm, which takes in the shadow that the nose casts
 
 # The outer seam.
 HAIR_SEAM_RATE = 5.3  # mm by which it moves out through the hair for each degree
 HAIR_SEAM_YAW = 8.5  # degrees after the cheek's rim at which it would lie on the outline
 DONOR_OVERLAP = 4.0  # mm beyond the outline at which it lies under a donor, so that no gap shows
-EAR_CLEARANCE = 5.0  # mm by which the surroundings move aside for the mirrored ear
-EAR_BAND_Y = -20.0  # mm; the middle of the rows in which they do, and an earring is sought
-EAR_BAND = (55.0, 20.0)  # mm above or below that
 
 # Hair.
 SHORT_HAIR_WIDTH = 14.0  # mm beyond the skull that are mirrored above a bare ear
@@ -79,15 +68,12 @@ class MirrorFill:
         (G, G): the blend weight of each cell's mirror image, before the outer seam cuts it off.
     seam_distance
         (G, G): the signed distance in mm to the outer seam, positive inside.
-    ear_clearance
-        (G, G): the mm by which the surroundings move outward to make way for the mirrored ear.
     far_eye_weight
         The blend weight of the far eye as a whole.
     """
 
     weight: np.ndarray
     seam_distance: np.ndarray
-    ear_clearance: np.ndarray
     far_eye_weight: float
 
 
@@ -97,45 +83,41 @@ def mirrored_fill(pairs: MirrorPairs, *, cut_out: bool = False) -> MirrorFill | 
     A head that is `cut_out` has no surroundings to keep, and must fill its outline at any angle.
     """
     warp_field = pairs.warp_field
-    if abs(warp_field.scene.pose.yaw) <= NOSE_FILL_YAW[0] and not cut_out:
+    yaw = abs(warp_field.scene.pose.yaw)
+    if yaw <= ONSET_YAW[0] and not cut_out:
         return None
     yaw_past_onset = _yaw_past_onset(pairs, cut_out)
     fade_in = min(max(yaw_past_onset / CHEEK_YAW_SPAN, 0), 1)
     yaw_past_cheek = max(yaw_past_onset - CHEEK_YAW_SPAN, 0)
     far_eye = far_eye_mirror_weight(warp_field, pairs.log_colours[..., 0], pairs.far_confidence)
 
-    weight = _low_confidence_weight(pairs)
-    weight = _extend_beyond_head(pairs, weight)
+    off_head = blur(cv2.dilate(ramp(warp_field.shows_head, *OFF_HEAD), KERNEL_3X3), 0.7)
+    weight = np.maximum(_low_confidence_weight(pairs), off_head)
     if warp_field.scene.donor:
         weight = _without_fringe(pairs, weight)
     weight = _override_eye(pairs, weight, far_eye)
     neck_fade_in = min(max(yaw_past_onset / NECK_YAW_SPAN, 0), 1)
     weight *= fade_in + (neck_fade_in - fade_in) * warp_field.neck_mask
-    weight = np.maximum(weight, _nose_weight(pairs))
+    nostrils = warp_field.ellipse_mask(NOSTRIL_LANDMARKS, NOSTRIL_MARGIN)
+    weight = np.maximum(weight, nostrils * float(ramp(yaw, *NOSTRIL_FILL_YAW)))
     if yaw_past_cheek and (cut_out or not warp_field.scene.donor):
         seam_distance = _hair_seam_distance(pairs, yaw_past_cheek)
-        ear_clearance = _ear_clearance(pairs)
     else:
         seam_distance = DONOR_OVERLAP - warp_field.outline_distance
-        ear_clearance = np.zeros_like(seam_distance)
-    return MirrorFill(weight * pairs.far_mask, seam_distance, ear_clearance, fade_in * far_eye)
+    return MirrorFill(weight * pairs.far_mask, seam_distance, fade_in * far_eye)
 
 
 def _yaw_past_onset(pairs: MirrorPairs, cut_out: bool) -> float:
     """Return how far the fill has come, in degrees after its onset on the cheek; negative before.
 
-    Cheeks that differ, as under a hand or in side light, delay the onset, and so does an earring
-    in a photo. A photo past the onset, a cut-out head and a shot that is always turned far get the
-    complete fill.
+    Cheeks that differ, as under a hand or in side light, delay the onset. A photo past the onset,
+    a cut-out head and a shot that is always turned far get the complete fill.
     """
     scene = pairs.warp_field.scene
     yaw = abs(scene.pose.yaw)
     past_onset = yaw - float(np.interp(_cheek_mismatch(pairs), CHEEK_MISMATCH, ONSET_YAW))
-    is_photo = not scene.in_clip
-    if is_photo and past_onset > 0 and _has_earring(pairs):
-        past_onset = yaw - ONSET_YAW[1]
     is_always_turned = scene.in_clip and not scene.donor and yaw > ONSET_YAW[0]
-    if cut_out or is_always_turned or (is_photo and past_onset > 0):
+    if cut_out or is_always_turned or (not scene.in_clip and past_onset > 0):
         past_onset = max(past_onset, COMPLETE_FILL_YAW_SPAN)
     return past_onset
 
@@ -149,21 +131,6 @@ def _cheek_mismatch(pairs: MirrorPairs) -> float:
     return float(np.vdot(mismatch, cheeks) / (cheeks.sum() + 1))
 
 
-def _has_earring(pairs: MirrorPairs) -> bool:
-    """Return whether the near ear shows a colour that is far stronger than skin and backdrop."""
-    warp_field = pairs.warp_field
-    y = warp_field.grid.axes()[1][:, None]
-    near_band = (np.abs(y - EAR_BAND_Y) < EAR_BAND[0]) & (pairs.far_mask == 0)
-    tint = np.ptp(pairs.log_colours - np.log(warp_field.scene.skin_tone + LOG_OFFSET), axis=2)
-    ear, backdrop = (
-        tint[near_band & (np.abs(warp_field.outline_distance - distance) < BAND_HALF_WIDTH)]
-        for distance in (EARRING_DISTANCE, BACKDROP_DISTANCE)
-    )
-    if not backdrop.size:
-        return False
-    return bool(ear.max(initial=0) - np.median(backdrop) > EARRING_TINT)
-
-
 def _low_confidence_weight(pairs: MirrorPairs) -> np.ndarray:
     """Return the (G, G) blend weight of the cells that the camera saw too poorly.
 
@@ -174,16 +141,6 @@ def _low_confidence_weight(pairs: MirrorPairs) -> np.ndarray:
     if_mismatching = SEAM_SOFTNESS + (MISMATCHING_THRESHOLD - SEAM_SOFTNESS) * hidden
     threshold = MATCHING_THRESHOLD + (if_mismatching - MATCHING_THRESHOLD) * pairs.detail_mismatch
     return blur(ramp(pairs.far_confidence - threshold, SEAM_SOFTNESS, -SEAM_SOFTNESS), 0.8)
-
-
-def _extend_beyond_head(pairs: MirrorPairs, weight: np.ndarray) -> np.ndarray:
-    """Return `weight` with the cells added that do not show the head, but for the backdrop."""
-    warp_field = pairs.warp_field
-    off_head = blur(cv2.dilate(ramp(warp_field.shows_head, *OFF_HEAD), KERNEL_3X3), 0.7)
-    # Beyond the head, what differs only in shade is the backdrop, which keeps its own pixels.
-    at_head = ramp(warp_field.outline_distance, *BESIDE_HEAD_DISTANCE)
-    not_backdrop = np.maximum(at_head, mismatch_mask(pairs.log_difference))
-    return np.maximum(weight, off_head) * not_backdrop
 
 
 def _without_fringe(pairs: MirrorPairs, weight: np.ndarray) -> np.ndarray:
@@ -201,18 +158,6 @@ def _override_eye(pairs: MirrorPairs, weight: np.ndarray, far_eye_weight: float)
     """Return `weight` with one value on the whole eye. Its unseen cells are always mirrored."""
     unseen = ramp(pairs.far_confidence, SEAM_SOFTNESS, 0)
     return weight + pairs.eye_mask * (np.maximum(far_eye_weight, unseen) - weight)
-
-
-def _nose_weight(pairs: MirrorPairs) -> np.ndarray:
-    """Return the (G, G) blend weight of what the nose occludes, and of the far nostril."""
-    warp_field = pairs.warp_field
-    yaw = abs(warp_field.scene.pose.yaw)
-    nose = warp_field.ellipse_mask(NOSE_LANDMARKS, NOSE_MARGIN) * (1 - pairs.eye_mask)
-    nose *= float(ramp(yaw, *NOSE_FILL_YAW))
-    occluded = blur(ramp(warp_field.unfolding_shift, *NOSE_OCCLUDED_SHIFT), 0.8)
-    nostrils = warp_field.ellipse_mask(NOSTRIL_LANDMARKS, NOSTRIL_MARGIN)
-    nostrils *= float(ramp(yaw, *NOSTRIL_FILL_YAW))
-    return np.maximum(nose * occluded, nostrils)
 
 
 def _hair_seam_distance(pairs: MirrorPairs, yaw_past_cheek: float) -> np.ndarray:
@@ -250,10 +195,3 @@ def _mirrored_hair_width(pairs: MirrorPairs) -> np.ndarray:
     covered_fraction = np.vdot(not_skin, near_ear) / (near_ear.sum() + 1)
     long_hair = LONG_HAIR_WIDTH * float(ramp(covered_fraction, *COVERED_EAR_FRACTION))
     return np.maximum(long_hair, SHORT_HAIR_WIDTH * ramp(y, *ABOVE_EAR_Y))
-
-
-def _ear_clearance(pairs: MirrorPairs) -> np.ndarray:
-    """Return the (G, G) mm by which the far surroundings move aside for the mirrored ear."""
-    _, y = pairs.warp_field.grid.axes()
-    ear_rows = ramp(np.abs(y - EAR_BAND_Y), *EAR_BAND)
-    return EAR_CLEARANCE * np.outer(ear_rows, pairs.far_mask)

@@ -17,8 +17,6 @@ from .eyes import EYE_MASK_MARGIN
 from .regions import CELL_SIZE, EYE_LANDMARKS
 from .warp_field import WarpField
 
-POOR_FIT_YAW = 50  # degrees at which neck and ears would lose all confidence, but for the cap
-MAX_POOR_FIT_PENALTY = 0.8  # the cap: the largest fraction that they lose
 COMPARABLE_CONFIDENCE = (0.08, 0.3)  # of the far point, from which a pair is compared
 EYE_DISCOUNT = 0.9  # the fraction of their weight that the eyes lose
 BRIGHTNESS_OUTLIER = 0.35  # log colour by which a pair must be unusual to lose half its weight
@@ -63,12 +61,8 @@ class MirrorPairs:
     @cached_property
     def far_confidence(self) -> np.ndarray:
         """The confidence of each pair's far point, raised where the near point's is low too."""
-        warp_field = self.warp_field
-        far, near = self.far_and_near(warp_field.confidence)
-        # Neck and ears are fitted less well than the face, and a turn makes that show.
-        poor_fit, _ = self.far_and_near(np.maximum(warp_field.neck_mask, warp_field.periphery_mask))
-        penalty = min(abs(warp_field.scene.pose.yaw) / POOR_FIT_YAW, MAX_POOR_FIT_PENALTY)
-        return 2 * far / (1 + near) * (1 - penalty * poor_fit)
+        far, near = self.far_and_near(self.warp_field.confidence)
+        return 2 * far / (1 + near)
 
     @cached_property
     def log_colours(self) -> np.ndarray:

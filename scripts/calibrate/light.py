@@ -79,7 +79,7 @@ def _jacobian(light, used):
     row_weights = _interpolation_weights(rows, TABLE_SHAPE[0])
     column_weights = _interpolation_weights(columns, TABLE_SHAPE[1])
     bilinear = (row_weights[..., None] * column_weights[:, None]).reshape(len(rows), -1)
-    local_terms = np.c_[light.local_terms()[used], light.highlights()[used].mean(axis=1)]
+    local_terms = light.local_terms()[used]
     table_terms = [weight * bilinear for weight in light.table_weights()]
     jacobian = np.hstack([max(light.strength, 0) * local_terms, *table_terms])
     return np.float32(jacobian * light.gain_mask[used, None])
@@ -93,12 +93,13 @@ def equations(turned_path, frontal_path):
     turned = _mirror_pairs(turned_path)
     frontal = _mirror_pairs(frontal_path)
     warp_field = turned.warp_field
-    light = Light(turned, mirrored_fill(turned))
+    light = Light(turned)
     cells = _corresponding_cells(warp_field, frontal.warp_field)
     target = cv2.remap(frontal.log_colours, cells, None, cv2.INTER_LINEAR)
     frontal_periphery = cv2.remap(frontal.warp_field.periphery_mask, cells, None, cv2.INTER_LINEAR)
 
-    weight = light.mirror_weight[..., None]
+    fill = mirrored_fill(turned)
+    weight = fill.weight[..., None] if fill else 0
     mirrored = turned.log_colours[:, ::-1] + turned.light_difference
     filled = (1 - weight) * turned.log_colours + weight * mirrored
     gains = blur(target - filled - light.balancing_log_gain, 0.7).mean(axis=2)
