@@ -48,7 +48,7 @@ markdown_extensions:
   - toc:
       permalink: true
 
-hooks: [scripts/mkdocs_equations.py]
+hooks: [illustrations/mkdocs_equations.py]
 
 plugins:
   - search

@@ -11,10 +11,11 @@ from rff_napari.core.settings import Settings
 from rff_napari.detect.faces import detect_face
 from rff_napari.evaluate.outliers import OutlierTrial, displaced, pose_errors
 from rff_napari.evaluate.pairs import read_pairs
+from rff_napari.graphics.canvas import Mesh
+from rff_napari.graphics.raster import rasterize
 from rff_napari.pipeline import Job
 from rff_napari.pipeline.methods import PoseStage
-from rff_napari.render.depth import Mesh, depth_map
-from rff_napari.render.raster import rasterize
+from rff_napari.render.depth import depth_map
 
 from .heads import SIZE, scanned_head, shaded_head, view
 from .material import require_evaluation_data

@@ -8,7 +8,7 @@ from scipy.interpolate import RBFInterpolator
 
 from rff_napari import frontalize, read_image
 from rff_napari.core.geometry import Y_UP
-from rff_napari.render.synthetic import render_mesh, shading
+from rff_napari.graphics.synthetic import render_mesh, shading
 
 from .heads import SIZE
 

@@ -7,7 +7,7 @@ import numpy as np
 from rff_napari import frontalize_clip
 from rff_napari.core.photo import Photo
 from rff_napari.detect.search import search_faces
-from rff_napari.fit.blendshapes import BLENDSHAPES, score_blendshapes
+from rff_napari.measure.blendshapes import BLENDSHAPES, score_blendshapes
 
 from .acting import actor
 from .heads import scanned_head, view

@@ -7,9 +7,9 @@ import numpy as np
 
 from rff_napari import frontalize, read_image
 from rff_napari.core.geometry import Y_UP, Pose
+from rff_napari.graphics.fields import blur, push_pull_fill, ramp
+from rff_napari.graphics.synthetic import BACKDROP, SKIN, render_mesh, shading
 from rff_napari.io.samples import sample
-from rff_napari.render.fields import blur, push_pull_fill, ramp
-from rff_napari.render.synthetic import BACKDROP, SKIN, render_mesh, shading
 
 SIZE = 512
 

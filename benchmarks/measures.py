@@ -8,7 +8,7 @@ import numpy as np
 from skimage.transform import SimilarityTransform
 
 from rff_napari import frontalize, frontalize_clip, load_model
-from rff_napari.fit.measures import MEASURES
+from rff_napari.measure.measures import MEASURES
 
 from .acting import actor
 from .heads import view

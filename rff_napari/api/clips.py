@@ -21,12 +21,12 @@ from ..detect.faces import scheme_of_array
 from ..export.clips import write_clip
 from ..export.kinds import parse_exports, require_exports
 from ..facemodel.model import FaceModel
-from ..fit.blendshapes import NO_BLENDSHAPES_NOTE
 from ..io.images import encode_image
 from ..io.stacks import Stack
 from ..io.video import FOLDER_RATE, Source, frame_times, is_clip
 from ..loading.entries import build_clip
 from ..loading.sources import face_from_frames, find_faces
+from ..measure.blendshapes import NO_BLENDSHAPES_NOTE
 from ..picture.mouth import SIZE
 from ..pipeline.result import NO_PICTURE
 from ..video.clip import Clip, require_rate

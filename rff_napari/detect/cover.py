@@ -2,7 +2,7 @@
 
 The landmark network places a mouth on a mask as readily as on lips, but its inner layers tell the
 two apart. The classifier in `cover_classifier.npz` reads them cell by cell, through one small
-hidden layer; `python -m scripts.cover` fits it.
+hidden layer; `python -m training.cover` fits it.
 
 It was fitted on drawn hands, masks, microphones, cups and sunglasses, over faces of the Face
 Research Lab London Set (DeBruine and Jones, 2017; CC BY 4.0), Pointing'04 (Gourier, Hall and

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..fit.measures import MEASURES
 from ..io.atomic import write_text
 from ..io.tables import csv_line, marked_unless_ascii
+from ..measure.measures import MEASURES
 from .scoring import LABEL_COLUMNS, FrameScores
 
 HEADER = ["Group", "Measure", "Views", "Unseen", "Bias, mm", "Scatter, mm", "Correlation", "Gain"]

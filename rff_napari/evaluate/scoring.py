@@ -16,11 +16,12 @@ from ..detect.faces import detect_face
 from ..facemodel.model import FaceModel
 from ..fit.face import Face
 from ..fit.initialization import rigid_pose
+from ..graphics.canvas import Canvas
 from ..io.images import read_image
 from ..io.movie import frame_period
 from ..io.video import is_clip, read_frames
 from ..picture.fill import paint
-from ..render.depth import Canvas, depth_map
+from ..render.depth import depth_map
 from ..video.clip_tracking import track_face
 from ..video.smoothed_track import smooth_track
 from .pairs import Pair

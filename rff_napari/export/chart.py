@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..facemodel.model import FaceModel
-from ..render.raster import rasterize
+from ..graphics.raster import rasterize
 
 PROJECTION_CENTRE = np.array([0.0, -5.0, 70.0])  # mm
 UP_AXIS = np.array([0, -0.99, -0.14])

@@ -10,8 +10,8 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
+from ..graphics.fields import LOG_OFFSET, blur, image_gradients, masked_blur, push_pull_fill, ramp
 from ..person.fitting import PosedView
-from ..render.fields import LOG_OFFSET, blur, image_gradients, masked_blur, push_pull_fill, ramp
 from .chart import Chart, texture_size
 from .texture import (
     GRID_SIZE,

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..core.landmarks import LANDMARK_COUNT, OLDER_SCHEME
 from ..core.version import SOFTWARE
-from ..fit.blendshapes import BLENDSHAPES
-from ..fit.measures import MEASURES
 from ..io import corrections
 from ..io.tables import csv_line
+from ..measure.blendshapes import BLENDSHAPES
+from ..measure.measures import MEASURES
 from ..pipeline.fitted import Fit
 from ..pipeline.result import Frontalization
 from ..trust.evidence import Evidence

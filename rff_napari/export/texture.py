@@ -10,6 +10,9 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
+from ..graphics.fields import KERNEL_3X3, LOG_OFFSET, blur, push_pull_fill, ramp
+from ..graphics.raster import vertex_normals
+from ..graphics.scene import CAMERA_VIEW, Scene
 from ..picture.light import GAIN_DEPTH, Light
 from ..picture.mirror import mirrored_fill
 from ..picture.regions import PERIPHERY_DEPTH, WHOLE_HEAD
@@ -17,9 +20,6 @@ from ..picture.silhouette import head_probability_map
 from ..picture.symmetry import MirrorPairs
 from ..picture.warp_field import WarpField
 from ..pipeline.result import Frontalization
-from ..render.fields import KERNEL_3X3, LOG_OFFSET, blur, push_pull_fill, ramp
-from ..render.raster import vertex_normals
-from ..render.warp import CAMERA_VIEW, Scene
 from .chart import CHART_SPAN, Chart, texture_size
 
 GRID_SIZE = 256  # cells

@@ -11,8 +11,8 @@ from ..core.geometry import FLIP_X, Pose, align
 from ..core.landmarks import ALL_MIRROR, LANDMARK_COUNT
 from ..core.photo import Photo
 from ..detect.search import search_faces
-from ..render.raster import rasterize
-from ..render.synthetic import SKIN, render_mesh, shading
+from ..graphics.raster import rasterize
+from ..graphics.synthetic import SKIN, render_mesh, shading
 from .model import Anchors, FaceModel
 from .topology import largest_piece
 

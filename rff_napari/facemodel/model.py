@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.geometry import FLIP_X
 from ..core.landmarks import LANDMARK_COUNT, MEDIAPIPE_SCHEMES, MIRROR
-from ..render.raster import Raster
+from ..graphics.raster import Raster
 
 # The sizes of the grid cells in which `FaceModel.coarse` merges vertices.
 MOUTH_CELL_SIZE = 2.5  # mm

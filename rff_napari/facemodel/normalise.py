@@ -14,7 +14,7 @@ import numpy as np
 from ..core.errors import RffError
 from ..core.geometry import Y_UP
 from ..core.landmark_indices import CHIN, LEFT_EYE_OUTER_CORNER, NOSE_BRIDGE, RIGHT_EYE_OUTER_CORNER
-from ..render.raster import rasterize, vertex_normals
+from ..graphics.raster import rasterize, vertex_normals
 from .calibration import calibrate
 from .model import FaceModel
 from .topology import hole_covers

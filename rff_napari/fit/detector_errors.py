@@ -8,7 +8,7 @@ one by one. The error of point j is modelled as
 φ is the pose's `view_terms`, and B_j φ the bias. E_j holds the error modes, whose standard normal
 coefficients e all points share. n_j is independent noise, whose deviation depends on the yaw.
 
-`mediapipe_errors.npz` holds these; `python -m scripts.calibrate` fits it. It was fitted on
+`mediapipe_errors.npz` holds these; `python -m training.calibrate` fits it. It was fitted on
 26 people of the Face Research Lab London Set (DeBruine and Jones, 2017; CC BY 4.0), 4 of
 Pointing'04 (Gourier, Hall and Crowley, 2004) and renders of ICT-FaceKit heads (MIT).
 """

@@ -19,8 +19,8 @@ import cv2
 import numpy as np
 
 from ..core.landmark_indices import LEFT_JAW_END
-from ..render.fields import blur, ramp
-from ..render.warp import CAMERA_VIEW, Scene
+from ..graphics.fields import blur, ramp
+from ..graphics.scene import CAMERA_VIEW, Scene
 
 EAR_Y_RANGE = (-45, 25)  # mm on the frontal head
 EAR_Z_RANGE = (45, 110)  # mm on the frontal head

@@ -11,8 +11,8 @@ import numpy as np
 from ..core.geometry import Pose
 from ..core.landmarks import Landmarks
 from ..facemodel.model import Anchors
-from ..render.depth import Mesh
-from ..render.warp import CAMERA_VIEW, Scene
+from ..graphics.canvas import Mesh
+from ..graphics.scene import CAMERA_VIEW, Scene
 
 PIN_FALLOFF = 6.0  # mm over which a pin's displacement of the mesh falls by a factor of e
 PIN_SOFTENING = 0.01  # mm²; rounds the tip of that displacement

@@ -24,8 +24,8 @@ from ..core.landmark_indices import (
     RIGHT_EYE_OUTER_CORNER,
 )
 from ..facemodel.model import WholeHead
-from ..render.fields import ramp
-from ..render.warp import Scene
+from ..graphics.fields import ramp
+from ..graphics.scene import Scene
 from .ear import ear_vertices, find_ear
 from .estimate import ImageTerms
 from .jacobian import RIGID_UNKNOWNS, jacobian

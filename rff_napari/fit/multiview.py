@@ -36,8 +36,8 @@ from ..core.landmarks import LANDMARK_COUNT
 from ..core.photo import Photo
 from ..facemodel.head import whole_head
 from ..facemodel.model import FaceModel, PointModel, WholeHead
-from ..render.depth import Mesh
-from ..render.warp import Scene
+from ..graphics.canvas import Mesh
+from ..graphics.scene import Scene
 from .estimate import ImageTerms
 from .image_terms import outline_and_ear_terms, outline_terms
 from .jacobian import RIGID_UNKNOWNS

@@ -20,8 +20,8 @@ import cv2
 import numpy as np
 
 from ..core.compiling import fast_kernel, inner_kernel, kernel
-from ..render.fields import blur, ramp
-from ..render.warp import CAMERA_VIEW, NECK_BELOW_JAW, Scene
+from ..graphics.fields import blur, ramp
+from ..graphics.scene import CAMERA_VIEW, NECK_BELOW_JAW, Scene
 
 SAMPLE_SPACING = 3  # pixels of `CAMERA_VIEW` along the silhouette
 COLUMN_OFFSETS = np.arange(-19.0, 17.0)  # each column's steps outward from the silhouette

@@ -12,8 +12,8 @@ from ..core.settings import Settings
 from ..detect.flip_check import FlipCheck
 from ..detect.redetect import redetect
 from ..facemodel.model import FaceModel, WholeHead
-from ..render.depth import Mesh
-from ..render.warp import Scene
+from ..graphics.canvas import Mesh
+from ..graphics.scene import Scene
 from .estimate import Estimate
 from .image_terms import outline_and_ear_terms, outline_terms
 from .joint import JointFit

@@ -30,9 +30,9 @@ from ..core.landmark_indices import CHIN
 from ..core.photo import Photo
 from ..detect.networks import Region
 from ..facemodel.model import WholeHead
-from ..render.depth import Canvas, Mesh
-from ..render.fields import blur, image_gradients
-from ..render.warp import Scene
+from ..graphics.canvas import Canvas, Mesh
+from ..graphics.fields import blur, image_gradients
+from ..graphics.scene import Scene
 from .estimate import ImageTerms
 from .image_terms import ear_terms
 from .jacobian import RIGID_UNKNOWNS, apply_step, jacobian

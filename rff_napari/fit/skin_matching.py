@@ -15,9 +15,9 @@ from ..core.geometry import Pose
 from ..core.landmark_indices import CHIN, INNER_LIPS, LEFT_EYE, RIGHT_EYE
 from ..core.photo import Photo
 from ..facemodel.model import Anchors, FaceModel, PointModel
-from ..render.depth import Canvas, Mesh
-from ..render.fields import blur, ramp
-from ..render.raster import vertex_normals
+from ..graphics.canvas import Canvas, Mesh
+from ..graphics.fields import blur, ramp
+from ..graphics.raster import vertex_normals
 from .jacobian import rolled_camera_axes
 
 CANVAS = Canvas(112, 140.0, y=0.0)

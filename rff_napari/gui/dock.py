@@ -49,6 +49,7 @@ from .state.editor import Editor
 from .state.exporter import Exporter
 from .state.inputs import OPENABLE, Inputs
 from .state.network_notice import NetworkNotice
+from .state.opening import Opener
 from .state.own_head import HeadFitter
 from .state.rating import Rater
 from .state.saving import Saver
@@ -77,11 +78,12 @@ class Dock(QWidget):
         )
 
         self.session = Session()
+        opener = Opener(self.session)
         self.editor = Editor(self.session)
         self.inputs = Inputs(self.editor, partial(ask_choice, self))
-        self._rater = Rater(self.session)
+        self._rater = Rater(self.session, opener)
         self._network_notice = NetworkNotice(self.session)
-        self.checker = Checker(self.session)
+        self.checker = Checker(self.session, opener)
         self.saver = Saver(self.session)
         self.comparison = Comparison(self.session)
         self.exporter = Exporter(self.session)

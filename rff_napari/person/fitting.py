@@ -27,10 +27,10 @@ from ..fit.identity import fit_identity
 from ..fit.joint import JointFit
 from ..fit.multiview import USUAL_PERSPECTIVE, Weighting, adjust_views
 from ..fit.profile import ProfileFit, place_profile
+from ..graphics.canvas import Mesh
+from ..graphics.fields import ramp
+from ..graphics.scene import Scene
 from ..pipeline.fitted import Fit
-from ..render.depth import Mesh
-from ..render.fields import ramp
-from ..render.warp import Scene
 from ..video.resemblance import normalize
 from .rest import MAX_RESTING_ACTIVITY, activity, mean_measures, resting_mask
 from .strangers import embedding, find_strangers

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..fit.measures import MEASURES
+from ..measure.measures import MEASURES
 from ..pipeline.fitted import Fit
 
 # The blend shapes that a resting face keeps low, each with the score that it may reach even so.

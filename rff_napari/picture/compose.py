@@ -10,8 +10,8 @@ import cv2
 import numpy as np
 
 from ..core.settings import Settings
-from ..render.depth import Canvas
-from ..render.fields import blur, push_pull_fill, ramp
+from ..graphics.canvas import Canvas
+from ..graphics.fields import blur, push_pull_fill, ramp
 from . import pixels
 from .eyes import correct_mirrored_gaze
 from .light import RELIGHT_YAW, Light

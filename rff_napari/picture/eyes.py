@@ -3,9 +3,9 @@
 import cv2
 import numpy as np
 
-from ..render.depth import Canvas
-from ..render.fields import LOG_OFFSET, ramp
-from ..render.warp import Scene
+from ..graphics.canvas import Canvas
+from ..graphics.fields import LOG_OFFSET, ramp
+from ..graphics.scene import Scene
 from .regions import EYE_LANDMARKS
 from .warp_field import WarpField
 

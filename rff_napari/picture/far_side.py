@@ -14,9 +14,10 @@ import numpy as np
 
 from ..core.landmark_indices import BROWS, LEFT_JAW_END
 from ..core.settings import Settings
-from ..render.depth import Canvas, depth_map
-from ..render.fields import LOG_OFFSET, blur, ramp, resample
-from ..render.warp import Scene
+from ..graphics.canvas import Canvas
+from ..graphics.fields import LOG_OFFSET, blur, ramp, resample
+from ..graphics.scene import Scene
+from ..render.depth import depth_map
 from .compose import compose
 from .warp_field import WarpField
 

@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from ..core.settings import Settings
-from ..render.depth import Canvas
-from ..render.warp import Scene
+from ..graphics.canvas import Canvas
+from ..graphics.scene import Scene
+from ..render.warp import warp_photo
 from .compose import compose
 from .far_side import blend_donor
 from .plain import plain_fill
@@ -41,7 +42,7 @@ class Picture:
     @cached_property
     def occluded(self) -> np.ndarray:
         """An (H, W) bool mask of the face's pixels that the camera could not see."""
-        hidden = self.scene.warp(self.canvas, np.nan_to_num(self.depth)).hidden
+        hidden = warp_photo(self.scene, self.canvas, np.nan_to_num(self.depth)).hidden
         return np.isfinite(self.depth) & hidden
 
     @cached_property

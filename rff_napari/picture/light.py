@@ -7,7 +7,7 @@ alike on both sides and is left alone.
 First both sides are brought to their mean. Then a log gain, linear in the lamp's strength, restores
 the shading of a frontal face. It is a sum of local terms (normals, the difference between the
 sides) and of three coarse tables over a standard face. `light.npz` holds their
-coefficients, and `python -m scripts.calibrate light` fits them on the Face Research Lab London Set
+coefficients, and `python -m training.calibrate light` fits them on the Face Research Lab London Set
 (DeBruine and Jones, 2017; CC BY 4.0) and Pointing'04 (Gourier, Hall and Crowley, 2004).
 """
 
@@ -21,9 +21,9 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from ..render.depth import Canvas
-from ..render.fields import blur, image_gradients, ramp
-from ..render.warp import CHIN_LANDMARK, Scene
+from ..graphics.canvas import Canvas
+from ..graphics.fields import blur, image_gradients, ramp
+from ..graphics.scene import CHIN_LANDMARK, Scene
 from .regions import CELL_SIZE
 from .symmetry import MirrorPairs
 

@@ -17,7 +17,7 @@ import cv2
 import numpy as np
 
 from ..core.landmark_indices import LEFT_EYE
-from ..render.fields import KERNEL_3X3, LOG_OFFSET, blur, ramp
+from ..graphics.fields import KERNEL_3X3, LOG_OFFSET, blur, ramp
 from .eyes import far_eye_mirror_weight
 from .regions import EAR_CENTRE_Y, NOSTRIL_LANDMARKS
 from .symmetry import MirrorPairs

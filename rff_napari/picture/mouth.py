@@ -6,8 +6,9 @@ import cv2
 import numpy as np
 
 from ..core.settings import Settings
-from ..render.depth import Canvas, depth_map
-from ..render.warp import Scene
+from ..graphics.canvas import Canvas
+from ..graphics.scene import Scene
+from ..render.depth import depth_map
 from .fill import paint
 
 SIZE = 96  # pixels

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..render.depth import Canvas, depth_map
-from ..render.fields import resample
-from ..render.warp import Warp
+from ..graphics.canvas import Canvas
+from ..graphics.fields import resample
+from ..render.depth import depth_map
+from ..render.warp import Warp, warp_photo
 from .warp_field import WarpField
 
 WHITE = 255
@@ -22,7 +23,7 @@ def _warp_through_depth(
     head = np.isfinite(depth)
     surroundings_depth = warp_field.surroundings_depth + warp_field.depth_step
     depth = np.where(head, depth, resample(surroundings_depth, warp_field.grid, canvas))
-    return scene.warp(canvas, depth), head
+    return warp_photo(scene, canvas, depth), head
 
 
 def plain_fill(

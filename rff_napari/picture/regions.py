@@ -10,9 +10,9 @@ from typing import Self
 import cv2
 import numpy as np
 
-from ..render.depth import Canvas
-from ..render.fields import blur, ramp
-from ..render.warp import NECK_BELOW_JAW, Scene
+from ..graphics.canvas import Canvas
+from ..graphics.fields import blur, ramp
+from ..graphics.scene import NECK_BELOW_JAW, Scene
 from .surroundings import extrapolate_depth
 
 CELL_SIZE = 2.5  # mm

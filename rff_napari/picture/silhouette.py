@@ -8,9 +8,9 @@ a position shows the head, and mean shift on it moves a position off the backdro
 import cv2
 import numpy as np
 
-from ..render.depth import Canvas
-from ..render.fields import KERNEL_3X3, blur, image_gradients, masked_blur, ramp
-from ..render.warp import CAMERA_VIEW, Scene
+from ..graphics.canvas import Canvas
+from ..graphics.fields import KERNEL_3X3, blur, image_gradients, masked_blur, ramp
+from ..graphics.scene import CAMERA_VIEW, Scene
 
 COARSE_VIEW = Canvas(96, CAMERA_VIEW.extent)
 COLOUR_SIGMA = 8.0  # mm over which the colours inside and outside the silhouette are averaged

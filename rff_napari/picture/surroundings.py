@@ -11,9 +11,9 @@ import math
 import cv2
 import numpy as np
 
-from ..render.depth import Canvas
-from ..render.fields import KERNEL_3X3, blur, image_gradients, push_pull_fill
-from ..render.warp import Scene
+from ..graphics.canvas import Canvas
+from ..graphics.fields import KERNEL_3X3, blur, image_gradients, push_pull_fill
+from ..graphics.scene import Scene
 
 SEARCH_SPACING = 6  # mm
 SEARCH_DEPTHS = np.arange(0, 120, SEARCH_SPACING, dtype=np.float32)  # mm; the steps that are tried

@@ -12,7 +12,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from ..render.fields import KERNEL_3X3, LOG_OFFSET, blur, masked_blur, push_pull_fill, ramp
+from ..graphics.fields import KERNEL_3X3, LOG_OFFSET, blur, masked_blur, push_pull_fill, ramp
 from .eyes import EYE_MASK_MARGIN
 from .regions import CELL_SIZE, EYE_LANDMARKS
 from .warp_field import WarpField

@@ -18,7 +18,7 @@ import cv2
 import numpy as np
 
 from ..core.compiling import fast_kernel
-from ..render.fields import KERNEL_3X3, blur, image_gradients, lerp, ramp
+from ..graphics.fields import KERNEL_3X3, blur, image_gradients, lerp, ramp
 from .regions import CELL_SIZE, INNER_LIP_LANDMARKS, Regions
 from .silhouette import head_probability_map, shift_into_head
 from .surroundings import find_depth_step

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..core.stopwatch import stage
 from ..core.threads import one_thread
+from ..graphics.canvas import Canvas
 from ..picture.fill import paint
-from ..render.depth import Canvas, depth_map
+from ..render.depth import depth_map
 from .assembly import assemble
 from .fitted import Fit
 from .job import Job

@@ -16,8 +16,8 @@ from ..facemodel.head import whole_head
 from ..facemodel.model import FaceModel
 from ..fit.estimate import Estimate, Step
 from ..fit.face import Face, meet_pins
-from ..render.depth import Mesh
-from ..render.warp import Scene
+from ..graphics.canvas import Mesh
+from ..graphics.scene import Scene
 from .fitted import Fit
 from .job import FrameInfo, Job
 from .methods import Method, PoseStage, method_of

@@ -14,14 +14,14 @@ from ..core.photo import BLANK
 from ..core.settings import Settings
 from ..core.threads import one_thread
 from ..detect.networks import networks_are_available
-from ..fit.blendshapes import BLENDSHAPE_LANDMARKS, NO_BLENDSHAPES_NOTE, score_blendshapes
 from ..fit.estimate import OUTLIER_WEIGHT, Estimate
 from ..fit.face import Face
-from ..fit.frontal_pass import FrontalPass, frontal_crop, sample_at_points
-from ..fit.measure_regression import MeasureRegression
-from ..fit.measures import MEASURE_LANDMARKS, flag_unseen, measure
+from ..graphics.fields import ramp
+from ..measure.blendshapes import BLENDSHAPE_LANDMARKS, NO_BLENDSHAPES_NOTE, score_blendshapes
+from ..measure.frontal_pass import FrontalPass, frontal_crop, sample_at_points
+from ..measure.measures import MEASURE_LANDMARKS, flag_unseen, measure
+from ..measure.regression import MeasureRegression
 from ..picture.mouth import mouth_canvas, mouth_crop
-from ..render.fields import ramp
 from ..trust.evidence import Evidence
 from ..trust.photo import Inspection, inspect
 from ..trust.pins import pin_surprise

@@ -12,7 +12,7 @@ from ..core.photo import Photo
 from ..core.settings import Settings
 from ..facemodel.model import FaceModel
 from ..fit.skin_matching import SkinTemplate
-from ..render.warp import Scene
+from ..graphics.scene import Scene
 from ..trust.quality import QualityReport
 
 

@@ -11,10 +11,10 @@ from ..core.errors import RffError
 from ..core.geometry import Pose
 from ..core.settings import Settings
 from ..fit.estimate import Step
+from ..graphics.canvas import Canvas
+from ..graphics.scene import Scene
 from ..picture.fill import Picture
-from ..render.depth import Canvas
 from ..render.face_mask import face_mask
-from ..render.warp import Scene
 from ..trust.photo import measured_fractions
 from .fitted import Fit
 

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
+from uuid import uuid4
 
 from ..core.errors import RffError
 from ..io.fingerprint import find_content, has_content
 from .contents import is_reachable, normal_path
 from .project import Project
 from .records import Entry, Finding
+from .revisions import CONTENT, PATH, REPLACES, Change, Field
 
 
 def apply_finding(project: Project, entry: Entry, finding: Finding) -> str:
@@ -23,7 +26,7 @@ def apply_finding(project: Project, entry: Entry, finding: Finding) -> str:
         return ""
     found = finding.fingerprint
     if not finding.change:
-        project.mark_changed(path, None)
+        _mark_changed(project, path, None)
     if found and found == listed.fingerprint:
         return ""
     if free := [other for other in finding.elsewhere if _may_move_to(project, listed, other)]:
@@ -45,9 +48,9 @@ def apply_finding(project: Project, entry: Entry, finding: Finding) -> str:
     if not finding.change:
         project.set_fingerprint(path, found)
     elif listed.holds_work:
-        project.mark_changed(path, finding)
+        _mark_changed(project, path, finding)
     else:
-        project.replace_input(Entry(path, fingerprint=found))
+        replace_input(project, Entry(path, fingerprint=found))
         return f"{path.name} has changed, and is searched for faces again."
     return ""
 
@@ -64,7 +67,7 @@ def _take_path(project: Project, input_ids: list[str], path: Path) -> None:
     """Move inputs to the `path` that has their content. A file left at their old one is listed."""
     old = project.history.locations.path_of(input_ids[0])
     was_listed = old in project.entries
-    project.move_inputs({path: input_ids})
+    _move_inputs(project, {path: input_ids})
     if old and was_listed and is_reachable(old):
         project.add([old])
 
@@ -95,7 +98,68 @@ def relocate(project: Project, old: Path, new: Path) -> None:
             found.append(namesake)
         if target := next((each for each in found if each not in moves), None):
             moves[target] = path
-    project.move({path: target for target, path in moves.items()})
+    move_paths(project, {path: target for target, path in moves.items()})
     if is_reachable(old):  # another file has taken its name
         project.add([old])
     project.current = new
+
+
+def move_paths(project: Project, moves: dict[Path, Path]) -> None:
+    """Change paths from the keys to the values of `moves`, keeping list order and history."""
+    _move_inputs(project, {new: project.history.inputs_at(old) for old, new in moves.items()})
+
+
+def _move_inputs(project: Project, inputs_by_path: dict[Path, list[str]]) -> None:
+    """Put the inputs with these ids at new paths. Each path's come from one old path."""
+    order = {path: index for index, path in enumerate(project.entries)}
+    for new, input_ids in inputs_by_path.items():
+        old = project.history.locations.path_of(input_ids[0]) or new
+        for input_id in input_ids:
+            project.record(old, "organize", [Change(PATH, old, new)], input_id=input_id)
+        project.entries.changed.pop(new, None)
+        project.entries.refresh([old, new])
+        project.add([new])
+        if new in project.entries and project.entries[new].quality is None:
+            project.update(replace(project.entries[new], note=""))
+        order.setdefault(new, order.get(old, len(order)))
+        if old in project.in_memory:
+            project.in_memory[new] = project.in_memory.pop(old)
+        if project.current == old and old not in project.entries:
+            project.current = new
+    project.entries.sort(lambda path: order.get(path, len(order)))
+    project.apply_mirror_flags([path for path in inputs_by_path if path in project.entries])
+
+
+def _mark_changed(project: Project, path: Path, finding: Finding | None) -> None:
+    """Record how the file at `path` differs from its entry's content; None if it does not."""
+    entry = project.entries[path]
+    project.entries.changed.pop(path, None)
+    if finding:
+        project.entries.changed[path] = finding
+    if finding or entry.changed:
+        project.entries.put(path, entry)
+
+
+def replace_input(project: Project, entry: Entry) -> None:
+    """List `entry`, whose fingerprint is new, in place of the input at its path.
+
+    That input is displaced. Its edits stay in the history, and return when its file does. If it
+    holds work, this is an undo step. Edits that the new content has had before are kept.
+    """
+    path = entry.path
+    action = "edit" if project.entries[path].holds_work else "compute"
+    replaced = project.history.inputs_at(path)
+    new_id = uuid4().hex
+    listing = [Change(PATH, None, path), Change(CONTENT, None, entry.fingerprint)]
+    decision = Change(
+        Field(REPLACES, " ".join(replaced)), None, project.history.count_edits(replaced)
+    )
+    project.record(path, "organize", [*listing, decision], input_id=new_id)
+    earlier = project.entries.replay(path)
+    if earlier is None or earlier.fingerprint != entry.fingerprint:  # it has changed again
+        return
+    for face in earlier.faces or ():
+        entry = replace(entry.with_new_face(face), chosen=earlier.chosen)
+    changes = project.entries.state(path).changes_to(earlier, entry)
+    project.record(path, action, [decision, *changes])  # so that an undo withdraws the decision
+    project.entries.replay(path)

@@ -22,13 +22,12 @@ from .in_memory import InMemoryPixels
 from .mirror_flag import with_mirror_flag
 from .preferences import current_user
 from .projectfile import LOCK_TIMEOUT, Fault, ProjectFile
-from .records import Entry, FaceRecord, Finding, ModelChoice
+from .records import Entry, FaceRecord, ModelChoice
 from .revisions import (
     CONTENT,
     MODEL,
     PATH,
     REMOVED,
-    REPLACES,
     SHOWN,
     Change,
     Field,
@@ -167,7 +166,7 @@ class Project:
 
     # Recording revisions, and deriving entries from them.
 
-    def _record(
+    def record(
         self,
         path: Path | None,
         action: str,
@@ -238,7 +237,7 @@ class Project:
     def _store_settings(self, values: dict[str, Any]) -> None:
         """Record those of these settings, by name, that differ from the stored ones."""
         wanted = {Field("setting", name): value for name, value in values.items()}
-        self._record(None, "organize", self.entries.state(None).differences(wanted))
+        self.record(None, "organize", self.entries.state(None).differences(wanted))
         self.entries.clear_outdated_ratings()
 
     @property
@@ -250,7 +249,7 @@ class Project:
     def model(self, choice: ModelChoice) -> None:
         self._model = choice if choice.path else ModelChoice()
         wanted = {MODEL: choice if choice.path else None}
-        self._record(None, "organize", self.entries.state(None).differences(wanted))
+        self.record(None, "organize", self.entries.state(None).differences(wanted))
         self.entries.clear_outdated_ratings()
 
     def add(self, paths: Iterable[Path]) -> list[Path]:
@@ -264,39 +263,13 @@ class Project:
         """Add an input to the list unless it is there already."""
         if path not in self.entries:
             changes = self.entries.state(path).differences({PATH: path, REMOVED: None})
-            self._record(path, "organize", changes)
+            self.record(path, "organize", changes)
             self.entries.replay(path)
 
     def remove(self, path: Path) -> None:
         """Take an input off the list. It stays if it holds work, and returns if work arrives."""
-        self._record(path, "organize", self.entries.state(path).differences({REMOVED: True}))
+        self.record(path, "organize", self.entries.state(path).differences({REMOVED: True}))
         self.entries.replay(path)
-
-    # Which content is at which path; see also `identity`.
-
-    def move(self, moves: dict[Path, Path]) -> None:
-        """Change paths from the keys to the values of `moves`, keeping list order and history."""
-        self.move_inputs({new: self.history.inputs_at(old) for old, new in moves.items()})
-
-    def move_inputs(self, inputs_by_path: dict[Path, list[str]]) -> None:
-        """Put the inputs with these ids at new paths. Each path's come from one old path."""
-        order = {path: index for index, path in enumerate(self.entries)}
-        for new, input_ids in inputs_by_path.items():
-            old = self.history.locations.path_of(input_ids[0]) or new
-            for input_id in input_ids:
-                self._record(old, "organize", [Change(PATH, old, new)], input_id=input_id)
-            self.entries.changed.pop(new, None)
-            self.entries.refresh([old, new])
-            self.add([new])
-            if new in self.entries and self.entries[new].quality is None:
-                self.update(replace(self.entries[new], note=""))
-            order.setdefault(new, order.get(old, len(order)))
-            if old in self.in_memory:
-                self.in_memory[new] = self.in_memory.pop(old)
-            if self.current == old and old not in self.entries:
-                self.current = new
-        self.entries.sort(lambda path: order.get(path, len(order)))
-        self.apply_mirror_flags([path for path in inputs_by_path if path in self.entries])
 
     def set_fingerprint(self, path: Path, fingerprint: Fingerprint) -> None:
         """Record the content of those inputs at `path` that have none on record."""
@@ -304,41 +277,8 @@ class Project:
         for input_id in self.history.inputs_at(path):
             if self.history.locations.digest_of(input_id) is None:
                 change = Change(CONTENT, None, fingerprint)
-                self._record(path, "compute", [change], input_id=input_id)
+                self.record(path, "compute", [change], input_id=input_id)
         self.entries.put(path, replace(entry, fingerprint=entry.fingerprint or fingerprint))
-
-    def mark_changed(self, path: Path, finding: Finding | None) -> None:
-        """Record how the file at `path` differs from its entry's content; None if it does not."""
-        entry = self.entries[path]
-        self.entries.changed.pop(path, None)
-        if finding:
-            self.entries.changed[path] = finding
-        if finding or entry.changed:
-            self.entries.put(path, entry)
-
-    def replace_input(self, entry: Entry) -> None:
-        """List `entry`, whose fingerprint is new, in place of the input at its path.
-
-        That input is displaced. Its edits stay in the history, and return when its file does. If it
-        holds work, this is an undo step. Edits that the new content has had before are kept.
-        """
-        path = entry.path
-        action = "edit" if self.entries[path].holds_work else "compute"
-        replaced = self.history.inputs_at(path)
-        new_id = uuid4().hex
-        listing = [Change(PATH, None, path), Change(CONTENT, None, entry.fingerprint)]
-        decision = Change(
-            Field(REPLACES, " ".join(replaced)), None, self.history.count_edits(replaced)
-        )
-        self._record(path, "organize", [*listing, decision], input_id=new_id)
-        earlier = self.entries.replay(path)
-        if earlier is None or earlier.fingerprint != entry.fingerprint:  # it has changed again
-            return
-        for face in earlier.faces or ():
-            entry = replace(entry.with_new_face(face), chosen=earlier.chosen)
-        changes = self.entries.state(path).changes_to(earlier, entry)
-        self._record(path, action, [decision, *changes])  # so that an undo withdraws the decision
-        self.entries.replay(path)
 
     def apply_mirror_flags(self, paths: Iterable[Path]) -> None:
         """Convert the version 1 points of these videos, where readable; see `mirror_flag`."""
@@ -374,7 +314,7 @@ class Project:
             if entry.fingerprint:
                 self.set_fingerprint(path, entry.fingerprint)
             entry = replace(entry, fingerprint=self.entries[path].fingerprint)
-        self._record(path, action, self.entries.state(path).changes_to(self.entries[path], entry))
+        self.record(path, action, self.entries.state(path).changes_to(self.entries[path], entry))
         self.entries.put(path, entry)
 
     def steps(self, path: Path) -> tuple[str, str]:
@@ -408,12 +348,12 @@ class Project:
         self, path: Path, action: str, changes: list[Change], target: str
     ) -> None:
         """Record an undo or redo of the edit whose id is `target`."""
-        self._record(path, action, self.entries.state(path).applicable_changes(changes), target)
+        self.record(path, action, self.entries.state(path).applicable_changes(changes), target)
         self.entries.replay(path)
 
     def take_back(self, path: Path) -> None:
         """Resolve an input's conflicts by restoring this user's values, as a new edit."""
-        self._record(path, "edit", self.entries.state(path).restoring_changes())
+        self.record(path, "edit", self.entries.state(path).restoring_changes())
         self.entries.replay(path)
 
     def accept(self, path: Path) -> None:
@@ -421,12 +361,12 @@ class Project:
         fields = {
             Field("accepted", conflict.by.id) for conflict in self.entries.conflicts.get(path, ())
         }
-        self._record(path, "organize", [Change(field, None, True) for field in sorted(fields)])
+        self.record(path, "organize", [Change(field, None, True) for field in sorted(fields)])
         self.entries.replay(path)
 
     def ignore_copy(self, revision_id: str) -> None:
         """Record that the user does not want the copy whose last change has this id merged."""
-        self._record(None, "organize", [Change(Field("accepted", revision_id), None, True)])
+        self.record(None, "organize", [Change(Field("accepted", revision_id), None, True)])
 
     def diverged_copies(self) -> dict[Path, str]:
         """Return `copies.diverged_copies` without the ignored ones. Any thread may call this."""
@@ -467,7 +407,7 @@ class Project:
         """Record which input is shown, if that has changed."""
         inputs = self.history.inputs_at(self.current) if self.current in self.entries else []
         if inputs and self._shown_input not in inputs:
-            self._record(self.current, "compute", [Change(SHOWN, None, True)])
+            self.record(self.current, "compute", [Change(SHOWN, None, True)])
             self._shown_input = inputs[0]
 
     def _sync(self, saved: SavedFile, timeout: float, *, force: bool) -> None:

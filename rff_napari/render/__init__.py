@@ -1,5 +1,1 @@
-"""The paper's depth map and warp, and the rasterizer beneath them.
-
-`raster` is a z-buffer. `depth` draws a mesh on a frontal canvas, and `warp` samples the photo
-through that depth map. `fields` has filters for smooth fields, and `synthetic` renders test images.
-"""
+"""From a fitted head to the paper's `depth` map, and the `warp` of the photo through it."""

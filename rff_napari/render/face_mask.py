@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from ..core.landmark_indices import BROWS, JAW
-from .depth import Canvas
+from ..graphics.canvas import Canvas
 
 FOREHEAD_HEIGHT = 38.0  # mm above the brows' mean height; just below a usual hairline
 FOREHEAD_POINTS = 32

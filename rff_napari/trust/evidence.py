@@ -14,7 +14,7 @@ from ..core.photo import Photo
 from ..detect.cover import CoverMap
 from ..detect.flip_check import FlipCheck
 from ..detect.networks import LANDMARK_EYE_CORNERS, Region
-from ..render.fields import blur
+from ..graphics.fields import blur
 
 # The eyes, the nose and the lips. The brows and the jaw differ between landmark conventions.
 COMPARED_PARTS = (np.r_[36:48], np.r_[27:36], np.r_[48:68])

@@ -12,7 +12,7 @@ from ..detect.cover import CoverMap
 from ..detect.flip_check import FlipCheck
 from ..detect.redetect import redetect
 from ..fit.face import Face
-from ..render.depth import Canvas
+from ..graphics.canvas import Canvas
 from .evidence import Evidence, from_flip_check, from_sketch, with_forehead
 from .quality import QualityReport, assess
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core.photo import Photo
 from ..detect.networks import Region
-from ..render.fields import blur
+from ..graphics.fields import blur
 
 CROP_SIZE = 96  # pixels; the side of the crops that are compared
 FACE_SEMI_AXES = (27, 36)  # pixels; within this ellipse the crop shows the face and no background

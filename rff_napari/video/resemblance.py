@@ -3,7 +3,7 @@
 Colours are sampled at fixed points of the frontalized face and hair, and are projected linearly,
 together with the face's shape. This is no face recognition: it relies on hair, skin and light,
 which stay the same within a clip. The projection in `resemblance.npz` weighs what differs between
-people against what pose, expression and camera change. `python -m scripts.resemblance` fits it, on
+people against what pose, expression and camera change. `python -m training.resemblance` fits it, on
 the faces that `detect.cover` credits.
 """
 

@@ -27,9 +27,9 @@ from ..fit.face import capped_rms
 from ..fit.initialization import start_joint_fit
 from ..fit.multiview import PersonFit
 from ..fit.smoothing import smooth
+from ..graphics.scene import Scene
 from ..io.video import FrameSeeker, Source
 from ..pipeline import Job
-from ..render.warp import Scene
 from .clip_person import fit_clip_person
 from .donors import NO_DONOR, choose_donors
 from .pool import WorkerPool, split_range

@@ -14,10 +14,10 @@ from rff_napari import load_model, read_image
 from rff_napari.core.settings import Settings
 from rff_napari.export.clips import write_clip
 from rff_napari.export.kinds import Export
-from rff_napari.fit.measures import MEASURES
 from rff_napari.io.row_labels import EVIDENCE_NAMES
 from rff_napari.loading.entries import build_clip
 from rff_napari.loading.sources import find_faces
+from rff_napari.measure.measures import MEASURES
 from rff_napari.project.edits import Edits
 from rff_napari.trust.evidence import Evidence
 from rff_napari.trust.quality import FLAGS

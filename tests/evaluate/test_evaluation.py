@@ -17,7 +17,7 @@ from rff_napari.evaluate.pairs import Pair, read_pairs
 from rff_napari.evaluate.report import Results, _mouth_scores
 from rff_napari.evaluate.scoring import VARIANTS, FrameScores
 from rff_napari.evaluate.zncc import match_faces, match_mouths
-from rff_napari.fit.measures import MEASURES
+from rff_napari.measure.measures import MEASURES
 from tests.helpers import save
 
 

@@ -15,9 +15,9 @@ from rff_napari.core.settings import Settings
 from rff_napari.detect import networks, weights
 from rff_napari.fit.ear import ear_vertices, find_ear
 from rff_napari.fit.joint import JointFit
+from rff_napari.graphics.fields import ramp
+from rff_napari.graphics.synthetic import SKIN, render_mesh, shading
 from rff_napari.project.edits import Edits
-from rff_napari.render.fields import ramp
-from rff_napari.render.synthetic import SKIN, render_mesh, shading
 
 IMAGE, POINTS = sample_face()
 

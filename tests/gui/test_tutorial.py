@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from scripts.follow_tutorial import follow
-from scripts.make_tutorial_clips import MICROPHONE_FRAMES
+from illustrations.follow_tutorial import follow
+from illustrations.make_tutorial_clips import MICROPHONE_FRAMES
 
 
 def table(folder, clip):

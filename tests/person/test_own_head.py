@@ -14,7 +14,7 @@ from rff_napari import RffError, fit_model, frontalize, frontalize_clip, load_mo
 from rff_napari.core.geometry import Y_UP, align
 from rff_napari.core.landmarks import pupil_distance
 from rff_napari.fit.profile import _front_edge
-from rff_napari.render.depth import Mesh
+from rff_napari.graphics.canvas import Mesh
 from tests.helpers import save
 from tests.picture.test_faults import GREEN, green, in_texture
 from tests.picture.test_likeness import on_face

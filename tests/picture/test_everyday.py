@@ -9,7 +9,7 @@ import pytest
 from benchmarks.heads import astronaut_head, view
 from benchmarks.likeness import keeps_ear_spots
 from rff_napari import frontalize
-from rff_napari.render.synthetic import BACKDROP
+from rff_napari.graphics.synthetic import BACKDROP
 from tests.helpers import difference
 from tests.picture.test_faults import GREEN, around, green, in_texture, seen, symmetric_head
 from tests.picture.test_likeness import lit, on_face, with_irises

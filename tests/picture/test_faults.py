@@ -11,9 +11,9 @@ from benchmarks.material import sample_face
 from rff_napari import frontalize, pipeline
 from rff_napari.core.photo import Photo
 from rff_napari.facemodel.topology import boundary_vertices
+from rff_napari.graphics.fields import blur
+from rff_napari.graphics.synthetic import BACKDROP
 from rff_napari.pipeline.assembly import assemble
-from rff_napari.render.fields import blur
-from rff_napari.render.synthetic import BACKDROP
 from tests.helpers import difference
 
 GREEN = (20, 230, 30)

@@ -13,8 +13,8 @@ from rff_napari.core.landmarks import Landmarks
 from rff_napari.core.photo import Photo
 from rff_napari.core.settings import Settings
 from rff_napari.export.texture import photo_texture
-from rff_napari.render.raster import vertex_normals
-from rff_napari.render.synthetic import render_mesh
+from rff_napari.graphics.raster import vertex_normals
+from rff_napari.graphics.synthetic import render_mesh
 from tests.helpers import difference
 from tests.picture.test_faults import GREEN, around, green, in_texture, seen, symmetric_head
 

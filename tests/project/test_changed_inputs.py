@@ -12,7 +12,7 @@ from rff_napari import load_model, read_image, save_model
 from rff_napari.batch.manifest import read_manifest
 from rff_napari.loading.changes import carried, examine
 from rff_napari.project.edits import Edits
-from rff_napari.project.identity import relocate
+from rff_napari.project.identity import relocate, replace_input
 from rff_napari.project.project import Project
 from rff_napari.project.records import Entry, FaceRecord, ModelChoice
 from rff_napari.video.track import Track
@@ -73,7 +73,7 @@ def test_a_changed_photo_is_marked_and_the_command_refuses_it(
 def test_pins_are_carried_by_scale_and_the_original_keeps_its_own(tmp_path):
     project = corrected(photo := copy(TURNED, tmp_path / "a.png"), folder=tmp_path)
     save(cv2.resize(IMAGE, (1024, 1024)), photo)
-    project.replace_input(carried(project.entries[photo], examine(project.entries[photo])))
+    replace_input(project, carried(project.entries[photo], examine(project.entries[photo])))
     project.autosave()
     entry = stored(project.path).entries[photo]
     assert (entry.state, examine(entry).change) == ("edited", "")
@@ -108,7 +108,7 @@ def test_a_clip_at_another_rate_is_refused_and_its_pin_keeps_its_time(
     printed = rff("frontalize", project.path, "-o", tmp_path / "out", status=1)
     assert f"at {old_rate} fps and has {0.4 * new_rate:.0f} frames at {new_rate} fps" in printed
     look_at_files(project)
-    project.replace_input(carried(project.entries[clip], project.entries[clip].changed))
+    replace_input(project, carried(project.entries[clip], project.entries[clip].changed))
     project.autosave()
     face = stored(project.path).entries[clip].face
     (frame,) = [frame for frame, edits in face.edits.items() if edits.pins]
@@ -149,7 +149,7 @@ def test_without_a_fingerprint_a_resized_file_is_noticed_and_the_original_return
     look_at_files(project)
     finding = project.entries[path].changed
     assert ("on a face" in finding.change, finding.can_carry) == (True, False)
-    project.replace_input(Entry(path, fingerprint=finding.fingerprint))
+    replace_input(project, Entry(path, fingerprint=finding.fingerprint))
     assert project.entries[path].state == "untouched"
     write(512)
     look_at_files(project)
@@ -170,7 +170,7 @@ def test_the_question_returns_after_an_undo_or_a_colleague_s_late_pin(tmp_path):
         entry = ada.entries[photo]
         assert entry.state == "changed"
         fresh = Entry(photo, fingerprint=entry.changed.fingerprint)
-        ada.replace_input(carried(entry, entry.changed) if carry else fresh)
+        replace_input(ada, carried(entry, entry.changed) if carry else fresh)
 
     for carry in (False, True):
         answer(carry)

@@ -17,7 +17,7 @@ from benchmarks.material import sample_face
 from rff_napari import RffError
 from rff_napari.core.landmarks import Landmarks
 from rff_napari.loading.changes import examine
-from rff_napari.project.identity import apply_finding
+from rff_napari.project.identity import apply_finding, move_paths, replace_input
 from rff_napari.project.project import Project
 from rff_napari.project.records import Entry, FaceRecord
 from rff_napari.video.track import Track
@@ -165,7 +165,7 @@ class Commands:
         """Accept the other picture that is at `path` now, and pin a landmark in it."""
         look_at_files(self.project)
         if changed := self.project.entries[path].changed:
-            self.project.replace_input(Entry(path, fingerprint=changed.fingerprint))
+            replace_input(self.project, Entry(path, fingerprint=changed.fingerprint))
         assert name_of(self.project.entries[path]) is None
         self.project.update(searched(path))
         pin(self.project, path, 8)
@@ -187,7 +187,7 @@ class Commands:
         for step in itertools.count():
             folder = self.project.path.parent / f"folder{step % 2}"
             paths = [e.path for e in self.project.entries.values() if not e.fingerprint]
-            self.project.move({path: folder / path.name for path in paths})
+            move_paths(self.project, {path: folder / path.name for path in paths})
             self.sync()
             self.pipe.send(step)
 

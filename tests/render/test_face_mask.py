@@ -7,7 +7,7 @@ from PIL import Image
 from benchmarks.heads import astronaut_head, view
 from benchmarks.material import sample_face
 from rff_napari import frontalize
-from rff_napari.render.raster import rasterize
+from rff_napari.graphics.raster import rasterize
 
 
 @pytest.mark.parametrize(("yaw", "pitch"), [(0, 0), (35, 0), (-20, -15)])

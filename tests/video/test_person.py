@@ -11,7 +11,7 @@ from benchmarks.heads import astronaut_head
 from benchmarks.material import swaying_frames
 from rff_napari import frontalize_clip
 from rff_napari.core.geometry import angle_between
-from rff_napari.fit.measures import MEASURES
+from rff_napari.measure.measures import MEASURES
 
 POSES = trial.swinging(30, yaw=40, pitch=15)
 

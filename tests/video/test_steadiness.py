@@ -10,8 +10,8 @@ from benchmarks import measures as trial
 from benchmarks.heads import BACKDROP, astronaut_head, view
 from benchmarks.material import sample_face, swaying_frames, write_video
 from rff_napari import frontalize, frontalize_clip, read_image
+from rff_napari.graphics.raster import vertex_normals
 from rff_napari.io.video import read_frames
-from rff_napari.render.raster import vertex_normals
 from rff_napari.video.donors import NO_DONOR, choose_donors
 from rff_napari.video.track import Track
 from tests.helpers import difference

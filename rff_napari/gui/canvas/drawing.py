@@ -9,10 +9,11 @@ from __future__ import annotations
 import numpy as np
 
 from ...core.landmarks import LANDMARK_COUNT
+from ...graphics.canvas import Mesh
+from ...graphics.raster import vertex_normals
+from ...graphics.scene import CAMERA_VIEW, Scene
 from ...pipeline.result import Frontalization
-from ...render.depth import Mesh
-from ...render.raster import vertex_normals
-from ...render.warp import CAMERA_VIEW, OCCLUSION_TOLERANCE, Scene
+from ...render.warp import OCCLUSION_TOLERANCE
 
 # From rejected to trusted; the bluish green stays apart from red for colour-blind eyes.
 WEIGHT_COLOURS = np.array([[0.95, 0.15, 0.1], [1.0, 0.85, 0.1], [0.0, 0.95, 0.7]])

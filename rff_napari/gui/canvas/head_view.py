@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...export.texture import photo_texture
-from ...render.depth import Mesh
+from ...graphics.canvas import Mesh
 from ..state.own_head import HeadFitter
 from ..state.session import Session
 from . import drawing

@@ -20,10 +20,10 @@ from ...core.landmarks import LANDMARK_COUNT, Landmarks
 from ...core.photo import Photo
 from ...io import images, video
 from ...io.stacks import Stack
+from ...loading.sources import face_from_frames
 from ...project.contents import normal_path
 from ...project.in_memory import InMemoryPixels
 from ...project.records import FaceRecord
-from ...video.track import Track
 from ..state.faces import add_face
 from ..state.inputs import Inputs
 from .layers import ROLE
@@ -177,9 +177,7 @@ class OwnLayers(QObject):
                 raise RffError(f"{layer.name} has {len(points)} points, and a face needs 68")
             face = FaceRecord.from_landmarks(Landmarks.from_user(_xy(points), "ibug"), "given")
         else:
-            face = FaceRecord(
-                _track_from_points(points, loaded.all_times(), layer.name), origin="given"
-            )
+            face = _face_from_points(points, loaded.all_times(), layer.name)
         self._hide(layer)
         add_face(self._inputs.editor, face)
 
@@ -208,9 +206,9 @@ def _to_upright(points: np.ndarray, orientation: Orientation, shape: tuple[int, 
     return np.where(flipped, np.subtract(shape, 1) - points, points)
 
 
-def _track_from_points(points: np.ndarray, times: np.ndarray, name: str) -> Track:
-    """Build a track from the (n, 3) frame, y, x of the layer `name`; other frames are NaN."""
-    landmarks = np.full((len(times), LANDMARK_COUNT, 3), np.nan)
+def _face_from_points(points: np.ndarray, times: np.ndarray, name: str) -> FaceRecord:
+    """Return a clip's face from the (n, 3) frame, y, x of the layer `name`."""
+    landmarks: list[Landmarks | None] = [None] * len(times)
     frames = np.rint(points[:, -3]).astype(int) if points.shape[1] > 2 else np.zeros(0, int)
     for frame in np.unique(frames).tolist():
         in_frame = points[frames == frame]
@@ -219,10 +217,10 @@ def _track_from_points(points: np.ndarray, times: np.ndarray, name: str) -> Trac
                 f"{name} has {len(in_frame)} points in frame {frame}; "
                 f"a face needs 68, in frames 0 to {len(times) - 1}"
             )
-        landmarks[frame] = Landmarks.from_user(_xy(in_frame), "ibug").points
+        landmarks[frame] = Landmarks.from_user(_xy(in_frame), "ibug")
     if not frames.size:
         raise RffError(f"{name} needs 68 points (frame, y, x) in at least one frame of the clip")
-    return Track(landmarks, times, "ibug")
+    return face_from_frames(landmarks, times, name)
 
 
 def _orientation_to_file(pixels: np.ndarray, file: Path) -> Orientation | None:

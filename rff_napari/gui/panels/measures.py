@@ -7,7 +7,7 @@ from typing import Any
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
 
-from ...fit.measures import MEASURES
+from ...measure.measures import MEASURES
 from ...pipeline.result import Frontalization
 from ..state.session import Session
 from .controls import note, stack

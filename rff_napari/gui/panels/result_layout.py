@@ -13,9 +13,9 @@ MIN_SMALL_RATIO = 0.55  # in a row, a small tile's least side as a fraction of a
 def arrange(width: int, height: int, large: list[str], small: list[str]) -> dict[str, QRectF]:
     """Return the rectangle of each named tile within `width` by `height` pixels.
 
-    Of three layouts, the one that gives the `large` tiles the most room is used.
+    Of a row and a column, the one that gives the `large` tiles the most room is used.
     """
-    layouts = [layout(width, height, large, small) for layout in (_row, _row_and_column, _column)]
+    layouts = [layout(width, height, large, small) for layout in (_row, _column)]
     return max(layouts, key=lambda tiles: tiles[large[0]].width())
 
 
@@ -32,25 +32,6 @@ def _row(width: int, height: int, large: list[str], small: list[str]) -> dict[st
         side = large_side if name in large else small_side
         tiles[name] = QRectF(left, CAPTION_HEIGHT, side, side)
         left += side + TILE_GAP
-    return tiles
-
-
-def _row_and_column(
-    width: int, height: int, large: list[str], small: list[str]
-) -> dict[str, QRectF]:
-    """Put the large tiles in a row, followed by a column of the small ones."""
-    large_side = min(
-        height - CAPTION_HEIGHT,
-        (width - SCALE_BAR_WIDTH) / (len(large) + 1 / len(small)) - TILE_GAP,
-    )
-    small_side = (large_side + CAPTION_HEIGHT) / len(small) - CAPTION_HEIGHT
-    tiles = {
-        name: QRectF(k * (large_side + TILE_GAP), CAPTION_HEIGHT, large_side, large_side)
-        for k, name in enumerate(large)
-    }
-    for k, name in enumerate(small):
-        top = CAPTION_HEIGHT + k * (small_side + CAPTION_HEIGHT)
-        tiles[name] = QRectF(len(large) * (large_side + TILE_GAP), top, small_side, small_side)
     return tiles
 
 

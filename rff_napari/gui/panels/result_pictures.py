@@ -9,9 +9,9 @@ from napari.utils.colormaps import ensure_colormap
 
 from ...core.photo import Photo
 from ...fit.face import Face
+from ...graphics.canvas import Canvas
+from ...graphics.raster import vertex_normals
 from ...pipeline.result import Frontalization
-from ...render.depth import Canvas
-from ...render.raster import vertex_normals
 from ..canvas.drawing import shade
 from ..canvas.result_layers import DEPTH_COLORMAP, DEPTH_RANGE
 

@@ -6,8 +6,8 @@ import numpy as np
 import pyqtgraph as pg
 from qtpy.QtWidgets import QSpinBox, QWidget
 
-from ...fit.blendshapes import BLENDSHAPES
-from ...fit.measures import MEASURES
+from ...measure.blendshapes import BLENDSHAPES
+from ...measure.measures import MEASURES
 from ...project.records import FaceRecord
 from ...trust.quality import WARNING_QUALITY
 from ...video.track import runs

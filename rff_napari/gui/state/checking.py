@@ -8,8 +8,10 @@ from pathlib import Path
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from ...loading.changes import carried, examine
+from ...project.identity import replace_input
 from ...project.project import Project
 from ...project.records import Entry, Finding
+from .opening import Opener
 from .session import Session
 
 BATCH_SIZE = 50  # inputs that are looked at in one go
@@ -34,8 +36,9 @@ class Checker(QObject):
     copies_changed = Signal()
     finished = Signal()
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, opener: Opener) -> None:
         super().__init__()
+        self._opener = opener
         self.copies: dict[Path, str] = {}
         self._session = session
         self._project: Project | None = None
@@ -105,7 +108,7 @@ class Checker(QObject):
 
         def take(findings: list[tuple[Entry, Finding]]) -> None:
             if session.project is project:
-                session.take_findings(findings)
+                self._opener.take_findings(findings)
                 if not self._queue:
                     self.finished.emit()
 
@@ -117,9 +120,9 @@ class Checker(QObject):
         project = session.project
         for entry in [project.entries[path] for path in paths]:
             if entry.changed and carry and (entry.changed.can_carry or not entry.fingerprint):
-                project.replace_input(carried(entry, entry.changed))
+                replace_input(project, carried(entry, entry.changed))
             elif entry.changed and not carry:
-                project.replace_input(Entry(entry.path, fingerprint=entry.changed.fingerprint))
+                replace_input(project, Entry(entry.path, fingerprint=entry.changed.fingerprint))
         session.list_changed.emit()
         session.changed.emit(True)
         session.show_entry(project.current)

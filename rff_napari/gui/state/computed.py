@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from ... import pipeline
 from ...core.stopwatch import timing
 from ...pipeline.result import Frontalization
+from ...trust.quality import QualityReport
+from ...video.clip_quality import ClipQualityReport
+
+RATING_DECIMALS = 3  # of the figures that are stored with an entry
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,3 +60,13 @@ def compute_exact(
         _ = result.mouth
     previous_seconds = previous.seconds if previous else {}
     return Computed(job, result, seconds=previous_seconds | seconds)
+
+
+def rounded(figure: Any) -> float:
+    """Return a quality or an uncertainty as it is stored."""
+    return round(float(figure), RATING_DECIMALS)
+
+
+def rating_of(report: QualityReport | ClipQualityReport) -> dict[str, Any]:
+    """Return the fields of an entry that a quality report gives."""
+    return {"quality": rounded(report.quality), "note": "; ".join(report.warnings)}

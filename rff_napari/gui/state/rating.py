@@ -1,10 +1,11 @@
-"""Computing the quality of the photos that are not on show, while the session is idle."""
+"""Storing the inputs' ratings, and computing those of the photos that are not on show."""
 
 from __future__ import annotations
 
 from collections import deque
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from qtpy.QtCore import QObject, QTimer
 
@@ -13,9 +14,11 @@ from ...core.errors import explain
 from ...core.settings import Settings
 from ...io import images
 from ...loading.entries import load_entry
-from ...project.records import Entry, Finding, ModelChoice
+from ...project.records import Entry, FaceRecord, Finding, ModelChoice
 from ...trust.uncertainty import summary
-from .session import QUALITY_DECIMALS, Session
+from .computed import rating_of, rounded
+from .opening import Opener
+from .session import Session
 
 SCAN_LIMIT = 100  # entries that are looked through in one go for one that needs a rating
 RATING_DELAY_MS = 30  # before each photo, and between checks of whether the session is idle
@@ -28,8 +31,9 @@ class Rater(QObject):
     has lost its rating by an edit. Clips and inputs in memory are rated only when they are shown.
     """
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, opener: Opener) -> None:
         super().__init__()
+        self._opener = opener
         self._session = session
         self._worker = session.new_worker()
         self._queue: deque[Path] = deque()
@@ -41,6 +45,19 @@ class Rater(QObject):
         session.configured.connect(self._on_configured)
         session.entry_changed.connect(self._on_entry_changed)
         session.opened.connect(self._timer.start)
+        session.rated.connect(self._on_rated)
+
+    def _on_rated(self, face: FaceRecord, rating: dict[str, Any]) -> None:
+        """Store a new rating with the entry on show, unless its face has changed since."""
+        entry = self._session.entry
+        if entry and entry.face is face and any(getattr(entry, k) != v for k, v in rating.items()):
+            self._store(replace(entry, **rating))
+
+    def _store(self, entry: Entry) -> None:
+        """Store an entry whose rating is new. That is no undo step."""
+        self._session.project.update(entry)
+        self._session.entry_changed.emit(entry.path)
+        self._session.changed.emit(False)
 
     def _restart(self) -> None:
         self._rated_since = self._session.project.entries.rated_since
@@ -93,10 +110,10 @@ class Rater(QObject):
                     self._on_entry_changed(entry.path)
                     return
                 inputs = project.history.inputs_at(entry.path)
-                session.take_findings([(entry, finding)])
+                self._opener.take_findings([(entry, finding)])
                 is_same_input = inputs == project.history.inputs_at(entry.path)
                 if is_same_input and not finding.change and entry.path != project.current:
-                    session.store_rating(rated)
+                    self._store(rated)
 
             self._worker.submit(lambda: _rate_photo(entry, settings, model), store)
 
@@ -119,12 +136,8 @@ def _rate_photo(entry: Entry, settings: Settings, model: ModelChoice) -> tuple[E
             return replace(detected, note=loaded.problem or "no face found"), loaded.finding
         landmarks = detected.face.edits_at(0).applied_to(detected.face.detected())
         fit = pipeline.fit(loaded.job(landmarks, 0, settings))
-        rated = replace(
-            detected,
-            quality=round(fit.quality_report.quality, QUALITY_DECIMALS),
-            note="; ".join(fit.quality_report.warnings),
-            uncertainty=round(float(summary(fit.landmark_uncertainty)), QUALITY_DECIMALS),
-        )
+        uncertainty = rounded(summary(fit.landmark_uncertainty))
+        rated = replace(detected, uncertainty=uncertainty, **rating_of(fit.quality_report))
         return rated, loaded.finding
     except Exception as error:  # noted in the list, so that the photo is not tried for ever
         return replace(entry, note=explain(error)), Finding()

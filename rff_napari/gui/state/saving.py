@@ -9,6 +9,7 @@ from qtpy.QtCore import QObject, QTimer, Signal
 from ...core.errors import RffError, explain
 from ...project import in_memory
 from ...project.contents import SUFFIX
+from ...project.identity import move_paths
 from .incoming import showing_incoming_changes
 from .session import Session
 
@@ -127,7 +128,7 @@ class Saver(QObject):
                 return
             old_current = project.current
             if new_paths:
-                project.move(new_paths)
+                move_paths(project, new_paths)
                 session.list_changed.emit()
             if old_current in new_paths:
                 session.show_entry(project.current)

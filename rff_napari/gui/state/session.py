@@ -13,22 +13,19 @@ from qtpy.QtCore import QObject, QTimer, Signal
 from ... import pipeline
 from ...core.errors import RffError, explain
 from ...core.landmarks import Landmarks
-from ...core.notes import collect_notes
 from ...core.settings import TRACK_SETTINGS
-from ...loading.entries import Loaded, load_entry
+from ...loading.entries import Loaded
 from ...pipeline.result import Frontalization
 from ...project.contents import Contents
 from ...project.edits import Edits
-from ...project.identity import apply_finding
 from ...project.preferences import remembered_model
 from ...project.project import Project
-from ...project.records import Entry, FaceRecord, Finding, ModelChoice
+from ...project.records import Entry, FaceRecord, ModelChoice
 from ...video.clip_quality import ClipQualityReport
 from .background import LogForwarder, Worker, release_free_memory
-from .computed import Computed, compute_exact, compute_preview
+from .computed import Computed, compute_exact, compute_preview, rating_of, rounded
 from .probes import Probes
 
-QUALITY_DECIMALS = 3  # of the quality that is stored with an entry
 _PACKAGE_LOG = logging.getLogger("rff_napari")
 
 
@@ -69,6 +66,10 @@ class Session(QObject):
         Fires when the project may have something to save: with True for a change by the user.
     opening : Signal(Path)
         Fires with an entry's path just before it is loaded.
+    load_requested : Signal(Path, bool)
+        Asks the `Opener` to load that entry, and says whether to search it for faces again.
+    rated : Signal(FaceRecord, dict)
+        Fires with a face and its new "quality", "note" or "uncertainty", which the `Rater` stores.
     opened : Signal()
         Fires when another input or face is on show, before it is fitted, and as more of a clip is
         tracked. It also fires, with `loaded` None, if loading failed or there is no input.
@@ -96,6 +97,8 @@ class Session(QObject):
     entry_changed = Signal(object)
     changed = Signal(bool)
     opening = Signal(object)
+    load_requested = Signal(object, bool)
+    rated = Signal(object, dict)
     opened = Signal()
     landmarks_changed = Signal()
     fitted = Signal()
@@ -117,7 +120,6 @@ class Session(QObject):
         self.computed: Computed | None = None
         self.shown: Frontalization | None = None
         self.quality_report: ClipQualityReport | None = None
-        self._missing: Path | None = None  # the current input, if its file was not there
         self._annotations: tuple[object, Landmarks] | None = None  # with what they came from
         self.workers: list[Worker] = []
         self.loading = self.new_worker()
@@ -214,7 +216,6 @@ class Session(QObject):
         if path != project.current:
             self.frame = 0
         project.current = path
-        self._missing = None
         self.loading.cancel()
         self._unload()
         self.changed.emit(False)
@@ -222,34 +223,7 @@ class Session(QObject):
             self.opened.emit()
             return
         self.opening.emit(path)
-        project.apply_mirror_flags([path])
-        entry = project.entries[path]
-        settings = project.settings
-        model = project.model
-        pixels = project.in_memory.get(path)
-        self.informed.emit(f"Opening {path.name}…")
-        self.entry_changed.emit(path)
-
-        def show_partial(loaded: Loaded) -> None:
-            self.loading.run_on_gui_thread(lambda: self._on_partly_loaded(loaded))
-
-        def load() -> tuple[Loaded | str, list[str]]:
-            with collect_notes() as notes:
-                try:
-                    loaded = load_entry(
-                        entry,
-                        settings,
-                        model,
-                        pixels,
-                        detect=detect,
-                        progress=self.loading.report,
-                        on_preview=show_partial,
-                    )
-                except (RffError, OSError) as error:
-                    return explain(error), notes
-                return loaded, notes
-
-        self.loading.submit(load, lambda outcome: self._on_loaded(entry, *outcome))
+        self.load_requested.emit(path, detect)
 
     def _unload(self) -> None:
         """Drop the input on show and its results, and cancel the work on them."""
@@ -267,88 +241,15 @@ class Session(QObject):
         self.dragged = Edits()
         self.dragging = False
 
-    def _set_loaded(self, loaded: Loaded) -> None:
+    def show_loaded(self, loaded: Loaded | None) -> None:
+        """Show and fit an input, or a clip's first frames while the rest is being tracked."""
+        self._unload()
         self.loaded = loaded
-        self.frame = min(self.frame, len(loaded.frame_times()) - 1)
-
-    def _on_partly_loaded(self, loaded: Loaded) -> None:
-        """Show the first frames of a clip while the rest is being tracked."""
-        self._unload()
-        self._set_loaded(loaded)
+        if loaded:
+            self.frame = min(self.frame, len(loaded.frame_times()) - 1)
         self.opened.emit()
         self.refit()
         self._assess_clip()
-
-    def _on_loaded(self, requested: Entry, outcome: Loaded | str, notes: list[str]) -> None:
-        """Show and fit a loaded input. If loading failed, `outcome` is the error's message."""
-        path = requested.path
-        if isinstance(outcome, Loaded) and self.take_findings([(requested, outcome.finding)]):
-            return
-        entry = self.project.entries.get(path)
-        if entry is None:
-            return
-        self._unload()
-        problem = ""
-        if isinstance(outcome, str):
-            problem = outcome
-            self._missing = None if path.exists() else path
-            self.project.update(replace(entry, note=problem))
-        elif not outcome.finding.change:  # otherwise a notice asks what to do
-            problem = outcome.problem
-            self._set_loaded(outcome)
-            self._store_model_and_faces(entry, outcome)
-        self.informed.emit("; ".join(notes))
-        self.entry_changed.emit(path)
-        self.configured.emit()
-        self.opened.emit()
-        if problem:
-            self.error_reported.emit(problem)
-        elif self.loaded and not self.face:
-            if self.loaded.is_clip:
-                advice = "Open a landmark file."
-            else:
-                advice = "Draw a box, or click five points."
-            self.error_reported.emit(f"No face was found. {advice}")
-        self.changed.emit(False)
-        self.refit()
-        self._assess_clip()
-
-    def take_findings(self, findings: list[tuple[Entry, Finding]]) -> bool:
-        """Act on what is at these entries' paths; return whether that reloads the current one."""
-        project = self.project
-
-        def identity_of_current() -> tuple[object, ...]:
-            entry = project.entries.get(project.current) if project.current else None
-            inputs = project.history.inputs_at(project.current)
-            return project.current, inputs, bool(entry and entry.changed)
-
-        before = identity_of_current()
-        messages: list[str] = []
-        for entry, finding in findings:
-            messages += filter(None, [apply_finding(project, entry, finding)])
-            if entry.changed or finding.change:
-                self.entry_changed.emit(entry.path)
-        if messages:
-            self.list_changed.emit()
-            others = f" The same goes for {len(messages) - 1} more." if messages[1:] else ""
-            self.warned.emit(messages[0] + others)
-        is_back = any(e.path == self._missing and found.fingerprint for e, found in findings)
-        if identity_of_current() == before and not is_back:
-            return False
-        self.show_entry(project.current)
-        return True
-
-    def _store_model_and_faces(self, entry: Entry, loaded: Loaded) -> None:
-        """Store what loading has found: the model's fingerprint, and any detected faces."""
-        if loaded.model and not entry.model and self.project.model.fingerprint is None:
-            self.project.model = ModelChoice.from_model(self.project.model.path, loaded.model)
-        if loaded.found is None:
-            return
-        detected = entry.with_detections(loaded.found)
-        if entry.faces is None:
-            self.project.update(detected)
-        else:  # detecting again replaces faces, so the user can undo it
-            self.project.edit(detected)
 
     def show_frame(self, frame: int) -> None:
         """Go to a frame of the clip, which clears the probes."""
@@ -390,10 +291,7 @@ class Session(QObject):
         elif loaded.is_clip:  # the new face's track has to be smoothed
             self.show_entry(entry.path)
         else:  # another face in the same photo
-            self._unload()
-            self.loaded = loaded
-            self.opened.emit()
-            self.refit()
+            self.show_loaded(loaded)
 
     def refit_and_redraw(self) -> None:
         """Start fitting the landmarks as they are now, and have the views redraw them."""
@@ -458,13 +356,13 @@ class Session(QObject):
         self.fitting.submit(compute, lambda computed: self._on_fitted(computed, face_to_rate))
 
     def _on_fitted(self, computed: Computed, face_to_rate: FaceRecord | None) -> None:
-        """Show a result, and for a photo store its quality as that of `face_to_rate`, if given."""
+        """Show a result, and for a photo announce its quality as that of `face_to_rate`."""
         self.computed = computed
         self._show_result(computed.result)
         if computed.is_exact:
             QTimer.singleShot(0, release_free_memory)  # once the previous result has been freed
         if self.loaded and not self.loaded.is_clip and face_to_rate:
-            self._store_quality(face_to_rate, computed.result.quality, computed.result.warnings)
+            self.rated.emit(face_to_rate, rating_of(computed.result.fit.quality_report))
 
     def _assess_clip(self) -> None:
         """Compute the quality report in the background, if a clip with a face is on show."""
@@ -476,32 +374,9 @@ class Session(QObject):
         def store(report: ClipQualityReport) -> None:
             self.quality_report = report
             self.clip_assessed.emit()
-            self._store_quality(face, report.quality, report.warnings, report.uncertainty)
+            self.rated.emit(face, rating_of(report) | {"uncertainty": rounded(report.uncertainty)})
 
         self._assessing.submit(lambda: loaded.quality_report(face), store)
-
-    def _store_quality(
-        self,
-        face: FaceRecord,
-        quality: float,
-        warnings: list[str],
-        uncertainty: float | None = None,
-    ) -> None:
-        """Store a rating with the entry on show, unless its face has changed from `face` since."""
-        entry = self.entry
-        if entry is None or entry.face is not face:
-            return
-        quality = round(quality, QUALITY_DECIMALS)
-        uncertainty = round(uncertainty, QUALITY_DECIMALS) if uncertainty else entry.uncertainty
-        note = "; ".join(warnings)
-        if (entry.quality, entry.note, entry.uncertainty) != (quality, note, uncertainty):
-            self.store_rating(replace(entry, quality=quality, note=note, uncertainty=uncertainty))
-
-    def store_rating(self, entry: Entry) -> None:
-        """Store an entry whose rating is new. That is no undo step."""
-        self.project.update(entry)
-        self.entry_changed.emit(entry.path)
-        self.changed.emit(False)
 
     def replay(self, iteration: int) -> None:
         """Show the result as it stood at an iteration, counted through the pose and shape fits."""

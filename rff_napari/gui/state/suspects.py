@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from qtpy.QtCore import QObject, Signal
 
 from ...core.landmark_indices import JAW
 from ...trust.uncertainty import summary
-from .session import QUALITY_DECIMALS, Session
+from .computed import rounded
+from .session import Session
 
 JAW_PRIORITY = 0.5  # its points mostly slide along the outline, and no measure uses them
 
@@ -58,10 +57,8 @@ class Suspects(QObject):
                 return
             self.uncertainty = uncertainty
             self.changed.emit()
-            entry = session.entry
-            mean = round(float(summary(uncertainty)), QUALITY_DECIMALS)
-            if is_rated and entry and entry.face is face and entry.uncertainty != mean:
-                session.store_rating(replace(entry, uncertainty=mean))
+            if is_rated:
+                session.rated.emit(face, {"uncertainty": rounded(summary(uncertainty))})
 
         self._worker.submit(lambda: computed.result.landmark_uncertainty, store)
 

@@ -1,0 +1,1 @@
+"""Makes the samples and the manual's pictures."""
