@@ -5,7 +5,7 @@ import os
 from importlib import import_module
 
 PARTS = ("speed", "frames", "accuracy", "likeness", "trust", "measures", "blendshapes", "person",
-         "limits", "video", "window", "networks", "corrections")  # fmt: skip
+         "limits", "video", "window", "networks", "corrections", "strangers")  # fmt: skip
 
 if __name__ == "__main__":
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "OPENCV_FOR_THREADS_NUM"):

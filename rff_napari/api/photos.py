@@ -131,9 +131,9 @@ def frontalize(
           far half too. Default "auto", or "mask" for the paper's method.
         - `background`: "photo", "transparent", "black", "white" or "#rrggbb". Default "photo", or
           "black" for the paper's method.
-        - `even_light`: with fill "auto", whether to bring the light of a turned face to the front,
-          highlights included. It changes the brightness of measured pixels too; turn it off to
-          keep their values. Default True.
+        - `even_light`: with fill "auto", whether to bring the light of a turned face to the front.
+          It changes the brightness of measured pixels too; turn it off to keep their values.
+          Default True.
         - `smoothing`: the strength of the smoothing over time, for clips; 0 is off. Default 1.
         - `eye_distance`: the distance between the pupils in mm, for results in true millimetres.
           By default it is not known.

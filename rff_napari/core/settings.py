@@ -81,7 +81,7 @@ class Settings:
         What surrounds the face: "photo", "transparent", "black", "white", or a colour as
         "#rrggbb". The default is "photo", or "black" for the paper's method.
     even_light : bool, default True
-        With the fill "auto", bring the light of a turned face to the front, highlights included.
+        With the fill "auto", bring the light of a turned face to the front.
         This changes the brightness of measured pixels too; turn it off to keep their values.
     smoothing : float, default 1.0
         The relative strength of the smoothing over time, from 0 to 10. It applies to clips only.

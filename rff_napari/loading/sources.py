@@ -21,7 +21,7 @@ from ..video.clip_tracking import NO_CALLBACKS, TrackingCallbacks, track_people
 from ..video.pool import WorkerPool
 from ..video.table_people import note_jumps
 from ..video.table_tracks import GivenPeople, read_people, read_people_without_picture
-from ..video.track import Track
+from ..video.track import TableTrack, Track
 from .five_points import completed
 from .gaps import fill_gaps
 
@@ -126,7 +126,8 @@ def _given_face(given: GivenPeople, person: dict[int, Landmarks]) -> FaceRecord:
     note_jumps(person)
     sets = [person.get(frame) for frame in range(len(given.times))]
     face = face_from_frames(sets, given.times, str(given.path), fill=given.evidence is None)
-    return replace(face, track=replace(face.track, evidence=given.evidence, size=given.size))
+    fields = face.track.points, given.times, face.track.scheme, given.evidence
+    return replace(face, track=TableTrack(*fields, given.size) if given.size else Track(*fields))
 
 
 def face_from_frames(

@@ -20,7 +20,7 @@ from ..core.landmark_indices import LEFT_EYE
 from ..graphics.fields import KERNEL_3X3, LOG_OFFSET, blur, ramp
 from .eyes import far_eye_mirror_weight
 from .regions import EAR_CENTRE_Y, NOSTRIL_LANDMARKS
-from .symmetry import MirrorPairs
+from .symmetry import MirrorPairs, mismatch_mask
 
 # The course of the fill, in degrees of yaw.
 NOSTRIL_FILL_YAW = (20.0, 30.0)  # over which the far nostril is mirrored as a whole
@@ -39,6 +39,7 @@ MATCHING_THRESHOLD = 0.53  # the confidence below which a cell is mirrored
 MISMATCHING_THRESHOLD = 0.45  # the same at a wide turn, for one that differs from its mirror cell
 SEAM_SOFTNESS = 0.12  # confidence on either side of the threshold
 OFF_HEAD = (1, 0.7)  # values of `shows_head` over which a cell counts as off the head
+BESIDE_HEAD_DISTANCE = (8, 2)  # mm outside the outline, within which backdrop is mirrored too
 ABOVE_EYES = (8.0, 0.0)  # mm from their centres
 NOSTRIL_MARGIN = 10.0  # mm, which takes in the shadow that the nose casts
 
@@ -91,8 +92,7 @@ def mirrored_fill(pairs: MirrorPairs, *, cut_out: bool = False) -> MirrorFill | 
     yaw_past_cheek = max(yaw_past_onset - CHEEK_YAW_SPAN, 0)
     far_eye = far_eye_mirror_weight(warp_field, pairs.log_colours[..., 0], pairs.far_confidence)
 
-    off_head = blur(cv2.dilate(ramp(warp_field.shows_head, *OFF_HEAD), KERNEL_3X3), 0.7)
-    weight = np.maximum(_low_confidence_weight(pairs), off_head)
+    weight = _extend_beyond_head(pairs, _low_confidence_weight(pairs))
     if warp_field.scene.donor:
         weight = _without_fringe(pairs, weight)
     weight = _override_eye(pairs, weight, far_eye)
@@ -141,6 +141,16 @@ def _low_confidence_weight(pairs: MirrorPairs) -> np.ndarray:
     if_mismatching = SEAM_SOFTNESS + (MISMATCHING_THRESHOLD - SEAM_SOFTNESS) * hidden
     threshold = MATCHING_THRESHOLD + (if_mismatching - MATCHING_THRESHOLD) * pairs.detail_mismatch
     return blur(ramp(pairs.far_confidence - threshold, SEAM_SOFTNESS, -SEAM_SOFTNESS), 0.8)
+
+
+def _extend_beyond_head(pairs: MirrorPairs, weight: np.ndarray) -> np.ndarray:
+    """Return `weight` with the cells added that do not show the head, but for the backdrop."""
+    warp_field = pairs.warp_field
+    off_head = blur(cv2.dilate(ramp(warp_field.shows_head, *OFF_HEAD), KERNEL_3X3), 0.7)
+    # Beyond the head, what differs only in shade is the backdrop, which keeps its own pixels.
+    at_head = ramp(warp_field.outline_distance, *BESIDE_HEAD_DISTANCE)
+    not_backdrop = np.maximum(at_head, mismatch_mask(pairs.log_difference))
+    return np.maximum(weight, off_head) * not_backdrop
 
 
 def _without_fringe(pairs: MirrorPairs, weight: np.ndarray) -> np.ndarray:

@@ -31,7 +31,7 @@ from ..trust.quality import (
 )
 from ..trust.uncertainty import frame_uncertainty, summary, uncertainty_after_pins
 from .smoothed_track import SmoothedTrack
-from .track import runs
+from .track import TableTrack, runs
 
 QUALITY_WINDOW = 0.2  # seconds, about a syllable
 MAX_LISTED_RUNS = 4  # runs of frames that a warning names
@@ -181,7 +181,8 @@ class ClipAssessor:
         if evidence is None:
             evidence = np.tile(Evidence(), (len(smoothed.points), 1))
         if source is None:
-            return cls(smoothed, evidence, smoothed.track.size, settings)
+            size = smoothed.track.size if isinstance(smoothed.track, TableTrack) else None
+            return cls(smoothed, evidence, size, settings)
         height, width, _ = next(read_frames_again(source))[1].shape
         if np.isnan(evidence[:, Evidence._fields.index("offset")]).all():
             frames = (pixels for _, pixels in read_frames_again(source))

@@ -36,7 +36,7 @@ class GivenPeople:
     people : Each person's landmarks by frame index. A photo's are in frame 0.
     times : (T,) frame times in seconds, or None for a photo.
     has_five_points : Whether the landmarks are only a face detector's five.
-    evidence, size : As in `Track`, if the file is this program's table of a clip.
+    evidence, size : As in `TableTrack`, if the file is this program's table of a clip.
     """
 
     path: Path
@@ -87,7 +87,7 @@ def read_people(path: Path, source: Path, size: tuple[int, int], scheme: str) ->
         given.evidence[:, [Evidence._fields.index(name) for name in ("presence", "offset")]] = (
             np.nan
         )
-    return given
+    return replace(given, size=None)
 
 
 def read_people_without_picture(path: Path, scheme: str, rate: float | None) -> GivenPeople:

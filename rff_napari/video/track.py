@@ -22,14 +22,12 @@ class Track:
     scheme : The landmark convention, such as "mediapipe" or "ibug".
     evidence : A row of `Evidence` for each frame, or None if the landmarks have not been compared
         with the frames. If its `offset` is NaN throughout, that is to be done again.
-    size : The frames' width and height, if a table tells them. It is not stored.
     """
 
     points: np.ndarray
     times: np.ndarray
     scheme: str
     evidence: np.ndarray | None = None
-    size: tuple[int, int] | None = None
 
     @property
     def found(self) -> np.ndarray:
@@ -46,6 +44,13 @@ class Track:
     def landmarks(self, frame: int) -> Landmarks:
         """Return a frame's landmarks as they were detected or given."""
         return Landmarks(self.points[frame], self.scheme)
+
+
+@dataclass(frozen=True, eq=False)
+class TableTrack(Track):
+    """A track from a table that was read without its clip, with the frames' (width, height)."""
+
+    size: tuple[int, int] | None = None
 
 
 def runs(mask: np.ndarray) -> np.ndarray:
