@@ -15,6 +15,7 @@ LABEL_POSITIONS = {  # in mm, for the measures that are drawn
     "left_eye_opening": (38, -8),
     "right_brow_height": (-70, -66),
     "left_mouth_corner_lift": (8, 64),
+    "right_mouth_corner_height": (-76, -14),
     "lip_protrusion": (-8, 62),
 }
 
