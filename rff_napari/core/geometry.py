@@ -176,17 +176,16 @@ def angle_between(a: Pose, b: Pose) -> float:
     return float(np.degrees(np.arccos(np.clip(cosine, -1, 1))))
 
 
-def align(source: np.ndarray, target: np.ndarray, weights: np.ndarray | None = None) -> Pose:
+def align(source: np.ndarray, target: np.ndarray) -> Pose:
     """Fit the similarity transform from `source` to `target`, both (J, 3), in Horn's closed form.
 
-    `weights` is (J,), and uniform by default. The result is never a reflection.
+    The result is never a reflection.
     """
-    w = np.ones(len(source)) if weights is None else weights
-    source_mean = w @ source / w.sum()
-    target_mean = w @ target / w.sum()
+    source_mean = source.mean(axis=0, dtype=float)
+    target_mean = target.mean(axis=0, dtype=float)
     x = source - source_mean
     y = target - target_mean
-    u, _, vt = np.linalg.svd((y.T * w) @ x)
+    u, _, vt = np.linalg.svd(y.T @ x)
     rotation = (u * [1, 1, np.sign(np.linalg.det(u @ vt))]) @ vt
-    scale = float(np.sqrt((w @ y**2).sum() / (w @ x**2).sum()))
+    scale = float(np.linalg.norm(y) / np.linalg.norm(x))
     return Pose(scale, rotation, target_mean - scale * rotation @ source_mean)

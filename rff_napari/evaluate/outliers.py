@@ -13,9 +13,7 @@ from ..core.landmarks import LANDMARK_COUNT, Landmarks, eye_distance
 from ..core.settings import CHOICES
 from ..pipeline import Job, fit
 
-OUTLIER_FRACTIONS = np.array(
-    [0.0, 0.1, 0.2, 0.3, 0.4, 0.5]
-)  # the fractions of outliers that are tried
+OUTLIER_FRACTIONS = np.array([0.0, 0.1, 0.2, 0.3, 0.4, 0.5])  # those that are tried
 DISTANCE_RANGE = (0.5, 1.5)  # how far an outlier moves, in multiples of `OutlierTrial.size`
 
 

@@ -80,7 +80,7 @@ def read_native(path: Path) -> FaceModel:
         name=str(header["name"]),
         mean=arrays["mean"].astype(np.float32),
         expression_mean=arrays["expression_mean"].astype(np.float32),
-        modes=_as_float32(arrays["modes"]),
+        modes=arrays["modes"].astype(np.float32, copy=False),
         identity_count=int(header["identity_count"]),
         faces=arrays["faces"].astype(np.int32),
         anchors={
@@ -102,18 +102,6 @@ def _read_person(stored: dict[str, Any]) -> PersonFacts:
     if not np.isfinite([value for measures in rest.values() for value in measures.values()]).all():
         raise RffError("its resting measures hold NaN or infinite values")
     return PersonFacts(rest, Settings(eye_distance=stored["eye_distance"]).eye_distance)
-
-
-def _as_float32(values: np.ndarray) -> np.ndarray:
-    """Convert an array to float32.
-
-    NumPy widens float16 value by value. A lookup table of all 65,536 values is several times
-    faster.
-    """
-    if values.dtype != np.float16:
-        return values.astype(np.float32, copy=False)
-    table = np.arange(1 << 16, dtype=np.uint16).view(np.float16).astype(np.float32)
-    return table[values.view(np.uint16)]
 
 
 @cache

@@ -29,7 +29,6 @@ import math
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
-from ..core.compiling import fast_kernel
 from ..core.geometry import Pose, align
 from ..core.landmarks import LANDMARK_COUNT, Landmarks
 from ..core.settings import Settings
@@ -155,21 +154,8 @@ def _shape_step(
     """
     whitening = dpotrf(precision)[0]
     sqrt_weights = np.sqrt(weights)
-    rows = _transform_modes(modes, whitening @ pose.rotation * pose.scale, sqrt_weights)
+    by_point = sqrt_weights[:, None, None] * (whitening @ pose.rotation * pose.scale)
+    rows = (by_point @ modes).reshape(from_mean.size, -1)
     normal = rows.T @ rows
     normal.flat[:: len(normal) + 1] += stiffness
     return solve_positive(normal, (from_mean @ whitening.T * sqrt_weights[:, None]).ravel() @ rows)
-
-
-@fast_kernel
-def _transform_modes(modes: np.ndarray, matrix: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """Return `matrix @ modes[j] * factors[j]` for each point j, stacked as (3 J, K)."""
-    rows = np.empty((3 * len(modes), modes.shape[2]))
-    for j, basis in enumerate(modes):
-        for axis in range(3):
-            u, v, w = matrix[axis, 0], matrix[axis, 1], matrix[axis, 2]
-            row = rows[3 * j + axis]
-            factor = factors[j]
-            for k in range(len(row)):
-                row[k] = factor * (u * basis[0, k] + v * basis[1, k] + w * basis[2, k])
-    return rows

@@ -14,7 +14,6 @@ import math
 
 import numpy as np
 
-from ..core.compiling import fast_kernel
 from ..core.geometry import Pose, rotation_from_vector
 
 RIGID_UNKNOWNS = 7  # rotation, log scale and translation, which come before the coefficients
@@ -48,36 +47,12 @@ def jacobian(
     """
     column_count = RIGID_UNKNOWNS + modes.shape[2] + extra_columns
     rows = np.empty((len(points), directions.shape[1], column_count))
-    arrays = (np.ascontiguousarray(array, float) for array in (points, modes, rotation, directions))
-    _fill_jacobian(rows, *arrays)
+    rotated = points @ rotation.T
+    rows[..., :3] = np.cross(rotated[:, None], directions)
+    rows[..., 3] = np.vecdot(rotated[:, None], directions)
+    rows[..., 4:RIGID_UNKNOWNS] = directions
+    rows[..., RIGID_UNKNOWNS : RIGID_UNKNOWNS + modes.shape[2]] = directions @ rotation @ modes
     return rows
-
-
-@fast_kernel
-def _fill_jacobian(
-    rows: np.ndarray, points: np.ndarray, modes: np.ndarray, r: np.ndarray, directions: np.ndarray
-) -> None:
-    """Write `jacobian` into `rows`. `r` is the rotation."""
-    for n in range(len(points)):
-        # (x, y, z) is the point in the camera's frame.
-        p, q, s = points[n, 0], points[n, 1], points[n, 2]
-        x = r[0, 0] * p + r[0, 1] * q + r[0, 2] * s
-        y = r[1, 0] * p + r[1, 1] * q + r[1, 2] * s
-        z = r[2, 0] * p + r[2, 1] * q + r[2, 2] * s
-        for m in range(directions.shape[1]):
-            a, b, c = directions[n, m, 0], directions[n, m, 1], directions[n, m, 2]
-            row = rows[n, m]
-            row[0], row[1], row[2] = y * c - z * b, z * a - x * c, x * b - y * a  # rotation
-            row[3] = x * a + y * b + z * c  # log scale
-            row[4], row[5], row[6] = a, b, c  # translation
-            # (u, v, w) is the direction in the frontal frame, where the modes are.
-            u = a * r[0, 0] + b * r[1, 0] + c * r[2, 0]
-            v = a * r[0, 1] + b * r[1, 1] + c * r[2, 1]
-            w = a * r[0, 2] + b * r[1, 2] + c * r[2, 2]
-            by_mode = row[RIGID_UNKNOWNS:]
-            basis = modes[n]
-            for k in range(modes.shape[2]):
-                by_mode[k] = u * basis[0, k] + v * basis[1, k] + w * basis[2, k]
 
 
 def apply_step(pose: Pose, step: np.ndarray) -> Pose:

@@ -51,9 +51,7 @@ MU = 2.0
 REFERENCE_NOISE = 0.65  # mm; that of a landmark on a clearly visible lip
 PIN_NOISE = 2.0  # mm; less would force the whole model to a pin, where a local bend does less harm
 EDIT_RADIUS = 14.0  # mm; dense points so near a landmark without a usable detection are left out
-DENSE_BLEND = (
-    4.0  # mm over which a landmark's share in a dense point's shift falls by a factor of e
-)
+DENSE_BLEND = 4.0  # mm over which a landmark's share in a dense point's shift falls to 1/e
 DENSE_REACH = 20.0  # mm from the nearest landmark at which a dense point's shift has fallen so
 PRIOR_WEIGHT = 0.4  # at stiffness 1; real faces vary more than a model's training faces
 ASYMMETRY_WEIGHT = 0.05  # per mm²

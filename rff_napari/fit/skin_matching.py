@@ -16,7 +16,7 @@ from ..core.landmark_indices import CHIN, INNER_LIPS, LEFT_EYE, RIGHT_EYE
 from ..core.photo import Photo
 from ..facemodel.model import Anchors, FaceModel, PointModel
 from ..graphics.canvas import Canvas, Mesh
-from ..graphics.fields import blur, ramp
+from ..graphics.fields import blur, patch_correlations, ramp
 from ..graphics.raster import vertex_normals
 from .jacobian import rolled_camera_axes
 
@@ -127,8 +127,9 @@ class SkinTemplate:
         positions = cv2.remap(
             to_photo, tracked[None], None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE
         )[0]
-        template_patches = _normalized_patches(self.detail, self.corners)
-        correlations = (template_patches * _normalized_patches(detail, tracked)).sum(axis=1)
+        correlations = patch_correlations(
+            self.detail, detail, self.corners[:, None], tracked[:, None], PATCH_OFFSETS
+        )
         weights = status[:, 0] * ramp(correlations, *CORRELATION_RANGE)
         weights *= ramp(self.normals @ -pose.rotation[2], *FACING_RANGE)
         weights *= ((positions > 0) & (positions < (photo.width - 1, photo.height - 1))).all(axis=1)
@@ -180,11 +181,3 @@ def _frontal_detail(photo: Photo, to_photo: np.ndarray, pose: Pose) -> np.ndarra
 
 def _window_mean(values: np.ndarray) -> np.ndarray:
     return cv2.blur(values, (WINDOW, WINDOW))
-
-
-def _normalized_patches(detail: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    """Return the (n, 25) patches around (n, 2) `centres`, each with mean 0 and length 1."""
-    pixels = centres[:, None] + PATCH_OFFSETS
-    values = cv2.remap(detail, pixels, None, cv2.INTER_LINEAR).astype(np.float32)
-    values -= values.mean(axis=1, keepdims=True)
-    return values / (np.linalg.norm(values, axis=1, keepdims=True) + 1e-3)

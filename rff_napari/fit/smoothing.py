@@ -30,7 +30,6 @@ STILL_PENALTY = 60.0  # λ where nothing moves, at `REFERENCE_FPS`
 INITIAL_PENALTY = 1.5  # the most that λ is in the first solution
 REWEIGHTING_STEPS = 4
 MOVEMENT_SCALE = 0.45  # a step of this many noise deviations gets half the penalty
-MAX_JOINED_VALUES = 20_000  # solving more at once saves no time, and takes memory
 MIN_WEIGHT = 1e-3
 JUMP_DISTANCE = 10.0  # mm between two frames: a cut, or a movement too fast to need smoothing
 MIN_NOISE = 0.01  # mm
@@ -123,13 +122,8 @@ def _robust_whittaker(
         )
     if weights.shape[1] == 1:
         return _whittaker(values, weights[:, 0], penalty)
-    if values.size > MAX_JOINED_VALUES:
-        columns = range(values.shape[1])
-        return np.hstack([_whittaker(values[:, [d]], weights[:, d], penalty) for d in columns])
-    # Short series are solved as one, with no penalty where two meet.
-    penalties = np.tile(np.append(penalty, 0), values.shape[1])[:-1]
-    joined = _whittaker(values.T.reshape(-1, 1), weights.T.ravel(), penalties)
-    return joined.reshape(values.shape[::-1]).T
+    columns = range(values.shape[1])
+    return np.hstack([_whittaker(values[:, [d]], weights[:, d], penalty) for d in columns])
 
 
 def _whittaker(values: np.ndarray, weights: np.ndarray, penalty: np.ndarray) -> np.ndarray:

@@ -43,8 +43,7 @@ class Canvas:
         scale = 1 / self.mm_per_pixel
         centre = (self.size - 1) / 2
         shift = np.array([centre - scale * self.x, centre - scale * self.y, 0])
-        linear = np.ascontiguousarray(rotation * [[scale], [scale], [1]])
-        return transform_points(np.ascontiguousarray(points), linear, shift)
+        return transform_points(points, rotation * [[scale], [scale], [1]], shift)
 
     def draw(self, mesh: Mesh, rotation: np.ndarray = _IDENTITY) -> Raster:
         """Rotate the mesh, and rasterize the triangles that face the viewer."""

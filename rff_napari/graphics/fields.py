@@ -68,6 +68,25 @@ def image_gradients(values: np.ndarray, spacing: float = 1.0) -> tuple[np.ndarra
     return dx, dy
 
 
+def patch_correlations(
+    first: np.ndarray,
+    second: np.ndarray,
+    centres: np.ndarray,
+    matches: np.ndarray,
+    offsets: np.ndarray,
+) -> np.ndarray:
+    """Return the (n,) correlations of patches in one grey image with their matches in another.
+
+    `centres` and `matches` are (n, 1, 2) float32 pixels, and a patch lies at (m, 2) `offsets`.
+    """
+    patches = []
+    for image, pixels in ((first, centres), (second, matches)):
+        values = cv2.remap(image, pixels + offsets, None, cv2.INTER_LINEAR).astype(np.float32)
+        values -= values.mean(axis=1, keepdims=True)
+        patches.append(values / (np.linalg.norm(values, axis=1, keepdims=True) + 1e-3))
+    return np.vecdot(*patches)
+
+
 def resample(field: np.ndarray, grid: Canvas, canvas: Canvas) -> np.ndarray:
     """Interpolate a float32 `field` that lies on `grid` at the pixels of `canvas`."""
     scale = canvas.mm_per_pixel / grid.mm_per_pixel

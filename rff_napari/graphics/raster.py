@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from ..core.compiling import kernel
 
-MIN_KERNEL_POINTS = 200  # fewer points are transformed by NumPy
 MIN_TRIANGLE_AREA = 1e-9  # square pixels, doubled
 EDGE_TOLERANCE = 1e-5  # in barycentric weights, so that no cracks open between triangles
 
@@ -59,23 +59,11 @@ def rasterize(
 
 
 def transform_points(points: np.ndarray, linear: np.ndarray, shift: np.ndarray) -> np.ndarray:
-    """Return `points @ linear.T + shift` for (N, 3) points.
+    """Return `points @ linear.T + shift` for (N, 3) float points.
 
-    Many float32 points go through a kernel, since NumPy is ten times slower on rows so short.
+    NumPy is ten times slower than OpenCV on rows so short.
     """
-    if len(points) < MIN_KERNEL_POINTS or points.dtype != np.float32:
-        return (points @ linear.T + shift).astype(points.dtype, copy=False)
-    out = np.empty_like(points)
-    _transform(points, linear, shift, out)
-    return out
-
-
-@kernel
-def _transform(points: np.ndarray, linear: np.ndarray, shift: np.ndarray, out: np.ndarray) -> None:
-    for n in range(len(points)):
-        x, y, z = points[n, 0], points[n, 1], points[n, 2]
-        for k in range(3):
-            out[n, k] = linear[k, 0] * x + linear[k, 1] * y + linear[k, 2] * z + shift[k]
+    return cv2.transform(points[None], np.hstack([linear, shift[:, None]]))[0]
 
 
 def vertex_normals(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:

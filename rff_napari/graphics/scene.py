@@ -65,7 +65,7 @@ class Scene:
 
     def to_camera(self, points: np.ndarray) -> np.ndarray:
         """Return (N, 3) frontal points in the camera's frame: their position and depth, in mm."""
-        rotated = transform_points(points, np.ascontiguousarray(self.pose.rotation), np.zeros(3))
+        rotated = transform_points(points, self.pose.rotation, np.zeros(3))
         if self.pose.perspective:
             rotated[:, :2] /= 1 + self.pose.perspective * rotated[:, 2:]
         return rotated

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core.photo import Photo
 from ..detect.networks import Region
-from ..graphics.fields import blur
+from ..graphics.fields import blur, patch_correlations
 
 CROP_SIZE = 96  # pixels; the side of the crops that are compared
 FACE_SEMI_AXES = (27, 36)  # pixels; within this ellipse the crop shows the face and no background
@@ -82,14 +82,7 @@ def _mismatch(before: np.ndarray, after: np.ndarray) -> float:
     if corners is None:
         return 1.0
     matches = cv2.calcOpticalFlowPyrLK(*images, corners, None, winSize=(11, 11), maxLevel=2)[0]
-    patches = []
-    for image, centres in zip(images, (corners, matches), strict=True):
-        values = cv2.remap(image, centres + PATCH_OFFSETS, None, cv2.INTER_LINEAR).astype(
-            np.float32
-        )
-        values -= values.mean(axis=1, keepdims=True)
-        patches.append(values / (np.linalg.norm(values, axis=1, keepdims=True) + 1e-3))
-    correlations = (patches[0] * patches[1]).sum(axis=1)
+    correlations = patch_correlations(images[0], images[1], corners, matches, PATCH_OFFSETS)
     return 1 - float(np.percentile(correlations, CORRELATION_PERCENTILE))
 
 

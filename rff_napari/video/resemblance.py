@@ -24,9 +24,7 @@ from ..detect.networks import NetworkPass, to_crop_pixels
 
 TABLE = Path(__file__).with_name("resemblance.npz")
 SAMPLING_SIZE = 52  # pixels of about 4.5 mm; the side of the crop in which colours are sampled
-ONE_SIDED_DEPTH = (
-    20.0  # mm nearer to the camera than the midline, from which one side alone is read
-)
+ONE_SIDED_DEPTH = 20.0  # mm nearer to the camera than the midline; from there one side is read
 COVERED_PROBABILITY = 0.25  # above this a sample counts as covered
 # Sample points in mm on the right half of an average head: above the forehead, and around the ear.
 HAIR_POINTS = np.array(

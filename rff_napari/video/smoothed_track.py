@@ -37,9 +37,7 @@ from .track import Track
 
 CHUNK_FRAMES = 250  # frames that one process fits at a time
 FIT_TOLERANCE = 0.5  # mm; where the fit of a frame stops
-LEVER_ARM = (
-    50.0  # mm; rotation and scale are smoothed as the movements that they cause this far out
-)
+LEVER_ARM = 50.0  # mm; rotation and scale are smoothed as the movements that they cause there
 
 # Landmarks that move together are smoothed together, so that speech does not disturb the eyes.
 SMOOTHING_GROUPS = (

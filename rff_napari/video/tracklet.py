@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from array import array
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-import cv2
 import numpy as np
 
 from ..core.landmarks import LANDMARK_COUNT, from_face_mesh
@@ -27,12 +26,8 @@ FLIP_CHECK_INTERVAL = 25  # frames between flip checks while the detections are 
 CONFIDENT_PRESENCE = 4.0  # log-odds
 CONFIDENT_DISAGREEMENT = 0.8 * MAX_DISAGREEMENT  # mm
 
-# Grey levels. While no cell of the thumbnail changes by so much, the appearance is reused.
-THUMBNAIL_TOLERANCE = 4.0
-PARTLY_COVERED = (
-    LIPS_COVERED_FRACTION / 3
-)  # fraction of the lips above which covered colours are not sampled
-
+# The fraction of the lips above which covered colours are not sampled.
+PARTLY_COVERED = LIPS_COVERED_FRACTION / 3
 MIN_FRAME_SIMILARITY = 0.75  # to the neighbouring frame; a cut falls below it
 MIN_RECENT_SIMILARITY = 0.55  # to the running mean embedding; a dissolve falls below it
 RUNNING_MEAN_FRAMES = 25  # about a second
@@ -48,7 +43,6 @@ class Detection:
     region : The landmark network's crop around the face.
     evidence : What the network found, for assessing the frame later.
     appearance, embedding : The face's appearance, and its (D,) unit vector.
-    thumbnail : (4, 4, 3) uint8 copy of the crop that the appearance was sampled in.
     """
 
     points: np.ndarray
@@ -56,7 +50,6 @@ class Detection:
     evidence: Evidence
     appearance: Appearance
     embedding: np.ndarray
-    thumbnail: np.ndarray
 
 
 def detect_near(
@@ -68,8 +61,8 @@ def detect_near(
 ) -> Detection | None:
     """Detect the face near `region` in the frame with index `frame`, or return None.
 
-    `previous` is the face's detection in a neighbouring frame. Its flip check and its appearance
-    are reused where that is safe, to save time. So is a `known` flip check of `region`.
+    `previous` is the face's detection in a neighbouring frame. Its flip check is reused where that
+    is safe, to save time. So is a `known` flip check of `region`.
     """
     for _ in range(MAX_PASSES):
         input_region = region
@@ -95,26 +88,18 @@ def detect_near(
     if cover:
         evidence = evidence.with_cover(cover, points)
 
-    thumbnail = _thumbnail(network_pass.crop)
-    if previous and cv2.norm(thumbnail, previous.thumbnail, cv2.NORM_INF) < THUMBNAIL_TOLERANCE:
-        return replace(previous, points=points, region=region, evidence=evidence)
     if previous and evidence.covered > PARTLY_COVERED:
         appearance = Appearance.from_network_pass(
             network_pass, stored_layout(), cover, previous.appearance
         )
     else:
         appearance = Appearance.from_network_pass(network_pass, stored_layout())
-    return Detection(points, region, evidence, appearance, appearance.embedding(), thumbnail)
+    return Detection(points, region, evidence, appearance, appearance.embedding())
 
 
 def _needs_flip_check(network_pass: NetworkPass, disagreement: float, frame: int) -> bool:
     is_unsure = network_pass.presence < CONFIDENT_PRESENCE or disagreement > CONFIDENT_DISAGREEMENT
     return is_unsure or frame % FLIP_CHECK_INTERVAL == 0
-
-
-def _thumbnail(crop: np.ndarray) -> np.ndarray:
-    """Reduce the landmark network's crop, without its border, to 4×4 cells."""
-    return cv2.resize(crop[16:240:4, 16:240:4], (4, 4), interpolation=cv2.INTER_AREA)
 
 
 def relative_distance(region: Region, reference: Region) -> float:

@@ -21,7 +21,7 @@ from rff_napari.evaluate.pairs import read_pairs
 from rff_napari.fit.em import fit_deformable, fit_rigid
 from rff_napari.fit.initialization import from_five_points
 from rff_napari.fit.joint import JointFit
-from rff_napari.fit.student_t import best_rotation, digamma
+from rff_napari.fit.student_t import MU_RANGE, best_rotation, update_mu
 from rff_napari.pipeline.methods import PoseStage
 from rff_napari.project.edits import Edits
 
@@ -113,9 +113,10 @@ def test_both_fits_agree_with_the_literal_form(model):
     assert fit.shape.final.weights == pytest.approx(weights, abs=0.02)
 
 
-def test_digamma():
-    for x in (0.3, 1, 2.5, 5.5, 40):
-        assert digamma(x) == pytest.approx(special.digamma(x), abs=1e-9)
+def test_the_mu_step_inverts_the_digamma_function():
+    for wanted in (0.3, 0.8, 1.37, 1.99, 5):
+        mean_log_b = special.digamma(1.2 + 1.5) - special.digamma(wanted)
+        assert update_mu(1.2, mean_log_b) == pytest.approx(np.clip(wanted, *MU_RANGE), abs=1e-5)
 
 
 @METHODS

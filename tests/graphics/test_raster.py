@@ -10,6 +10,7 @@ from rff_napari.graphics.raster import rasterize
 from rff_napari.graphics.scene import Scene
 from rff_napari.io.obj import triangulate
 from rff_napari.render.depth import depth_map
+from rff_napari.render.warp import warp_photo
 
 CANVAS = Canvas(200, 160.0)
 X, Y = np.meshgrid(*CANVAS.axes())
@@ -50,7 +51,8 @@ def test_warp_and_self_occlusion_of_a_turned_sphere():
     # Each pixel's colour is its own coordinates, so the warp shows where it sampled.
     rows, columns = np.mgrid[:256, :256].astype(np.uint8)
     depth = depth_map(mesh, CANVAS)
-    warp = Scene(Photo(np.dstack([columns, rows, rows])), mesh, pose, None).warp(CANVAS, depth)
+    scene = Scene(Photo(np.dstack([columns, rows, rows])), mesh, pose, None)
+    warp = warp_photo(scene, CANVAS, depth)
     posed = pose.apply(np.dstack([X, Y, depth]))
     inside = np.hypot(X, Y) < 55
     errors = (warp.colours[..., :2] - posed[..., :2])[inside]

@@ -113,9 +113,7 @@ class Saver(QObject):
             path = path.with_name(path.name + SUFFIX)
         session = self._session
         project = session.project
-        new_paths = in_memory.paths_beside_project(
-            path, project.entries
-        )  # by each input's old path
+        new_paths = in_memory.paths_beside_project(path, project.entries)  # by the old paths
         arrays = dict(project.in_memory)
 
         def copy_inputs() -> None:
