@@ -234,7 +234,7 @@ class Clock:
         stream = self._stream
         actual_end = self._video_end * self._tick
         stated_end = 0.0
-        lacks_packets = self._format != "gif" and self._packet_count < stream.frames
+        lacks_packets = self._packet_count < stream.frames
         if self._format == "avi":
             # FFmpeg shortens `duration` to fit the file, but leaves the frame count.
             if stream.frames < UNKNOWN_FRAME_COUNT:

@@ -1,6 +1,7 @@
 """Frames, times and sound, in the containers and codecs that people have."""
 
 from fractions import Fraction
+from types import SimpleNamespace
 
 import av
 import numpy as np
@@ -214,6 +215,28 @@ def test_a_cut_is_refused_or_noted(suffix, codec, tmp_path):
     with collect_notes() as notes:
         read_clip(clip)
     assert ["cut short" in note for note in notes] == [True]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "codec", "start"), [("mxf", "mpeg2video", 0), ("flv", "flv", 20)]
+)
+def test_half_a_file_is_refused_whatever_its_header_counts(suffix, codec, start, tmp_path):
+    clip = write_clip(tmp_path / f"a.{suffix}", frames(100), codec, start=start)
+    clip.write_bytes(clip.read_bytes()[: clip.stat().st_size // 2])
+    with pytest.raises(RffError, match=r"cut short: the frames end at [12]\.\d s of 4\.0 s"):
+        read_clip(clip)
+
+
+def test_an_avi_that_was_written_to_a_pipe_is_whole(tmp_path):
+    clip = tmp_path / "a.avi"
+    with clip.open("wb") as file, av.open(SimpleNamespace(write=file.write), "w", "avi") as pipe:
+        stream = pipe.add_stream("mpeg4", 25, width=128, height=96)
+        for pixels in frames():
+            pipe.mux(stream.encode(av.VideoFrame.from_ndarray(pixels, "rgb24")))
+        pipe.mux(stream.encode())
+    with collect_notes() as notes:
+        assert len(read_clip(clip)[0]) == 25
+    assert not notes
 
 
 def copied(source, target, first_packet, first_shown):
