@@ -258,7 +258,9 @@ def _from_wide_table(
     sets = np.array([_read_points(row, point_columns) if has_face(row) else absent for row in body])
     sets[~sets.any(axis=(1, 2))] = np.nan  # scripts write zeros for a frame without a face
     labels = read_labels(columns, body, frame_count)
-    scheme = None if is_own_export else "ibug"
+    scheme: str | None = "ibug"
+    if is_own_export:  # tables from before release 0.4.0 do not state their scheme
+        scheme = "mediapipe" if "ibug" in columns else None
     for name, marked in (("older_network", OLDER_SCHEME), ("ibug", "ibug")):
         if name in columns and any(row.flag(columns[name]) for row in body if has_face(row)):
             scheme = marked

@@ -12,7 +12,7 @@ from rff_napari.batch.manifest import read_manifest
 from rff_napari.batch.receipts import all_receipts
 from rff_napari.core.settings import Settings
 from rff_napari.io.fingerprint import Fingerprint, content_digest
-from rff_napari.io.landmark_files import read_landmarks
+from rff_napari.io.landmark_files import read_landmark_file, read_landmarks
 from rff_napari.project.edits import Edits
 from rff_napari.project.project import Project
 from tests.helpers import TURNED, copy
@@ -163,6 +163,16 @@ def test_landmarks_with_their_origins(name):
     )
     assert (np.flatnonzero(marks.pinned).tolist(), sorted(marks.shared)) == ([24, 30, 57], [24, 57])
     assert marks.shifts[57] == pytest.approx([3, 15], abs=0.001)
+
+
+def test_a_clip_s_table_with_a_pin():
+    table = read_landmark_file(V4 / "clip_fit.csv", (360, 288), "ibug", frames=5)
+    assert [np.flatnonzero(marks.pinned).tolist() for marks in table.sets] == [[], [], [48], [], []]
+    assert table.sets[2].points[48, :2] == pytest.approx([135, 195.634])
+    assert table.sets[4].points[8] == pytest.approx([161.363, 251.771, 20.338])
+    assert {marks.scheme for marks in table.sets} == {"mediapipe"}
+    assert table.labels.times.tolist() == [0, 0.04, 0.08, 0.12, 0.16]
+    assert table.labels.evidence[0, :2].tolist() == [14.5153, 1.242]
 
 
 @pytest.mark.parametrize("version", ["v1", "v2", "v3"])
