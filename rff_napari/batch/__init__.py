@@ -13,4 +13,6 @@ later run reads the receipts, and redoes only the files that are missing or out 
 - `outputs`: deciding which of a task's files must be written, and updating its receipt.
 - `receipts`: the receipts' format, and reading and writing them.
 - `manifest`: the CSV file that summarizes the receipts, and that opens in the window.
+- `table`: the CSV file with the results of all faces.
+- `summary`: the count of the clips' warnings, and the sheet of the worst ones.
 """

@@ -103,13 +103,13 @@ def _watching_for_workers(client: Any, address: str) -> Iterator[None]:
                     empty_polls += 1
                 finished.wait(POLL_INTERVAL)
 
-    callbacks = threading.Thread(target=watch, daemon=True)
-    callbacks.start()
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
     try:
         yield
     finally:
         finished.set()
-        callbacks.join(POLL_INTERVAL)
+        watcher.join(POLL_INTERVAL)
 
 
 def _perform_remotely(task: Task, recipe: Recipe) -> Outcome:

@@ -212,8 +212,8 @@ def _add_frontalize_arguments(parser: argparse.ArgumentParser) -> None:
         "--export",
         default="frontal",
         metavar="KIND[:FORMAT],...",
-        help="frontal (the default), depth, depth-preview, mesh, posed-mesh, occlusion, measured, "
-        "landmarks, fit, table, mouth, animation; for example frontal:jpg,mesh:obj",
+        help="frontal (the default), depth, depth-preview, mesh, posed-mesh, face-mask, occlusion, "
+        "measured, landmarks, fit, table, mouth, animation; for example frontal:jpg,mesh:obj",
     )
     add(
         "--landmarks",

@@ -189,9 +189,8 @@ def _carried_face(face: FaceRecord, scale: np.ndarray, times: np.ndarray) -> Fac
         for frame, shown in enumerate(nearest.tolist())
     }
     targets = {key: int(np.abs(source - key).argmin()) for key in face.edits}
-    for key in sorted(
-        targets, key=lambda key: -abs(source[targets[key]] - key)
-    ):  # the nearest last
+    nearest_last = sorted(targets, key=lambda key: -abs(source[targets[key]] - key))
+    for key in nearest_last:
         keyframe = face.edits[key]
         motion = np.nan_to_num(points[targets[key]] - old.points[key])[:, :2]
         pins, shared = (
