@@ -228,9 +228,11 @@ def _add_frontalize_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("fit and picture").add_argument
     add("--method", choices=CHOICES["method"], help="paper keeps to the paper's steps")
-    add("--fill", choices=CHOICES["fill"], help="for unseen pixels (default: auto; mask for paper)")
+    add("--fill", choices=CHOICES["fill"], help="for occluded pixels (default: auto; paper: mask)")
     add(
-        "--background", metavar="KIND", help="photo (default), transparent, black, white or #rrggbb"
+        "--background",
+        metavar="KIND",
+        help="photo (default), black (default for paper), transparent, white or #rrggbb",
     )
     add("--size", type=int, metavar="PIXELS", help="side of the frontal image (default: 384)")
     add("--extent", type=float, metavar="MM", help="how much it spans (default: 220)")

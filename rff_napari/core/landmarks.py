@@ -11,6 +11,7 @@ import numpy as np
 
 from .errors import RffError
 from .landmark_indices import INNER_FACE
+from .notes import note
 
 Point = tuple[float, float]  # (x, y) in the photo's pixels
 
@@ -18,6 +19,7 @@ LANDMARK_COUNT = 68
 MIN_POINTS = 5  # the fewest landmarks that a fit accepts
 MAX_COORDINATE = 1e7  # pixels; anything larger lies far outside any photo
 MIN_DEPTH_RANGE = 0.02  # of the face's size; flatter 3D points are treated as 2D
+MAX_DEPTH_SPREAD = 2.5  # of the face's size; a profile has about 1, so more is another unit
 MIN_ASPECT_RATIO = 0.01  # of the points' two principal axes; below it they count as collinear
 MEDIAN_SPACING = 54.0  # mm between two landmarks inside the jaw, on an average frontal face
 FULL_PIN_SHIFT = 5.0  # mm; a pin that is moved so far wholly replaces the detector's point
@@ -214,7 +216,8 @@ class Landmarks:
 def validate_points(points: Any) -> np.ndarray:
     """Check a user's (68, 2) or (68, 3) points, and return them as (68, 3) floats.
 
-    z is NaN if the points are 2D or nearly flat, and is negated if it points toward the camera.
+    z is NaN if the points are 2D, nearly flat or far too deep. It is negated if it points toward
+    the camera.
     """
     try:
         array = np.array(points, float)
@@ -226,11 +229,14 @@ def validate_points(points: Any) -> np.ndarray:
     if bad.size:
         raise RffError(f"landmark {bad[0]} is NaN, infinite or far outside any photo")
     require_spread(array)
-    if (
-        array.shape[1] == 2
-        or np.ptp(array[:, 2]) < MIN_DEPTH_RANGE * np.ptp(array[:, :2], axis=0).max()
-    ):
-        return np.c_[array[:, :2], np.full(LANDMARK_COUNT, np.nan)]
+    flat = np.c_[array[:, :2], np.full(LANDMARK_COUNT, np.nan)]
+    ranges = np.ptp(array, axis=0)
+    if array.shape[1] == 2 or ranges[2] < MIN_DEPTH_RANGE * ranges[:2].max():
+        return flat
+    spreads = np.subtract(*np.percentile(array, [90, 10], axis=0))  # without single outliers
+    if spreads[2] > MAX_DEPTH_SPREAD * spreads[:2].max():
+        note("the landmarks' z is not in the unit of their x and y, and was left out")
+        return flat
     if _is_left_handed(array):
         array[:, 2] *= -1
     return array

@@ -38,6 +38,7 @@ MAX_BYTES = 512 << 20
 VERSION = 1  # of the JSON exports
 _NPZ_KEYS = ("landmarks", "points", "pts", "pt3d_68", "data", "arr_0")  # in order of preference
 _MATLAB_KEYS = ("pt3d_68", "pts_3d", "pts_2d", "pt2d")  # likewise
+_PLACEHOLDERS = (0, -1)  # what scripts write as both x and y of a point that they lack
 _MAX_LISTED = 8  # how many landmarks a note names
 
 
@@ -94,7 +95,7 @@ def read_landmark_file(
     """
     with reading(path, "the landmarks"):
         parsed = _parse(path, frames)
-        sets = _as_sets(parsed.points)
+        sets = _without_placeholders(_as_sets(parsed.points))
         if np.isnan(sets[..., :2]).all():
             raise RffError("all its landmarks are missing or NaN")
         if np.isnan(sets[..., 2:]).all():
@@ -127,6 +128,13 @@ def read_landmark_file(
             rows = zip(checked, parsed.corrections, strict=True)
             checked = [stated and with_corrections(stated, cells) for stated, cells in rows]
         return LandmarkFile(checked, parsed.labels, has_five_points)
+
+
+def _without_placeholders(sets: np.ndarray) -> np.ndarray:
+    """Return the sets with NaN for points at (0, 0) or (-1, -1). One alone may truly lie there."""
+    is_placeholder = (sets[..., 0] == sets[..., 1]) & np.isin(sets[..., 0], _PLACEHOLDERS)
+    is_placeholder &= is_placeholder.sum(axis=1, keepdims=True) > 1
+    return np.where(is_placeholder[..., None], np.nan, sets)
 
 
 def _to_displayed_pixels(
@@ -175,7 +183,7 @@ def _note_missing(missing: np.ndarray, hidden: list[int]) -> None:
     where = ""
     if len(missing) > 1:
         where = f" in {missing.any(axis=1).sum()} of the faces or frames"
-    note(f"empty or NaN landmarks were taken as hidden{where}: {names}")
+    note(f"landmarks without coordinates were taken as hidden{where}: points {names}")
 
 
 def _list_indices(mask: np.ndarray) -> str:

@@ -256,7 +256,6 @@ def _from_wide_table(
 
     absent = np.full(np.shape(point_columns), np.nan)
     sets = np.array([_read_points(row, point_columns) if has_face(row) else absent for row in body])
-    sets[~sets.any(axis=(1, 2))] = np.nan  # scripts write zeros for a frame without a face
     labels = read_labels(columns, body, frame_count)
     scheme: str | None = "ibug"
     if is_own_export:  # tables from before release 0.4.0 do not state their scheme

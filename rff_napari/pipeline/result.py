@@ -164,7 +164,7 @@ class Frontalization:
     @property
     def measured_fractions(self) -> tuple[float, float]:
         """Not public. The fractions of the mouth and of the face that are `measured`."""
-        if self.picture is None:
+        if self.picture is None or "bridged" in self.fit.quality_report.flags:
             return 0.0, 0.0
         return measured_fractions(self.measured, self.fit.face.frontal_landmarks, self.canvas)
 

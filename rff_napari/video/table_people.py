@@ -7,7 +7,8 @@ face of twice the size is at a distance of 1.
 from __future__ import annotations
 
 from collections import defaultdict
-from itertools import groupby
+from dataclasses import replace
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -51,11 +52,18 @@ def note_jumps(person: dict[int, Landmarks]) -> None:
 
     A tracker that loses a face may go on with another under the same id.
     """
-    positions = np.array([_position(landmarks) for landmarks in person.values()])
-    jumps = np.array(list(person))[1:][_distance(positions[:-1], positions[1:]) > MAX_MOVE]
+    distances = [_distance_moved(*pair) for pair in pairwise(person.values())]
+    jumps = np.array(list(person))[1:][np.greater(distances, MAX_MOVE)]
     if jumps.size:
         more = f" and {jumps.size - 1} more" if jumps.size > 1 else ""
         note(f"the landmarks jump in frame {jumps[0]}{more}, perhaps to another person")
+
+
+def _distance_moved(before: Landmarks, after: Landmarks) -> np.ndarray:
+    """Return the face sizes between two sets, judged by the landmarks that both have."""
+    hidden = before.hidden | after.hidden
+    first, second = (_position(replace(each, hidden=hidden)) for each in (before, after))
+    return _distance(np.array(first), np.array(second))
 
 
 def _position(landmarks: Landmarks) -> tuple[float, float, float]:

@@ -14,6 +14,7 @@ from qtpy.QtWidgets import QAbstractButton, QAbstractSlider, QAbstractSpinBox, Q
 from benchmarks.material import sample_face, swaying_frames, write_video
 from benchmarks.user import NONE, until
 from rff_napari.core.landmarks import FIVE_POINTS
+from rff_napari.gui.canvas.drawing import error_colours
 from rff_napari.gui.commands import COMMANDS
 from rff_napari.video.frame_tracker import FrameTracker
 from tests.helpers import ASTRONAUT, TURNED, copy, difference, save
@@ -207,6 +208,11 @@ def test_the_3d_view_comes_and_goes(user, photo):
     user.press("2D/3D")
     assert user.layer("3D landmarks").data.shape == (68, 3)
     assert user.layer("3D mesh").texture is not None
+    expected = error_colours(user.dock.editor.suspects.uncertainty)
+    assert user.layer("3D landmarks").face_color == pytest.approx(expected, abs=1e-3)
+    user.press("Probe")
+    assert user.layer("3D landmarks").face_color != pytest.approx(expected, abs=0.1)
+    user.press("Correct")
     user.press("2D/3D")
     assert [user.layer(role).visible for role in STAGE_LAYERS] == [True, True, False, False, False]
     user.drag(user.at(8), np.array([0, 14]))
@@ -243,6 +249,7 @@ def test_a_clip_follows_the_slider_and_carries_a_correction(user, tmp_path):
     user.key("J")
     assert user.viewer.dims.current_step[0] == user.session.frame == 15
     assert "is away" in user.dock.status.warning.text()
+    assert " 0% of mouth seen" in user.dock.status.fit.text()
     user.press("2D/3D")
     user.viewer.dims.set_point(0, 4)
     user.wait()

@@ -9,6 +9,7 @@ from scipy.io import savemat
 
 from benchmarks.material import sample_face
 from rff_napari import RffError
+from rff_napari.core.geometry import Pose
 from rff_napari.core.landmarks import from_face_mesh
 from rff_napari.core.notes import collect_notes
 from rff_napari.io.landmark_files import read_landmarks
@@ -112,9 +113,8 @@ def test_a_missing_point_is_hidden(missing_points, missing, tmp_path):
         assert np.flatnonzero(landmarks.hidden).tolist() == missing_points
         assert landmarks.points[~landmarks.hidden, :2] == pytest.approx(XY[~landmarks.hidden])
         assert np.isfinite(landmarks.points[:, :2]).all()
-        assert notes == [
-            f"empty or NaN landmarks were taken as hidden: {str(missing_points)[1:-1]}"
-        ]
+        listed = str(missing_points)[1:-1]
+        assert notes == [f"landmarks without coordinates were taken as hidden: points {listed}"]
 
 
 def test_what_is_no_missing_point(tmp_path):
@@ -124,6 +124,30 @@ def test_what_is_no_missing_point(tmp_path):
         read(tmp_path, wide([XY, XY])[:-300])
     with pytest.raises(RffError, match="only 4 landmarks"):
         read(tmp_path, table(np.where(np.arange(68)[:, None] < 4, XY, np.nan), "xy"))
+
+
+@pytest.mark.parametrize("placeholder", [0, -1])
+def test_placeholders_are_missing_points_and_frames(placeholder, tmp_path):
+    frames = np.tile(POINTS, (3, 1, 1))
+    frames[0, :3] = frames[1] = frames[2, 30] = placeholder
+    np.save(tmp_path / "a.npy", frames)
+    with collect_notes():
+        some, absent, single = read_landmarks(tmp_path / "a.npy", SIZE, "mediapipe")
+    assert (np.flatnonzero(some.hidden).tolist(), absent) == ([0, 1, 2], None)
+    assert not single.hidden.any()
+
+
+@pytest.mark.parametrize(("factor", "is_kept"), [(1, True), (5, False), (-100, False)])
+def test_a_depth_in_another_unit_is_left_out(factor, is_kept, tmp_path):
+    (landmarks,), notes = read(tmp_path, table(POINTS * [1, 1, factor], "xyz"))
+    assert (landmarks.has_depth.any(), not notes) == (is_kept, is_kept)
+    assert landmarks.points[:, :2] == pytest.approx(XY)
+
+
+def test_a_profile_keeps_its_depth(tmp_path):
+    for yaw in range(-120, 121, 15):
+        (landmarks,), _ = read(tmp_path, table(Pose.from_angles(yaw).apply(POINTS), "xyz"))
+        assert landmarks.has_depth.all()
 
 
 def clip_face(folder, text, count, prepare=lambda stream: None):
@@ -146,7 +170,14 @@ def test_a_clip_s_missing_points_are_hidden_where_they_belong(tmp_path):
     error = np.abs(face.track.points[..., :2] - truth)[face.track.found].max(axis=(0, 2))
     assert np.delete(error, 31).max() < 1e-6
     assert error[31] < 0.05 * np.ptp(XY[:, 0])
-    assert "hidden in 5 of the faces or frames: 8, 31, 48" in notes[0]
+    assert "hidden in 5 of the faces or frames: points 8, 31, 48" in notes[0]
+
+
+def test_a_frame_with_only_the_lips_is_no_jump(tmp_path):
+    frames = np.tile(XY, (4, 1, 1))
+    frames[2, :48] = np.nan
+    _, notes = clip_face(tmp_path, wide(frames), 4)
+    assert ["hidden" in note for note in notes] == [True]
 
 
 @pytest.mark.parametrize("rotation", [0, 90])

@@ -36,7 +36,7 @@ class Display(QObject):
         self.camera = Camera(layers, editor)
         self.pane = PhotoPane(layers, editor, self.camera)
         self.results = ResultLayers(layers)
-        self.head_view = HeadView(layers, self.session, heads)
+        self.head_view = HeadView(layers, self.session, heads, self.pane)
         self.is_3d = False
         self._frame = 0
         self._guide_zoom = 1e-9
@@ -109,7 +109,9 @@ class Display(QObject):
             self.pane.show_guides()
 
     def _recolour(self) -> None:
-        if self.layers.get("photo") is not None and self.session.loaded and not self.is_3d:
+        if self.layers.get("3D landmarks") is not None:
+            self.head_view.show_points()
+        elif self.layers.get("photo") is not None and self.session.loaded and not self.is_3d:
             self.pane.show_points()
 
     def _on_created(self, role: str) -> None:

@@ -11,7 +11,7 @@ from ..state.session import Session
 from . import drawing
 from .drawing import to_world_3d
 from .layers import LayerSet
-from .photo_pane import DOT_STYLE
+from .photo_pane import DOT_STYLE, PhotoPane
 
 ROLES = ("3D mesh", "3D landmarks", "3D wire")
 AXES = ("frame", "z", "y", "x")
@@ -28,8 +28,11 @@ class HeadView:
     `style` is one of `STYLES`.
     """
 
-    def __init__(self, layers: LayerSet, session: Session, heads: HeadFitter) -> None:
+    def __init__(
+        self, layers: LayerSet, session: Session, heads: HeadFitter, pane: PhotoPane
+    ) -> None:
         self._layers = layers
+        self._pane = pane
         self._session = session
         self._heads = heads
         self.style = STYLES[0]
@@ -46,8 +49,7 @@ class HeadView:
         elif result:
             self._rotation = result.pose.rotation
             self._show_head(Mesh(result.vertices, result.faces), *photo_texture(result))
-            points = (result.landmarks - result.pose.translation) / result.pose.scale
-            self._show_points(to_world_3d(points), result.fit.shape.final.relative_weights)
+            self.show_points()
 
     def _show_head(self, mesh: Mesh, texture: np.ndarray, pixels: np.ndarray) -> None:
         """Draw the mesh and its wire. `pixels` is each vertex's (x, y) in the square `texture`."""
@@ -68,9 +70,13 @@ class HeadView:
             style = drawing.WIRE_STYLE | {"edge_width": 0.8, "opacity": 0.55}
             self._layers.show("3D wire", "vectors", drawing.segment_vectors(ends), style)
 
-    def _show_points(self, points: np.ndarray, weights: np.ndarray) -> None:
-        """Draw the (68, 3) landmarks, coloured by their (68,) relative weights."""
-        colours = drawing.weight_colours(weights)
+    def show_points(self) -> None:
+        """Draw the result's landmarks, in the colours that they have on the photo."""
+        result = self._session.shown
+        if self._heads.head or result is None:
+            return
+        points = to_world_3d((result.landmarks - result.pose.translation) / result.pose.scale)
+        colours = self._pane.colours()
         loaded = self._session.loaded
         if loaded and loaded.smoothed:
             # Transparent points in the first and last frame make the slider span the clip.

@@ -137,12 +137,20 @@ class PhotoPane:
         result = self._session.shown
         return drawing.weight_colours(result.fit.shape.final.relative_weights if result else None)
 
+    def colours(self) -> np.ndarray:
+        """Return the landmarks' (68, 4) colours: by expected error, or in Probe mode by weight."""
+        landmarks = self._session.annotations()
+        if self._editor.probing or landmarks is None:
+            return self._weight_colours()
+        colours = drawing.error_colours(self._editor.suspects.uncertainty)
+        colours[self._session.probes.applied_to(landmarks).hidden] = drawing.GREY
+        return colours
+
     def _show_dots(self, landmarks: Landmarks, face_size: float) -> None:
         """Draw the landmarks layer for a face that is `face_size` photo pixels large.
 
         A hidden landmark is a cross, a pin a square, and one that follows from another frame's
-        pin a triangle. Far-side and probed landmarks are hollow. The colour is the expected error,
-        or in Probe mode the weight.
+        pin a triangle. Far-side and probed landmarks are hollow.
         """
         session = self._session
         indices = np.arange(LANDMARK_COUNT)
@@ -154,11 +162,7 @@ class PhotoPane:
             [hidden, pinned_in_frame, pinned], ["x", "square", "triangle_up"], "disc"
         )
         hollow = (self.far_side & ~pinned & ~hidden)[:, None] | probed[:, None]
-        if self._editor.probing:
-            colours = self._weight_colours()
-        else:
-            colours = drawing.error_colours(self._editor.suspects.uncertainty)
-            colours[hidden] = drawing.GREY
+        colours = self.colours()
         border = np.where(pinned[:, None], PINNED_BORDER, DOT_BORDER)
         size = np.full(LANDMARK_COUNT, face_size * DOT_SIZE)
         size[PARTS["inner lips"]] *= INNER_LIP_DOT_SCALE
