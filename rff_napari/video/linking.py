@@ -84,7 +84,8 @@ def link_by_position(
         first = gap_start - CROSSING_MARGIN
         last = gap_end + CROSSING_MARGIN
         for other in compress(all_tracklets, (last_frames >= first) & (first_frames <= last)):
-            if other is not earlier and other is not later and _passes(other, before, first, last):
+            passes = (_passes(other, region, first, last) for region in (before, after))
+            if other is not earlier and other is not later and any(passes):
                 return False
         return not shot_changes(before, gap_start, gap_end)
 

@@ -77,8 +77,9 @@ def test_a_dissolve_does_not_carry_the_track_over(tmp_path):
     assert not track.found[-8:].any()
 
 
-def test_someone_who_passes_in_front_is_not_followed(tmp_path):
-    frames = [scene(("her", 160, 220), ("him", 10 * k, 190)) for k in range(33)]
+@pytest.mark.parametrize("start", [0, 3, 7])
+def test_someone_who_passes_in_front_is_not_followed(start, tmp_path):
+    frames = [scene(("her", 160, 220), ("him", start + 10 * k, 190)) for k in range(33)]
     track, _ = track_people(write_video(tmp_path / "a.mp4", frames), "mediapipe", None)
     assert track.found[:6].all()
     assert track.found[-4:].all()
