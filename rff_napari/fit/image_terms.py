@@ -1,6 +1,6 @@
 """The image terms: what the photo adds to a fit beyond its landmarks.
 
-Their cost is the sum of two terms:
+Their cost is the sum of the term in `symmetry` and these two:
 
     outline     Σ_i (w_i / σ_outline)² ρ(d_i; c_i)
     ear         (w_ear / σ_ear)² (‖δ - m‖² + m_x²) / 2
@@ -15,6 +15,8 @@ Each term is linearized at the current fit, with the Cauchy weights held fixed, 
 normal equations. A profile photo has an outline term of its own, in `profile`.
 """
 
+from collections.abc import Collection
+
 import numpy as np
 
 from ..core.landmark_indices import (
@@ -28,9 +30,12 @@ from ..graphics.fields import ramp
 from ..graphics.scene import Scene
 from .ear import ear_vertices, find_ear
 from .estimate import ImageTerms
-from .jacobian import RIGID_UNKNOWNS, jacobian
+from .jacobian import RIGID_UNKNOWNS, Rows, vertex_jacobian
 from .linear import cauchy_divisor
 from .outline import Outline, neck_membership, trace_outline
+from .symmetry import symmetry_rows
+
+KINDS = ("outline", "symmetry", "ear")
 
 # The outline term. Positions are on the frontal head, where y grows downward and z backward.
 OUTLINE_NOISE = 1.8  # mm
@@ -54,43 +59,20 @@ EAR_NOISE = 1.5  # mm
 EAR_VISIBLE_YAW = (12.0, 25.0)  # degrees over which the near ear comes into full view
 EAR_VERTEX_STRIDE = 8  # one vertex in so many is enough for the ear's mean movement
 
-_Rows = tuple[np.ndarray, np.ndarray]  # a weighted (n, 7 + K) Jacobian, and the (n,) residuals
+
+def image_terms(scene: Scene, head: WholeHead, kinds: Collection[str] = KINDS) -> ImageTerms:
+    """Return these terms, linearized at the fit in `scene`, whose mesh is a shape of `head`."""
+    builders = {"outline": _outline_rows, "symmetry": symmetry_rows, "ear": _ear_rows}
+    size = RIGID_UNKNOWNS + len(head.model.modes)
+    normal = np.zeros((size, size))
+    gradient = np.zeros(size)
+    for rows, residuals in filter(None, (builders[kind](scene, head) for kind in kinds)):
+        normal += rows.T @ rows
+        gradient += residuals @ rows
+    return ImageTerms(normal, gradient)
 
 
-def outline_and_ear_terms(scene: Scene, head: WholeHead) -> ImageTerms:
-    """Return both terms, linearized at the fit in `scene`, whose mesh must be a shape of `head`."""
-    outline = outline_terms(scene, head)
-    ear = ear_terms(scene, head)
-    return ImageTerms(outline.normal + ear.normal, outline.gradient + ear.gradient)
-
-
-def outline_terms(scene: Scene, head: WholeHead) -> ImageTerms:
-    """Return only the outline term, linearized at the fit in `scene`."""
-    return _normal_equations(*_outline_rows(scene, head))
-
-
-def ear_terms(scene: Scene, head: WholeHead) -> ImageTerms:
-    """Return only the ear term, which is zero if the near ear is not in view."""
-    term = _ear_rows(scene, head)
-    if term is None:
-        term = np.zeros((0, RIGID_UNKNOWNS + len(head.model.modes))), np.zeros(0)
-    return _normal_equations(*term)
-
-
-def _normal_equations(rows: np.ndarray, residuals: np.ndarray) -> ImageTerms:
-    return ImageTerms(rows.T @ rows, residuals @ rows)
-
-
-def _vertex_jacobian(
-    scene: Scene, head: WholeHead, vertices: np.ndarray, directions: np.ndarray
-) -> np.ndarray:
-    """Return the (n, 7 + K) Jacobian of n vertices, each along one of the (n, 3) `directions`."""
-    points = scene.mesh.vertices[vertices].astype(float)
-    modes = head.model.at_vertices.modes[vertices].astype(float)
-    return jacobian(points, modes, scene.pose.rotation, directions[:, None], 0)[:, 0]
-
-
-def _outline_rows(scene: Scene, head: WholeHead) -> _Rows:
+def _outline_rows(scene: Scene, head: WholeHead) -> Rows:
     """Return the rows that move cheek, lips, chin, neck and ear onto their edges in the photo."""
     outline = trace_outline(scene)
     points = scene.mesh.vertices[outline.vertices]
@@ -101,7 +83,7 @@ def _outline_rows(scene: Scene, head: WholeHead) -> _Rows:
     sqrt_weights /= cauchy_divisor(residuals, cauchy_scales)
     kept = np.flatnonzero(sqrt_weights)
     directions = np.c_[outline.normals, np.zeros(len(points))][kept] * sqrt_weights[kept, None]
-    rows = _vertex_jacobian(scene, head, outline.vertices[kept], directions)
+    rows = vertex_jacobian(scene, head, outline.vertices[kept], directions)
     return rows, (residuals * sqrt_weights)[kept]
 
 
@@ -128,7 +110,7 @@ def _outline_weights(
     return weights, on_face
 
 
-def _ear_rows(scene: Scene, head: WholeHead) -> _Rows | None:
+def _ear_rows(scene: Scene, head: WholeHead) -> Rows | None:
     """Return three rows that move the near ear as a whole onto the photo's, if it is in view."""
     ear = ear_vertices(scene)
     ear[head.original_count :] = False
@@ -143,7 +125,7 @@ def _ear_rows(scene: Scene, head: WholeHead) -> _Rows | None:
     directions = [*np.eye(3)[:2], scene.pose.rotation[:, 0]]
     rows = np.array(
         [
-            _vertex_jacobian(scene, head, sample, np.tile(direction, (len(sample), 1))).mean(axis=0)
+            vertex_jacobian(scene, head, sample, np.tile(direction, (len(sample), 1))).mean(axis=0)
             for direction in directions
         ]
     )

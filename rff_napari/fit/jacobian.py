@@ -15,8 +15,12 @@ import math
 import numpy as np
 
 from ..core.geometry import Pose, rotation_from_vector
+from ..facemodel.model import WholeHead
+from ..graphics.scene import Scene
 
 RIGID_UNKNOWNS = 7  # rotation, log scale and translation, which come before the coefficients
+
+Rows = tuple[np.ndarray, np.ndarray]  # a weighted (n, 7 + K) Jacobian, and the (n,) residuals
 
 
 def jacobian(
@@ -53,6 +57,15 @@ def jacobian(
     rows[..., 4:RIGID_UNKNOWNS] = directions
     rows[..., RIGID_UNKNOWNS : RIGID_UNKNOWNS + modes.shape[2]] = directions @ rotation @ modes
     return rows
+
+
+def vertex_jacobian(
+    scene: Scene, head: WholeHead, vertices: np.ndarray, directions: np.ndarray
+) -> np.ndarray:
+    """Return the (n, 7 + K) Jacobian of n vertices, each along one of the (n, 3) `directions`."""
+    points = scene.mesh.vertices[vertices].astype(float)
+    modes = head.model.at_vertices.modes[vertices].astype(float)
+    return jacobian(points, modes, scene.pose.rotation, directions[:, None], 0)[:, 0]
 
 
 def apply_step(pose: Pose, step: np.ndarray) -> Pose:

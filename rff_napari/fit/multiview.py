@@ -39,7 +39,7 @@ from ..facemodel.model import FaceModel, PointModel, WholeHead
 from ..graphics.canvas import Mesh
 from ..graphics.scene import Scene
 from .estimate import ImageTerms
-from .image_terms import outline_and_ear_terms, outline_terms
+from .image_terms import KINDS, image_terms
 from .jacobian import RIGID_UNKNOWNS
 from .joint import JointFit
 from .linear import solve_positive
@@ -65,21 +65,21 @@ class Weighting:
         How firmly the identity is held to that of the landmarks, per squared standard deviation.
     steps : int
         The Gauss-Newton steps after each round of matching.
-    only_outline : bool
-        Whether the image terms lack the ear's.
+    kinds : tuple of str
+        The image terms that are used.
     """
 
     landmarks: float
     image_terms: float
     stiffness: float
     steps: int
-    only_outline: bool = False
+    kinds: tuple[str, ...] = KINDS
 
 
 # In frames of one shot, speech, highlights and glasses move many matches alike, which the matches'
 # noise does not express. Left free, the identity's finer modes would explain all that as dents.
 CLIP_WEIGHTING = Weighting(
-    landmarks=1.5, image_terms=6.0, stiffness=3.0, steps=1, only_outline=True
+    landmarks=1.5, image_terms=6.0, stiffness=3.0, steps=1, kinds=("outline",)
 )
 
 
@@ -196,10 +196,7 @@ def _weighted_image_terms(
     """Return a view's image terms times λ_O / λ_L, since they are weighted with its landmarks."""
     mesh = Mesh(head.model.vertices(view.coefficients), head.model.faces)
     scene = Scene(photo, mesh, view.pose, view.model.points(view.coefficients)[:LANDMARK_COUNT])
-    if weighting.only_outline:
-        terms = outline_terms(scene, head)
-    else:
-        terms = outline_and_ear_terms(scene, head)
+    terms = image_terms(scene, head, weighting.kinds)
     weight = weighting.image_terms / weighting.landmarks
     return ImageTerms(weight * terms.normal, weight * terms.gradient)
 

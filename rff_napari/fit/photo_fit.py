@@ -15,7 +15,7 @@ from ..facemodel.model import FaceModel, WholeHead
 from ..graphics.canvas import Mesh
 from ..graphics.scene import Scene
 from .estimate import Estimate
-from .image_terms import outline_and_ear_terms, outline_terms
+from .image_terms import KINDS, image_terms
 from .joint import JointFit
 
 # Landmarks whose median distance from the detector's is larger did not come from it.
@@ -88,9 +88,9 @@ def fit_photo(
     points = model.fitted_at(landmarks.scheme, dense)
     joint = JointFit(landmarks, points, settings, pose, dense=dense)
     estimate = joint.run(PHOTO_TOLERANCE)
-    for compute_terms in (outline_terms, outline_and_ear_terms):
+    for kinds in (("outline", "symmetry"), KINDS):
         mesh = Mesh(head.model.vertices(joint.coefficients), head.model.faces)
         scene = Scene(photo, mesh, joint.pose, points.points(joint.coefficients)[:LANDMARK_COUNT])
-        joint.image_terms = compute_terms(scene, head)
+        joint.image_terms = image_terms(scene, head, kinds)
         estimate = joint.run(PHOTO_TOLERANCE, iterations=2)
     return replace(estimate, flip_check=flip_check)

@@ -34,7 +34,7 @@ from ..graphics.canvas import Canvas, Mesh
 from ..graphics.fields import blur, image_gradients
 from ..graphics.scene import Scene
 from .estimate import ImageTerms
-from .image_terms import ear_terms
+from .image_terms import image_terms
 from .jacobian import RIGID_UNKNOWNS, apply_step, jacobian
 from .linear import cauchy_divisor, solve_positive
 from .outline import trace_outline
@@ -112,7 +112,7 @@ class ProfileFit:
         modes = self.head.model.at_vertices.modes[outline.vertices[on_face]]
         rows = jacobian(points[on_face], modes, self.pose.rotation, directions[:, None], 0)[:, 0]
         gradient = (residuals * support / PROFILE_EDGE_NOISE) @ rows
-        ear = ear_terms(scene, self.head)  # only the ear tells how far the head is turned
+        ear = image_terms(scene, self.head, ["ear"])  # only that tells how far the head is turned
         self.image_terms = ImageTerms(rows.T @ rows + ear.normal, gradient + ear.gradient)
         return float(support.sum() / max(len(support), 1))
 

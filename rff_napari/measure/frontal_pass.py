@@ -15,7 +15,7 @@ from ..fit.jacobian import rolled_camera_axes
 from ..graphics.canvas import Canvas
 from ..graphics.fields import blur, ramp
 from ..graphics.scene import CAMERA_VIEW, Scene
-from ..render.warp import warp_photo
+from ..graphics.warp import warp_photo
 
 CROP = Canvas(MESH_SIZE, 240.0, y=-6.0)  # the network's usual crop of a face of the model's size
 WARP_GRID = Canvas(MESH_SIZE // 2, CROP.extent, y=CROP.y)  # the warp is smooth, so this is enough

@@ -10,7 +10,7 @@ import numpy as np
 from ..core.settings import Settings
 from ..graphics.canvas import Canvas
 from ..graphics.scene import Scene
-from ..render.warp import warp_photo
+from ..graphics.warp import warp_photo
 from .compose import compose
 from .far_side import blend_donor
 from .plain import plain_fill

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..graphics.canvas import Canvas
 from ..graphics.fields import resample
+from ..graphics.warp import Warp, warp_photo
 from ..render.depth import depth_map
-from ..render.warp import Warp, warp_photo
 from .warp_field import WarpField
 
 WHITE = 255

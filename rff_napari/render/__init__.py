@@ -1,1 +1,1 @@
-"""From a fitted head to the paper's `depth` map, and the `warp` of the photo through it."""
+"""From a fitted head to the paper's frontal `depth` map, and the `face_mask` in it."""

@@ -18,6 +18,7 @@ from rff_napari.fit.joint import JointFit
 from rff_napari.graphics.fields import ramp
 from rff_napari.graphics.synthetic import SKIN, render_mesh, shading
 from rff_napari.project.edits import Edits
+from tests.picture.test_faults import symmetric_head
 
 IMAGE, POINTS = sample_face()
 
@@ -92,6 +93,30 @@ def test_an_ear_is_found_in_dark_hair(model, yaw, shift):
     found, confidence = find_ear(scene, ear_vertices(scene))
     assert found == pytest.approx(shift, abs=2.5)
     assert confidence > 0.5
+
+
+def test_the_symmetry_term_finds_the_depth_of_lips_without_landmarks(model, monkeypatch):
+    head = symmetric_head()
+    pose = view(30)
+    x, y, z = head.vertices.T
+    pout = 5 * ramp(np.hypot(x / 1.5, y - 33), 35, 15) * (z < 20)
+    pouting = replace(head, vertices=head.vertices - np.outer(pout, [0, 0, 1]))
+    landmarks = Landmarks(
+        pose.apply(head.landmarks), "ibug", hidden=np.arange(LANDMARK_COUNT) >= 48
+    )
+
+    def lips(shown):
+        """Return the x in the photo of the middle of the fitted lips."""
+        job = pipeline.Job(Photo(shown.render(pose)), landmarks, model, Settings())
+        return pipeline.fit(job).face.fitted[[51, 57, 62, 66], 0].mean()
+
+    monkeypatch.setattr(
+        "rff_napari.fit.image_terms._outline_rows", lambda *_: (np.zeros((0, 135)), [])
+    )
+    true = -5 * pose.scale * pose.rotation[0, 2]
+    # Both fits have the same landmarks, so their bias cancels, and without the symmetry term the
+    # ratio is 0. At least a third of the pout, 1.7 mm, must come from that term alone.
+    assert 1 / 3 < (lips(pouting) - lips(head)) / true < 4 / 3
 
 
 def test_a_drag_step_runs_no_network(model, turned, monkeypatch):

@@ -8,9 +8,9 @@ from rff_napari.core.photo import Photo
 from rff_napari.graphics.canvas import Canvas, Mesh
 from rff_napari.graphics.raster import rasterize
 from rff_napari.graphics.scene import Scene
+from rff_napari.graphics.warp import warp_photo
 from rff_napari.io.obj import triangulate
 from rff_napari.render.depth import depth_map
-from rff_napari.render.warp import warp_photo
 
 CANVAS = Canvas(200, 160.0)
 X, Y = np.meshgrid(*CANVAS.axes())

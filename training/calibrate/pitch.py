@@ -65,7 +65,7 @@ def _photographed_views(files):
     ]
     fit_identity(views, model.identity_count)
     # The poses must come from the pixels, since the landmarks' errors are what is sought.
-    weighting = Weighting(landmarks=0.25, image_terms=6.0, stiffness=0, steps=2, only_outline=True)
+    weighting = Weighting(landmarks=0.25, image_terms=6.0, stiffness=0, steps=2, kinds=("outline",))
     adjust_views(photos, views, model, weighting)
     depths = [
         view.pose.apply(landmark_model.points(view.coefficients))[17:, 2].mean() for view in views

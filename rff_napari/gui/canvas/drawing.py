@@ -12,8 +12,8 @@ from ...core.landmarks import LANDMARK_COUNT
 from ...graphics.canvas import Mesh
 from ...graphics.raster import vertex_normals
 from ...graphics.scene import CAMERA_VIEW, Scene
+from ...graphics.warp import OCCLUSION_TOLERANCE
 from ...pipeline.result import Frontalization
-from ...render.warp import OCCLUSION_TOLERANCE
 
 # From rejected to trusted; the bluish green stays apart from red for colour-blind eyes.
 WEIGHT_COLOURS = np.array([[0.95, 0.15, 0.1], [1.0, 0.85, 0.1], [0.0, 0.95, 0.7]])

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ..graphics.canvas import Canvas
-from ..graphics.scene import CAMERA_VIEW, Scene
+from .canvas import Canvas
+from .scene import CAMERA_VIEW, Scene
 
 OCCLUSION_TOLERANCE = 2.0  # mm behind the nearest surface, from which a point is occluded
 
