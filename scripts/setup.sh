@@ -1,11 +1,13 @@
 # Shared by the shell scripts, which set $root to the project's folder.
 
+PYTHON_VERSION=$(cat "$root/.python-version")
+
 QT_PACKAGES="libgl1 libegl1 libgl1-mesa-dri libglib2.0-0 libfontconfig1 fonts-dejavu-core \
 libdbus-1-3 libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 libxcb-keysyms1 libxcb-shape0 \
 libxcb-xinerama0 libxcb-image0 libxcb-render-util0 libgssapi-krb5-2"
 
 # What `scripts/test --all` adds. face-alignment is installed without its second OpenCV.
-OPTIONAL_PACKAGES="torch==2.13.0 dlib-bin face_recognition_models"
+OPTIONAL_PACKAGES="torch dlib-bin face_recognition_models"
 FAN_PACKAGE="face-alignment>=1.5"
 # Compiling these takes a toolchain that few machines have, so an older wheel is better.
 PIP_OPTIONS="--prefer-binary --only-binary av,numba,llvmlite --no-compile --quiet --disable-pip-version-check"
@@ -30,18 +32,29 @@ require_packages() {
     DEBIAN_FRONTEND=noninteractive apt-get install -y -qq $missing >/dev/null
 }
 
+# Succeeds if the program $1 is a Python of the version in .python-version, or a later one.
+is_supported() {
+    "$1" -c "import sys; sys.exit(sys.version_info < (${PYTHON_VERSION/./, }))" 2>/dev/null
+}
+
+# Makes an empty environment in the folder $1, with PYTHON or the version in .python-version.
+make_environment() {
+    local python="${PYTHON:-python$PYTHON_VERSION}"
+    # pyenv offers the version that the current folder's .python-version names.
+    if ! (cd "$root" && is_supported "$python"); then
+        echo "Python $PYTHON_VERSION is needed; see docs/install.md. Install it, or set PYTHON to it." >&2
+        exit 1
+    fi
+    (cd "$root" && "$python" -c 'import ensurepip' 2>/dev/null) ||
+        require_packages "python$PYTHON_VERSION-venv"
+    (cd "$root" && "$python" -m venv --clear "$1")
+}
+
 # Makes .venv, and runs `pip install` with these arguments and the versions in constraints.txt,
 # unless that was done already.
 install() {
-    local python="${PYTHON:-python3}" stamp
-    if [ ! -x "$root/.venv/bin/pip" ]; then
-        if ! "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
-            echo "Python 3.11 or newer is needed. Set PYTHON to one." >&2
-            exit 1
-        fi
-        "$python" -c 'import ensurepip' 2>/dev/null || require_packages python3-venv
-        "$python" -m venv "$root/.venv"
-    fi
+    local stamp
+    is_supported "$root/.venv/bin/python" || make_environment "$root/.venv"
     stamp="$root/.venv/installed-$({ echo "$@"; cat "$root/pyproject.toml" "$root/constraints.txt"; } | cksum | cut -d' ' -f1)"
     if [ ! -e "$stamp" ]; then
         echo "Installing into .venv; this takes a few minutes, once: $*"

@@ -18,7 +18,7 @@ jobs:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
-          python-version: "3.11"
+          python-version-file: .python-version
       - name: Install Xvfb and Qt's libraries
         run: |
           . scripts/setup.sh
@@ -39,7 +39,7 @@ jobs:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
-          python-version: "3.13"
+          python-version-file: .python-version
       - run: python -m pip install --prefer-binary --editable ".[qt,test]"
       - run: rff frontalize sample_data/portrait.png -o results --export frontal,mesh,fit
       # The window's tests need OpenGL and a screen of their own, which only the Linux job sets up.

@@ -1,7 +1,5 @@
 """Frontalizing a clip from Python."""
 
-from __future__ import annotations
-
 import operator
 from collections import defaultdict
 from collections.abc import Iterator

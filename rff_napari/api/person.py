@@ -1,7 +1,5 @@
 """Fitting a person's own head from Python."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path

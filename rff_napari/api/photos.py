@@ -1,7 +1,5 @@
 """Frontalizing a photo from Python."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from os import PathLike

@@ -1,7 +1,5 @@
 """Running tasks on a dask.distributed cluster, whose workers share the file system."""
 
-from __future__ import annotations
-
 import logging
 import threading
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """Getting a task's faces from a landmark file, a project or the detector."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from contextlib import suppress

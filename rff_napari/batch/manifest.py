@@ -3,8 +3,6 @@
 It also opens in the window, as a project whose worst inputs come first.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from pathlib import Path
 

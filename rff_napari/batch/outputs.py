@@ -1,7 +1,5 @@
 """Deciding which of a task's files must be written, and keeping its receipt up to date."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from dataclasses import asdict
 from typing import Any

@@ -3,8 +3,6 @@
 A task's stem is the path of its outputs relative to the output folder, without their endings.
 """
 
-from __future__ import annotations
-
 import re
 import string
 import unicodedata

@@ -3,8 +3,6 @@
 They let a run resume, and tell its own files from those of others.
 """
 
-from __future__ import annotations
-
 import hashlib
 import json
 from collections.abc import Iterator
@@ -76,7 +74,7 @@ def _read(path: Path) -> Receipt | None:
     """Return the receipt in a file, or None if that is missing or malformed."""
     try:
         return Receipt(**json.loads(path.read_bytes()))
-    except (OSError, ValueError, TypeError):
+    except OSError, ValueError, TypeError:
         return None
 
 

@@ -1,7 +1,5 @@
 """Running tasks in this process, in local worker processes, or on a dask.distributed cluster."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait

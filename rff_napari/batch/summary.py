@@ -1,7 +1,5 @@
 """What a user needs to know of a run over many clips: their warnings, and a look at the worst."""
 
-from __future__ import annotations
-
 import io
 import zipfile
 from collections import Counter

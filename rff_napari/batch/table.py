@@ -1,7 +1,5 @@
 """The run's table: the rows of all its faces in one CSV file, joined from each face's own rows."""
 
-from __future__ import annotations
-
 import csv
 from contextlib import suppress
 from pathlib import Path

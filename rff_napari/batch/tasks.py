@@ -1,7 +1,5 @@
 """The data of a run: its tasks, the recipe that applies to all of them, and their outcomes."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace

@@ -1,7 +1,5 @@
 """Carrying out one task, in the main process or in a worker."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """`rff frontalize`: frontalizing photos, videos, folders or a project, as one batch."""
 
-from __future__ import annotations
-
 import argparse
 import sys
 from collections import Counter

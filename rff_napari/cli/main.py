@@ -1,7 +1,5 @@
 """The `rff` command. Only the chosen command's module is imported, so `--help` is instant."""
 
-from __future__ import annotations
-
 import argparse
 import gc
 import logging
@@ -84,7 +82,7 @@ def _rate(text: str) -> float:
     frames, _, seconds = text.partition("/")
     try:
         return float(frames) / float(seconds or 1)
-    except (ValueError, ZeroDivisionError):
+    except ValueError, ZeroDivisionError:
         raise argparse.ArgumentTypeError(f"expected a rate such as 29.97, not {text!r}") from None
 
 

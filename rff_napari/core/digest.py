@@ -1,7 +1,5 @@
 """A short hash of a nested value, which changes whenever any part of the value does."""
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Iterator, Mapping, Set
 from dataclasses import fields, is_dataclass

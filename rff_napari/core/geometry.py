@@ -3,8 +3,6 @@
 x points right, y down and z away from the camera. Pixel centres lie at whole numbers.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

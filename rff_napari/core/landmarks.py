@@ -1,7 +1,5 @@
 """The 68-point iBUG landmark scheme, its relation to MediaPipe's mesh, and checks of input."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Converting images to 8-bit RGB, and sampling a photo at any scale without aliasing."""
 
-from __future__ import annotations
-
 import cv2
 import numpy as np
 

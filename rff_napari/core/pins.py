@@ -22,8 +22,6 @@ A project stores only its pins, so this function is part of its format: a change
 the points of stored projects.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache

@@ -1,7 +1,5 @@
 """Progress messages for long work, with an estimate of the time left."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable
 

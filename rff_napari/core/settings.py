@@ -1,7 +1,5 @@
 """Every choice that affects a result, with its default and its range."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields

@@ -11,8 +11,6 @@ Joo, 2021; CC BY 4.0), the Congressional Pictorial Directory (public domain), an
 ICT-FaceKit (USC Institute for Creative Technologies; MIT).
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Landmarks for the faces in a photo, by either detector. MediaPipe finds the faces for both."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from itertools import islice
 

@@ -1,7 +1,5 @@
 """The paper's detector: FAN, from the face-alignment package."""
 
-from __future__ import annotations
-
 import os
 import pickle
 from dataclasses import replace

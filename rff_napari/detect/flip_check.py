@@ -1,7 +1,5 @@
 """The flip check: running the landmark network on a crop and on its mirror image."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

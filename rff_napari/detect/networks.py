@@ -4,8 +4,6 @@ The face finder proposes boxes in a tile. The landmark network places a mesh of 
 crop of one face. The blend shape network scores the expression of such a mesh.
 """
 
-from __future__ import annotations
-
 import io
 import logging
 import multiprocessing

@@ -4,8 +4,6 @@ Where the picture shows a point clearly, the network puts it in the same place w
 the tone. Where it guesses, the point wanders.
 """
 
-from __future__ import annotations
-
 from weakref import WeakKeyDictionary
 
 import cv2

@@ -4,8 +4,6 @@ There are two sets. Face Landmarker's is the default. The older one, which Googl
 `mediapipe` wheel, is the fallback for those who can reach a package index but not Google.
 """
 
-from __future__ import annotations
-
 import hashlib
 import logging
 import os

@@ -1,7 +1,5 @@
 """How well the measures of a turned view agree with those of a frontal one of the same moment."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from pathlib import Path
 

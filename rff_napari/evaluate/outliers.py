@@ -1,7 +1,5 @@
 """The outlier experiment: displace some landmarks, and measure each estimator's pose error."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace

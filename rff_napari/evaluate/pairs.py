@@ -1,7 +1,5 @@
 """Reading the list of (turned view, true frontal view) pairs to evaluate."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from pathlib import Path
 

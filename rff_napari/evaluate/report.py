@@ -1,7 +1,5 @@
 """Summarizing an evaluation as tables, a CSV file and an HTML page."""
 
-from __future__ import annotations
-
 from base64 import b64encode
 from collections import defaultdict
 from collections.abc import Callable, Hashable
@@ -202,7 +200,7 @@ def _thumbnail(photo: Photo, points: np.ndarray) -> np.ndarray:
 def as_text(table: Table) -> str:
     """Format a table as plain text with aligned columns."""
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
+    return "\n".join("  ".join(map(str.ljust, row, widths, strict=True)).rstrip() for row in table)
 
 
 def _as_html(table: Table) -> str:

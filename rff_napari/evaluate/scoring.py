@@ -1,7 +1,5 @@
 """Frontalizing a turned view with every method, and scoring each result against the true view."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product

@@ -1,7 +1,5 @@
 """The paper's score: zero-mean normalized cross-correlation (ZNCC), of the mouth or the face."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import cv2

@@ -1,7 +1,5 @@
 """A clip as one glTF file: the head moves as a node, and its expression as morph targets."""
 
-from __future__ import annotations
-
 import json
 import struct
 from typing import Any

@@ -4,8 +4,6 @@ It is an azimuthal equidistant projection from a point inside the head, centred 
 opposite pole lies in the neck's opening, so the map needs no seam, and mirroring the head flips it.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

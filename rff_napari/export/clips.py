@@ -5,8 +5,6 @@ each writer: an image, a mouth crop, a line of the table or a key frame. A worke
 the items, in chunks of frames, but they are written in order by the calling process.
 """
 
-from __future__ import annotations
-
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager

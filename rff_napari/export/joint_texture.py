@@ -5,8 +5,6 @@ of all that show it, so that no seam shows where the light or the exposure diffe
 shadings are computed for V views on the coarse G × G chart of `texture`.
 """
 
-from __future__ import annotations
-
 import cv2
 import numpy as np
 

@@ -1,7 +1,5 @@
 """What can be exported, in which formats, and under which names."""
 
-from __future__ import annotations
-
 import re
 import zlib
 from collections.abc import Collection

@@ -1,7 +1,5 @@
 """The fitted mesh as a file: y up, facing +z, with outward normals."""
 
-from __future__ import annotations
-
 import numpy as np
 from PIL import Image
 

@@ -1,7 +1,5 @@
 """The files of one frontalized face."""
 
-from __future__ import annotations
-
 import io
 import json
 from dataclasses import asdict

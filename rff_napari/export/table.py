@@ -1,7 +1,5 @@
 """The rows of a table of results: one for each frame of a clip, or for a face in a photo."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 

@@ -5,8 +5,6 @@ point, and if neither was seen, a smooth colour. Weights and gains are smooth, s
 on a coarse chart of G × G cells, where G is `GRID_SIZE`.
 """
 
-from __future__ import annotations
-
 import cv2
 import numpy as np
 

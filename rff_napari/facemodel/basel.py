@@ -4,8 +4,6 @@ They return a model in the file's unit and axes, which `normalise_model` then co
 the MATLAB files are 1-based.
 """
 
-from __future__ import annotations
-
 from math import prod
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """Loading a face model in any supported format, and building one from scans."""
 
-from __future__ import annotations
-
 import hashlib
 import logging
 from collections.abc import Callable

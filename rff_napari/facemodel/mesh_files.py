@@ -1,7 +1,5 @@
 """Readers for models that come as a folder of meshes: ICT-FaceKit, and registered scans."""
 
-from __future__ import annotations
-
 import json
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """The linear face model: a mean mesh, modes that deform it, and where the landmarks sit on it."""
 
-from __future__ import annotations
-
 import hashlib
 from dataclasses import dataclass, field, replace
 from functools import cached_property

@@ -4,8 +4,6 @@ The unit is the power of ten that gives the mean shape a head's size. The axes a
 plane of symmetry, by trying quarter turns until the detector finds an upright face.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from itertools import product
 

@@ -1,7 +1,5 @@
 """Principal component analysis of registered meshes (the paper's Appendix B)."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

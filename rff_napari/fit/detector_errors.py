@@ -13,8 +13,6 @@ coefficients e all points share. n_j is independent noise, whose deviation depen
 Pointing'04 (Gourier, Hall and Crowley, 2004) and renders of ICT-FaceKit heads (MIT).
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path

@@ -22,8 +22,6 @@ Algorithm 2 is Algorithm 3 without modes, so one loop runs both. `student_t` has
 they share, and docs/method.md lists where they depart from the printed text.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What every fit returns: its iterations, and what it read from the photo."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 import numpy as np

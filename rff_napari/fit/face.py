@@ -1,7 +1,5 @@
 """A fitted face: the mesh, its pose, and how well it explains the landmarks."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property

@@ -31,8 +31,6 @@ So `Step.cost` starts at its first value, and adds each step's change of the obj
 during that step.
 """
 
-from __future__ import annotations
-
 import math
 from functools import lru_cache
 

@@ -23,8 +23,6 @@ The detector's landmarks slide over a turning face, so their weight is small: th
 skin the model's features lie, and the pixels say how it is turned.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise

@@ -11,8 +11,6 @@ at the inner and at the outer end of the nearby rows. So ℓ runs from -1 for ba
 row.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

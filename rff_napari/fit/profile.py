@@ -17,8 +17,6 @@ the ear term. The yaw whose fit has the most support wins: support is the mean o
 w_i / sqrt(1 + d_i² / c²), which is about the fraction of the silhouette that lies on an edge.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from itertools import product
 

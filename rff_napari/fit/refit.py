@@ -1,7 +1,5 @@
 """Continuing a finished joint fit toward changed landmarks, without reading pixels again."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

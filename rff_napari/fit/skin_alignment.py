@@ -9,8 +9,6 @@ m_j, C_j    its match in the photo, and the directions in which that is certain 
 ρ(r), σ     the Cauchy loss c² log(1 + r² / c²) / 2 with c = `MATCH_CAUCHY_SCALE`, and `MATCH_NOISE`
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

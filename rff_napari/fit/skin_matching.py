@@ -4,8 +4,6 @@ One view gives a template: its frontalized, contrast-normalized detail, and corn
 view is frontalized through the same surface, and Lucas-Kanade flow follows the corners into it.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import cv2

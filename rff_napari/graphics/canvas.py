@@ -1,7 +1,5 @@
 """A mesh, and the square canvas in mm on which it is drawn."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

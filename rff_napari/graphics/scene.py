@@ -4,8 +4,6 @@ A frontal point is rotated by the pose into the camera's frame. Its x and y ther
 *position* in the photo's plane, which the pose's scale and translation take to the photo's pixels.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property

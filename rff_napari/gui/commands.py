@@ -1,7 +1,5 @@
 """The table of commands, from which buttons, tooltips and key bindings are all made."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The reader, the writers and the samples that napari calls through `napari.yaml`."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """The dock widget, which builds the plugin's parts and ties them to the viewer while it is open."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -235,7 +233,7 @@ class Dock(QWidget):
             self.pickers.refresh()
 
     def _on_layer_removing(self) -> None:
-        """Make the canvas's OpenGL context current, to avoid a crash in napari 0.9.
+        """Make the canvas's OpenGL context current, to avoid a crash in napari.
 
         When a layer is removed, napari runs its queued OpenGL commands in whichever context is
         current. If that is the one in which Qt composes the window, the next repaint crashes.

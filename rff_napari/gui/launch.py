@@ -1,7 +1,5 @@
 """Opening a napari window with the dock in it, for `rff gui`."""
 
-from __future__ import annotations
-
 import gc
 import os
 from pathlib import Path

@@ -6,8 +6,6 @@ times, an AVI may round its frames into slots of another rate, and in MPEG strea
 the clock jumps. `Clock` repairs the timestamps, and gives frames strictly increasing times.
 """
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import chain
@@ -141,7 +139,7 @@ class Clock:
         previous = self._last_decoding_time
         if previous is not None and has_jumped(previous, dts * self._tick, self.period):
             decoded = previous + self.offsets[-1]
-            shown = decoded + (1 + _reorder_depth(self._stream.codec_context)) * self.period
+            shown = decoded + (1 + self._stream.codec_context.reorder_depth) * self.period
             first = dts if packet.pts is None else packet.pts
             self.offsets.append(max(self._video_end * self._tick, shown) - first * self._tick)
         # Timestamps before the first key frame may be guesses.
@@ -201,7 +199,7 @@ class Clock:
             except av.FFmpegError:
                 yield None, None
                 continue
-            delay = _reorder_depth(decoder)
+            delay = decoder.reorder_depth  # frames by which its output lags behind the packets
             if is_counting and delay:
                 still_in_decoder = 0 if packet is None else delay
                 while frames and len(pending) > len(frames) + still_in_decoder:
@@ -251,23 +249,13 @@ class Clock:
         return actual_end - start, stated_end - start
 
 
-def _reorder_depth(decoder: Any) -> int:
-    """Return by how many frames the decoder's output lags behind its packets."""
-    if hasattr(decoder, "reorder_depth"):
-        return int(decoder.reorder_depth)
-    # Before version 17, PyAV tells only whether it lags. These are the usual encoders' lags.
-    if not decoder.has_b_frames:
-        return 0
-    return 2 if decoder.name in ("h264", "hevc") else 1
-
-
 def _even_avi_spacing(stream: Any) -> tuple[np.ndarray, float] | None:
     """Return the filled slots and their mean distance, if an AVI's frames come at another rate.
 
     An AVI has slots at one rate. Frames at a lower rate are rounded into them, which leaves slots
     empty in a regular pattern and would make the times stutter. Return None for any other AVI.
     """
-    entries = getattr(stream, "index_entries", [])  # PyAV has them from version 17
+    entries = stream.index_entries
     if len(entries) < 8 or entries[-1].timestamp - entries[0].timestamp < len(entries) + 2:
         return None  # too few frames, or too few empty slots, to show a pattern
     slots = np.array([entry.timestamp for entry in entries])

@@ -4,8 +4,6 @@ The pixels are linearized, converted to BT.709 primaries (those of sRGB), tone-m
 HDR, and encoded in 8 bits.
 """
 
-from __future__ import annotations
-
 from functools import cache
 
 import cv2

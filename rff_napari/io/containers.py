@@ -1,7 +1,5 @@
 """Recognizing a video by its content, and opening it without following links to other files."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
@@ -97,11 +95,9 @@ def open_container(path: Path) -> Iterator[tuple[Any, Any]]:
     """Open a video, and yield its PyAV container and first video stream that is not cover art."""
     import av
 
-    # Before version 19, PyAV fails on tags that are not UTF-8 unless it is told otherwise.
-    lenient = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
     with path.open("rb") as file:
         try:
-            container = av.open(file, container_options=_OPEN_OPTIONS, **lenient)
+            container = av.open(file, container_options=_OPEN_OPTIONS)
         except MemoryError:  # PyAV's is an FFmpegError too
             raise
         except (av.FFmpegError, OSError) as error:

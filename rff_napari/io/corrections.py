@@ -5,8 +5,6 @@ point repeat `x_j` and `y_j`. So a point that was moved in a spreadsheet shows. 
 are stored as offsets from that position.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..core.errors import RffError

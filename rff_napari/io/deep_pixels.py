@@ -1,7 +1,5 @@
 """Images of more than 8 bits per channel, whose colours are converted before reduction to 8."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..core.photo import to_8_bits

@@ -1,7 +1,5 @@
 """Telling a photo or clip by its content, without reading all of it."""
 
-from __future__ import annotations
-
 import base64
 import hashlib
 from collections import defaultdict

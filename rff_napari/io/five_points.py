@@ -1,7 +1,5 @@
 """Reading a face detector's five points: the eyes' centres, the nose's tip, the mouth's corners."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,12 +1,9 @@
 """Converting decoded video frames to the RGB pixels that a player shows."""
 
-from __future__ import annotations
-
 import struct
 from collections import deque
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
-from functools import cache
 from itertools import groupby
 from typing import Any
 
@@ -29,25 +26,6 @@ _QUARTER_TURNS = (
     (False, True, True),
     (True, True, False),
 )
-
-
-@cache
-def _is_old_pyav() -> bool:
-    """Return whether PyAV is older than version 17, as it is on macOS 13."""
-    import av
-
-    return int(av.__version__.partition(".")[0]) < 17
-
-
-def reformat(reformatter: Any, frame: Any, **options: Any) -> Any:
-    """Convert a frame with a PyAV `VideoReformatter`, on one thread and by its colour matrix."""
-    if _is_old_pyav():
-        # It has no threads, and obeys the frame's matrix only if the target's is another one.
-        options.setdefault("dst_colorspace", "ITU601")
-        options["src_color_range"] = frame.color_range
-    else:
-        options["threads"] = 1
-    return reformatter.reformat(frame, **options)
 
 
 def deinterlaced(frames: Iterable[TimedFrame]) -> Iterator[TimedFrame]:
@@ -74,8 +52,7 @@ def _run_deinterlacer(
 
     tick = Fraction(1, 25)  # arbitrary, since the filter sees only frame numbers
     graph = av.filter.Graph()
-    if not _is_old_pyav():
-        graph.threads = 1
+    graph.threads = 1
     source = graph.add_buffer(width=width, height=height, format=pixel_format, time_base=tick)
     graph.link_nodes(source, graph.add("bwdif", "mode=send_frame"), graph.add("buffersink"))
     graph.configure()
@@ -86,7 +63,7 @@ def _run_deinterlacer(
         while pending:
             try:
                 frame = graph.vpull()
-            except (av.BlockingIOError, av.EOFError):
+            except av.BlockingIOError, av.EOFError:
                 return
             time, frame.colorspace, frame.color_range = pending.popleft()
             yield time, frame
@@ -113,19 +90,17 @@ class FrameConverter:
         if aspect and abs(aspect - 1) > _SQUARE_TOLERANCE and low <= aspect <= high:
             self._aspect = aspect
         self._reformatter = VideoReformatter()
-        self._decoder = stream.codec_context
 
     def pixels(self, frame: Any) -> np.ndarray:
         """Return a decoded frame as it is displayed, as (H, W, 3) uint8 RGB."""
         if frame.colorspace == _RESERVED_MATRIX:
             frame.colorspace = _UNSPECIFIED_MATRIX
-        tagged = self._decoder if _is_old_pyav() else frame
-        tags = tagged.color_primaries, tagged.color_trc
+        tags = frame.color_primaries, frame.color_trc
         if colour.needs_conversion(*tags):
-            deep = reformat(self._reformatter, frame, format="rgb48le")
+            deep = self._reformatter.reformat(frame, threads=1, format="rgb48le")
             pixels = colour.to_standard(deep.to_ndarray(), *tags)
         else:
-            pixels = reformat(self._reformatter, frame, format="rgb24").to_ndarray()
+            pixels = self._reformatter.reformat(frame, threads=1, format="rgb24").to_ndarray()
         if self._aspect != 1:
             pixels = cv2.resize(pixels, (round(frame.width * self._aspect), frame.height))
         transposed, flip_x, flip_y = _orientation(frame)

@@ -1,7 +1,5 @@
 """Folders with a file for each frame: the files' order, and their times by their names' numbers."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Sequence
 from pathlib import Path

@@ -5,8 +5,6 @@ and the transfer curve. Pillow ignores the tags and reduces colours to 8 bits, w
 HDR or linear light, so those files are decoded again.
 """
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +50,7 @@ def _read_header(path: Path, image: Image.Image) -> dict[Any, Any]:
 
     try:
         return open_heif(path).info
-    except (ValueError, EOFError, SyntaxError, RuntimeError):  # its forms of libheif's errors
+    except ValueError, EOFError, SyntaxError, RuntimeError:  # its forms of libheif's errors
         return {}
 
 

@@ -1,7 +1,5 @@
 """Converting pixels with an ICC profile to sRGB."""
 
-from __future__ import annotations
-
 import io
 from functools import lru_cache
 from itertools import product

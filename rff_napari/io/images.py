@@ -1,7 +1,5 @@
 """Reading photos and encoding images."""
 
-from __future__ import annotations
-
 import io
 import re
 import warnings

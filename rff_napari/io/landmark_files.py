@@ -4,8 +4,6 @@ The content decides the format; docs/files.md lists the formats. A set is the la
 in one photo or frame.
 """
 
-from __future__ import annotations
-
 import json
 import re
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """Reading a clip's landmarks from a folder with a file for each frame, as 300VW keeps them."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from pathlib import Path
 

@@ -4,8 +4,6 @@ A long table has one point in each row. A wide table has one face or frame in ea
 for each coordinate. A bare table is either of these without column names.
 """
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 from dataclasses import dataclass, field

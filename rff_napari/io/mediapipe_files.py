@@ -1,7 +1,5 @@
 """Reading MediaPipe's results as people save them; it defines no file format."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Writing an mp4 with given frame times and another file's sound."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from fractions import Fraction
@@ -11,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from .atomic import atomic_path
-from .frame_conversion import reformat
 from .sound import sound_packets
 from .video import FOLDER_RATE, Source
 
@@ -77,12 +74,12 @@ def write_movie(
         def add_frame(pixels: np.ndarray) -> None:
             nonlocal sound_time
             padded = np.pad(pixels, [(0, 1), (0, 1), (0, 0)], "edge") if size % 2 else pixels
-            frame = reformat(
-                reformatter,
+            frame = reformatter.reformat(
                 av.VideoFrame.from_ndarray(padded, "rgb24"),
                 format="yuv420p",
                 dst_colorspace="ITU601",
                 dst_color_range="MPEG",
+                threads=1,
             )
             frame.pts = next(upcoming_ticks)
             frame.time_base = TICK

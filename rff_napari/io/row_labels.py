@@ -1,7 +1,5 @@
 """Reading the columns of a landmark table that give the frame, time and person of each row."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass, replace
 from pathlib import PureWindowsPath

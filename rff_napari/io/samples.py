@@ -1,7 +1,5 @@
 """The sample faces. They come with landmarks, so they open without the detector."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path

@@ -4,8 +4,6 @@ Packets are copied if an mp4 accepts them and they have no gaps. Other sound is 
 its timestamps and encoded as AAC. Damaged sound gives a note, and never fails the clip.
 """
 
-from __future__ import annotations
-
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -60,7 +58,7 @@ def _demux(container: Any) -> Iterator[Any]:
 
     try:
         yield from (packet for packet in container.demux(audio=0) if packet.size)
-    except (av.FFmpegError, IndexError):  # PyAV's error for a stream that appears midway
+    except av.FFmpegError, IndexError:  # PyAV's error for a stream that appears midway
         note("the sound is damaged, and ends early")
 
 
@@ -83,7 +81,7 @@ def _can_copy(source: Path) -> bool:
         with open_container(source) as (container, _), av.open(io.BytesIO(), "w", "mp4") as trial:
             stream = trial.add_stream_from_template(container.streams.audio[0])
             trial.mux(list(islice(_copy(container, stream, 0), _TRIAL_PACKETS)))
-    except (av.FFmpegError, ValueError):
+    except av.FFmpegError, ValueError:
         return False
     return True
 
@@ -210,6 +208,6 @@ def _encode_aac(chunks: Iterator[np.ndarray], stream: Any) -> Iterator[Any]:
             frame.time_base = Fraction(1, encoder.rate)
             position += frame.samples
             yield from stream.encode(frame)
-    except (av.FFmpegError, ValueError):
+    except av.FFmpegError, ValueError:
         note(f"the sound cannot be converted, and ends at {position / encoder.rate:.1f} s")
     yield from stream.encode()

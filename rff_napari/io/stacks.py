@@ -1,7 +1,5 @@
 """A clip that is an array rather than a file."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

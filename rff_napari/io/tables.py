@@ -1,7 +1,5 @@
 """Reading text tables as spreadsheets save them, and writing CSV that is safe to open in one."""
 
-from __future__ import annotations
-
 import csv
 import io
 import math

@@ -1,7 +1,5 @@
 """Decoding TIFFs that Pillow cannot read or misreads: deep, floating-point and planar ones."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Reading the frames of a video file, a folder of images or an array."""
 
-from __future__ import annotations
-
 import os
 import threading
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """Comparing a file with the content that its landmarks belong to, and carrying them over."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from pathlib import Path
 
@@ -39,7 +37,7 @@ def examine(entry: Entry, picture: np.ndarray | None = None) -> Finding:
     try:
         with collect_notes():  # they are given when the input is loaded
             finding = _compare(entry, picture)
-    except (RffError, OSError):
+    except RffError, OSError:
         finding = Finding()
     if known and finding.fingerprint != known and not finding.can_carry:
         return replace(finding, elsewhere=tuple(find_content(known.digest, entry.path.parent)))

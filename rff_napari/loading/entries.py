@@ -3,8 +3,6 @@
 This is slow, so the window runs it in the background.
 """
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace

@@ -1,7 +1,5 @@
 """From a face detector's five points to 68 landmarks: the detector's there, or else the model's."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from ..core.errors import RffError

@@ -1,7 +1,5 @@
 """Estimating the landmarks that a clip's landmark file leaves empty in some frames."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..facemodel.load import load_model

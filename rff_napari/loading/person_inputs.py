@@ -1,7 +1,5 @@
 """Collecting the views to which a person's own head is fitted, from their photos and clips."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Finding the inputs in a folder, and getting faces from a detector or a landmark file."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterator
 from dataclasses import replace

@@ -4,8 +4,6 @@ The names are those of Apple's ARKit, in the network's order. It has `_neutral` 
 ARKit's `tongueOut`. Left and right are the subject's.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..detect.networks import networks

@@ -3,8 +3,6 @@
 The crop that it sees is made for it alone, so it depends on none of the picture's settings.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import cv2

@@ -1,7 +1,5 @@
 """Measures of expression, in mm on the frontalized face. docs/measures.md draws them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 

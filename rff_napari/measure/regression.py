@@ -24,8 +24,6 @@ ICT-FaceKit heads (MIT), and on faces of the Face Research Lab London Set (DeBru
 Pictorial Directory (public domain).
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path

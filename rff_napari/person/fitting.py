@@ -5,8 +5,6 @@ out, and the most diverse of the rest are chosen. These and any profiles are the
 with one identity. The mean expression of the resting views becomes the mean of the person's model.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import compress

@@ -1,7 +1,5 @@
 """Finding the views that show a face at rest, and averaging its measures over them."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..measure.measures import MEASURES

@@ -1,7 +1,5 @@
 """Finding the inputs that show someone else, by the embedding that tells a clip's people apart."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..core.photo import Photo

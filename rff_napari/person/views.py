@@ -1,7 +1,5 @@
 """The photos and frames that a person's head is fitted to."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from dataclasses import dataclass, replace
 

@@ -4,8 +4,6 @@ The direct layer is the photo, sampled through the warp field. The mirrored laye
 image, which fills the far side. The border fill is a smooth colour for what lies outside the photo.
 """
 
-from __future__ import annotations
-
 import cv2
 import numpy as np
 

@@ -4,8 +4,6 @@ Mirrored, a fringe would change sides as the head turns, and an ear would come a
 the donor, is painted once, like a photo. Eyes, brows, cheeks and mouth are never taken from it.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import lru_cache
 

@@ -1,7 +1,5 @@
 """The frontal picture, with the fill and the background that the settings ask for."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

@@ -11,8 +11,6 @@ coefficients, and `python -m training.calibrate light` fits them on the Face Res
 (DeBruine and Jones, 2017; CC BY 4.0) and Pointing'04 (Gourier, Hall and Crowley, 2004).
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cache, cached_property

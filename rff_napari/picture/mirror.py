@@ -8,8 +8,6 @@ fades in on the cheek's rim and the neck, and the ear and hair come from another
 `far_side`.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The frontal head on a coarse grid: its outline, its depth, and masks of its parts."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property

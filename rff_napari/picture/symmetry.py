@@ -4,8 +4,6 @@ The difference of log colour within a pair has a smooth part, which is taken to 
 a remainder, which is detail that only one side has, such as a mole or a hand.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

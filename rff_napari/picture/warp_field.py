@@ -9,8 +9,6 @@ of the photo for each frontal mm: 1 keeps the scale, 0.5 stretches twofold, and 
 Zhu et al. (CVPR 2015) likewise warp the face and its surroundings together.
 """
 
-from __future__ import annotations
-
 import math
 from functools import cached_property
 

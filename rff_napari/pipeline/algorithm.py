@@ -1,7 +1,5 @@
 """The paper's Algorithm 1: landmarks → pose → shape → depth → warp."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Turning the parameters that the fits found into a mesh, posed in its photo."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial

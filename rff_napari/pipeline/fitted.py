@@ -1,7 +1,5 @@
 """What the two fits found, and all that follows from it without a frontal image."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """Results that reuse an earlier one, so that the window can answer an edit at once."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from ..core.threads import one_thread

@@ -1,7 +1,5 @@
 """The pipeline's input."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The pose stage, which both methods share, and the shape stage, in which they differ."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol

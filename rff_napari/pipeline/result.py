@@ -1,7 +1,5 @@
 """What frontalizing one face returns."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """A snapshot of a project, and the handling of the paths in it."""
 
-from __future__ import annotations
-
 import os
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -31,17 +29,9 @@ class Contents:
     damage: str = ""
 
 
-def is_reachable(path: Path) -> bool:
-    """Return whether `path` exists.
-
-    Unlike `Path.exists`, this never raises for a path in a colleague's private folder.
-    """
-    return os.path.exists(path)  # noqa: PTH110
-
-
 def normal_path(path: Path) -> Path:
     """Return the canonical form of an input's path: absolute, with links to folders resolved."""
-    if os.path.isdir(path):  # noqa: PTH112
+    if path.is_dir():
         return path.resolve()
     return path.parent.resolve() / path.name
 
@@ -85,7 +75,7 @@ def base_folder(file: Path, sample_paths: list[str], beside: Path | None = None)
         candidates.append(beside.parent.resolve())
     return max(
         dict.fromkeys(candidates),
-        key=lambda folder: sum(is_reachable(folder / name) for name in sample_paths),
+        key=lambda folder: sum((folder / name).exists() for name in sample_paths),
     )
 
 

@@ -12,8 +12,6 @@ The folder belongs to the file's path. So a copy under another name is a project
 which nothing is merged unasked.
 """
 
-from __future__ import annotations
-
 import filecmp
 import time
 from contextlib import suppress

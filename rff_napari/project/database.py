@@ -4,8 +4,6 @@ Rows are only ever appended, so a reader fetches just those after the last one t
 row can be verified on its own: a revision has a checksum, and a track's id is its digest.
 """
 
-from __future__ import annotations
-
 import os
 import shutil
 import sqlite3
@@ -162,7 +160,7 @@ class Rows:
 def _is_intact_track(row: Row) -> bool:
     try:
         return StoredTrack(*row[1:]).has_id(row[0])
-    except (ValueError, TypeError):
+    except ValueError, TypeError:
         return False
 
 

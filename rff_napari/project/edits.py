@@ -1,7 +1,5 @@
 """A user's corrections to the landmarks of one face in one frame."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 

@@ -1,7 +1,5 @@
 """A project's list of entries, which is derived from its history."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path

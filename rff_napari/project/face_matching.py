@@ -5,8 +5,6 @@ independently may get slightly different tracks, and so does a second search. Tr
 place are treated as one face, so that an edit of any of them applies to it.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 from .records import SAME_FACE_DISTANCE, FaceRecord

@@ -4,8 +4,6 @@ The latest value of a field is the one in effect. So two copies of a project are
 the union of their revisions, in any order and any number of times.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path

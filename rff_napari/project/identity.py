@@ -1,14 +1,12 @@
 """Keeping each input's edits with its content, when its file is moved, swapped or changed."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from pathlib import Path
 from uuid import uuid4
 
 from ..core.errors import RffError
 from ..io.fingerprint import find_content, has_content
-from .contents import is_reachable, normal_path
+from .contents import normal_path
 from .project import Project
 from .records import Entry, Finding
 from .revisions import CONTENT, PATH, REPLACES, Change, Field
@@ -68,7 +66,7 @@ def _take_path(project: Project, input_ids: list[str], path: Path) -> None:
     old = project.history.locations.path_of(input_ids[0])
     was_listed = old in project.entries
     _move_inputs(project, {path: input_ids})
-    if old and was_listed and is_reachable(old):
+    if old and was_listed and old.exists():
         project.add([old])
 
 
@@ -86,7 +84,7 @@ def relocate(project: Project, old: Path, new: Path) -> None:
     is_changed = located is not None and not has_content(new, located.digest)
     moves = {new: old}
     for path in project.entries:
-        if path == old or is_reachable(path) or not path.is_relative_to(old.parent):
+        if path == old or path.exists() or not path.is_relative_to(old.parent):
             continue
         entry = project.entries[path]
         namesake = new.parent / path.relative_to(old.parent)
@@ -94,12 +92,12 @@ def relocate(project: Project, old: Path, new: Path) -> None:
         found.sort(key=lambda candidate: candidate != namesake)
         found = [each for each in found if _may_move_to(project, entry, each)]
         goes_by_name = is_changed or not entry.fingerprint
-        if goes_by_name and is_reachable(namesake) and namesake not in project.entries:
+        if goes_by_name and namesake.exists() and namesake not in project.entries:
             found.append(namesake)
         if target := next((each for each in found if each not in moves), None):
             moves[target] = path
     move_paths(project, {path: target for target, path in moves.items()})
-    if is_reachable(old):  # another file has taken its name
+    if old.exists():  # another file has taken its name
         project.add([old])
     project.current = new
 

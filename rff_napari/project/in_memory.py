@@ -5,8 +5,6 @@ once it has to persist: beside the project's file, or in the state folder while 
 file.
 """
 
-from __future__ import annotations
-
 import os
 import re
 import shutil

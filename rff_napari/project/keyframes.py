@@ -6,8 +6,6 @@ is interpolated linearly from one pin of a landmark to the next, unless the firs
 offset that a pin's neighbours share is treated alike.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace

@@ -4,8 +4,6 @@ Such a file is a header with the settings, a list `entries` and, in version 2, a
 later states. Each of these objects is called an item here.
 """
 
-from __future__ import annotations
-
 import json
 import re
 from collections.abc import Iterator

@@ -8,15 +8,12 @@ if their contents agree. If they differ, the input whose content is there takes 
 are displaced: they are not listed until their files turn up.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
 
 from ..io.fingerprint import has_content
-from .contents import is_reachable
 from .revisions import REPLACES, Revision
 
 Order = tuple[int, str]  # see `Revision.order`
@@ -76,13 +73,13 @@ class Locations:
             return paths[0][1]
         paths.sort(reverse=True)
         latest = paths[0][1]
-        earlier = [(path, left) for (left, _), (_, path) in pairwise(paths) if is_reachable(path)]
+        earlier = [(path, left) for (left, _), (_, path) in pairwise(paths) if path.exists()]
         if not earlier:
             return latest
         if digest := self.digest_of(input_id):
             candidates = [latest, *(path for path, _ in earlier)]
             return next((path for path in candidates if has_content(path, digest)), latest)
-        if is_reachable(latest):
+        if latest.exists():
             return latest
         # Without a digest, a path counts as taken if another input came there after this one left.
         free = (

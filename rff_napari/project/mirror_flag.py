@@ -4,8 +4,6 @@ Such a project's frames were only rotated, by the angle that FFmpeg reads from t
 They are now mirrored too, as a player shows them, which also swaps a face's left and right.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

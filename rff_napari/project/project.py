@@ -1,7 +1,5 @@
 """An open project: its entries and settings, and the revisions that record each change to them."""
 
-from __future__ import annotations
-
 import gc
 import time
 from collections.abc import Iterable, Iterator
@@ -303,7 +301,9 @@ class Project:
         if not same_choices.has_work_of(before):  # it has no rating until it is fitted again
             note = entry.note if entry.quality is None else ""
             entry = replace(entry, quality=None, note=note, uncertainty=None)
-        if not all(map(FaceRecord.has_track_of, entry.faces or (), before.faces or ())):
+        if not all(
+            map(FaceRecord.has_track_of, entry.faces or (), before.faces or (), strict=False)
+        ):
             entry = replace(entry, approved=False)
         self._store(entry, "edit")
 

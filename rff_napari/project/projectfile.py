@@ -5,8 +5,6 @@ lacks. Reading never changes a file. It is written as a whole only if it is miss
 or belongs to a colleague and cannot be changed in place.
 """
 
-from __future__ import annotations
-
 import os
 import shutil
 import sqlite3

@@ -1,7 +1,5 @@
 """The immutable records of a project: its inputs, the faces in them, and their face models."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -249,7 +247,7 @@ class Entry:
             and self.chosen == other.chosen
             and self.models == other.models
             and len(faces) == len(other_faces)
-            and all(map(FaceRecord.equals, faces, other_faces))
+            and all(map(FaceRecord.equals, faces, other_faces, strict=True))
         )
 
     def with_face(self, face: FaceRecord) -> Entry:

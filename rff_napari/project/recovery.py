@@ -5,8 +5,6 @@ that the first edit has little to write. Each name starts with the owner's proce
 whether the autosave is still in use.
 """
 
-from __future__ import annotations
-
 import os
 from contextlib import suppress
 from dataclasses import dataclass
@@ -136,6 +134,6 @@ def _is_in_use(name: str) -> bool:
         pid = int(name.partition("-")[0])
         if not name.startswith(f"{_process_name(pid)}-"):
             return False
-    except (psutil.Error, ValueError):
+    except psutil.Error, ValueError:
         return False
     return name in _in_use if pid == os.getpid() else is_running(pid)

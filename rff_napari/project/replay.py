@@ -5,8 +5,6 @@ one user's undo and redo stacks are rebuilt, and conflicts are noted where a val
 replaced.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace

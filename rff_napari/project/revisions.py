@@ -4,8 +4,6 @@ Its changes stay in their stored form, which is JSON, until they are needed. So 
 opens quickly. docs/project-file.md lists the fields.
 """
 
-from __future__ import annotations
-
 import json
 import re
 from collections.abc import Iterable

@@ -1,7 +1,5 @@
 """The labels of undo and redo steps."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 from ..core.landmarks import LABELS

@@ -4,8 +4,6 @@ Merging is a union, so a copy heals a file that is damaged, cut short or older. 
 only once it has been copied, and a damaged one only if the user has had all of it before.
 """
 
-from __future__ import annotations
-
 import time
 from contextlib import suppress
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The tracks that a project's revisions refer to, in their stored form."""
 
-from __future__ import annotations
-
 import hashlib
 from typing import NamedTuple
 from weakref import WeakKeyDictionary

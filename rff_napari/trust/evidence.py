@@ -1,7 +1,5 @@
 """Evidence: measurements of how well a set of landmarks agrees with the picture."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

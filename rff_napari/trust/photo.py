@@ -1,7 +1,5 @@
 """Assessing a face that was fitted to one picture, and finding what covers its mouth."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import cv2

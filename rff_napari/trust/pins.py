@@ -6,8 +6,6 @@ the further the pins have moved it, so a pin's own followers cannot vouch for it
 with a large expected error speak against it.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..core.geometry import Pose

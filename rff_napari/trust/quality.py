@@ -4,8 +4,6 @@ Each flag has a risk, which is a measurement scaled so that it is 1 at its limit
 raises the flag and gives a warning. All risks together give the quality.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -16,8 +16,6 @@ o   the distance of the point from the mean of those passes. It exposes wrong gi
 the templates of the Face Research Lab London Set (DeBruine and Jones, 2017; CC BY 4.0).
 """
 
-from __future__ import annotations
-
 from functools import cache
 
 import numpy as np

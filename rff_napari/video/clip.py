@@ -1,7 +1,5 @@
 """A tracked clip, frontalized frame by frame. The command, the window and the API all use this."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property

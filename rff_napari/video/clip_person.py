@@ -1,7 +1,5 @@
 """Fitting the identity of a clip's person to a few of its frames."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..core.landmarks import MEDIAPIPE_SCHEMES

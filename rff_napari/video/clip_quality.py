@@ -1,7 +1,5 @@
 """Assessing each frame of a clip like a photo, and the whole clip by its worst part."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property

@@ -4,8 +4,6 @@ A clip is always tracked in independent segments, whose tracklets are joined aft
 pool can share the segments and still give the same result as one process.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 

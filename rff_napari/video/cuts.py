@@ -5,8 +5,6 @@ frame to the next, optical flow still finds some of its detail again. At a cut i
 dissolve it finds none across many frames, and the frames between are weighted means of its ends.
 """
 
-from __future__ import annotations
-
 import cv2
 import numpy as np
 

@@ -1,7 +1,5 @@
 """Choosing the frames that lend their far side to the others; see `picture.far_side`."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..picture.far_side import DONOR_YAW

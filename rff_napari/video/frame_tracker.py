@@ -8,8 +8,6 @@ A person's number must not depend on who was asked for. So every face that could
 prominent is tracked, and always in the same way; the smaller ones are merely added on request.
 """
 
-from __future__ import annotations
-
 from collections import deque
 from typing import NamedTuple
 

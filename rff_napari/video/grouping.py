@@ -4,8 +4,6 @@ The clustering is greedy. From the longest tracklet down, each joins the most si
 not in any of its frames, or else starts a new person.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..core.landmarks import LANDMARK_COUNT, OLDER_SCHEME

@@ -3,8 +3,6 @@
 What is not linked here can still be joined by its appearance, after any gap; see `grouping`.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import lru_cache
 from itertools import compress

@@ -1,7 +1,5 @@
 """A pool of worker processes that share the work on one long clip."""
 
-from __future__ import annotations
-
 import multiprocessing
 import os
 import pickle
@@ -15,7 +13,7 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import cv2
 
@@ -23,7 +21,6 @@ from ..core.errors import RffError
 from ..core.threads import one_thread
 from ..detect.networks import networks
 
-T = TypeVar("T")
 WORKER_DIED_MESSAGE = "its worker process died; was it out of memory?"
 MAX_WINDOWS_PROCESSES = 61  # ProcessPoolExecutor refuses more there
 
@@ -57,7 +54,7 @@ class WorkerPool:
         for _ in range(self.size):
             self._executor.submit(_load_networks)
 
-    def map(
+    def map[T](
         self, work: Callable[[Any, range], T], shared: Any, parts: Iterable[range]
     ) -> Iterator[T]:
         """Yield `work(shared, part)` for each part, in order. Each worker loads `shared` once."""
@@ -88,7 +85,7 @@ def _load_shared(file: Path) -> Any:
     return pickle.loads(file.read_bytes())
 
 
-def _run_part(work: Callable[[Any, range], T], file: Path, part: range) -> T:
+def _run_part[T](work: Callable[[Any, range], T], file: Path, part: range) -> T:
     with one_thread():
         return work(_load_shared(file), part)
 

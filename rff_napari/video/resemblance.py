@@ -7,8 +7,6 @@ people against what pose, expression and camera change. `python -m training.rese
 the faces that `detect.cover` credits.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path

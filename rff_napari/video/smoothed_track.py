@@ -9,8 +9,6 @@ leave that movement in the result. So each frame keeps its own pose, which align
 person's skin later refines. The smoothed pose is only for frames with nothing to align.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 

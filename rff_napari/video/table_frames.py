@@ -3,8 +3,6 @@
 Frame numbers are used if the file has them, then timestamps, and else the order of the rows.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..core.errors import RffError

@@ -4,8 +4,6 @@ A face's position is (x, y, size) in pixels. Distances between positions are in 
 face of twice the size is at a distance of 1.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from dataclasses import replace
 from itertools import groupby, pairwise

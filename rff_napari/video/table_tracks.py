@@ -1,7 +1,5 @@
 """From a landmark file to each person's landmarks in each frame."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """When a clip's frames were taken, and which of them each output frame shows."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple

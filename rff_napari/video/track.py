@@ -1,7 +1,5 @@
 """One person's landmarks in every frame of a clip."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Detections, and tracklets: one face in consecutive frames, while it is surely the same."""
 
-from __future__ import annotations
-
 from array import array
 from dataclasses import dataclass
 

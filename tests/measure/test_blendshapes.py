@@ -52,7 +52,7 @@ def test_a_clip_has_no_scores_where_the_person_is_away(tmp_path):
     assert clip.blendshapes_unseen["eyeBlinkLeft"].tolist() == clip.bridged.tolist()
     with clip.save(tmp_path, "a", "fit")[0].open() as file:
         rows = list(csv.DictReader(file))
-    assert (rows[2]["jawOpen"], rows[2]["jawOpen_unseen"]) == ("nan", "1")
+    assert (rows[2]["jawOpen"], rows[2]["jawOpen_unseen"]) == ("NaN", "1")
     assert float(rows[0]["jawOpen"]) == pytest.approx(clip.blendshapes["jawOpen"][0], abs=1e-4)
 
 

@@ -254,7 +254,7 @@ class Window:
         try:
             while True:
                 steps.append(self.pipe.recv())
-        except (EOFError, OSError):
+        except EOFError, OSError:
             return steps
 
 

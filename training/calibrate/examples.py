@@ -96,7 +96,12 @@ def rendered_groups(data, number):
         results = _as_clip(pictures, [render.detected[0, :LANDMARK_COUNT] for render in renders])
     else:
         results = list(
-            map(_as_photo, pictures, [r.detected[:, :LANDMARK_COUNT].mean(0) for r in renders])
+            map(
+                _as_photo,
+                pictures,
+                [r.detected[:, :LANDMARK_COUNT].mean(0) for r in renders],
+                strict=True,
+            )
         )
     to_model_size = renders[0].pose.scale / np.median([result.pose.scale for result in results])
     return [
@@ -119,7 +124,7 @@ def pointing_groups(files):
         is_level[:, None],
         np.where(_measures_named("mouth_opening"), 0.3, 1),
     )
-    photos = list(map(_as_photo, pictures, landmarks))
+    photos = list(map(_as_photo, pictures, landmarks, strict=True))
     return [
         Group.from_results("pointing", results, reliability=reliability)
         for results in (photos, _as_clip(pictures, landmarks))

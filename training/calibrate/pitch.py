@@ -71,7 +71,7 @@ def _photographed_views(files):
         view.pose.apply(landmark_model.points(view.coefficients))[17:, 2].mean() for view in views
     ]
     poses = [view.pose for view in views]
-    return poses, list(map(_to_head_frame, detections, poses, depths))
+    return poses, list(map(_to_head_frame, detections, poses, depths, strict=True))
 
 
 def _fit_pitch_terms(people):

@@ -4,8 +4,6 @@ Each part of the face has a default view, computed from the landmarks. The user'
 are stored relative to that view, so they carry over when the face moves or another photo opens.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

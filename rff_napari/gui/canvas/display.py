@@ -4,8 +4,6 @@
 During a drag only the landmarks and guides are redrawn, and the rest follows when it pauses.
 """
 
-from __future__ import annotations
-
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from ..state.editor import Editor
@@ -59,7 +57,6 @@ class Display(QObject):
         editor.suspects.changed.connect(self._recolour)
         self._connections = [
             (self.viewer.dims.events.point, self._on_slider),
-            (self.viewer.dims.events.order, self._on_order),
             (self.viewer.dims.events.ndisplay, self._on_ndisplay),
             (self.viewer.canvas.grid.events.enabled, self._on_grid),
         ]
@@ -234,11 +231,6 @@ class Display(QObject):
         if self.is_3d and self._heads.head:
             self.head_view.show()
             self.head_view.look("Front")
-
-    def _on_order(self) -> None:
-        """Set the meshes again after the axes were transposed; see `LayerSet.as_displayed`."""
-        if not self.layers.is_writing:
-            self._catch_up_timer.start(0)
 
     def _on_ndisplay(self) -> None:
         self.camera.hold()

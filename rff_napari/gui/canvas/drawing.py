@@ -4,8 +4,6 @@ World coordinates are napari's: the photo's pixels as (row, column). "Vectors" a
 napari Vectors layer: an (n, 2, D) array of each line segment's start and its offset to the end.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...core.landmarks import LANDMARK_COUNT

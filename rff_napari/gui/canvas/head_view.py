@@ -1,7 +1,5 @@
 """The 3D view: the textured head, its wire and its landmarks, in mm about the head's origin."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...export.texture import photo_texture
@@ -61,7 +59,7 @@ class HeadView:
             "blending": "opaque",
             "visible": self.style != "Wire",
         }
-        posed = self._layers.as_displayed(to_world_3d(mesh.vertices @ self._rotation.T))
+        posed = to_world_3d(mesh.vertices @ self._rotation.T)
         self._layers.show("3D mesh", "surface", (posed, mesh.faces), style)
         if self.style == "Texture":
             self._layers.remove("3D wire")
@@ -105,6 +103,7 @@ class HeadView:
         forward_and_up = to_world_3d(np.array([direction, (0, -1, 0)]) @ rotation.T)
         low, high = mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)
         camera = viewer.scene.camera
-        camera.set_view_direction(*map(tuple, self._layers.as_displayed(forward_and_up)))
-        camera.center = tuple((low + high) / 2)
+        axes = np.argsort(np.argsort(viewer.dims.displayed))  # the user may have transposed them
+        camera.set_view_direction(*map(tuple, forward_and_up[:, axes]))
+        camera.center = tuple((low + high)[axes] / 2)
         camera.zoom = HEAD_FILL * min(viewer.canvas.size) / float((high - low).max())

@@ -1,7 +1,5 @@
 """The plugin's layers, addressed by role so that the user may rename, move or delete them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -132,16 +130,6 @@ class LayerSet(QObject):
             self.viewer.layers.selection.active = active
         self.created.emit(role)
         return layer
-
-    def as_displayed(self, vertices: np.ndarray) -> np.ndarray:
-        """Reorder the columns of (V, D) `vertices` to match the viewer's displayed axes.
-
-        napari 0.9 does not transpose a surface that has just as many axes as are displayed.
-        """
-        displayed = self.viewer.dims.displayed
-        if len(displayed) != vertices.shape[1]:  # too few until the first 3D layer is there
-            return vertices
-        return vertices[:, np.argsort(np.argsort(displayed))]
 
     def hide_until_shown(self, *roles: str) -> None:
         """Hide these layers until their next `show`; creating them again would take seconds."""

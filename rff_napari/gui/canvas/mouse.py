@@ -4,8 +4,6 @@ A gesture is a generator, as napari's drag callbacks are: it runs up to its firs
 press, and is resumed for each move and for the release, with `event` updated in place.
 """
 
-from __future__ import annotations
-
 from collections.abc import Generator
 from typing import Any
 
@@ -33,7 +31,7 @@ FIVE_POINT_PROMPTS = (
     "the corner of the mouth on the left",
     "the corner of the mouth on the right",
 )
-Gesture = Generator[None, None, None]
+Gesture = Generator[None]
 
 
 class Mouse(QObject):

@@ -3,8 +3,6 @@
 They are only read, and are hidden while the dock shows its own layers in their place.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Draws the photo, its landmarks, and the guides: contours, residuals, probes and selection."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

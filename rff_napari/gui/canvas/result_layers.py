@@ -4,8 +4,6 @@ They start hidden, since they would cover the photo; the results dock shows them
 Because they share one position, they line up in napari's grid and zoom together there.
 """
 
-from __future__ import annotations
-
 from collections.abc import Collection
 
 import numpy as np
@@ -34,10 +32,7 @@ class ResultLayers:
         layers = self._layers
         hidden = FLAT_STYLE | {"visible": False}
         style = {"colormap": "gray", "contrast_limits": (0, 1), "shading": "none", "opacity": 0.55}
-        vertices, faces, shading = drawing.mesh_on_photo(result)
-        layers.show(
-            "mesh", "surface", (layers.as_displayed(vertices), faces, shading), hidden | style
-        )
+        layers.show("mesh", "surface", drawing.mesh_on_photo(result), hidden | style)
         affine = _frontal_to_world(result)
         style = {"colormap": DEPTH_COLORMAP, "contrast_limits": DEPTH_RANGE}
         layers.show("depth", "image", result.depth, hidden | style, affine=affine)

@@ -1,7 +1,5 @@
 """The notice that someone else has moved one of the user's points."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from qtpy.QtWidgets import QWidget

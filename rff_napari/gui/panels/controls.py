@@ -1,7 +1,5 @@
 """Small Qt building blocks that the panels share. Every control must be given a tooltip."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any

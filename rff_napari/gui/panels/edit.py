@@ -1,7 +1,5 @@
 """The Edit tab: editing landmarks, the view, choosing a face, and the list of photos."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from pathlib import Path
 

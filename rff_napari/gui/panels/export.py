@@ -1,7 +1,5 @@
 """The Export tab: which outputs to write, in which formats, and for which inputs."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from qtpy.QtWidgets import QCheckBox, QComboBox, QLabel, QMessageBox, QSpinBox, QWidget

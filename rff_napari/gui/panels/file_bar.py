@@ -1,7 +1,5 @@
 """The top of the dock: opening, saving and restoring."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The list of inputs, and its filter bar. Qt reads only the visible rows, so it may be long."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from html import escape
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The notices that an input's file has changed, and that the project has a copy with other work."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """The Inspect tab: the weights, the convergence, and the match with a true frontal photo."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

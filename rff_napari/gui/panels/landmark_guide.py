@@ -1,7 +1,5 @@
 """Where each landmark belongs: a small diagram of its part of the face, and a line of words."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

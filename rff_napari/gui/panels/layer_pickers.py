@@ -1,7 +1,5 @@
 """Lists for choosing one of the user's own layers as the image, or as its landmarks."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from qtpy.QtWidgets import QWidget

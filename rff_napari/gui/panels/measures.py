@@ -1,7 +1,5 @@
 """The Measures tab: the expression measures in mm, and the strongest blend shapes."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from qtpy.QtCore import Qt

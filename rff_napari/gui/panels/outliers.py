@@ -1,7 +1,5 @@
 """The Outliers tab: displaces random landmarks, and compares Student-t with least squares."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import NamedTuple
 

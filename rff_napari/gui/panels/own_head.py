@@ -1,7 +1,5 @@
 """The dialog that starts fitting one person's head, and the notice that offers the result."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget

@@ -1,7 +1,5 @@
 """Divides the results dock into square tiles, each with a caption above it."""
 
-from __future__ import annotations
-
 from qtpy.QtCore import QRectF
 
 CAPTION_HEIGHT = 20  # pixels

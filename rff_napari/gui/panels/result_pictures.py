@@ -1,7 +1,5 @@
 """Renders the images that the results dock shows in its tiles."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

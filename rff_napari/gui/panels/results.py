@@ -1,7 +1,5 @@
 """The panel that shows the results side by side, in a dock below the canvas."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Places the results panel in a dock of napari's window, below the canvas."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from typing import Any
 

@@ -1,7 +1,5 @@
 """One-line summaries of each stage's result and running time, for the Stages tab."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...fit.estimate import OUTLIER_WEIGHT, Estimate

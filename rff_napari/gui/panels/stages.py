@@ -1,7 +1,5 @@
 """The Stages tab: one magicgui widget for each stage, with its parameters and its run button."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import partial
 from typing import Any

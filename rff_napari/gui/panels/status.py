@@ -1,7 +1,5 @@
 """The status area: the drag mode, the state of the fit, a hint, and the latest message."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from qtpy.QtCore import QTimer

@@ -1,7 +1,5 @@
 """A clip's timeline: a curve over its frames, the flagged frames, and the keyframes."""
 
-from __future__ import annotations
-
 import numpy as np
 import pyqtgraph as pg
 from qtpy.QtWidgets import QSpinBox, QWidget

@@ -1,7 +1,5 @@
 """The Undo and Redo buttons, which name their step."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from qtpy.QtCore import Qt

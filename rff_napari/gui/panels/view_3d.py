@@ -1,7 +1,5 @@
 """The controls of the 3D view."""
 
-from __future__ import annotations
-
 from functools import partial
 
 from qtpy.QtWidgets import QWidget

@@ -1,7 +1,5 @@
 """Running work off the GUI thread, where a newer request replaces one that is still waiting."""
 
-from __future__ import annotations
-
 import ctypes
 import logging
 import sys

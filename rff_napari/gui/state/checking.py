@@ -1,7 +1,5 @@
 """Checking in the background that the project's files are what it takes them for."""
 
-from __future__ import annotations
-
 from collections import deque
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """Scoring the result against a true frontal photo, again after every fit."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Computing a result for the window, with as much as possible reused from the previous one."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Any
 

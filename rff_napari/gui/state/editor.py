@@ -1,7 +1,5 @@
 """The user's operations on the input on show: editing its landmarks, and undo."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import replace
 from pathlib import Path

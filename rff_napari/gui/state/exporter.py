@@ -1,7 +1,5 @@
 """Exporting from the window, with the command line's batch code, so the pixels are the same."""
 
-from __future__ import annotations
-
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Choosing which face of the input on show is edited, and adding one that was not detected."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 

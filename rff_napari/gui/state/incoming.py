@@ -1,7 +1,5 @@
 """Showing in this window what other windows have changed in the project's file."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict

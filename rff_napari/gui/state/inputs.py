@@ -1,7 +1,5 @@
 """Opening photos, clips, projects, landmark files, samples and face models in a session."""
 
-from __future__ import annotations
-
 import gc
 from collections.abc import Callable
 from contextlib import suppress

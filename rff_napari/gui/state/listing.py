@@ -1,7 +1,5 @@
 """The list of a project's inputs: filtering, sorting, and operations on several rows."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path

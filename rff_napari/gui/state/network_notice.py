@@ -1,7 +1,5 @@
 """Telling the user, once for each project, that landmarks come from the older network."""
 
-from __future__ import annotations
-
 from qtpy.QtCore import QObject
 
 from ...core.landmarks import OLDER_SCHEME

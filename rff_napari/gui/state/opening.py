@@ -1,7 +1,5 @@
 """Loading the session's current input in the background, and acting on what is found there."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """Fitting a person's own head to some of the project's inputs, in the background."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """Probes: trial outliers, which the fit is given but the project never stores."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 

@@ -1,7 +1,5 @@
 """Storing the inputs' ratings, and computing those of the photos that are not on show."""
 
-from __future__ import annotations
-
 from collections import deque
 from dataclasses import replace
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Saving every change to the project at once, and reading the changes of other windows."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from qtpy.QtCore import QObject, QTimer, Signal

@@ -1,7 +1,5 @@
 """The session: what the dock is working on. The layers and the panels are only views of it."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Callable
 from dataclasses import replace

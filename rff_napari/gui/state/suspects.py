@@ -1,7 +1,5 @@
 """The expected errors of the landmarks on show, and going from one suspect to the next."""
 
-from __future__ import annotations
-
 import numpy as np
 from qtpy.QtCore import QObject, Signal
 
