@@ -38,6 +38,7 @@ def user(window, own_state, qtbot):
     session.project, session.loaded, session.shown, session.computed = Project(), None, None, None
     for signal in (session.list_changed, session.configured):
         signal.emit()
+    session.warned.emit("")
     edit, export = window.dock.panels["Edit"], window.dock.panels["Export"]
     for kind, box in export.kinds.items():
         box.setChecked(kind == "frontal")
