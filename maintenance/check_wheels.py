@@ -66,6 +66,6 @@ def check(system, python_version):
 
 
 if __name__ == "__main__":
-    for python_version in sys.argv[1:] or ["3.11", "3.13"]:
+    for python_version in sys.argv[1:] or ["3.14", "3.15"]:
         for system in SYSTEMS:
             print(f"{system}, Python {python_version}: {check(system, python_version)}", flush=True)

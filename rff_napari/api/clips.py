@@ -27,7 +27,7 @@ from ..loading.sources import face_from_frames, find_faces
 from ..measure.blendshapes import NO_BLENDSHAPES_NOTE
 from ..picture.mouth import SIZE
 from ..pipeline.result import NO_PICTURE
-from ..video.clip import Clip, require_rate
+from ..video.clip import Clip, checked_rate
 from .photos import FrontalizedFace, as_model
 
 NOTEBOOK_FRAME_COUNT = 8  # frames that a notebook shows of a clip
@@ -244,7 +244,7 @@ def frontalize_clip(
     """
     options = Settings(**settings)
     face_model = as_model(model)
-    require_rate(fps)
+    fps = checked_rate(fps)
     frames = None if source is None else _as_source(source, fps)
     with collect_notes() as notes:
         if landmarks is not None:
@@ -301,7 +301,7 @@ def frontalize_clip_all(
     """
     options = Settings(**settings)
     face_model = as_model(model)
-    require_rate(fps)
+    fps = checked_rate(fps)
     frames = _as_source(source, fps)
     with collect_notes() as notes:
         try:

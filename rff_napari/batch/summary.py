@@ -26,7 +26,7 @@ MARK_HEIGHT = 4  # pixels; the bar under a frame that has a warning
 MARK_COLOUR = "#ff3030"
 MAX_NAME_LENGTH = 70  # characters; a longer name loses its start
 FLAG_LABELS = {
-    "bridged": "the person is away",
+    "bridged": "the person, their landmarks or a frame is missing",
     "no_face": "no face at the landmarks",
     "unsure": "the detector is unsure",
     "misplaced": "the landmarks miss the face",

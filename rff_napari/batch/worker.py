@@ -22,6 +22,7 @@ from ..trust.quality import QualityReport
 from ..trust.uncertainty import summary
 from ..video.clip import Clip
 from ..video.pool import WorkerPool, worker_pool
+from ..video.timing import folder_gaps
 from .faces import faces_for
 from .outputs import Output, is_face_finished, receipt_for, record_face_numbers, record_failure
 from .summary import keep_sample
@@ -89,7 +90,7 @@ def _frontalize_photo(
     output.claim()
     write_stills(result, output.exports, output.stem)
     if output.task.landmark_file:
-        note_unpinned_moves(result.fit.face, result.fit.shape.flip_check)
+        note_unpinned_moves(result.fit.face, result.fit.shape)
     uncertainty = float(summary(result.landmark_uncertainty))
     return result.warnings, {
         "quality": result.quality,
@@ -126,12 +127,13 @@ def _frontalize_clip(
 
 def _report(clip: Clip) -> _Report:
     """Return a clip's warnings, and its figures for the manifest."""
+    report = clip.quality_report.with_gaps(folder_gaps(clip.smoothed.track.times, clip.source))
     measures = {
-        "quality": clip.quality_report.quality,
+        "quality": report.quality,
         "yaw": float(clip.smoothed.yaw.mean()),
         "uncertainty": clip.quality_report.uncertainty,
         "frames": len(clip.bridged),
         "bridged": int(clip.bridged.sum()),
-        "flags": QualityReport(clip.quality_report.risks.max(axis=0)).flags,
+        "flags": QualityReport(report.risks.max(axis=0)).flags,
     }
     return clip.quality_report.warnings, measures

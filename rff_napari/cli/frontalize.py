@@ -21,7 +21,7 @@ from ..export.kinds import parse_exports
 from ..project.contents import SUFFIX, Contents
 from ..project.project import Project
 from ..project.records import ModelChoice
-from ..video.clip import require_rate
+from ..video.clip import checked_rate
 from .main import given_settings
 
 MAX_LISTED_TASKS = 20  # a larger run names its output files in the manifest only
@@ -78,7 +78,7 @@ def _plan_tasks(options: argparse.Namespace) -> tuple[list[Task], Recipe, str]:
     folder = options.output.resolve()
     if folder.exists() and not folder.is_dir():
         raise RffError(f"the output folder {options.output} is a file")
-    require_rate(options.fps, "--fps")
+    checked_rate(options.fps, "--fps")
     exports = tuple(parse_exports(options.export))
     if any(path.suffix.lower() == SUFFIX for path in options.inputs):
         if len(options.inputs) > 1:

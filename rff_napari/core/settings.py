@@ -130,6 +130,8 @@ class Settings:
                 has_right_type = hasattr(value, "__float__")
             if not has_right_type or not low <= value <= high:
                 problems.append(f"{name} must be {kind} from {low:g} to {high:g}, not {value!r}")
+            elif not isinstance(value, int | float):  # such as a Fraction, which NumPy refuses
+                object.__setattr__(self, name, type(low)(value))
         named = "|".join(BACKGROUNDS)
         if not re.fullmatch(f"{named}|#[0-9a-fA-F]{{6}}", str(self.background_mode)):
             problems.append(

@@ -83,9 +83,11 @@ def numbered_times(files: Sequence[Path], rate: float | None) -> np.ndarray:
     if stride > MAX_STRIDE:
         note(f"the files' numbers rise by {stride}, which was taken as one frame")
         return (numbers - numbers[0]) / stride / rate
+    times = (numbers - numbers[0]) / rate
     if stride > 1:
-        note(f"the files' numbers rise by {stride}, so there are {rate / stride:.4g} in a second")
-    return (numbers - numbers[0]) / rate
+        in_a_second = (count - 1 + len(missing_times(times))) / times[-1]
+        note(f"the files' numbers rise by {stride}, so there are {in_a_second:.3g} in a second")
+    return times
 
 
 def _odd_one_out(files: Sequence[Path]) -> str:

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import RffError
+from ..core.landmark_indices import INNER_FACE
 from ..core.landmarks import (
     KNOWN_SCHEMES,
     LANDMARK_COUNT,
@@ -302,7 +303,9 @@ def _from_emotrics(text: str) -> ParsedLandmarks:
     points = np.array([[row.number_or_nan(0), row.number_or_nan(1)] for row in rows])
     deleted = (points == -1).all(axis=1)  # Emotrics marks a point that the user removed so
     points[deleted] = np.nan
-    return ParsedLandmarks(points, "ibug", hidden=np.flatnonzero(deleted).tolist())
+    # A clinician has checked the features, and a drooping corner must not pass for an outlier.
+    pinned = list(range(LANDMARK_COUNT)[INNER_FACE])
+    return ParsedLandmarks(points, "ibug", pinned, np.flatnonzero(deleted).tolist())
 
 
 def _from_npz(arrays: dict[str, np.ndarray]) -> ParsedLandmarks:

@@ -37,7 +37,7 @@ class RowLabels:
     ids
         Person ids as text; empty where a row has none.
     inputs
-        The file names of the photos or clips, without folders.
+        The paths of the photos or clips, with forward slashes.
     evidence
         In this program's tables, the (N, k) cells of the columns `evidence_*`.
     sizes
@@ -123,11 +123,11 @@ def _read_person_ids(columns: dict[str, int], body: list[Row]) -> np.ndarray | N
 
 
 def _read_inputs(columns: dict[str, int], body: list[Row]) -> np.ndarray | None:
-    """Return the file names in py-feat's column "input"."""
+    """Return the paths in the column "input", which py-feat's tables and a run's table have."""
     if "input" not in columns:
         return None
     # A Windows path splits at both kinds of slash.
-    return np.array([PureWindowsPath(row.text(columns["input"])).name for row in body])
+    return np.array([PureWindowsPath(row.text(columns["input"])).as_posix() for row in body])
 
 
 def _find_column(columns: dict[str, int], names: tuple[str, ...]) -> int | None:

@@ -1,9 +1,12 @@
 """From a face detector's five points to 68 landmarks: the detector's there, or else the model's."""
 
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ..core.errors import RffError
-from ..core.landmarks import FIVE_POINTS, Landmarks
+from ..core.landmarks import FIVE_POINTS, LANDMARK_COUNT, Landmarks
 from ..core.notes import note
 from ..core.photo import Photo
 from ..detect.faces import detect_in_region, prepare
@@ -12,6 +15,8 @@ from ..fit.initialization import from_five_points
 from ..io import images, video
 from ..trust.evidence import landmark_region
 
+# Five points say nothing of the brows, lids and lips. Hiding them marks their measures as unseen.
+UNKNOWN_POINTS = [*range(17, 27), 37, 38, 40, 41, 43, 44, 46, 47, 51, 57, 62, 66]
 GUESSED = "so the landmarks were guessed from the five points, and show little of the expression"
 
 
@@ -23,8 +28,11 @@ def completed(
     A frame in which the detector finds no face there is left out, unless that holds for all.
     """
     model = load_model().at_landmarks("mediapipe")
+    unknown = np.isin(np.arange(LANDMARK_COUNT), UNKNOWN_POINTS)
     guesses = {
-        frame: from_five_points(five.points[FIVE_POINTS, :2], model, eye_centres=True)
+        frame: replace(
+            from_five_points(five.points[FIVE_POINTS, :2], model, eye_centres=True), hidden=unknown
+        )
         for frame, five in person.items()
     }
     if source is None:

@@ -12,8 +12,8 @@ from ..core.geometry import Pose
 from ..core.landmark_indices import INNER_FACE, JAW
 from ..core.landmarks import LANDMARK_COUNT, Landmarks
 from ..core.notes import note
-from ..detect.flip_check import FlipCheck
 from ..facemodel.model import PointModel
+from ..fit.estimate import OUTLIER_WEIGHT, Estimate
 from ..fit.face import Face
 from ..fit.jacobian import RIGID_UNKNOWNS, jacobian
 
@@ -57,22 +57,24 @@ def pin_surprise(
     return surprise
 
 
-def note_unpinned_moves(face: Face, flip_check: FlipCheck | None) -> None:
-    """Tell the user of given landmarks that stand out from the detector's, but are not pinned.
+def note_unpinned_moves(face: Face, shape: Estimate) -> None:
+    """Tell the user of given landmarks that stand out, but are not pinned.
 
-    They were likely moved in the file. The measures are read from the pixels, and would not follow.
+    They were likely moved in the file, and the measures would not follow. They stand out from the
+    detector's points if the `shape` fit has those, and else as its outliers.
     """
     given = face.given.without_pins()
-    if flip_check is None:
-        return
-    distances = (
-        np.hypot(*(given.points - flip_check.points[:LANDMARK_COUNT])[:, :2].T) / face.pose.scale
-    )
-    stands_out = distances > max(MIN_MOVE, MIN_MOVE_TO_MEDIAN * np.median(distances[INNER_FACE]))
+    if shape.flip_check is None:
+        stands_out = (shape.final.relative_weights < OUTLIER_WEIGHT) & ~face.far_side
+    else:
+        offsets = (given.points - shape.flip_check.points[:LANDMARK_COUNT])[:, :2]
+        distances = np.hypot(*offsets.T) / face.pose.scale
+        usual = np.median(distances[INNER_FACE])
+        stands_out = distances > max(MIN_MOVE, MIN_MOVE_TO_MEDIAN * usual)
     stands_out[JAW] = False  # no measure uses the jaw
     if moved := np.flatnonzero(stands_out & ~face.given.pinned & ~given.hidden).tolist():
         note(
-            f"the file and the detector differ at landmark {', '.join(map(str, moved))}. "
+            f"the file and the fit differ at landmark {', '.join(map(str, moved))}. "
             "The measures follow a moved point only if it is pinned: set its `state` to pinned "
             "in a CSV, or list it under `pinned` in JSON"
         )

@@ -165,8 +165,11 @@ def frames_of_all_people(clips: list[Clip]) -> Iterator[list[Frame]]:
         yield frames
 
 
-def require_rate(fps: float | None, name: str = "fps") -> None:
-    """Raise `RffError` unless `fps` is None or in `FPS_RANGE`. The message calls it `name`."""
+def checked_rate(fps: float | None, name: str = "fps") -> float | None:
+    """Return `fps` as a float, or raise `RffError` with its `name` if it is out of range."""
     low, high = FPS_RANGE
-    if fps is not None and not (hasattr(fps, "__float__") and low <= fps <= high):
+    if fps is None:
+        return None
+    if not (hasattr(fps, "__float__") and low <= fps <= high):
         raise RffError(f"{name} must be from {low} to {high}, not {fps!r}")
+    return float(fps)

@@ -77,6 +77,16 @@ class ClipQualityReport:
             self._window_means(np.where(np.isnan(values), np.nanmin(values), values)).max()
         )
 
+    def with_gaps(self, times: np.ndarray) -> ClipQualityReport:
+        """Return the report with bridged frames put in at these seconds, and without `bad_pins`."""
+        places = np.searchsorted(self.times, times)
+        return ClipQualityReport(
+            np.insert(self.risks, places, BRIDGED.risks, axis=0),
+            np.insert(self.times, places, times),
+            np.insert(self.covered_eyes, places, False, axis=0),
+            np.insert(self.uncertainties, places, np.nan),
+        )
+
     def _window_means(self, values: np.ndarray) -> np.ndarray:
         count = max(int(np.searchsorted(self.times, self.times[0] + QUALITY_WINDOW - 1e-6)), 1)
         return np.convolve(values, np.ones(count) / count, "valid")

@@ -3,6 +3,8 @@
 Frame numbers are used if the file has them, then timestamps, and else the order of the rows.
 """
 
+from statistics import median_low
+
 import numpy as np
 
 from ..core.errors import RffError
@@ -77,7 +79,10 @@ def assign_to_folder(
     rows = frame_numbers(labels, count)
     if numbers is None or not (by_name or np.ptp(rows) >= len(times)):
         return assign_to_clip(labels, count, times, times_are_measured=False)
-    if not by_name and np.ptp(rows) == np.ptp(numbers):  # either may count from 0 or from 1
+    stride = median_low(np.diff(numbers).tolist() or [1])
+    if by_name and rows.min() == 0 and np.ptp(rows) * stride == np.ptp(numbers):
+        rows = numbers[0] + rows * stride  # they count the frames, as this program's exports do
+    elif not by_name and np.ptp(rows) == np.ptp(numbers):  # either may count from 0 or from 1
         rows = rows - rows.min() + numbers[0]
     has_image = np.isin(rows, numbers)
     is_complete = np.isin(numbers, rows).all() and np.ptp(numbers) >= len(numbers)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -139,15 +140,21 @@ def _has_several_frames(file: LandmarkFile) -> bool:
 
 
 def _select_input(file: LandmarkFile, source: Path | None) -> LandmarkFile:
-    """Return the rows that belong to `source`, since py-feat lists many inputs in one table.
+    """Return the rows that belong to `source`, since a table may list many inputs.
 
-    Pictures that have one frame each may be a single clip, and then all rows are kept.
+    The path that ends most like the source's is its own. Pictures that have one frame each may be
+    a single clip, and then all rows are kept.
     """
     inputs = file.labels.inputs
     if inputs is None or len(names := np.unique(inputs)) == 1:
         return file
-    if source and source.name in names:
-        return file.select_rows(np.flatnonzero(inputs == source.name))
+    if source:
+        shared = np.array([_shared_ending(Path(name), source.absolute()) for name in names])
+        if shared.any():
+            first, *others = names[shared == shared.max()]
+            if others:
+                raise RffError(f"it lists both {first} and {others[0]}; which is {source}?")
+            return file.select_rows(np.flatnonzero(inputs == first))
     frames = frame_numbers(file.labels, len(file.sets))
     pairs = set(zip(inputs.tolist(), frames.tolist(), strict=True))
     one_frame_each = len(pairs) == len(names) == len(np.unique(frames))
@@ -155,6 +162,12 @@ def _select_input(file: LandmarkFile, source: Path | None) -> LandmarkFile:
         return file
     cause = f"{source.name} is none of them" if source else "name one, and give this as --landmarks"
     raise RffError(f"it lists {len(names)} inputs, such as {names[0]}; {cause}")
+
+
+def _shared_ending(first: Path, second: Path) -> int:
+    """Return how many of two paths' last parts are the same."""
+    pairs = zip(first.parts[::-1], second.parts[::-1], strict=False)
+    return sum(takewhile(bool, (one == other for one, other in pairs)))
 
 
 def _faces_of_photo(file: LandmarkFile) -> list[dict[int, Landmarks]]:

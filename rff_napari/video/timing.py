@@ -53,9 +53,14 @@ def with_input_rate(track: Track, source: Source | None, rate: float | None) -> 
     return track
 
 
+def folder_gaps(times: np.ndarray, source: Source | None) -> np.ndarray:
+    """Return the seconds of the frames that a folder lacks between its own `times`."""
+    return missing_times(times) if isinstance(source, Path) and source.is_dir() else np.zeros(0)
+
+
 def schedule_output(times: np.ndarray, source: Source | None, fps: float | None) -> Schedule:
     """Return the output frames for source frames at `times`, resampled to `fps` if it is given."""
-    gaps = missing_times(times) if isinstance(source, Path) and source.is_dir() else np.zeros(0)
+    gaps = folder_gaps(times, source)
     output_times = all_times = np.sort(np.r_[times, gaps])
     if fps is not None:
         duration = times[-1] + frame_period(all_times) - times[0]

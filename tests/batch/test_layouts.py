@@ -2,6 +2,7 @@
 
 import csv
 import json
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -61,6 +62,7 @@ def test_a_folder_s_gap_is_bridged_at_its_rate(footage, tmp_path, rff):
         assert (len(mouth["data"]), mouth["bridged"].sum()) == (8, 2)
     (row,) = rows_of(tmp_path / "out" / "rff_manifest.csv")
     assert (row["frames"], row["bridged"]) == ("8", "2")
+    assert float(row["quality"]) <= 6 / 8
 
     assert "25 frames a second were assumed" in rff("frontalize", tmp_path / "take", *options)
     assert column(table, "time")[-1] == pytest.approx(7 / 25)
@@ -71,7 +73,7 @@ def test_python_takes_the_input_s_rate(footage, tmp_path):
     for k, frame in enumerate(frames):
         save(frame, tmp_path / "take" / f"{k}.png")
     for source in (tmp_path / "take", np.array(frames), None):
-        clip = frontalize_clip(source, points, input_fps=50, fps=25)
+        clip = frontalize_clip(source, points, input_fps=Fraction(50), fps=Fraction(25))
         assert clip.times == pytest.approx(np.arange(4) / 25)
         assert not clip.bridged.any()
     write_video(tmp_path / "a.mp4", frames)
@@ -115,6 +117,35 @@ def test_landmarks_of_all_frames_go_to_the_images_that_are_there(layout, footage
     rff("frontalize", tmp_path / "take", *options, "-o", tmp_path / "out")
     found = np.array(column(tmp_path / "out" / "take_fit.csv", "x_30"))
     assert found[kept] == pytest.approx([points[k][30, 0] for k in kept], abs=0.01)
+
+
+@pytest.mark.parametrize("stride", [1, 3])
+def test_exported_files_of_each_frame_go_back_to_their_images(stride, footage, tmp_path, rff):
+    for k, frame in enumerate(footage[0][:4]):
+        save(frame, tmp_path / "take" / f"{1 + stride * k}.png")
+    command = "frontalize", tmp_path / "take", "--frames", "--smoothing", 0
+    rff(*command, "--export", "fit,landmarks:pts", "-o", tmp_path / "a")
+    given = tmp_path / "a" / "take_landmarks_pts"
+    rff(*command, "--export", "fit", "--landmarks", given, "-o", tmp_path / "b")
+    first, again = (column(tmp_path / name / "take_fit.csv", "x_30") for name in "ab")
+    assert again == pytest.approx(first, abs=0.1)
+
+
+def test_a_run_s_table_tells_inputs_of_one_name_apart(footage, tmp_path, rff):
+    for person, frame in (("a", 0), ("b", -1)):
+        save(footage[0][frame], tmp_path / "set" / person / "rest.png")
+    rff("frontalize", tmp_path / "set", "--export", "table", "-o", tmp_path / "out")
+    table = tmp_path / "out" / "rff_table.csv"
+    fit, _ = fit_with(table, tmp_path / "set" / "b" / "rest.png", rff)
+    assert fit["landmarks"][30][0] == pytest.approx(column(table, "x_30")[1], abs=0.01)
+
+
+def test_a_given_point_that_the_fit_rejects_is_named(footage, tmp_path, rff):
+    photo = save(footage[0][0], tmp_path / "a.png")
+    points = frontalize(read_image(photo)).landmarks
+    points[54, 1] += 0.3 * np.ptp(points[48:, 0])
+    write_pts(tmp_path / "a.pts", points)
+    assert "54" in fit_with(tmp_path / "a.pts", photo, rff)[1].partition("differ at landmark")[2]
 
 
 @pytest.fixture
@@ -164,6 +195,8 @@ def test_without_a_detector_five_points_are_fitted_as_clicks(pair, tmp_path, rff
     fit, printed = fit_with(tmp_path / "five.txt", photo, rff)
     assert "guessed from the five points" in printed
     assert fit["pinned"] == [30, 36, 45, 48, 54]
+    assert fit["unseen"]["mouth_opening"]
+    assert not fit["unseen"]["mouth_width"]
     clicked = from_five_points(points[FIVE_POINTS, :2], load_model().at_landmarks("mediapipe"))
     errors_mm = np.hypot(*(fit["landmarks"] - clicked.points)[17:, :2].T) / fit["scale"]
     assert errors_mm.max() < 4  # the eyes' centres lie 14 mm from the corners that are clicked
@@ -182,6 +215,7 @@ def test_emotrics_keeps_its_corrected_points(tmp_path, rff):
     photo = copy(ASTRONAUT, tmp_path / f"12, 5{ASTRONAUT.suffix}")
     points = frontalize(read_image(photo)).landmarks[:, :2].round().astype(int)
     points[3] = -1  # removed by the user
+    points[54, 1] += 4  # a drooping corner, corrected by the user
     blocks = {
         "File name": [photo.name],
         "Facial Landmarks [x,y]": [f"{x},{y}" for x, y in points],
@@ -192,4 +226,6 @@ def test_emotrics_keeps_its_corrected_points(tmp_path, rff):
     (tmp_path / "points.txt").write_text("\r\n".join(lines))
     fit, _ = fit_with(tmp_path / "points.txt", photo, rff)
     assert fit["hidden"] == [3]
+    heights = [fit["measures"][f"{side}_mouth_corner_height"] for side in ("right", "left")]
+    assert heights[0] - heights[1] == pytest.approx(4 / fit["scale"], abs=2.5)
     assert np.array_equal(np.array(fit["landmarks"])[4:, :2], points[4:])

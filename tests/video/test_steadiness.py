@@ -125,7 +125,7 @@ def test_a_data_set_ends_with_its_warnings_and_a_sheet_of_the_worst(export, tmp_
     for _ in range(2):  # the second run finds all up to date, and takes no sheet for an input
         printed = rff("frontalize", tmp_path, "-o", tmp_path, "--export", export)
         assert "Clips with results: 2, of which 1 with a warning" in printed
-        assert "1  the person is away (bridged)" in printed
+        assert "1  the person, their landmarks or a frame is missing (bridged)" in printed
         worst, best = np.split(read_image(tmp_path / "rff_worst_clips.png").astype(int), 2)
         marked = [(row[-1, 48::96, 0] - row[-1, 48::96, 1] > 100).sum() for row in (worst, best)]
         assert (marked, best[20:].std() > 20) == ([4, 0], True)
