@@ -1,11 +1,10 @@
 """The mirrored fill: which of the far side's pixels are taken from the near side.
 
 The fill lies between two seams. The inner one runs over the face, where the confidence gets too
-low. The outer one lies beyond the ear and the hair, and further out the wider the turn.
+low. The outer one lies beyond the ear and the hair.
 
-From an onset on, a photo gets the complete fill. A clip's picture must change smoothly, so there it
-fades in on the cheek's rim and the neck, and the ear and hair come from another frame; see
-`far_side`.
+From an onset on, the fill is complete. Only in a clip that has a donor does it fade in, on the
+cheek's rim and the neck, while the ear and hair come from that frame; see `far_side`.
 """
 
 import math
@@ -17,15 +16,13 @@ import numpy as np
 from ..core.landmark_indices import LEFT_EYE
 from ..graphics.fields import KERNEL_3X3, LOG_OFFSET, blur, ramp
 from .eyes import far_eye_mirror_weight
-from .regions import EAR_CENTRE_Y, NOSTRIL_LANDMARKS
+from .regions import EAR_CENTRE_Y
 from .symmetry import MirrorPairs, mismatch_mask
 
 # The course of the fill, in degrees of yaw.
-NOSTRIL_FILL_YAW = (20.0, 30.0)  # over which the far nostril is mirrored as a whole
 ONSET_YAW = (13.5, 24.0)  # at which it begins on the cheek, if the cheeks match and if they differ
 CHEEK_YAW_SPAN = 3.5  # after the onset, over which it fades in on the cheek's rim
 NECK_YAW_SPAN = 6.0  # after the onset, over which it fades in on the neck
-COMPLETE_FILL_YAW_SPAN = 14.5  # after the onset; a complete fill counts as at least so far
 
 # What delays the onset.
 CHEEK_MISMATCH = (0.68, 1.0)  # the `_cheek_mismatch` at the two ends of `ONSET_YAW`
@@ -39,11 +36,8 @@ SEAM_SOFTNESS = 0.12  # confidence on either side of the threshold
 OFF_HEAD = (1, 0.7)  # values of `shows_head` over which a cell counts as off the head
 BESIDE_HEAD_DISTANCE = (8, 2)  # mm outside the outline, within which backdrop is mirrored too
 ABOVE_EYES = (8.0, 0.0)  # mm from their centres
-NOSTRIL_MARGIN = 10.0  # mm, which takes in the shadow that the nose casts
 
 # The outer seam.
-HAIR_SEAM_RATE = 5.3  # mm by which it moves out through the hair for each degree
-HAIR_SEAM_YAW = 8.5  # degrees after the cheek's rim at which it would lie on the outline
 DONOR_OVERLAP = 4.0  # mm beyond the outline at which it lies under a donor, so that no gap shows
 
 # Hair.
@@ -82,42 +76,27 @@ def mirrored_fill(pairs: MirrorPairs, *, cut_out: bool = False) -> MirrorFill | 
     A head that is `cut_out` has no surroundings to keep, and must fill its outline at any angle.
     """
     warp_field = pairs.warp_field
-    yaw = abs(warp_field.scene.pose.yaw)
-    if yaw <= ONSET_YAW[0] and not cut_out:
-        return None
-    yaw_past_onset = _yaw_past_onset(pairs, cut_out)
-    fade_in = min(max(yaw_past_onset / CHEEK_YAW_SPAN, 0), 1)
-    yaw_past_cheek = max(yaw_past_onset - CHEEK_YAW_SPAN, 0)
-    far_eye = far_eye_mirror_weight(warp_field, pairs.log_colours[..., 0], pairs.far_confidence)
-
-    weight = _extend_beyond_head(pairs, _low_confidence_weight(pairs))
-    if warp_field.scene.donor:
-        weight = _without_fringe(pairs, weight)
-    weight = _override_eye(pairs, weight, far_eye)
-    neck_fade_in = min(max(yaw_past_onset / NECK_YAW_SPAN, 0), 1)
-    weight *= fade_in + (neck_fade_in - fade_in) * warp_field.neck_mask
-    nostrils = warp_field.ellipse_mask(NOSTRIL_LANDMARKS, NOSTRIL_MARGIN)
-    weight = np.maximum(weight, nostrils * float(ramp(yaw, *NOSTRIL_FILL_YAW)))
-    if yaw_past_cheek and (cut_out or not warp_field.scene.donor):
-        seam_distance = _hair_seam_distance(pairs, yaw_past_cheek)
-    else:
-        seam_distance = DONOR_OVERLAP - warp_field.outline_distance
-    return MirrorFill(weight * pairs.far_mask, seam_distance, fade_in * far_eye)
-
-
-def _yaw_past_onset(pairs: MirrorPairs, cut_out: bool) -> float:
-    """Return how far the fill has come, in degrees after its onset on the cheek; negative before.
-
-    Cheeks that differ, as under a hand or in side light, delay the onset. A photo past the onset,
-    a cut-out head and a shot that is always turned far get the complete fill.
-    """
-    scene = pairs.warp_field.scene
+    scene = warp_field.scene
     yaw = abs(scene.pose.yaw)
+    if not cut_out and yaw <= ONSET_YAW[0]:
+        return None
+    # Cheeks that differ, as under a hand or in side light, delay the onset.
     past_onset = yaw - float(np.interp(_cheek_mismatch(pairs), CHEEK_MISMATCH, ONSET_YAW))
-    is_always_turned = scene.in_clip and not scene.donor and yaw > ONSET_YAW[0]
-    if cut_out or is_always_turned or (not scene.in_clip and past_onset > 0):
-        past_onset = max(past_onset, COMPLETE_FILL_YAW_SPAN)
-    return past_onset
+    if not (cut_out or scene.in_clip or past_onset > 0):
+        return None
+
+    far_eye = far_eye_mirror_weight(warp_field, pairs.log_colours[..., 0], pairs.far_confidence)
+    weight = _extend_beyond_head(pairs, _low_confidence_weight(pairs))
+    if scene.donor:
+        weight = _without_fringe(pairs, weight)
+    weight = _override_eye(pairs, weight, far_eye) * pairs.far_mask
+    if cut_out or not scene.donor:
+        return MirrorFill(weight, _hair_seam_distance(pairs), far_eye)
+    on_cheek, on_neck = np.clip(
+        past_onset / np.array([CHEEK_YAW_SPAN, NECK_YAW_SPAN]), 0, 1
+    ).tolist()
+    weight *= on_cheek + (on_neck - on_cheek) * warp_field.neck_mask
+    return MirrorFill(weight, DONOR_OVERLAP - warp_field.outline_distance, on_cheek * far_eye)
 
 
 def _cheek_mismatch(pairs: MirrorPairs) -> float:
@@ -168,21 +147,14 @@ def _override_eye(pairs: MirrorPairs, weight: np.ndarray, far_eye_weight: float)
     return weight + pairs.eye_mask * (np.maximum(far_eye_weight, unseen) - weight)
 
 
-def _hair_seam_distance(pairs: MirrorPairs, yaw_past_cheek: float) -> np.ndarray:
-    """Return the (G, G) signed distance in mm to a complete fill's outer seam, positive inside.
-
-    `yaw_past_cheek` is the degrees since the fill covered the cheek's rim. The seam stops where the
-    hair ends.
-    """
-    warp_field = pairs.warp_field
+def _hair_seam_distance(pairs: MirrorPairs) -> np.ndarray:
+    """Return the (G, G) signed distance in mm to where the mirrored hair ends, positive inside."""
     hair_width = _mirrored_hair_width(pairs)
     # Hair hangs straight down from the head's widest point, and does not follow the neck.
-    distance = warp_field.outline_distance
+    distance = pairs.warp_field.outline_distance
     hanging_distance = blur(np.minimum.accumulate(distance, axis=0), 3)
     has_hair = np.minimum(hair_width / SHORT_HAIR_WIDTH, 1)
-    distance = distance + has_hair * (hanging_distance - distance)
-    reach = HAIR_SEAM_RATE * (yaw_past_cheek - HAIR_SEAM_YAW)
-    return np.minimum(hair_width, reach) - distance
+    return hair_width - distance - has_hair * (hanging_distance - distance)
 
 
 def _mirrored_hair_width(pairs: MirrorPairs) -> np.ndarray:

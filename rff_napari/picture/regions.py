@@ -25,7 +25,6 @@ ELLIPSE_EDGE = (1.15, 0.85)  # radii; the soft edge of an `ellipse_mask`
 
 # Parts of the 68 landmarks.
 EYE_LANDMARKS = {-1: slice(36, 42), 1: slice(42, 48)}  # by the sign of the eye's x
-NOSTRIL_LANDMARKS = slice(30, 36)
 INNER_LIP_LANDMARKS = slice(60, 68)
 
 

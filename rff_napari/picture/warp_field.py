@@ -28,8 +28,6 @@ MAX_DEPTH_SLOPE = 1.2  # up to which the warp follows the face as it slopes away
 MIN_DENSITY_RANGE = (0.1, 0.8)  # bounds on the minimum density that this slope gives
 SMOOTHING_SIGMA = 3.0  # mm, where the warp does not follow the mesh
 SMOOTHED_SHIFT = (0.2, 2)  # mm of unfolding shift from which the warp is smoothed
-FAR_RIM_X = (40.0, 57.0)  # mm from the midline, where the face's far rim begins
-FAR_RIM_SIGMA = 25.0  # mm of height over which the far rim's depth is smoothed
 JAWLINE_SHIFT_WEIGHT = 1.5  # of the mean shift into the head, along the jawline
 MOUTH_MARGIN = 4  # mm around the inner lips
 OVERRIDING_SHIFT = (0, 0.5)  # mm of mean shift from which the warp overrides the depth map
@@ -112,12 +110,6 @@ class WarpField(Regions):
         return 4 * neck * (1 - neck)
 
     @cached_property
-    def _far_rim_mask(self) -> np.ndarray:
-        """A (G,) mask of the columns at the face's far rim, for as long as that is in sight."""
-        x, _ = self.grid.axes()
-        return ramp(x * self.scene.turn_direction[0], *FAR_RIM_X) * (1 - self.far_side_hidden)
-
-    @cached_property
     def _smoothing_weight(self) -> np.ndarray:
         """Where the warp is smoothed: on the periphery, the jawline and the unfolded parts."""
         unfolded = ramp(blur(self.unfolding_shift, 1.2), *SMOOTHED_SHIFT)
@@ -128,9 +120,6 @@ class WarpField(Regions):
         """Each cell's projection into the photo, unfolded and smoothed."""
         # A smaller depth moves a point's projection along the turn.
         depth = self.depth - self.unfolding_shift / (math.sin(self.scene.turn_angle) + 1e-6)
-        # Were the far rim stretched more at the jaw than at the cheekbone, it would bulge there.
-        vertically_smoothed = cv2.GaussianBlur(depth, (1, 0), 1, sigmaY=FAR_RIM_SIGMA / CELL_SIZE)
-        depth += self._far_rim_mask * (vertically_smoothed - depth)
         x, y = self.grid.axes()
         positions = blur(self.scene.project(x, y[:, None], depth), 0.5)
         smoothed = blur(positions, SMOOTHING_SIGMA / CELL_SIZE)
@@ -166,7 +155,7 @@ class WarpField(Regions):
         At 0, a pixel is sampled where the depth map projects it; at 1, where this field says.
         """
         weight = np.maximum(self._smoothing_weight, self.neck_mask)
-        weight = np.minimum(weight + self._jawline_mask + self.mouth_mask + self._far_rim_mask, 1)
+        weight = np.minimum(weight + self._jawline_mask + self.mouth_mask, 1)
         if self.head_positions is self._unfolded_positions:
             return weight
         mean_shift = cv2.magnitude(*cv2.split(self.head_positions - self._unfolded_positions))

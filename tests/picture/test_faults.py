@@ -80,7 +80,8 @@ def test_no_backdrop_and_no_holes_on_the_face_or_the_neck(yaw):
     for x, y, _ in result.canvas.to_pixels(result.vertices[boundary_vertices(result.faces)]):
         cv2.circle(cut, (round(x), round(y)), round(4 / result.mm_per_pixel), 1, -1)
     counted = face & (cut == 0)
-    assert counted[int(result.frontal_landmarks[8, 1]) :].sum() > 8000  # most of the neck
+    neck = np.s_[int(result.frontal_landmarks[8, 1]) :]
+    assert counted[neck].sum() > face[neck].sum() / 2 > 5000  # most of the neck
     assert (green(result.image) & counted).sum() < 10
     assert cv2.connectedComponents(np.pad(~face, 1, constant_values=True).view(np.uint8))[0] == 2
     assert (result.image[face].max(axis=1) > 0).all()

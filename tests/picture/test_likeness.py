@@ -98,8 +98,10 @@ def test_ears_jaw_and_neck_keep_their_width(yaw):
         rows = result.canvas.to_pixels(result.scene.landmarks[[1, 4, 8]])[:, 1].astype(int)
         return (~green(result.image[rows])).sum(axis=1) * result.pose.scale
 
-    turned, frontal = (seen(astronaut_head(), angle, GREEN) for angle in (yaw, 0))
-    assert widths(turned) == pytest.approx(widths(frontal), rel=0.07)
+    # A fiftieth of a degree can move the traced neck by 4% of its width, so three views count.
+    turned = [widths(seen(astronaut_head(), yaw - np.sign(yaw) * k, GREEN)) for k in (0, 0.5, 1)]
+    frontal = widths(seen(astronaut_head(), 0, GREEN))
+    assert np.mean(turned, axis=0) == pytest.approx(frontal, rel=0.07)
 
 
 def test_nothing_pops_while_the_head_turns(model):
