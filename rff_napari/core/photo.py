@@ -72,15 +72,13 @@ def _guess_white_level(image: np.ndarray, values: np.ndarray) -> int:
 class Photo:
     """An RGB image with a lazily built image pyramid, for sampling without aliasing.
 
-    Each level is computed only for the region that is read, which is small for a face in a large
-    frame. `pixels` is the (H, W, 3) uint8 image at full size.
+    `pixels` is the (H, W, 3) uint8 image at full size.
     """
 
     def __init__(self, image: np.ndarray) -> None:
         self.pixels = to_rgb8(image)
         self.height, self.width = self.pixels.shape[:2]
-        # By reduction factor: the region computed so far, and its top left (x, y) in that level.
-        self._levels: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        self._levels = {1: self.pixels}  # by reduction factor
 
     def crop(self, to_photo: np.ndarray, size: int, *, replicate: bool = True) -> np.ndarray:
         """Return a (size, size, 3) crop whose pixel (x, y) shows `to_photo @ (x, y, 1)`.
@@ -90,13 +88,9 @@ class Photo:
         """
         factor = self._reduction_factor(float(np.hypot(*to_photo[:, 0])))
         matrix = to_photo / factor
-        pixels = self.pixels
-        if factor > 1:
-            matrix[:, 2] += 0.5 / factor - 0.5
-            corners = matrix @ [[0, size, 0, size], [0, 0, size, size], [1, 1, 1, 1]]
-            pixels = self._window(factor, corners.min(axis=1), corners.max(axis=1), matrix[:, 2])
+        matrix[:, 2] += 0.5 / factor - 0.5
         return cv2.warpAffine(
-            pixels,
+            self._level(factor),
             matrix,
             (size, size),
             flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
@@ -109,11 +103,8 @@ class Photo:
         `step` is about how many pixels apart neighbouring positions lie. It selects the level.
         """
         factor = self._reduction_factor(step)
-        pixels = self.pixels
-        if factor > 1:
-            positions = cv2.addWeighted(positions, 1 / factor, positions, 0, 0.5 / factor - 0.5)
-            low, high = np.transpose([cv2.minMaxLoc(axis)[:2] for axis in cv2.split(positions)])
-            pixels = self._window(factor, low, high, positions)
+        pixels = self._level(factor)
+        positions = positions / factor + (0.5 / factor - 0.5)
         return cv2.remap(pixels, positions, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
 
     def _reduction_factor(self, step: float) -> int:
@@ -123,46 +114,13 @@ class Photo:
             factor *= 2
         return factor
 
-    def _level_region(
-        self, factor: int, low: np.ndarray, high: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return a region of a pyramid level, and the (x, y) of its top left corner.
-
-        The region covers at least the box from `low` to `high`, both (x, y) in the level's pixels.
-        """
-        if factor == 1:
-            return self.pixels, np.zeros(2, int)
-        size = np.array([self.width, self.height]) // factor
-        low = np.fmax(np.fmin(np.floor(low), size - 1), 0).astype(int)
-        high = np.fmin(np.fmax(np.ceil(high) + 2, low + 1), size).astype(int)
-        if factor in self._levels:
-            pixels, corner = self._levels[factor]
-            end = corner + pixels.shape[1::-1]
-            if (corner <= low).all() and (high <= end).all():
-                return pixels, corner
-            margin = (high - low) // 6  # a region that had to grow once may well do so again
-            low = np.maximum(np.minimum(low - margin, corner), 0)
-            high = np.minimum(np.maximum(high + margin, end), size)
-        finer, corner = self._level_region(factor // 2, 2 * low, 2 * high - 2)
-        left, top = 2 * low - corner
-        right, bottom = 2 * high - corner
-        pixels = cv2.resize(finer[top:bottom, left:right], high - low, interpolation=cv2.INTER_AREA)
-        self._levels[factor] = pixels, low
-        return pixels, low
-
-    def _window(
-        self, factor: int, low: np.ndarray, high: np.ndarray, positions: np.ndarray
-    ) -> np.ndarray:
-        """Return a level's pixels from `low` to `high`, and shift `positions` in place to match.
-
-        The window's origin does not depend on which regions were computed before, so neither does
-        the rounding of the shifted (..., 2) positions.
-        """
-        pixels, corner = self._level_region(factor, low - 1, high)
-        start = np.fmax(np.fmin(np.floor(low - 1), corner + pixels.shape[1::-1] - 1), 0).astype(int)
-        for axis in range(2):  # several times faster than broadcasting over so short an axis
-            positions[..., axis] -= int(start[axis])
-        return pixels[start[1] - corner[1] :, start[0] - corner[0] :]
+    def _level(self, factor: int) -> np.ndarray:
+        """Return the photo reduced by a power of two. An odd last row or column is left out."""
+        if factor not in self._levels:
+            width, height = self.width // factor, self.height // factor
+            finer = self._level(factor // 2)[: 2 * height, : 2 * width]
+            self._levels[factor] = cv2.resize(finer, (width, height), interpolation=cv2.INTER_AREA)
+        return self._levels[factor]
 
 
 # A placeholder for when there are landmarks but no photo.

@@ -5,7 +5,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from ..core.compiling import fast_kernel, kernel
+from ..core.compiling import fast_kernel
 from .canvas import Canvas
 
 KERNEL_3X3 = np.ones((3, 3), np.uint8)  # for dilation and erosion by one pixel
@@ -18,21 +18,8 @@ def ramp(values: Any, low: float, high: float) -> Any:
 
     If `low` is greater than `high`, the step falls: it is still 0 at `low` and 1 at `high`.
     """
-    if isinstance(values, np.ndarray) and values.dtype == np.float32:
-        out = values.copy()
-        _ramp_in_place(out.reshape(-1), float(low), float(high))
-        return out
-    t = np.minimum(np.maximum((values - low) / (high - low), 0), 1)
+    t = np.minimum(np.maximum((values - float(low)) / float(high - low), 0), 1)
     return t * t * (3 - 2 * t)
-
-
-@kernel
-def _ramp_in_place(values: np.ndarray, low: float, high: float) -> None:
-    start = np.float32(low)
-    scale = np.float32(1 / (high - low))
-    for i in range(len(values)):
-        t = min(max((values[i] - start) * scale, np.float32(0)), np.float32(1))
-        values[i] = t * t * (np.float32(3) - t - t)
 
 
 def lerp(first: np.ndarray, second: np.ndarray, weight: np.ndarray) -> np.ndarray:
