@@ -103,9 +103,9 @@ def open_in_window(user, file):
     return duration, np.diff(ticks).max()
 
 
-def large_project(user, folder, count):
+def large_project(user, face, folder, count):
     """An edit's way to the disk, and the list's turns, with so many searched photos."""
-    face, project, file = user.session.face, Project(), folder / f"{count}.rff"
+    project, file = Project(), folder / f"{count}.rff"
     project.update(Entry(TURNED, (face,), quality=0.9))
     for k in range(1, count):
         own = replace(face, track=replace(face.track, points=face.track.points + k / 1000))
@@ -167,6 +167,7 @@ def main():
         user.dock.editor.set_probing(False)
         usual = np.median([drag(user, clock) for _ in range(DRAGS // 4)])
         report("A pin with its followers, in repaints", usual / once, "×")
+        face = user.session.face
         for count in (3_000, 30_000):
-            large_project(user, Path(folder), count)
+            large_project(user, face, Path(folder), count)
         user.viewer.close()
