@@ -28,10 +28,9 @@ def linux_tags(machine):
 SYSTEMS = {
     "Linux, x86-64": ("linux", "x86_64", linux_tags("x86_64")),
     "Linux, ARM": ("linux", "aarch64", linux_tags("aarch64")),
+    "macOS 15, Apple silicon": ("darwin", "arm64", ["macosx_15_0_arm64"]),
     "macOS 14, Apple silicon": ("darwin", "arm64", ["macosx_14_0_arm64"]),
-    "macOS 13, Apple silicon": ("darwin", "arm64", ["macosx_13_0_arm64"]),
-    "macOS 12, Apple silicon": ("darwin", "arm64", ["macosx_12_0_arm64"]),
-    "macOS 13, Intel": ("darwin", "x86_64", ["macosx_13_0_x86_64"]),
+    "macOS 15, Intel": ("darwin", "x86_64", ["macosx_15_0_x86_64"]),
     "Windows, x86-64": ("win32", "AMD64", ["win_amd64"]),
     "Windows, ARM": ("win32", "ARM64", ["win_arm64"]),
 }
@@ -66,6 +65,6 @@ def check(system, python_version):
 
 
 if __name__ == "__main__":
-    for python_version in sys.argv[1:] or ["3.14", "3.15"]:
+    for python_version in sys.argv[1:] or ["3.14"]:
         for system in SYSTEMS:
             print(f"{system}, Python {python_version}: {check(system, python_version)}", flush=True)
