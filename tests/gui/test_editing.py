@@ -16,6 +16,7 @@ from benchmarks.user import NONE, until
 from rff_napari.core.landmarks import FIVE_POINTS
 from rff_napari.gui.canvas.drawing import error_colours
 from rff_napari.gui.commands import COMMANDS
+from rff_napari.loading.entries import Loaded
 from rff_napari.video.frame_tracker import FrameTracker
 from tests.helpers import ASTRONAUT, TURNED, copy, difference, save
 
@@ -219,7 +220,7 @@ def test_the_3d_view_comes_and_goes(user, photo):
     assert set(user.session.edits.pins) == {8}
 
 
-def test_a_clip_follows_the_slider_and_carries_a_correction(user, tmp_path):
+def test_a_clip_follows_the_slider_and_carries_a_correction(user, tmp_path, monkeypatch):
     frames = list(swaying_frames(20))
     frames[15] = np.zeros_like(frames[0])
     user.drop(write_video(tmp_path / "clip.mp4", frames))
@@ -250,7 +251,11 @@ def test_a_clip_follows_the_slider_and_carries_a_correction(user, tmp_path):
     assert user.viewer.dims.current_step[0] == user.session.frame == 15
     assert "is away" in user.dock.status.warning.text()
     assert " 0% of mouth seen" in user.dock.status.fit.text()
+    decoded = []
+    photo_at = Loaded.photo_at
+    monkeypatch.setattr(Loaded, "photo_at", lambda self, k: decoded.append(k) or photo_at(self, k))
     user.press("2D/3D")
+    assert len(set(decoded)) <= 2  # and not the whole clip, as a volume
     user.viewer.dims.set_point(0, 4)
     user.wait()
     assert (user.viewer.dims.nsteps[0], user.session.frame) == (20, 4)

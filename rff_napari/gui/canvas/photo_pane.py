@@ -34,13 +34,18 @@ _Guide = tuple[np.ndarray, Any]  # vectors, and one RGBA colour for all or one f
 
 
 class LazyFrames:
-    """A clip as a (frames, height, width, 3) array that decodes a frame when it is indexed."""
+    """A clip as a (frames, height, width, 3) array that decodes a frame when it is indexed.
+
+    As it switches to 3D, napari asks for all frames as a volume before the layer can be removed.
+    So while the viewer's `dims` show 3D, a range of frames gives only its first.
+    """
 
     dtype = np.dtype(np.uint8)
     ndim = 4
 
-    def __init__(self, loaded: Loaded) -> None:
+    def __init__(self, loaded: Loaded, dims: Any) -> None:
         self.loaded = loaded
+        self._dims = dims
         self.shape = (len(loaded.frame_times()), *loaded.photo.pixels.shape)
         self.size = int(np.prod(self.shape))
 
@@ -52,6 +57,8 @@ class LazyFrames:
         frames = np.arange(len(self))[first]
         if frames.ndim == 0:
             return self.loaded.photo_at(int(frames)).pixels[tuple(rest)]
+        if self._dims.ndisplay == 3:
+            frames = frames[:1]
         return np.stack([self[(frame, *rest)] for frame in frames])
 
 
@@ -89,7 +96,8 @@ class PhotoPane:
         elif old is None or getattr(old.data, "loaded", None) is not loaded:
             self._layers.remove("photo")
             style |= {"axis_labels": ("frame", "y", "x")}
-            self._layers.show("photo", "image", LazyFrames(loaded), style)
+            frames = LazyFrames(loaded, self._layers.viewer.dims)
+            self._layers.show("photo", "image", frames, style)
         self._show_face_numbers()
 
     def _show_face_numbers(self) -> None:
