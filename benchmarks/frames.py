@@ -18,6 +18,7 @@ from rff_napari.io.video import frame_times
 from .material import require_evaluation_data, swaying_frames, write_video
 from .measure import one_pass, report, seconds
 
+BASELINE_PYTHON = "python3.12"  # the newest for which that MediaPipe has a wheel
 PLAIN_CROP = Path(__file__).with_name("plain_crop.py")
 FRAMES = 250
 ROUNDS = 3
@@ -29,7 +30,7 @@ def baseline_python():
     folder = Path(os.environ.get("RFF_BASELINE_ENV") or Path(sys.prefix) / "baseline")
     python = folder / ("Scripts" if os.name == "nt" else "bin") / "python"
     if not folder.exists():
-        subprocess.run([sys.executable, "-m", "venv", folder], check=True)
+        subprocess.run([BASELINE_PYTHON, "-m", "venv", folder], check=True)
     subprocess.run(
         [python, "-m", "pip", "install", "-q", "mediapipe==0.10.14"],
         check=True,
