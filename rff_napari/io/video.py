@@ -3,6 +3,7 @@
 import os
 import threading
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import chain, dropwhile, islice
@@ -24,6 +25,7 @@ from .stacks import Stack
 Source = Path | Stack  # a file, a folder of frames, or an array
 SUFFIXES = containers.SUFFIXES
 FOLDER_RATE = DEFAULT_RATE  # frames a second at which a folder is read; see `video.timing`
+MAX_KEPT_BYTES = 40 * 2**20  # of a short video's frames, which are then decoded only once
 _TIME_TOLERANCE = 5e-5  # s; times that are closer belong to the same frame
 _PREDICTED_FRAME_TYPES = (2, 3)  # FFmpeg's numbers for P- and B-frames
 _MAX_REORDERING = 16  # no codec shows a frame further than this many from where it is stored
@@ -31,6 +33,7 @@ _MAX_DECODE_AHEAD = 1  # s; a frame further ahead is reached by seeking
 _SEEK_LEADS = (0, 0.2, 1, 4, 20)  # s before the wanted frame, tried in turn
 # Readers from before a fork. They are kept here so that they are never closed.
 _inherited_readers: list[Any] = []
+_kept_frames: dict[FileVersion, list[tuple[float, np.ndarray]]] = {}
 
 
 def is_clip(path: Source) -> bool:
@@ -67,6 +70,39 @@ def read_frames(path: Source, seek: float | None = None) -> Iterator[tuple[float
             frames = _decode_from(clock, seek, version_of(path))
         for time, frame in frames:
             yield time, converter.pixels(frame)
+
+
+def read_and_keep_frames(path: Source) -> Iterator[tuple[float, np.ndarray]]:
+    """Yield what `read_frames` does, and keep a short video's frames for `read_frames_again`.
+
+    Only the latest video is kept.
+    """
+    count = estimated_frames(path) if isinstance(path, Path) and not path.is_dir() else None
+    is_kept = bool(count)
+    frames: list[tuple[float, np.ndarray]] = []
+    for time, pixels in read_frames(path):
+        is_kept = is_kept and max(count or 0, len(frames) + 1) * pixels.nbytes <= MAX_KEPT_BYTES
+        if is_kept:
+            frames.append((time, pixels))
+        else:
+            frames.clear()
+        yield time, pixels
+    _kept_frames.clear()
+    if is_kept and isinstance(path, Path):
+        _kept_frames[version_of(path)] = frames
+
+
+def _kept(path: Source) -> list[tuple[float, np.ndarray]] | None:
+    """Return a video's frames if they were kept and the file is unchanged."""
+    with suppress(OSError):
+        return _kept_frames.get(version_of(path)) if isinstance(path, Path) else None
+    return None
+
+
+def read_frames_again(path: Source) -> Iterator[tuple[float, np.ndarray]]:
+    """Return `read_frames`, or the kept frames, whose notes have been given already."""
+    kept = _kept(path)
+    return iter(kept) if kept else read_frames(path)
 
 
 def frame_times(path: Source) -> np.ndarray:
@@ -270,6 +306,8 @@ class FrameSeeker:
         """Return the frame with this index as (H, W, 3) uint8 RGB."""
         if isinstance(self._path, Stack):
             return self._path(index)
+        if (kept := _kept(self._path)) and index < len(kept):
+            return kept[index][1]
         if self._pid != os.getpid():
             self._reset_after_fork()
         with self._lock, collect_notes():  # the notes were given when the clip was first read

@@ -36,7 +36,7 @@ RISK_EXPONENT = 4  # the higher, the less a risk below 1 lowers the quality
 
 # The text for each flag, by the flag's name in a clip's table.
 WARNINGS = {
-    "bridged": "the person is away or has no landmarks, so the bridged picture may show another",
+    "bridged": "the person is away or has no landmarks, so the picture may show someone else",
     "no_face": "no face is seen where the landmarks lie",
     "unsure": "the detector is unsure of this face by {:.1f} mm",
     "misplaced": "the landmarks lie {:.1f} mm from the face in the picture",

@@ -12,7 +12,7 @@ from ..core.landmarks import Landmarks
 from ..core.photo import Photo
 from ..core.settings import Settings
 from ..detect.networks import networks_are_available
-from ..io.video import FrameSeeker, Source, read_frames
+from ..io.video import FrameSeeker, Source, read_frames_again
 from ..pipeline.fitted import Fit
 from ..pipeline.result import Frontalization
 from ..trust.photo import measured_fractions
@@ -149,7 +149,7 @@ class Clip:
 def frames_of_all_people(clips: list[Clip]) -> Iterator[list[Frame]]:
     """Yield each output frame for several people of one source, which is decoded only once."""
     source = clips[0].source
-    reader = read_frames(source) if source else None
+    reader = read_frames_again(source) if source else None
     decoded_index = -1
     pixels = None
     frames: list[Frame] = []

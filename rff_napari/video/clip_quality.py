@@ -15,7 +15,7 @@ from ..detect.flip_check import FlipCheck
 from ..detect.networks import networks_are_available
 from ..fit.face import residual_mm
 from ..fit.joint import JointFit
-from ..io.video import Source, read_frames
+from ..io.video import Source, read_frames_again
 from ..trust.evidence import Evidence, from_flip_check, from_sketch, landmark_region
 from ..trust.pins import pin_surprise
 from ..trust.quality import (
@@ -191,9 +191,9 @@ class ClipAssessor:
         if source is None:
             size = smoothed.track.size if isinstance(smoothed.track, TableTrack) else None
             return cls(smoothed, evidence, size, settings)
-        height, width, _ = next(read_frames(source))[1].shape
+        height, width, _ = next(read_frames_again(source))[1].shape
         if np.isnan(evidence[:, Evidence._fields.index("offset")]).all():
-            frames = (pixels for _, pixels in read_frames(source))
+            frames = (pixels for _, pixels in read_frames_again(source))
             evidence = np.where(np.isnan(evidence), gather_evidence(smoothed, frames), evidence)
         return cls(smoothed, evidence, (width, height), settings)
 

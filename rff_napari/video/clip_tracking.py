@@ -19,6 +19,7 @@ from ..io.video import (
     Source,
     estimated_frames,
     frame_times,
+    read_and_keep_frames,
     read_frames,
 )
 from ..trust.evidence import landmark_region
@@ -92,7 +93,7 @@ def _track_serially(
     tracklets: list[Tracklet] = []
     tracker = FrameTracker(everyone=everyone)
     next_preview = FIRST_PREVIEW_FRAME
-    for frame, (time, pixels) in enumerate(read_frames(source)):
+    for frame, (time, pixels) in enumerate(read_and_keep_frames(source)):
         if callbacks.on_preview and frame == next_preview:
             so_far = _join_segments(tracklets + tracker.tracklets())
             people = group_into_people(so_far, np.array(times))
