@@ -79,17 +79,23 @@ class Scene:
         pixels = cv2.transform(np.ascontiguousarray(positions), to_pixels)
         return self.photo.sample(pixels.astype(np.float32, copy=False), spacing * scale)
 
-    def project(self, x: np.ndarray, y: np.ndarray, depth: np.ndarray) -> np.ndarray:
-        """Return the (m, n, 2) positions of frontal points; `x` and `y` broadcast to `depth`."""
+    def project(
+        self, x: np.ndarray, y: np.ndarray, depth: np.ndarray, scale_depth: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Return the (m, n, 2) positions of frontal points; `x` and `y` broadcast to `depth`.
+
+        If `scale_depth` is given, the perspective scales each point as if it lay at that depth.
+        """
         rotation = self.pose.rotation.tolist()
 
-        def rotated(axis: int) -> np.ndarray:
+        def rotated(axis: int, z: np.ndarray = depth) -> np.ndarray:
             a, b, c = rotation[axis]
-            return c * depth + a * x + b * y
+            return c * z + a * x + b * y
 
         if not self.pose.perspective:
             return cv2.merge([rotated(0), rotated(1)])
-        shrink = 1 / (1 + float(self.pose.perspective) * rotated(2))
+        distance = rotated(2, depth if scale_depth is None else scale_depth)
+        shrink = 1 / (1 + float(self.pose.perspective) * distance)
         return cv2.merge([rotated(0) * shrink, rotated(1) * shrink])
 
     def sample_camera_view(self, field: np.ndarray, positions: np.ndarray) -> np.ndarray:

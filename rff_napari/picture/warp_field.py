@@ -26,6 +26,9 @@ FAR_SIDE_HIDDEN_YAW = (20.0, 38.0)  # degrees
 # Unfolding and smoothing.
 MAX_DEPTH_SLOPE = 1.2  # up to which the warp follows the face as it slopes away from the camera
 MIN_DENSITY_RANGE = (0.1, 0.8)  # bounds on the minimum density that this slope gives
+OUTLINE_RADIUS = 75.0  # mm from the origin to the chin and to the cheeks' edges
+MAX_PERSPECTIVE_STRETCH = 0.125  # the density that perspective may take away there
+MIN_PARALLAX = 0.01  # below it, no step of a head is steep enough to matter
 SMOOTHING_SIGMA = 3.0  # mm, where the warp does not follow the mesh
 SMOOTHED_SHIFT = (0.2, 2)  # mm of unfolding shift from which the warp is smoothed
 JAWLINE_SHIFT_WEIGHT = 1.5  # of the mean shift into the head, along the jawline
@@ -115,13 +118,31 @@ class WarpField(Regions):
         unfolded = ramp(blur(self.unfolding_shift, 1.2), *SMOOTHED_SHIFT)
         return np.maximum(np.maximum(self.periphery_mask, self._jawline_mask), unfolded)
 
+    def _scale_depth(self, depth: np.ndarray) -> np.ndarray:
+        """Return `depth` with its steps flattened, for the scale that perspective gives each cell.
+
+        From a near camera, the chin hides the top of the neck, and the cheeks hide the ears' roots.
+        If the scale followed those steps in depth, the warp would fold there.
+        """
+        pose = self.scene.pose
+        turn_x, turn_y, _ = pose.rotation[2].tolist()
+        distances = CELL_SIZE * np.arange(len(depth), dtype=np.float32)[:, None]
+        for turned_away in (turn_y, -turn_x, -turn_y, turn_x):  # down, left, up and right
+            # The mm that each mm of depth hides. A side that is turned to the camera hides less.
+            parallax = float(pose.perspective) * OUTLINE_RADIUS + min(turned_away, 0)
+            if parallax > MIN_PARALLAX:
+                allowed = distances * (MAX_PERSPECTIVE_STRETCH / parallax)
+                depth = allowed + np.minimum.accumulate(depth - allowed)
+            depth = np.rot90(depth)
+        return depth
+
     @cached_property
     def _unfolded_positions(self) -> np.ndarray:
         """Each cell's projection into the photo, unfolded and smoothed."""
         # A smaller depth moves a point's projection along the turn.
         depth = self.depth - self.unfolding_shift / (math.sin(self.scene.turn_angle) + 1e-6)
         x, y = self.grid.axes()
-        positions = blur(self.scene.project(x, y[:, None], depth), 0.5)
+        positions = blur(self.scene.project(x, y[:, None], depth, self._scale_depth(depth)), 0.5)
         smoothed = blur(positions, SMOOTHING_SIGMA / CELL_SIZE)
         return lerp(positions, smoothed, self._smoothing_weight)
 
