@@ -6,6 +6,7 @@ x points right, y down and z away from the camera. Pixel centres lie at whole nu
 import math
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 FLIP_X = np.array([-1.0, 1.0, 1.0])  # multiply points by this to mirror them left to right
@@ -152,20 +153,7 @@ def rotation_from_vector(vector: np.ndarray) -> np.ndarray:
 
     The vector's direction is the axis, and its length is the angle in radians.
     """
-    x, y, z = vector.tolist()
-    angle = math.sqrt(x * x + y * y + z * z)
-    if angle < 1e-12:
-        return np.eye(3)
-    c = math.cos(angle)
-    s = math.sin(angle) / angle
-    k = (1 - math.cos(angle)) / angle**2
-    return np.array(
-        [
-            [c + k * x * x, k * x * y - s * z, k * x * z + s * y],
-            [k * x * y + s * z, c + k * y * y, k * y * z - s * x],
-            [k * x * z - s * y, k * y * z + s * x, c + k * z * z],
-        ]
-    )
+    return cv2.Rodrigues(vector)[0]
 
 
 def angle_between(a: Pose, b: Pose) -> float:

@@ -23,7 +23,6 @@ from ..core.landmark_indices import (
     CHIN,
     LEFT_JAW_END,
     RIGHT_BROW_MIDDLE,
-    RIGHT_EYE_OUTER_CORNER,
 )
 from ..facemodel.model import WholeHead
 from ..graphics.fields import ramp
@@ -50,8 +49,6 @@ EAR_OUTLINE_CLEARANCE = 3  # mm by which an ear's outline lies outside the end o
 # first value, where a collar may be, and full above the second.
 COLLAR = (54, 46)
 COLLAR_SLOPE = 0.4  # mm by which that bound rises for each mm of z: a collar is higher at the back
-LASH_BAND = 8  # mm above and below the eyes' corners
-LASH_EDGE_WEIGHT = 0.3  # lashes reach past the skin, so an edge there is less reliable
 BEARD_EDGE_WEIGHT = 0.5  # of an edge of the face whose inner side does not look like skin
 
 # The ear term.
@@ -103,9 +100,7 @@ def _outline_weights(
     in_ear_box = beside_jaw & (y > EAR_OUTLINE_MIN_Y) & (z < EAR_OUTLINE_MAX_Z)
     on_ear = (1 - on_neck) * (1 - on_face) * in_ear_box
     above_collar = ramp(y + COLLAR_SLOPE * z - landmarks[CHIN, 1], *COLLAR)
-    at_lashes = np.abs(y - landmarks[RIGHT_EYE_OUTER_CORNER, 1]) < LASH_BAND
-    lash_weights = np.where(at_lashes, LASH_EDGE_WEIGHT, 1)
-    weights = on_face * lash_weights * np.maximum(outline.skin, BEARD_EDGE_WEIGHT)
+    weights = on_face * np.maximum(outline.skin, BEARD_EDGE_WEIGHT)
     weights += (on_neck * above_collar + on_ear) * outline.skin
     return weights, on_face
 

@@ -28,8 +28,6 @@ SYMMETRY_NOISE = 1.0  # in units of the local contrast
 SYMMETRY_CAUCHY_SCALE = 0.7  # in units of the local contrast
 # Degrees over which the term fades in. Nearer the front, unlike halves are not a matter of depth.
 SYMMETRY_YAW = (10.0, 25.0)
-SIDE_LIGHT_RANGE = (0.06, 0.16)  # the difference in log brightness between the halves
-SIDE_LIGHT_WEIGHT_LOSS = 0.75  # the fraction of the weight that full side light takes away
 COMPARABLE_DENSITY = (0.35, 2)  # mm in the photo's plane per frontal mm
 SYMMETRY_MAX_Z = 100  # mm
 SYMMETRY_MIN_Y = -60  # mm
@@ -60,9 +58,6 @@ def symmetry_rows(scene: Scene, head: WholeHead) -> Rows | None:
     mirror_pixels = rows, -1 - columns
     residuals = detail[mirror_pixels] - detail[pixels]
 
-    # Side light shades the two halves' relief differently, which would pass for a shift.
-    imbalance = abs((brightness[pixels] - brightness[mirror_pixels]).sum()) / (len(rows) + 1)
-    strength *= 1 - SIDE_LIGHT_WEIGHT_LOSS * float(ramp(imbalance, *SIDE_LIGHT_RANGE))
     # The weakest pairs get no weight, so that it matters little which ones were just selected.
     pair_weights = ramp(scores / scores.min(initial=np.inf), 1, 2)
     sqrt_weights = strength * pair_weights / cauchy_divisor(residuals, SYMMETRY_CAUCHY_SCALE)
