@@ -15,7 +15,7 @@ from rff_napari.core.landmarks import Landmarks
 from rff_napari.core.photo import Photo
 from rff_napari.core.settings import Settings
 from rff_napari.io.samples import sample
-from rff_napari.pipeline.methods import PoseStage, method_of
+from rff_napari.pipeline.methods import PoseStage, fit_shape
 from rff_napari.project.edits import Edits
 
 from .literal import literal_fits
@@ -78,7 +78,7 @@ def against_literal_form():
 
         def both_fits(job=job):
             pose = PoseStage(job.landmarks, job.model, job.settings)
-            method_of(job).fit_shape(job, pose, None, None)
+            fit_shape(job, pose)
             return pose.estimate.final.pose
 
         ratio = slow / np.median(in_passes(both_fits, 5, 15))

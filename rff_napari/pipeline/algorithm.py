@@ -12,7 +12,7 @@ from ..render.depth import depth_map
 from .assembly import assemble
 from .fitted import Fit
 from .job import Job
-from .methods import PoseStage, method_of
+from .methods import PoseStage, fit_shape
 from .result import Frontalization
 
 
@@ -33,9 +33,7 @@ def fit(job: Job, pose_stage: PoseStage | None = None) -> Fit:
     with one_thread(), stage("shape"):
         if pose_stage is None:
             pose_stage = PoseStage(job.landmarks, job.model, job.settings)
-        shape = method_of(job).fit_shape(
-            job, pose_stage, None, unpinned.shape if unpinned else None
-        )
+        shape = fit_shape(job, pose_stage, unpinned=unpinned.shape if unpinned else None)
         return replace(assemble(job, pose_stage, shape), unpinned=unpinned)
 
 

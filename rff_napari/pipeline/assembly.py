@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..core.geometry import Pose
-from ..core.landmarks import LANDMARK_COUNT, Landmarks, eye_distance, pupil_distance
+from ..core.landmarks import LANDMARK_COUNT, eye_distance, pupil_distance
 from ..core.photo import BLANK
 from ..core.threads import one_thread
 from ..facemodel.head import whole_head
@@ -18,7 +18,7 @@ from ..graphics.canvas import Mesh
 from ..graphics.scene import Scene
 from .fitted import Fit
 from .job import FrameInfo, Job
-from .methods import Method, PoseStage, method_of
+from .methods import PoseStage
 
 NO_OFFSETS = np.zeros((LANDMARK_COUNT, 3))
 
@@ -28,10 +28,10 @@ def assemble(job: Job, pose_stage: PoseStage, shape: Estimate, *, coarse: bool =
 
     With `coarse`, the mesh has fewer vertices and the measures read no pixels, as a preview needs.
     """
-    method = method_of(job)
     step = shape.final
-    head_pose = method.head_pose(pose_stage, step)
-    vertices_of = partial(_fitted_vertices, method, step, head_pose, job.landmarks)
+    # The paper's shape fit works on frontalized landmarks, and leaves the pose as it is.
+    head_pose = pose_stage.head_pose if job.settings.method == "paper" else step.pose
+    vertices_of = partial(_fitted_vertices, job, step, head_pose)
     face = place_face(job, vertices_of, head_pose, step.offsets, coarse=coarse)
     face = replace(face, pose_shifts=shape.pose_shifts)
 
@@ -60,13 +60,13 @@ def _true_scale(job: Job, at_rest: np.ndarray) -> float:
     return true_distance / pupil_distance(at_rest) if true_distance else 1.0
 
 
-def _fitted_vertices(
-    method: Method, step: Step, pose: Pose, landmarks: Landmarks, model: FaceModel
-) -> np.ndarray:
+def _fitted_vertices(job: Job, step: Step, pose: Pose, model: FaceModel) -> np.ndarray:
     """Return a model's (N, 3) frontal vertices at a step of the fit, bent to meet the pins."""
     with one_thread():
-        vertices = method.frontal_vertices(step, model.vertices(step.coefficients))
-        return meet_pins(vertices, pose, model.anchors_for(landmarks.scheme), landmarks)
+        vertices = model.vertices(step.coefficients)
+        if job.settings.method == "paper":
+            vertices = step.pose.apply(vertices).astype(np.float32)  # its Ṽ = σ Q V̂ + d
+        return meet_pins(vertices, pose, model.anchors_for(job.landmarks.scheme), job.landmarks)
 
 
 def place_face(

@@ -8,7 +8,7 @@ from .algorithm import fit, render, run
 from .assembly import assemble, place_face
 from .fitted import Fit
 from .job import Job
-from .methods import PoseStage, method_of
+from .methods import PoseStage, fit_shape
 from .result import Frontalization
 
 PREVIEW_SIZE = 192  # pixels
@@ -30,7 +30,7 @@ def preview(job: Job, recent: Fit | None = None) -> Frontalization:
     warm_start = recent.pose_stage.latest_step if recent else None
     pose_stage = PoseStage(job.landmarks, job.model, job.settings, warm_start)
     with one_thread():
-        shape = method_of(job).fit_shape(job, pose_stage, recent.shape if recent else None, None)
+        shape = fit_shape(job, pose_stage, recent.shape if recent else None)
         return render(job, assemble(job, pose_stage, shape, coarse=True))
 
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
@@ -76,72 +75,34 @@ class PoseStage:
         return self.estimate.final.pose.inverse()
 
 
-class Method(Protocol):
-    """A shape stage, and how its steps give a posed mesh."""
+def fit_shape(
+    job: Job,
+    pose_stage: PoseStage,
+    recent: Estimate | None = None,
+    unpinned: Estimate | None = None,
+) -> Estimate:
+    """Fit the shape, from scratch or from a `recent` fit of nearly the same landmarks.
 
-    def fit_shape(
-        self, job: Job, pose_stage: PoseStage, recent: Estimate | None, unpinned: Estimate | None
-    ) -> Estimate:
-        """Fit the shape, from scratch or from a `recent` fit of nearly the same landmarks.
-
-        `unpinned` is the fit of the same job without its pins, if it has any.
-        """
-
-    def head_pose(self, pose_stage: PoseStage, step: Step) -> Pose:
-        """Return the transform from the frontal face into the photo at a step of the shape fit."""
-
-    def frontal_vertices(self, step: Step, vertices: np.ndarray) -> np.ndarray:
-        """Return the (N, 3) frontal mesh, given the model's `vertices` at that step."""
-
-
-class PaperMethod:
-    """The paper's method: frontalize the landmarks, and fit the model to them by Algorithm 3."""
-
-    def fit_shape(
-        self, job: Job, pose_stage: PoseStage, recent: Estimate | None, unpinned: Estimate | None
-    ) -> Estimate:
-        """Run Algorithm 3 on Y = ρ R X + t."""
-        points = job.model.at_landmarks(job.landmarks.scheme)
+    The paper's method runs Algorithm 3 on the frontalized landmarks, Y = ρ R X + t. The default
+    fits pose and shape together in the camera's frame, in the way that suits the job: a drag, pins,
+    a frame, landmarks or a photo. `unpinned` is the fit of the same job without its pins.
+    """
+    landmarks, model, settings = job.landmarks, job.model, job.settings
+    points = model.at_landmarks(landmarks.scheme)
+    if settings.method == "paper":
         to_front = pose_stage.estimate.final.pose
-        landmarks = with_depth(job.landmarks, points, job.settings)
+        landmarks = with_depth(landmarks, points, settings)
         warm_start = recent.final if recent else None
-        return fit_deformable(landmarks, points, job.settings, warm_start, to_front)
-
-    def head_pose(self, pose_stage: PoseStage, step: Step) -> Pose:
-        """Return the inverse of Algorithm 2's pose, which the shape fit does not change."""
-        return pose_stage.head_pose
-
-    def frontal_vertices(self, step: Step, vertices: np.ndarray) -> np.ndarray:
-        """Return the paper's Ṽ = σ Q V̂ + d, where V̂ is `vertices`."""
-        return step.pose.apply(vertices).astype(np.float32)
-
-
-class DefaultMethod:
-    """The default method: fit pose and shape together in the camera's frame, with image terms."""
-
-    def fit_shape(
-        self, job: Job, pose_stage: PoseStage, recent: Estimate | None, unpinned: Estimate | None
-    ) -> Estimate:
-        """Run the joint fit that suits the job: a drag, pins, a frame, landmarks or a photo."""
-        landmarks, model, settings = job.landmarks, job.model, job.settings
-        if recent:
-            return refit(landmarks, model, settings, recent)
-        if unpinned:
-            return follow_pins(landmarks, model, settings, unpinned)
-        if job.start:
-            return _fit_frame(job, *job.start)
-        pose = pose_stage.head_pose
-        if job.photo is None:
-            return JointFit(landmarks, model.at_landmarks(landmarks.scheme), settings, pose).run()
-        return fit_photo(job.photo, landmarks, model, whole_head(model), settings, pose)
-
-    def head_pose(self, pose_stage: PoseStage, step: Step) -> Pose:
-        """Return the joint fit's own pose."""
-        return step.pose
-
-    def frontal_vertices(self, step: Step, vertices: np.ndarray) -> np.ndarray:
-        """Return the vertices as they are, since the joint fit leaves the model frontal."""
-        return vertices
+        return fit_deformable(landmarks, points, settings, warm_start, to_front)
+    if recent:
+        return refit(landmarks, model, settings, recent)
+    if unpinned:
+        return follow_pins(landmarks, model, settings, unpinned)
+    if job.start:
+        return _fit_frame(job, *job.start)
+    if job.photo is None:
+        return JointFit(landmarks, points, settings, pose_stage.head_pose).run()
+    return fit_photo(job.photo, landmarks, model, whole_head(model), settings, pose_stage.head_pose)
 
 
 def _fit_frame(job: Job, start: Pose, parameters: np.ndarray) -> Estimate:
@@ -161,11 +122,3 @@ def _fit_frame(job: Job, start: Pose, parameters: np.ndarray) -> Estimate:
     joint = JointFit(landmarks, points, job.settings, pose, parameters)
     joint.image_terms = image_terms
     return replace(joint.run(FRAME_TOLERANCE), pose_shifts=pose_shifts)
-
-
-_METHODS: dict[str, Method] = {"paper": PaperMethod(), "default": DefaultMethod()}
-
-
-def method_of(job: Job) -> Method:
-    """Return the method that the job's settings name."""
-    return _METHODS[job.settings.method]
