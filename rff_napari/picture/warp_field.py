@@ -37,6 +37,13 @@ OVERRIDING_SHIFT = (0, 0.5)  # mm of mean shift from which the warp overrides th
 
 # The surroundings.
 BACK_OF_HEAD_ANGLE = (16.0, 30.0)  # degrees of turn from which the skull's back is skipped
+ABOVE_SHOULDERS_Y = (90, 50)  # mm
+BACK_HAIR_DEPTH = 50.0  # mm that hair may reach behind the neck, at a turn of 90°
+BACK_HAIR_WIDTH = 20.0  # mm beside the outline into which that hair is foreshortened
+BACK_HAIR_OFFSET = (20, 60)  # mm toward the near side, where it begins
+BACK_HAIR_Y = (-80, -40)  # mm; it begins below the crown
+PROTRUSION_DEPTH = 22.0  # mm by which glasses or a fringe may lie in front of the far outline
+PROTRUSION_OFFSET = (0, 40)  # mm toward the far side, where they begin
 
 # Confidence.
 SHOWS_HEAD_PROBABILITY = (0.3, 0.7)
@@ -183,10 +190,21 @@ class WarpField(Regions):
     @cached_property
     def surroundings_positions(self) -> np.ndarray:
         """Where the surroundings are sampled. The back of the head is skipped."""
-        back_shows = float(ramp(math.degrees(self.scene.turn_angle), *BACK_OF_HEAD_ANGLE))
+        angle = self.scene.turn_angle
+        back_shows = ramp(math.degrees(angle), *BACK_OF_HEAD_ANGLE)
         if not back_shows:
             return self._unfolded_positions
-        extra_depth = back_shows * self.depth_step.clip(0)
+        y = self.grid.axes()[1][:, None]
+        above_shoulders = ramp(y, *ABOVE_SHOULDERS_Y)
+        # Hair at the back of the head would stick out from the near side like a wing.
+        beside_head = 1 - np.exp(self.outline_distance.clip(0) / -BACK_HAIR_WIDTH)
+        hair_depth = ramp(-self.along_turn, *BACK_HAIR_OFFSET) * beside_head
+        hair_depth *= (
+            BACK_HAIR_DEPTH * math.sin(angle) ** 2 * above_shoulders * ramp(y, *BACK_HAIR_Y)
+        )
+        on_far_side = ramp(self.along_turn, *PROTRUSION_OFFSET)
+        protrusion = PROTRUSION_DEPTH * self.far_side_hidden * above_shoulders * on_far_side
+        extra_depth = float(back_shows) * (self.depth_step.clip(0) + hair_depth - protrusion)
         depth_axis = self.scene.pose.rotation[:2, 2].tolist()  # as it lies in the photo
         return self._unfolded_positions + cv2.merge([extra_depth * k for k in depth_axis])
 
