@@ -59,7 +59,7 @@ def paint(
     warp_field = WarpField.from_scene(scene, canvas)
     if settings.fill_mode == "auto":
         image, replaced = compose(warp_field, canvas, depth, settings)
-        if with_hair:
+        if with_hair and settings.background_mode == "photo":
             blend_donor(image, replaced, warp_field, canvas, settings)
     else:
         image, replaced = plain_fill(warp_field, canvas, depth, settings.fill_mode)

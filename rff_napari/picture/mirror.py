@@ -74,6 +74,7 @@ def mirrored_fill(pairs: MirrorPairs, *, cut_out: bool = False) -> MirrorFill | 
     """Choose the cells that are mirrored, or return None if the warp shows the face well enough.
 
     A head that is `cut_out` has no surroundings to keep, and must fill its outline at any angle.
+    It takes nothing from a donor, which may show backdrop in place of the far ear.
     """
     warp_field = pairs.warp_field
     scene = warp_field.scene
@@ -87,10 +88,11 @@ def mirrored_fill(pairs: MirrorPairs, *, cut_out: bool = False) -> MirrorFill | 
 
     far_eye = far_eye_mirror_weight(warp_field, pairs.log_colours[..., 0], pairs.far_confidence)
     weight = _extend_beyond_head(pairs, _low_confidence_weight(pairs))
-    if scene.donor:
+    has_donor = scene.donor and not cut_out
+    if has_donor:
         weight = _without_fringe(pairs, weight)
     weight = _override_eye(pairs, weight, far_eye) * pairs.far_mask
-    if cut_out or not scene.donor:
+    if not has_donor:
         return MirrorFill(weight, _hair_seam_distance(pairs), far_eye)
     on_cheek, on_neck = np.clip(
         past_onset / np.array([CHEEK_YAW_SPAN, NECK_YAW_SPAN]), 0, 1
