@@ -1,7 +1,7 @@
 """The 68-point iBUG landmark scheme, its relation to MediaPipe's mesh, and checks of input."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -182,6 +182,17 @@ class Landmarks:
         if self.detected is not None:
             points = np.where(np.isnan(self.detected[:, :1]), points, self.detected)
         return Landmarks(points, self.scheme, hidden=self.hidden)
+
+    def corrected_by(self, offsets: np.ndarray | None) -> Landmarks:
+        """Return the landmarks with (68, 3) `offsets` added, which undo an error of the detector.
+
+        A pin lies where its point truly is, so it stays, as far as its strength goes.
+        """
+        if offsets is None:
+            return self
+        offsets = (1 - self.pin_strength[:, None]) * offsets
+        detected = None if self.detected is None else self.detected + offsets
+        return replace(self, points=self.points + offsets, detected=detected)
 
     @cached_property
     def shifts(self) -> np.ndarray:

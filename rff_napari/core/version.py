@@ -5,4 +5,4 @@ SOFTWARE = f"rff-napari {__version__}"
 
 # Raise this whenever the same settings start to give other results, also between releases, so that
 # resumed runs redo their outputs.
-RESULTS_VERSION = 13
+RESULTS_VERSION = 14

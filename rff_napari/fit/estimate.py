@@ -100,7 +100,7 @@ class Estimate:
         The image terms, expanded about the result.
     flip_check : FlipCheck or None
         The outcome of detecting the face again, if that was done.
-    pose_shifts : (68, 2) array or None
+    pose_shifts : (68, 3) array or None
         The pixels by which a frame's landmarks were moved along with a correction of its pose.
     """
 

@@ -40,7 +40,7 @@ class Face:
         The fit's input, in the photo's pixels.
     offsets : (68, 3) array
         The frontal mm from the anchors to where the detector is expected to report them.
-    pose_shifts : (68, 2) array or None
+    pose_shifts : (68, 3) array or None
         As in `Estimate`.
     """
 
@@ -88,9 +88,7 @@ class Face:
 
         A hidden landmark is replaced by the mesh's.
         """
-        points = np.c_[self.given.points[:, :2], self.fitted[:, 2]]
-        if self.pose_shifts is not None:
-            points[:, :2] += self.pose_shifts
+        points = np.c_[self.given.corrected_by(self.pose_shifts).points[:, :2], self.fitted[:, 2]]
         return self.pose.undo(np.where(self.given.hidden[:, None], self.fitted, points))
 
     @cached_property

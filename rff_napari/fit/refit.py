@@ -57,6 +57,7 @@ def _resume(
     """Return a fit of these landmarks that starts where an `earlier` one ended."""
     points = model.fitted_at(landmarks.scheme, earlier.dense)
     final = earlier.final
+    landmarks = landmarks.corrected_by(earlier.pose_shifts)
     joint = JointFit(landmarks, points, settings, final.pose, final.parameters, earlier.dense)
     joint.image_terms = earlier.image_terms
     return joint

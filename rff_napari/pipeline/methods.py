@@ -116,9 +116,7 @@ def _fit_frame(job: Job, start: Pose, parameters: np.ndarray) -> Estimate:
     pose_shifts = None
     # Unless the head turns, the landmarks differ from that pose only by noise, so they follow it.
     if job.skin and not (aligned and job.skin.spans_turn):
-        shifts = pose.apply(points.neutral) - start.apply(points.neutral)
-        landmarks = replace(landmarks, points=landmarks.points + shifts)
-        pose_shifts = shifts[:, :2]
-    joint = JointFit(landmarks, points, job.settings, pose, parameters)
+        pose_shifts = pose.apply(points.neutral) - start.apply(points.neutral)
+    joint = JointFit(landmarks.corrected_by(pose_shifts), points, job.settings, pose, parameters)
     joint.image_terms = image_terms
     return replace(joint.run(FRAME_TOLERANCE), pose_shifts=pose_shifts)

@@ -29,6 +29,8 @@ def test_the_tutorial_ends_with_crops_and_a_corrected_plot(user, tmp_path, monke
     assert error("first", "microphone")[MICROPHONE_FRAMES].min() > 5
     assert error("corrected", "microphone").max() < 3
     corrected = table("corrected", "microphone")
+    expression = [name for name in corrected.dtype.names if name.startswith("expression_")]
+    assert max(np.abs(corrected[name]).max() for name in expression) < 4  # standard deviations
     assert corrected["mouth_opening_unseen"][MICROPHONE_FRAMES].mean() > 0.5
 
     # Pins do not uncover the mouth, and the window says of a frame what the table does.

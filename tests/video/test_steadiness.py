@@ -9,12 +9,15 @@ import pytest
 from benchmarks import measures as trial
 from benchmarks.heads import BACKDROP, astronaut_head, view
 from benchmarks.material import sample_face, swaying_frames, write_video
-from rff_napari import frontalize, frontalize_clip, read_image
+from rff_napari import frontalize, frontalize_clip, pipeline, read_image
+from rff_napari.core.pins import with_pins
 from rff_napari.graphics.raster import vertex_normals
 from rff_napari.io.video import read_frames
+from rff_napari.pipeline.incremental import preview
 from rff_napari.video.donors import NO_DONOR, choose_donors
 from rff_napari.video.track import Track
 from tests.helpers import difference
+from tests.picture.test_faults import GREEN, green
 
 
 def jerk(pictures, rows, columns):
@@ -132,3 +135,31 @@ def test_a_data_set_ends_with_its_warnings_and_a_sheet_of_the_worst(export, tmp_
     (tmp_path / "b.mp4").write_text("broken")
     rff("frontalize", tmp_path / "b.mp4", "-o", tmp_path, "--export", export, status=1)
     assert not (tmp_path / "rff_worst_clips.png").exists()
+
+
+def test_a_cut_out_head_gets_no_backdrop_for_an_ear_that_its_most_frontal_frame_hides():
+    head, poses = astronaut_head(), [view(yaw) for yaw in np.linspace(0, 24, 10)]
+    frames = np.array([head.render(pose, GREEN) for pose in poses])
+    left, right = poses[0].apply(head.landmarks[[0, 16]])[:, 0].astype(int)
+    frames[0, :, :left] = frames[0, :, right:] = GREEN
+    result = frontalize_clip(frames, background="white")[9]
+    assert green(result.image[:250]).sum() < 500  # a fringe of one pixel; an ear has 2,000
+
+
+@pytest.mark.parametrize("is_drag", [False, True])
+def test_a_pin_stays_local_in_a_still_clip_s_frame_whose_landmarks_are_all_off(is_drag):
+    image, points = sample_face("portrait_frontal")
+    mm = np.linalg.norm(points[45] - points[36]) / 90
+    landmarks = np.array([points] * 12)
+    landmarks[6:] += mm * np.array([3, 0, 0])
+    clip = frontalize_clip(np.array([image] * 12), landmarks, smoothing=0)._clip
+    # The skin is chosen in one half of the clip, so the other half's landmarks are off.
+    frame = max(clip.frames(), key=lambda frame: frame.fit.face.residual)
+    before = frame.fit.face
+    pins = {66: before.fitted[66, :2] + [0, 6 * mm]}  # far enough for its full strength
+    job = replace(frame.job, landmarks=with_pins(frame.job.landmarks, pins, {}))
+    after = (preview(job, frame.fit).fit if is_drag else pipeline.fit(job)).face
+    assert before.residual > 2  # the mesh has kept to the pixels
+    assert np.hypot(*(after.fitted[66, :2] - pins[66])) < 0.5 * mm
+    assert np.hypot(*(after.fitted - before.fitted)[17:48, :2].T).max() < 0.5 * mm
+    assert abs(after.frontal_landmarks[66] - after.scene.landmarks[66]).max() < 0.5

@@ -113,7 +113,7 @@ class InspectPanel(QWidget):
             "Compare the mouth with a true frontal photo of the same face, by ZNCC",
             lambda: ask_file(self, "True frontal photo", SUFFIXES, comparison.use),
         )
-        remove = button("Remove", "Stop comparing", lambda: comparison.use(None))
+        self._remove = button("Remove", "Stop comparing", lambda: comparison.use(None))
         plots = (self.pose.widget, self.shape.widget, self.convergence)
         stack(
             self,
@@ -123,7 +123,7 @@ class InspectPanel(QWidget):
             self.convergence,
             legend(CONVERGENCE_LEGEND),
             row(self.slider, self.iteration),
-            row(compare, remove),
+            row(compare, self._remove),
             self.score,
             grow=plots,
         )
@@ -148,6 +148,7 @@ class InspectPanel(QWidget):
         selection = self._editor.selection
         self.pose.draw(shown.fit.rigid.final.relative_weights if shown else None, selection)
         self.shape.draw(shown.fit.shape.final.relative_weights if shown else None, selection)
+        self._remove.setEnabled(self._comparison.truth is not None)
         match = self._comparison.match
         self.score.setText(f"Mouth ZNCC against the true view: {match.score:.3f}" if match else "")
         if shown and (computed := self._session.computed):
