@@ -90,7 +90,8 @@ def test_no_measure_rests_on_a_rejected_point(has_picture, turned, model):
 
 
 def test_a_measure_from_mirrored_pixels_is_unseen(monkeypatch):
-    result = frontalize(astronaut_head().render(view(54)))
+    # From 50° to 55° about half of the far eye is mirrored, so it could count either way.
+    result = frontalize(astronaut_head().render(view(60)))
     mirrored = result.fit._regression.mirrored > 0.5
     assert (mirrored & ~result.fit.face.far_side)[48]  # not behind the head, and yet mirrored
     assert result.unseen["right_mouth_corner_lift"] == result.unseen["mouth_width"] is True
